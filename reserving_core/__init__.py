@@ -1,0 +1,34 @@
+"""The mathematics of claims reserving, with no Prefect and no files.
+
+The names in `__all__` are the public API. Everything else may change between releases.
+"""
+
+from reserving_core.book import Book
+from reserving_core.capital.risk import OneYearRisk, one_year_risk
+from reserving_core.errors import CannotAnswer, Finding, InputError, ReservingError
+from reserving_core.frames import book_as_at
+from reserving_core.methods import reserve
+from reserving_core.result import ReserveResult
+from reserving_core.simulation.lines import LONG_TAILED, SHORT_TAILED, Line
+from reserving_core.simulation.portfolio import Portfolio, simulate
+from reserving_core.triangles.build import Triangles, build_triangles
+
+__all__ = [
+    "LONG_TAILED",
+    "SHORT_TAILED",
+    "Book",
+    "CannotAnswer",
+    "Finding",
+    "InputError",
+    "Line",
+    "OneYearRisk",
+    "Portfolio",
+    "ReserveResult",
+    "ReservingError",
+    "Triangles",
+    "book_as_at",
+    "build_triangles",
+    "one_year_risk",
+    "reserve",
+    "simulate",
+]

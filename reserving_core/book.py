@@ -1,0 +1,98 @@
+"""One segment's claims, and the one place where they are cut to a valuation date."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from reserving_core.arrays import NO_DATE, Dates, Floats, Mask, is_last_of_run, sum_by
+from reserving_core.errors import Finding
+from reserving_core.history import Entries, Exposure, History, Scope, dates_are_months, review
+
+
+@dataclass(frozen=True, eq=False)
+class Book(History):
+    """What was known at the end of `valuation_date`. Build one with `book_as_at`.
+
+    Claims are in order of their id, and entries in order of claim and date. A claim's payments
+    on one day are netted into one event, and an event of zero is left out.
+    """
+
+    valuation_date: date
+    month_only: bool
+    """Dates stand for whole months."""
+    daily_exposure: Floats | None
+    """Exposure on each day from `first_day` to the valuation date."""
+    findings: tuple[Finding, ...]
+
+    @property
+    def first_day(self) -> date:
+        return _first_day(self.accident_date, self.month_only)
+
+    @property
+    def is_open(self) -> Mask:
+        return np.isnat(self.settlement_date)
+
+    @property
+    def paid(self) -> Floats:
+        """Paid to date on each claim."""
+        return sum_by(self.payments.claim, self.payments.amount, len(self.claim_id))
+
+
+def cut(history: History, scope: Scope, exposure: Exposure | None = None) -> Book:
+    """Forget everything after the valuation date."""
+    findings, end = review(history, scope), scope.valuation_date
+    in_scope, estimates = scope.claims(history), history.case_estimates
+    rows = np.flatnonzero(in_scope)
+    seen = history.take(
+        rows[history.claim_id[rows].argsort()],
+        np.flatnonzero(scope.entries(history.payments, in_scope)),
+        None if estimates is None else np.flatnonzero(scope.entries(estimates, in_scope)),
+    )
+    payments = _net_by_day(seen.payments)
+    settled = np.where(seen.settlement_date <= np.datetime64(end), seen.settlement_date, NO_DATE)
+    # A claim that pays after its settlement was reopened, and counts as open until it last paid.
+    reopened = is_last_of_run(payments.claim) & (payments.date > settled[payments.claim])
+    settled[payments.claim[reopened]] = payments.date[reopened]
+
+    if (estimates := seen.case_estimates) is not None:
+        estimates = estimates.take(np.unique(estimates.sort_key(), return_index=True)[1])
+    month_only = dates_are_months(seen.accident_date, seen.report_date)
+    first = _first_day(seen.accident_date, month_only)
+    return Book(
+        seen.claim_id,
+        seen.accident_date,
+        seen.report_date,
+        settled,
+        payments,
+        estimates,
+        end,
+        month_only,
+        None if exposure is None else exposure.by_day(first, end),
+        findings,
+    )
+
+
+def _first_day(accidents: Dates, month_only: bool) -> date:
+    first: date = accidents.min().item()
+    return first.replace(day=1) if month_only else first
+
+
+def _net_by_day(payments: Entries) -> Entries:
+    if not len(payments.amount):
+        return payments
+    key = payments.sort_key()
+    order = np.argsort(key)
+    last = is_last_of_run(key[order])
+    first = np.roll(last, 1)
+    # A day's payments are added in order of size, so row order cannot change the last digit.
+    shared = ~(first & last)
+    tied = order[shared]
+    order[shared] = tied[np.lexsort((payments.amount[tied], key[tied]))]
+
+    starts, amounts = np.flatnonzero(first), payments.amount[order]
+    net = np.add.reduceat(amounts, starts)
+    # A payment and its reversals can leave a rounding crumb.
+    real = np.abs(net) > 1e-12 * np.add.reduceat(np.abs(amounts), starts)
+    rows = order[starts[real]]
+    return Entries(payments.claim[rows], payments.date[rows], net[real])

@@ -1,0 +1,1 @@
+"""Claim-level models: occurrence, reporting delay and development."""

@@ -1,0 +1,97 @@
+"""Maximum likelihood for the delay, jointly with a free accident rate in every month."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from reserving_core.arrays import Floats, sum_by
+from reserving_core.claim_level.delay import FAMILIES, DelayCurve, FamilyName, delay_curve
+from reserving_core.claim_level.statistics import Reporting
+
+_SCALE_BOUNDS = np.log([1e-9, 200.0])
+_SHAPE_BOUNDS = np.log([0.02, 50.0])
+_CLAIMS_FOR_A_SHAPE = 10
+
+
+@dataclass(frozen=True, eq=False)
+class DelayFit:
+    family: FamilyName
+    log_parameters: Floats
+    covariance: Floats
+    bic: float
+
+
+def reportable(data: Reporting, curve: DelayCurve, ticks_later: int = 0) -> Floats:
+    """w∫F for each month: its exposure, weighted by the share that can have been reported."""
+    reported = curve.reported[ticks_later : ticks_later + len(data.month)]
+    return sum_by(data.month, data.exposure * reported, data.month[-1] + 1)
+
+
+def log_likelihood(data: Reporting, curve: DelayCurve, ticks_later: int = 0) -> float:
+    """With each month's rate at its best value, λ = N / w∫F; up to a constant.
+
+    Only delays that ended by the valuation date are seen. The second term allows for that.
+    """
+    seen = data.delays @ np.log(curve.probability[: len(data.delays)])
+    claims = np.bincount(data.month, data.accidents)
+    return float(seen - special.xlogy(claims, reportable(data, curve, ticks_later)).sum())
+
+
+def has_enough_claims(data: Reporting, family: FamilyName) -> bool:
+    """A shape needs a few claims, and three different delays."""
+    return len(FAMILIES[family].parameters) == 1 or bool(
+        data.delays.sum() >= _CLAIMS_FOR_A_SHAPE and np.count_nonzero(data.delays) >= 3
+    )
+
+
+def fit_delay(data: Reporting, family: FamilyName) -> DelayFit | None:
+    """None if the likelihood has no clear maximum."""
+    tick, claims = data.clock.tick, data.delays.sum()
+    count = len(FAMILIES[family].parameters)
+
+    def loss(log_parameters: Floats) -> float:
+        return -log_likelihood(data, delay_curve(family, log_parameters, tick, len(data.delays)))
+
+    def fitted(log_parameters: Floats, covariance: Floats) -> DelayFit:
+        bic = 2 * loss(log_parameters) + count * float(np.log(claims))
+        return DelayFit(family, log_parameters, covariance, bic)
+
+    mean_ticks = data.delays @ np.arange(len(data.delays)) / claims
+    if mean_ticks == 0 and count == 1 and len(data.delays) > 1:
+        # The maximum is at no delay at all. Stop at half a late claim in the whole book.
+        return fitted(np.log([tick / (2 * claims + 2)]), np.eye(1))
+
+    start = np.array([np.log(max(mean_ticks, 0.1) * tick), 0.0])[:count]
+    bounds = np.array([_SCALE_BOUNDS, _SHAPE_BOUNDS])[:count]
+    simplex = np.vstack([start, start + 0.3 * np.eye(count)])
+    found = optimize.minimize(
+        loss,
+        start,
+        method="Nelder-Mead",
+        bounds=bounds,
+        options={"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-5, "maxfev": 1000},
+    )
+    if not found.success or (np.abs(found.x[:, None] - bounds) < 0.01).any():
+        return None
+    information = _hessian(loss, found.x)
+    # Below this, a parameter is not known to within a factor of twenty.
+    if np.linalg.eigvalsh(information).min() < 0.1:
+        return None
+    return fitted(found.x, np.linalg.inv(information))
+
+
+def _hessian(function: Callable[[Floats], float], at: Floats, step: float = 1e-3) -> Floats:
+    moves = step * np.eye(len(at))
+    differences = [
+        [
+            function(at + a + b)
+            - function(at + a - b)
+            - function(at - a + b)
+            + function(at - a - b)
+            for b in moves
+        ]
+        for a in moves
+    ]
+    return np.array(differences) / (4 * step**2)

@@ -1,0 +1,108 @@
+"""Build a book from data frames, for use in a notebook."""
+
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+
+from reserving_core.arrays import Dates, Floats, Mask
+from reserving_core.book import Book, cut
+from reserving_core.errors import InputError
+from reserving_core.history import Entries, Exposure, History, Scope
+
+
+def book_as_at(
+    claims: pd.DataFrame,
+    payments: pd.DataFrame,
+    valuation_date: date | str,
+    *,
+    exposure: pd.DataFrame | None = None,
+    case_estimates: pd.DataFrame | None = None,
+) -> Book:
+    """The claims as they were known at the end of `valuation_date`.
+
+    Args:
+        claims: `claim_id`, `accident_date`, `report_date`, and `settlement_date` (empty if open).
+        payments: `claim_id`, `payment_date`, `amount`.
+        valuation_date: A date, or text as YYYY-MM-DD.
+        exposure: `period_start`, `period_end` (included), `exposure`.
+        case_estimates: `claim_id`, `estimate_date`, `outstanding` at that day's end.
+
+    Dates must be dates, timestamps or ISO text. The first invalid value raises `InputError`.
+    """
+    held = _Table("claims", claims)
+    ids = pd.Index(held.column("claim_id"))
+    held.refuse(ids.isna() | ids.duplicated(), "claim_id", "is empty or repeated")
+    accident, report = held.dates("accident_date"), held.dates("report_date")
+    settlement = held.dates("settlement_date", required=False)
+    held.refuse(report < accident, "report_date", "is before the accident")
+    held.refuse(settlement < report, "settlement_date", "is before the report")
+
+    def entries(table: _Table, date_column: str, amount_column: str) -> Entries:
+        claim = ids.get_indexer(table.column("claim_id"))
+        table.refuse(claim < 0, "claim_id", "is not among the claims")
+        dates = table.dates(date_column)
+        table.refuse(dates < report[claim], date_column, "is before the claim's report")
+        return Entries(claim, dates, table.numbers(amount_column))
+
+    paid, estimates = entries(_Table("payments", payments), "payment_date", "amount"), None
+    if case_estimates is not None:
+        table = _Table("case_estimates", case_estimates)
+        estimates = entries(table, "estimate_date", "outstanding")
+        conflicts = estimates.conflicts()
+        table.refuse(conflicts, "outstanding", "is one of two balances for one claim and day")
+    return cut(
+        History(ids.astype("str"), accident, report, settlement, paid, estimates),
+        Scope(as_date(valuation_date)),
+        None if exposure is None else _exposure(exposure),
+    )
+
+
+def as_date(value: date | str) -> date:
+    if isinstance(value, datetime):
+        return value.date()
+    try:
+        return value if isinstance(value, date) else date.fromisoformat(value)
+    except ValueError:
+        raise InputError("bad_date", f"{value!r} is not a date. Write it as YYYY-MM-DD.") from None
+
+
+def _exposure(frame: pd.DataFrame) -> Exposure:
+    table = _Table("exposure", frame)
+    start, end = table.dates("period_start"), table.dates("period_end")
+    amount = table.numbers("exposure")
+    table.refuse(end < start, "period_end", "is before the period's start")
+    table.refuse(amount < 0, "exposure", "is negative")
+    return Exposure(start, end, amount)
+
+
+class _Table:
+    def __init__(self, name: str, frame: pd.DataFrame) -> None:
+        self.name, self.frame = name, frame
+
+    def column(self, name: str) -> pd.Series:
+        if name not in self.frame:
+            raise InputError("missing_column", f"The {self.name} need a column named {name}.")
+        return self.frame[name]
+
+    def dates(self, name: str, required: bool = True) -> Dates:
+        values = self.column(name)
+        parsed = pd.to_datetime(values, format="ISO8601", errors="coerce").dt.tz_localize(None)
+        unread = parsed.isna() & (values.notna() | required)
+        self.refuse(unread.to_numpy(), name, "is not a date (YYYY-MM-DD)")
+        return parsed.to_numpy().astype("datetime64[D]")
+
+    def numbers(self, name: str) -> Floats:
+        values = pd.to_numeric(self.column(name), errors="coerce").to_numpy(float, na_value=np.nan)
+        self.refuse(~np.isfinite(values), name, "is not a number")
+        return values
+
+    def refuse(self, invalid: Mask, column: str, reason: str) -> None:
+        if invalid.any():
+            first = int(invalid.argmax())
+            raise InputError(
+                "invalid_rows",
+                f"{self.name}, index {self.frame.index[first]}, column {column}: "
+                f"'{self.frame[column].iloc[first]}' {reason} ({invalid.sum():,} such rows). "
+                "Correct or remove them.",
+            )

@@ -1,0 +1,156 @@
+"""Claims as an extract records them, and what can be said of them before any cut."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from reserving_core.arrays import Dates, Floats, Ints, Mask
+from reserving_core.errors import Finding, InputError
+from reserving_core.periods import DAY, is_month_end, is_month_start
+
+MAX_SPAN_YEARS = 100
+REOPENED_SHARE_TO_WARN = 0.01
+_DATES_TO_INFER_MONTHS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Dated amounts, such as payments. `claim` is the position of each one's claim."""
+
+    claim: Ints
+    date: Dates
+    amount: Floats
+
+    def take(self, rows: Ints, new_position: Ints | None = None) -> "Entries":
+        claim = self.claim[rows] if new_position is None else new_position[self.claim[rows]]
+        return Entries(claim, self.date[rows], self.amount[rows])
+
+    def sort_key(self) -> Ints:
+        """Rises with claim, then with date."""
+        return (self.claim << 20) + self.date.view(np.int64)
+
+    def conflicts(self) -> Mask:
+        """Entries whose claim has another amount on the same day."""
+        key = self.sort_key()
+        order = np.argsort(key)
+        clash = (np.diff(key[order]) == 0) & (np.diff(self.amount[order]) != 0)
+        return np.isin(key, key[order[1:][clash]])
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """Amounts earned evenly from `start` to `end`, both days included. Overlaps add up."""
+
+    start: Dates
+    end: Dates
+    amount: Floats
+
+    def by_day(self, first: date, last: date) -> Floats:
+        origin = np.datetime64(first)
+        daily = np.zeros((last - first).days + 1)
+        starts = (self.start - origin).astype(np.int64)
+        stops = (self.end - origin).astype(np.int64) + 1
+        for row in np.lexsort((self.amount, stops, starts)):
+            start, stop = starts[row], stops[row]
+            daily[max(start, 0) : max(stop, 0)] += self.amount[row] / (stop - start)
+        return daily
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    claim_id: pd.Index
+    accident_date: Dates
+    report_date: Dates
+    settlement_date: Dates
+    payments: Entries
+    case_estimates: Entries | None
+    """Each amount is the outstanding balance at the end of its day."""
+
+    def take(self, claims: Ints, payments: Ints, case_estimates: Ints | None) -> "History":
+        """The given rows, in the given order. The entries must belong to those claims."""
+        position = np.empty(len(self.claim_id), np.int64)
+        position[claims] = np.arange(len(claims))
+        estimates = None
+        if self.case_estimates is not None and case_estimates is not None:
+            estimates = self.case_estimates.take(case_estimates, position)
+        return History(
+            self.claim_id[claims],
+            self.accident_date[claims],
+            self.report_date[claims],
+            self.settlement_date[claims],
+            self.payments.take(payments, position),
+            estimates,
+        )
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a valuation may see."""
+
+    valuation_date: date
+    accidents_from: date | None = None
+
+    def claims(self, history: History) -> Mask:
+        seen = history.report_date <= np.datetime64(self.valuation_date)
+        if self.accidents_from is not None:
+            seen &= history.accident_date >= np.datetime64(self.accidents_from)
+        return seen
+
+    def entries(self, entries: Entries, seen_claims: Mask) -> Mask:
+        return seen_claims[entries.claim] & (entries.date <= np.datetime64(self.valuation_date))
+
+
+def dates_are_months(accident_date: Dates, report_date: Dates) -> bool:
+    """Whether either column holds only first days of months, or only last days."""
+
+    def only_months(dates: Dates) -> bool:
+        distinct = pd.unique(dates.view(np.int64)).view("datetime64[D]")
+        return len(distinct) >= _DATES_TO_INFER_MONTHS and bool(
+            is_month_start(distinct).all() or is_month_start(distinct + DAY).all()
+        )
+
+    return only_months(accident_date) or only_months(report_date)
+
+
+def review(history: History, scope: Scope) -> tuple[Finding, ...]:
+    """Refuse a history that cannot be valued at this date, and say which rules its cut applies."""
+    seen, valuation_date = scope.claims(history), scope.valuation_date
+    if not seen.any():
+        raise InputError(
+            "no_claims", f"No claim was reported by {valuation_date}. Check the valuation date."
+        )
+    first: date = history.accident_date[seen].min().item()
+    if valuation_date.year - first.year > MAX_SPAN_YEARS:
+        raise InputError(
+            "limit",
+            f"The first accident ({first}) is over {MAX_SPAN_YEARS} years before the valuation "
+            f"date ({valuation_date}). Correct the date that is wrong, or set accidents_from.",
+        )
+    findings = _reopenings(history, scope.entries(history.payments, seen))
+    if dates_are_months(history.accident_date[seen], history.report_date[seen]):
+        if not is_month_end(valuation_date):
+            raise InputError(
+                "valuation_inside_month",
+                f"The dates give only the month, so what had happened by {valuation_date} is "
+                "unknown. Value at the last day of a month.",
+            )
+        findings += (Finding("note", "month_only_dates", "Dates are read as whole months."),)
+    return findings
+
+
+def _reopenings(history: History, seen: Mask) -> tuple[Finding, ...]:
+    payments = history.payments
+    late = seen & (payments.date > history.settlement_date[payments.claim]) & (payments.amount != 0)
+    if not late.any():
+        return ()
+    share = np.abs(payments.amount[late]).sum() / np.abs(payments.amount[seen]).sum()
+    message = (
+        f"Claims with payments after their settlement date: {len(np.unique(payments.claim[late])):,}"
+        f" ({payments.amount[late].sum():,.2f}, or {share:.1%} of all money moved). Each counts as "
+        "open until its last payment. Claim-level methods hold nothing for closed claims that may "
+        "still reopen."
+    )
+    level = Finding.level_for(share > REOPENED_SHARE_TO_WARN)
+    return (Finding(level, "reopened_claims", message),)

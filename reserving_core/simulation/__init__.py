@@ -1,0 +1,1 @@
+"""Simulated portfolios whose true outcome is known."""

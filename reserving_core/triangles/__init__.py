@@ -1,0 +1,1 @@
+"""Development triangles, and the methods that work on them."""
