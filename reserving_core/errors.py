@@ -19,6 +19,10 @@ class ReservingError(Exception):
 class InputError(ReservingError):
     """The data or the settings are wrong."""
 
+    @staticmethod
+    def combining(errors: "list[InputError]") -> "InputError":
+        return InputError(errors[0].code, "\n".join(error.message for error in errors))
+
 
 class CannotAnswer(ReservingError):
     """The input is valid, but the method has no defensible figure for it."""

@@ -146,9 +146,10 @@ def _reopenings(history: History, seen: Mask) -> tuple[Finding, ...]:
     if not late.any():
         return ()
     share = np.abs(payments.amount[late]).sum() / np.abs(payments.amount[seen]).sum()
+    count = len(np.unique(payments.claim[late]))
     message = (
-        f"Claims with payments after their settlement date: {len(np.unique(payments.claim[late])):,}"
-        f" ({payments.amount[late].sum():,.2f}, or {share:.1%} of all money moved). Each counts as "
+        f"Claims with payments after their settlement date: {count:,} "
+        f"({payments.amount[late].sum():,.2f}, or {share:.1%} of all money moved). Each counts as "
         "open until its last payment. Claim-level methods hold nothing for closed claims that may "
         "still reopen."
     )

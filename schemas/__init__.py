@@ -1,0 +1,1 @@
+"""The shape of every input table, output table and setting."""

@@ -1,0 +1,1 @@
+"""The stages of a run, and the store. All file input and output is here."""

@@ -33,6 +33,10 @@ class OneYearRisk:
     """Each scenario's result; for `two_moments`, evenly spaced quantiles."""
     findings: tuple[Finding, ...] = ()
 
+    @property
+    def scenarios(self) -> int:
+        return len(self.cdr) if self.basis == "simulated" else 0
+
 
 def one_year_risk(
     result: ReserveResult,
@@ -62,7 +66,7 @@ def assess(
             "bad_setting", "Capital needs two or more scenarios, and a seed from 0 up."
         )
     if isinstance(basis, OneYearMoments):
-        return _from_two_moments(basis, scenarios)
+        return _from_two_moments(basis)
     assert isinstance(basis, ClaimModel)
     engine = ClaimByClaim(basis, parameter_uncertainty)
     name = int.from_bytes(hashlib.sha256(segment.encode()).digest()[:16])
@@ -92,7 +96,7 @@ def summarise(cdr: Floats) -> OneYearRisk:
     return OneYearRisk(float(scr), float(error), mean, deviation, "simulated", cdr, findings)
 
 
-def _from_two_moments(moments: OneYearMoments, points: int) -> OneYearRisk:
+def _from_two_moments(moments: OneYearMoments, points: int = 10_000) -> OneYearRisk:
     reserve, deviation = moments.reserve, moments.cdr_sd
     if deviation is None:
         raise CannotAnswer("no_error", "The selected method gives no one-year error.")

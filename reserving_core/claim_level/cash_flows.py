@@ -24,7 +24,7 @@ def cash_flows(liability: Liability) -> Floats:
         left = np.abs(reserve[:, None] - paid).sum(axis=0)
         if left[-1] <= negligible:
             break
-    count = min(np.max(np.flatnonzero(left > negligible), initial=-1) + 2, len(ends))
+    count = min(int(np.flatnonzero(left > negligible).max(initial=-1)) + 2, len(ends))
     paid[:, count - 1] = reserve
     amounts = np.diff(paid[:, :count], prepend=0)
     # Differences of nearly equal totals leave crumbs of either sign.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 
 from reserving_core.arrays import Floats, sum_by
 from reserving_core.claim_level.delay import FAMILIES, DelayCurve, FamilyName, delay_curve
@@ -79,7 +79,7 @@ def fit_delay(data: Reporting, family: FamilyName) -> DelayFit | None:
     # Below this, a parameter is not known to within a factor of twenty.
     if np.linalg.eigvalsh(information).min() < 0.1:
         return None
-    return fitted(found.x, np.linalg.inv(information))
+    return fitted(found.x, linalg.inv(information))
 
 
 def _hessian(function: Callable[[Floats], float], at: Floats, step: float = 1e-3) -> Floats:

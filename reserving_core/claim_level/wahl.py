@@ -1,4 +1,4 @@
-"""`wahl`: the model of Wahl (2019), in which a payment's size does not depend on the claim's age."""
+"""`wahl`: the model of Wahl (2019), in which payments are the same size at every age."""
 
 import numpy as np
 

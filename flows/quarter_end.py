@@ -1,0 +1,71 @@
+"""The quarter-end flow.
+
+ingest ─┬─ triangles ─┐
+        └─ fit ───────┴─ reserve ─ capital ─ report          (per segment)
+"""
+
+import flows.environment  # noqa: F401  # isort: skip
+
+import os
+from datetime import date
+from pathlib import Path
+
+from prefect import flow
+from prefect.artifacts import create_markdown_artifact
+from prefect.runtime import flow_run
+from prefect.task_runners import ThreadPoolTaskRunner
+
+from flows.stages import Stages
+from tasks import capital, fit, reserve, runs, triangles
+from tasks.config import load_project
+from tasks.ingest import problems, sources
+from tasks.ingest import stage as ingest
+from tasks.report import stage as report
+from tasks.report.headline import Summary
+from tasks.store import Store
+
+__all__ = ["quarter_end"]
+
+
+@flow(
+    name="quarter-end",
+    task_runner=ThreadPoolTaskRunner(max_workers=min(os.cpu_count() or 1, 8)),
+    persist_result=False,
+)
+def quarter_end(
+    config: Path, valuation_date: date | None = None, overrides: list[str] | None = None
+) -> Path:
+    """From claim extracts to reserves, capital and a report. Returns the run's folder.
+
+    Args:
+        config: The TOML configuration file.
+        valuation_date: Defaults to the file's, or else to the last quarter end before the run.
+        overrides: Settings to change, each as dotted.key=value.
+    """
+    today = flow_run.scheduled_start_time.astimezone().date()
+    project = load_project(config, valuation_date, overrides or [], today)
+    settings, as_at, own = project.settings, project.valuation_date, project.settings.for_segment
+    stages = Stages(store := Store(project.output))
+
+    with store.scratch() as scratch, problems.listing_problems(project.output):
+        inputs = sources.locate(settings.data, project.folder, scratch)
+        ingested = stages.one(ingest.job(settings.data, inputs, as_at))
+    books = ingest.books(ingested, list(settings.segments))
+
+    built, fitted = stages.by_segment(
+        (triangles.job(name, book, own(name).triangles) for name, book in books.items()),
+        (fit.job(name, book, own(name).methods) for name, book in books.items()),
+    )
+    [reserved] = stages.by_segment(
+        reserve.job(name, book, built[name][triangles.PACKED], fitted[name], own(name).methods)
+        for name, book in books.items()
+    )
+    reserve.require_booked(reserved)
+    stages.by_segment(
+        capital.job(name, reserved[name][reserve.BOOKED], own(name).capital) for name in books
+    )
+    reported = stages.one(report.job(settings, as_at, ingested, stages.finished[1:]))
+
+    run_dir = runs.publish(store, as_at, reported, stages.finished)
+    create_markdown_artifact(Summary(run_dir).markdown(), key="quarter-end-summary")
+    return run_dir

@@ -1,0 +1,101 @@
+"""The `[data]` section: where the extracts are, and how to read them."""
+
+import codecs
+import re
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+
+def _iso_date(value: object) -> object:
+    # Left to itself, pydantic reads a number as seconds since 1970.
+    if not isinstance(value, date) and not re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)):
+        raise ValueError("write the date as YYYY-MM-DD")
+    return value
+
+
+IsoDate = Annotated[date, BeforeValidator(_iso_date)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+
+
+class Source(Section):
+    path: str | None = None
+    query: str | None = None
+    url_env: str | None = None
+    sheet: str | None = None
+    columns: dict[str, str | list[str]] = {}
+    dayfirst: bool | dict[str, bool] | None = None
+    date_format: str | dict[str, str] | None = None
+    decimal: Literal[".", ","] | None = None
+    separator: str | None = None
+    encoding: str | None = None
+
+    @field_validator("path")
+    @classmethod
+    def _is_local(cls, path: str) -> str:
+        if "://" in path:
+            raise ValueError("this must be a file, not a URL; for a database use url_env and query")
+        return path
+
+    @field_validator("url_env")
+    @classmethod
+    def _is_a_name(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z_]\w*", name):
+            raise ValueError("give the name of the environment variable that holds the URL")
+        return name
+
+    @field_validator("separator")
+    @classmethod
+    def _is_one_character(cls, separator: str) -> str:
+        separator = "\t" if separator in ("\\t", "tab") else separator
+        if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
+            raise ValueError('give one character, such as ";" or "\\t"')
+        return separator
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_known(cls, encoding: str) -> str:
+        try:
+            "a".encode(encoding)
+        except LookupError:
+            raise ValueError('no encoding has this name; try "utf-8" or "cp1252"') from None
+        return codecs.lookup(encoding).name
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if (self.path is None) == (self.query is None) or bool(self.query) != bool(self.url_env):
+            raise ValueError("give either path, or both query and url_env")
+        return self
+
+
+class ClaimsSource(Source):
+    open_statuses: list[str] = []
+    closed_statuses: list[str] = []
+
+
+class ControlTotals(Section):
+    claims: int | None = None
+    open_claims: int | None = None
+    paid_total: float | None = Field(default=None, allow_inf_nan=False)
+    tolerance: float = Field(default=0.005, ge=0)
+
+
+class Data(Section):
+    claims: ClaimsSource
+    payments: Source | None = None
+    case_estimates: Source | None = None
+    exposure: Source | None = None
+    policies: Source | None = None
+    yield_curve: Source | None = None
+    on_invalid: Literal["stop", "quarantine"] = "stop"
+    accidents_from: IsoDate | None = None
+    exclude_segments: list[str] = []
+    control: ControlTotals = ControlTotals()
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        return {name: value for name, value in self if isinstance(value, Source)}

@@ -1,0 +1,112 @@
+"""The tables of a finished run. Their names and columns are a public contract."""
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+
+_TEXT, _DATE, _COUNT = pa.Column("str"), pa.Column("datetime64[us]"), pa.Column("int64")
+_ANY_TEXT = pa.Column("str", nullable=True)
+_FINITE = pa.Check(np.isfinite, name="finite")
+_FIGURE = pa.Column("float64", _FINITE)
+_ANY_FIGURE = pa.Column("float64", _FINITE, nullable=True)
+_ERROR = pa.Column("float64", [_FINITE, pa.Check.ge(0)], nullable=True)
+
+_BY_METHOD = {"segment": _TEXT, "method": _TEXT}
+_SPLIT = {"rbns": _ANY_FIGURE, "ibnr": _ANY_FIGURE}
+_ERRORS = {"process_se": _ERROR, "estimation_se": _ERROR, "prediction_se": _ERROR}
+_AGES = {"age_from": _ANY_FIGURE, "age_to": _ANY_FIGURE}
+
+
+def _adds_up(total: str, *parts: str) -> pa.Check:
+    def holds(table: pd.DataFrame) -> pd.Series:
+        gap = table[total] - table[list(parts)].sum(axis=1, skipna=False)
+        return ~(gap.abs() > 1e-9 * table[list(parts)].abs().sum(axis=1) + 1e-6)
+
+    return pa.Check(holds, name=f"{total} = {' + '.join(parts)}", ignore_na=False)
+
+
+def _table(columns: dict[str, pa.Column], *checks: pa.Check, key: int = 0) -> pa.DataFrameSchema:
+    """The first `key` columns identify a row."""
+    unique = list(columns)[:key] or None
+    return pa.DataFrameSchema(columns, list(checks), strict=True, ordered=True, unique=unique)
+
+
+OUTPUTS = {
+    "reserves": _table(
+        _BY_METHOD
+        | {"selected": pa.Column("bool"), "reserve": _ANY_FIGURE}
+        | _SPLIT
+        | _ERRORS
+        | {"discounted_reserve": _ANY_FIGURE, "status": _TEXT},
+        _adds_up("reserve", "rbns", "ibnr"),
+        key=2,
+    ),
+    "reserves_by_origin": _table(
+        _BY_METHOD
+        | {"origin": _DATE, "paid": _FIGURE, "reserve": _FIGURE}
+        | _SPLIT
+        | {"ultimate": _FIGURE}
+        | _ERRORS,
+        _adds_up("reserve", "rbns", "ibnr"),
+        _adds_up("ultimate", "paid", "reserve"),
+        key=3,
+    ),
+    "cash_flows": _table(
+        _BY_METHOD | {"origin": _DATE, "period_end": _DATE, "amount": _FIGURE}, key=4
+    ),
+    "open_claims": _table(
+        _BY_METHOD
+        | {"claim_id": _TEXT, "origin": _DATE, "age": _FIGURE, "paid": _FIGURE, "reserve": _FIGURE}
+        | {"process_se": _ERROR, "case_estimate": _ANY_FIGURE}
+        | {"initial_reserve_category": pa.Column("Int64", nullable=True)}
+    ),
+    "parameters": _table(
+        _BY_METHOD
+        | {"component": _TEXT, "parameter": _TEXT}
+        | {"period_start": pa.Column("datetime64[us]", nullable=True)}
+        | _AGES
+        | {"estimate": _ANY_FIGURE, "se": _ERROR}
+    ),
+    "diagnostics": _table(
+        _BY_METHOD | {"check": _TEXT} | _AGES | {"observed": _FIGURE, "expected": _FIGURE}
+    ),
+    "triangles": _table(
+        {"segment": _TEXT, "origin": _DATE, "development": _COUNT, "valuation": _DATE}
+        | {"paid": _FIGURE, "incurred": _ANY_FIGURE}
+        | {"reported_count": _FIGURE, "settled_count": _FIGURE},
+        key=3,
+    ),
+    "capital": _table(
+        _BY_METHOD
+        | {"scr": _ANY_FIGURE, "scr_se": _ERROR, "cdr_mean": _ANY_FIGURE, "cdr_sd": _ERROR}
+        | {"scenarios": _COUNT, "basis": _ANY_TEXT, "status": _TEXT},
+        key=1,
+    ),
+    "cdr_distribution": _table({"segment": _TEXT, "probability": _FIGURE, "cdr": _FIGURE}),
+    "findings": _table(
+        {"segment": _ANY_TEXT, "method": _ANY_TEXT}
+        | {"level": pa.Column("str", pa.Check.isin(["warning", "note"]))}
+        | {"code": _TEXT, "message": _TEXT}
+    ),
+    "reconciliation": _table(
+        {"table": _TEXT, "measure": pa.Column("str", pa.Check.isin(["rows", "money"]))}
+        | dict.fromkeys(["read", "used", "quarantined", "out_of_scope"], _FIGURE),
+        _adds_up("read", "used", "quarantined", "out_of_scope"),
+        key=2,
+    ),
+    "quarantine": _table(
+        {"table": _TEXT, "file": _TEXT, "row": _COUNT, "column": _ANY_TEXT, "value": _ANY_TEXT}
+        | {"reason": _TEXT, "remedy": _TEXT, "record": _TEXT}
+    ),
+}
+
+
+def conform(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Give `frame` the table's columns, in order and typed, and validate it."""
+    schema = OUTPUTS[name]
+    if extra := set(frame.columns) - set(schema.columns):
+        raise ValueError(f"{name} has no columns {sorted(extra)}")
+    types = {column: spec.dtype.type for column, spec in schema.columns.items()}
+    # Pandera accepts any unit of time, and names nanoseconds, which end in 2262.
+    types |= {column: "datetime64[us]" for column, kind in types.items() if kind.kind == "M"}
+    return schema.validate(frame.reindex(columns=list(types)).astype(types).reset_index(drop=True))

@@ -1,0 +1,105 @@
+"""A whole configuration file."""
+
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import (
+    Field,
+    ValidatorFunctionWrapHandler,
+    create_model,
+    field_validator,
+    model_validator,
+)
+
+from reserving_core.errors import InputError
+from reserving_core.methods import METHODS
+from reserving_core.periods import Grain
+from schemas.data_settings import Data, IsoDate, Section
+
+if TYPE_CHECKING:
+    MethodName = str
+    _OwnSettings = Section
+else:
+    MethodName = Literal[tuple(METHODS)]
+    _OwnSettings = create_model(
+        "OwnSettings",
+        __base__=Section,
+        **{name: (method.settings, method.settings()) for name, method in METHODS.items()},
+    )
+
+
+class TriangleSettings(Section):
+    grain: Grain = "year"
+    year_end_month: int = Field(default=12, ge=1, le=12)
+
+
+class Methods(_OwnSettings):
+    """Also holds one table for each registered method, under the method's name."""
+
+    run: list[MethodName] = Field(default=["micro", "chain_ladder"], min_length=1)
+    selected: MethodName | None = None
+    fallback: MethodName | None = None
+
+    @field_validator(*METHODS, mode="wrap", check_fields=False)
+    @classmethod
+    def _report_in_place(cls, value: object, handler: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return handler(value)
+        except InputError as error:
+            raise ValueError(error.message) from None
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        selected = self.selected or ("micro" if "micro" in self.run else self.run[0])
+        run = [name for name in (*self.run, selected, self.fallback) if name]
+        self.__dict__.update(selected=selected, run=list(dict.fromkeys(run)))
+        return self
+
+    def own_settings(self) -> dict[str, Any]:
+        """The settings of each method that runs."""
+        return {name: getattr(self, name) for name in self.run}
+
+
+class Capital(Section):
+    scenarios: int = Field(default=10_000, ge=0, le=10_000_000)
+    seed: int = Field(default=1, ge=0)
+    parameter_uncertainty: bool = True
+
+    @field_validator("scenarios")
+    @classmethod
+    def _has_a_spread(cls, scenarios: int) -> int:
+        if scenarios == 1:
+            raise ValueError("one scenario has no distribution; use 0 to skip capital")
+        return scenarios
+
+
+class Modelling(Section):
+    """The settings that one segment may override."""
+
+    triangles: TriangleSettings = TriangleSettings()
+    methods: Methods = Methods()
+    capital: Capital = Capital()
+
+
+class Settings(Modelling):
+    data: Data
+    output: str = "runs"
+    valuation_date: IsoDate | None = None
+    segments: dict[str, Modelling] = Field(default={})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit(cls, values: dict[str, Any]) -> dict[str, Any]:
+        if not isinstance(segments := values.get("segments"), dict):
+            return values
+        shared = {key: values[key] for key in Modelling.model_fields if key in values}
+        return values | {"segments": {name: merge(shared, own) for name, own in segments.items()}}
+
+    def for_segment(self, name: str) -> Modelling:
+        return self.segments.get(name, self)
+
+
+def merge(base: Any, over: Any) -> Any:
+    """`over` wins, table by table and key by key."""
+    if isinstance(base, dict) and isinstance(over, dict):
+        return base | {key: merge(base.get(key), value) for key, value in over.items()}
+    return over

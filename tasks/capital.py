@@ -1,0 +1,46 @@
+"""Stage 5: one-year risk of a segment's booked method."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reserving_core.capital.risk import assess
+from reserving_core.errors import CannotAnswer, Finding
+from schemas.settings import Capital
+from tasks import progress
+from tasks.packing import unpack
+from tasks.store import Artifact, Job
+from tasks.tables import findings_table, write_table
+
+PROBABILITIES = np.arange(1, 1000) / 1000
+
+
+def job(segment: str, booked: Artifact, settings: Capital) -> Job:
+    arguments = {"segment": segment, "booked": booked, "settings": settings}
+    return Job("capital", segment, build, arguments)
+
+
+def build(folder: Path, segment: str, booked: Artifact, settings: Capital) -> None:
+    method, basis = unpack(booked.path)
+    row: dict[str, Any] = {"segment": segment, "method": method, "scenarios": 0}
+    findings: tuple[Finding, ...] = ()
+    quantiles = pd.DataFrame()
+    try:
+        if settings.scenarios == 0:
+            row["status"] = "skipped"
+        else:
+            with progress.bar(f"scenarios for {segment}", settings.scenarios) as advance:
+                risk = assess(basis, segment=segment, advance=advance, **settings.model_dump())
+            row |= {key: getattr(risk, key) for key in ("scr", "scr_se", "cdr_mean", "cdr_sd")}
+            row |= {"scenarios": risk.scenarios, "basis": risk.basis, "status": "ok"}
+            cdr = np.quantile(risk.cdr, PROBABILITIES, method="median_unbiased")
+            quantiles = pd.DataFrame({"segment": segment, "probability": PROBABILITIES, "cdr": cdr})
+            findings = risk.findings
+    except CannotAnswer as refusal:
+        row["status"] = refusal.message
+        findings = (Finding("warning", "no_capital", f"There is no SCR. {refusal.message}"),)
+    write_table(folder, "capital", [pd.DataFrame([row])])
+    write_table(folder, "cdr_distribution", [quantiles])
+    write_table(folder, "findings", [findings_table(findings, segment, method)])

@@ -1,0 +1,133 @@
+"""Read a configuration file, and turn every mistake in it into a message."""
+
+import dataclasses
+import difflib
+import tomllib
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from reserving_core.errors import InputError
+from reserving_core.periods import last_quarter_end
+from schemas.settings import Settings, merge
+from tasks.wording import suggest
+
+
+@dataclass(frozen=True)
+class Project:
+    settings: Settings
+    folder: Path
+    """Paths in the settings are relative to this."""
+    valuation_date: date
+
+    @property
+    def output(self) -> Path:
+        return (self.folder / Path(self.settings.output).expanduser()).resolve()
+
+
+def load_project(
+    path: Path, valuation_date: date | None, overrides: Sequence[str], today: date
+) -> Project:
+    """The valuation date is the one given, else the file's, else the last quarter end."""
+    values = _read_toml(path)
+    for override in overrides:
+        values = merge(values, _parse_override(override))
+    try:
+        settings = Settings.model_validate(values)
+    except ValidationError as error:
+        raise InputError("bad_setting", _explain(path, error)) from None
+    chosen = valuation_date or settings.valuation_date or last_quarter_end(today)
+    if not 1900 <= chosen.year < 2200:
+        raise InputError("bad_setting", f"The valuation date {chosen} cannot be right: correct it.")
+    return Project(settings, path.resolve().parent, chosen)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        # Windows editors and shells write byte-order marks.
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return tomllib.loads(unicodedata.normalize("NFC", text))
+    except OSError as error:
+        problem = f"cannot be read: {error.strerror}. `reserving init FILE...` drafts one."
+    except UnicodeDecodeError:
+        problem = "is not UTF-8 text. Give the configuration file, saved as UTF-8."
+    except tomllib.TOMLDecodeError as error:
+        problem = f"is not valid TOML: {error}."
+        if "\\" in text:
+            problem += " Write Windows paths in 'single quotes' or with forward slashes."
+    raise InputError("bad_config", f"{path} {problem}")
+
+
+def _parse_override(override: str) -> dict[str, Any]:
+    key, equals, text = override.partition("=")
+    try:
+        nested = tomllib.loads(f"{key} = 0")
+    except tomllib.TOMLDecodeError:
+        equals = ""
+    if not equals:
+        raise InputError("bad_setting", "Write --set as dotted.key=value, like capital.seed=2.")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text.strip()
+
+    def fill(table: Any) -> Any:
+        return {k: fill(v) for k, v in table.items()} if isinstance(table, dict) else value
+
+    return fill(nested)
+
+
+def _explain(path: Path, error: ValidationError) -> str:
+    details = error.errors()
+    places = {detail["loc"] for detail in details}
+    lines = []
+    for detail in details:
+        place = detail["loc"]
+        if place[:1] == ("segments",) and place[2:] in places:
+            continue  # Inherited from the shared settings, and reported there.
+        if detail["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+            cause = _unknown_key(place)
+        elif detail["type"] == "missing":
+            cause = "this is required."
+        else:
+            cause = detail["msg"].removeprefix("Value error, ").rstrip(".") + "."
+        # Pydantic adds the name of each alternative that it tried.
+        keys = [str(key) for key in place if key not in ("str", "bool") and "[" not in str(key)]
+        lines.append(f"  {'.'.join(keys)}: {cause}")
+    return "\n".join([f"The settings in {path.name} need correcting:", *dict.fromkeys(lines)])
+
+
+def _unknown_key(place: tuple[str | int, ...]) -> str:
+    section: Any = Settings
+    for key in place[:-1]:
+        section = get_args(section)[1] if get_origin(section) is dict else _keys(section)[str(key)]
+    key, here = str(place[-1]), list(_keys(section))
+    if not difflib.get_close_matches(key, here):
+        elsewhere = [
+            path for path in _all_paths(Settings) if path.endswith(f".{key}") or path == key
+        ]
+        if elsewhere:
+            return f"unknown key here. Did you mean {elsewhere[0]}?"
+    return f"unknown key. {suggest(key, here)}"
+
+
+def _keys(section: Any) -> dict[str, Any]:
+    """The keys of a table, each with its type; none for a plain value."""
+    for option in (section, *(() if get_origin(section) is dict else get_args(section))):
+        if isinstance(option, type) and issubclass(option, BaseModel):
+            return {name: field.annotation for name, field in option.model_fields.items()}
+        if dataclasses.is_dataclass(option):
+            return {field.name: field.type for field in dataclasses.fields(option)}
+    return {}
+
+
+def _all_paths(section: Any) -> Iterable[str]:
+    for name, kind in _keys(section).items():
+        yield name
+        yield from (f"{name}.{inner}" for inner in _all_paths(kind))

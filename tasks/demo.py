@@ -1,0 +1,76 @@
+"""Write a simulated book as an insurer would extract it, with a configuration to run it."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from reserving_core.errors import InputError
+from reserving_core.simulation.lines import LONG_TAILED, SHORT_TAILED
+from reserving_core.simulation.portfolio import simulate
+
+VALUATION_DATE = date(2025, 12, 31)
+LINES = {"motor_damage": SHORT_TAILED, "injury": LONG_TAILED}
+CONFIG = f"""\
+# Two simulated lines of business. Paths are relative to this file.
+valuation_date = {VALUATION_DATE}
+output = "runs"
+
+[data.claims]
+path = "claims.csv"
+
+[data.payments]
+path = "payments.csv"
+
+[data.exposure]
+path = "exposure.csv"
+
+[methods]
+run = ["micro", "wahl", "chain_ladder"]
+selected = "micro"
+
+[capital]
+scenarios = 10000
+seed = 1
+"""
+
+
+def write_demo(folder: Path) -> tuple[Path, dict[str, float]]:
+    """The configuration's path, and each line's true outstanding amount."""
+    end = pd.Timestamp(VALUATION_DATE)
+    parts: dict[str, list[pd.DataFrame]] = {"claims": [], "payments": [], "exposure": []}
+    truth = {}
+    for seed, (segment, line) in enumerate(LINES.items(), start=1):
+        portfolio = simulate(line, start="2016-01-01", years=10, seed=seed)
+        truth[segment] = portfolio.outstanding(VALUATION_DATE)
+        claims = portfolio.claims[portfolio.claims["report_date"] <= end].assign(segment=segment)
+        claims["settlement_date"] = claims["settlement_date"].where(lambda dates: dates <= end)
+        payments = portfolio.payments[portfolio.payments["payment_date"] <= end]
+        for name, frame in (("claims", claims), ("payments", payments)):
+            ids = segment[0].upper() + frame["claim_id"].astype(str).str.zfill(6)
+            parts[name].append(frame.assign(claim_id=ids))
+        parts["exposure"].append(portfolio.exposure.assign(segment=segment))
+
+    files = {"reserving.toml": CONFIG} | {
+        f"{name}.csv": pd.concat(frames).to_csv(index=False, lineterminator="\n")
+        for name, frames in parts.items()
+    }
+    _write_without_loss(folder, files)
+    return folder / "reserving.toml", truth
+
+
+def _write_without_loss(folder: Path, files: dict[str, str]) -> None:
+    try:
+        for name, text in files.items():
+            if (folder / name).exists() and (folder / name).read_bytes() != text.encode():
+                raise InputError(
+                    "would_overwrite",
+                    f"{folder / name} is not the demo's own, and is left alone. Give the demo "
+                    "another folder, or run your edited copy with `reserving run`.",
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in files.items():
+            (folder / name).write_bytes(text.encode())
+    except OSError as error:
+        message = f"The demo cannot be written to {folder}: {error.strerror}. Give another folder."
+        raise InputError("bad_output", message) from None

@@ -1,0 +1,1 @@
+"""`reserving init`: draft a configuration from the extracts themselves."""

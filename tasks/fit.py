@@ -1,0 +1,30 @@
+"""Stage 3: fit each method that has a model of the claims."""
+
+from pathlib import Path
+from typing import Any
+
+from reserving_core.errors import CannotAnswer, Finding
+from reserving_core.methods import METHODS
+from schemas.settings import Methods
+from tasks.packing import pack, unpack
+from tasks.store import Artifact, Job
+
+
+def job(segment: str, book: Artifact, methods: Methods) -> Job:
+    fits = {name: fit for name in sorted(methods.run) if (fit := METHODS[name].fit)}
+    settings = {name: getattr(methods, name) for name in fits}
+    code = tuple(fit.__module__ for fit in fits.values())
+    return Job("fit", segment, build, {"book": book, "settings": settings}, code)
+
+
+def build(folder: Path, book: Artifact, settings: dict[str, Any]) -> None:
+    """Writes one file for each method: its model, or the finding that says why there is none."""
+    claims = unpack(book.path)
+    for name, own in settings.items():
+        fit = METHODS[name].fit
+        assert fit is not None
+        try:
+            model = fit(claims, own)
+        except CannotAnswer as refusal:
+            model = Finding("warning", refusal.code, refusal.message)
+        pack(folder / f"{name}.parquet", model)

@@ -1,0 +1,174 @@
+"""Read and validate every input table, and join them into one history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from reserving_core.arrays import Ints, Mask
+from reserving_core.errors import Finding, InputError
+from reserving_core.history import Entries, History
+from schemas.data_settings import Data
+from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
+from tasks.ingest import claims as claim_rules
+from tasks.ingest import typed
+from tasks.ingest.claims import ClaimIndex
+from tasks.ingest.gather import gather
+from tasks.ingest.problems import InvalidRows
+from tasks.ingest.repeats import review_repeats
+from tasks.ingest.sources import Inputs
+from tasks.ingest.table import Table
+from tasks.wording import counted, listed
+
+
+@dataclass(frozen=True, eq=False)
+class Extract:
+    """The valid rows of the whole extract, whatever their dates."""
+
+    tables: dict[str, Table]
+    history: History
+    segments: list[str]
+    segment: Ints
+    """Each claim's position in `segments`."""
+    claim_of_row: Ints
+    """For each valid row of the claims table, its claim's position in the history."""
+    payment_rows: Ints
+    """Each payment's row in `payments_table`."""
+
+    @property
+    def payments_table(self) -> Table:
+        return self.tables.get("payments", self.tables["claims"])
+
+    @property
+    def rejected_rows(self) -> int:
+        return sum(int((~table.valid).sum()) for table in self.tables.values())
+
+
+def read_extract(data: Data, inputs: Inputs) -> Extract:
+    """Invalid rows are marked, not raised. What stops the reading is raised all at once."""
+    tables, refusals, status = {}, [], np.zeros(0, np.int64)
+    for name, source in data.sources.items():
+        schema = CLAIMS_WITH_PAYMENTS if name == "claims" and not data.payments else INPUTS[name]
+        try:
+            table, totals = gather(name, schema, source, inputs[name])
+            doubts = typed.parse_columns(table, schema, source)
+            refusals += doubts
+            tables[name] = table = typed.drop_bare_totals(table, schema)
+            if doubts:
+                continue
+            if name == "claims":
+                status = claim_rules.read_status(table, data.claims)
+                _require_claims(table, linked=bool(data.payments or data.case_estimates))
+            typed.apply_rules(table, schema)
+            typed.compare_totals(table, totals, source)
+        except InputError as refusal:
+            refusals.append(refusal)
+    if not refusals:
+        try:
+            return _join(tables, status)
+        except InputError as refusal:
+            refusals.append(refusal)
+    raise InvalidRows.of(tables.values(), InputError.combining(refusals))
+
+
+def _require_claims(table: Table, linked: bool) -> None:
+    if not len(table):
+        message = f"{listed(table.files)} has a header but no claims. Export it again."
+        raise InputError("no_claims", message)
+    if linked and "claim_id" not in table:
+        raise InputError(
+            "missing_column",
+            f"{listed(table.files)} has no column 'claim_id', which the other tables refer to. "
+            'Name it in [data.claims], as in columns = { claim_id = "Their Name" }.',
+        )
+
+
+def _join(tables: dict[str, Table], status: Ints) -> Extract:
+    table = tables["claims"]
+    index = claim_rules.index_claims(table, status)
+    segments, segment = claim_rules.segments_of(table)
+    kept = np.flatnonzero(index.row >= 0)
+    rows, position = index.row[kept], np.cumsum(index.row >= 0) - 1
+    claim_of_row = position[index.of_row]
+
+    if (paying := tables.get("payments")) is not None:
+        claim = position[_link(paying, table, index, "payment_date")]
+        pays = paying.valid
+    else:
+        paying, claim, pays = table, claim_of_row, _rows_with_payments(table)
+    payment_rows = np.flatnonzero(pays)
+    payments = Entries(claim, paying["payment_date"], paying["amount"])
+    if len(payment_rows) < len(paying):
+        payments = payments.take(payment_rows)
+
+    report = table["report_date"][rows]
+    history = History(
+        pd.Index(pd.array(index.ids.take(kept), dtype="str")),
+        table["accident_date"][rows],
+        report,
+        _settlement_dates(table, index, kept, payments),
+        payments,
+        _case_estimates(tables.get("case_estimates"), table, index, position),
+    )
+    review_repeats(tables, payments, payment_rows)
+    return Extract(tables, history, segments, segment[rows], claim_of_row, payment_rows)
+
+
+def _link(table: Table, claims: Table, index: ClaimIndex, date_column: str) -> Ints:
+    """Each row's position among the claim ids, after rejecting the rows that fit no claim."""
+    found = pc.index_in(table["claim_id"], index.ids).fill_null(-1).to_numpy().astype(np.int64)
+    table.reject(
+        (found < 0) & pc.not_equal(table["claim_id"], "").to_numpy(),
+        "claim_id",
+        "is not in the claims table",
+        "Add the claim, or check that both files write its number alike, leading zeros included.",
+    )
+    if (invalid := index.row < 0).any():
+        cause, remedy = "belongs to an invalid claim", "Correct the claim's row."
+        table.reject(invalid[found] & table.valid, "claim_id", cause, remedy, knock_on=True)
+    early = (table[date_column] < claims["report_date"][index.row][found]) & table.valid
+    table.reject(
+        early, date_column, "is before the claim's report", "Correct one of the two dates."
+    )
+    return found
+
+
+def _rows_with_payments(table: Table) -> Mask:
+    dated, priced = table.valid & ~np.isnat(table["payment_date"]), ~np.isnan(table["amount"])
+    if len(unpriced := np.flatnonzero(dated & ~priced)):
+        message = f"A payment date with no amount is read as no payment: {table.places(unpriced)}."
+        table.findings.append(Finding("note", "empty_amounts", message))
+    return dated & priced
+
+
+def _settlement_dates(table: Table, index: ClaimIndex, kept: Ints, payments: Entries) -> np.ndarray:
+    """A claim that is closed with no date settled at its last payment, or else at its report."""
+    settlement, undated = index.settlement_date[kept], index.closed_without_date[kept]
+    if undated.any():
+        rows = index.row[kept]
+        last = table["report_date"][rows]
+        real = undated[payments.claim] & (payments.amount != 0)
+        np.maximum.at(last.view(np.int64), payments.claim[real], payments.date[real].view(np.int64))
+        settlement[undated] = last[undated]
+        message = (
+            f"{counted(int(undated.sum()), 'closed claim')} without a settlement date "
+            f"({table.places(rows[undated])}). Each is taken to have settled at its last payment, "
+            "or at its report if it paid nothing."
+        )
+        table.findings.append(Finding("note", "closed_without_date", message))
+    return settlement
+
+
+def _case_estimates(
+    table: Table | None, claims: Table, index: ClaimIndex, position: Ints
+) -> Entries | None:
+    if table is None:
+        return None
+    claim = position[_link(table, claims, index, "estimate_date")]
+    entries = Entries(claim, table["estimate_date"], table["outstanding"])
+    clash = np.zeros(len(table), bool)
+    clash[table.valid] = entries.take(np.flatnonzero(table.valid)).conflicts()
+    remedy = "Keep only the balance at the end of the day."
+    table.reject(clash, "outstanding", "is one of several balances for its claim and day", remedy)
+    return entries.take(np.flatnonzero(table.valid))

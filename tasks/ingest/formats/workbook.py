@@ -1,0 +1,159 @@
+"""Excel and OpenDocument workbooks."""
+
+import re
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import Any
+from xml.etree import ElementTree
+
+import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+from reserving_core.errors import InputError
+from schemas.data_settings import Source
+from tasks.ingest import limits
+from tasks.ingest.formats.sheet import Sheet
+from tasks.ingest.header import ROWS_SEARCHED, Request
+from tasks.wording import listed, quoted, suggest
+
+ZIP_MAGIC, OLE_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_EXCEL_ROWS = (65_536, 1_048_576)
+_UNREADABLE = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError)
+
+
+def sheet_names(path: Path, file: str) -> list[str]:
+    with _open(path, file) as workbook:
+        return _worksheets(workbook)
+
+
+def read_workbook(path: Path, file: str, source: Source, request: Request) -> Sheet:
+    with _open(path, file) as workbook:
+        try:
+            name = _choose_sheet(workbook, path, file, source.sheet, request.table)
+            rows = _rows(workbook, path, file, name)
+        except _UNREADABLE as error:
+            raise _damaged(file, error) from None
+    if not rows:
+        raise InputError("empty_file", f"Sheet {quoted(name)} of {file} is empty. Set sheet.")
+    if len(rows) in _EXCEL_ROWS:
+        raise InputError(
+            "truncated_file",
+            f"Sheet {quoted(name)} of {file} has {len(rows):,} rows, the most that Excel can hold, "
+            "so later rows have probably been lost. Export the data as CSV.",
+        )
+    top = [[_text(cell) for cell in row] for row in rows[:ROWS_SEARCHED]]
+    at = request.header_row(top)
+    body, columns = rows[at + 1 :], {}
+    for header, position in request.positions(file, top[at]).items():
+        numeric = header in request.numeric
+        cells = [_text(row[position], numeric) for row in body]
+        columns[header] = pa.chunked_array([cells], pa.string())
+    return Sheet(
+        columns,
+        top[at],
+        at + 2,
+        {"format": "excel", "sheet": name},
+        lambda index: [_text(cell) for cell in body[index]],
+        tuple(row + 1 for row in range(at) if "".join(top[row]).strip()),
+    )
+
+
+def _open(path: Path, file: str) -> CalamineWorkbook:
+    try:
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                limits.check_size(file, sum(member.file_size for member in archive.infolist()))
+        # By content, not by name: exports are often given the wrong ending.
+        with path.open("rb") as stream:
+            return CalamineWorkbook.from_filelike(stream)
+    except _UNREADABLE as error:
+        raise _damaged(file, error) from None
+
+
+def _damaged(file: str, error: Exception) -> InputError:
+    return InputError(
+        "unreadable_file",
+        f"{file} cannot be opened as a workbook ({error}). If it has a password or is a zip "
+        "archive, save the data as a plain workbook or CSV.",
+    )
+
+
+def _worksheets(workbook: CalamineWorkbook) -> list[str]:
+    return [one.name for one in workbook.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
+
+
+def _choose_sheet(
+    workbook: CalamineWorkbook, path: Path, file: str, wanted: str | None, table: str
+) -> str:
+    names = _worksheets(workbook)
+    if wanted is not None:
+        for name in names:
+            if name.strip().casefold() == wanted.strip().casefold():
+                return name
+        message = f"{file} has no sheet {quoted(wanted)}. {suggest(wanted, names)}"
+        raise InputError("missing_sheet", message)
+    filled = names if len(names) == 1 else [n for n in names if _rows(workbook, path, file, n, 1)]
+    if len(filled) != 1:
+        raise InputError(
+            "ambiguous_sheet",
+            f"{file} has {len(filled)} sheets with data ({listed(map(quoted, filled))}). "
+            f'Name one in [data.{table}] with sheet = "...".',
+        )
+    return filled[0]
+
+
+def _rows(
+    workbook: CalamineWorkbook, path: Path, file: str, name: str, count: int | None = None
+) -> list[list[Any]]:
+    _check_range(path, file, name)
+    return workbook.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=count)
+
+
+def _check_range(path: Path, file: str, name: str) -> None:
+    """The reader allocates the whole used range, so one stray far-off cell must be caught first."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return
+        member = _sheet_member(archive, name)
+        with archive.open(member) as stream:
+            declared = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
+        if declared and _column_number(declared[1]) * int(declared[2]) <= limits.SHEET_CELLS:
+            return
+        # The declared range also counts cells that are only formatted.
+        width = height = 0
+        with archive.open(member) as stream:
+            while block := stream.read(2**22):
+                for letters, row in re.findall(rb' r="([A-Z]+)(\d+)"[^<>]*(?<!/)>', block):
+                    width, height = max(width, _column_number(letters)), max(height, int(row))
+                if width * height > limits.SHEET_CELLS:
+                    raise InputError(
+                        "limit",
+                        f"Sheet {quoted(name)} of {file} reaches row {height:,} and column "
+                        f"{width:,}; the limit is {limits.SHEET_CELLS:,} cells. Delete stray "
+                        "cells outside the table, or export it as CSV.",
+                    )
+
+
+def _sheet_member(archive: zipfile.ZipFile, name: str) -> str:
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    attributes = {sheet.get("name"): sheet.attrib for sheet in sheets}[name]
+    link = next(value for key, value in attributes.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = {one.attrib["Id"]: one.attrib["Target"] for one in links}[link]
+    return str(PurePosixPath("/xl", target)).lstrip("/")
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _text(cell: object, numeric: bool = False) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    if cell.is_integer():
+        return str(int(cell))
+    # An exponent shows that the point is a decimal mark, whatever the text cells around it use.
+    return f"{cell}e0" if numeric and "e" not in str(cell) else str(cell)

@@ -1,0 +1,74 @@
+"""Keep the core's frozen dataclasses in Parquet between stages, exactly and with no pickle.
+
+Each array becomes a list column of a one-row table, and the metadata describes the rest. The
+layout is private to the cache, whose keys change with the code.
+"""
+
+import dataclasses
+import importlib
+import json
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+
+def pack(path: Path, value: object) -> None:
+    arrays: dict[str, pa.Array] = {}
+    layout = json.dumps(_describe(value, "value", arrays))
+    columns = {
+        name: pa.LargeListArray.from_arrays([0, len(array)], array)
+        for name, array in arrays.items()
+    }
+    table = pa.table(columns or {"value": [0]}, metadata={"layout": layout})
+    pq.write_table(table, path, use_dictionary=False, write_statistics=False)
+
+
+def unpack(path: Path) -> Any:
+    with pq.ParquetFile(path) as file:
+        table = file.read()
+    return _rebuild(json.loads(table.schema.metadata[b"layout"]), table)
+
+
+def _describe(value: Any, name: str, arrays: dict[str, pa.Array]) -> object:
+    if isinstance(value, np.ndarray):
+        flat = value.ravel()
+        arrays[name] = pa.array(flat.view(np.int64) if flat.dtype.kind == "M" else flat)
+        return {"array": name, "dtype": str(value.dtype), "shape": value.shape}
+    if isinstance(value, pd.Index):
+        arrays[name] = pa.chunked_array(pa.array(value, pa.large_string())).combine_chunks()
+        return {"text": name}
+    if isinstance(value, date):
+        return {"date": value.isoformat()}
+    if isinstance(value, tuple):
+        return [_describe(item, f"{name}.{index}", arrays) for index, item in enumerate(value)]
+    if dataclasses.is_dataclass(value):
+        fields = {
+            field.name: _describe(getattr(value, field.name), f"{name}.{field.name}", arrays)
+            for field in dataclasses.fields(value)
+        }
+        return {"module": type(value).__module__, "class": type(value).__name__, "fields": fields}
+    return value
+
+
+def _rebuild(layout: Any, table: pa.Table) -> Any:
+    match layout:
+        case {"array": name, "dtype": dtype, "shape": shape}:
+            return np.array(table[name][0].values).view(dtype).reshape(shape)
+        case {"text": name}:
+            return pd.Index(table[name][0].values.to_pandas(), dtype="str")
+        case {"date": text}:
+            return date.fromisoformat(text)
+        case list():
+            return tuple(_rebuild(item, table) for item in layout)
+        case {"module": module, "class": name, "fields": fields}:
+            ours = module.startswith("reserving_core.")
+            kind: Any = getattr(importlib.import_module(module), name) if ours else None
+            if not dataclasses.is_dataclass(kind) or not isinstance(kind, type):
+                raise ValueError(f"{module}.{name} is not a type that the cache stores")
+            return kind(**{key: _rebuild(item, table) for key, item in fields.items()})
+    return layout

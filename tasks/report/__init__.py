@@ -1,0 +1,1 @@
+"""Stage 6: gather the run's tables and draw its report."""

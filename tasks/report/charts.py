@@ -1,0 +1,130 @@
+"""The report's charts, each as SVG to be placed in the page. No user's text is drawn in them."""
+
+import io
+import re
+from contextlib import AbstractContextManager
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+COLOURS = ["#1f5f8b", "#d1791f", "#4d9461", "#8b5a9f", "#7a7a7a"]
+LOSS = "#b3261e"
+CASH_FLOW_SHARE_SHOWN = 0.995
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "reserving",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
+    "legend.frameon": False,
+}
+
+
+def styled() -> AbstractContextManager[None]:
+    """The context in which to draw. It ignores the user's own matplotlib settings."""
+    return matplotlib.style.context(["default", _STYLE])
+
+
+def hazards(parameters: pd.DataFrame) -> str:
+    """Piecewise hazards by age, each with a band of two standard errors."""
+    axes = _axes("Years since report (square-root scale)", "Events per open claim per year")
+    end = max(1.4 * parameters["age_from"].max(), 1.0)
+    for event, rows in parameters.groupby("parameter", sort=False):
+        if not rows["estimate"].any():
+            continue
+        edges, reach = np.append(rows["age_from"], end), 2 * rows["se"]
+        label = str(event).replace("_", " ").capitalize()
+        line = axes.stairs(rows["estimate"], edges, baseline=None, label=label, linewidth=1.6)
+        low, high = np.maximum(rows["estimate"] - reach, 0), rows["estimate"] + reach
+        colour = line.get_edgecolor()
+        axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.15, linewidth=0)
+    axes.set_xscale("function", functions=(lambda x: np.sqrt(np.abs(x)), np.square))
+    axes.set_xticks(
+        [0, *(tick for tick in (0.1, 0.25, 0.5, 1, 2, 5, 10, 20, 40) if tick > end / 200)]
+    )
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.set(xlim=(0, end), ylim=(0, None))
+    return _svg(axes)
+
+
+def delay_fit(bands: pd.DataFrame) -> str:
+    axes = _axes("Delay from accident to report (start of band)", "Claims reported")
+    position = np.arange(len(bands))
+    axes.bar(position, bands["observed"], color="#b7cfe0", label="Observed")
+    axes.plot(position, bands["expected"], "o", markersize=4, label="Fitted")
+    step = 1 + len(bands) // 12
+    axes.set_xticks(position[::step], [_duration(years) for years in bands["age_from"][::step]])
+    axes.yaxis.set_major_formatter(FuncFormatter(_compact))
+    return _svg(axes)
+
+
+def cash_flows(flows: pd.DataFrame) -> str:
+    """Expected payments by future period, with the methods side by side."""
+    axes = _axes("Period ending", "Expected payments")
+    table = flows.pivot_table("amount", "period_end", "method", "sum", fill_value=0)
+    table = table[flows["method"].unique()]
+    share = table.abs().cumsum() / table.abs().sum()
+    shown = int((share < CASH_FLOW_SHARE_SHOWN).any(axis=1).sum()) + 1
+    labels = list(table.index[:shown].strftime("%b %Y"))
+    if len(table) > shown:
+        labels.append("Later")
+    table = table.groupby(np.minimum(np.arange(len(table)), shown)).sum()
+    position, width = np.arange(len(table)), 0.8 / len(table.columns)
+    for offset, (method, amounts) in enumerate(table.items()):
+        if len(table) > 30:
+            axes.plot(position[:shown], amounts[:shown], label=method)
+        else:
+            axes.bar(position - 0.4 + (offset + 0.5) * width, amounts, width, label=method)
+    ticks = position[:: 1 + (len(table) - 1) // 7]
+    axes.set_xticks(ticks, [labels[tick] for tick in ticks])
+    axes.yaxis.set_major_formatter(FuncFormatter(_compact))
+    return _svg(axes)
+
+
+def cdr_distribution(quantiles: pd.Series, scr: float) -> str:
+    axes = _axes("Claims development result (a loss is negative)", "Probability")
+    counts, edges = np.histogram(quantiles, 40)
+    axes.stairs(counts / len(quantiles), edges, fill=True, color="#7fa9c7")
+    axes.axvline(-scr, color=LOSS, linewidth=1.2, label=f"1-in-200 loss: {_compact(scr)}")
+    axes.xaxis.set_major_locator(MaxNLocator(7))
+    axes.xaxis.set_major_formatter(FuncFormatter(_compact))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    return _svg(axes)
+
+
+def _axes(x_label: str, y_label: str) -> Axes:
+    # Fixed margins: automatic layout would draw every chart twice.
+    axes = Figure(figsize=(5.6, 3.1)).add_axes((0.115, 0.15, 0.865, 0.74))
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.yaxis.set_major_locator(MaxNLocator(5))
+    return axes
+
+
+def _svg(axes: Axes) -> str:
+    axes.legend(loc="lower left", bbox_to_anchor=(-0.1, 1.0), ncols=4, columnspacing=1.2)
+    output = io.StringIO()
+    metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    axes.get_figure(root=True).savefig(output, format="svg", metadata=metadata)  # type: ignore[union-attr]
+    svg = output.getvalue()
+    # Inside HTML it needs no prolog or namespaces, and its group ids would clash between charts.
+    svg = re.sub(r' xmlns(:\w+)?="[^"]*"|(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
+    svg = re.sub(r"<style.*?</style>|font-family: [^;\"]*;?", "", svg, flags=re.DOTALL)
+    return re.sub(r"\s+", " ", svg.replace("xlink:href", "href"))
+
+
+def _compact(value: float, _position: object = None) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(value) >= size * 0.9995:
+            return f"{value / size:.3g}{suffix}"
+    return f"{value:z.3g}"
+
+
+def _duration(years: float) -> str:
+    if years < 0.07:
+        return f"{years * 365.25:.0f}d"
+    return f"{years * 12:.0f}m" if years < 1.95 else f"{round(years, 1):g}y"

@@ -1,0 +1,82 @@
+"""The booked figures, as the report, the terminal and Prefect's artifact all show them."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from tasks.terminal import finding_lines, text_table, where
+
+COLUMNS = {
+    "reserve": "Reserve",
+    "rbns": "RBNS",
+    "ibnr": "IBNR",
+    "prediction_se": "Prediction error",
+    "scr": "SCR",
+    "scr_se": "Monte Carlo error",
+}
+_ADDITIVE = ("reserve", "rbns", "ibnr")
+MISSING = "–"
+
+
+def amount(value: float | None, digits: int = 0) -> str:
+    return MISSING if pd.isna(value) else f"{value:z,.{digits}f}"
+
+
+def booked(reserves: pd.DataFrame, capital: pd.DataFrame) -> pd.DataFrame:
+    """One row for each segment."""
+    chosen = reserves[reserves["selected"]]
+    return chosen.merge(capital[["segment", "scr", "scr_se"]])[["segment", "method", *COLUMNS]]
+
+
+def decimals(reserves: pd.DataFrame) -> int:
+    """Whole units, unless the amounts are so small that they must be in thousands or millions."""
+    return 0 if reserves["reserve"].abs().max() >= 1000 else 2
+
+
+def headline_rows(table: pd.DataFrame) -> list[list[str]]:
+    """With several segments, the last row is their total. Errors and capital do not add."""
+    digits = decimals(table)
+    rows = [
+        [segment, method, *(amount(value, digits) for value in values)]
+        for segment, method, *values in table.itertuples(index=False)
+    ]
+    if len(rows) > 1:
+        sums = [table[name].sum(skipna=False) if name in _ADDITIVE else None for name in COLUMNS]
+        rows.append(["Total", "", *(amount(value, digits) for value in sums)])
+    return rows
+
+
+class Summary:
+    """A finished run in brief."""
+
+    _HEADER = ("Segment", "Method", *COLUMNS.values())
+
+    def __init__(self, run_dir: Path) -> None:
+        reserves, capital, findings = (
+            pd.read_parquet(run_dir / f"{name}.parquet")
+            for name in ("reserves", "capital", "findings")
+        )
+        self.table = booked(reserves, capital)
+        self.warnings = findings[findings["level"] == "warning"]
+        self.title = f"Reserves at {run_dir.parent.name.partition('=')[2]}, undiscounted"
+        self.report = run_dir / "report.html"
+
+    def text(self) -> str:
+        table = text_table(list(self._HEADER), headline_rows(self.table), labels=2)
+        lines = [self.title, "", table, *finding_lines(self.warnings), "", f"Report: {self.report}"]
+        return "\n".join(lines)
+
+    def markdown(self) -> str:
+        rows = [
+            [_escape(cell) for cell in row] for row in (self._HEADER, *headline_rows(self.table))
+        ]
+        rows.insert(1, ["---", "---", *["---:"] * len(COLUMNS)])
+        lines = [f"# {self.title}", "", *(f"| {' | '.join(row)} |" for row in rows), ""]
+        for _, warning in self.warnings.iterrows():
+            lines.append(f"- **Warning** {_escape(where(warning))}: {_escape(warning['message'])}")
+        return "\n".join([*lines, "", f"Report: {_escape(str(self.report))}"])
+
+
+def _escape(text: str) -> str:
+    return re.sub(r"([\\`*_{}\[\]<>()#+!|~&])", r"\\\1", " ".join(text.split()))

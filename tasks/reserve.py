@@ -1,0 +1,107 @@
+"""Stage 4: every method's reserve for a segment, and the choice of the one that is booked."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from reserving_core.errors import CannotAnswer, Finding
+from reserving_core.evidence import Evidence
+from reserving_core.methods import METHODS
+from reserving_core.result import ReserveResult
+from schemas.settings import Methods
+from tasks.packing import pack, unpack
+from tasks.store import Artifact, Entry, Job
+from tasks.tables import findings_table, write_table
+
+BOOKED = "booked.parquet"
+"""The booked method's name, and what capital needs of it. Absent if no method can be booked."""
+_FIGURES = ("reserve", "rbns", "ibnr", "process_se", "estimation_se", "prediction_se")
+_TABLES = {
+    "reserves_by_origin": "by_origin",
+    "cash_flows": "cash_flows",
+    "open_claims": "open_claims",
+    "parameters": "parameters",
+    "diagnostics": "diagnostics",
+}
+
+
+def job(segment: str, book: Artifact, triangles: Artifact, fit: Entry, methods: Methods) -> Job:
+    arguments = {
+        "segment": segment,
+        "book": book,
+        "triangles": triangles,
+        "models": {Path(file).stem: fit[file] for file in fit.hashes},
+        "settings": methods.own_settings(),
+        "choices": [name for name in (methods.selected, methods.fallback) if name],
+    }
+    code = tuple(METHODS[name].reserve.__module__ for name in methods.run)
+    return Job("reserve", segment, build, arguments, code)
+
+
+def build(
+    folder: Path,
+    segment: str,
+    book: Artifact,
+    triangles: Artifact,
+    models: dict[str, Artifact],
+    settings: dict[str, Any],
+    choices: list[str],
+) -> None:
+    shared = unpack(book.path), unpack(triangles.path)
+    results: dict[str, ReserveResult] = {}
+    refusals: dict[str, Finding] = {}
+    for name, own in settings.items():
+        model = unpack(models[name].path) if name in models else None
+        try:
+            if isinstance(model, Finding):
+                raise CannotAnswer(model.code, model.message)
+            results[name] = METHODS[name].reserve(Evidence(*shared, model), own)
+        except CannotAnswer as refusal:
+            refusals[name] = Finding("warning", refusal.code, refusal.message)
+
+    booked = next((name for name in choices if name in results), None)
+    if booked:
+        pack(folder / BOOKED, (booked, results[booked]._capital_basis))
+    rows = [
+        {"segment": segment, "method": name, "selected": name == (booked or choices[0])}
+        | {figure: getattr(results.get(name), figure, None) for figure in _FIGURES}
+        | {"status": refusals[name].message if name in refusals else "ok"}
+        for name in settings
+    ]
+    write_table(folder, "reserves", [pd.DataFrame(rows)])
+    for table, attribute in _TABLES.items():
+        parts = {name: getattr(result, attribute) for name, result in results.items()}
+        labelled = [
+            part.assign(segment=segment, method=name)
+            for name, part in parts.items()
+            if part is not None
+        ]
+        write_table(folder, table, labelled)
+
+    findings = [findings_table(result.findings, segment, name) for name, result in results.items()]
+    findings += [findings_table([refusal], segment, name) for name, refusal in refusals.items()]
+    if booked and booked != choices[0]:
+        message = f"{choices[0]} could not answer, so the fallback {booked} is booked instead."
+        findings.insert(0, findings_table([Finding("warning", "fallback", message)], segment))
+    write_table(folder, "findings", findings)
+
+
+def require_booked(entries: dict[str, Entry]) -> None:
+    """Stop if some segment has no figure to book, and name every such segment."""
+    lines = []
+    for segment, entry in entries.items():
+        if BOOKED not in entry:
+            table = pd.read_parquet(entry["reserves.parquet"].path)
+            lines += [
+                f"  {segment}, {row.method}: {'can answer' if row.status == 'ok' else row.status}"
+                for row in table.itertuples()
+            ]
+    if lines:
+        remedy = (
+            "Set methods.fallback, select another method under [segments.NAME.methods], or list "
+            "the segment in data.exclude_segments. The other segments' work is kept."
+        )
+        raise CannotAnswer(
+            "no_booked_method", "\n".join(["The selected method cannot answer:", *lines, remedy])
+        )
