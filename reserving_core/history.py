@@ -12,6 +12,8 @@ from reserving_core.periods import DAY, is_month_end, is_month_start
 
 MAX_SPAN_YEARS = 100
 REOPENED_SHARE_TO_WARN = 0.01
+EVENTS_TO_JUDGE_A_START = 500
+DAYS_OF_A_LATE_START = 90
 _DATES_TO_INFER_MONTHS = 3
 
 
@@ -112,6 +114,26 @@ def dates_are_months(accident_date: Dates, report_date: Dates) -> bool:
         )
 
     return only_months(accident_date) or only_months(report_date)
+
+
+def late_start(accidents: Dates, causes: Dates, events: Dates) -> np.datetime64 | None:
+    """When the events begin, if that is too long after the first accidents to be a mere delay.
+
+    `causes` are the accident dates of the events. Too long is longer than nine in ten of the
+    events of later accidents take. It marks an extract that is cut by report or payment date.
+    """
+    if len(events) < EVENTS_TO_JUDGE_A_START:
+        return None
+    first_accident, start = (
+        np.quantile(dates.view(np.int64), 0.01, method="lower").view("M8[D]")
+        for dates in (accidents, events)
+    )
+    gap = (start - first_accident).astype(int)
+    if gap <= DAYS_OF_A_LATE_START:
+        return None
+    waits = (events - causes)[causes >= start].astype(int)
+    enough = len(waits) >= EVENTS_TO_JUDGE_A_START / 2
+    return start if enough and gap > np.quantile(waits, 0.9) else None
 
 
 def review(history: History, scope: Scope) -> tuple[Finding, ...]:

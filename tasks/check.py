@@ -47,7 +47,7 @@ def check(project: Project) -> Checked:
         scope = Scope(project.valuation_date, data.accidents_from)
         selection = Selection(extract, scope, data.exclude_segments)
         lines += ["", f"As at {project.valuation_date}:", _reconciliation(selection)]
-        lines += finding_lines(run_checks(selection, data.control))
+        lines += finding_lines(run_checks(selection, data.control), ("warning", "note"))
     except InputError as error:
         refusal = error
 

@@ -1,5 +1,7 @@
 """Stage 4: every method's reserve for a segment, and the choice of the one that is booked."""
 
+import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from tasks.tables import findings_table, write_table
 
 BOOKED = "booked.parquet"
 """The booked method's name, and what capital needs of it. Absent if no method can be booked."""
+ERRORS_APART = 2
 _FIGURES = ("reserve", "rbns", "ibnr", "process_se", "estimation_se", "prediction_se")
 _TABLES = {
     "reserves_by_origin": "by_origin",
@@ -84,7 +87,25 @@ def build(
     if booked and booked != choices[0]:
         message = f"{choices[0]} could not answer, so the fallback {booked} is booked instead."
         findings.insert(0, findings_table([Finding("warning", "fallback", message)], segment))
+    if booked:
+        findings.append(findings_table(_disagreements(booked, results), segment))
     write_table(folder, "findings", findings)
+
+
+def _disagreements(booked: str, results: dict[str, ReserveResult]) -> Iterator[Finding]:
+    """A gap that the stated errors cannot explain shows that some assumption fails."""
+    own = results[booked]
+    for name, other in results.items():
+        if own.prediction_se is None or other.prediction_se is None:
+            continue
+        gap = other.reserve - own.reserve
+        if abs(gap) > ERRORS_APART * math.hypot(own.prediction_se, other.prediction_se):
+            message = (
+                f"{name} is {abs(gap):,.0f} {'above' if gap > 0 else 'below'} the booked {booked}, "
+                "which is more than their errors can explain. The assumptions of at least one "
+                "do not hold for this book."
+            )
+            yield Finding(Finding.level_for(gap > 0), "methods_disagree", message)
 
 
 def require_booked(entries: dict[str, Entry]) -> None:

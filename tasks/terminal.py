@@ -19,15 +19,22 @@ def text_table(header: list[str], rows: list[list[str]], labels: int) -> str:
     )
 
 
-def where(finding: pd.Series) -> str:
-    return ", ".join(finding[["segment", "method"]].dropna())
+def merged(findings: pd.DataFrame, level: str) -> list[tuple[str, str]]:
+    """Place and message of each finding at a level. What several methods say alike is said once."""
+    methods: dict[tuple[str, str], list[str]] = {}
+    for row in findings[findings["level"] == level].fillna("").itertuples():
+        methods.setdefault((row.segment, row.message), []).append(row.method)
+    return [
+        (", ".join(filter(None, [segment, *names])), message)
+        for (segment, message), names in methods.items()
+    ]
 
 
-def finding_lines(findings: pd.DataFrame) -> list[str]:
-    """Warnings first."""
-    lines = [""] if len(findings) else []
-    for _, finding in findings.sort_values("level", ascending=False, kind="stable").iterrows():
-        place = f" ({where(finding)})" if where(finding) else ""
-        text = f"{finding['level'].capitalize()}{place}: {finding['message']}"
-        lines.append(textwrap.fill(text, WIDTH, subsequent_indent="  ", break_on_hyphens=False))
-    return lines
+def finding_lines(findings: pd.DataFrame, levels: tuple[str, ...]) -> list[str]:
+    texts = [
+        f"{level.capitalize()}{f' ({place})' * bool(place)}: {message}"
+        for level in levels
+        for place, message in merged(findings, level)
+    ]
+    lines = [textwrap.fill(t, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for t in texts]
+    return ["", *lines] if lines else []

@@ -89,9 +89,11 @@ class ReportingYear:
 
     def refit(self, new: NewReports, count: int) -> Ints:
         """Each scenario's point of highest likelihood."""
-        month = self.occurrence.data.month[new.accident]
-        delays = _tally(new.scenario, new.delay, count, len(self._log_probability))
-        months = _tally(new.scenario, month, count, len(self._log_reportable))
+        data = self.occurrence.data
+        counts = new.accident < data.complete
+        scenario, month = new.scenario[counts], data.month[new.accident[counts]]
+        delays = _tally(scenario, new.delay[counts], count, len(self._log_probability))
+        months = _tally(scenario, month, count, len(self._log_reportable))
         added = delays @ self._log_probability - months @ self._log_reportable
         return (self._old_log_likelihood + added).argmax(axis=1)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize, special
 
-from reserving_core.arrays import Floats, sum_by
+from reserving_core.arrays import Floats
 from reserving_core.claim_level.delay import FAMILIES, DelayCurve, FamilyName, delay_curve
 from reserving_core.claim_level.statistics import Reporting
 
@@ -25,8 +25,8 @@ class DelayFit:
 
 def reportable(data: Reporting, curve: DelayCurve, ticks_later: int = 0) -> Floats:
     """w∫F for each month: its exposure, weighted by the share that can have been reported."""
-    reported = curve.reported[ticks_later : ticks_later + len(data.month)]
-    return sum_by(data.month, data.exposure * reported, data.month[-1] + 1)
+    reported = curve.reported[ticks_later : ticks_later + data.complete]
+    return np.bincount(data.month[: data.complete], data.exposure[: data.complete] * reported)
 
 
 def log_likelihood(data: Reporting, curve: DelayCurve, ticks_later: int = 0) -> float:
@@ -35,7 +35,7 @@ def log_likelihood(data: Reporting, curve: DelayCurve, ticks_later: int = 0) -> 
     Only delays that ended by the valuation date are seen. The second term allows for that.
     """
     seen = data.delays @ np.log(curve.probability[: len(data.delays)])
-    claims = np.bincount(data.month, data.accidents)
+    claims = np.bincount(data.month[: data.complete], data.accidents[: data.complete])
     return float(seen - special.xlogy(claims, reportable(data, curve, ticks_later)).sum())
 
 

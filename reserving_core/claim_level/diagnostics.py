@@ -74,8 +74,8 @@ def _development_blocks(model: ClaimModel) -> list[dict[str, Column]]:
 def delay_check(occurrence: Occurrence) -> pd.DataFrame:
     """Reported claims by band of delay, against what the fit expects to have been seen by now."""
     data, curve = occurrence.data, occurrence.curve()
-    old_enough = occurrence.accidents(curve)[::-1].cumsum()[::-1]
-    expected = curve.probability * old_enough
+    old_enough = occurrence.accidents(curve)[: data.complete][::-1].cumsum()[::-1]
+    expected = curve.probability[: data.complete] * old_enough
     starts = np.unique(np.append(0, np.floor(CANDIDATE_EDGES / data.clock.tick + 1e-9) + 1))
     starts = starts[starts < len(expected)].astype(int)
     starts = starts[pool_backward(np.add.reduceat(expected, starts), 5)]

@@ -90,6 +90,12 @@ def fit_occurrence(data: Reporting, family: FamilyName | Literal["auto"]) -> Occ
     best = min(candidates, key=lambda fit: fit.bic)
     curve = delay_curve(best.family, best.log_parameters, data.clock.tick, len(data.delays))
     findings = _history_findings(data, best, curve)
+    if data.complete < len(data.delays):
+        message = (
+            f"The delay is fitted on accidents from {data.clock.dates(np.array(data.complete - 1))}"
+            ", since the early reports of older ones seem to be missing from the extract."
+        )
+        findings += (Finding("note", "delay_from_later_accidents", message),)
     if failed := [name for name, fit in fits.items() if fit is None]:
         message = (
             f"Delay families left out because their fit did not converge: {', '.join(failed)}."
@@ -111,7 +117,7 @@ def _periods(data: Reporting, curve: DelayCurve) -> Ints:
 
 def _history_findings(data: Reporting, fit: DelayFit, curve: DelayCurve) -> tuple[Finding, ...]:
     """Delays longer than the history are never seen: only the family's shape speaks for them."""
-    oldest = curve.reported[-1]
+    oldest = curve.reported[data.complete - 1]
     cause = (
         f"By the fitted {fit.family} delay, only {oldest:.0%} of even the oldest accidents have "
         "been reported, so IBNR rests on delays longer than any that the data could show."

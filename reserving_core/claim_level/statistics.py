@@ -12,6 +12,7 @@ import numpy as np
 from reserving_core.arrays import Dates, Floats, Ints, sum_by
 from reserving_core.book import Book
 from reserving_core.errors import CannotAnswer
+from reserving_core.history import late_start
 from reserving_core.periods import shift_months
 
 PAYMENT, FINAL_PAYMENT, NIL_SETTLEMENT = range(3)
@@ -61,6 +62,8 @@ class Reporting:
     """In the user's unit, or in years where the book has no exposure."""
     month: Ints
     """Whole months from the accident to the valuation date."""
+    complete: int
+    """The newest ticks, whose accidents could be seen at any delay. `delays` counts only those."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +101,6 @@ def count_reporting(book: Book) -> Reporting:
     accident = clock.ago(book.accident_date)
     accidents = np.bincount(accident).astype(float)
     size = len(accidents)
-    delays = np.bincount(accident - clock.ago(book.report_date), minlength=size).astype(float)
     if book.daily_exposure is None:
         exposure = np.full(size, clock.tick)
     else:
@@ -115,7 +117,12 @@ def count_reporting(book: Book) -> Reporting:
     months = np.arange(1, int(size * clock.tick * 12) + 3)
     month_ends = clock.ago(shift_months(book.valuation_date, -months))
     month = np.searchsorted(month_ends, np.arange(size), side="right")
-    return Reporting(clock, accidents, delays, exposure, month)
+    complete = size
+    if (start := late_start(book.accident_date, book.accident_date, book.report_date)) is not None:
+        complete = int((month <= month[clock.ago(np.array([start]))[0]]).sum())
+    delay = (accident - clock.ago(book.report_date))[accident < complete]
+    delays = np.bincount(delay, minlength=size).astype(float)
+    return Reporting(clock, accidents, delays, exposure, month, complete)
 
 
 def count_experience(book: Book) -> Experience:

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from reserving_core.errors import InputError
+from schemas.data_settings import ClaimsSource
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, DATE, INPUTS, NUMBER, kind_of
 from tasks.draft.matching import Guess, guess_columns, guess_table
 from tasks.draft.survey import Survey, survey_file
 from tasks.ingest.amounts import parse_amounts
-from tasks.ingest.claims import CLOSED_STATUSES, OPEN_STATUSES
+from tasks.ingest.claims import UNKNOWN, meaning_of
 from tasks.ingest.dates import parse_dates
 from tasks.ingest.formats.text import ASSUMED_CODE_PAGE
 from tasks.ingest.header import normalise
@@ -132,6 +133,9 @@ def _path(surveys: list[Survey], folder: Path) -> str:
         names = [os.path.relpath(survey.path.resolve(), folder) for survey in surveys]
     except ValueError:  # On another Windows drive.
         names = [str(survey.path.resolve()) for survey in surveys]
+    # A relative path that climbs far out of the folder breaks more easily than a full one.
+    if names[0].count("..") > 1:
+        names = [str(survey.path.resolve()) for survey in surveys]
     names = [Path(name).as_posix() for name in names]
     if len(names) == 1:
         return _line("path", names[0])
@@ -170,9 +174,9 @@ def _conventions(surveys: list[Survey], kinds: dict[str, str]) -> Iterator[str]:
 
 
 def _statuses(survey: Survey, status: Guess) -> Iterator[str]:
-    known = {"", *map(normalise, OPEN_STATUSES + CLOSED_STATUSES)}
+    source = ClaimsSource(path="")
     words = as_text(survey.columns[status.header].values).unique().to_pylist()
-    if unknown := sorted({word.strip() for word in words if normalise(word) not in known}):
+    if unknown := sorted({word.strip() for word in words if meaning_of(word, source) == UNKNOWN}):
         yield "# " + _line(
             "open_statuses", [], "put each of these statuses in one of the two lists"
         )

@@ -1,5 +1,6 @@
 """From rows of the claims table to claims: identity, status, segment and settlement."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 
@@ -22,9 +23,10 @@ OPEN_STATUSES = ("open", "o", "opened", "reopen", "reopened", "pending", "active
 CLOSED_STATUSES = (
     *("closed", "settled", "finalised", "finalized", "reclosed"),
     *("denied", "declined", "rejected", "repudiated", "withdrawn", "cancelled", "canceled"),
-    *("c", "cwp", "closed without payment", "closed with payment"),
+    *("c", "cwp"),
 )
-UNSTATED, OPEN, CLOSED = 0, 1, 2
+_SURE_BEGINNINGS = re.compile(r"(?P<open>(re-?)?open|in (review|litigation|progress))\b|closed\b")
+UNKNOWN, UNSTATED, OPEN, CLOSED = -1, 0, 1, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,22 +42,32 @@ class ClaimIndex:
     closed_without_date: Mask
 
 
+def meaning_of(word: str, source: ClaimsSource) -> int:
+    """The user's own lists come first."""
+    for words, state in [
+        (source.open_statuses, OPEN),
+        (source.closed_statuses, CLOSED),
+        (OPEN_STATUSES, OPEN),
+        (CLOSED_STATUSES, CLOSED),
+        ([""], UNSTATED),
+    ]:
+        if normalise(word) in map(normalise, words):
+            return state
+    # "Closed, no payment" is closed. "Closed, reopened" must be asked about.
+    word = word.strip().lower()
+    if (match := _SURE_BEGINNINGS.match(word)) and not re.search("open|clos", word[match.end() :]):
+        return OPEN if match["open"] else CLOSED
+    return UNKNOWN
+
+
 def read_status(table: Table, source: ClaimsSource) -> Ints:
     """Each row's status. An open claim's settlement date is dropped here, before any rule."""
     if "status" not in table:
         return np.full(len(table), UNSTATED)
-    meaning = {"": UNSTATED}
-    for words, state in [
-        (OPEN_STATUSES, OPEN),
-        (CLOSED_STATUSES, CLOSED),
-        (source.open_statuses, OPEN),
-        (source.closed_statuses, CLOSED),
-    ]:
-        meaning |= dict.fromkeys(map(normalise, words), state)
     words, codes = distinct(table["status"])
-    status = np.array([meaning.get(normalise(word), -1) for word in words.to_pylist()], int)[codes]
+    status = np.array([meaning_of(word, source) for word in words.to_pylist()], int)[codes]
     remedy = "List it under open_statuses or closed_statuses in [data.claims]."
-    table.reject(status < 0, "status", "is not known to mean open or closed", remedy)
+    table.reject(status == UNKNOWN, "status", "is not known to mean open or closed", remedy)
     if "settlement_date" in table:
         table.values["settlement_date"] = np.where(
             status == OPEN, NO_DATE, table["settlement_date"]

@@ -16,7 +16,9 @@ from tasks.wording import suggest
 @dataclass(frozen=True)
 class InputFile:
     name: str
-    """As the user would know it: relative to the configuration, where the setting is."""
+    """For messages: without its folder, unless that is what tells it from another file."""
+    path: str
+    """As the settings give it."""
     content: Artifact
 
 
@@ -29,7 +31,11 @@ def locate(data: Data, folder: Path, scratch: Path) -> Inputs:
     for table, source in data.sources.items():
         try:
             paths = _paths(table, source, folder, scratch)
-            inputs[table] = [InputFile(name, _hashed(name, path)) for name, path in paths.items()]
+            alike = len({Path(given).name for given in paths}) < len(paths)
+            inputs[table] = [
+                InputFile(given if alike else Path(given).name, given, _hashed(given, path))
+                for given, path in paths.items()
+            ]
         except InputError as error:
             errors.append(error)
     if errors:

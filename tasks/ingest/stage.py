@@ -61,7 +61,7 @@ def books(entry: Entry, configured_segments: list[str]) -> dict[str, Artifact]:
 def _describe(extract: Extract, inputs: Inputs) -> list[dict[str, Any]]:
     """Each file's hash, and what was inferred about it."""
     return [
-        {"table": name, "file": file.name, "sha256": file.content.sha256}
+        {"table": name, "file": file.path, "sha256": file.content.sha256}
         | {"rows": int((table.file == position).sum()), "columns": table.headers}
         | {"inferred": table.layouts[position] | table.conventions}
         for name, table in extract.tables.items()

@@ -102,6 +102,8 @@ class Table:
 
     def places(self, rows: Ints) -> str:
         more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
+        if len(rows) > 1 and len(set(self.file[rows[:3]])) == 1:
+            return f"{self.files[self.file[rows[0]]]} rows {listed(self.row[rows[:3]])}{more}"
         return listed(map(self.place, rows[:3])) + more
 
 

@@ -1,14 +1,14 @@
 """Checks on the flow of reports and payments: a stop, a gap or a jump suggests missing data."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 import pandas as pd
 
 from reserving_core.arrays import Dates, Floats
 from reserving_core.errors import Finding
-from reserving_core.history import History, Scope
+from reserving_core.history import History, Scope, late_start
 from tasks.wording import listed
 
 QUIET_DAYS = 7
@@ -34,7 +34,25 @@ def review_volumes(history: History, scope: Scope) -> Iterator[Finding]:
             if dates.max() < end:
                 yield from _stop(noun, calendar[daily > 0], end)
             yield from _gaps_and_jumps(noun, calendar, daily.astype(float), end)
-    yield from _stray_accidents(history.accident_date[seen])
+    accidents, paying = history.accident_date[seen], flows["payments"][1]
+    step = 1 + len(paying) // 100_000
+    sample = payments.take(np.flatnonzero(paying)[::step])
+    late = chain(
+        _late_start("reports", accidents, accidents, history.report_date[seen]),
+        _late_start("payments", accidents, history.accident_date[sample.claim], sample.date),
+    )
+    yield from islice(late, 1)
+    yield from _stray_accidents(accidents)
+
+
+def _late_start(noun: str, accidents: Dates, causes: Dates, events: Dates) -> Iterator[Finding]:
+    if (start := late_start(accidents, causes, events)) is not None:
+        message = (
+            f"Accidents go back to {accidents.min()}, but {noun} begin only about {start}. If "
+            "earlier ones are missing from the extract, the triangles and the fits are distorted: set "
+            "accidents_from to the date from which it is complete."
+        )
+        yield Finding("warning", "data_start_late", message)
 
 
 def _stop(noun: str, active_days: Dates, end: np.datetime64) -> Iterator[Finding]:

@@ -49,6 +49,11 @@ def hazards(parameters: pd.DataFrame) -> str:
     )
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.set(xlim=(0, end), ylim=(0, None))
+    # Claims that close on the day of their report would flatten the rest of the chart.
+    peaks = parameters.groupby("age_from")["estimate"].max().to_numpy()
+    if len(peaks) > 1 and peaks[0] > 3 * peaks[1:].max():
+        axes.set_ylim(0, 1.5 * peaks[1:].max())
+        axes.text(0.06, 0.95, f"↑ {peaks[0]:,.0f} at first", transform=axes.transAxes)
     return _svg(axes)
 
 

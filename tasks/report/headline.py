@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tasks.terminal import finding_lines, text_table, where
+from tasks.terminal import finding_lines, merged, text_table
 
 COLUMNS = {
     "reserve": "Reserve",
@@ -58,13 +58,20 @@ class Summary:
             for name in ("reserves", "capital", "findings")
         )
         self.table = booked(reserves, capital)
-        self.warnings = findings[findings["level"] == "warning"]
+        self.findings = findings
         self.title = f"Reserves at {run_dir.parent.name.partition('=')[2]}, undiscounted"
         self.report = run_dir / "report.html"
 
     def text(self) -> str:
         table = text_table(list(self._HEADER), headline_rows(self.table), labels=2)
-        lines = [self.title, "", table, *finding_lines(self.warnings), "", f"Report: {self.report}"]
+        lines = [
+            self.title,
+            "",
+            table,
+            *finding_lines(self.findings, ("warning",)),
+            "",
+            f"Report: {self.report}",
+        ]
         return "\n".join(lines)
 
     def markdown(self) -> str:
@@ -73,8 +80,8 @@ class Summary:
         ]
         rows.insert(1, ["---", "---", *["---:"] * len(COLUMNS)])
         lines = [f"# {self.title}", "", *(f"| {' | '.join(row)} |" for row in rows), ""]
-        for _, warning in self.warnings.iterrows():
-            lines.append(f"- **Warning** {_escape(where(warning))}: {_escape(warning['message'])}")
+        for place, message in merged(self.findings, "warning"):
+            lines.append(f"- **Warning** {_escape(place)}: {_escape(message)}")
         return "\n".join([*lines, "", f"Report: {_escape(str(self.report))}"])
 
 

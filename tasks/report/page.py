@@ -12,7 +12,7 @@ import pandas as pd
 from tasks import progress
 from tasks.report import charts
 from tasks.report.headline import COLUMNS, MISSING, amount, booked, decimals, headline_rows
-from tasks.terminal import where
+from tasks.terminal import merged
 
 LARGEST_TRIANGLE = 60
 """A larger triangle shows its newest origins only."""
@@ -56,8 +56,8 @@ def render_page(tables: Tables, provenance: dict[str, Any]) -> str:
         provenance=provenance,
         total=amount(headline["reserve"].sum(), digits),
         headline=Grid(header, headline_rows(headline), 2, len(headline) > 1),
-        warnings=_findings(findings[findings["level"] == "warning"]),
-        notes=_findings(findings[(findings["level"] == "note") & findings["segment"].isna()]),
+        warnings=merged(findings, "warning"),
+        notes=merged(findings[findings["segment"].isna()], "note"),
         segments=segments,
         reconciliation=_reconciliation(tables["reconciliation"]),
         quarantine=_quarantine(tables["quarantine"]),
@@ -87,7 +87,6 @@ def _segment(name: str, method: str, tables: Tables, digits: int) -> dict[str, A
         figures[f"One-year result ({method})"] = charts.cdr_distribution(cdr, capital["scr"])
 
     labels = _origin_labels(tables["triangles"])
-    findings = tables["findings"]
     return {
         "name": name,
         "method": method,
@@ -102,20 +101,8 @@ def _segment(name: str, method: str, tables: Tables, digits: int) -> dict[str, A
             source: _parameters(rows)
             for source, rows in tables["parameters"].groupby("method", sort=False)
         },
-        "notes": _findings(findings[findings["level"] == "note"].assign(segment=None)),
+        "notes": merged(tables["findings"].assign(segment=""), "note"),
     }
-
-
-def _findings(findings: pd.DataFrame) -> list[tuple[str, str]]:
-    """Place and message. What several methods say alike is said once."""
-    places: dict[tuple[str, str], list[str]] = {}
-    for _, finding in findings.iterrows():
-        key = (where(finding.drop("method").reindex(finding.index)), finding["message"])
-        places.setdefault(key, []).extend(finding[["method"]].dropna())
-    return [
-        (", ".join(filter(None, [segment, *methods])), message)
-        for (segment, message), methods in places.items()
-    ]
 
 
 def _methods(reserves: pd.DataFrame, digits: int) -> Grid:

@@ -1,0 +1,52 @@
+"""Time a piece of work in a process of its own, so that its peak memory is its own too."""
+
+import multiprocessing
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Measurement:
+    seconds: float
+    peak_gb: float
+    detail: Any
+
+
+def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def measure(work: Callable[..., Any], *arguments: Any, repeats: int = 3) -> Measurement:
+    """The fastest of a few runs. Imports are not timed, on either side of a comparison."""
+    runs = [isolated(_timed, work, *arguments) for _ in range(repeats)]
+    return min(runs, key=lambda run: run.seconds)
+
+
+def _timed(work: Callable[..., Any], *arguments: Any) -> Measurement:
+    started = time.perf_counter()
+    detail = work(*arguments)
+    return Measurement(time.perf_counter() - started, _peak_gb(), detail)
+
+
+def _peak_gb() -> float:
+    if sys.platform != "linux":
+        return float("nan")
+    # Unlike getrusage, this does not inherit the parent's peak.
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+
+
+def report(rows: list[tuple[str, float, float]]) -> int:
+    """Print each figure beside its upper limit. Returns the exit code."""
+    print(f"\n{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for label, value, limit in rows:
+        print(f"{label:<62}{value:7.2f}  (at most {limit:g}){'  MISSED' * (value > limit)}")
+    return int(any(value > limit for _, value, limit in rows))
