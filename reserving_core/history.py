@@ -101,7 +101,8 @@ class Scope:
         return seen
 
     def entries(self, entries: Entries, seen_claims: Mask) -> Mask:
-        return seen_claims[entries.claim] & (entries.date <= np.datetime64(self.valuation_date))
+        seen = entries.date <= np.datetime64(self.valuation_date)
+        return seen if seen_claims.all() else seen & seen_claims[entries.claim]
 
 
 def dates_are_months(accident_date: Dates, report_date: Dates) -> bool:
@@ -164,7 +165,11 @@ def review(history: History, scope: Scope) -> tuple[Finding, ...]:
 
 def _reopenings(history: History, seen: Mask) -> tuple[Finding, ...]:
     payments = history.payments
-    late = seen & (payments.date > history.settlement_date[payments.claim]) & (payments.amount != 0)
+    late = (
+        seen
+        & (payments.date > history.settlement_date.take(payments.claim))
+        & (payments.amount != 0)
+    )
     if not late.any():
         return ()
     share = np.abs(payments.amount[late]).sum() / np.abs(payments.amount[seen]).sum()

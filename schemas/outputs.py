@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
+from schemas.validation import validate
+
 _TEXT, _DATE, _COUNT = pa.Column("str"), pa.Column("datetime64[us]"), pa.Column("int64")
 _ANY_TEXT = pa.Column("str", nullable=True)
 _FINITE = pa.Check(np.isfinite, name="finite")
@@ -109,4 +111,4 @@ def conform(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     types = {column: spec.dtype.type for column, spec in schema.columns.items()}
     # Pandera accepts any unit of time, and names nanoseconds, which end in 2262.
     types |= {column: "datetime64[us]" for column, kind in types.items() if kind.kind == "M"}
-    return schema.validate(frame.reindex(columns=list(types)).astype(types).reset_index(drop=True))
+    return validate(schema, frame.reindex(columns=list(types)).astype(types).reset_index(drop=True))

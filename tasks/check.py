@@ -31,7 +31,7 @@ class Checked:
 def check(project: Project) -> Checked:
     data, output = project.settings.data, project.output
     with tempfile.TemporaryDirectory() as scratch, problems.listing_problems(output):
-        extract = read_extract(data, locate(data, project.folder, Path(scratch)))
+        extract = read_extract(data, locate(data, project.folder, Path(scratch), hashed=False))
     figures = totals(extract.history) | {"rejected_rows": extract.rejected_rows}
     if data.accidents_from:
         later = extract.history.accident_date >= np.datetime64(data.accidents_from)

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import re
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -11,6 +12,7 @@ _PACKAGES = ("reserving_core", "schemas", "tasks")
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "matplotlib", "python-calamine")
 _REGISTRY = "reserving_core.methods"
 """It imports every method, so its imports are not followed: a job names the ones it runs."""
+_IMPORT = re.compile(r"^ *(from [\w.]+ import (?:\([^)]*\)|.*)|import [\w.]+)", re.MULTILINE)
 _TEMPLATES = ("*.html", "*.css")
 
 
@@ -43,7 +45,7 @@ def _read(module: str) -> tuple[bytes, list[str]]:
     path = _path(module)
     source = path.read_text(encoding="utf-8")
     imports = []
-    for node in ast.walk(ast.parse(source)):
+    for node in ast.parse("\n".join(_IMPORT.findall(source))).body:
         if isinstance(node, ast.Import):
             imports += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:

@@ -1,12 +1,13 @@
 """Keep the core's frozen dataclasses in Parquet between stages, exactly and with no pickle.
 
-Each array becomes a list column of a one-row table, and the metadata describes the rest. The
+Each array becomes a column, and the metadata describes the rest. The
 layout is private to the cache, whose keys change with the code.
 """
 
 import dataclasses
 import importlib
 import json
+import math
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,10 @@ import pyarrow.parquet as pq
 def pack(path: Path, value: object) -> None:
     arrays: dict[str, pa.Array] = {}
     layout = json.dumps(_describe(value, "value", arrays))
+    # Parquet reads flat columns several times faster than lists, so short ones are padded.
+    rows = max(map(len, arrays.values()), default=0)
     columns = {
-        name: pa.LargeListArray.from_arrays([0, len(array)], array)
+        name: pa.chunked_array([array, pa.nulls(rows - len(array), array.type)])
         for name, array in arrays.items()
     }
     table = pa.table(columns or {"value": [0]}, metadata={"layout": layout})
@@ -41,7 +44,7 @@ def _describe(value: Any, name: str, arrays: dict[str, pa.Array]) -> object:
         return {"array": name, "dtype": str(value.dtype), "shape": value.shape}
     if isinstance(value, pd.Index):
         arrays[name] = pa.chunked_array(pa.array(value, pa.large_string())).combine_chunks()
-        return {"text": name}
+        return {"text": name, "size": len(value)}
     if isinstance(value, date):
         return {"date": value.isoformat()}
     if isinstance(value, tuple):
@@ -58,9 +61,9 @@ def _describe(value: Any, name: str, arrays: dict[str, pa.Array]) -> object:
 def _rebuild(layout: Any, table: pa.Table) -> Any:
     match layout:
         case {"array": name, "dtype": dtype, "shape": shape}:
-            return np.array(table[name][0].values).view(dtype).reshape(shape)
-        case {"text": name}:
-            return pd.Index(table[name][0].values.to_pandas(), dtype="str")
+            return table[name][: math.prod(shape)].to_numpy().view(dtype).reshape(shape)
+        case {"text": name, "size": size}:
+            return pd.Index(table[name][:size].to_pandas(), dtype="str")
         case {"date": text}:
             return date.fromisoformat(text)
         case list():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize, special
 
-from reserving_core.arrays import Floats
+from reserving_core.arrays import Floats, sum_by
 from reserving_core.claim_level.delay import FAMILIES, DelayCurve, FamilyName, delay_curve
 from reserving_core.claim_level.statistics import Reporting
 
@@ -26,7 +26,7 @@ class DelayFit:
 def reportable(data: Reporting, curve: DelayCurve, ticks_later: int = 0) -> Floats:
     """w∫F for each month: its exposure, weighted by the share that can have been reported."""
     reported = curve.reported[ticks_later : ticks_later + data.complete]
-    return np.bincount(data.month[: data.complete], data.exposure[: data.complete] * reported)
+    return sum_by(data.month[: data.complete], data.exposure[: data.complete] * reported, 0)
 
 
 def log_likelihood(data: Reporting, curve: DelayCurve, ticks_later: int = 0) -> float:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_core.arrays import Floats, Ints
-from tasks.ingest.parsing import NULL_WORDS, Ambiguous, Parsed, as_text, distinct, settle, unwrap
+from tasks.ingest.parsing import (
+    NULL_WORDS,
+    Ambiguous,
+    Parsed,
+    as_text,
+    distinct,
+    settle,
+    take,
+    unwrap,
+)
 from tasks.wording import listed, quoted
 
 LARGEST = 1e15
-_SAMPLE = 2000
+_SAMPLE = 1000
 _FAULT = np.inf
 _SYMBOLS = {"€": "EUR", "£": "GBP", "₹": "INR", "zł": "PLN", "Kč": "CZK", "Fr.": "CHF"}
 _CODES = (
@@ -55,17 +65,15 @@ def parse_amounts(column: pa.ChunkedArray, decimal: str | None, percent: bool = 
         if decimal is None:
             decimal = _settle_mark(column, percent)
             inferred = {".": "decimal point", ",": "decimal comma", None: None}[decimal]
-        values = np.concatenate(
-            [[], *(_read_plain(part, decimal or ".") for part in column.chunks)]
-        )
+        values = _read_all_plain(column, decimal or ".")
         if len(rest := np.flatnonzero(~np.isfinite(values))):
-            readings, codes = _read_distinct(column.take(rest), percent)[1:]
+            readings, codes = _read_distinct(take(column, rest), percent)[1:]
             _refuse_currencies({reading.currency for reading in readings} - {""})
             both = np.array([reading[:2] for reading in readings], float)[codes]
             values[rest] = both[:, int(decimal == ",")]
             other_mark[rest] = np.isinf(values[rest]) & np.isfinite(both).any(axis=1)
 
-    faulty = np.abs(values) >= LARGEST
+    faulty = (values >= LARGEST) | (values <= -LARGEST)
     faults = [
         (faulty & ~other_mark, "is not an amount", "Correct it."),
         (
@@ -76,6 +84,17 @@ def parse_amounts(column: pa.ChunkedArray, decimal: str | None, percent: bool = 
     ]
     found = [fault for fault in faults if fault[0].any()]
     return Parsed(np.where(faulty, np.nan, values) if found else values, found, inferred)
+
+
+def _read_all_plain(column: pa.ChunkedArray, decimal: str) -> Floats:
+    values, starts = np.empty(len(column)), np.cumsum([0, *map(len, column.chunks)])
+
+    def fill(chunk: pa.Array, start: int) -> None:
+        values[start : start + len(chunk)] = _read_plain(chunk, decimal)
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        list(pool.map(fill, column.chunks, starts))
+    return values
 
 
 def _read_plain(chunk: pa.Array, decimal: str) -> Floats:
@@ -102,7 +121,7 @@ def _read_distinct(
 def _settle_mark(column: pa.ChunkedArray, percent: bool) -> str | None:
     """None if no value has a mark. A sample decides only when it leaves no doubt."""
     if len(column) > 10 * _SAMPLE:
-        sample = column.take(np.linspace(0, len(column) - 1, _SAMPLE).astype(int))
+        sample = take(column, np.linspace(0, len(column) - 1, _SAMPLE).astype(int))
         (point, comma, either), _ = _evidence(sample, percent)
         if min(point, comma) == 0 and max(point, comma) > max(either, _SAMPLE / 20):
             return "." if point else ","
@@ -147,7 +166,7 @@ def _read(text: str, percent: bool) -> _Reading:
     if len(text) > 60:
         return _Reading(_FAULT, _FAULT)
     # Only spaces and full-width forms are folded: NFKC would also turn 10² into 102.
-    text = re.sub(r"[\s\uff01-\uff5e]", lambda m: unicodedata.normalize("NFKC", m[0]), text)
+    text = re.sub(r"[^\S ]|[\uff01-\uff5e]", lambda m: unicodedata.normalize("NFKC", m[0]), text)
     text = re.sub("[−–—]", "-", text).replace("’", "'")
     currency, scale = "", 1.0
     if found := _CURRENCY.search(text):

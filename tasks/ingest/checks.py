@@ -1,6 +1,7 @@
 """The checks that an actuary makes on an extract before she trusts a reserve built on it."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from tasks.ingest import volumes
 from tasks.ingest.claims import segments_of
 from tasks.ingest.extract import Extract
 from tasks.ingest.header import normalise
+from tasks.ingest.repeats import review_repeats
 from tasks.ingest.selection import Selection
 from tasks.tables import findings_table
 from tasks.wording import counted, listed, quoted
@@ -43,29 +45,35 @@ def totals(history: History, claims: np.ndarray | None = None) -> dict[str, obje
 def run_checks(selection: Selection, control: ControlTotals) -> pd.DataFrame:
     """Every finding about the data, for the extract and then for each segment."""
     extract = selection.extract
-    overall = [
-        *_quarantine(selection),
-        *_control_totals(extract, control),
-        *_look_alikes(extract),
-        *_left_out(selection),
-        *_side_tables(extract),
-        *_large_payments(selection),
-        *(finding for table in extract.tables.values() for finding in table.findings),
-    ]
-    parts = [findings_table(overall)]
-    for name, history in selection.histories():
-        try:
-            rules = review(history, selection.scope)
-        except InputError as error:
-            raise InputError(error.code, f"Segment {quoted(name)}: {error.message}") from None
-        found = [
-            *_closed_only(history, selection),
-            *volumes.review_volumes(history, selection.scope),
-            *_exposure(selection, name, history),
-            *rules,
+    with ThreadPoolExecutor(1) as beside:
+        payments = extract.history.payments
+        repeats = beside.submit(review_repeats, extract.tables, payments, extract.payment_rows)
+        by_segment = [_segment_checks(selection, *pair) for pair in selection.histories()]
+        overall = [
+            *_quarantine(selection),
+            *_control_totals(extract, control),
+            *_look_alikes(extract),
+            *_left_out(selection),
+            *_side_tables(extract),
+            *_large_payments(selection),
+            *(finding for table in extract.tables.values() for finding in table.findings),
+            *repeats.result(),
         ]
-        parts.append(findings_table(found, name))
-    return pd.concat(parts, ignore_index=True)
+    return pd.concat([findings_table(overall), *by_segment], ignore_index=True)
+
+
+def _segment_checks(selection: Selection, name: str, history: History) -> pd.DataFrame:
+    try:
+        rules = review(history, selection.scope)
+    except InputError as error:
+        raise InputError(error.code, f"Segment {quoted(name)}: {error.message}") from None
+    found = [
+        *_closed_only(history, selection),
+        *volumes.review_volumes(history, selection.scope),
+        *_exposure(selection, name, history),
+        *rules,
+    ]
+    return findings_table(found, name)
 
 
 def _quarantine(selection: Selection) -> Iterator[Finding]:
@@ -149,7 +157,9 @@ def _large_payments(selection: Selection) -> Iterator[Finding]:
     for name, rows in selection.payments_by_segment():
         if len(rows) < PAYMENTS_TO_JUDGE_SIZE:
             continue
-        sizes = np.abs(payments.amount[rows])
+        sizes = np.abs(
+            payments.amount if len(rows) == len(payments.amount) else payments.amount[rows]
+        )
         usual = np.quantile(sizes[:: len(sizes) // 100_000 + 1], 0.99)
         large = np.flatnonzero(
             sizes > min(LARGE_MULTIPLE * usual, LARGE_SHARE_OF_PAID * sizes.sum())

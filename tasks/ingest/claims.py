@@ -14,6 +14,7 @@ from reserving_core.errors import InputError
 from schemas.data_settings import ClaimsSource
 from tasks.ingest import limits
 from tasks.ingest.header import normalise
+from tasks.ingest.id_index import IdIndex
 from tasks.ingest.parsing import distinct
 from tasks.ingest.table import Table
 from tasks.wording import quoted
@@ -27,15 +28,14 @@ CLOSED_STATUSES = (
 )
 _SURE_BEGINNINGS = re.compile(r"(?P<open>(re-?)?open|in (review|litigation|progress))\b|closed\b")
 UNKNOWN, UNSTATED, OPEN, CLOSED = -1, 0, 1, 2
+_STATES = ["", "open", "closed"]
 
 
 @dataclass(frozen=True, eq=False)
 class ClaimIndex:
     """Every different claim id in the table, valid or not, and what the valid rows say of it."""
 
-    ids: pa.Array
-    of_row: Ints
-    """Each row's position in `ids`."""
+    ids: IdIndex
     row: Ints
     """For each id, a valid row that describes the claim; −1 if there is none."""
     settlement_date: Dates
@@ -60,10 +60,10 @@ def meaning_of(word: str, source: ClaimsSource) -> int:
     return UNKNOWN
 
 
-def read_status(table: Table, source: ClaimsSource) -> Ints:
-    """Each row's status. An open claim's settlement date is dropped here, before any rule."""
+def read_status(table: Table, source: ClaimsSource) -> None:
+    """Put each status in our words. An open claim's settlement date is dropped, before any rule."""
     if "status" not in table:
-        return np.full(len(table), UNSTATED)
+        return
     words, codes = distinct(table["status"])
     status = np.array([meaning_of(word, source) for word in words.to_pylist()], int)[codes]
     remedy = "List it under open_statuses or closed_statuses in [data.claims]."
@@ -73,7 +73,7 @@ def read_status(table: Table, source: ClaimsSource) -> Ints:
             status == OPEN, NO_DATE, table["settlement_date"]
         )
         table.forgive(status == OPEN, "settlement_date")
-    return status
+    table.values["status"] = pa.chunked_array([pa.array(_STATES).take(np.maximum(status, 0))])
 
 
 def segments_of(table: Table) -> tuple[list[str], Ints]:
@@ -95,11 +95,15 @@ def segments_of(table: Table) -> tuple[list[str], Ints]:
     return names, position[codes]
 
 
-def index_claims(table: Table, status: Ints) -> ClaimIndex:
-    ids, of_row = distinct(table["claim_id"] if "claim_id" in table else _ids_from_rows(table))
+def index_claims(table: Table) -> ClaimIndex:
+    status = np.full(len(table), UNSTATED)
+    if "status" in table:
+        status = pc.index_in(table["status"], pa.array(_STATES)).to_numpy()
+    ids = IdIndex(table["claim_id"] if "claim_id" in table else _ids_from_rows(table))
+    of_row, count = ids.of_row, len(ids.ids)
     settlement = table.values.get("settlement_date", np.full(len(table), NO_DATE))
     rows = np.flatnonzero(table.valid)
-    if len(ids) < len(table):
+    if count < len(table):
         if "amount" in table:
             _reject_disagreements(table, of_row)
         else:
@@ -113,10 +117,10 @@ def index_claims(table: Table, status: Ints) -> ClaimIndex:
         keys = (settlement.view(np.int64), status != OPEN, when, says, of_row)
         rows = rows[np.lexsort([key[rows] for key in keys])]
         rows = rows[is_last_of_run(of_row[rows])]
-    row = np.full(len(ids), -1)
+    row = np.full(count, -1)
     row[of_row[rows]] = rows
     dates = settlement[row]
-    return ClaimIndex(ids, of_row, row, dates, (status[row] == CLOSED) & np.isnat(dates))
+    return ClaimIndex(ids, row, dates, (status[row] == CLOSED) & np.isnat(dates))
 
 
 def _ids_from_rows(table: Table) -> pa.ChunkedArray:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from datetime import date, datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_core.arrays import NO_DATE, Ints
-from tasks.ingest.parsing import NULL_WORDS, Ambiguous, Parsed, as_text, distinct, settle, unwrap
+from tasks.ingest.parsing import (
+    ENCODED_TEXT,
+    NULL_WORDS,
+    Ambiguous,
+    Parsed,
+    as_text,
+    distinct,
+    settle,
+    unwrap,
+)
 from tasks.wording import quoted
 
 EARLIEST, LATEST = date(1930, 1, 1), date(2199, 12, 31)
@@ -73,14 +83,15 @@ def parse_dates(
         ordinals = values.to_numpy().astype(np.int64) + _EPOCH
         other_order = np.zeros(len(values), bool)
     else:
-        texts, codes = _distinct_texts(as_text(column), strip_times=date_format is None)
+        texts, codes = _distinct_texts(column, strip_times=date_format is None)
         table = np.array([_read(text, date_format) for text in texts], np.int64).reshape(-1, 4)
         by_day, by_month, by_year, has_order = table.T
-        rows = np.bincount(codes, minlength=len(texts))
         if has_order.any():
             _refuse_year_first(texts, by_day, by_month, by_year, dayfirst)
             if dayfirst is None:
-                dayfirst = _settle_order(texts, rows, by_day, by_month)
+                dayfirst = _settle_order(
+                    texts, np.bincount(codes, minlength=len(texts)), by_day, by_month
+                )
                 inferred = "day first" if dayfirst else "month first"
         ordinals = by_day if dayfirst else by_month
         other_order = (ordinals == _UNREADABLE) & (np.maximum(by_day, by_month) > 0)
@@ -109,7 +120,8 @@ def parse_dates(
 
 
 def _distinct_texts(column: pa.ChunkedArray, strip_times: bool) -> tuple[list[str], Ints]:
-    values, codes = distinct(column)
+    encoded = column.type == ENCODED_TEXT and not column.null_count
+    values, codes = distinct(column if encoded else as_text(column))
     if strip_times and len(values) > 50_000:
         days = pc.replace_substring_regex(pa.chunked_array([values]), _TIME, "")
         values, merged = distinct(days)
@@ -151,6 +163,7 @@ def _refuse_year_first(
         )
 
 
+@lru_cache(maxsize=2**16)
 def _read(text: str, date_format: str | None) -> _Reading:
     text = unwrap(text)
     if text.lower() in NULL_WORDS or not text.strip("-–—/. "):
@@ -172,6 +185,8 @@ def _read(text: str, date_format: str | None) -> _Reading:
 
 
 def _plain(text: str) -> str:
+    if text.isascii():
+        return _WEEKDAY.sub("", " ".join(text.lower().split()))
     text = re.sub("[年月‐–−]", "-", text.lower()).rstrip("日-")
     letters = unicodedata.normalize("NFKD", text)
     text = "".join(letter for letter in letters if not unicodedata.combining(letter))

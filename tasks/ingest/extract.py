@@ -1,5 +1,6 @@
 """Read and validate every input table, and join them into one history."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from tasks.ingest import typed
 from tasks.ingest.claims import ClaimIndex
 from tasks.ingest.gather import gather
 from tasks.ingest.problems import InvalidRows
-from tasks.ingest.repeats import review_repeats
+from tasks.ingest.repeats import reject_repeated_keys
 from tasks.ingest.sources import Inputs
 from tasks.ingest.table import Table
 from tasks.wording import counted, listed
@@ -47,29 +48,35 @@ class Extract:
 
 def read_extract(data: Data, inputs: Inputs) -> Extract:
     """Invalid rows are marked, not raised. What stops the reading is raised all at once."""
-    tables, refusals, status = {}, [], np.zeros(0, np.int64)
-    for name, source in data.sources.items():
-        schema = CLAIMS_WITH_PAYMENTS if name == "claims" and not data.payments else INPUTS[name]
-        try:
-            table, totals = gather(name, schema, source, inputs[name])
-            doubts = typed.parse_columns(table, schema, source)
-            refusals += doubts
-            tables[name] = table = typed.drop_bare_totals(table, schema)
-            if doubts:
-                continue
-            if name == "claims":
-                status = claim_rules.read_status(table, data.claims)
-                _require_claims(table, linked=bool(data.payments or data.case_estimates))
-            typed.apply_rules(table, schema)
-            typed.compare_totals(table, totals, source)
-        except InputError as refusal:
-            refusals.append(refusal)
+    with ThreadPoolExecutor() as pool:
+        read = list(pool.map(lambda name: _read_table(name, data, inputs), data.sources))
+    tables = {table.name: table for table, _ in read if table is not None}
+    refusals = [refusal for _, own in read for refusal in own]
     if not refusals:
         try:
-            return _join(tables, status)
+            return _join(tables)
         except InputError as refusal:
             refusals.append(refusal)
     raise InvalidRows.of(tables.values(), InputError.combining(refusals))
+
+
+def _read_table(name: str, data: Data, inputs: Inputs) -> tuple[Table | None, list[InputError]]:
+    schema = CLAIMS_WITH_PAYMENTS if name == "claims" and not data.payments else INPUTS[name]
+    source = data.sources[name]
+    try:
+        table, totals = gather(name, schema, source, inputs[name])
+        doubts = typed.parse_columns(table, schema, source)
+        table = typed.drop_bare_totals(table, schema)
+        if name == "claims":
+            _require_claims(table, linked=bool(data.payments or data.case_estimates))
+            claim_rules.read_status(table, data.claims)
+    except InputError as refusal:
+        return None, [refusal]
+    if not doubts:
+        typed.apply_rules(table, schema)
+        reject_repeated_keys(table)
+        typed.compare_totals(table, totals, source)
+    return table, doubts
 
 
 def _require_claims(table: Table, linked: bool) -> None:
@@ -84,16 +91,15 @@ def _require_claims(table: Table, linked: bool) -> None:
         )
 
 
-def _join(tables: dict[str, Table], status: Ints) -> Extract:
+def _join(tables: dict[str, Table]) -> Extract:
     table = tables["claims"]
-    index = claim_rules.index_claims(table, status)
+    index = claim_rules.index_claims(table)
     segments, segment = claim_rules.segments_of(table)
     kept = np.flatnonzero(index.row >= 0)
-    rows, position = index.row[kept], np.cumsum(index.row >= 0) - 1
-    claim_of_row = position[index.of_row]
+    rows, claim_of_row = index.row[kept], (np.cumsum(index.row >= 0) - 1)[index.ids.of_row]
 
     if (paying := tables.get("payments")) is not None:
-        claim = position[_link(paying, table, index, "payment_date")]
+        claim = _link(paying, table, index, "payment_date")
         pays = paying.valid
     else:
         paying, claim, pays = table, claim_of_row, _rows_with_payments(table)
@@ -104,20 +110,19 @@ def _join(tables: dict[str, Table], status: Ints) -> Extract:
 
     report = table["report_date"][rows]
     history = History(
-        pd.Index(pd.array(index.ids.take(kept), dtype="str")),
+        pd.Index(pd.array(index.ids.ids.take(kept), dtype="str")),
         table["accident_date"][rows],
         report,
         _settlement_dates(table, index, kept, payments),
         payments,
-        _case_estimates(tables.get("case_estimates"), table, index, position),
+        _case_estimates(tables.get("case_estimates"), table, index),
     )
-    review_repeats(tables, payments, payment_rows)
     return Extract(tables, history, segments, segment[rows], claim_of_row, payment_rows)
 
 
 def _link(table: Table, claims: Table, index: ClaimIndex, date_column: str) -> Ints:
-    """Each row's position among the claim ids, after rejecting the rows that fit no claim."""
-    found = pc.index_in(table["claim_id"], index.ids).fill_null(-1).to_numpy().astype(np.int64)
+    """Each row's position among the valid claims, after rejecting the rows that fit no claim."""
+    found = index.ids.find(table["claim_id"])
     table.reject(
         (found < 0) & pc.not_equal(table["claim_id"], "").to_numpy(),
         "claim_id",
@@ -127,11 +132,12 @@ def _link(table: Table, claims: Table, index: ClaimIndex, date_column: str) -> I
     if (invalid := index.row < 0).any():
         cause, remedy = "belongs to an invalid claim", "Correct the claim's row."
         table.reject(invalid[found] & table.valid, "claim_id", cause, remedy, knock_on=True)
-    early = (table[date_column] < claims["report_date"][index.row][found]) & table.valid
+    reported = claims["report_date"].view(np.int64)[index.row].astype(np.int32).take(found)
+    early = (table[date_column].view(np.int64) < reported) & table.valid
     table.reject(
         early, date_column, "is before the claim's report", "Correct one of the two dates."
     )
-    return found
+    return (np.cumsum(~invalid) - 1)[found] if invalid.any() else found
 
 
 def _rows_with_payments(table: Table) -> Mask:
@@ -160,12 +166,10 @@ def _settlement_dates(table: Table, index: ClaimIndex, kept: Ints, payments: Ent
     return settlement
 
 
-def _case_estimates(
-    table: Table | None, claims: Table, index: ClaimIndex, position: Ints
-) -> Entries | None:
+def _case_estimates(table: Table | None, claims: Table, index: ClaimIndex) -> Entries | None:
     if table is None:
         return None
-    claim = position[_link(table, claims, index, "estimate_date")]
+    claim = _link(table, claims, index, "estimate_date")
     entries = Entries(claim, table["estimate_date"], table["outstanding"])
     clash = np.zeros(len(table), bool)
     clash[table.valid] = entries.take(np.flatnonzero(table.valid)).conflicts()

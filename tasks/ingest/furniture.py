@@ -13,6 +13,7 @@ from tasks.ingest.header import normalise
 _TOTAL = r"(?:(?:grand|sub)[ -]?)?(?:totals?|totaal|totale|totalt|sum|summe|summa|som|gesamt\w*)"
 _TOTAL_ANYWHERE = re.compile(rf"(?:.* )?{_TOTAL}:?", re.IGNORECASE)
 _TOTAL_AT_FOOT = re.compile(rf".*\b{_TOTAL}\b.*", re.IGNORECASE)
+_LIKE_DATA = r"^\s*(\d|([A-Za-z]{3,9}\W{1,2}){1,2}\d+\W+\d+$)"
 _DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d\d|\b(?:19|20)\d{6}\b|\d[ -]?[A-Za-z]{3}[ -]?\d\d")
 
 
@@ -25,16 +26,11 @@ class Furniture:
 
 
 def find_furniture(sheet: Sheet, anchor: pa.ChunkedArray) -> Furniture:
-    """Only a row whose `anchor` cell does not start like a date or number is looked at."""
-    if sheet.cells is None:
+    """Only a row whose `anchor` cell does not look like a date or a number is looked at."""
+    if sheet.cells is None or not len(sheet):
         return Furniture({}, None)
-    like_data = pc.and_(pc.greater_equal(anchor, "0"), pc.less(anchor, ":"))
-    suspects = pc.indices_nonzero(pc.invert(like_data).combine_chunks())
-    # Dates may also start with a space or with the name of a month.
-    dated = pc.match_substring_regex(anchor.take(suspects), r"^\s*([A-Za-z]{3,9}\W{1,2}){0,2}\d+\W")
-    titled = pc.match_substring_regex(anchor.take(suspects), _TOTAL, ignore_case=True)
-    last_rows = suspects.to_numpy() >= len(sheet) - 20
-    chosen = suspects.to_numpy()[~np.asarray(pc.and_not(dated, titled), bool) | last_rows]
+    suspects = [_suspects(chunk) for chunk in pc.dictionary_encode(anchor).chunks]
+    chosen = np.flatnonzero(np.concatenate(suspects))
 
     header = [normalise(cell) for cell in sheet.header]
     rows, grand_total, foot = {}, None, len(sheet) - 1
@@ -48,6 +44,13 @@ def find_furniture(sheet: Sheet, anchor: pa.ChunkedArray) -> Furniture:
             if kind == "totals" and grand_total is None:
                 grand_total = index
     return Furniture(dict(reversed(rows.items())), grand_total)
+
+
+def _suspects(chunk: pa.DictionaryArray) -> np.ndarray:
+    like_data = pc.match_substring_regex(chunk.dictionary, _LIKE_DATA)
+    titled = pc.match_substring_regex(chunk.dictionary, rf"\b{_TOTAL}\b|rows", ignore_case=True)
+    suspect = ~np.asarray(pc.and_not(like_data, titled), bool)
+    return suspect[chunk.indices.to_numpy()] if suspect.any() else np.zeros(len(chunk), bool)
 
 
 def _classify(cells: list[str], header: list[str], at_foot: bool) -> str | None:

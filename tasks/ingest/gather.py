@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from reserving_core.errors import Finding, InputError
 from schemas.data_settings import Source
-from schemas.inputs import TEXT, kind_of
+from schemas.inputs import DATE, TEXT, kind_of
 from tasks.ingest import limits
 from tasks.ingest.formats.sheet import Sheet
 from tasks.ingest.formats.text import ASSUMED_CODE_PAGE
@@ -48,7 +48,8 @@ def gather(
         keep[list(furniture.rows)] = False
         columns = {ours: _column(file.name, sheet, theirs) for ours, theirs in mapping.items()}
         parts.append({k: v.filter(keep) for k, v in columns.items()} if furniture.rows else columns)
-        numbers.append(np.flatnonzero(keep) + sheet.first_row)
+        rows = np.arange(sheet.first_row, sheet.first_row + len(sheet), dtype=np.int32)
+        numbers.append(rows[keep] if furniture.rows else rows)
         findings += _findings(file.name, sheet, furniture)
         malformed += [(position, at + sheet.first_row, why) for at, why in sheet.malformed.items()]
         if (at := furniture.grand_total) is not None:
@@ -58,8 +59,8 @@ def gather(
     table = Table(
         name,
         [file.name for file in files],
-        np.arange(len(files)).repeat([len(rows) for rows in numbers]),
-        np.concatenate(numbers),
+        _file_of_each_row([len(rows) for rows in numbers]),
+        np.concatenate(numbers) if len(numbers) > 1 else numbers[0],
         {ours: SEGMENT_JOINER.join(theirs) for ours, theirs in mapping.items()},
         {
             ours: stack([part[ours] for part in parts], theirs[0] in request.numeric)
@@ -70,6 +71,11 @@ def gather(
     )
     _reject_malformed(table, malformed)
     return table, totals
+
+
+def _file_of_each_row(sizes: list[int]) -> np.ndarray:
+    files = np.arange(len(sizes), dtype=np.int32)
+    return files.repeat(sizes) if len(sizes) > 1 else np.zeros(sizes, np.int32)
 
 
 def _mapping(name: str, schema: pandera.DataFrameSchema, source: Source) -> dict[str, list[str]]:
@@ -103,6 +109,7 @@ def _request(
         required,
         tuple(header for _, header in pairs if header not in required),
         frozenset(header for ours, header in pairs if kind_of(schema.columns[ours]) != TEXT),
+        frozenset(header for ours, header in pairs if kind_of(schema.columns[ours]) == DATE),
     )
 
 
@@ -144,7 +151,7 @@ def _column(file: str, sheet: Sheet, headers: list[str]) -> pa.ChunkedArray:
 
 
 def _reject_malformed(table: Table, malformed: list[tuple[int, int, str]]) -> None:
-    place = (table.file << 32) + table.row if malformed else table.row
+    place = (table.file.astype(np.int64) << 32) + table.row if malformed else table.row
     for cause in dict.fromkeys(why for _, _, why in malformed):
         rows = np.isin(place, [(file << 32) + row for file, row, why in malformed if why == cause])
         remedy = "Put quotes around values that hold the separator, or export the file again."

@@ -27,6 +27,7 @@ class Request:
     optional: tuple[str, ...] = ()
     numeric: frozenset[str] = frozenset()
     """The headers of columns that hold amounts or dates, not text."""
+    dates: frozenset[str] = frozenset()
 
     def score(self, row: Sequence[str]) -> float:
         """How much a row looks like the header."""

@@ -11,6 +11,7 @@ from reserving_core.arrays import Ints, Mask
 NULL_WORDS = frozenset(["", "na", "n/a", "#n/a", "n.a.", "null", "none", "nan", "nat", "\\n", "."])
 """In a column of dates or amounts these mean empty. In a column of text they are text."""
 SPACES = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
+ENCODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 STRAY_SHARE = 0.01
 EVIDENCE_SHARE = 0.05
 
@@ -43,10 +44,11 @@ def settle(first: float, second: float, either: float) -> bool | None:
 
 def distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     """The different values of a column with no nulls, and each row's position among them."""
-    encoded = pc.dictionary_encode(column)
     if not len(column):
-        return pa.array([], column.type), np.zeros(0, np.int64)
-    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks], dtype=np.int64)
+        return pa.array([], pa.string()), np.zeros(0, np.int64)
+    ready = pa.types.is_dictionary(column.type)
+    encoded = column.unify_dictionaries() if ready else pc.dictionary_encode(column)
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
     return encoded.chunks[-1].dictionary, codes
 
 
@@ -86,7 +88,23 @@ def unwrap(text: str) -> str:
     return text.removeprefix("'")
 
 
+def take(column: pa.ChunkedArray, rows: Ints) -> pa.ChunkedArray:
+    """Rows given in rising order. Arrow's own `take` would first copy the whole column."""
+    starts = np.cumsum([0, *map(len, column.chunks)])
+    parts = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+    chunks = zip(column.chunks, parts, starts, strict=False)
+    return pa.chunked_array([chunk.take(own - at) for chunk, own, at in chunks], column.type)
+
+
+def _is_bare(chunk: pa.Array) -> bool:
+    """Whether no value can hold a space, a quotation mark or anything outside ASCII."""
+    text = np.frombuffer(chunk.buffers()[2] or b"", np.int8)
+    return bool(text.min(initial=127) > ord("'"))
+
+
 def unwrap_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if all(map(_is_bare, column.chunks)):
+        return column
     column = pc.utf8_trim(column, SPACES)
     if pc.any(pc.or_(pc.starts_with(column, '="'), pc.starts_with(column, "'"))).as_py():
         column = pc.replace_substring_regex(column, r"""^="(.*)"$|^'(.*)$""", r"\1\2")

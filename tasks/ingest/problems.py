@@ -9,7 +9,7 @@ import pandas as pd
 
 from reserving_core.arrays import Ints
 from reserving_core.errors import InputError
-from tasks.ingest.parsing import as_text
+from tasks.ingest.parsing import as_text, take
 from tasks.ingest.table import Table
 from tasks.wording import counted, quoted
 
@@ -84,7 +84,7 @@ def list_problems(tables: Iterable[Table]) -> pd.DataFrame:
 
 
 def _values(table: Table, column: str | None, rows: Ints) -> list[str | None]:
-    return as_text(table.raw[column].take(rows)).to_pylist() if column else [None] * len(rows)
+    return as_text(take(table.raw[column], rows)).to_pylist() if column else [None] * len(rows)
 
 
 def _records(table: Table, rows: Ints) -> list[str]:

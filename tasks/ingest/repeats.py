@@ -11,23 +11,43 @@ from tasks.wording import counted
 
 REPEATED_SHARE_TO_WARN = 0.02
 REPEATED_SHARE_OF_A_FILE = 0.5
+_BATCH, _MIXER = 2**16, np.uint64(0x9E3779B97F4A7C15)
 _KEYS = {"policies": ["policy_id", "start_date"], "yield_curve": ["maturity"]}
 
 
-def review_repeats(tables: dict[str, Table], payments: Entries, payment_rows: Ints) -> None:
+def review_repeats(
+    tables: dict[str, Table], payments: Entries, payment_rows: Ints
+) -> list[Finding]:
+    found = []
     for name, table in tables.items():
-        if name in _KEYS:
-            _reject_repeated_keys(table, _KEYS[name])
-        elif name == "exposure" or (name == "claims" and "claim_id" not in table):
+        if name == "exposure" or (name == "claims" and "claim_id" not in table):
             rows = np.flatnonzero(table.valid)
-            hashes = pd.util.hash_pandas_object(table.frame().iloc[rows], index=False)
-            _report(table, rows, hashes.to_numpy(), "row")
+            found += _report(table, rows, table.frame().iloc[rows], "row")
     if "claim_id" in tables["claims"]:
-        fingerprint = pd.util.hash_array(payments.amount) ^ payments.sort_key().view(np.uint64)
-        _report(tables.get("payments", tables["claims"]), payment_rows, fingerprint, "payment")
+        table, suspects = tables.get("payments", tables["claims"]), _possibly_repeated(payments)
+        frame = pd.DataFrame(vars(payments.take(suspects)))
+        found += _report(table, payment_rows[suspects], frame, "payment")
+    return found
 
 
-def _reject_repeated_keys(table: Table, key: list[str]) -> None:
+def _possibly_repeated(payments: Entries) -> Ints:
+    """Narrows millions of payments to the few whose short hash is shared."""
+    hashes = np.empty(len(payments.amount), np.uint32)
+    for start in range(0, len(hashes), _BATCH):
+        part = slice(start, start + _BATCH)
+        mixed = payments.amount[part].view(np.uint64)
+        for column in (payments.claim, payments.date):
+            mixed = ((mixed >> np.uint64(29)) ^ mixed ^ column[part].view(np.uint64)) * _MIXER
+        hashes[part] = mixed >> np.uint64(32)
+    ordered, shared = np.sort(hashes), np.zeros(2**22, bool)
+    shared[ordered[1:][ordered[1:] == ordered[:-1]] >> 10] = True
+    hashes >>= 10
+    return np.flatnonzero(shared[hashes])
+
+
+def reject_repeated_keys(table: Table) -> None:
+    if (key := _KEYS.get(table.name)) is None:
+        return
     frame, repeated = table.frame()[table.valid], np.zeros(len(table), bool)
     versions = frame.drop_duplicates()
     repeated[table.valid] = True
@@ -35,20 +55,18 @@ def _reject_repeated_keys(table: Table, key: list[str]) -> None:
     table.reject(repeated, key[0], "is repeated", f"Keep one row for each {' and '.join(key)}.")
 
 
-def _report(table: Table, rows: Ints, fingerprint: np.ndarray, noun: str) -> None:
+def _report(table: Table, rows: Ints, values: pd.DataFrame, noun: str) -> list[Finding]:
     """Identical rows all count, unless they make up most of a file that another already holds."""
-    ordered = np.sort(fingerprint)
-    if not len(twice := ordered[1:][ordered[1:] == ordered[:-1]]):
-        return
-    suspects = np.flatnonzero(pd.Series(fingerprint).isin(twice))
-    _, first, group = np.unique(fingerprint[suspects], return_index=True, return_inverse=True)
-    original, copy = rows[suspects[first[group]]], rows[suspects]
-    original, copy = original[copy != original], copy[copy != original]
+    group = values.groupby(list(values), dropna=False, sort=False).ngroup().to_numpy()
+    original = rows[np.unique(group, return_index=True)[1][group]]
+    original, copy = original[rows != original], rows[rows != original]
+    if not len(copy):
+        return []
 
     across = table.file[copy] != table.file[original]
-    sizes = np.bincount(table.file[rows], minlength=len(table.files))
-    for file, other in {*zip(table.file[copy[across]], table.file[original[across]], strict=True)}:
-        shared = ((table.file[copy] == file) & (table.file[original] == other)).sum()
+    sizes = np.bincount(table.file[table.valid], minlength=len(table.files))
+    pairs = np.column_stack([table.file[copy[across]], table.file[original[across]]])
+    for (file, other), shared in zip(*np.unique(pairs, axis=0, return_counts=True), strict=True):
         if shared > REPEATED_SHARE_OF_A_FILE * min(sizes[file], sizes[other]):
             raise InputError(
                 "repeated_file",
@@ -60,5 +78,5 @@ def _report(table: Table, rows: Ints, fingerprint: np.ndarray, noun: str) -> Non
         f"{counted(len(copy), noun)} identical to an earlier one{money} ({table.places(copy)}). "
         "All of them count: remove any that is a mistake."
     )
-    serious = across.any() or len(copy) > REPEATED_SHARE_TO_WARN * len(rows)
-    table.findings.append(Finding(Finding.level_for(serious), "identical_rows", message))
+    serious = across.any() or len(copy) > REPEATED_SHARE_TO_WARN * sizes.sum()
+    return [Finding(Finding.level_for(serious), "identical_rows", message)]

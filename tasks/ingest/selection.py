@@ -50,12 +50,14 @@ class Selection:
     @cached_property
     def _payments_of_segment(self) -> list[Ints]:
         extract = self.extract
+        if len(extract.segments) == 1:
+            return [np.arange(len(extract.payment_rows))]
         return _split(extract.segment[extract.history.payments.claim], len(extract.segments))
 
     def payments_by_segment(self) -> Iterator[tuple[str, Ints]]:
         """Positions of the payments in scope."""
         for name, rows in zip(self.extract.segments, self._payments_of_segment, strict=True):
-            yield name, rows[self.payments[rows]]
+            yield name, rows if self.payments.all() else rows[self.payments[rows]]
 
     def histories(self) -> Iterator[tuple[str, History]]:
         """Each of those segments' whole history, later events included."""
@@ -91,6 +93,12 @@ class Selection:
         since = np.datetime64(self.scope.accidents_from or "NaT", "D")
         return (table[start] <= np.datetime64(self.scope.valuation_date)) & ~(table[end] < since)
 
+    @cached_property
+    def _paying_rows(self) -> Mask:
+        rows = np.zeros(len(self.extract.payments_table), bool)
+        rows[self.extract.payment_rows] = self.payments
+        return rows
+
     def _used(self, table: Table) -> Mask:
         extract, used = self.extract, np.zeros(len(table), bool)
         match table.name:
@@ -104,7 +112,7 @@ class Selection:
                     )
                     used[later[rows[extract.claim_of_row[later]] > 1]] = False
             case "payments":
-                used[extract.payment_rows] = self.payments
+                used = self._paying_rows
             case "case_estimates" if extract.history.case_estimates is not None:
                 used[table.valid] = self.scope.entries(extract.history.case_estimates, self.claims)
             case "exposure":
@@ -119,17 +127,18 @@ class Selection:
         """Read = used + quarantined + out of scope, for rows and for money."""
         lines = []
         for name, table in self.extract.tables.items():
-            lines.append(_account(table, "rows", np.ones(len(table)), self._used(table)))
+            lines.append(_account(table, "rows", np.ones(len(table), np.int8), self._used(table)))
             if table is self.extract.payments_table:
-                paid = np.zeros(len(table), bool)
-                paid[self.extract.payment_rows] = self.payments
-                lines.append(_account(table, "money", np.nan_to_num(table[MONEY[name]]), paid))
+                lines.append(_account(table, "money", table[MONEY[name]], self._paying_rows))
         return pd.DataFrame(lines)
 
 
 def _account(table: Table, measure: str, values: np.ndarray, used: Mask) -> dict[str, object]:
     parts = {"used": used, "quarantined": ~table.valid, "out_of_scope": table.valid & ~used}
-    sums = {"read": values.sum()} | {part: values[rows].sum() for part, rows in parts.items()}
+    readable = ~np.isnan(values)
+    sums = {"read": values.sum(where=readable)} | {
+        part: values.sum(where=rows & readable) for part, rows in parts.items()
+    }
     return {"table": table.name, "measure": measure} | sums
 
 

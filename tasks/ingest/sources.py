@@ -25,15 +25,17 @@ class InputFile:
 Inputs = dict[str, list[InputFile]]
 
 
-def locate(data: Data, folder: Path, scratch: Path) -> Inputs:
-    """Each table's files. A query's result is saved in `scratch`."""
+def locate(data: Data, folder: Path, scratch: Path, hashed: bool = True) -> Inputs:
+    """Each table's files. A query's result is saved in `scratch`. Only a run needs hashes."""
     inputs, errors = {}, []
     for table, source in data.sources.items():
         try:
             paths = _paths(table, source, folder, scratch)
             alike = len({Path(given).name for given in paths}) < len(paths)
             inputs[table] = [
-                InputFile(given if alike else Path(given).name, given, _hashed(given, path))
+                InputFile(
+                    given if alike else Path(given).name, given, _content(given, path, hashed)
+                )
                 for given, path in paths.items()
             ]
         except InputError as error:
@@ -51,7 +53,7 @@ def require_files(data: Data, folder: Path) -> None:
 
 def require_unchanged(inputs: Inputs) -> None:
     for file in (file for files in inputs.values() for file in files):
-        if _hashed(file.name, file.content.path) != file.content:
+        if _content(file.name, file.content.path) != file.content:
             message = f"{file.name} changed while it was being read. Run again when it is complete."
             raise InputError("input_changed", message)
 
@@ -108,9 +110,10 @@ def _files(table: str, setting: str, folder: Path) -> dict[str, Path]:
     raise InputError("missing_file", f"[data.{table}]: no file matches {path}. {hint}".strip())
 
 
-def _hashed(name: str, path: Path) -> Artifact:
+def _content(name: str, path: Path, hashed: bool = True) -> Artifact:
     try:
-        return Artifact(path, file_hash(path))
+        path.open("rb").close()
+        return Artifact(path, file_hash(path) if hashed else "")
     except OSError as error:
         message = f"{name} cannot be read: {error.strerror}. Check that no other program holds it."
         raise InputError("unreadable_file", message) from None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from reserving_core.arrays import Ints, Mask
 from reserving_core.errors import Finding
@@ -26,9 +27,9 @@ class Problem:
 class Table:
     name: str
     files: list[str]
-    file: Ints
+    file: NDArray[np.int32]
     """Each row's position in `files`."""
-    row: Ints
+    row: NDArray[np.int32]
     """Each row's number in its file."""
     headers: dict[str, str]
     """Their name for each of our columns."""
@@ -91,10 +92,10 @@ class Table:
             kept.reject(rows[keep], problem.column, problem.cause, problem.remedy)
         return kept
 
-    def frame(self, *columns: str) -> pd.DataFrame:
+    def frame(self, *columns: str, rows: slice = slice(None)) -> pd.DataFrame:
         """The given columns, or all, typed as the schemas expect."""
         return pd.DataFrame(
-            {name: _series(self[name]) for name in columns or self.values}, copy=False
+            {name: _series(self[name][rows]) for name in columns or self.values}, copy=False
         )
 
     def place(self, index: int) -> str:

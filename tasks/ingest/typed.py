@@ -9,12 +9,15 @@ import pyarrow.compute as pc
 from reserving_core.errors import Finding, InputError
 from schemas.data_settings import Source
 from schemas.inputs import DATE, MONEY, NUMBER, TEXT, kind_of
+from schemas.validation import passes, validate
 from tasks.ingest.amounts import parse_amounts
 from tasks.ingest.dates import parse_dates
 from tasks.ingest.gather import StatedTotal
 from tasks.ingest.parsing import Ambiguous, Parsed, as_text, unwrap_column
 from tasks.ingest.table import Table
 from tasks.wording import listed, quoted
+
+_BATCH = 2**19
 
 
 def parse_columns(
@@ -58,20 +61,16 @@ def _parse(name: str, raw: Any, column: pandera.Column, source: Source) -> Parse
 
 def apply_rules(table: Table, schema: pandera.DataFrameSchema) -> None:
     """Reject the rows that break a rule. What is left must then pass the whole schema."""
-    frame = table.frame()
-    if len(frame) and table.valid.all():
-        try:
-            schema.validate(frame, inplace=True)
-            return
-        except pandera.errors.SchemaError:
-            pass
-    # An empty frame registers the schema's checks with pandera, which they need to run alone.
-    schema.validate(frame.iloc[:0])
-    readable = table.valid.copy()
-    for rule in schema.checks:
-        broken = ~rule(frame).check_output.to_numpy(bool) & readable
-        table.reject(broken, rule.title, rule.error, rule.description)
-    schema.validate(frame[table.valid], inplace=True)
+    broken = np.zeros((len(schema.checks), len(table)), bool)
+    for start in range(0, len(table), _BATCH):
+        rows = slice(start, start + _BATCH)
+        frame, keep = table.frame(rows=rows), table.valid[rows].copy()
+        for failed, rule in zip(broken, schema.checks, strict=True):
+            failed[rows] = ~passes(rule, frame) & table.valid[rows]
+            keep &= ~failed[rows]
+        validate(schema, frame if keep.all() else frame[keep])
+    for failed, rule in zip(broken, schema.checks, strict=True):
+        table.reject(failed, rule.title, rule.error, rule.description)
 
 
 def drop_bare_totals(table: Table, schema: pandera.DataFrameSchema) -> Table:
@@ -79,7 +78,8 @@ def drop_bare_totals(table: Table, schema: pandera.DataFrameSchema) -> Table:
     numbers = [name for name in table.values if kind_of(schema.columns[name]) == NUMBER]
     others = [table.raw[name] for name in table.values if name not in numbers]
     keep = np.ones(len(table), bool)
-    for last in np.flatnonzero(np.diff(table.file, append=-1)) if others else ():
+    ends = np.searchsorted(table.file, np.arange(len(table.files), dtype=np.int32), "right")
+    for last in np.unique(ends[ends > 0]) - 1 if others else ():
         if any(as_text(column.slice(last, 1))[0].as_py().strip() for column in others):
             continue
         above = np.flatnonzero(table.file == table.file[last])[:-1]

@@ -28,15 +28,17 @@ def review_volumes(history: History, scope: Scope) -> Iterator[Finding]:
     }
     for noun, (dates, in_scope) in flows.items():
         if in_scope.any():
-            days = dates[in_scope].view(np.int64)
-            daily = np.bincount(days - days.min())
-            calendar = (days.min() + np.arange(len(daily))).view("datetime64[D]")
-            if dates.max() < end:
+            days = dates.view(np.int64)[in_scope]
+            first = days.min()
+            days -= first
+            daily = np.bincount(days)
+            calendar = (first + np.arange(len(daily))).view("datetime64[D]")
+            if dates.view(np.int64).max() < end.astype(np.int64):
                 yield from _stop(noun, calendar[daily > 0], end)
             yield from _gaps_and_jumps(noun, calendar, daily.astype(float), end)
     accidents, paying = history.accident_date[seen], flows["payments"][1]
     step = 1 + len(paying) // 100_000
-    sample = payments.take(np.flatnonzero(paying)[::step])
+    sample = payments.take(np.flatnonzero(paying[::step]) * step)
     late = chain(
         _late_start("reports", accidents, accidents, history.report_date[seen]),
         _late_start("payments", accidents, history.accident_date[sample.claim], sample.date),
@@ -49,7 +51,7 @@ def _late_start(noun: str, accidents: Dates, causes: Dates, events: Dates) -> It
     if (start := late_start(accidents, causes, events)) is not None:
         message = (
             f"Accidents go back to {accidents.min()}, but {noun} begin only about {start}. If "
-            "earlier ones are missing from the extract, the triangles and the fits are distorted: set "
+            "earlier ones are missing from the extract, the triangles and fits are distorted: set "
             "accidents_from to the date from which it is complete."
         )
         yield Finding("warning", "data_start_late", message)

@@ -7,7 +7,9 @@ other is first rewritten into that form by the standard library's more tolerant 
 import csv
 import io
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -21,9 +23,10 @@ from tasks.ingest import limits
 from tasks.ingest.formats.sheet import Sheet
 from tasks.ingest.formats.text import to_utf8
 from tasks.ingest.header import ROWS_SEARCHED, Request
+from tasks.ingest.parsing import ENCODED_TEXT
 
 SEPARATORS = ",;\t|~^"
-_HEAD_BYTES = 2**20
+_HEAD_BYTES = _BLOCK = 2**20
 _LOOKS_LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{5}|\d[ -]?[A-Za-z]{3}[ -]?\d")
 
 
@@ -31,12 +34,33 @@ _LOOKS_LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{5}|\d[ -]?[A-Za-z]{3}[ -]
 class _Body:
     """The rows under the header, one to a line."""
 
-    data: memoryview
+    text: bytes
+    start: int = 0
     malformed: dict[int, str] = field(default_factory=dict)
     short_rows: list[int] = field(default_factory=list)
 
-    def __post_init__(self) -> None:
-        self.ends = _line_ends(self.data)
+    @property
+    def data(self) -> memoryview:
+        return memoryview(self.text)[self.start :]
+
+    def _line_feeds(self) -> Iterator[tuple[int, np.ndarray]]:
+        view = np.frombuffer(self.data, np.uint8)
+        return ((at, view[at : at + _BLOCK] == 10) for at in range(0, len(view), _BLOCK))
+
+    @cached_property
+    def lines(self) -> int:
+        unfinished = len(self.data) > 0 and self.data[-1] != 10
+        return sum(int(np.count_nonzero(feeds)) for _, feeds in self._line_feeds()) + unfinished
+
+    @cached_property
+    def ends(self) -> Ints:
+        ends = [np.flatnonzero(feeds) + at + 1 for at, feeds in self._line_feeds()]
+        return np.concatenate([*ends, [len(self.data)]])
+
+    def may_have_line_over(self, size: int) -> bool:
+        """Such a line would cover one whole block of half the size."""
+        starts = range(self.start, len(self.text) - size // 2, size // 2)
+        return any(self.text.find(b"\n", at, at + size // 2) < 0 for at in starts)
 
 
 def read_delimited(raw: bytes, file: str, source: Source, request: Request) -> Sheet:
@@ -55,15 +79,20 @@ def read_delimited(raw: bytes, file: str, source: Source, request: Request) -> S
     start = 0
     for _ in range(lines_used[at]):
         start = data.find(b"\n", start) + 1 or len(data)
-    body = _Body(memoryview(data)[start:])
-    lengths = np.diff(body.ends, prepend=0)
-    if (lengths > limits.LINE_BYTES).any():
-        raise limits.field_too_long(f"{file}, line {lengths.argmax() + first_row:,},")
-    regular = f'{separator} "' not in head and not (lengths > limits.FIELD_CHARACTERS).any()
-    table = _read_regular(body, separator, len(header), positions) if regular else None
+    body = _Body(data, start)
+    if body.may_have_line_over(limits.LINE_BYTES):
+        line = np.diff(body.ends, prepend=0).argmax() + first_row
+        raise limits.field_too_long(f"{file}, line {line:,},")
+    regular = f'{separator} "' not in head and not body.may_have_line_over(limits.FIELD_CHARACTERS)
+    # Dates repeat, so each chunk keeps their text only once.
+    wanted = {
+        str(position): ENCODED_TEXT if name in request.dates else pa.string()
+        for name, position in positions.items()
+    }
+    table = _read_regular(body, separator, len(header), wanted) if regular else None
     if table is None:
         body = _regularise(body, file, separator, len(header), first_row)
-        table = _read_regular(body, separator, len(header), positions)
+        table = _read_regular(body, separator, len(header), wanted)
         assert table is not None
 
     def cells(index: int) -> list[str]:
@@ -100,13 +129,6 @@ def _tidy(data: bytes, file: str) -> bytes:
     return data
 
 
-def _line_ends(data: memoryview) -> Ints:
-    view, step = np.frombuffer(data, np.uint8), 2**20
-    ends = [np.flatnonzero(view[at : at + step] == 10) + at + 1 for at in range(0, len(view), step)]
-    unfinished = [len(view)] if len(view) and view[-1] != 10 else []
-    return np.concatenate([*ends, np.array(unfinished, np.int64)])
-
-
 def _first_rows(head: str, separator: str, file: str) -> tuple[list[list[str]], list[int]]:
     """The rows that may be the header, and how many lines have been read by the end of each."""
     reader = csv.reader(io.StringIO(head, newline=""), delimiter=separator, skipinitialspace=True)
@@ -123,18 +145,17 @@ def _first_rows(head: str, separator: str, file: str) -> tuple[list[list[str]], 
 
 
 def _read_regular(
-    body: _Body, separator: str, width: int, positions: dict[str, int]
+    body: _Body, separator: str, width: int, wanted: dict[str, pa.DataType]
 ) -> pa.Table | None:
     """None unless the body has exactly one whole row on each line."""
-    wanted = {str(position): pa.string() for position in positions.values()}
-    if not len(body.ends):
+    if not body.lines:
         return pa.schema(wanted).empty_table()
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(body.data),
             arrow_csv.ReadOptions(
                 column_names=[str(position) for position in range(width)],
-                block_size=max(2**22, 2 * int(np.diff(body.ends, prepend=0).max())),
+                block_size=limits.LINE_BYTES if body.may_have_line_over(_BLOCK) else 4 * _BLOCK,
             ),
             arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
@@ -143,7 +164,7 @@ def _read_regular(
         )
     except pa.ArrowInvalid:
         return None
-    return table if len(table) == len(body.ends) else None
+    return table if len(table) == body.lines else None
 
 
 def _regularise(body: _Body, file: str, separator: str, width: int, first_row: int) -> _Body:
@@ -167,7 +188,7 @@ def _regularise(body: _Body, file: str, separator: str, width: int, first_row: i
     if short_rows == [index] and body.data[-1] != 10:
         malformed[short_rows.pop()] = "stops short, so the file may have been cut off"
     output.flush()
-    return _Body(output.detach().getbuffer(), malformed, short_rows)
+    return _Body(output.detach().getvalue(), 0, malformed, short_rows)
 
 
 def _join_lines(row: list[str], separator: str, width: int, place: str) -> list[str]:
