@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+import reserving_core as rc
+from reserving_core.claim_level import micro, wahl
+from reserving_core.claim_level.statistics import count_experience
+from tests.support.books import EDGES, HAZARDS, MEANS, book_of, portfolio, small_book
+
+GIVEN = micro.Settings(delay_family="weibull", age_edges=tuple(EDGES))
+
+
+def test_experience_matches_a_count_by_hand():
+    book = small_book(
+        [
+            ("paid", "2020-01-02", "2020-01-10", "2020-01-20"),
+            ("nil", "2020-01-03", "2020-01-05", "2020-01-05"),
+            ("open", "2020-01-04", "2020-01-25", None),
+        ],
+        [("paid", "2020-01-12", 30), ("paid", "2020-01-20", 70), ("open", "2020-01-31", -5)],
+        "2020-01-31",
+    )
+    experience = count_experience(book).regroup(np.array([0, 4.5 / 365.25]))
+    np.testing.assert_allclose(experience.time * 365.25, [4.5 + 0.25 + 4.5, 5.5 + 2])
+    np.testing.assert_allclose(experience.events, [[1, 1], [0, 1], [1, 0]])
+    np.testing.assert_allclose(experience.payments[:, :, 1], [[[30, 0], [0, 5]], [[0, 70], [0, 0]]])
+
+
+def test_estimates_scatter_around_the_truth_as_their_errors_say():
+    scores = []
+    for seed in range(60):
+        fit = micro.fit(book_of(portfolio(seed, years=4, payment_cv=0.4)), GIVEN).development
+        group = fit.severity_group
+        hazards = (fit.parameters.hazards - HAZARDS) / np.sqrt(fit.hazard_variance)
+        means = (fit.severity_mean[group] - MEANS) / np.sqrt(fit.severity_mean_variance[group])
+        deviations = (
+            np.sqrt(fit.severity_variance[group]) - 0.4 * MEANS
+        ) / fit.severity_deviation_se[group]
+        scores.append([hazards, means, deviations])
+    for kind in zip(*scores, strict=True):
+        assert abs(np.mean(kind)) < 0.3
+        assert 0.85 < np.std(kind) < 1.2
+
+
+@pytest.mark.parametrize("claims_per_year", [15, 100, 2000])
+def test_chosen_intervals_hold_enough_events(claims_per_year):
+    book = book_of(portfolio(claims_per_year=claims_per_year))
+    events = micro.fit(
+        book, micro.Settings(delay_family="exponential")
+    ).development.experience.events
+    assert events.sum(axis=0).min() >= 30
+    assert events[1:, -1].sum() >= 30
+    assert events[1:].sum() == (~book.is_open).sum()
+
+
+def test_given_edges_are_kept_unless_no_claim_settles_beyond_them():
+    result = rc.reserve(book_of(portfolio()), age_edges=[0, 0.5, 1, 30, np.inf])
+    hazards = result.parameters.query("component == 'hazard' and parameter == 'payment'")
+    assert hazards["age_from"].tolist() == [0, 0.5, 1]
+    assert "edges_merged" in [finding.code for finding in result.findings]
+
+
+def test_wahl_is_micro_with_one_severity():
+    book = book_of(portfolio())
+    restricted, full = (method.fit(book, GIVEN).development.parameters for method in (wahl, micro))
+    np.testing.assert_array_equal(restricted.hazards, full.hazards)
+    np.testing.assert_allclose(restricted.severity_mean, book.payments.amount.mean())
+    assert len(np.unique(full.severity_mean)) == 8
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"age_edges": [1, 2]}, {"age_edges": [0, 2, 1]}, {"delay_family": "pareto"}, {"edges": [0]}],
+)
+def test_bad_settings_are_refused(settings):
+    with pytest.raises(rc.InputError, match=next(iter(settings))):
+        rc.reserve(book_of(portfolio(claims_per_year=20)), **settings)

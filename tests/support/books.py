@@ -1,0 +1,67 @@
+"""Simulated and hand-made books."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+import reserving_core as rc
+from reserving_core.claim_level.moments import Development
+
+END = "2025-12-31"
+EDGES = np.array([0, 0.5, 1, 2])
+HAZARDS = np.array([[3, 2, 1, 0.5], [0.4, 0.6, 0.5, 0.3], [0.8, 0.5, 0.3, 0.2]])
+MEANS = np.array([[500, 1000, 2000, 4000], [1500, 4000, 9000, 20000]], float)
+CASE_A = Development(EDGES, HAZARDS, np.full((2, 4), 1000.0), np.full((2, 4), 1000**2 + 1500.0**2))
+CASE_B = Development(EDGES, HAZARDS, MEANS, MEANS**2 * np.array([[1 + 1.5**2], [2]]))
+
+LINE = rc.Line(
+    claims_per_year=600,
+    delay_mean=0.4,
+    delay_shape=0.8,
+    age_edges=tuple(EDGES),
+    payment_hazard=tuple(HAZARDS[0]),
+    settlement_with_payment_hazard=tuple(HAZARDS[1]),
+    settlement_without_payment_hazard=tuple(HAZARDS[2]),
+    payment_mean=tuple(MEANS[0]),
+    final_payment_mean=tuple(MEANS[1]),
+)
+
+
+def portfolio(seed=1, years=6, **changes):
+    start = f"{2026 - years}-01-01"
+    return rc.simulate(replace(LINE, **changes), start=start, years=years, seed=seed)
+
+
+def book_of(simulated, valuation_date=END, **tables):
+    return rc.book_as_at(simulated.claims, simulated.payments, valuation_date, **tables)
+
+
+def known_at(simulated, day=END):
+    """The claims and payments that an extract taken on that day would hold."""
+    claims = simulated.claims[simulated.claims["report_date"] <= day].copy()
+    claims["settlement_date"] = claims["settlement_date"].where(claims["settlement_date"] <= day)
+    return claims, simulated.payments[simulated.payments["payment_date"] <= day]
+
+
+def small_book(claims, payments, valuation_date, estimates=None):
+    if estimates is not None:
+        estimates = pd.DataFrame(estimates, columns=["claim_id", "estimate_date", "outstanding"])
+    return rc.book_as_at(
+        pd.DataFrame(
+            claims, columns=["claim_id", "accident_date", "report_date", "settlement_date"]
+        ),
+        pd.DataFrame(payments, columns=["claim_id", "payment_date", "amount"]),
+        valuation_date,
+        case_estimates=estimates,
+    )
+
+
+def to_months(simulated):
+    """The same portfolio with every date moved to the first of its month."""
+
+    def coarse(table):
+        dates = table.select_dtypes("datetime")
+        return table.assign(**{name: dates[name].dt.to_period("M").dt.start_time for name in dates})
+
+    return replace(simulated, claims=coarse(simulated.claims), payments=coarse(simulated.payments))
