@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/reserving demo
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -17,6 +17,7 @@ lint: $(READY)
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.reading
 
 install: $(READY)
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+from scipy import sparse
 
-from reserving_core.arrays import NO_DATE, Dates, Floats, Mask, is_last_of_run, sum_by
+from reserving_core.arrays import NO_DATE, Dates, Floats, Ints, Mask, is_last_of_run, sum_by
 from reserving_core.errors import Finding
 from reserving_core.history import Entries, Exposure, History, Scope, dates_are_months, review
 
@@ -81,18 +82,25 @@ def _first_day(accidents: Dates, month_only: bool) -> date:
 def _net_by_day(payments: Entries) -> Entries:
     if not len(payments.amount):
         return payments
-    key = payments.sort_key()
-    order = np.argsort(key)
-    last = is_last_of_run(key[order])
+    ordered = payments.take(_by_claim_and_date(payments))
+    key = ordered.sort_key()
+    last = is_last_of_run(key)
     first = np.roll(last, 1)
     # A day's payments are added in order of size, so row order cannot change the last digit.
-    shared = ~(first & last)
-    tied = order[shared]
-    order[shared] = tied[np.lexsort((payments.amount[tied], key[tied]))]
-
-    starts, amounts = np.flatnonzero(first), payments.amount[order]
+    shared = np.flatnonzero(~(first & last))
+    amounts = ordered.amount[shared[np.lexsort((ordered.amount[shared], key[shared]))]]
+    starts = np.flatnonzero(first[shared])
     net = np.add.reduceat(amounts, starts)
     # A payment and its reversals can leave a rounding crumb.
-    real = np.abs(net) > 1e-12 * np.add.reduceat(np.abs(amounts), starts)
-    rows = order[starts[real]]
-    return Entries(payments.claim[rows], payments.date[rows], net[real])
+    net[np.abs(net) <= 1e-12 * np.add.reduceat(np.abs(amounts), starts)] = 0
+    ordered.amount[shared[starts]] = net
+    return ordered.take(np.flatnonzero(first & (ordered.amount != 0)))
+
+
+def _by_claim_and_date(entries: Entries) -> Ints:
+    """The order that sorts them. A sparse matrix groups its rows in linear time."""
+    days, rows = entries.date.view(np.int64), np.arange(len(entries.claim))
+    by_claim = sparse.csr_array((days - days.min(), (entries.claim, rows)))
+    by_date = sparse.csr_array((by_claim.indices, by_claim.data, by_claim.indptr))
+    by_date.sort_indices()
+    return by_date.data

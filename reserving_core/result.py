@@ -96,8 +96,10 @@ def cash_flow_table(origins: Dates, period_ends: Dates, amounts: Floats) -> pd.D
 
 def parameter_table(blocks: Iterable[dict[str, Column]]) -> pd.DataFrame:
     """Stack blocks of rows, each of which gives only the columns that apply to it."""
-    frames = [
-        pd.DataFrame(block).reindex(columns=list(PARAMETER_COLUMNS)).astype(PARAMETER_COLUMNS)
-        for block in blocks
-    ]
-    return pd.concat(frames, ignore_index=True)
+    columns: dict[str, list[object]] = {name: [] for name in PARAMETER_COLUMNS}
+    for block in blocks:
+        for name, values in columns.items():
+            values.extend(
+                np.broadcast_to(np.array(block.get(name)), np.shape(block["estimate"])).tolist()
+            )
+    return pd.DataFrame(columns).astype(PARAMETER_COLUMNS)

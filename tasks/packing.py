@@ -28,7 +28,7 @@ def pack(path: Path, value: object) -> None:
         for name, array in arrays.items()
     }
     table = pa.table(columns or {"value": [0]}, metadata={"layout": layout})
-    pq.write_table(table, path, use_dictionary=False, write_statistics=False)
+    pq.write_table(table, path, compression="none", use_dictionary=False, write_statistics=False)
 
 
 def unpack(path: Path) -> Any:

@@ -13,7 +13,7 @@ from schemas.outputs import conform
 def write_table(folder: Path, name: str, parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
     frames = [part for part in parts if len(part)] or [pd.DataFrame()]
     table = conform(name, pd.concat(frames, ignore_index=True))
-    table.to_parquet(folder / f"{name}.parquet", index=False)
+    table.to_parquet(folder / f"{name}.parquet", index=False, use_dictionary=["segment", "method"])
     return table
 
 

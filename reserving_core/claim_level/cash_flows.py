@@ -34,9 +34,9 @@ def cash_flows(liability: Liability) -> Floats:
 def _rbns_paid_by(liability: Liability, ends: Ints) -> Floats:
     development = liability.model.development.parameters
     years = ends * liability.model.occurrence.data.clock.tick
-    return np.column_stack(
-        [liability.open_count @ development.paid_within(liability.ages, end) for end in years]
-    )
+    blocks = np.array_split(years, 1 + len(years) // 20)
+    ages = liability.ages[:, None]
+    return np.hstack([liability.open_count @ development.paid_within(ages, end) for end in blocks])
 
 
 def _ibnr_paid_by(liability: Liability, ends: Ints) -> Floats:
@@ -47,14 +47,14 @@ def _ibnr_paid_by(liability: Liability, ends: Ints) -> Floats:
     accidents, probability = occurrence.accidents(curve), curve.probability
     paid_at_age = development.paid_within(AT_REPORT, occurrence.data.clock.age(np.arange(horizon)))
 
+    size = fft.next_fast_len(2 * horizon, real=True)
+    transformed = fft.rfft(paid_at_age, size)
+
     paid = np.zeros((len(liability.periods), len(ends)))
     for origin in np.flatnonzero(liability.unreported):
         ticks = np.flatnonzero(liability.tick_origin == origin)
         # Summed directly: a transform would drown an old origin's tiny rates in rounding.
         delays = probability[ticks[0] + 1 : ticks[-1] + 1 + horizon]
         reports = np.correlate(delays, accidents[ticks], "valid")
-        size = fft.next_fast_len(2 * horizon)
-        paid[origin] = fft.irfft(fft.rfft(reports, size) * fft.rfft(paid_at_age, size), size)[
-            ends - 1
-        ]
+        paid[origin] = fft.irfft(fft.rfft(reports, size) * transformed, size)[ends - 1]
     return paid

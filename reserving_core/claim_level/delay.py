@@ -32,7 +32,7 @@ FAMILIES: dict[FamilyName, Family] = {
     "gamma": Family(
         ("mean", "shape"),
         lambda x, shape: special.gammainc(shape, shape * x),
-        lambda x, shape: special.gammaincc(shape, shape * x),
+        lambda x, shape: _gamma_survival(shape, shape * x),
     ),
     "lognormal": Family(
         ("median", "sigma"),
@@ -40,6 +40,14 @@ FAMILIES: dict[FamilyName, Family] = {
         lambda x, sigma: special.ndtr(-np.log(x) / sigma),
     ),
 }
+
+
+def _gamma_survival(shape: float, x: Floats) -> Floats:
+    # Near zero the complement loses no digits, and SciPy computes it far faster.
+    survival, near = np.empty_like(x), x < 1.1
+    survival[near] = 1 - special.gammainc(shape, x[near])
+    survival[~near] = special.gammaincc(shape, x[~near])
+    return survival
 
 
 def _power(x: Floats, shape: float) -> Floats:

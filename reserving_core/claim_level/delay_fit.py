@@ -71,7 +71,7 @@ def fit_delay(data: Reporting, family: FamilyName) -> DelayFit | None:
         start,
         method="Nelder-Mead",
         bounds=bounds,
-        options={"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-5, "maxfev": 1000},
+        options={"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-3, "maxfev": 1000},
     )
     if not found.success or (np.abs(found.x[:, None] - bounds) < 0.01).any():
         return None

@@ -60,7 +60,11 @@ class Development:
         return self._step_back(interval, age, mean[interval], second[interval])
 
     def mean(self, age: Floats) -> Floats:
-        return self.moments(age)[0]
+        interval = interval_of(self.edges, age)
+        survival, time = _survival_and_time(
+            self.settlement_hazard[interval], self._ends[interval] - age
+        )
+        return self.payment_rate[interval] * time + self._at_ends[0][interval] * survival
 
     def paid_within(self, age: Floats, years: Floats) -> Floats:
         """Expected payments in the next `years` on a claim that is open at `age`."""

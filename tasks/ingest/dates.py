@@ -170,7 +170,10 @@ def _read(text: str, date_format: str | None) -> _Reading:
         return _same(_EMPTY)
     if date_format is not None:
         try:
-            return _same(datetime.strptime(text, date_format).toordinal())
+            day = datetime.strptime(text, date_format)
+            # With no separators, strptime would take 43830 for 2043-8-30.
+            whole = not text.isdigit() or len(day.strftime(date_format)) == len(text)
+            return _same(day.toordinal() if whole else _UNREADABLE)
         except (ValueError, re.error):
             # Placeholders and typed cells do not follow the format, and need none.
             reading = _read(text, None)

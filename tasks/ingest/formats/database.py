@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from reserving_core.errors import InputError
 
 _BATCH = 100_000
+_READ_ONLY = {"sqlite": "pragma query_only = on", "postgresql": "set transaction read only"}
 _INSTALL = 'Install its driver; for PostgreSQL, pip install ".[sql]".'
 
 
@@ -40,6 +41,8 @@ def save_query(table: str, url_env: str, query: str, path: Path) -> None:
         try:
             engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
             with engine.connect() as connection:
+                if read_only := _READ_ONLY.get(url.get_backend_name()):
+                    connection.exec_driver_sql(read_only)
                 options = {"no_parameters": True, "yield_per": _BATCH}
                 result = connection.exec_driver_sql(query, execution_options=options)
                 _write(list(result.keys()), result.partitions(_BATCH), path)

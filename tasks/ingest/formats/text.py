@@ -14,8 +14,8 @@ from tasks.ingest import limits
 
 GZIP_MAGIC = b"\x1f\x8b"
 ASSUMED_CODE_PAGE = "cp1252 (assumed)"
-_BLOCK = 2**24
-_TRUSTED_BYTES = 2**28
+_BLOCK = limits.LINE_BYTES
+_TRUSTED_BYTES = 2**26
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

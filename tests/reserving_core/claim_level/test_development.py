@@ -26,11 +26,13 @@ def test_experience_matches_a_count_by_hand():
 
 
 def test_estimates_scatter_around_the_truth_as_their_errors_say():
-    scores = []
+    # Payments on one day are one event. They are made rare, so that this does not move the truth.
+    scores, truth = [], HAZARDS * [[0.1], [1], [1]]
+    line = {"claims_per_year": 8000, "payment_hazard": tuple(truth[0]), "payment_cv": 0.4}
     for seed in range(60):
-        fit = micro.fit(book_of(portfolio(seed, years=4, payment_cv=0.4)), GIVEN).development
+        fit = micro.fit(book_of(portfolio(seed, years=5, **line)), GIVEN).development
         group = fit.severity_group
-        hazards = (fit.parameters.hazards - HAZARDS) / np.sqrt(fit.hazard_variance)
+        hazards = (fit.parameters.hazards - truth) / np.sqrt(fit.hazard_variance)
         means = (fit.severity_mean[group] - MEANS) / np.sqrt(fit.severity_mean_variance[group])
         deviations = (
             np.sqrt(fit.severity_variance[group]) - 0.4 * MEANS

@@ -33,7 +33,7 @@ def test_the_parts_add_up(grain, day):
 def test_a_large_book_pays_what_and_when_the_model_says(monthly):
     simulated = portfolio(claims_per_year=60_000, payment_cv=0.3)
     book = book_of(to_months(simulated) if monthly else simulated)
-    result = rc.reserve(book, grain="quarter", age_edges=EDGES)
+    result = rc.reserve(book, grain="quarter")
     later = simulated.payments[simulated.payments["payment_date"] > END].merge(simulated.claims)
     unreported = later["report_date"] > END
     assert result.ibnr == pytest.approx(later.loc[unreported, "amount"].sum(), rel=0.04)
@@ -48,7 +48,7 @@ def test_a_large_book_pays_what_and_when_the_model_says(monthly):
 
 
 def test_the_reserves_gradients_agree_with_finite_differences():
-    book = book_of(portfolio(claims_per_year=150, years=4))
+    book = book_of(portfolio(years=4))
     model = micro.fit(book, micro.Settings(delay_family="weibull", age_edges=tuple(EDGES)))
     periods = rc.build_triangles(book).periods
     occurrence, fit = model.occurrence, model.development

@@ -4,6 +4,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import reserving_core as rc
 from reserving_core.periods import Periods
@@ -25,7 +26,9 @@ def estimates(result, parameter):
 
 def published(shared, name):
     table = pd.read_csv(shared / "triangles" / f"{name}.csv")
-    return table.pivot(index="origin", columns="development", values="cumulative").to_numpy()
+    return table.pivot(index="origin", columns="development", values="cumulative").to_numpy(
+        copy=True
+    )
 
 
 @pytest.mark.parametrize("name", ["genins", "raa", "mw2008", "mw2014"])
@@ -107,14 +110,13 @@ def test_the_errors_at_mid_year_match_the_spread_of_outcomes():
         "payment_cv": 0.3,
     }
     flat = {"payment_mean": (1000,) * 4, "final_payment_mean": (1000,) * 4}
-    errors, stated, results, one_year = [], [], [], []
+    errors, stated, one_year = [], [], []
     for seed in range(200):
         simulated = portfolio(seed, years=12, claims_per_year=300, **quick, **flat)
         result = rc.reserve(book_of(simulated, "2025-06-30"), "chain_ladder")
         errors.append(result.reserve - simulated.outstanding("2025-06-30"))
         stated.append(result.prediction_se)
-        results.append(result.reserve)
         one_year.append(rc.one_year_risk(result).cdr_sd)
-    assert abs(np.mean(errors)) < 0.02 * np.mean(results)
+    assert abs(np.mean(errors)) < 3 * stats.sem(errors)
     assert np.std(errors) == pytest.approx(np.sqrt(np.mean(np.square(stated))), rel=0.15)
     assert np.less_equal(one_year, stated).all()

@@ -13,8 +13,8 @@ import sqlalchemy
 
 from tests.support.project import command
 
-PASSWORD = "s3cr3t/p@ss"
-ENCODED = "s3cr3t%2Fp%40ss"
+PASSWORD = "qu1ncunx/p@ss"
+ENCODED = "qu1ncunx%2Fp%40ss"
 STATEMENTS = [
     """create table claims
        (claim_id text, loss date, report_date timestamp, settlement_date date, segment text)""",
@@ -113,7 +113,7 @@ def test_a_run_is_cached_on_the_querys_result_and_stores_no_credentials(
         p for root in (project.folder, Path(os.environ["PREFECT_HOME"])) for p in root.rglob("*")
     ]
     written = b"".join(path.read_bytes() for path in files if path.is_file())
-    for secret in ("s3cr3t", "actuary_7"):
+    for secret in ("qu1ncunx", "actuary_7"):
         assert secret.encode() not in written
         assert secret not in first.out + first.err + failed.err
 
@@ -121,11 +121,11 @@ def test_a_run_is_cached_on_the_querys_result_and_stores_no_credentials(
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda url: url.replace(ENCODED, "s3cr3t"), "authentication failed"),
-        (lambda url: url.replace(ENCODED, "p@s3cr3t"), "percent-encoded"),
+        (lambda url: url.replace(ENCODED, "qu1ncunx"), "authentication failed"),
+        (lambda url: url.replace(ENCODED, "p@qu1ncunx"), "percent-encoded"),
         (lambda url: url.replace("://", ":"), "is not a SQLAlchemy URL"),
         (lambda url: url.replace("postgresql+psycopg", "nosuch"), "not available"),
-        (lambda url: "sqlite:///s3cr3t.db", "does not exist"),
+        (lambda url: "sqlite:///qu1ncunx.db", "does not exist"),
         (lambda url: "", "$CLAIMS_DB, which is not set"),
     ],
 )
@@ -135,14 +135,14 @@ def test_a_failure_gives_its_cause_and_no_credentials(
     monkeypatch.setenv("CLAIMS_DB", change(postgresql))
     refusal = project.setup(*SETTINGS, claims=None, payments=None).refusal()
     assert message in refusal
-    assert "s3cr3t" not in refusal
+    assert "qu1ncunx" not in refusal
     assert "actuary_7" not in refusal
 
 
 @pytest.mark.parametrize("key", ["path", "url_env", "url"])
 def test_a_url_put_in_the_configuration_is_refused_and_not_echoed(project, key):
-    line = f"data.exposure.{key} = 'postgresql://me:s3cr3t@localhost/claims'"
-    assert "s3cr3t" not in project.setup(line).refusal()
+    line = f"data.exposure.{key} = 'postgresql://me:qu1ncunx@localhost/claims'"
+    assert "qu1ncunx" not in project.setup(line).refusal()
 
 
 @pytest.mark.parametrize("database", ["sqlite", "postgresql"])

@@ -40,7 +40,7 @@ def test_a_layout_changes_nothing(project, clean, payments):
 
 
 def test_skipped_rows_are_noted_and_rows_keep_their_spreadsheet_numbers(project):
-    rows = 'Payments\n\nclaim_id,payment_date,amount,note\n'
+    rows = "Payments\n\nclaim_id,payment_date,amount,note\n"
     rows += 'A1,2019-02-17,5,"a\nb"\n\nA9,2019-02-17,6,\nTotal,,99,\n'
     project.setup(payments=rows)
     assert "payments.csv row 6, column 'claim_id': 'A9'" in project.refusal()

@@ -1,0 +1,83 @@
+"""The manual against the product."""
+
+import dataclasses
+import re
+import tomllib
+
+import pytest
+from pydantic import BaseModel
+
+import reserving_core
+from reserving_core.methods import METHODS
+from schemas import data_settings, settings
+from schemas.inputs import INPUTS
+from schemas.outputs import OUTPUTS
+from tests.support.project import ROOT
+
+PAGES = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+
+
+def text(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(language):
+    pattern = re.compile(rf"```{language}\n(.*?)```", re.DOTALL)
+    return [
+        pytest.param(code, id=page)
+        for page in sorted(PAGES)
+        for code in pattern.findall(text(page))
+    ]
+
+
+def named_in(line):
+    return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", line))))
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_examples_run(code, capsys):
+    exec(code, {})
+    assert re.search(r"\d{6}", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("code", blocks("toml"))
+def test_configuration_examples_are_valid(code):
+    assert settings.Settings.model_validate(tomllib.loads(code)).valuation_date
+
+
+def test_every_setting_is_documented():
+    classes = [one for module in (settings, data_settings) for one in vars(module).values()]
+    models = [
+        one
+        for one in classes
+        if isinstance(one, type) and BaseModel in one.__bases__ + one.__mro__[1:]
+    ]
+    keys = {key for model in models for key in model.model_fields}
+    keys |= {
+        field.name for method in METHODS.values() for field in dataclasses.fields(method.settings)
+    }
+    assert len(keys) > 30
+    assert keys <= named_in(text("configuration"))
+
+
+def test_every_column_is_documented_on_its_tables_line():
+    for page, tables, suffix in (("inputs", INPUTS, ""), ("outputs", OUTPUTS, ".parquet")):
+        for name, schema in tables.items():
+            [line] = [
+                one for one in text(page).splitlines() if one.startswith(f"| `{name}{suffix}`")
+            ]
+            assert set(schema.columns) <= named_in(line)
+
+
+def test_every_public_name_is_documented():
+    assert set(reserving_core.__all__) <= named_in(text("python"))
+
+
+def test_links_lead_to_files():
+    links = [
+        (path, link)
+        for page, path in PAGES.items()
+        for link in re.findall(r"\]\(([^)#]+)", text(page))
+    ]
+    assert links
+    assert [link for path, link in links if not (path.parent / link).is_file()] == []
