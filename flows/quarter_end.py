@@ -64,7 +64,7 @@ def quarter_end(
     stages.by_segment(
         capital.job(name, reserved[name][reserve.BOOKED], own(name).capital) for name in books
     )
-    reported = stages.one(report.job(settings, as_at, ingested, stages.finished[1:]))
+    reported = stages.one(report.job(settings, as_at, ingested[ingest.SUMMARY], stages.finished))
 
     run_dir = runs.publish(store, as_at, reported, stages.finished)
     create_markdown_artifact(Summary(run_dir).markdown(), key="quarter-end-summary")

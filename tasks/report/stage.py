@@ -9,21 +9,20 @@ import pandas as pd
 
 from schemas.outputs import OUTPUTS
 from schemas.settings import Settings
-from tasks.ingest.stage import SUMMARY
 from tasks.report.page import render_page
 from tasks.runs import PROVENANCE
 from tasks.store import Artifact, Entry, Job, read_json, write_json
 from tasks.tables import write_table
 
 
-def job(settings: Settings, valuation_date: date, ingested: Entry, later: list[Entry]) -> Job:
+def job(settings: Settings, valuation_date: date, extract: Artifact, entries: list[Entry]) -> Job:
     files = {name: f"{name}.parquet" for name in OUTPUTS}
     arguments = {
         "parts": {
-            name: [entry[file] for entry in (ingested, *later) if file in entry]
+            name: [entry[file] for entry in entries if file in entry]
             for name, file in files.items()
         },
-        "extract": ingested[SUMMARY],
+        "extract": extract,
         "settings": settings.model_dump(mode="json", exclude={"output", "valuation_date"}),
         "valuation_date": valuation_date,
         "package_version": version("reserving-pipeline"),
