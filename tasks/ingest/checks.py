@@ -125,6 +125,8 @@ def _left_out(selection: Selection) -> Iterator[Finding]:
             "for them."
         )
         yield Finding(Finding.level_for(still_open), "claims_left_out", message)
+    if selection.claims.any() and not selection.payments.any():
+        yield Finding("warning", "no_payments", f"Nothing was paid by {scope.valuation_date}.")
     if not selection.claims.any():
         message = f"No claim in scope was reported by {scope.valuation_date}."
         yield Finding("warning", "no_claims", message)

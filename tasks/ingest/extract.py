@@ -127,7 +127,7 @@ def _link(table: Table, claims: Table, index: ClaimIndex, date_column: str) -> I
         (found < 0) & pc.not_equal(table["claim_id"], "").to_numpy(),
         "claim_id",
         "is not in the claims table",
-        "Add the claim, or check that both files write its number alike, leading zeros included.",
+        "Add the claim, or check that both files write it alike: 7, 007 and 7.0 all differ.",
     )
     if (invalid := index.row < 0).any():
         cause, remedy = "belongs to an invalid claim", "Correct the claim's row."

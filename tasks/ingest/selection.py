@@ -145,7 +145,7 @@ def _account(table: Table, measure: str, values: np.ndarray, used: Mask) -> dict
 def _split(group: Ints, count: int) -> list[Ints]:
     # The limit on segments fits 16 bits, for which NumPy's stable sort takes linear time.
     order = np.argsort(group.astype(np.uint16), kind="stable")
-    return np.split(order, np.bincount(group, minlength=count).cumsum()[:-1])
+    return np.split(order, np.bincount(group, minlength=count).cumsum()[:-1])[:count]
 
 
 def require_segments(named: list[str], known: list[str], setting: str) -> None:

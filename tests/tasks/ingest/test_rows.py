@@ -193,3 +193,8 @@ def test_identical_payments_both_count(project):
     project.setup(payments=PAYMENTS + "A1,2019-02-17,1234.50\n")
     assert project.check().json["paid_total"] == 12984.75 + 1234.5
     assert "1,234.50 (payments.csv row 5)" in project.findings()["identical_rows"]
+
+
+def test_an_extract_with_no_valid_claim_is_summarised(project):
+    project.setup(claims=CLAIMS.replace("motor", "").replace("home", ""))
+    assert "segment is empty (3 rows)" in project.refusal()
