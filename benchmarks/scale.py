@@ -32,7 +32,7 @@ def ingest_through_reserve(folder: Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as output:
         store = Store(Path(output))
         inputs = sources.locate(settings.data, folder, Path(output))
-        ingested = store.compute(ingest.job(settings.data, inputs, project.valuation_date))
+        ingested = store.compute(ingest.job(settings.data, inputs, project.valuation_date, 12))
         [(name, book)] = ingest.books(ingested, []).items()
         built = store.compute(triangles.job(name, book, settings.triangles))
         fitted = store.compute(fit.job(name, book, settings.methods))

@@ -45,11 +45,11 @@ def quarter_end(
     today = flow_run.scheduled_start_time.astimezone().date()
     project = load_project(config, valuation_date, overrides or [], today)
     settings, as_at, own = project.settings, project.valuation_date, project.settings.for_segment
-    stages = Stages(store := Store(project.output))
+    stages, year_end = Stages(store := Store(project.output)), settings.triangles.year_end_month
 
     with store.scratch() as scratch, problems.listing_problems(project.output):
         inputs = sources.locate(settings.data, project.folder, scratch)
-        ingested = stages.one(ingest.job(settings.data, inputs, as_at))
+        ingested = stages.one(ingest.job(settings.data, inputs, as_at, year_end))
     books = ingest.books(ingested, list(settings.segments))
 
     built, fitted = stages.by_segment(

@@ -2,6 +2,8 @@
 
 import flows.environment  # noqa: F401  # isort: skip
 
+import hashlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +16,7 @@ from prefect.utilities.annotations import quote
 from tasks import progress
 from tasks.store import Entry, Job, Store
 
+MOST_TASKS, BATCHES = 50, 16
 TASK_RUNS: list[UUID] = []
 """Every task run that this process has submitted."""
 
@@ -23,8 +26,8 @@ TASK_RUNS: list[UUID] = []
     result_serializer="json",
     persist_result=True,
 )
-def _stage(key: str, store: Store, job: Job, missing: bool) -> str:
-    if missing:
+def _stage(key: str, store: Store, missing: list[Job]) -> str:
+    for job in missing:
         store.compute(job)
     return key
 
@@ -35,46 +38,53 @@ class Stages:
     finished: list[Entry] = field(default_factory=list)
 
     def one(self, job: Job) -> Entry:
-        return self.run([job])[0]
+        return self._run([[job]])[0]
 
     def by_segment(self, *groups: Iterable[Job]) -> list[dict[str, Entry]]:
         """Run all the jobs side by side. Gives each group's entries by segment."""
         lists = [list(group) for group in groups]
-        entries = iter(self.run([job for jobs in lists for job in jobs]))
+        entries = iter(self._run([batch for jobs in lists for batch in _batches(jobs)]))
         return [{str(job.segment): next(entries) for job in jobs} for jobs in lists]
 
-    def run(self, jobs: list[Job]) -> list[Entry]:
-        futures = {self._submit(job): job for job in jobs}
-        with progress.bar(
-            " and ".join(dict.fromkeys(job.stage for job in jobs)), len(jobs)
-        ) as step:
+    def _run(self, batches: list[list[Job]]) -> list[Entry]:
+        futures = {self._submit(batch): batch for batch in batches}
+        stages = " and ".join(dict.fromkeys(batch[0].stage for batch in batches))
+        with progress.bar(stages, sum(map(len, batches))) as step:
             for future in as_completed(list(futures)):
                 future.wait()
                 progress.say(f"{_label(futures[future])}: {future.state.name}")
-                step(1)
+                step(len(futures[future]))
         for future in futures:
             future.result()
         entries = [
             replace(self.store.open(job), state=str(future.state.name))
-            for future, job in futures.items()
+            for future, batch in futures.items()
+            for job in batch
         ]
         self.finished += entries
         return entries
 
-    def _submit(self, job: Job) -> PrefectFuture[Any]:
-        missing = self.store.find(job) is None
+    def _submit(self, batch: list[Job]) -> PrefectFuture[Any]:
+        missing = [job for job in batch if self.store.find(job) is None]
         configured = _stage.with_options(
-            name=job.stage,
+            name=batch[0].stage,
             # Prefect fills in a run's name with str.format.
-            task_run_name=_label(job).replace("{", "{{").replace("}", "}}"),
-            refresh_cache=missing,
+            task_run_name=_label(batch).replace("{", "{{").replace("}", "}}"),
+            refresh_cache=bool(missing),
             result_storage=self.store.root / "prefect",
         )
-        key = f"{job.stage}-{job.key}"
-        future = configured.submit(key, quote(self.store), quote(job), missing)  # type: ignore[call-overload]
+        key = hashlib.sha256("".join(job.key for job in batch).encode()).hexdigest()[:24]
+        future = configured.submit(key, quote(self.store), quote(missing))  # type: ignore[call-overload]
         TASK_RUNS.append(future.task_run_id)
         return future
 
 
-def _label(job: Job) -> str:
-    return job.stage if job.segment is None else f"{job.stage} [{job.segment}]"
+def _batches(jobs: list[Job]) -> list[list[Job]]:
+    """A task for each segment, unless there are so many that the tasks would outweigh the work."""
+    size = 1 if len(jobs) <= MOST_TASKS else math.ceil(len(jobs) / BATCHES)
+    return [jobs[start : start + size] for start in range(0, len(jobs), size)]
+
+
+def _label(batch: list[Job]) -> str:
+    first, more = batch[0], f" and {len(batch) - 1} more" * (len(batch) > 1)
+    return first.stage if first.segment is None else f"{first.stage} [{first.segment}{more}]"

@@ -11,7 +11,9 @@ from reserving_core.methods import reserve
 from reserving_core.result import ReserveResult
 from reserving_core.simulation.lines import LONG_TAILED, SHORT_TAILED, Line
 from reserving_core.simulation.portfolio import Portfolio, simulate
-from reserving_core.triangles.build import Triangles, build_triangles
+from reserving_core.triangles.build import build_triangles
+from reserving_core.triangles.data import Triangles
+from reserving_core.triangles.given import triangles_from_arrays
 
 __all__ = [
     "LONG_TAILED",
@@ -31,4 +33,5 @@ __all__ = [
     "one_year_risk",
     "reserve",
     "simulate",
+    "triangles_from_arrays",
 ]

@@ -14,7 +14,7 @@ Dates: TypeAlias = NDArray[np.datetime64]
 NO_DATE = np.datetime64("NaT", "D")
 
 
-def ratio(numerator: Floats, denominator: Floats) -> Floats:
+def ratio(numerator: np.ndarray, denominator: np.ndarray) -> Floats:
     """Divide, giving zero where the denominator is zero: no exposure, so no rate."""
     shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))
     return np.divide(numerator, denominator, out=np.zeros(shape), where=denominator != 0)
@@ -30,3 +30,8 @@ def is_last_of_run(values: np.ndarray) -> Mask:
     last = np.ones(len(values), bool)
     last[:-1] = values[1:] != values[:-1]
     return last
+
+
+def product_after(factors: Floats) -> Floats:
+    """For each factor, the product of those that follow it."""
+    return np.append(np.cumprod(factors[:0:-1])[::-1], 1.0)[: len(factors)]

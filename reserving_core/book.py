@@ -6,9 +6,10 @@ from datetime import date
 import numpy as np
 from scipy import sparse
 
-from reserving_core.arrays import NO_DATE, Dates, Floats, Ints, Mask, is_last_of_run, sum_by
+from reserving_core.arrays import NO_DATE, Floats, Ints, Mask, is_last_of_run, sum_by
 from reserving_core.errors import Finding
-from reserving_core.history import Entries, Exposure, History, Scope, dates_are_months, review
+from reserving_core.exposure import DailyExposure, Exposure
+from reserving_core.history import Entries, History, Scope, dates_are_months, review
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +23,13 @@ class Book(History):
     valuation_date: date
     month_only: bool
     """Dates stand for whole months."""
-    daily_exposure: Floats | None
-    """Exposure on each day from `first_day` to the valuation date."""
+    exposure: DailyExposure | None
     findings: tuple[Finding, ...]
 
     @property
     def first_day(self) -> date:
-        return _first_day(self.accident_date, self.month_only)
+        first: date = self.accident_date.min().item()
+        return first.replace(day=1) if self.month_only else first
 
     @property
     def is_open(self) -> Mask:
@@ -59,7 +60,6 @@ def cut(history: History, scope: Scope, exposure: Exposure | None = None) -> Boo
     if (estimates := seen.case_estimates) is not None:
         estimates = estimates.take(np.unique(estimates.sort_key(), return_index=True)[1])
     month_only = dates_are_months(seen.accident_date, seen.report_date)
-    first = _first_day(seen.accident_date, month_only)
     return Book(
         seen.claim_id,
         seen.accident_date,
@@ -69,14 +69,9 @@ def cut(history: History, scope: Scope, exposure: Exposure | None = None) -> Boo
         estimates,
         end,
         month_only,
-        None if exposure is None else exposure.by_day(first, end),
+        None if exposure is None else exposure.daily_until(end),
         findings,
     )
-
-
-def _first_day(accidents: Dates, month_only: bool) -> date:
-    first: date = accidents.min().item()
-    return first.replace(day=1) if month_only else first
 
 
 def _net_by_day(payments: Entries) -> Entries:

@@ -8,7 +8,8 @@ import pandas as pd
 from reserving_core.arrays import Dates, Floats, Mask
 from reserving_core.book import Book, cut
 from reserving_core.errors import InputError
-from reserving_core.history import Entries, Exposure, History, Scope
+from reserving_core.exposure import Exposure
+from reserving_core.history import Entries, History, Scope
 
 
 def book_as_at(
@@ -25,7 +26,7 @@ def book_as_at(
         claims: `claim_id`, `accident_date`, `report_date`, and `settlement_date` (empty if open).
         payments: `claim_id`, `payment_date`, `amount`.
         valuation_date: A date, or text as YYYY-MM-DD.
-        exposure: `period_start`, `period_end` (included), `exposure`.
+        exposure: `period_start`, `period_end` (included), `exposure`, and maybe `premium`.
         case_estimates: `claim_id`, `estimate_date`, `outstanding` at that day's end.
 
     Dates must be dates, timestamps or ISO text. The first invalid value raises `InputError`.
@@ -73,7 +74,7 @@ def _exposure(frame: pd.DataFrame) -> Exposure:
     amount = table.numbers("exposure")
     table.refuse(end < start, "period_end", "is before the period's start")
     table.refuse(amount < 0, "exposure", "is negative")
-    return Exposure(start, end, amount)
+    return Exposure(start, end, amount, table.numbers("premium") if "premium" in frame else None)
 
 
 class _Table:

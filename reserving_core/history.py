@@ -12,7 +12,7 @@ from reserving_core.periods import DAY, is_month_end, is_month_start
 
 MAX_SPAN_YEARS = 100
 REOPENED_SHARE_TO_WARN = 0.01
-EVENTS_TO_JUDGE_A_START = 500
+EVENTS_TO_JUDGE_A_START = 100
 DAYS_OF_A_LATE_START = 90
 _DATES_TO_INFER_MONTHS = 3
 
@@ -39,25 +39,6 @@ class Entries:
         order = np.argsort(key)
         clash = (np.diff(key[order]) == 0) & (np.diff(self.amount[order]) != 0)
         return np.isin(key, key[order[1:][clash]])
-
-
-@dataclass(frozen=True, eq=False)
-class Exposure:
-    """Amounts earned evenly from `start` to `end`, both days included. Overlaps add up."""
-
-    start: Dates
-    end: Dates
-    amount: Floats
-
-    def by_day(self, first: date, last: date) -> Floats:
-        origin = np.datetime64(first)
-        daily = np.zeros((last - first).days + 1)
-        starts = (self.start - origin).astype(np.int64)
-        stops = (self.end - origin).astype(np.int64) + 1
-        for row in np.lexsort((self.amount, stops, starts)):
-            start, stop = starts[row], stops[row]
-            daily[max(start, 0) : max(stop, 0)] += self.amount[row] / (stop - start)
-        return daily
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +114,7 @@ def late_start(accidents: Dates, causes: Dates, events: Dates) -> np.datetime64 
     if gap <= DAYS_OF_A_LATE_START:
         return None
     waits = (events - causes)[causes >= start].astype(int)
-    enough = len(waits) >= EVENTS_TO_JUDGE_A_START / 2
+    enough = len(waits) >= EVENTS_TO_JUDGE_A_START / 3
     return start if enough and gap > np.quantile(waits, 0.9) else None
 
 

@@ -10,8 +10,21 @@ from reserving_core.errors import InputError
 from reserving_core.evidence import Evidence
 from reserving_core.periods import Grain
 from reserving_core.result import ReserveResult
-from reserving_core.triangles import chain_ladder
-from reserving_core.triangles.build import build_triangles
+from reserving_core.triangles import (
+    bornhuetter_ferguson,
+    cape_cod,
+    chain_ladder,
+    collective,
+    double_chain_ladder,
+    gaussian_cumulative,
+    gaussian_incremental,
+    incurred_chain_ladder,
+    odp,
+    smoothed_chain_ladder,
+    vnj,
+)
+from reserving_core.triangles.build import triangles_of
+from reserving_core.triangles.data import Triangles
 
 
 @dataclass(frozen=True)
@@ -27,18 +40,29 @@ METHODS = {
     "micro": Method(micro.Settings, valuation.reserve, micro.fit),
     "wahl": Method(wahl.Settings, valuation.reserve, wahl.fit),
     "chain_ladder": Method(chain_ladder.Settings, chain_ladder.reserve),
+    "incurred_chain_ladder": Method(incurred_chain_ladder.Settings, incurred_chain_ladder.reserve),
+    "odp": Method(odp.Settings, odp.reserve),
+    "bornhuetter_ferguson": Method(bornhuetter_ferguson.Settings, bornhuetter_ferguson.reserve),
+    "cape_cod": Method(cape_cod.Settings, cape_cod.reserve),
+    "smoothed_chain_ladder": Method(smoothed_chain_ladder.Settings, smoothed_chain_ladder.reserve),
+    "double_chain_ladder": Method(double_chain_ladder.Settings, double_chain_ladder.reserve),
+    "vnj": Method(vnj.Settings, vnj.reserve),
+    "collective": Method(collective.Settings, collective.reserve),
+    "gaussian_cumulative": Method(gaussian_cumulative.Settings, gaussian_cumulative.reserve),
+    "gaussian_incremental": Method(gaussian_incremental.Settings, gaussian_incremental.reserve),
 }
 
 
 def reserve(
-    book: Book,
+    data: Book | Triangles,
     method: str = "micro",
     *,
-    grain: Grain = "year",
-    year_end_month: int = 12,
+    grain: Grain | None = None,
+    year_end_month: int | None = None,
+    development_grain: Grain | None = None,
     **settings: Any,
 ) -> ReserveResult:
-    """Reserve a book by one method. `settings` are those of its `[methods.<name>]` table.
+    """Reserve a book, or triangles. `settings` are those of the `[methods.<name>]` table.
 
     Raises `CannotAnswer` where the method has no defensible figure for this book.
     """
@@ -51,7 +75,9 @@ def reserve(
             "bad_setting", f"{method} has no setting {unknown[0]!r}: it has {', '.join(known)}."
         )
     own = chosen.settings(**settings)
-    triangles = build_triangles(book, grain=grain, year_end_month=year_end_month)
-    model = None if chosen.fit is None else chosen.fit(book, own)
-    result = chosen.reserve(Evidence(book, triangles, model), own)
-    return replace(result, findings=book.findings + result.findings)
+    triangles = triangles_of(data, grain, year_end_month, development_grain)
+    if not isinstance(data, Book):
+        return chosen.reserve(Evidence(None, triangles), own)
+    model = None if chosen.fit is None else chosen.fit(data, own)
+    result = chosen.reserve(Evidence(data, triangles, model), own)
+    return replace(result, findings=data.findings + result.findings)

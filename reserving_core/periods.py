@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from reserving_core.arrays import Dates, Ints
-from reserving_core.errors import InputError
+from reserving_core.arrays import Dates, Floats, Ints
+from reserving_core.errors import InputError, require_choice
+from reserving_core.labels import find_origin
 
 Grain: TypeAlias = Literal["year", "half", "quarter", "month"]
 MONTHS: dict[Grain, int] = {"year": 12, "half": 6, "quarter": 3, "month": 1}
+GRAINS: dict[int, Grain] = {months: grain for grain, months in MONTHS.items()}
 DAY = np.timedelta64(1, "D")
 
 
@@ -46,39 +49,73 @@ class Periods:
 
     valuation_date: date
     months: int
+    """The length of an origin period."""
+    step: int
+    """The length of a development period, which divides that of an origin."""
+    year_end_month: int
     origins: Dates
     """First day of each origin period, oldest first, with no gaps."""
 
     @classmethod
     def spanning(
-        cls, first: date, valuation_date: date, grain: Grain = "year", year_end_month: int = 12
+        cls,
+        first: date,
+        valuation_date: date,
+        grain: Grain = "year",
+        year_end_month: int = 12,
+        development_grain: Grain | None = None,
     ) -> "Periods":
-        if grain not in MONTHS or year_end_month not in range(1, 13):
+        require_choice("grain", grain, tuple(MONTHS))
+        require_choice("development_grain", development_grain or grain, tuple(MONTHS))
+        months, step = MONTHS[grain], MONTHS[development_grain or grain]
+        if step > months or year_end_month not in range(1, 13):
             raise InputError(
                 "bad_setting",
-                f"The grain must be one of {', '.join(MONTHS)} and year_end_month from 1 to 12, "
-                f"not {grain!r} and {year_end_month!r}.",
+                "development_grain must be no coarser than grain, and year_end_month from 1 to 12.",
             )
-        months = MONTHS[grain]
         oldest, newest = np.array([first, valuation_date], "datetime64[M]").astype(np.int64)
         starts = np.arange(oldest - (oldest - year_end_month) % months, newest + 1, months)
-        return cls(valuation_date, months, starts.astype("datetime64[M]").astype("datetime64[D]"))
+        origins = starts.astype("datetime64[M]").astype("datetime64[D]")
+        return cls(valuation_date, months, step, year_end_month, origins)
 
     def __len__(self) -> int:
         return len(self.origins)
 
     @property
+    def per_year(self) -> int:
+        return 12 // self.step
+
+    @cached_property
     def diagonals(self) -> Dates:
-        """Last day of each diagonal. Origin i holds the end of diagonal i."""
-        return shift_months(self.valuation_date, np.arange(1 - len(self), 1) * self.months)
+        """Last day of each diagonal, from the first that the oldest origin reaches."""
+        back = np.arange(len(self) * self.months // self.step)[::-1]
+        ends = shift_months(self.valuation_date, -back * self.step)
+        return ends[ends >= self.origins[0]]
+
+    @cached_property
+    def first_diagonal(self) -> Ints:
+        """The diagonal of each origin's development 0."""
+        return np.arange(len(self)) * (self.months // self.step)
 
     @property
-    def newest_is_partial(self) -> bool:
-        following = self.origins[-1].astype("datetime64[M]") + np.timedelta64(self.months, "M")
-        return bool(np.datetime64(self.valuation_date) + DAY < following)
+    def reached(self) -> Ints:
+        """Each origin's development at the valuation date."""
+        return len(self.diagonals) - 1 - self.first_diagonal
+
+    def ages(self, columns: int) -> Floats:
+        """Years from the start of an origin to the end of each development period."""
+        days = (self.diagonals[0] + DAY - self.origins[0]).astype(int)
+        return (round(days * 12 / 365.25) + np.arange(columns) * self.step) / 12
+
+    @property
+    def elapsed(self) -> float:
+        """The share of the newest origin period that has passed."""
+        start = self.origins[-1]
+        end = (start.astype("datetime64[M]") + self.months).astype("datetime64[D]")
+        return float((np.datetime64(self.valuation_date) + DAY - start) / (end - start))
 
     def future_ends(self, count: int) -> Dates:
-        return shift_months(self.valuation_date, np.arange(1, count + 1) * self.months)
+        return shift_months(self.valuation_date, np.arange(1, count + 1) * self.step)
 
     def origin_of(self, dates: Dates) -> Ints:
         return self._look_up(dates, self.origins[1:] - DAY)
@@ -86,7 +123,10 @@ class Periods:
     def diagonal_of(self, dates: Dates) -> Ints:
         return self._look_up(dates, self.diagonals)
 
+    def find_origin(self, label: str | int | date) -> int | None:
+        return find_origin(label, self.origins, self.months, self.year_end_month)
+
     def _look_up(self, dates: Dates, last_days: Dates) -> Ints:
         # One search per calendar day, not per event.
         days = np.arange(self.origins[0], np.datetime64(self.valuation_date) + DAY)
-        return np.searchsorted(last_days, days)[(dates - self.origins[0]).astype(np.int64)]
+        return np.searchsorted(last_days, days).take((dates - self.origins[0]).view(np.int64))

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from reserving_core.arrays import Dates, Floats
+from reserving_core.arrays import Floats
 from reserving_core.errors import Finding
+from reserving_core.periods import Periods
+from reserving_core.prediction_error import PredictionError, deviation
 
 PARAMETER_COLUMNS = {
     "component": "str",
@@ -19,7 +21,10 @@ PARAMETER_COLUMNS = {
     "estimate": "float64",
     "se": "float64",
 }
-Column: TypeAlias = str | float | np.ndarray | list
+PROBABILITIES = np.arange(1, 1000) / 1000
+"""At which a simulated distribution is tabulated."""
+Block: TypeAlias = dict[str, Any]
+"""Rows of the parameter table, by column. A single value serves every row."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,8 @@ class ReserveResult:
     """What `one_year_risk` works from: a model to simulate, or `OneYearMoments`."""
     open_claims: pd.DataFrame | None = field(default=None, repr=False)
     diagnostics: pd.DataFrame | None = field(default=None, repr=False)
+    residuals: pd.DataFrame | None = field(default=None, repr=False)
+    distribution: pd.DataFrame | None = field(default=None, repr=False)
     findings: tuple[Finding, ...] = ()
 
     @property
@@ -58,43 +65,49 @@ class ReserveResult:
         return float(np.hypot(self.process_se, self.estimation_se))
 
 
-def origin_table(
-    origins: Dates,
+def assemble(
+    periods: Periods,
     paid: Floats,
-    reserve: Floats,
-    process_variance: Floats,
-    estimation_variance: Floats,
-    rbns: Floats | float = np.nan,
-    ibnr: Floats | float = np.nan,
-) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "origin": origins.astype("datetime64[us]"),
-            "paid": paid,
-            "reserve": reserve,
-            "rbns": rbns,
-            "ibnr": ibnr,
-            "ultimate": paid + reserve,
-            "process_se": np.sqrt(process_variance),
-            "estimation_se": np.sqrt(estimation_variance),
-            "prediction_se": np.sqrt(process_variance + estimation_variance),
-        }
+    payments: Floats,
+    error: PredictionError,
+    split: tuple[Floats, Floats] | None,
+    **rest: Any,
+) -> ReserveResult:
+    """The result for these expected `payments`, origin by future period. `split` is RBNS, IBNR."""
+    reserve = payments.sum(axis=1) if split is None else split[0] + split[1]
+    origins = periods.origins.astype("datetime64[us]")
+    estimation = np.maximum(np.diag(error.estimation), 0)
+    by_origin = {
+        "origin": origins,
+        "paid": paid,
+        "reserve": reserve,
+        "rbns": np.nan if split is None else split[0],
+        "ibnr": np.nan if split is None else split[1],
+        "ultimate": paid + reserve,
+        "process_se": np.sqrt(error.process),
+        "estimation_se": np.sqrt(estimation),
+        "prediction_se": np.sqrt(error.process + estimation),
+    }
+    origin, period = np.nonzero(payments)
+    ends = periods.future_ends(payments.shape[1]).astype("datetime64[us]")
+    flows = {
+        "origin": origins[origin],
+        "period_end": ends[period],
+        "amount": payments[origin, period],
+    }
+    return ReserveResult(
+        reserve=float(reserve.sum()),
+        rbns=None if split is None else float(split[0].sum()),
+        ibnr=None if split is None else float(split[1].sum()),
+        process_se=deviation(error.process.sum()),
+        estimation_se=deviation(error.estimation.sum()),
+        by_origin=pd.DataFrame(by_origin),
+        cash_flows=pd.DataFrame(flows),
+        **rest,
     )
 
 
-def cash_flow_table(origins: Dates, period_ends: Dates, amounts: Floats) -> pd.DataFrame:
-    """One row for each origin and period in which something is expected to be paid."""
-    origin, period = np.nonzero(amounts)
-    return pd.DataFrame(
-        {
-            "origin": origins[origin].astype("datetime64[us]"),
-            "period_end": period_ends[period].astype("datetime64[us]"),
-            "amount": amounts[origin, period],
-        }
-    )
-
-
-def parameter_table(blocks: Iterable[dict[str, Column]]) -> pd.DataFrame:
+def parameter_table(blocks: Iterable[Block]) -> pd.DataFrame:
     """Stack blocks of rows, each of which gives only the columns that apply to it."""
     columns: dict[str, list[object]] = {name: [] for name in PARAMETER_COLUMNS}
     for block in blocks:
@@ -102,4 +115,5 @@ def parameter_table(blocks: Iterable[dict[str, Column]]) -> pd.DataFrame:
             values.extend(
                 np.broadcast_to(np.array(block.get(name)), np.shape(block["estimate"])).tolist()
             )
-    return pd.DataFrame(columns).astype(PARAMETER_COLUMNS)
+    typed = {name: np.array(columns[name], kind) for name, kind in PARAMETER_COLUMNS.items()}
+    return pd.DataFrame(typed)

@@ -7,6 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from reserving_core.periods import Grain
+
 
 def _iso_date(value: object) -> object:
     # Left to itself, pydantic reads a number as seconds since 1970.
@@ -33,6 +35,14 @@ class Source(Section):
     decimal: Literal[".", ","] | None = None
     separator: str | None = None
     encoding: str | None = None
+
+    def date_settings(self, column: str) -> tuple[bool | None, str | None]:
+        """`dayfirst` and `date_format` for one of our columns."""
+        dayfirst, form = self.dayfirst, self.date_format
+        return (
+            dayfirst.get(column) if isinstance(dayfirst, dict) else dayfirst,
+            form.get(column) if isinstance(form, dict) else form,
+        )
 
     @field_validator("path")
     @classmethod
@@ -77,6 +87,13 @@ class ClaimsSource(Source):
     closed_statuses: list[str] = []
 
 
+class TriangleSource(Source):
+    cumulative: bool
+    first_origin: int | str | None = None
+    first_age: int | None = Field(default=None, ge=1, le=12)
+    development_grain: Grain | None = None
+
+
 class ControlTotals(Section):
     claims: int | None = None
     open_claims: int | None = None
@@ -85,7 +102,8 @@ class ControlTotals(Section):
 
 
 class Data(Section):
-    claims: ClaimsSource
+    claims: ClaimsSource | None = None
+    triangles: TriangleSource | None = None
     payments: Source | None = None
     case_estimates: Source | None = None
     exposure: Source | None = None
@@ -95,6 +113,14 @@ class Data(Section):
     accidents_from: IsoDate | None = None
     exclude_segments: list[str] = []
     control: ControlTotals = ControlTotals()
+
+    @model_validator(mode="after")
+    def _has_claims_or_triangles(self) -> Self:
+        if (self.claims is None) == (self.triangles is None):
+            raise ValueError("give either [data.claims] or [data.triangles]")
+        if self.triangles and (self.payments or self.case_estimates):
+            raise ValueError("payments and case_estimates need [data.claims]")
+        return self
 
     @property
     def sources(self) -> dict[str, Source]:

@@ -62,7 +62,7 @@ CLAIMS_WITH_PAYMENTS = pa.DataFrameSchema(
             "payment_date",
             lambda table: table["payment_date"].isna() & (table["amount"].fillna(0) != 0),
             "is empty, though the row has an amount",
-            "Give the date on which it was paid.",
+            "Give its date. If the amount is paid to date, the date of the last payment will do.",
         ),
     ],
 )
@@ -102,6 +102,29 @@ INPUTS = {
         },
         checks=[_not_before("end_date", "start_date")],
     ),
+    "triangles": pa.DataFrameSchema(
+        {
+            "origin": pa.Column(TEXT),
+            "paid": pa.Column(NUMBER, nullable=True),
+            "development": _optional(NUMBER, nullable=False),
+            "valuation": _optional(TEXT, nullable=False),
+            "segment": _SEGMENT,
+            **{
+                name: _optional(NUMBER)
+                for name in ("incurred", "reported_count", "premium", "exposure")
+            },
+        },
+        checks=[
+            _rule(
+                "development",
+                lambda table: (
+                    (table["development"] % 1 > 0) | ~table["development"].between(0, 1200)
+                ),
+                "is not a whole number from 0 to 1200",
+                "Give lags or ages in months. Map calendar years or dates to valuation.",
+            )
+        ],
+    ),
     "yield_curve": pa.DataFrameSchema(
         {"maturity": pa.Column(NUMBER), "rate": pa.Column(NUMBER, metadata={"percent": True})},
         checks=[
@@ -121,9 +144,6 @@ INPUTS = {
     ),
 }
 """Each table's first column is one that no real row leaves empty."""
-
-MONEY = {"claims": "amount", "payments": "amount"}
-"""The column that is reconciled, in the tables that carry payments."""
 
 
 def kind_of(column: pa.Column) -> str:

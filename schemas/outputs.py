@@ -75,9 +75,14 @@ OUTPUTS = {
     "triangles": _table(
         {"segment": _TEXT, "origin": _DATE, "development": _COUNT, "valuation": _DATE}
         | {"paid": _FIGURE, "incurred": _ANY_FIGURE}
-        | {"reported_count": _FIGURE, "settled_count": _FIGURE},
+        | {"reported_count": _ANY_FIGURE, "settled_count": _ANY_FIGURE},
         key=3,
     ),
+    "residuals": _table(
+        _BY_METHOD
+        | {"origin": _DATE, "development": _COUNT, "valuation": _DATE, "residual": _FIGURE}
+    ),
+    "reserve_distribution": _table(_BY_METHOD | {"probability": _FIGURE, "amount": _FIGURE}),
     "capital": _table(
         _BY_METHOD
         | {"scr": _ANY_FIGURE, "scr_se": _ERROR, "cdr_mean": _ANY_FIGURE, "cdr_sd": _ERROR}

@@ -12,7 +12,7 @@ from pydantic import (
 
 from reserving_core.errors import InputError
 from reserving_core.methods import METHODS
-from reserving_core.periods import Grain
+from reserving_core.periods import MONTHS, Grain
 from schemas.data_settings import Data, IsoDate, Section
 
 if TYPE_CHECKING:
@@ -28,8 +28,15 @@ else:
 
 
 class TriangleSettings(Section):
-    grain: Grain = "year"
+    grain: Grain | None = None
+    development_grain: Grain | None = None
     year_end_month: int = Field(default=12, ge=1, le=12)
+
+    @model_validator(mode="after")
+    def _develops_within_an_origin(self) -> Self:
+        if self.grain and MONTHS[self.development_grain or self.grain] > MONTHS[self.grain]:
+            raise ValueError("development_grain must be no coarser than grain")
+        return self
 
 
 class Methods(_OwnSettings):
@@ -89,6 +96,8 @@ class Settings(Modelling):
     @model_validator(mode="before")
     @classmethod
     def _inherit(cls, values: dict[str, Any]) -> dict[str, Any]:
+        if isinstance(data := values.get("data"), dict) and "triangles" in data:
+            values = merge({"methods": {"run": ["chain_ladder"]}}, values)
         if not isinstance(segments := values.get("segments"), dict):
             return values
         shared = {key: values[key] for key in Modelling.model_fields if key in values}

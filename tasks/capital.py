@@ -8,13 +8,12 @@ import pandas as pd
 
 from reserving_core.capital.risk import assess
 from reserving_core.errors import CannotAnswer, Finding
+from reserving_core.result import PROBABILITIES
 from schemas.settings import Capital
 from tasks import progress
 from tasks.packing import unpack
 from tasks.store import Artifact, Job
-from tasks.tables import findings_table, write_table
-
-PROBABILITIES = np.arange(1, 1000) / 1000
+from tasks.tables import findings_table, write_part
 
 
 def job(segment: str, booked: Artifact, settings: Capital) -> Job:
@@ -30,6 +29,8 @@ def build(folder: Path, segment: str, booked: Artifact, settings: Capital) -> No
     try:
         if settings.scenarios == 0:
             row["status"] = "skipped"
+        elif basis is None:
+            row["status"] = "No reserve is booked."
         else:
             with progress.bar(f"scenarios for {segment}", settings.scenarios) as advance:
                 risk = assess(basis, segment=segment, advance=advance, **settings.model_dump())
@@ -41,6 +42,6 @@ def build(folder: Path, segment: str, booked: Artifact, settings: Capital) -> No
     except CannotAnswer as refusal:
         row["status"] = refusal.message
         findings = (Finding("warning", "no_capital", f"There is no SCR. {refusal.message}"),)
-    write_table(folder, "capital", [pd.DataFrame([row])])
-    write_table(folder, "cdr_distribution", [quantiles])
-    write_table(folder, "findings", [findings_table(findings, segment, method)])
+    write_part(folder, "capital", [pd.DataFrame([row])])
+    write_part(folder, "cdr_distribution", [quantiles])
+    write_part(folder, "findings", [findings_table(findings, segment, method)])

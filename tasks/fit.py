@@ -3,7 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from reserving_core.book import Book
 from reserving_core.errors import CannotAnswer, Finding
+from reserving_core.evidence import NEEDS_CLAIMS
 from reserving_core.methods import METHODS
 from schemas.settings import Methods
 from tasks.packing import pack, unpack
@@ -19,11 +21,13 @@ def job(segment: str, book: Artifact, methods: Methods) -> Job:
 
 def build(folder: Path, book: Artifact, settings: dict[str, Any]) -> None:
     """Writes one file for each method: its model, or the finding that says why there is none."""
-    claims = unpack(book.path)
+    claims = unpack(book.path) if settings else None
     for name, own in settings.items():
         fit = METHODS[name].fit
         assert fit is not None
         try:
+            if not isinstance(claims, Book):
+                raise CannotAnswer("needs_claims", NEEDS_CLAIMS)
             model = fit(claims, own)
         except CannotAnswer as refusal:
             model = Finding("warning", refusal.code, refusal.message)

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from reserving_core.book import Book
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.evidence import Evidence
 from reserving_core.methods import METHODS
@@ -14,10 +15,11 @@ from reserving_core.result import ReserveResult
 from schemas.settings import Methods
 from tasks.packing import pack, unpack
 from tasks.store import Artifact, Entry, Job
-from tasks.tables import findings_table, write_table
+from tasks.tables import findings_table, labelled, write_part
+from tasks.wording import naming
 
 BOOKED = "booked.parquet"
-"""The booked method's name, and what capital needs of it. Absent if no method can be booked."""
+"""The booked method's name, and what capital needs of it. Absent if the run must stop."""
 ERRORS_APART = 2
 _FIGURES = ("reserve", "rbns", "ibnr", "process_se", "estimation_se", "prediction_se")
 _TABLES = {
@@ -26,6 +28,8 @@ _TABLES = {
     "open_claims": "open_claims",
     "parameters": "parameters",
     "diagnostics": "diagnostics",
+    "residuals": "residuals",
+    "reserve_distribution": "distribution",
 }
 
 
@@ -51,7 +55,8 @@ def build(
     settings: dict[str, Any],
     choices: list[str],
 ) -> None:
-    shared = unpack(book.path), unpack(triangles.path)
+    data = unpack(book.path)
+    shared = data if isinstance(data, Book) else None, unpack(triangles.path)
     results: dict[str, ReserveResult] = {}
     refusals: dict[str, Finding] = {}
     for name, own in settings.items():
@@ -59,28 +64,29 @@ def build(
         try:
             if isinstance(model, Finding):
                 raise CannotAnswer(model.code, model.message)
-            results[name] = METHODS[name].reserve(Evidence(*shared, model), own)
+            with naming(segment, name):
+                results[name] = METHODS[name].reserve(Evidence(*shared, model, segment), own)
         except CannotAnswer as refusal:
             refusals[name] = Finding("warning", refusal.code, refusal.message)
 
     booked = next((name for name in choices if name in results), None)
     if booked:
         pack(folder / BOOKED, (booked, results[booked]._capital_basis))
+    elif len(choices) > 1:
+        pack(folder / BOOKED, (choices[0], None))
     rows = [
         {"segment": segment, "method": name, "selected": name == (booked or choices[0])}
         | {figure: getattr(results.get(name), figure, None) for figure in _FIGURES}
         | {"status": refusals[name].message if name in refusals else "ok"}
         for name in settings
     ]
-    write_table(folder, "reserves", [pd.DataFrame(rows)])
+    write_part(folder, "reserves", [pd.DataFrame(rows)])
     for table, attribute in _TABLES.items():
         parts = {name: getattr(result, attribute) for name, result in results.items()}
-        labelled = [
-            part.assign(segment=segment, method=name)
-            for name, part in parts.items()
-            if part is not None
-        ]
-        write_table(folder, table, labelled)
+        given = {name: part for name, part in parts.items() if part is not None}
+        write_part(
+            folder, table, [labelled(p, segment=segment, method=n) for n, p in given.items()]
+        )
 
     findings = [findings_table(result.findings, segment, name) for name, result in results.items()]
     findings += [findings_table([refusal], segment, name) for name, refusal in refusals.items()]
@@ -89,7 +95,10 @@ def build(
         findings.insert(0, findings_table([Finding("warning", "fallback", message)], segment))
     if booked:
         findings.append(findings_table(_disagreements(booked, results), segment))
-    write_table(folder, "findings", findings)
+    else:
+        message = "Neither the selected method nor the fallback can answer: there is no reserve."
+        findings.insert(0, findings_table([Finding("warning", "not_booked", message)], segment))
+    write_part(folder, "findings", findings)
 
 
 def _disagreements(booked: str, results: dict[str, ReserveResult]) -> Iterator[Finding]:
@@ -109,7 +118,7 @@ def _disagreements(booked: str, results: dict[str, ReserveResult]) -> Iterator[F
 
 
 def require_booked(entries: dict[str, Entry]) -> None:
-    """Stop if some segment has no figure to book, and name every such segment."""
+    """Stop if a selected method with no fallback cannot answer, and name every such segment."""
     lines = []
     for segment, entry in entries.items():
         if BOOKED not in entry:
@@ -124,5 +133,6 @@ def require_booked(entries: dict[str, Entry]) -> None:
             "the segment in data.exclude_segments. The other segments' work is kept."
         )
         raise CannotAnswer(
-            "no_booked_method", "\n".join(["The selected method cannot answer:", *lines, remedy])
+            "no_booked_method",
+            "\n".join(["The selected method cannot answer:", *lines[:40], remedy]),
         )

@@ -5,6 +5,7 @@ import textwrap
 import pandas as pd
 
 WIDTH = 100
+MOST_FINDINGS = 40
 
 
 def text_table(header: list[str], rows: list[list[str]], labels: int) -> str:
@@ -36,5 +37,9 @@ def finding_lines(findings: pd.DataFrame, levels: tuple[str, ...]) -> list[str]:
         for level in levels
         for place, message in merged(findings, level)
     ]
+    if len(texts) > MOST_FINDINGS:
+        texts[MOST_FINDINGS:] = [
+            f"{len(texts) - MOST_FINDINGS:,} more findings are in the report of a run."
+        ]
     lines = [textwrap.fill(t, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for t in texts]
     return ["", *lines] if lines else []

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from reserving_core.triangles.build import build_triangles
+from reserving_core.triangles.build import triangles_of
 from schemas.settings import TriangleSettings
 from tasks.packing import pack, unpack
 from tasks.store import Artifact, Job
-from tasks.tables import write_table
+from tasks.tables import labelled, write_part
+from tasks.wording import naming
 
 PACKED = "packed-triangles.parquet"
 
@@ -18,8 +19,7 @@ def job(segment: str, book: Artifact, settings: TriangleSettings) -> Job:
 
 
 def build(folder: Path, segment: str, book: Artifact, settings: TriangleSettings) -> None:
-    triangles = build_triangles(
-        unpack(book.path), grain=settings.grain, year_end_month=settings.year_end_month
-    )
+    with naming(segment):
+        triangles = triangles_of(unpack(book.path), **settings.model_dump())
     pack(folder / PACKED, triangles)
-    write_table(folder, "triangles", [triangles.to_frame().assign(segment=segment)])
+    write_part(folder, "triangles", [labelled(triangles.to_frame(), segment=segment)])

@@ -1,7 +1,10 @@
 """Phrases that messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from reserving_core.errors import InputError
 
 _LONGEST_VALUE = 60
 
@@ -27,3 +30,13 @@ def suggest(wrong: str, known: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(wrong.lower(), by_lower, n=1):
         return f"Did you mean {quoted(by_lower[nearest[0]])}?"
     return f"Choose from {listed(map(quoted, by_lower.values()), 30)}."
+
+
+@contextmanager
+def naming(segment: str, method: str | None = None) -> Iterator[None]:
+    """Add the place to a refusal from the core, which knows no segment's name."""
+    try:
+        yield
+    except InputError as error:
+        place = ", ".join(filter(None, [f"Segment {quoted(segment)}", method]))
+        raise InputError(error.code, f"{place}: {error.message}") from None

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 import reserving_core
+from reserving_core.methods import METHODS
 from tasks.code_digest import reachable
 from tests.support.project import ROOT
 
@@ -53,7 +54,7 @@ def test_no_stage_names_a_method():
     for path in paths:
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
-        assert not texts & {"micro", "wahl", "chain_ladder"}, path
+        assert not texts & set(METHODS), path
 
 
 def test_the_code_digest_follows_every_import_of_a_stage():
@@ -79,7 +80,7 @@ def test_the_public_names_of_the_core_are_kept():
     released = (
         "Book CannotAnswer Finding InputError LONG_TAILED Line OneYearRisk Portfolio ReserveResult "
         "ReservingError SHORT_TAILED Triangles book_as_at build_triangles one_year_risk reserve "
-        "simulate"
+        "simulate triangles_from_arrays"
     )
     assert sorted(reserving_core.__all__) == sorted(released.split())
 

@@ -41,6 +41,10 @@ class ClaimByClaim:
         claims = len(self.model.open_ages) + self.reporting.expected_reports
         return int(np.clip(CLAIMS_PER_CHUNK // max(claims, 1), 1, MAX_SCENARIOS_PER_CHUNK))
 
+    def cdr(self, rng: np.random.Generator, count: int) -> Floats:
+        paid, closing = self.simulate(rng, count)
+        return self.opening_reserve - paid - closing
+
     def simulate(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         """Paid in the year, and the closing reserve, in each of `count` scenarios."""
         fit, clock = self.model.development, self.model.occurrence.data.clock

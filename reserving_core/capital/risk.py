@@ -1,8 +1,7 @@
 """The one-year claims development result, and the capital that it calls for."""
 
-import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -12,9 +11,17 @@ from reserving_core.capital.claim_by_claim import ClaimByClaim
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.errors import CannotAnswer, Finding, InputError
 from reserving_core.result import OneYearMoments, ReserveResult
+from reserving_core.seeds import in_chunks
+from reserving_core.triangles.bootstrap import Bootstrap, Resampling
 
 CONFIDENCE = 0.995
 SCENARIOS_TO_TRUST = 2000
+MEAN_LOSS_TO_WARN = 0.25
+"""Of the opening reserve."""
+_ENGINES: dict[type, Callable[..., ClaimByClaim | Bootstrap]] = {
+    ClaimModel: ClaimByClaim,
+    Resampling: Bootstrap,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +74,17 @@ def assess(
         )
     if isinstance(basis, OneYearMoments):
         return _from_two_moments(basis)
-    assert isinstance(basis, ClaimModel)
-    engine = ClaimByClaim(basis, parameter_uncertainty)
-    name = int.from_bytes(hashlib.sha256(segment.encode()).digest()[:16])
-    results, size = [], engine.chunk_size
-    for chunk, done in enumerate(range(0, scenarios, size)):
-        # Every chunk is simulated whole, so more scenarios only add to the earlier ones.
-        paid, closing = engine.simulate(np.random.default_rng([name, chunk, seed]), size)
-        results.append((engine.opening_reserve - paid - closing)[: scenarios - done])
-        advance(len(results[-1]))
-    return summarise(np.concatenate(results))
+    engine = _ENGINES[type(basis)](basis, parameter_uncertainty)
+    risk = summarise(in_chunks(engine.cdr, scenarios, engine.chunk_size, seed, segment, advance))
+    if -risk.cdr_mean > MEAN_LOSS_TO_WARN * abs(engine.opening_reserve) + 1e-6:
+        message = (
+            f"The scenarios lose {-risk.cdr_mean:,.0f} on average, where they should lose nothing. "
+            "The parameters are too uncertain to simulate from, and the SCR is unreliable."
+        )
+        return replace(
+            risk, findings=(*risk.findings, Finding("warning", "unstable_capital", message))
+        )
+    return risk
 
 
 def summarise(cdr: Floats) -> OneYearRisk:

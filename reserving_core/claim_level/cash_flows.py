@@ -19,7 +19,7 @@ def cash_flows(liability: Liability) -> Floats:
     reserve = liability.rbns + liability.ibnr
     negligible = NEGLIGIBLE_SHARE * np.abs(reserve).sum()
     for years in HORIZONS_IN_YEARS:
-        ends = -clock.ago(periods.future_ends(years * 12 // periods.months))
+        ends = -clock.ago(periods.future_ends(years * periods.per_year))
         paid = _rbns_paid_by(liability, ends) + _ibnr_paid_by(liability, ends)
         left = np.abs(reserve[:, None] - paid).sum(axis=0)
         if left[-1] <= negligible:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from reserving_core.arrays import Floats, Ints
 from reserving_core.book import Book
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.periods import Periods
+from reserving_core.prediction_error import PredictionError
 
 AT_REPORT = np.zeros(1)
 
@@ -79,15 +80,14 @@ class Liability:
             "delay": cost * by_delay,
         }
 
-    def estimation_covariance(self) -> Floats:
-        """∇R′ Cov(θ̂) ∇R, origin by origin. The four sets are estimated independently."""
+    def error(self) -> PredictionError:
+        """The four sets of parameters are estimated independently."""
         occurrence, fit = self.model.occurrence, self.model.development
         covariances = {
-            "hazards": np.diag(fit.hazard_variance.ravel()),
-            "severity": np.diag(fit.severity_mean_variance),
-            "reported": np.diag(occurrence.claims),
+            "hazards": fit.hazard_variance.ravel(),
+            "severity": fit.severity_mean_variance,
+            "reported": occurrence.claims,
             "delay": occurrence.delay.covariance,
         }
-        gradients = self.gradients()
-        gradient = np.hstack([gradients[name] for name in covariances])
-        return gradient @ linalg.block_diag(*covariances.values()) @ gradient.T
+        pairs = [(gradient, covariances[name]) for name, gradient in self.gradients().items()]
+        return PredictionError.of(self.process_variance(), *pairs)

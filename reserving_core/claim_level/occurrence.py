@@ -90,7 +90,7 @@ def fit_occurrence(data: Reporting, family: FamilyName | Literal["auto"]) -> Occ
     best = min(candidates, key=lambda fit: fit.bic)
     curve = delay_curve(best.family, best.log_parameters, data.clock.tick, len(data.delays))
     findings = _history_findings(data, best, curve)
-    if data.complete < len(data.delays):
+    if data.starts_late:
         message = (
             f"The delay is fitted on accidents from {data.clock.dates(np.array(data.complete - 1))}"
             ", since the early reports of older ones seem to be missing from the extract."

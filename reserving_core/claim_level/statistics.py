@@ -9,7 +9,7 @@ from datetime import date
 
 import numpy as np
 
-from reserving_core.arrays import Dates, Floats, Ints, sum_by
+from reserving_core.arrays import Dates, Floats, Ints, ratio, sum_by
 from reserving_core.book import Book
 from reserving_core.errors import CannotAnswer
 from reserving_core.history import late_start
@@ -17,6 +17,7 @@ from reserving_core.periods import shift_months
 
 PAYMENT, FINAL_PAYMENT, NIL_SETTLEMENT = range(3)
 """The three events in a claim's life: Wahl's p, sep and se."""
+LARGE_BOOK = 500
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Reporting:
     """Whole months from the accident to the valuation date."""
     complete: int
     """The newest ticks, whose accidents could be seen at any delay. `delays` counts only those."""
+    starts_late: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +103,10 @@ def count_reporting(book: Book) -> Reporting:
     accident = clock.ago(book.accident_date)
     accidents = np.bincount(accident).astype(float)
     size = len(accidents)
-    if book.daily_exposure is None:
+    if book.exposure is None:
         exposure = np.full(size, clock.tick)
     else:
-        days = np.datetime64(book.first_day) + np.arange(len(book.daily_exposure))
-        exposure = sum_by(clock.ago(days), book.daily_exposure, size)
+        exposure = sum_by(clock.ago(book.exposure.days), book.exposure.amount, size)[:size]
     if (uncovered := np.flatnonzero((accidents > 0) & (exposure == 0))).size:
         first, last = clock.dates(uncovered[[-1, 0]])
         raise CannotAnswer(
@@ -117,12 +118,14 @@ def count_reporting(book: Book) -> Reporting:
     months = np.arange(1, int(size * clock.tick * 12) + 3)
     month_ends = clock.ago(shift_months(book.valuation_date, -months))
     month = np.searchsorted(month_ends, np.arange(size), side="right")
-    complete = size
-    if (start := late_start(book.accident_date, book.accident_date, book.report_date)) is not None:
-        complete = int((month <= month[clock.ago(np.array([start]))[0]]).sum())
+    # An extract may hold only the claims reported since some date. Accidents before that show
+    # only their longer delays, so a large book's delay is fitted without them.
+    start = late_start(book.accident_date, book.accident_date, book.report_date)
+    first = clock.ago(np.array([book.report_date.min() if start is None else start]))[0] + 1
+    complete = int(first) if start is not None or (accident < first).sum() >= LARGE_BOOK else size
     delay = (accident - clock.ago(book.report_date))[accident < complete]
     delays = np.bincount(delay, minlength=size).astype(float)
-    return Reporting(clock, accidents, delays, exposure, month, complete)
+    return Reporting(clock, accidents, delays, exposure, month, complete, start is not None)
 
 
 def count_experience(book: Book) -> Experience:
@@ -136,8 +139,13 @@ def count_experience(book: Book) -> Experience:
 
     reached = np.bincount(last_age, minlength=size)[::-1].cumsum()[::-1]
     settlements = np.bincount(last_age[closed], minlength=size)
-    # A claim is at risk for half of the interval in which it settles.
-    time = (reached - settlements / 2) * np.diff(edges, append=edges[-1])
+    # The time at risk under which a constant hazard settles just these claims. When few settle it
+    # is half a tick for each; when most do, as on the day of report, it is less.
+    hazard = -np.log1p(-ratio(np.minimum(settlements, reached - 0.5), reached * 1.0))
+    at_risk = np.where(
+        settlements > 0, np.minimum(ratio(settlements * 1.0, hazard), reached), reached
+    )
+    time = at_risk * np.diff(edges, append=edges[-1])
 
     age = reported[book.payments.claim] - clock.ago(book.payments.date)
     final = book.payments.date == book.settlement_date[book.payments.claim]

@@ -4,40 +4,32 @@ import numpy as np
 import pandas as pd
 
 from reserving_core import case_estimates
-from reserving_core.arrays import sum_by
 from reserving_core.book import Book
 from reserving_core.claim_level import diagnostics
 from reserving_core.claim_level.cash_flows import cash_flows
 from reserving_core.claim_level.liability import Liability
 from reserving_core.claim_level.model import ClaimModel, ModelSettings
+from reserving_core.claim_level.warnings import review_fit
 from reserving_core.evidence import Evidence
 from reserving_core.periods import Periods
-from reserving_core.result import ReserveResult, cash_flow_table, origin_table
+from reserving_core.result import ReserveResult, assemble
 
 
 def reserve(evidence: Evidence, settings: ModelSettings) -> ReserveResult:
-    book, model, periods = evidence.book, evidence.model, evidence.triangles.periods
+    book, model, periods = evidence.claims(), evidence.model, evidence.triangles.periods
     liability = Liability.of(book, model, periods)
-    rbns, ibnr = liability.rbns, liability.ibnr
-    process, estimation = liability.process_variance(), liability.estimation_covariance()
-    flows = cash_flows(liability)
-    paid = sum_by(periods.origin_of(book.accident_date), book.paid, len(periods))
     delays = diagnostics.delay_check(model.occurrence)
-    return ReserveResult(
-        reserve=float(rbns.sum() + ibnr.sum()),
-        rbns=float(rbns.sum()),
-        ibnr=float(ibnr.sum()),
-        process_se=float(np.sqrt(process.sum())),
-        estimation_se=float(np.sqrt(estimation.sum())),
-        by_origin=origin_table(
-            periods.origins, paid, rbns + ibnr, process, np.diag(estimation), rbns, ibnr
-        ),
-        cash_flows=cash_flow_table(periods.origins, periods.future_ends(flows.shape[1]), flows),
+    return assemble(
+        periods,
+        evidence.triangles.latest(evidence.triangles.paid),
+        cash_flows(liability),
+        liability.error(),
+        (liability.rbns, liability.ibnr),
         parameters=diagnostics.parameters(model),
         _capital_basis=model,
         open_claims=_open_claims(book, model, periods),
         diagnostics=delays,
-        findings=diagnostics.findings(model, delays),
+        findings=review_fit(model, delays),
     )
 
 

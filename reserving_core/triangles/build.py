@@ -1,60 +1,66 @@
 """Cumulative triangles from a book."""
 
-from dataclasses import dataclass
-
 import numpy as np
-import pandas as pd
 
-from reserving_core.arrays import Dates, Floats, Ints, Mask, sum_by
+from reserving_core.arrays import Dates, Floats, Ints, Mask, ratio, sum_by
 from reserving_core.book import Book
 from reserving_core.case_estimates import movements
+from reserving_core.errors import Finding
+from reserving_core.exposure import DailyExposure
 from reserving_core.history import Entries
-from reserving_core.periods import Grain, Periods
+from reserving_core.periods import Grain, Periods, shift_months
+from reserving_core.triangles.data import Triangles, by_development
+from reserving_core.triangles.given import regrain
+
+UNEVEN_SHARE = 0.2
+"""Of the period, by which the mean accident date is out."""
 
 
-@dataclass(frozen=True, eq=False)
-class Triangles:
-    """Origin by development, cumulative. Zero is an observation; NaN is the future."""
-
-    periods: Periods
-    paid: Floats
-    incurred: Floats | None
-    """Paid plus case estimates, where the book has them."""
-    reported_count: Floats
-    settled_count: Floats
-    paid_like_newest: Floats | None
-    """Where the newest origin is incomplete: paid on the same first part of every origin."""
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each observed cell."""
-        origin, development = np.nonzero(~np.isnan(self.paid))
-        return pd.DataFrame(
-            {
-                "origin": self.periods.origins[origin].astype("datetime64[us]"),
-                "development": development,
-                "valuation": self.periods.diagonals[origin + development].astype("datetime64[us]"),
-                "paid": self.paid[origin, development],
-                "incurred": np.nan if self.incurred is None else self.incurred[origin, development],
-                "reported_count": self.reported_count[origin, development],
-                "settled_count": self.settled_count[origin, development],
-            }
+def triangles_of(
+    data: Book | Triangles,
+    grain: Grain | None,
+    year_end_month: int | None,
+    development_grain: Grain | None,
+) -> Triangles:
+    """By default a book's triangles are by calendar year, and given ones keep their calendar."""
+    if isinstance(data, Triangles):
+        return regrain(
+            data, grain, year_end_month or data.periods.year_end_month, development_grain
         )
+    return build_triangles(
+        data,
+        grain=grain or "year",
+        year_end_month=12 if year_end_month is None else year_end_month,
+        development_grain=development_grain,
+    )
 
 
-def build_triangles(book: Book, *, grain: Grain = "year", year_end_month: int = 12) -> Triangles:
+def build_triangles(
+    book: Book,
+    *,
+    grain: Grain = "year",
+    year_end_month: int = 12,
+    development_grain: Grain | None = None,
+) -> Triangles:
     """Paid, incurred and count triangles, by year, half, quarter or month of accident."""
-    periods = Periods.spanning(book.first_day, book.valuation_date, grain, year_end_month)
+    end = book.valuation_date
+    periods = Periods.spanning(book.first_day, end, grain, year_end_month, development_grain)
     origin = periods.origin_of(book.accident_date)
+    changes = None if book.case_estimates is None else movements(book, book.case_estimates)
 
-    def cumulate(entries: Entries, weight: Mask | float = 1.0) -> Floats:
-        return _cumulate(periods, origin[entries.claim], entries.date, entries.amount * weight)
+    def money(claims: Mask | None = None) -> tuple[Floats, Floats | None]:
+        def cumulate(entries: Entries) -> Floats:
+            amount = entries.amount if claims is None else entries.amount * claims[entries.claim]
+            return _cumulate(periods, origin[entries.claim], entries.date, amount)
 
-    paid, incurred, like_newest = cumulate(book.payments), None, None
-    if book.case_estimates is not None:
-        incurred = paid + cumulate(movements(book, book.case_estimates))
-    if periods.newest_is_partial:
-        early = book.accident_date <= periods.diagonals[origin]
-        like_newest = cumulate(book.payments, early[book.payments.claim])
+        paid = cumulate(book.payments)
+        return paid, None if changes is None else paid + cumulate(changes)
+
+    (paid, incurred), part, earned = money(), None, 1.0
+    if periods.elapsed < 1:
+        same_day = shift_months(end, np.arange(1 - len(periods), 1) * periods.months)
+        part = Triangles(periods, *money(book.accident_date <= same_day[origin]))
+        earned = _earned_share(part.paid, paid, periods)
     closed = ~book.is_open
     return Triangles(
         periods,
@@ -62,13 +68,64 @@ def build_triangles(book: Book, *, grain: Grain = "year", year_end_month: int = 
         incurred,
         _cumulate(periods, origin, book.report_date, np.ones(len(origin))),
         _cumulate(periods, origin[closed], book.settlement_date[closed], np.ones(closed.sum())),
-        like_newest,
+        *volumes(book.exposure, periods),
+        earned,
+        part,
+        _uneven_origins(book, periods, origin),
     )
 
 
 def _cumulate(periods: Periods, origin: Ints, dates: Dates, values: Floats) -> Floats:
-    size = len(periods)
-    cell = origin * size + periods.diagonal_of(dates) - origin
-    cumulative = sum_by(cell, values, size * size).reshape(size, size).cumsum(axis=1)
-    cumulative[np.add.outer(np.arange(size), np.arange(size)) >= size] = np.nan
-    return cumulative
+    rows, columns = len(periods), len(periods.diagonals)
+    cells = sum_by(origin * columns + periods.diagonal_of(dates), values, rows * columns)
+    return by_development(periods, cells.reshape(rows, columns).cumsum(axis=1))
+
+
+def _uneven_origins(book: Book, periods: Periods, origin: Ints) -> tuple[Finding, ...]:
+    """An origin whose accidents came early or late, as when a book opens or closes, is not as
+    old as its column says."""
+    offset = (book.accident_date - periods.origins[origin]).view(np.int64) / (
+        periods.months * 30.44
+    )
+    whole = len(periods) - (periods.elapsed < 1)
+    counts = np.bincount(origin, minlength=len(periods))[:whole] * 1.0
+    means = ratio(sum_by(origin, offset, len(periods))[:whole], counts)
+    if np.count_nonzero(counts) < 1 + (whole > 1):
+        return ()
+    gaps = np.abs(means - (np.median(means[counts > 0]) if whole > 2 else 0.5))
+    # An old, small origin has little weight in the factors and no reserve of its own.
+    matters = (np.arange(whole) >= whole - 4) | (counts > 0.03 * counts.sum())
+    uneven = (gaps > UNEVEN_SHARE) & (gaps * np.sqrt(12 * counts) > 4) & matters
+    if periods.months == 1 or not uneven.any():
+        return ()
+    message = (
+        f"The accidents of the origin that starts on {periods.origins[:whole][uneven][-1]} fall "
+        "much earlier or later in it than usual, so it does not develop like the others. The "
+        "reserve may be far out: use a finer grain."
+    )
+    return (Finding("warning", "uneven_origin", message),)
+
+
+def volumes(daily: DailyExposure | None, periods: Periods) -> tuple[Floats | None, Floats | None]:
+    """Premium and exposure by origin."""
+    if daily is None:
+        return None, None
+    inside = daily.days >= periods.origins[0]
+    origin = periods.origin_of(daily.days[inside])
+    premium = None if daily.premium is None else sum_by(origin, daily.premium[inside], len(periods))
+    return premium, sum_by(origin, daily.amount[inside], len(periods))
+
+
+def _earned_share(part: Floats, whole: Floats, periods: Periods) -> float:
+    """The ratio of the two chain ladder ultimates, which allows for seasons; or else of time."""
+
+    def factors(cumulative: Floats) -> Floats:
+        observed = ~np.isnan(cumulative[:, 1:])
+        start, end = (
+            cells.sum(axis=0, where=observed) for cells in (cumulative[:, :-1], cumulative[:, 1:])
+        )
+        return ratio(end, start)[periods.reached[-1] :]
+
+    relative = ratio(factors(part), factors(whole))
+    share = float(relative[relative != 0].prod())
+    return share if relative[:1].any() and 0 < share <= 1 else periods.elapsed

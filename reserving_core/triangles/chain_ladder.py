@@ -1,156 +1,146 @@
-"""`chain_ladder`: paid chain ladder with Mack's error, and no tail."""
-
-from dataclasses import dataclass
-from typing import get_args
+"""`chain_ladder`: paid chain ladder, with Mack's error and that of Merz and Wüthrich."""
 
 import numpy as np
 
-from reserving_core.arrays import Floats, Mask
-from reserving_core.errors import CannotAnswer, Finding, require_choice
+from reserving_core.arrays import ratio
+from reserving_core.errors import Finding
 from reserving_core.evidence import Evidence
-from reserving_core.periods import Periods
-from reserving_core.result import (
-    Column,
-    OneYearMoments,
-    ReserveResult,
-    cash_flow_table,
-    origin_table,
-    parameter_table,
+from reserving_core.prediction_error import PredictionError
+from reserving_core.result import Block, ReserveResult
+from reserving_core.triangles.assumptions import check_assumptions
+from reserving_core.triangles.choices import Choices
+from reserving_core.triangles.data import Triangles
+from reserving_core.triangles.forecast import (
+    Forecast,
+    by_period,
+    link_ages,
+    sigma_blocks,
+    yearly,
 )
-from reserving_core.triangles.link_ratios import LastSigma, fit_link_ratios
-from reserving_core.triangles.projection import Projection, revision_variance
+from reserving_core.triangles.link_ratios import spread
+from reserving_core.triangles.projection import Ladder, Projection
+from reserving_core.triangles.tail import Tail, fit_tail
 
-LAST_FACTOR_TO_WARN = 1.02
-
-
-@dataclass(frozen=True)
-class Settings:
-    last_sigma: LastSigma = "mack"
-
-    def __post_init__(self) -> None:
-        require_choice("last_sigma", self.last_sigma, get_args(LastSigma))
+Settings = Choices
+FACTOR_TO_WARN = 1.02
 
 
 def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
-    triangles = evidence.triangles
-    return chain_ladder(triangles.paid, triangles.periods, settings, triangles.paid_like_newest)
+    return forecast(evidence.triangles, "paid", settings).result(evidence.triangles)
 
 
-def chain_ladder(
-    paid: Floats, periods: Periods, settings: Settings, paid_like_newest: Floats | None = None
-) -> ReserveResult:
-    """Project `paid`; an incomplete newest origin is projected from `paid_like_newest`."""
-    if paid.shape[1] < 2:
-        raise CannotAnswer(
-            "one_period",
-            "The triangle has a single period, so it shows no development. Use a finer grain.",
-        )
-    if not np.nan_to_num(paid).any():
-        raise CannotAnswer("no_payments", "Nothing has been paid, so there is nothing to project.")
-    newest = np.arange(len(paid)) == len(paid) - 1
-    on_its_own = newest & (paid_like_newest is not None)
-    whole = _project(paid, paid, ~on_its_own, settings)
-    part = None if paid_like_newest is None else _project(paid_like_newest, paid, newest, settings)
-    layers = [whole] if part is None else [whole, part]
+def forecast(triangles: Triangles, measure: str, choices: Choices) -> Forecast:
+    """The future increments of one measure."""
+    ladder = _fit(triangles, measure, choices)
+    whole, tail = ladder.whole, fit_tail(ladder.whole)
+    square = tail.extend(ladder.square)
+    increments = np.diff(square, prepend=0)
+    at_last_column = ladder.square[:, -1]
 
-    payments = np.sum([layer.payments() for layer in layers], axis=0)
-    process, estimation = np.sum([layer.variances_by_origin() for layer in layers], axis=0)
-    run_off = revision_variance(whole, part, paid.shape[1])
-    one_year = revision_variance(whole, part, 12 // periods.months)
-    latest = paid[np.arange(len(paid)), (~np.isnan(paid)).sum(axis=1) - 1]
-    total = float(payments.sum())
-    return ReserveResult(
-        reserve=total,
-        rbns=None,
-        ibnr=None,
-        process_se=_deviation(run_off[whole.wait > 0]),
-        estimation_se=_deviation(run_off[whole.wait <= 0]),
-        by_origin=origin_table(periods.origins, latest, payments.sum(axis=1), process, estimation),
-        cash_flows=cash_flow_table(
-            periods.origins, periods.future_ends(payments.shape[1]), payments
-        ),
-        parameters=parameter_table(
-            block
-            for component, layer in zip(("link", "link_part_origin"), layers, strict=False)
-            for block in _parameters(component, layer, periods)
-        ),
-        _capital_basis=OneYearMoments(total, _deviation(one_year)),
-        findings=_findings(whole, latest, run_off, periods),
+    inside = ladder.error()
+    beyond = PredictionError.of(
+        tail.sigma**2 * spread(at_last_column, whole.simple),
+        (at_last_column[:, None], np.array([tail.se**2])),
     )
-
-
-def _project(cumulative: Floats, stand_in: Floats, target: Mask, settings: Settings) -> Projection:
-    """Fit `cumulative`. A later link for which it has no amounts is taken from `stand_in`."""
-    observed = ~np.isnan(cumulative[:, 1:])
-    empty = cumulative[:, :-1].sum(axis=0, where=observed) == 0
-    empty[0] = False  # The first link of a whole origin would bring in later accidents.
-    start = np.where(empty, stand_in[:, :-1], cumulative[:, :-1])
-    end = np.where(empty, stand_in[:, 1:], cumulative[:, 1:])
-    projection = Projection(
-        cumulative, start, fit_link_ratios(start, end, settings.last_sigma), target
+    error = PredictionError(
+        tail.factor**2 * inside.process + beyond.process,
+        tail.factor**2 * inside.estimation + beyond.estimation,
     )
+    # No cell will ever show the tail, so its variance is released as it is expected to be paid.
+    in_tail = np.arange(square.shape[1]) >= whole.square.shape[1]
+    tail_payments = np.abs(by_period(triangles, np.where(in_tail, increments, 0.0))).sum(axis=0)
+    by_year = np.bincount(
+        np.arange(len(tail_payments)) // triangles.periods.per_year, tail_payments
+    )
+    variances = beyond.total * ratio(by_year, by_year.sum())
+    within = ladder.yearly_variances()
+    variances[: len(within)] += tail.factor**2 * within
+    shown = max(len(within), int((variances > 1e-8 * variances.sum()).sum()))
 
-    undefined = np.isnan(projection.links.factor) & projection.ahead.any(axis=0)
-    undefined[1:] &= np.nansum(end, axis=0)[1:] != 0
-    if undefined.any():
-        link = int(undefined.argmax())
-        raise CannotAnswer(
-            "no_factor",
-            f"No factor exists from development {link} to {link + 1}: the amounts paid by "
-            f"development {link} sum to zero. Use a coarser grain, a later accidents_from, or "
-            "another method.",
-        )
-    return projection
-
-
-def _deviation(variances: Floats) -> float | None:
-    total = variances.sum()
-    return None if np.isnan(total) else float(np.sqrt(max(total, 0.0)))
-
-
-def _parameters(component: str, layer: Projection, periods: Periods) -> list[dict[str, Column]]:
-    links, years = layer.links, periods.months / 12
-    first_age = ((periods.diagonals[-1] - periods.origins[-1]).astype(int) + 1) / 365.25
-    age = round(first_age * 12) / 12 + np.arange(len(links.factor)) * years
-    shared: dict[str, Column] = {"component": component, "age_from": age, "age_to": age + years}
-    return [
-        shared
-        | {"parameter": "factor", "estimate": links.factor, "se": np.sqrt(links.factor_variance)},
-        shared | {"parameter": "sigma", "estimate": np.sqrt(links.sigma2)},
-    ]
-
-
-def _findings(
-    whole: Projection, latest: Floats, run_off: Floats, periods: Periods
-) -> tuple[Finding, ...]:
-    found = []
-    factor = whole.links.factor
-    if factor[-1] > LAST_FACTOR_TO_WARN:
-        message = (
-            f"The last development factor is {factor[-1]:.3f}, and there is no tail: payments "
-            "beyond the triangle's last column are missing from the reserve."
-        )
-        found.append(Finding("warning", "no_tail", message))
-    if (unseen := np.isnan(factor) & whole.ahead.any(axis=0)).any():
-        message = (
-            f"The origins that reach development {unseen.argmax() + 1} have paid nothing, so "
-            f"{unseen.sum()} factors cannot be estimated. They are taken as 1."
-        )
-        found.append(Finding("warning", "unobserved_factors", message))
-    to_ultimate = np.where(whole.wait > 0, np.nan_to_num(factor, nan=1.0), 1.0).prod(axis=1)
-    if (unpaid := (latest == 0) & (to_ultimate > LAST_FACTOR_TO_WARN)).any():
-        message = (
-            f"{unpaid.sum()} origins that are still developing have paid nothing (the latest "
-            f"starts on {periods.origins[unpaid][-1]}), so they get no reserve."
-        )
-        found.append(Finding("warning", "unpaid_origins", message))
-    if np.isnan(run_off).any():
-        message = "The triangle is too small to estimate Mack's error. Use a finer grain."
-        found.append(Finding("warning", "no_error", message))
-    if not whole.target[-1]:
+    tests, warnings = check_assumptions(whole.ratios, whole.wait)
+    blocks = [*pattern_blocks(whole, tail), *tests, yearly("cdr", "se", np.sqrt(variances[:shown]))]
+    findings = [*pattern_findings(whole, tail), *unpaid_origins(whole), *warnings]
+    if ladder.part is not None:
+        blocks += _link_blocks("link_part_origin", ladder.part)
         message = (
             "The newest origin is incomplete. It is projected from the same part of the earlier "
             "origins, so it covers no accident after the valuation date."
         )
-        found.append(Finding("note", "part_origin", message))
-    return tuple(found)
+        findings.append(Finding("note", "part_origin", message))
+    return Forecast(
+        by_period(triangles, increments),
+        error,
+        float(variances[0]),
+        blocks,
+        newest_cost=None if ladder.part else float(square[-1, -1]),
+        residuals=whole.links.residuals,
+        findings=findings,
+    )
+
+
+def _fit(triangles: Triangles, measure: str, choices: Choices) -> Ladder:
+    cumulative, part = triangles.require(measure), triangles.like_newest
+    # The actuary's own factors are for whole origins, so with them the newest is scaled instead.
+    if part is None or choices.factors:
+        return Ladder(Projection(triangles, cumulative, choices))
+    newest = np.arange(len(cumulative)) == len(cumulative) - 1
+    return Ladder(
+        Projection(triangles, cumulative, choices, ~newest),
+        Projection(triangles, part.require(measure), choices, newest, stand_in=cumulative),
+    )
+
+
+def pattern_blocks(projection: Projection, tail: Tail) -> list[Block]:
+    blocks = _link_blocks("link", projection)
+    if len(tail.growth):
+        figures: Block = {"estimate": [tail.factor, tail.sigma], "se": [tail.se, np.nan]}
+        blocks.append({"component": "tail", "parameter": ["factor", "sigma"]} | figures)
+    return blocks
+
+
+def _link_blocks(component: str, projection: Projection) -> list[Block]:
+    links, shared = projection.links, link_ages(projection.triangles) | {"component": component}
+    unknown = np.isnan(links.factor) & (projection.factor == 1)
+    estimate, se = np.where(
+        unknown, np.nan, [projection.factor, np.sqrt(projection.factor_variance())]
+    )
+    factors = shared | {"parameter": "factor", "estimate": estimate, "se": se}
+    return [factors, *sigma_blocks(shared, links.sigma2, links.freedom, links.residuals)]
+
+
+def pattern_findings(projection: Projection, tail: Tail | None = None) -> list[Finding]:
+    found, per_year = [], projection.triangles.periods.per_year
+    last_year = projection.factor[-per_year:].prod()
+    if last_year > FACTOR_TO_WARN and (tail is None or projection.choices.tail is None):
+        message = (
+            f"The triangle still grows by {last_year - 1:.1%} in its last year, and there is no "
+            "tail: development beyond its last column is missing from the reserve."
+        )
+        found.append(Finding("warning", "no_tail", message))
+    if projection.unseen.any():
+        message = (
+            f"The origins used for development {projection.unseen.argmax() + 1} have nothing in "
+            f"them, so {projection.unseen.sum()} of the factors cannot be estimated. They are "
+            "taken as 1."
+        )
+        found.append(Finding("warning", "unobserved_factors", message))
+    if tail is not None and np.isnan(tail.se + tail.sigma):
+        message = (
+            "The tail's error cannot be extrapolated from the links. Set tail_se and tail_sigma."
+        )
+        found.append(Finding("warning", "no_tail_error", message))
+    return found
+
+
+def unpaid_origins(projection: Projection) -> list[Finding]:
+    triangles = projection.triangles
+    unpaid = (triangles.latest(projection.cumulative) == 0) & (
+        projection.to_ultimate() > FACTOR_TO_WARN
+    )
+    if not unpaid.any():
+        return []
+    message = (
+        f"Origins that are still developing and have nothing in them get no reserve: "
+        f"{unpaid.sum()}, the latest from {triangles.periods.origins[unpaid][-1]}."
+    )
+    return [Finding("warning", "unpaid_origins", message)]

@@ -11,89 +11,171 @@ from functools import cached_property
 
 import numpy as np
 
-from reserving_core.arrays import Floats, Ints, Mask, ratio
-from reserving_core.triangles.link_ratios import LinkRatios
+from reserving_core.arrays import Floats, Ints, Mask, product_after
+from reserving_core.errors import CannotAnswer
+from reserving_core.prediction_error import PredictionError
+from reserving_core.triangles.choices import Choices
+from reserving_core.triangles.data import Triangles
+from reserving_core.triangles.forecast import require_development
+from reserving_core.triangles.link_ratios import LinkRatios, fit_link_ratios, spread, weights
 
 
-@dataclass(frozen=True, eq=False)
 class Projection:
-    cumulative: Floats
-    start: Floats
-    """The cells that the factors were fitted from, origin by link."""
-    links: LinkRatios
-    target: Mask
-    """The origins that are reserved from this triangle."""
+    """Arrays by link are origin by link, and link j takes development j to j + 1."""
 
-    @cached_property
-    def wait(self) -> Ints:
-        """Periods until each link of each origin is observed; zero or less if it has been."""
-        latest = (~np.isnan(self.cumulative)).sum(axis=1) - 1
-        return np.arange(self.cumulative.shape[1] - 1) - latest[:, None] + 1
+    def __init__(
+        self,
+        triangles: Triangles,
+        cumulative: Floats,
+        choices: Choices,
+        target: Mask | None = None,
+        stand_in: Floats | None = None,
+    ) -> None:
+        """Reserves the `target` origins. A late link with no amounts is taken from `stand_in`."""
+        require_development(cumulative if stand_in is None else stand_in)
+        self.triangles, self.cumulative, self.choices = triangles, cumulative, choices
+        self.wait: Ints = triangles.wait[:, 1:]
+        self.ahead = (self.wait > 0) & (True if target is None else target[:, None])
+        self.simple = choices.average == "simple"
 
-    @cached_property
-    def ahead(self) -> Mask:
-        return (self.wait > 0) & self.target[:, None]
+        start, end = cumulative[:, :-1], cumulative[:, 1:]
+        observed = ~np.isnan(start + end)
+        # Until its own period is over, a whole origin's links would bring in later accidents.
+        early = np.arange(start.shape[1]) < triangles.periods.months // triangles.periods.step
+        if stand_in is not None:
+            empty = (start.sum(axis=0, where=observed) == 0) & ~early
+            start, end = (
+                np.where(empty, stand_in[:, :-1], start),
+                np.where(empty, stand_in[:, 1:], end),
+            )
+        self._start = np.nan_to_num(start)
+        self._usable = (observed | (self.wait > 0)) & choices.allowed(triangles, observed)
+        used = self._used(0)
+        self.ratios = np.divide(
+            end, start, out=np.full(start.shape, np.nan), where=used & (start != 0)
+        )
+        self.links: LinkRatios = fit_link_ratios(start, end, used, self.simple, choices.last_sigma)
 
-    @cached_property
-    def _factor(self) -> Floats:
-        return np.nan_to_num(self.links.factor, nan=1.0)
+        own = choices.own_factors(start.shape[1])
+        chosen = np.where(np.isnan(own), self.links.factor, own)
+        self.unseen = np.isnan(chosen) & self.ahead.any(axis=0)
+        """Links that are needed, and whose origins have paid nothing. They are taken as 1."""
+        moves = (end.sum(axis=0, where=used) != 0) | ~used.any(axis=0)
+        _require_factors(self.unseen & (moves | (early & (stand_in is not None))), used)
+        self.factor = np.nan_to_num(chosen, nan=1.0)
+        self.onward = product_after(self.factor)
+        """What one more unit at the end of each link adds to the ultimate."""
 
     @cached_property
     def square(self) -> Floats:
         """The triangle with its future filled in."""
-        square = self.cumulative.copy()
-        for link, factor in enumerate(self._factor):
-            future = self.wait[:, link] > 0
-            square[future, link + 1] = square[future, link] * factor
-        return square
+        growth = np.where(self.wait > 0, self.factor, 1.0).cumprod(axis=1)
+        future = self.triangles.latest(self.cumulative)[:, None] * growth
+        return np.column_stack(
+            [self.cumulative[:, 0], np.where(self.wait > 0, future, self.cumulative[:, 1:])]
+        )
 
     @cached_property
-    def _volume(self) -> Floats:
-        return np.where(self.wait > 0, self.square[:, :-1], self.start)
-
-    @cached_property
-    def _onward(self) -> Floats:
-        """What one more unit at the end of each link adds to the ultimate."""
-        return np.append(np.cumprod(self._factor[:0:-1])[::-1], 1.0)
+    def volume(self) -> Floats:
+        """The cell at the start of each link."""
+        return np.where(self.wait > 0, self.square[:, :-1], self._start)
 
     @cached_property
     def cell_variance(self) -> Floats:
-        return np.where(self.ahead.any(axis=0), self.links.sigma2 * np.abs(self._volume), 0.0)
+        size = spread(self.volume, self.simple)
+        return np.where(size > 0, self.links.sigma2 * size, 0.0)
 
-    def payments(self) -> Floats:
-        """Expected payments, origin by future period."""
-        amounts = np.zeros(self.wait.shape)
-        origin, link = np.nonzero(self.ahead)
-        amounts[origin, self.wait[origin, link] - 1] = np.diff(self.square)[origin, link]
-        return amounts
+    def to_ultimate(self, periods: int = 0) -> Floats:
+        return np.where(self.wait > periods, self.factor, 1.0).prod(axis=1)
 
-    def variances_by_origin(self) -> tuple[Floats, Floats]:
-        """Process and estimation variance of each origin alone."""
-        process = self.cell_variance * self._onward**2
-        estimation = (self._volume * self._onward) ** 2 * self.links.factor_variance
-        return process.sum(axis=1, where=self.ahead), estimation.sum(axis=1, where=self.ahead)
+    def gradient(self, periods: int = 0) -> Floats:
+        """Of each ultimate in each factor, as it will be after some more periods."""
+        return np.where(self.ahead & (self.wait > periods), self.volume * self.onward, 0.0)
 
-    def revision(self, periods: int) -> Floats:
-        """How far each cell's departure moves the total ultimate over the next `periods`."""
-        return self._influence(periods) - self._influence(0)
+    def factor_weights(self, periods: int = 0) -> Floats:
+        return weights(self.volume, self._used(periods), self.simple)
 
-    def _influence(self, periods: int) -> Floats:
-        known = self.wait <= periods
-        still_projected = self._volume.sum(axis=0, where=self.ahead & ~known)
-        through_factor = ratio(still_projected, self._volume.sum(axis=0, where=known))
-        return known * (through_factor + self.ahead) * self._onward
+    def factor_variance(self, periods: int = 0) -> Floats:
+        return _times(self.factor_weights(periods) ** 2, self.cell_variance).sum(axis=0)
+
+    def process_variance(self) -> Floats:
+        return _times(self.ahead * self.onward**2, self.cell_variance).sum(axis=1)
+
+    def influence(self, periods: int) -> Floats:
+        """How far each cell's departure will have moved the total ultimate after `periods`."""
+        through_factor = self.gradient(periods).sum(axis=0) * self.factor_weights(periods)
+        return through_factor + (self.ahead & (self.wait <= periods)) * self.onward
+
+    def _used(self, periods: int) -> Mask:
+        recent = self.wait > periods - (self.choices.last_n or np.inf)
+        return self._usable & (self.wait <= periods) & recent
 
 
-def revision_variance(whole: Projection, part: Projection | None, periods: int) -> Floats:
-    """Each cell's share of the variance of the change in total ultimate over `periods`.
+@dataclass(frozen=True)
+class Ladder:
+    """`part`, if any, projects the newest origin from a subset of the claims in `whole`.
 
-    `part` projects the newest origin from a subset of the claims in `whole`. The covariance of a
-    cell's two departures is then the variance of the subset's.
+    The covariance of a cell's two departures is then the variance of the subset's.
     """
-    weight = whole.revision(periods)
-    variance = weight**2 * whole.cell_variance
-    if part is None:
-        return variance
-    part_weight, part_variance = part.revision(periods), part.cell_variance
-    shared = np.minimum(part_variance, np.sqrt(part_variance * whole.cell_variance))
-    return variance + part_weight**2 * part_variance + 2 * weight * part_weight * shared
+
+    whole: Projection
+    part: Projection | None = None
+
+    @property
+    def square(self) -> Floats:
+        square = self.whole.square
+        return square if self.part is None else np.vstack([square[:-1], self.part.square[-1]])
+
+    def error(self) -> PredictionError:
+        whole, part = self.whole, self.part
+        if part is None:
+            return PredictionError.of(
+                whole.process_variance(), (whole.gradient(), whole.factor_variance())
+            )
+        shared = np.diag(
+            _times(whole.factor_weights() * part.factor_weights(), self._shared(part)).sum(axis=0)
+        )
+        covariance = np.block(
+            [[np.diag(whole.factor_variance()), shared], [shared, np.diag(part.factor_variance())]]
+        )
+        gradient = np.hstack([whole.gradient(), part.gradient()])
+        return PredictionError.of(
+            whole.process_variance() + part.process_variance(), (gradient, covariance)
+        )
+
+    def yearly_variances(self) -> Floats:
+        """Of each future year's development result. They add up to Mack's error."""
+        whole, part, per_year = self.whole, self.part, self.whole.triangles.periods.per_year
+        ends = range(0, int(whole.wait.max()) + per_year, per_year)
+        moves = np.diff([whole.influence(end) for end in ends], axis=0)
+        variances = _times(moves**2, whole.cell_variance)
+        if part is not None:
+            own = np.diff([part.influence(end) for end in ends], axis=0)
+            variances += _times(own**2, part.cell_variance) + _times(
+                2 * own * moves, self._shared(part)
+            )
+        return variances.sum(axis=(1, 2))
+
+    def _shared(self, part: Projection) -> Floats:
+        own = part.cell_variance
+        return np.minimum(own, np.sqrt(own * self.whole.cell_variance))
+
+
+def _times(weight: Floats, variance: Floats) -> Floats:
+    """A cell that carries no weight may have no variance at all."""
+    return np.where(weight != 0, weight * variance, 0.0)
+
+
+def _require_factors(undefined: Mask, used: Mask) -> None:
+    if undefined.any():
+        link = int(undefined.argmax())
+        cause = (
+            f"the amounts at development {link} sum to zero"
+            if used[:, link].any()
+            else "no origin has both cells"
+        )
+        raise CannotAnswer(
+            "no_factor",
+            f"No factor exists from development {link} to {link + 1}: {cause}. Use a coarser "
+            "grain, your own factor, or another method.",
+        )

@@ -9,7 +9,7 @@ from pathlib import Path
 from reserving_core.errors import InputError
 from schemas.data_settings import ClaimsSource
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, DATE, INPUTS, NUMBER, kind_of
-from tasks.draft.matching import Guess, guess_columns, guess_table
+from tasks.draft.matching import Guess, guess_columns, guess_table, is_wide
 from tasks.draft.survey import Survey, survey_file
 from tasks.ingest.amounts import parse_amounts
 from tasks.ingest.claims import UNKNOWN, meaning_of
@@ -17,6 +17,7 @@ from tasks.ingest.dates import parse_dates
 from tasks.ingest.formats.text import ASSUMED_CODE_PAGE
 from tasks.ingest.header import normalise
 from tasks.ingest.parsing import Ambiguous, as_text, stack
+from tasks.ingest.table_checks import SPLITS_AMOUNTS
 from tasks.wording import counted, listed, quoted
 
 MARK = "# CHECK:"
@@ -34,15 +35,16 @@ _CLOSING = """\
 # claims = 0
 # paid_total = 0.0
 
+[capital]
+scenarios = 10000  # 0 skips capital
+"""
+_FOR_CLAIMS = """
 [triangles]
 grain = "year"  # or half, quarter, month
 
 [methods]
 run = ["micro", "chain_ladder"]
 selected = "micro"  # the booked method
-
-[capital]
-scenarios = 10000  # 0 skips capital
 """
 
 
@@ -73,11 +75,13 @@ def draft(files: list[Path], folder: Path) -> str:
             first = tables.get(table, [survey])[0]
             alike = _layout(first) == _layout(survey) and first.sheet == survey.sheet
             tables.setdefault(table if alike else None, []).append(survey)
-    if "claims" not in tables:
+    if "claims" in tables and "triangles" in tables:
+        tables.setdefault(None, []).extend(tables.pop("triangles"))
+    if not {"claims", "triangles"} & set(tables):
         raise InputError(
             "no_claims",
             f"None of {listed(files)} looks like a claims table, which needs an accident date and "
-            "a report date. Add the file that has them.",
+            "a report date, or like a triangle. Add the file that has them.",
         )
     parts = [_OPENING]
     for name in (name for name in INPUTS if name in tables):
@@ -88,7 +92,7 @@ def draft(files: list[Path], folder: Path) -> str:
         parts.append(
             f"{MARK} {quoted(survey.path.name)}{sheet} was not recognised, and is not used\n"
         )
-    return "\n".join([*parts, _CLOSING])
+    return "\n".join([*parts, _CLOSING + _FOR_CLAIMS * ("claims" in tables)])
 
 
 def _expand(files: list[Path]) -> list[Path]:
@@ -113,6 +117,11 @@ def _section(name: str, surveys: list[Survey], single_file: bool, folder: Path) 
         yield _line("sheet", survey.sheet)
     if survey.inferred.get("encoding") == ASSUMED_CODE_PAGE:
         yield _line("encoding", "cp1252", "the file is not UTF-8; this is Western European")
+    if name == "triangles":
+        yield "# " + _line("cumulative", True, "set true, or false if the cells are increments")
+        yield '# first_origin = "2010"  # needed if the origins are plain numbers'
+        if is_wide(survey):
+            return
     kinds = {guess.header: kind_of(schema.columns[ours]) for ours, guess in guesses.items()}
     yield from _conventions(surveys, kinds)
     if "status" in guesses:
@@ -125,6 +134,12 @@ def _section(name: str, surveys: list[Survey], single_file: bool, folder: Path) 
         elif column.required or ours == "settlement_date":
             yield "# " + _line(ours, "", "no such column was found; name it")
     if unused := [header for header in survey.columns if header not in kinds]:
+        doubtful = (
+            any(SPLITS_AMOUNTS.search(normalise(header)) for header in unused)
+            and "amount" in guesses
+        )
+        if doubtful:
+            yield f"{MARK} every row will count as a payment, and all in one currency"
         yield f"# Not used: {listed(map(quoted, unused), 20)}"
 
 

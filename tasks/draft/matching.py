@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, DATE, INPUTS, NUMBER, kind_of
 from tasks.draft.survey import Column, Survey
 from tasks.ingest.header import normalise
+from tasks.ingest.triangles.wide import development_headers
 from tasks.wording import listed, quoted
 
 MOST_SEGMENTS_GUESSED = 50
@@ -40,8 +41,17 @@ _WORDS = {
     "period_end": (r"\bend|\bto\b|\bbis\b|\bfin\b", r"until"),
     "start_date": (r"start|incept|effective|begin", r"from"),
     "end_date": (r"\bend|expir|ablauf", r"\bto\b|until"),
-    "exposure": (r"exposure|(policy|vehicle) years", r"earned|policies|units"),
-    "premium": (r"premium|pramie|beitrag|prime", r"\bg[ew]p\b"),
+    "exposure": (r"exposure|(policy|vehicle) years", r"earned(?! prem)|policies|units"),
+    "premium": (r"\bprem|pramie|beitrag|prime", r"\bg[ew]p\b"),
+    "origin": (
+        r"origin|(accident|acc|loss|underwriting) (year|quarter|month|period)|^[au]y$",
+        r"^year$",
+    ),
+    "development": (r"\blag\b|^dev(elopment)?( period)?$", r"\bage\b|\bdev"),
+    "valuation": (r"valuation|calendar", r"evaluat"),
+    "paid": (r"paid", r"cumulative|incremental|amount|value"),
+    "incurred": (r"incurred", r"reported (loss|amount)"),
+    "reported_count": (r"count", r"number"),
     "maturity": (r"maturity|term|tenor|laufzeit", r"years?"),
     "rate": (r"rate|spot|yield|zins|taux", r"\brfr\b"),
 }
@@ -56,12 +66,26 @@ class Guess:
 
 def guess_table(survey: Survey) -> str | None:
     """The table whose required columns are all there; a claims table if it has their dates."""
-    for name in ("claims", "payments", "case_estimates", "policies", "exposure", "yield_curve"):
+    for name in (
+        "claims",
+        "payments",
+        "case_estimates",
+        "policies",
+        "triangles",
+        "exposure",
+        "yield_curve",
+    ):
         schema = INPUTS[name]
         found = _by_name(survey, {ours: kind_of(column) for ours, column in schema.columns.items()})
         if all(ours in found for ours, column in schema.columns.items() if column.required):
             return name
+    if is_wide(survey):
+        return "triangles"
     return "claims" if len(_dates(survey)) >= 2 else None
+
+
+def is_wide(survey: Survey) -> bool:
+    return bool(development_headers(["", *survey.columns]))
 
 
 def guess_columns(survey: Survey, table: str, with_payments: bool) -> dict[str, Guess]:

@@ -23,6 +23,7 @@ from tasks.ingest.parsing import (
 from tasks.wording import listed, quoted
 
 LARGEST = 1e15
+DECIMAL_MARKS = {"decimal point": ".", "decimal comma": ","}
 _SAMPLE = 1000
 _FAULT = np.inf
 _SYMBOLS = {"€": "EUR", "£": "GBP", "₹": "INR", "zł": "PLN", "Kč": "CZK", "Fr.": "CHF"}
@@ -56,7 +57,7 @@ class _Reading(NamedTuple):
 
 
 def parse_amounts(column: pa.ChunkedArray, decimal: str | None, percent: bool = False) -> Parsed:
-    inferred, other_mark = None, np.zeros(len(column), bool)
+    inferred, currency, other_mark = None, None, np.zeros(len(column), bool)
     kind = column.type
     if pa.types.is_integer(kind) or pa.types.is_floating(kind):
         values = column.cast(pa.float64(), safe=False).to_numpy()
@@ -64,11 +65,11 @@ def parse_amounts(column: pa.ChunkedArray, decimal: str | None, percent: bool = 
         column = as_text(column, numeric=True)
         if decimal is None:
             decimal = _settle_mark(column, percent)
-            inferred = {".": "decimal point", ",": "decimal comma", None: None}[decimal]
+            inferred = next((name for name, mark in DECIMAL_MARKS.items() if mark == decimal), None)
         values = _read_all_plain(column, decimal or ".")
         if len(rest := np.flatnonzero(~np.isfinite(values))):
             readings, codes = _read_distinct(take(column, rest), percent)[1:]
-            _refuse_currencies({reading.currency for reading in readings} - {""})
+            currency = _only_currency({reading.currency for reading in readings} - {""})
             both = np.array([reading[:2] for reading in readings], float)[codes]
             values[rest] = both[:, int(decimal == ",")]
             other_mark[rest] = np.isinf(values[rest]) & np.isfinite(both).any(axis=1)
@@ -83,7 +84,7 @@ def parse_amounts(column: pa.ChunkedArray, decimal: str | None, percent: bool = 
         ),
     ]
     found = [fault for fault in faults if fault[0].any()]
-    return Parsed(np.where(faulty, np.nan, values) if found else values, found, inferred)
+    return Parsed(np.where(faulty, np.nan, values) if found else values, found, inferred, currency)
 
 
 def _read_all_plain(column: pa.ChunkedArray, decimal: str) -> Floats:
@@ -152,11 +153,12 @@ def _evidence(column: pa.ChunkedArray, percent: bool) -> tuple[list[int], list[s
     return [int(kind[codes].sum()) for kind in kinds], examples
 
 
-def _refuse_currencies(currencies: set[str]) -> None:
+def _only_currency(currencies: set[str]) -> str | None:
     if len(currencies) > 1:
         raise Ambiguous(
             f"mixes currencies ({listed(sorted(currencies))}). Convert the amounts to one."
         )
+    return min(currencies, default=None)
 
 
 def _read(text: str, percent: bool) -> _Reading:

@@ -17,7 +17,7 @@ from tasks.ingest.header import normalise
 from tasks.ingest.id_index import IdIndex
 from tasks.ingest.parsing import distinct
 from tasks.ingest.table import Table
-from tasks.wording import quoted
+from tasks.wording import listed, quoted
 
 ONLY_SEGMENT = "all"
 OPEN_STATUSES = ("open", "o", "opened", "reopen", "reopened", "pending", "active", "outstanding")
@@ -40,6 +40,18 @@ class ClaimIndex:
     """For each id, a valid row that describes the claim; −1 if there is none."""
     settlement_date: Dates
     closed_without_date: Mask
+
+
+def require_claims(table: Table, linked: bool) -> None:
+    if not len(table):
+        message = f"{listed(table.files)} has a header but no claims. Export it again."
+        raise InputError("no_claims", message)
+    if linked and "claim_id" not in table:
+        raise InputError(
+            "missing_column",
+            f"{listed(table.files)} has no column 'claim_id', which the other tables refer to. "
+            'Name it in [data.claims], as in columns = { claim_id = "Their Name" }.',
+        )
 
 
 def meaning_of(word: str, source: ClaimsSource) -> int:

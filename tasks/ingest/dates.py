@@ -25,6 +25,7 @@ from tasks.ingest.parsing import (
 from tasks.wording import quoted
 
 EARLIEST, LATEST = date(1930, 1, 1), date(2199, 12, 31)
+DAY_ORDERS = {"day first": True, "month first": False}
 CENTURY_PIVOT = 50
 """Two-digit years below this are 20xx, and the others 19xx."""
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -1,6 +1,5 @@
-"""Read and validate every input table, and join them into one history."""
+"""Join the claims to their payments and case estimates."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,19 +7,12 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from reserving_core.arrays import Ints, Mask
-from reserving_core.errors import Finding, InputError
+from reserving_core.errors import Finding
 from reserving_core.history import Entries, History
-from schemas.data_settings import Data
-from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
 from tasks.ingest import claims as claim_rules
-from tasks.ingest import typed
 from tasks.ingest.claims import ClaimIndex
-from tasks.ingest.gather import gather
-from tasks.ingest.problems import InvalidRows
-from tasks.ingest.repeats import reject_repeated_keys
-from tasks.ingest.sources import Inputs
 from tasks.ingest.table import Table
-from tasks.wording import counted, listed
+from tasks.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,57 +33,8 @@ class Extract:
     def payments_table(self) -> Table:
         return self.tables.get("payments", self.tables["claims"])
 
-    @property
-    def rejected_rows(self) -> int:
-        return sum(int((~table.valid).sum()) for table in self.tables.values())
 
-
-def read_extract(data: Data, inputs: Inputs) -> Extract:
-    """Invalid rows are marked, not raised. What stops the reading is raised all at once."""
-    with ThreadPoolExecutor() as pool:
-        read = list(pool.map(lambda name: _read_table(name, data, inputs), data.sources))
-    tables = {table.name: table for table, _ in read if table is not None}
-    refusals = [refusal for _, own in read for refusal in own]
-    if not refusals:
-        try:
-            return _join(tables)
-        except InputError as refusal:
-            refusals.append(refusal)
-    raise InvalidRows.of(tables.values(), InputError.combining(refusals))
-
-
-def _read_table(name: str, data: Data, inputs: Inputs) -> tuple[Table | None, list[InputError]]:
-    schema = CLAIMS_WITH_PAYMENTS if name == "claims" and not data.payments else INPUTS[name]
-    source = data.sources[name]
-    try:
-        table, totals = gather(name, schema, source, inputs[name])
-        doubts = typed.parse_columns(table, schema, source)
-        table = typed.drop_bare_totals(table, schema)
-        if name == "claims":
-            _require_claims(table, linked=bool(data.payments or data.case_estimates))
-            claim_rules.read_status(table, data.claims)
-    except InputError as refusal:
-        return None, [refusal]
-    if not doubts:
-        typed.apply_rules(table, schema)
-        reject_repeated_keys(table)
-        typed.compare_totals(table, totals, source)
-    return table, doubts
-
-
-def _require_claims(table: Table, linked: bool) -> None:
-    if not len(table):
-        message = f"{listed(table.files)} has a header but no claims. Export it again."
-        raise InputError("no_claims", message)
-    if linked and "claim_id" not in table:
-        raise InputError(
-            "missing_column",
-            f"{listed(table.files)} has no column 'claim_id', which the other tables refer to. "
-            'Name it in [data.claims], as in columns = { claim_id = "Their Name" }.',
-        )
-
-
-def _join(tables: dict[str, Table]) -> Extract:
+def join(tables: dict[str, Table]) -> Extract:
     table = tables["claims"]
     index = claim_rules.index_claims(table)
     segments, segment = claim_rules.segments_of(table)
@@ -135,7 +78,10 @@ def _link(table: Table, claims: Table, index: ClaimIndex, date_column: str) -> I
     reported = claims["report_date"].view(np.int64)[index.row].astype(np.int32).take(found)
     early = (table[date_column].view(np.int64) < reported) & table.valid
     table.reject(
-        early, date_column, "is before the claim's report", "Correct one of the two dates."
+        early,
+        date_column,
+        "is before the claim's report",
+        "Correct one of the two dates. A date that stands for a whole month must be its last day.",
     )
     return (np.cumsum(~invalid) - 1)[found] if invalid.any() else found
 

@@ -14,7 +14,7 @@ from tasks.ingest import limits
 from tasks.ingest.formats.sheet import Sheet
 from tasks.ingest.formats.text import ASSUMED_CODE_PAGE
 from tasks.ingest.furniture import Furniture, find_furniture
-from tasks.ingest.header import Request
+from tasks.ingest.header import Request, normalise
 from tasks.ingest.parsing import as_text, stack, unwrap_column
 from tasks.ingest.sources import InputFile, open_sheet
 from tasks.ingest.table import Table
@@ -50,12 +50,13 @@ def gather(
         parts.append({k: v.filter(keep) for k, v in columns.items()} if furniture.rows else columns)
         rows = np.arange(sheet.first_row, sheet.first_row + len(sheet), dtype=np.int32)
         numbers.append(rows[keep] if furniture.rows else rows)
-        findings += _findings(file.name, sheet, furniture)
+        findings += layout_findings(file.name, sheet, furniture)
         malformed += [(position, at + sheet.first_row, why) for at, why in sheet.malformed.items()]
         if (at := furniture.grand_total) is not None:
             cells = {ours: column.slice(at, 1) for ours, column in columns.items()}
             totals.append(StatedTotal(position, at + sheet.first_row, cells))
 
+    read = {normalise(header) for headers in mapping.values() for header in headers}
     table = Table(
         name,
         [file.name for file in files],
@@ -66,10 +67,11 @@ def gather(
             ours: stack([part[ours] for part in parts], theirs[0] in request.numeric)
             for ours, theirs in mapping.items()
         },
+        unused=[cell for cell in sheets[0].header if cell.strip() and normalise(cell) not in read],
         findings=findings,
-        layouts=[sheet.inferred for sheet in sheets],
+        layouts=[dict(sheet.inferred) for sheet in sheets],
     )
-    _reject_malformed(table, malformed)
+    reject_malformed(table, malformed)
     return table, totals
 
 
@@ -150,7 +152,7 @@ def _column(file: str, sheet: Sheet, headers: list[str]) -> pa.ChunkedArray:
     return pc.binary_join_element_wise(*parts, SEGMENT_JOINER).fill_null("")
 
 
-def _reject_malformed(table: Table, malformed: list[tuple[int, int, str]]) -> None:
+def reject_malformed(table: Table, malformed: list[tuple[int, int, str]]) -> None:
     place = (table.file.astype(np.int64) << 32) + table.row if malformed else table.row
     for cause in dict.fromkeys(why for _, _, why in malformed):
         rows = np.isin(place, [(file << 32) + row for file, row, why in malformed if why == cause])
@@ -158,14 +160,17 @@ def _reject_malformed(table: Table, malformed: list[tuple[int, int, str]]) -> No
         table.reject(rows, None, cause, remedy)
 
 
-def _findings(file: str, sheet: Sheet, furniture: Furniture) -> list[Finding]:
+def layout_findings(
+    file: str, sheet: Sheet, furniture: Furniture, short_is_usual: bool = False
+) -> list[Finding]:
     found, skipped = [], {"title": list(sheet.title_rows)}
     for index, kind in furniture.rows.items():
         skipped.setdefault(kind, []).append(index + sheet.first_row)
     if kinds := [f"{kind} (row {listed(rows, 3)})" for kind, rows in skipped.items() if rows]:
         message = f"{file}: skipped rows that are not data: {'; '.join(kinds)}."
         found.append(Finding("note", "skipped_rows", message))
-    if short := [at + sheet.first_row for at in sheet.short_rows if at not in furniture.rows]:
+    short = [at + sheet.first_row for at in sheet.short_rows if at not in furniture.rows]
+    if short and not short_is_usual:
         message = (
             f"{file} has {counted(len(short), 'row')} with fewer fields than the header (row "
             f"{listed(short, 3)}). The missing fields are read as empty: check that they are."

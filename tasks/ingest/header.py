@@ -35,6 +35,9 @@ class Request:
         found = sum(normalise(name) in cells for name in (*self.required, *self.optional))
         return found + _wordiness(row)
 
+    def is_numeric(self, header: str) -> bool:
+        return header in self.numeric
+
     def header_row(self, rows: Rows) -> int:
         return max(range(len(rows)), key=lambda index: self.score(rows[index]))
 

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from reserving_core.arrays import Ints, Mask
 
-NULL_WORDS = frozenset(["", "na", "n/a", "#n/a", "n.a.", "null", "none", "nan", "nat", "\\n", "."])
+NULL_WORDS = frozenset(["", "na", "n/a", "n.a.", "null", "none", "nan", "nat", "\\n", "."])
 """In a column of dates or amounts these mean empty. In a column of text they are text."""
 SPACES = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 ENCODED_TEXT = pa.dictionary(pa.int32(), pa.string())
@@ -23,6 +23,7 @@ class Parsed:
     faults: list[tuple[Mask, str, str]]
     """Rows, cause and remedy."""
     inferred: str | None = None
+    currency: str | None = None
 
 
 class Ambiguous(Exception):

@@ -78,5 +78,10 @@ def _report(table: Table, rows: Ints, values: pd.DataFrame, noun: str) -> list[F
         f"{counted(len(copy), noun)} identical to an earlier one{money} ({table.places(copy)}). "
         "All of them count: remove any that is a mistake."
     )
-    serious = across.any() or len(copy) > REPEATED_SHARE_TO_WARN * sizes.sum()
+    # Among claims, a repeat is as likely to be the same claim twice as a second payment.
+    serious = (
+        across.any()
+        or (table.name, noun) == ("claims", "payment")
+        or len(copy) > REPEATED_SHARE_TO_WARN * sizes.sum()
+    )
     return [Finding(Finding.level_for(serious), "identical_rows", message)]

@@ -1,157 +1,166 @@
-"""Which valid rows a valuation uses, segment by segment, and the account of all the rest."""
+"""Which of the valid claims and payments a valuation uses, segment by segment."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from reserving_core.arrays import Ints, Mask
-from reserving_core.errors import InputError
-from reserving_core.history import Exposure, History, Scope
-from schemas.inputs import MONEY
-from tasks.ingest.claims import segments_of
+from reserving_core.book import Book, cut
+from reserving_core.errors import Finding
+from reserving_core.history import History, Scope, review
+from schemas.data_settings import Data
+from tasks.ingest import claim_checks, table_checks, volumes
+from tasks.ingest.accounts import SideTables, account, require_segments, split
 from tasks.ingest.extract import Extract
+from tasks.ingest.repeats import review_repeats
 from tasks.ingest.table import Table
-from tasks.wording import quoted, suggest
+from tasks.tables import findings_table
+from tasks.wording import counted, naming
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class ClaimSelection:
     extract: Extract
     scope: Scope
-    excluded: list[str]
+    data: Data
 
-    def __post_init__(self) -> None:
-        require_segments(self.excluded, self.extract.segments, "data.exclude_segments")
+    @property
+    def tables(self) -> dict[str, Table]:
+        return self.extract.tables
+
+    @property
+    def all_segments(self) -> list[str]:
+        return self.extract.segments
 
     @cached_property
-    def claims(self) -> Mask:
-        wanted = ~np.isin(self.extract.segments, self.excluded)
+    def _claims(self) -> Mask:
+        require_segments(self.data.exclude_segments, self.all_segments, "data.exclude_segments")
+        wanted = ~np.isin(self.all_segments, self.data.exclude_segments)
         return self.scope.claims(self.extract.history) & wanted[self.extract.segment]
 
     @cached_property
-    def payments(self) -> Mask:
-        return self.scope.entries(self.extract.history.payments, self.claims)
+    def _payments(self) -> Mask:
+        return self.scope.entries(self.extract.history.payments, self._claims)
 
     @cached_property
     def segments(self) -> list[str]:
-        """Those with a claim in scope."""
-        present = np.flatnonzero(np.bincount(self.extract.segment[self.claims]))
-        return [self.extract.segments[position] for position in present]
+        present = np.flatnonzero(np.bincount(self.extract.segment[self._claims]))
+        return [self.all_segments[position] for position in present]
 
     @cached_property
-    def last_event(self) -> np.datetime64:
+    def _side(self) -> SideTables:
+        return SideTables(self.tables, self.tables["claims"], self.scope, self.segments)
+
+    def totals(self) -> dict[str, object]:
+        history, since = self.extract.history, self.scope.accidents_from
+        totals = _totals(history, np.ones(len(history.claim_id), bool))
+        if since:
+            later = history.accident_date >= np.datetime64(since)
+            totals["from_accidents_from"] = _totals(history, later)
+        return totals
+
+    def books(self) -> Iterator[tuple[str, Book]]:
+        for name, history, _ in self._histories():
+            yield name, cut(history, self.scope, self._side.exposure(name))
+
+    def _histories(self) -> Iterator[tuple[str, History, Ints | slice]]:
+        """Each segment's whole history, later events included, and its payments' positions."""
+        history, segment = self.extract.history, self.extract.segment
+        count, estimates = len(self.all_segments), history.case_estimates
+        if count <= 1:
+            yield from ((name, history, slice(None)) for name in self.segments)
+            return
+        claims, payments = split(segment, count), split(segment[history.payments.claim], count)
+        balances = [None] * count if estimates is None else split(segment[estimates.claim], count)
+        for name in self.segments:
+            at = self.all_segments.index(name)
+            yield name, history.take(claims[at], payments[at], balances[at]), payments[at]
+
+    def reconciliation(self) -> pd.DataFrame:
+        extract, claims, paying = self.extract, self.tables["claims"], self.extract.payments_table
+        used, paid = np.zeros(len(claims), bool), np.zeros(len(paying), bool)
+        used[claims.valid] = self._claims[extract.claim_of_row[claims.valid]]
+        paid[extract.payment_rows] = self._payments
+        if paying is claims:
+            # Where a claim has a row for each payment, a later payment's row is not used.
+            later = extract.payment_rows[~self._payments]
+            rows = np.bincount(extract.claim_of_row[claims.valid], minlength=len(self._claims))
+            used[later[rows[extract.claim_of_row[later]] > 1]] = False
+        lines = [account(claims, used), *([] if paying is claims else [account(paying, paid)])]
+        lines.append(account(paying, paid, paying["amount"]))
+        if (estimates := extract.history.case_estimates) is not None:
+            table = self.tables["case_estimates"]
+            used = table.valid.copy()
+            used[table.valid] = self.scope.entries(estimates, self._claims)
+            lines.append(account(table, used))
+        return pd.DataFrame(lines + self._side.accounts())
+
+    def findings(self) -> pa.Table:
+        extract, control = self.extract, self.data.control
+        with ThreadPoolExecutor(1) as beside:
+            payments = extract.history.payments
+            repeats = beside.submit(review_repeats, self.tables, payments, extract.payment_rows)
+            own = [findings_table(self._review(*each), each[0]) for each in self._histories()]
+            overall = [
+                *table_checks.review_tables(self.tables, self.tables["claims"], self.all_segments),
+                *table_checks.control_totals(
+                    self.totals() if control.model_fields_set else {}, control
+                ),
+                *self._left_out(),
+                *claim_checks.running_totals(payments),
+                *repeats.result(),
+            ]
+        return pa.concat_tables([findings_table(overall), *own])
+
+    def _review(self, name: str, history: History, payments: Ints | slice) -> Iterator[Finding]:
+        with naming(name):
+            yield from review(history, self.scope)
+        seen, rows = self._payments[payments], self.extract.payment_rows[payments]
+        part = slice(None) if seen.all() else seen
+        table = self.extract.payments_table
+        yield from claim_checks.amounts(table, history.payments.amount[part], rows[part])
+        yield from claim_checks.settlements(
+            history, self.scope, self._last_event, self.tables["claims"]
+        )
+        yield from volumes.review_volumes(history, self.scope)
+        if "exposure" in self.tables:
+            yield from claim_checks.coverage(history, self.scope, self._side.exposure(name))
+
+    @cached_property
+    def _last_event(self) -> np.datetime64:
         history = self.extract.history
         dates = (history.report_date, history.settlement_date, history.payments.date)
         return max(column.view(np.int64).max() for column in dates if len(column)).view("M8[D]")
 
-    @cached_property
-    def _payments_of_segment(self) -> list[Ints]:
-        extract = self.extract
-        if len(extract.segments) == 1:
-            return [np.arange(len(extract.payment_rows))]
-        return _split(extract.segment[extract.history.payments.claim], len(extract.segments))
-
-    def payments_by_segment(self) -> Iterator[tuple[str, Ints]]:
-        """Positions of the payments in scope."""
-        for name, rows in zip(self.extract.segments, self._payments_of_segment, strict=True):
-            yield name, rows if self.payments.all() else rows[self.payments[rows]]
-
-    def histories(self) -> Iterator[tuple[str, History]]:
-        """Each of those segments' whole history, later events included."""
-        history, segment = self.extract.history, self.extract.segment
-        count, estimates = len(self.extract.segments), history.case_estimates
-        if count == 1:
-            yield from ((name, history) for name in self.segments)
-            return
-        claims, payments = _split(segment, count), self._payments_of_segment
-        balances = [None] * count if estimates is None else _split(segment[estimates.claim], count)
-        for name in self.segments:
-            at = self.extract.segments.index(name)
-            yield name, history.take(claims[at], payments[at], balances[at])
-
-    def exposure(self, segment: str) -> Exposure | None:
-        if "exposure" not in self.extract.tables:
-            return None
-        table = self.extract.tables["exposure"]
-        rows = self._belongs(table, [segment]) & self._in_period(
-            table, "period_start", "period_end"
-        )
-        columns = ("period_start", "period_end", "exposure")
-        return Exposure(*(table[column][rows] for column in columns)) if rows.any() else None
-
-    def _belongs(self, table: Table, segments: list[str]) -> Mask:
-        """A table with no segments serves every segment. Claims with none take all of a table."""
-        if "segment" not in table or "segment" not in self.extract.tables["claims"]:
-            return table.valid
-        names, position = segments_of(table)
-        return table.valid & np.isin(position, np.flatnonzero(np.isin(names, segments)))
-
-    def _in_period(self, table: Table, start: str, end: str) -> Mask:
-        since = np.datetime64(self.scope.accidents_from or "NaT", "D")
-        return (table[start] <= np.datetime64(self.scope.valuation_date)) & ~(table[end] < since)
-
-    @cached_property
-    def _paying_rows(self) -> Mask:
-        rows = np.zeros(len(self.extract.payments_table), bool)
-        rows[self.extract.payment_rows] = self.payments
-        return rows
-
-    def _used(self, table: Table) -> Mask:
-        extract, used = self.extract, np.zeros(len(table), bool)
-        match table.name:
-            case "claims":
-                used[table.valid] = self.claims[extract.claim_of_row[table.valid]]
-                # Where a claim has a row for each payment, a later payment's row is not used.
-                if table is extract.payments_table:
-                    later = extract.payment_rows[~self.payments]
-                    rows = np.bincount(
-                        extract.claim_of_row[table.valid], minlength=len(self.claims)
-                    )
-                    used[later[rows[extract.claim_of_row[later]] > 1]] = False
-            case "payments":
-                used = self._paying_rows
-            case "case_estimates" if extract.history.case_estimates is not None:
-                used[table.valid] = self.scope.entries(extract.history.case_estimates, self.claims)
-            case "exposure":
-                used = self._in_period(table, "period_start", "period_end")
-            case "policies":
-                used = self._in_period(table, "start_date", "end_date")
-            case _:
-                used = table.valid
-        return used & self._belongs(table, self.segments)
-
-    def reconciliation(self) -> pd.DataFrame:
-        """Read = used + quarantined + out of scope, for rows and for money."""
-        lines = []
-        for name, table in self.extract.tables.items():
-            lines.append(_account(table, "rows", np.ones(len(table), np.int8), self._used(table)))
-            if table is self.extract.payments_table:
-                lines.append(_account(table, "money", table[MONEY[name]], self._paying_rows))
-        return pd.DataFrame(lines)
-
-
-def _account(table: Table, measure: str, values: np.ndarray, used: Mask) -> dict[str, object]:
-    parts = {"used": used, "quarantined": ~table.valid, "out_of_scope": table.valid & ~used}
-    readable = ~np.isnan(values)
-    sums = {"read": values.sum(where=readable)} | {
-        part: values.sum(where=rows & readable) for part, rows in parts.items()
-    }
-    return {"table": table.name, "measure": measure} | sums
-
-
-def _split(group: Ints, count: int) -> list[Ints]:
-    # The limit on segments fits 16 bits, for which NumPy's stable sort takes linear time.
-    order = np.argsort(group.astype(np.uint16), kind="stable")
-    return np.split(order, np.bincount(group, minlength=count).cumsum()[:-1])[:count]
-
-
-def require_segments(named: list[str], known: list[str], setting: str) -> None:
-    for name in named:
-        if name not in known:
+    def _left_out(self) -> Iterator[Finding]:
+        """Claims that a setting removes are still owed, and no figure in the run covers them."""
+        history, end = self.extract.history, np.datetime64(self.scope.valuation_date)
+        if (left_out := (history.report_date <= end) & ~self._claims).any():
+            still_open = int((left_out & ~(history.settlement_date <= end)).sum())
             message = (
-                f"{setting}: the claims have no segment {quoted(name)}. {suggest(name, known)}"
+                "accidents_from and exclude_segments leave out "
+                f"{counted(int(left_out.sum()), 'claim')}"
+                f", of which {still_open:,} were open at the valuation date. The reserve holds "
+                "nothing for them."
             )
-            raise InputError("bad_setting", message)
+            yield Finding(Finding.level_for(still_open), "claims_left_out", message)
+        if not self.segments:
+            yield Finding("warning", "no_claims", f"No claim in scope was reported by {end}.")
+
+
+def _totals(history: History, claims: Mask) -> dict[str, object]:
+    """Of the given claims, with every payment that they ever made."""
+    payments, accidents = history.payments, history.accident_date[claims]
+    paid = payments.amount if claims.all() else payments.amount[claims[payments.claim]]
+    return {
+        "claims": int(claims.sum()),
+        "open_claims": int(np.isnat(history.settlement_date[claims]).sum()),
+        "paid_total": round(float(paid.sum()), 2),
+        "first_accident_date": str(accidents.min()) if len(accidents) else None,
+        "last_accident_date": str(accidents.max()) if len(accidents) else None,
+    }

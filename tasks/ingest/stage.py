@@ -4,51 +4,52 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from reserving_core.book import cut
 from reserving_core.errors import InputError
-from reserving_core.history import Scope
 from schemas.data_settings import Data
-from tasks.ingest.checks import run_checks
-from tasks.ingest.extract import Extract, read_extract
+from tasks.ingest.accounts import require_segments
 from tasks.ingest.problems import InvalidRows, list_problems
-from tasks.ingest.selection import Selection, require_segments
+from tasks.ingest.reading import Selection, read_inputs, rejected_rows
 from tasks.ingest.sources import Inputs, require_unchanged
 from tasks.packing import pack
 from tasks.store import Artifact, Entry, Job, read_json, write_json
-from tasks.tables import write_table
+from tasks.tables import write_part
 
 SUMMARY = "extract.json"
 
 
-def job(data: Data, inputs: Inputs, valuation_date: date) -> Job:
+def job(data: Data, inputs: Inputs, valuation_date: date, year_end_month: int) -> Job:
+    # The financial year matters here only for reading the origins of given triangles.
+    year_end = year_end_month if data.triangles else 12
     arguments = {"data": data, "inputs": inputs, "valuation_date": valuation_date}
-    return Job("ingest", None, build, arguments)
+    return Job("ingest", None, build, arguments | {"year_end": year_end})
 
 
-def build(folder: Path, data: Data, inputs: Inputs, valuation_date: date) -> None:
-    extract = read_extract(data, inputs)
+def build(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> None:
+    selection = read_inputs(data, inputs, valuation_date, year_end)
     require_unchanged(inputs)
-    if extract.rejected_rows and data.on_invalid == "stop":
-        raise InvalidRows.of(extract.tables.values())
-    selection = Selection(
-        extract, Scope(valuation_date, data.accidents_from), data.exclude_segments
-    )
+    tables = selection.tables.values()
+    if rejected_rows(selection) and data.on_invalid == "stop":
+        raise InvalidRows.of(tables)
     if not selection.segments:
         refusal = InputError(
             "no_claims",
-            f"No valid claim in scope was reported by {valuation_date}. Check the valuation date, "
-            "accidents_from and exclude_segments.",
+            f"Nothing valid and in scope was reported by {valuation_date}. Check the valuation "
+            "date, accidents_from and exclude_segments.",
         )
-        raise InvalidRows.of(extract.tables.values(), refusal)
-    write_table(folder, "findings", [run_checks(selection, data.control)])
-    write_table(folder, "reconciliation", [selection.reconciliation()])
-    write_table(folder, "quarantine", [list_problems(extract.tables.values())])
-    books = {}
-    for number, (segment, history) in enumerate(selection.histories()):
+        raise InvalidRows.of(tables, refusal)
+    write_part(folder, "findings", [selection.findings()])
+    write_part(folder, "reconciliation", [selection.reconciliation()])
+    write_part(folder, "quarantine", [list_problems(tables)])
+    files = {}
+    for number, (segment, book) in enumerate(selection.books()):
         # Numbered, because a segment's name may not be fit for a file.
-        books[segment] = f"book-{number}.parquet"
-        pack(folder / books[segment], cut(history, selection.scope, selection.exposure(segment)))
-    summary = {"books": books, "segments": extract.segments, "inputs": _describe(extract, inputs)}
+        files[segment] = f"book-{number}.parquet"
+        pack(folder / files[segment], book)
+    summary = {
+        "books": files,
+        "segments": selection.all_segments,
+        "inputs": _describe(selection, inputs),
+    }
     write_json(folder / SUMMARY, summary)
 
 
@@ -58,12 +59,12 @@ def books(entry: Entry, configured_segments: list[str]) -> dict[str, Artifact]:
     return {segment: entry[file] for segment, file in summary["books"].items()}
 
 
-def _describe(extract: Extract, inputs: Inputs) -> list[dict[str, Any]]:
+def _describe(selection: Selection, inputs: Inputs) -> list[dict[str, Any]]:
     """Each file's hash, and what was inferred about it."""
     return [
         {"table": name, "file": file.path, "sha256": file.content.sha256}
         | {"rows": int((table.file == position).sum()), "columns": table.headers}
-        | {"inferred": table.layouts[position] | table.conventions}
-        for name, table in extract.tables.items()
+        | {"inferred": table.layouts[position]}
+        for name, table in selection.tables.items()
         for position, file in enumerate(inputs[name])
     ]

@@ -39,9 +39,9 @@ class Table:
     problems: list[Problem] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     layouts: list[dict[str, str]] = field(default_factory=list)
-    """What was inferred about each file."""
-    conventions: dict[str, str] = field(default_factory=dict)
-    """What was inferred about each column."""
+    """What was inferred about each file, and about each of its columns."""
+    unused: list[str] = field(default_factory=list)
+    """Their headers that are not read."""
 
     def __post_init__(self) -> None:
         self.valid = np.ones(len(self.row), bool)
@@ -97,6 +97,11 @@ class Table:
         return pd.DataFrame(
             {name: _series(self[name][rows]) for name in columns or self.values}, copy=False
         )
+
+    @property
+    def file_edges(self) -> Ints:
+        """Where each file's rows start, and where the last one's end."""
+        return np.searchsorted(self.file, np.arange(len(self.files) + 1, dtype=np.int32))
 
     def place(self, index: int) -> str:
         return f"{self.files[self.file[index]]} row {self.row[index]}"

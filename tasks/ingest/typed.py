@@ -1,18 +1,16 @@
 """Parse a table's columns, and apply its schema's rules row by row."""
 
-from typing import Any
-
 import numpy as np
 import pandera.pandas as pandera
 import pyarrow.compute as pc
 
-from reserving_core.errors import Finding, InputError
+from reserving_core.arrays import Ints, Mask
+from reserving_core.errors import InputError
 from schemas.data_settings import Source
-from schemas.inputs import DATE, MONEY, NUMBER, TEXT, kind_of
+from schemas.inputs import NUMBER, TEXT, kind_of
 from schemas.validation import passes, validate
-from tasks.ingest.amounts import parse_amounts
-from tasks.ingest.dates import parse_dates
-from tasks.ingest.gather import StatedTotal
+from tasks.ingest.amounts import DECIMAL_MARKS, parse_amounts
+from tasks.ingest.dates import DAY_ORDERS, parse_dates
 from tasks.ingest.parsing import Ambiguous, Parsed, as_text, unwrap_column
 from tasks.ingest.table import Table
 from tasks.wording import listed, quoted
@@ -32,15 +30,11 @@ def parse_columns(
             empty = pc.equal(table[name], "").to_numpy()
         else:
             try:
-                parsed = _parse(name, raw, column, source)
-            except Ambiguous as doubt:
-                place = f"{listed(table.files, 2)}, column {quoted(table.headers[name])},"
-                message = f"{place} {doubt} The setting goes in [data.{table.name}]."
-                refusals.append(InputError("ambiguous_column", message))
+                parsed = _parse_files(table, name, column, source)
+            except InputError as doubt:
+                refusals.append(doubt)
                 continue
             table.values[name], empty = parsed.values, np.isnan(parsed.values)
-            if parsed.inferred:
-                table.conventions[name] = parsed.inferred
             for rows, cause, remedy in parsed.faults:
                 table.reject(rows & well_formed, name, cause, remedy)
                 empty &= ~rows
@@ -49,14 +43,55 @@ def parse_columns(
     return refusals
 
 
-def _parse(name: str, raw: Any, column: pandera.Column, source: Source) -> Parsed:
-    if kind_of(column) == DATE:
-        dayfirst, date_format = (
-            setting.get(name) if isinstance(setting, dict) else setting
-            for setting in (source.dayfirst, source.date_format)
+def _parse_files(table: Table, name: str, column: pandera.Column, source: Source) -> Parsed:
+    """Each file settles its own convention. One that cannot follows the files of its dialect."""
+    edges = table.file_edges
+    dialects = [(one["format"], one.get("separator")) for one in table.layouts]
+
+    def parse(file: int, convention: str | None = None) -> Parsed | Ambiguous:
+        raw = table.raw[name][edges[file] : edges[file + 1]]
+        try:
+            if kind_of(column) == NUMBER:
+                decimal = source.decimal or DECIMAL_MARKS.get(convention or "")
+                return parse_amounts(raw, decimal, percent=bool(column.metadata))
+            dayfirst, form = source.date_settings(name)
+            return parse_dates(
+                raw, not column.nullable, DAY_ORDERS.get(convention or "", dayfirst), form
+            )
+        except Ambiguous as doubt:
+            return doubt
+
+    def refusal(files: list[str], doubt: object) -> InputError:
+        place = f"{listed(files, 2)}, column {quoted(table.headers[name])},"
+        return InputError(
+            "ambiguous_column", f"{place} {doubt} The setting goes in [data.{table.name}]."
         )
-        return parse_dates(raw, not column.nullable, dayfirst, date_format)  # type: ignore[arg-type]
-    return parse_amounts(raw, source.decimal, percent=bool(column.metadata))
+
+    alone, parts = [parse(file) for file in range(len(table.files))], []
+    for file, part in enumerate(alone):
+        convention = getattr(part, "inferred", None)
+        if isinstance(part, Ambiguous):
+            alike = [
+                one for one, kind in zip(alone, dialects, strict=True) if kind == dialects[file]
+            ]
+            if len(known := {getattr(one, "inferred", None) for one in alike} - {None}) == 1:
+                part = parse(file, convention := known.pop())
+            if isinstance(part, Ambiguous):
+                raise refusal([table.files[file]], part)
+        table.layouts[file] |= {name: convention} if convention else {}
+        parts.append(part)
+    if len(currencies := {part.currency for part in parts} - {None}) > 1:
+        raise refusal(table.files, f"mixes currencies ({listed(sorted(map(str, currencies)))}).")
+    return parts[0] if len(parts) == 1 else _joined(parts, edges)
+
+
+def _joined(parts: list[Parsed], edges: Ints) -> Parsed:
+    faults: dict[tuple[str, str], Mask] = {}
+    for part, start, end in zip(parts, edges, edges[1:], strict=False):
+        for rows, cause, remedy in part.faults:
+            faults.setdefault((cause, remedy), np.zeros(edges[-1], bool))[start:end] = rows
+    values = np.concatenate([part.values for part in parts])
+    return Parsed(values, [(rows, *why) for why, rows in faults.items()])
 
 
 def apply_rules(table: Table, schema: pandera.DataFrameSchema) -> None:
@@ -71,42 +106,3 @@ def apply_rules(table: Table, schema: pandera.DataFrameSchema) -> None:
         validate(schema, frame if keep.all() else frame[keep])
     for failed, rule in zip(broken, schema.checks, strict=True):
         table.reject(failed, rule.title, rule.error, rule.description)
-
-
-def drop_bare_totals(table: Table, schema: pandera.DataFrameSchema) -> Table:
-    """A file's last row is a total if it holds only numbers, and they are the column sums."""
-    numbers = [name for name in table.values if kind_of(schema.columns[name]) == NUMBER]
-    others = [table.raw[name] for name in table.values if name not in numbers]
-    keep = np.ones(len(table), bool)
-    ends = np.searchsorted(table.file, np.arange(len(table.files), dtype=np.int32), "right")
-    for last in np.unique(ends[ends > 0]) - 1 if others else ():
-        if any(as_text(column.slice(last, 1))[0].as_py().strip() for column in others):
-            continue
-        above = np.flatnonzero(table.file == table.file[last])[:-1]
-        sums = [_agrees(table[name][last], np.nansum(table[name][above])) for name in numbers]
-        if any(sums):
-            keep[last] = False
-            message = f"Skipped {table.place(int(last))}: it is the total of the rows above it."
-            table.findings.append(Finding("note", "skipped_rows", message))
-    return table if keep.all() else table.only(keep)
-
-
-def compare_totals(table: Table, totals: list[StatedTotal], source: Source) -> None:
-    """A file's own totals row is a control total that comes free."""
-    if (money := MONEY.get(table.name)) not in table.values:
-        return
-    comma = source.decimal == "," or table.conventions.get(money) == "decimal comma"
-    for total in totals:
-        stated = parse_amounts(total.cells[money], "," if comma else ".").values[0]
-        read = np.nansum(table[money][table.file == total.file])
-        if not np.isnan(stated) and not _agrees(stated, read):
-            message = (
-                f"{table.files[total.file]} row {total.row} gives a total of {stated:,.2f}, but "
-                f"the rows add up to {read:,.2f}. Check that no row is missing."
-            )
-            table.findings.append(Finding("warning", "stated_total", message))
-
-
-def _agrees(stated: float, read: float) -> bool:
-    """To the nearest unit, since totals are often shown rounded."""
-    return bool(abs(stated - read) <= 0.5 + 1e-12 * abs(read))

@@ -14,6 +14,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 COLOURS = ["#1f5f8b", "#d1791f", "#4d9461", "#8b5a9f", "#7a7a7a"]
 LOSS = "#b3261e"
 CASH_FLOW_SHARE_SHOWN = 0.995
+MOST_POINTS = 500
+MOST_METHODS = 4
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "reserving",
@@ -68,11 +70,11 @@ def delay_fit(bands: pd.DataFrame) -> str:
     return _svg(axes)
 
 
-def cash_flows(flows: pd.DataFrame) -> str:
-    """Expected payments by future period, with the methods side by side."""
+def cash_flows(flows: pd.DataFrame, booked: str) -> str:
+    """Expected payments by future period, for the booked method and the first few others."""
     axes = _axes("Period ending", "Expected payments")
     table = flows.pivot_table("amount", "period_end", "method", "sum", fill_value=0)
-    table = table[flows["method"].unique()]
+    table = table[sorted(flows["method"].unique(), key=booked.__ne__)[:MOST_METHODS]]
     share = table.abs().cumsum() / table.abs().sum()
     shown = int((share < CASH_FLOW_SHARE_SHOWN).any(axis=1).sum()) + 1
     labels = list(table.index[:shown].strftime("%b %Y"))
@@ -92,10 +94,35 @@ def cash_flows(flows: pd.DataFrame) -> str:
 
 
 def cdr_distribution(quantiles: pd.Series, scr: float) -> str:
-    axes = _axes("Claims development result (a loss is negative)", "Probability")
+    label = "Claims development result (a loss is negative)"
+    return _histogram(quantiles, label, -scr, f"1-in-200 loss: {_compact(scr)}")
+
+
+def run_off(quantiles: pd.Series) -> str:
+    high = quantiles.quantile(0.995)
+    return _histogram(quantiles, "Total still to pay", high, f"99.5%: {_compact(high)}")
+
+
+def residuals(table: pd.DataFrame, by: str) -> str:
+    """A trend in the mean, or a changing spread, speaks against the method."""
+    axes = _axes({"valuation": "Calendar period"}.get(by, by.capitalize()), "Residual")
+    x = table[by]
+    if by != "development":
+        x = x.dt.year + (x.dt.month - x.dt.month.min()) / 12
+    step = 1 + len(table) // MOST_POINTS
+    axes.plot(x.iloc[::step], table["residual"].iloc[::step], ".", color="#7fa9c7", label="Cell")
+    axes.plot(table["residual"].groupby(x).mean(), color=COLOURS[1], label="Mean")
+    axes.axhline(0, color=COLOURS[-1], linewidth=0.6)
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    return _svg(axes)
+
+
+def _histogram(quantiles: pd.Series, label: str, mark: float, legend: str) -> str:
+    axes = _axes(label, "Probability")
     counts, edges = np.histogram(quantiles, 40)
     axes.stairs(counts / len(quantiles), edges, fill=True, color="#7fa9c7")
-    axes.axvline(-scr, color=LOSS, linewidth=1.2, label=f"1-in-200 loss: {_compact(scr)}")
+    axes.axvline(mark, color=LOSS, linewidth=1.2, label=legend)
     axes.xaxis.set_major_locator(MaxNLocator(7))
     axes.xaxis.set_major_formatter(FuncFormatter(_compact))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
@@ -111,7 +138,15 @@ def _axes(x_label: str, y_label: str) -> Axes:
 
 
 def _svg(axes: Axes) -> str:
-    axes.legend(loc="lower left", bbox_to_anchor=(-0.1, 1.0), ncols=4, columnspacing=1.2)
+    labels = axes.get_legend_handles_labels()[1]
+    columns = 4 if len(labels) < 4 or len("".join(labels)) < 45 else 2
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(-0.1, 0.98),
+        ncols=columns,
+        columnspacing=1.2,
+        labelspacing=0.1,
+    )
     output = io.StringIO()
     metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
     axes.get_figure(root=True).savefig(output, format="svg", metadata=metadata)  # type: ignore[union-attr]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tasks.terminal import finding_lines, merged, text_table
+from tasks.terminal import MOST_FINDINGS, finding_lines, merged, text_table
 
 COLUMNS = {
     "reserve": "Reserve",
@@ -16,6 +16,8 @@ COLUMNS = {
     "scr_se": "Monte Carlo error",
 }
 _ADDITIVE = ("reserve", "rbns", "ibnr")
+MOST_SEGMENTS = 25
+"""Of more than this, only the largest are shown in full."""
 MISSING = "–"
 
 
@@ -34,16 +36,26 @@ def decimals(reserves: pd.DataFrame) -> int:
     return 0 if reserves["reserve"].abs().max() >= 1000 else 2
 
 
-def headline_rows(table: pd.DataFrame) -> list[list[str]]:
+def headline_rows(table: pd.DataFrame, most: int | None = MOST_SEGMENTS) -> list[list[str]]:
     """With several segments, the last row is their total. Errors and capital do not add."""
     digits = decimals(table)
+    shown = table if most is None or len(table) <= most else table.nlargest(most, "reserve")
     rows = [
         [segment, method, *(amount(value, digits) for value in values)]
-        for segment, method, *values in table.itertuples(index=False)
+        for segment, method, *values in shown.itertuples(index=False)
     ]
+    if len(shown) < len(table):
+        rows.append([f"{len(table) - len(shown):,} more", *[""] * (1 + len(COLUMNS))])
     if len(rows) > 1:
-        sums = [table[name].sum(skipna=False) if name in _ADDITIVE else None for name in COLUMNS]
-        rows.append(["Total", "", *(amount(value, digits) for value in sums)])
+        answered = table.dropna(subset="reserve")
+        sums = [answered[name].sum(skipna=False) if name in _ADDITIVE else None for name in COLUMNS]
+        rows.append(
+            [
+                "Total" if len(answered) == len(table) else "Total (incomplete)",
+                "",
+                *(amount(value, digits) for value in sums),
+            ]
+        )
     return rows
 
 
@@ -80,7 +92,7 @@ class Summary:
         ]
         rows.insert(1, ["---", "---", *["---:"] * len(COLUMNS)])
         lines = [f"# {self.title}", "", *(f"| {' | '.join(row)} |" for row in rows), ""]
-        for place, message in merged(self.findings, "warning"):
+        for place, message in merged(self.findings, "warning")[:MOST_FINDINGS]:
             lines.append(f"- **Warning** {_escape(place)}: {_escape(message)}")
         return "\n".join([*lines, "", f"Report: {_escape(str(self.report))}"])
 

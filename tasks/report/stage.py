@@ -5,14 +5,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from schemas.outputs import OUTPUTS
 from schemas.settings import Settings
 from tasks.report.page import render_page
 from tasks.runs import PROVENANCE
 from tasks.store import Artifact, Entry, Job, read_json, write_json
-from tasks.tables import write_table
+from tasks.tables import gather_table
 
 
 def job(settings: Settings, valuation_date: date, extract: Artifact, entries: list[Entry]) -> Job:
@@ -39,7 +37,7 @@ def build(
     package_version: str,
 ) -> None:
     tables = {
-        name: write_table(folder, name, (pd.read_parquet(part.path) for part in artifacts))
+        name: gather_table(folder, name, (part.path for part in artifacts))
         for name, artifacts in parts.items()
     }
     provenance = {

@@ -93,7 +93,7 @@ own = Settings.model_validate({"data": {"claims": {"path": "x"}}})
 day, file = datetime.date(2020, 12, 31), Artifact(None, "same content")
 entry = Entry("", None, __import__("pathlib").Path(), {}, 0)
 jobs = [
-    ingest.job(own.data, {}, day), triangles.job("a", file, own.triangles),
+    ingest.job(own.data, {}, day, 12), triangles.job("a", file, own.triangles),
     fit.job("a", file, own.methods), reserve.job("a", file, file, entry, own.methods),
     capital.job("a", file, own.capital), report.job(own, day, file, []),
 ]

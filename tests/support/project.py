@@ -9,11 +9,8 @@ from datetime import date
 from pathlib import Path
 
 from flows.cli import main
-from reserving_core.history import Scope
 from tasks.config import load_project
-from tasks.ingest.checks import run_checks
-from tasks.ingest.extract import read_extract
-from tasks.ingest.selection import Selection
+from tasks.ingest.reading import read_inputs
 from tasks.ingest.sources import locate
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -81,10 +78,9 @@ class Project:
 
     def selection(self):
         loaded = load_project(self.config, None, [], date.today())
-        data = loaded.settings.data
-        extract = read_extract(data, locate(data, self.folder, self.folder))
-        scope = Scope(loaded.valuation_date, data.accidents_from)
-        return Selection(extract, scope, data.exclude_segments)
+        data, year_end = loaded.settings.data, loaded.settings.triangles.year_end_month
+        inputs = locate(data, self.folder, self.folder)
+        return read_inputs(data, inputs, loaded.valuation_date, year_end)
 
     def content(self):
         """Every valid claim and payment, in a form that can be compared."""
@@ -98,7 +94,6 @@ class Project:
 
     def findings(self, level=None):
         """Messages by code."""
-        control = load_project(self.config, None, [], date.today()).settings.data.control
-        table = run_checks(self.selection(), control)
+        table = self.selection().findings().to_pandas()
         table = table if level is None else table[table["level"] == level]
         return table.groupby("code")["message"].agg(" ".join).to_dict()

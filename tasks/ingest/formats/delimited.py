@@ -26,6 +26,7 @@ from tasks.ingest.header import ROWS_SEARCHED, Request
 from tasks.ingest.parsing import ENCODED_TEXT
 
 SEPARATORS = ",;\t|~^"
+CUT_OFF = "stops short, so the file may have been cut off"
 _HEAD_BYTES = _BLOCK = 2**20
 _LOOKS_LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{5}|\d[ -]?[A-Za-z]{3}[ -]?\d")
 
@@ -186,7 +187,7 @@ def _regularise(body: _Body, file: str, separator: str, width: int, first_row: i
     except csv.Error:
         raise limits.field_too_long(f"{file}, row {index + 1 + first_row:,},") from None
     if short_rows == [index] and body.data[-1] != 10:
-        malformed[short_rows.pop()] = "stops short, so the file may have been cut off"
+        malformed[short_rows.pop()] = CUT_OFF
     output.flush()
     return _Body(output.detach().getvalue(), 0, malformed, short_rows)
 

@@ -3,6 +3,7 @@
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 from xml.etree import ElementTree
@@ -19,6 +20,9 @@ from tasks.wording import listed, quoted, suggest
 
 ZIP_MAGIC, OLE_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _EXCEL_ROWS = (65_536, 1_048_576)
+_ERROR_CELL = re.compile(
+    rb'<c r="([A-Z]+)(\d+)"[^<>]* t="e"[^<>]*>(?:<f[^<>]*/>|<f.*?</f>)?<v>([^<]*)'
+)
 _UNREADABLE = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError)
 
 
@@ -32,6 +36,7 @@ def read_workbook(path: Path, file: str, source: Source, request: Request) -> Sh
         try:
             name = _choose_sheet(workbook, path, file, source.sheet, request.table)
             rows = _rows(workbook, path, file, name)
+            _restore_errors(rows, path, name)
         except _UNREADABLE as error:
             raise _damaged(file, error) from None
     if not rows:
@@ -46,7 +51,7 @@ def read_workbook(path: Path, file: str, source: Source, request: Request) -> Sh
     at = request.header_row(top)
     body, columns = rows[at + 1 :], {}
     for header, position in request.positions(file, top[at]).items():
-        numeric = header in request.numeric
+        numeric = request.is_numeric(header)
         cells = [_text(row[position], numeric) for row in body]
         columns[header] = pa.chunked_array([cells], pa.string())
     return Sheet(
@@ -112,29 +117,43 @@ def _rows(
 
 def _check_range(path: Path, file: str, name: str) -> None:
     """The reader allocates the whole used range, so one stray far-off cell must be caught first."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return
-        member = _sheet_member(archive, name)
-        with archive.open(member) as stream:
-            declared = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
+    width = height = 0
+    for number, block in enumerate(_sheet_xml(path, name)):
+        declared = None if number else re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', block)
         if declared and _column_number(declared[1]) * int(declared[2]) <= limits.SHEET_CELLS:
             return
         # The declared range also counts cells that are only formatted.
-        width = height = 0
-        with archive.open(member) as stream:
-            while block := stream.read(2**22):
-                for letters, row in re.findall(rb' r="([A-Z]+)(\d+)"[^<>]*(?<!/)>', block):
-                    width, height = max(width, _column_number(letters)), max(height, int(row))
-                if width * height > limits.SHEET_CELLS:
-                    raise InputError(
-                        "limit",
-                        f"Sheet {quoted(name)} of {file} reaches row {height:,} and column "
-                        f"{width:,}; the limit is {limits.SHEET_CELLS:,} cells. Delete stray "
-                        "cells outside the table, or export it as CSV.",
-                    )
+        for letters, row in re.findall(rb' r="([A-Z]+)(\d+)"[^<>]*(?<!/)>', block):
+            width, height = max(width, _column_number(letters)), max(height, int(row))
+        if width * height > limits.SHEET_CELLS:
+            raise InputError(
+                "limit",
+                f"Sheet {quoted(name)} of {file} reaches row {height:,} and column {width:,}; the "
+                f"limit is {limits.SHEET_CELLS:,} cells. Delete stray cells outside the table, or "
+                "export it as CSV.",
+            )
+
+
+def _restore_errors(rows: list[list[Any]], path: Path, name: str) -> None:
+    """The reader gives #REF! and its kin as empty, which for a settlement date would mean open."""
+    for block in _sheet_xml(path, name):
+        if b'"e"' in block:
+            for letters, row, value in _ERROR_CELL.findall(block):
+                if int(row) <= len(rows) and _column_number(letters) <= len(rows[0]):
+                    rows[int(row) - 1][_column_number(letters) - 1] = value.decode()
+
+
+def _sheet_xml(path: Path, name: str) -> Iterator[bytes]:
+    """An .xlsx sheet in blocks that end with a cell; nothing for another kind of workbook."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" in archive.namelist():
+            with archive.open(_sheet_member(archive, name)) as stream:
+                rest = b""
+                while block := stream.read(2**22):
+                    whole, end, rest = (rest[-(2**20) :] + block).rpartition(b"</c>")
+                    yield whole + end
 
 
 def _sheet_member(archive: zipfile.ZipFile, name: str) -> str:

@@ -20,7 +20,9 @@ def test_experience_matches_a_count_by_hand():
         "2020-01-31",
     )
     experience = count_experience(book).regroup(np.array([0, 4.5 / 365.25]))
-    np.testing.assert_allclose(experience.time * 365.25, [4.5 + 0.25 + 4.5, 5.5 + 2])
+    # One of three settles in the first half day, and the last of one in its eleventh day.
+    first, last = 0.5 / np.log(3 / 2), 1
+    np.testing.assert_allclose(experience.time * 365.25, [first + 4 + 4, 5 + last + 2])
     np.testing.assert_allclose(experience.events, [[1, 1], [0, 1], [1, 0]])
     np.testing.assert_allclose(experience.payments[:, :, 1], [[[30, 0], [0, 5]], [[0, 70], [0, 0]]])
 

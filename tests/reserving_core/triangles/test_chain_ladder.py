@@ -1,5 +1,3 @@
-import json
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -7,34 +5,20 @@ import pytest
 from scipy import stats
 
 import reserving_core as rc
-from reserving_core.periods import Periods
-from reserving_core.triangles.chain_ladder import Settings, chain_ladder
 from tests.support.books import book_of, portfolio
+from tests.support.triangles import estimates, given, published, references
 
 NAN = np.nan
 
 
-def run(rows, last_sigma="mack"):
-    paid = np.array(rows, float)
-    periods = Periods.spanning(date(2021 - len(paid), 1, 1), date(2020, 12, 31))
-    return chain_ladder(paid, periods, Settings(last_sigma))
-
-
-def estimates(result, parameter):
-    return result.parameters.loc[result.parameters["parameter"] == parameter, "estimate"].to_numpy()
-
-
-def published(shared, name):
-    table = pd.read_csv(shared / "triangles" / f"{name}.csv")
-    return table.pivot(index="origin", columns="development", values="cumulative").to_numpy(
-        copy=True
-    )
+def run(rows, last_sigma="mack", **settings):
+    return rc.reserve(given(rows), "chain_ladder", last_sigma=last_sigma, **settings)
 
 
 @pytest.mark.parametrize("name", ["genins", "raa", "mw2008", "mw2014"])
 @pytest.mark.parametrize("rule", ["mack", "log_linear"])
 def test_results_match_r_chainladder(shared, name, rule):
-    reference = json.loads((shared / "triangles" / "reference_values.json").read_text())[name]
+    reference = references(shared)[name]
     ladder, mack = reference["chain_ladder"], reference[f"mack_sigma_{rule}"]
     result = run(published(shared, name), rule)
     for ours, theirs in [
@@ -120,3 +104,125 @@ def test_the_errors_at_mid_year_match_the_spread_of_outcomes():
     assert abs(np.mean(errors)) < 3 * stats.sem(errors)
     assert np.std(errors) == pytest.approx(np.sqrt(np.mean(np.square(stated))), rel=0.15)
     assert np.less_equal(one_year, stated).all()
+
+
+def test_every_future_years_error_matches_r_chainladder(shared):
+    for name in ("genins", "raa", "mw2008", "mw2014"):
+        expected = references(shared)[name]["merz_wuthrich_sigma_mack"][
+            "cdr_se_total_by_future_year"
+        ]
+        np.testing.assert_allclose(
+            estimates(run(published(shared, name)), "se"), expected[:-1], rtol=1e-6
+        )
+
+
+def test_macks_two_tests_give_the_figures_in_his_paper(shared):
+    tests = (
+        run(published(shared, "raa")).parameters.set_index(["component", "parameter"]).sort_index()
+    )
+    calendar, correlation = (tests.loc[name] for name in ("calendar_year_test", "correlation_test"))
+    assert calendar["estimate"].to_dict() == {"statistic": 14, "expected": 12.875}
+    assert calendar.loc["statistic", "se"] ** 2 == pytest.approx(3.9785, abs=5e-5)
+    assert correlation.loc["statistic", "estimate"] == pytest.approx(0.070, abs=5e-4)
+    assert correlation.loc["statistic", "se"] ** 2 == pytest.approx(1 / 28)
+
+
+def test_a_calendar_shock_is_a_warning():
+    rng = np.random.default_rng(1)
+    calendar = np.add.outer(np.arange(14), np.arange(14))
+    paid = (rng.gamma(400, size=(14, 14)) * np.where(calendar % 3, 1, 1.5)).cumsum(axis=1)
+    assert "calendar_year_test" in [
+        one.code for one in run(np.where(calendar < 14, paid, NAN)).findings
+    ]
+
+
+FOUR = [[100, 200, 220, 231], [100, 300, 360, NAN], [200, 300, NAN, NAN], [50, NAN, NAN, NAN]]
+
+
+@pytest.mark.parametrize(
+    ("settings", "factor", "sigma2"),
+    [
+        ({}, 2, 75),
+        ({"average": "simple"}, 6.5 / 3, np.var([2, 3, 1.5], ddof=1)),
+        ({"last_n": 2}, 2, 150),
+        ({"exclude": [{"origin": 2002, "development": 0}]}, 5 / 3, 50 / 3),
+        ({"exclude_diagonals": [2003], "factors": {1: 1.2}}, 5 / 3, 50 / 3),
+        ({"exclude_diagonals": ["2002-12-31"]}, 2, 150),
+        ({"factors": {0: 2.5}}, 2.5, 75),
+    ],
+)
+def test_a_choice_changes_the_factor_and_its_degrees_of_freedom(settings, factor, sigma2):
+    result = run(FOUR, **settings)
+    assert estimates(result, "factor")[0] == pytest.approx(factor)
+    assert estimates(result, "sigma")[0] ** 2 == pytest.approx(sigma2)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (
+            {"exclude": [{"origin": 1990, "development": 0}]},
+            "origin 1990, development 0 matches no",
+        ),
+        (
+            {"exclude": [{"origin": 2004, "development": 0}]},
+            "origin 2004, development 0 matches no",
+        ),
+        ({"exclude": [{"origin": 2001, "development": 2}]}, "origin 2001, development 2 leaves no"),
+        ({"exclude_diagonals": [2030]}, "diagonal 2030 matches no"),
+        ({"exclude_diagonals": [2004]}, "diagonal 2004 leaves no link ratio from development 2"),
+        ({"factors": {3: 1.1}}, "factors.3 matches no link"),
+    ],
+)
+def test_a_choice_that_matches_nothing_or_leaves_nothing_is_named(settings, message):
+    with pytest.raises(rc.InputError, match=message):
+        run(FOUR, **settings)
+
+
+@pytest.mark.parametrize("tail", [1.1, "exponential", "inverse_power"])
+def test_a_tail_adds_to_reserve_error_and_cash_flows(tail):
+    plain, result = run(FOUR), run(FOUR, tail=tail)
+    factor = estimates(result, "factor")[-1]
+    np.testing.assert_allclose(result.by_origin["ultimate"], plain.by_origin["ultimate"] * factor)
+    assert result.prediction_se > factor * plain.prediction_se
+    assert result.cash_flows["amount"].sum() == pytest.approx(result.reserve)
+    assert (estimates(result, "se") ** 2).sum() == pytest.approx(result.prediction_se**2)
+
+
+def test_a_tails_given_error_is_used():
+    plain, result = run(FOUR), run(FOUR, tail=1.1, tail_se=0.05, tail_sigma=2)
+    ultimate = plain.by_origin["ultimate"].sum()
+    expected = 1.1**2 * plain.prediction_se**2 + (0.05 * ultimate) ** 2 + 4 * ultimate
+    assert result.prediction_se**2 == pytest.approx(expected)
+
+
+def test_more_origins_than_lags_leave_the_old_origins_closed():
+    result = run([[100, 150], [100, 170], [100, 160], [200, NAN]])
+    assert result.by_origin["reserve"].tolist() == pytest.approx([0, 0, 0, 120])
+    assert result.prediction_se**2 == pytest.approx(200 + 200**2 / 300)
+
+
+@pytest.mark.parametrize("method", ["chain_ladder", "odp"])
+def test_after_missing_diagonals_the_first_amount_seen_is_not_an_increment(method):
+    rows = np.array(FOUR)
+    rows[0, :2] = rows[1, 0] = NAN
+    result = rc.reserve(given(rows), method)
+    assert estimates(result, "factor").tolist() == pytest.approx([1.5, 1.2, 1.05])
+
+
+def test_incurred_chain_ladder_owes_its_ultimate_less_paid_and_pays_by_the_paid_pattern():
+    paid = [[100, 200, 220], [100, 300, NAN], [200, NAN, NAN]]
+    triangles = given(paid, incurred=[[200, 240, 228], [300, 360, NAN], [500, NAN, NAN]])
+    result = rc.reserve(triangles, "incurred_chain_ladder")
+    assert result.by_origin["reserve"].tolist() == pytest.approx([8, 42, 370])
+    newest = result.cash_flows[result.cash_flows["origin"] == "2003-01-01"]
+    assert newest["amount"].tolist() == pytest.approx([370 * 6 / 7, 370 / 7])
+
+
+def test_a_book_that_opens_late_in_its_first_year_is_a_warning():
+    def codes(start):
+        simulated = rc.simulate(rc.SHORT_TAILED, start=start, years=3)
+        return [one.code for one in rc.reserve(book_of(simulated), "chain_ladder").findings]
+
+    assert "uneven_origin" in codes("2023-10-01")
+    assert "uneven_origin" not in codes("2023-01-01")

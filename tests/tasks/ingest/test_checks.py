@@ -91,3 +91,22 @@ def test_gaps_in_exposure_and_claims_left_out_are_noticed(warnings, simulated):
         "were open at the valuation date"
         in warnings("data.accidents_from = 2024-01-01")["claims_left_out"]
     )
+
+
+@pytest.mark.parametrize(
+    ("code", "change"),
+    [
+        ("negative_paid", lambda c, p: (c, p.assign(amount=-p["amount"]))),
+        (
+            "running_totals",
+            lambda c, p: (c, p.assign(amount=p.groupby("claim_id")["amount"].cumsum())),
+        ),
+        ("zero_payments", lambda c, p: (c, p.assign(amount=p["amount"] * (p.index % 2)))),
+        ("unread_column", lambda c, p: (c, p.assign(Currency="EUR"))),
+        ("no_payments", lambda c, p: (c, p[:0])),
+        ("no_settlements", lambda c, p: (c.rename(columns={"settlement_date": "Date Closed"}), p)),
+        ("data_start_late", lambda c, p: (c[::4], p[p["payment_date"] >= "2025-01-01"])),
+    ],
+)
+def test_an_extract_that_is_not_what_it_seems_is_noticed(warnings, code, change):
+    assert code in warnings(change=change)

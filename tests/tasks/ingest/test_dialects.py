@@ -115,4 +115,4 @@ def test_a_book_in_a_random_dialect_reads_back_the_same(project, seed):
         sorted((id_, str(a), str(r), str(s or "NaT"), segment) for id_, a, r, s, segment in claims),
         sorted((id_, str(day), amount) for id_, day, amount in payments),
     )
-    assert project.selection().extract.rejected_rows == 0
+    assert project.check().json["rejected_rows"] == 0

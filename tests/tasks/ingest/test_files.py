@@ -156,3 +156,27 @@ def test_a_file_past_a_limit_is_refused_under_a_memory_cap(project, message):
         [sys.executable, "-c", code, project.config], capture_output=True, text=True
     )
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr
+
+
+def test_an_error_cell_is_invalid_and_does_not_open_a_claim(project):
+    with xlsxwriter.Workbook(project.folder / "book.xlsx") as book:
+        sheet = book.add_worksheet()
+        for number, line in enumerate(CLAIMS.splitlines()):
+            sheet.write_row(number, 0, line.split(","))
+        sheet.write_formula("D2", "=VLOOKUP(A2,B:C,9)", None, "#REF!")
+    project.setup("data.claims.path = 'book.xlsx'", claims=None)
+    assert "book.xlsx row 2, column 'settlement_date': '#REF!'" in project.refusal()
+
+
+def test_each_file_of_a_glob_settles_its_own_decimal_mark(project):
+    def paid(*rows):
+        for number, row in enumerate(rows):
+            header = "claim_id,payment_date,amount".replace(",", row[2])
+            project.write(f"pay-{number}.csv", f"{header}\n{row}\n")
+        return project.setup("data.payments.path = 'pay-*.csv'", payments=None).check()
+
+    assert paid("A1,2019-02-17,10.50", "A1;2019-02-18;1.250,5").json["paid_total"] == 1261
+    assert paid("A1;2019-02-17;10,50", "A1;2019-02-18;1.250").json["paid_total"] == 1260.5
+    assert (
+        "pay-1.csv, column 'amount', has" in paid("A1,2019-02-17,10.50", "A1;2019-02-18;1.250").err
+    )

@@ -1,0 +1,96 @@
+"""Reserves from an expected cost for each origin, and chain ladder's pattern."""
+
+from dataclasses import dataclass, replace
+from typing import get_args
+
+import numpy as np
+
+from reserving_core.arrays import Floats, ratio
+from reserving_core.errors import CannotAnswer, require_choice
+from reserving_core.prediction_error import PredictionError
+from reserving_core.result import Block
+from reserving_core.triangles.chain_ladder import pattern_blocks, pattern_findings
+from reserving_core.triangles.choices import Choices
+from reserving_core.triangles.data import Triangles, VolumeName
+from reserving_core.triangles.forecast import Forecast, by_period, scalars
+from reserving_core.triangles.poisson import PoissonFit
+from reserving_core.triangles.projection import Projection
+from reserving_core.triangles.tail import fit_tail
+
+
+@dataclass(frozen=True)
+class VolumeSettings(Choices):
+    volume: VolumeName = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("volume", self.volume, get_args(VolumeName))
+
+
+def forecast(triangles: Triangles, settings: VolumeSettings, rates: Floats | None) -> Forecast:
+    """`rates` is the expected cost per unit of volume, by origin. None estimates one: Cape Cod.
+
+    Payments are over-dispersed Poisson about an origin's true cost, which itself varies about its
+    expected cost. Given rates are as uncertain as their distance from what the data show.
+    """
+    if (found := triangles.volume(settings.volume)) is None:
+        raise CannotAnswer("no_volume", "This needs premium or exposure. Supply one of them.")
+    name, volume = found
+    projection = Projection(triangles, triangles.paid, settings)
+    tail, fit = fit_tail(projection), PoissonFit(projection)
+    if (projection.factor <= 0).any():
+        message = "A development factor is zero or negative, so there is no share that is unpaid."
+        raise CannotAnswer("no_pattern", message)
+    pattern = tail.extend(np.append(1.0, projection.factor).cumprod()[None])[0]
+    pattern /= pattern[-1]
+
+    paid, developed = triangles.latest(triangles.paid), pattern[triangles.last_column]
+    prior = volume if rates is None else rates * volume
+    level = paid.sum() / (prior @ developed)
+    cost = level * prior if rates is None else prior
+    between = _variance_between_origins(paid, level * prior * developed, fit.dispersion)
+    cells = cost[:, None] * np.diff(pattern, prepend=0)
+
+    def error(periods: int) -> PredictionError:
+        column = np.minimum(triangles.last_column + periods, triangles.paid.shape[1] - 1)
+        # The tail is paid on, though no cell shows it.
+        age = (
+            np.minimum(triangles.periods.reached + periods, len(pattern) - 1) if periods else column
+        )
+        unpaid, used_up = cost * (1 - pattern[age]), prior * pattern[column]
+        noise = fit.dispersion * abs(level) * used_up.sum() + between * level**2 * used_up @ used_up
+        level_variance = noise / used_up.sum() ** 2
+        if rates is not None:
+            level_variance = np.maximum(level_variance, (level - 1) ** 2)
+        relative = np.column_stack(
+            [(projection.wait > periods) / projection.factor, np.full(len(cost), 1 / tail.factor)]
+        )
+        by_factor = (cost * pattern[age] * (age < len(pattern) - 1))[:, None] * relative
+        if rates is None:
+            by_factor += np.outer(unpaid, used_up @ relative / used_up.sum())
+        later = np.arange(len(pattern)) > age[:, None]
+        return PredictionError.of(
+            fit.dispersion * np.abs(cells).sum(axis=1, where=later) + between * unpaid**2,
+            (by_factor, np.append(projection.factor_variance(periods), tail.se**2)),
+            ((prior * (1 - pattern[age]))[:, None], np.array([level_variance])),
+        )
+
+    expected: Block = {"component": "expected_cost", "parameter": f"per_{name}"}
+    expected |= {"period_start": triangles.periods.origins, "estimate": ratio(cost, volume)}
+    blocks = [expected, scalars("dispersion", paid=fit.dispersion, between_origins=between)]
+    return Forecast(
+        by_period(triangles, cells),
+        error(0),
+        error(0).resolved_by(error(triangles.periods.per_year)),
+        [*blocks, *pattern_blocks(projection, replace(tail, sigma=np.nan))],
+        newest_cost=float(cost[-1]),
+        findings=pattern_findings(projection, tail),
+    )
+
+
+def _variance_between_origins(paid: Floats, expected: Floats, dispersion: float) -> float:
+    """The relative variance of true about expected cost: the scatter that φ cannot explain."""
+    size = np.abs(expected)
+    weight = size.sum() - float(ratio(size @ size, size.sum()))
+    scatter = ratio((paid - expected) ** 2, size).sum() - dispersion * (np.count_nonzero(size) - 1)
+    return float(np.maximum(scatter / weight, 0.0)) if weight > 0 else 0.0

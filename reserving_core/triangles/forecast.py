@@ -1,0 +1,154 @@
+"""What a triangle method works out, and how that becomes the common result."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from reserving_core.arrays import Floats, ratio
+from reserving_core.errors import CannotAnswer, Finding
+from reserving_core.prediction_error import PredictionError, deviation, variance_bounds
+from reserving_core.result import Block, OneYearMoments, ReserveResult, assemble, parameter_table
+from reserving_core.triangles.data import Triangles
+
+NEGLIGIBLE_SHARE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    payments: Floats
+    """Origin by future period."""
+    error: PredictionError
+    one_year_variance: float
+    parameters: list[Block]
+    newest_cost: float | None = None
+    """The newest origin's expected cost over its whole period, if `payments` cover all of it."""
+    ibnr: Floats | None = None
+    residuals: Floats | None = None
+    """Standardised, origin by development; NaN where there is none."""
+    findings: list[Finding] = field(default_factory=list)
+
+    def result(self, triangles: Triangles) -> ReserveResult:
+        own = self._for_past_accidents(triangles.earned)
+        if not np.isfinite(own.payments).all() or np.isinf(own.error.total):
+            message = "The projection is not finite. Use a coarser grain, or another method."
+            raise CannotAnswer("not_finite", message)
+        reserve, findings = own.payments.sum(axis=1), [*triangles.findings, *own.findings]
+        if np.isnan(own.error.total):
+            message = "The triangle is too small to estimate the error. Use a finer grain."
+            findings.append(Finding("warning", "no_error", message))
+        return assemble(
+            triangles.periods,
+            triangles.latest(triangles.paid),
+            _without_crumbs(own.payments),
+            own.error,
+            None if own.ibnr is None else (reserve - own.ibnr, own.ibnr),
+            parameters=parameter_table(own.parameters),
+            _capital_basis=OneYearMoments(float(reserve.sum()), deviation(own.one_year_variance)),
+            residuals=None if own.residuals is None else _residual_table(triangles, own.residuals),
+            findings=tuple(findings),
+        )
+
+    def _for_past_accidents(self, earned: float) -> "Forecast":
+        """Take the accidents that have not yet happened out of an incomplete newest origin."""
+        if earned == 1 or self.newest_cost is None:
+            return self
+        whole = self.payments[-1].sum()
+        owed = whole - (1 - earned) * self.newest_cost
+        share, payments = float(ratio(np.array(owed), whole)), self.payments.copy()
+        payments[-1] *= share
+        weights = np.append(np.ones(len(payments) - 1), earned)
+        error = PredictionError(
+            np.append(
+                self.error.process[:-1], self.error.process[-1] * np.clip(share, earned**2, 1)
+            ),
+            self.error.estimation * np.outer(weights, weights),
+        )
+        message = (
+            f"The newest origin is incomplete, so only {earned:.0%} of its projected cost is "
+            "taken to be from accidents up to the valuation date."
+        )
+        if owed < 0 < whole:
+            message += " It has paid more than that already, so its reserve is negative."
+        return replace(
+            self,
+            payments=payments,
+            error=error,
+            one_year_variance=self.one_year_variance * error.total / (self.error.total or 1),
+            findings=[
+                *self.findings,
+                Finding(Finding.level_for(owed < 0 < whole), "part_origin", message),
+            ],
+        )
+
+
+def require_development(cumulative: Floats) -> None:
+    if cumulative.shape[1] < 2:
+        message = "The triangle has a single period, so it shows no development. Use a finer grain."
+        raise CannotAnswer("one_period", message)
+    if not np.nan_to_num(cumulative).any():
+        raise CannotAnswer(
+            "no_payments", "The triangle is all zero, so there is nothing to project."
+        )
+
+
+def by_period(triangles: Triangles, cells: Floats) -> Floats:
+    """Future cells, origin by development (which may run past the triangle), by future period.
+
+    An origin that is past the triangle's last column pays what is overdue in the first period.
+    """
+    future = np.arange(cells.shape[1]) > triangles.last_column[:, None]
+    origin, column = np.nonzero(future)
+    payments = np.zeros((len(cells), max(cells.shape[1] - 1, 1)))
+    period = np.maximum(column - triangles.periods.reached[origin] - 1, 0)
+    np.add.at(payments, (origin, period), cells[future])
+    return payments
+
+
+def scalars(component: str, **values: float | None) -> Block:
+    estimates = [np.nan if value is None else value for value in values.values()]
+    return {"component": component, "parameter": list(values), "estimate": estimates}
+
+
+def link_ages(triangles: Triangles) -> Block:
+    ages = triangles.periods.ages(triangles.paid.shape[1])
+    return {"age_from": ages[:-1], "age_to": ages[1:]}
+
+
+def yearly(component: str, parameter: str, values: Floats) -> Block:
+    """Ages here are years after the valuation date."""
+    years = np.arange(len(values), dtype=float)
+    names: Block = {"component": component, "parameter": parameter}
+    return names | {"age_from": years, "age_to": years + 1, "estimate": values}
+
+
+def sigma_blocks(shared: Block, sigma2: Floats, freedom: Floats, residuals: Floats) -> list[Block]:
+    """σ, with bounds on the variance of σ̂² at the kurtosis of all the residuals together."""
+    seen = residuals[~np.isnan(residuals)]
+    kurtosis = (seen**4).mean() / (seen**2).mean() ** 2 if seen.any() else 3.0
+    count = (~np.isnan(residuals)).sum(axis=0).astype(float)
+    low, high = variance_bounds(sigma2, kurtosis, np.maximum(count, freedom + 1), freedom)
+    rows = {"sigma": np.sqrt(sigma2), "sigma2_variance_low": low, "sigma2_variance_high": high}
+    return [shared | {"parameter": name, "estimate": values} for name, values in rows.items()]
+
+
+def _without_crumbs(payments: Floats) -> Floats:
+    """Fold a negligible far tail into the period before it."""
+    left = np.abs(payments).sum(axis=0)[::-1].cumsum()[::-1]
+    count = max(int((left > NEGLIGIBLE_SHARE * left[0]).sum()), 1)
+    return np.column_stack([payments[:, : count - 1], payments[:, count - 1 :].sum(axis=1)])
+
+
+def _residual_table(triangles: Triangles, residuals: Floats) -> pd.DataFrame:
+    periods = triangles.periods
+    origin, column = np.nonzero(~np.isnan(residuals))
+    development = column + triangles.paid.shape[1] - residuals.shape[1]
+    valuation = periods.diagonals[periods.first_diagonal[origin] + development]
+    return pd.DataFrame(
+        {
+            "origin": periods.origins[origin].astype("datetime64[us]"),
+            "development": development,
+            "valuation": valuation.astype("datetime64[us]"),
+            "residual": residuals[origin, column],
+        }
+    )

@@ -1,0 +1,100 @@
+"""Read and validate every input table, and select what a valuation uses."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from typing import Protocol
+
+import pandas as pd
+import pyarrow as pa
+
+from reserving_core.errors import InputError
+from reserving_core.history import Scope
+from schemas.data_settings import Data, Source
+from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
+from tasks.ingest import claims, totals_rows, typed
+from tasks.ingest.extract import join
+from tasks.ingest.gather import StatedTotal, gather
+from tasks.ingest.problems import InvalidRows
+from tasks.ingest.repeats import reject_repeated_keys
+from tasks.ingest.selection import ClaimSelection
+from tasks.ingest.sources import InputFile, Inputs
+from tasks.ingest.table import Table
+from tasks.ingest.triangles.selection import TriangleSelection
+from tasks.ingest.triangles.wide import gather_wide
+
+
+class Selection(Protocol):
+    """The validated inputs, of either kind, as a valuation sees them."""
+
+    @property
+    def tables(self) -> dict[str, Table]: ...
+    @property
+    def all_segments(self) -> list[str]: ...
+    @property
+    def segments(self) -> list[str]:
+        """Those with something in scope."""
+
+    def totals(self) -> dict[str, object]:
+        """Of the whole extract."""
+
+    def reconciliation(self) -> pd.DataFrame: ...
+    def findings(self) -> pa.Table: ...
+    def books(self) -> Iterator[tuple[str, object]]:
+        """Each segment's claims or triangles, cut to the valuation date."""
+
+
+def read_inputs(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
+    """Invalid rows are marked, not raised. What stops the reading is raised all at once."""
+    with ThreadPoolExecutor() as pool:
+        read = list(pool.map(lambda name: _read_table(name, data, inputs), data.sources))
+    tables = {table.name: table for table, _ in read if table is not None}
+    refusals = [refusal for _, own in read for refusal in own]
+    if not refusals:
+        scope = Scope(valuation_date, data.accidents_from)
+        try:
+            if data.triangles:
+                return TriangleSelection.of(tables, data, scope, year_end)
+            return ClaimSelection(join(tables), scope, data)
+        except InputError as refusal:
+            refusals.append(refusal)
+    raise InvalidRows.of(tables.values(), InputError.combining(refusals))
+
+
+def rejected_rows(selection: Selection) -> int:
+    return sum(int((~table.valid).sum()) for table in selection.tables.values())
+
+
+def _read_table(name: str, data: Data, inputs: Inputs) -> tuple[Table | None, list[InputError]]:
+    schema = CLAIMS_WITH_PAYMENTS if name == "claims" and not data.payments else INPUTS[name]
+    source = data.sources[name]
+    try:
+        if name == "triangles":
+            table, totals = _gather_triangles(source, inputs[name])
+        else:
+            table, totals = gather(name, schema, source, inputs[name])
+        doubts = typed.parse_columns(table, schema, source)
+        table = totals_rows.drop_bare_totals(table, schema)
+        if name == "claims" and data.claims:
+            claims.require_claims(table, linked=bool(data.payments or data.case_estimates))
+            claims.read_status(table, data.claims)
+    except InputError as refusal:
+        return None, [refusal]
+    if not doubts:
+        typed.apply_rules(table, schema)
+        reject_repeated_keys(table)
+        totals_rows.compare_totals(table, totals, source)
+    return table, doubts
+
+
+def _gather_triangles(source: Source, files: list[InputFile]) -> tuple[Table, list[StatedTotal]]:
+    """The layout is long if the files have a column for `paid`, and otherwise wide."""
+    try:
+        return gather("triangles", INPUTS["triangles"], source, files)
+    except InputError as as_long:
+        if as_long.code != "missing_column" or "paid" in source.columns:
+            raise
+        try:
+            return gather_wide(source, files), []
+        except InputError as as_wide:
+            raise (as_long if as_wide.code == "not_wide" else as_wide) from None

@@ -1,0 +1,1 @@
+"""Triangles that are given in place of claims."""

@@ -1,0 +1,120 @@
+"""A triangle laid out with one column for each development, turned into one row for each cell."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_core.errors import InputError
+from reserving_core.labels import read_period
+from schemas.data_settings import Source
+from tasks.ingest.formats.delimited import CUT_OFF
+from tasks.ingest.furniture import find_furniture
+from tasks.ingest.gather import layout_findings, reject_malformed
+from tasks.ingest.header import Request
+from tasks.ingest.parsing import NULL_WORDS, as_text, stack, unwrap_column
+from tasks.ingest.sources import InputFile, open_sheet
+from tasks.ingest.table import Table
+
+_AGE = re.compile(
+    r"(?:dev(?:elopment)?|lag|age|[xdy])?[ _.]*(\d{1,3})(?:\.0)? ?(?:m|months?)?", re.I
+)
+_BESIDE = ("segment", "premium", "exposure")
+
+
+def development_headers(row: Sequence[str]) -> dict[int, str]:
+    """The cells after the first that name developments or calendar periods, if evenly spaced."""
+    ages = {
+        at: found[1]
+        for at, cell in enumerate(row)
+        if at and (found := _AGE.fullmatch(cell.strip()))
+    }
+    periods = {at: period[0] for at, cell in enumerate(row) if at and (period := read_period(cell))}
+    for labels, values in ((ages, map(int, ages.values())), (periods, periods.values())):
+        steps = np.diff(np.array(list(values)).astype(int))
+        if len(steps) and (steps == steps[0]).all() and steps[0] in (1, 3, 6, 12):
+            return ages if labels is ages else {at: row[at].strip() for at in periods}
+    return {}
+
+
+@dataclass(frozen=True)
+class _WideRequest(Request):
+    def score(self, row: Sequence[str]) -> float:
+        return len(development_headers(row))
+
+    def positions(self, file: str, header: Sequence[str]) -> dict[str, int]:
+        if not (ages := development_headers(header)):
+            raise InputError("not_wide", f"{file} has no row of development periods.")
+        named = super().positions(file, header)
+        taken = {*ages, *named.values()}
+        free = [at for at in range(min(ages)) if at not in taken]
+        if free and "origin" not in named and "origin" not in self.required.values():
+            named["origin"] = free[0]
+        return named | {f"#{label}": at for at, label in ages.items()}
+
+    def is_numeric(self, header: str) -> bool:
+        return header.startswith("#") or header in self.numeric
+
+
+def gather_wide(source: Source, files: list[InputFile]) -> Table:
+    """The cells are `paid`. The origin is the first column, unless one is named."""
+    names = {ours: str(source.columns.get(ours, ours)) for ours in ("origin", *_BESIDE)}
+    required = {theirs: ours for ours, theirs in names.items() if ours in source.columns and theirs}
+    optional = tuple(theirs for theirs in names.values() if theirs and theirs not in required)
+    request = _WideRequest(
+        "triangles", required, optional, frozenset([names["premium"], names["exposure"]])
+    )
+    parts, places, findings, layouts, malformed = [], [], [], [], []
+    for position, file in enumerate(files):
+        sheet = open_sheet(file.content.path, file.name, source, request)
+        if names["origin"] not in sheet.columns:
+            raise InputError("not_wide", f"{file.name} has no column of origins.")
+        furniture = find_furniture(sheet, sheet.columns[names["origin"]])
+        findings += layout_findings(file.name, sheet, furniture, short_is_usual=True)
+        layouts.append(sheet.inferred | {"layout": "wide"})
+        malformed += [
+            (position, at + sheet.first_row, why)
+            for at, why in sheet.malformed.items()
+            if why != CUT_OFF
+        ]
+        for header in (header for header in sheet.columns if header.startswith("#")):
+            cells = unwrap_column(as_text(sheet.columns[header], numeric=True))
+            filled = ~pc.is_in(pc.utf8_lower(cells), pa.array(NULL_WORDS)).to_numpy()
+            filled[list(furniture.rows)] = False
+            axis = "valuation" if read_period(header[1:]) else "development"
+            part = {
+                ours: sheet.columns[theirs]
+                for ours, theirs in names.items()
+                if theirs in sheet.columns
+            }
+            part |= {"paid": cells, axis: pa.chunked_array([pa.repeat(header[1:], len(sheet))])}
+            parts.append({ours: column.filter(filled) for ours, column in part.items()})
+            places.append(
+                (np.full(filled.sum(), position), np.flatnonzero(filled) + sheet.first_row)
+            )
+    if any(part.keys() != parts[0].keys() for part in parts):
+        raise InputError(
+            "missing_column", "The triangle files differ in their columns. Make them alike."
+        )
+    file_of, row = (np.concatenate(values).astype(np.int32) for values in zip(*places, strict=True))
+    order = np.lexsort((row, file_of))
+    raw = {
+        ours: stack([part[ours] for part in parts], ours != "origin").take(order)
+        for ours in parts[0]
+    }
+    headers = {ours: names.get(ours, ours) for ours in raw}
+    table = Table(
+        "triangles",
+        [file.name for file in files],
+        file_of[order],
+        row[order],
+        headers,
+        raw,
+        findings=findings,
+        layouts=layouts,
+    )
+    reject_malformed(table, malformed)
+    return table

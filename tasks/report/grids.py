@@ -1,0 +1,148 @@
+"""The run's tables as text, ready to print."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tasks.report.headline import MISSING, amount
+
+LARGEST_TRIANGLE = 60
+"""A larger triangle shows its newest origins only."""
+LARGEST_CLAIMS = 10
+MOST_PARAMETERS = 600
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text, ready to print."""
+
+    header: list[str]
+    rows: list[list[str]]
+    labels: int = 1
+    has_total: bool = False
+
+
+def methods(reserves: pd.DataFrame, digits: int) -> Grid:
+    chosen = reserves.loc[reserves["selected"], "reserve"].iloc[0]
+    figures = ["reserve", "rbns", "ibnr", "process_se", "estimation_se", "prediction_se"]
+    rows = []
+    for _, row in reserves.iterrows():
+        comparable = row["status"] == "ok" and chosen != 0 and not row["selected"]
+        state = " (booked)" if row["selected"] else "" if row["status"] == "ok" else " (no answer)"
+        gap = f"{row['reserve'] / chosen - 1:+z.1%}" if comparable else MISSING
+        rows.append([row["method"] + state, *(amount(row[key], digits) for key in figures), gap])
+    errors = ["Process error", "Estimation error", "Prediction error"]
+    return Grid(["Method", "Reserve", "RBNS", "IBNR", *errors, "Against booked"], rows)
+
+
+def origin_labels(by_origin: pd.DataFrame) -> dict[pd.Timestamp, str]:
+    """Years and quarters by their usual names; any other period by its first month."""
+    origins = pd.DatetimeIndex(by_origin["origin"].unique())
+    months = round((origins[1] - origins[0]).days / 30.4) if len(origins) > 1 else 0
+    if months == 12 and origins[0].month == 1:
+        return dict(zip(origins, origins.strftime("%Y"), strict=True))
+    if months == 3 and origins[0].month % 3 == 1:
+        return {origin: f"{origin.year} Q{origin.quarter}" for origin in origins}
+    return dict(zip(origins, origins.strftime("%Y-%m"), strict=True))
+
+
+def origins(table: pd.DataFrame, method: str, labels: dict[Any, str], digits: int) -> Grid:
+    own = table[table["method"] == method].set_index("origin")
+    columns = {"Paid": own["paid"], "Reserve": own["reserve"], "RBNS": own["rbns"]}
+    columns |= {"IBNR": own["ibnr"], "Ultimate": own["ultimate"]}
+    columns |= {"Prediction error": own["prediction_se"]}
+    for other, rows in table[table["method"] != method].groupby("method", sort=False):
+        columns[f"Reserve by {other}"] = rows.set_index("origin")["reserve"]
+    frame = pd.DataFrame(columns)
+    total = frame.sum(skipna=False).mask(frame.columns == "Prediction error")
+    rows = [
+        [labels[at], *(amount(v, digits) for v in values)] for at, *values in frame.itertuples()
+    ]
+    rows.append(["Total", *(amount(value, digits) for value in total)])
+    return Grid(["Origin", *frame.columns], rows, has_total=True)
+
+
+def triangles(table: pd.DataFrame, labels: dict[Any, str], digits: int) -> dict[str, Grid]:
+    titles = {"paid": "Paid", "incurred": "Incurred"}
+    titles |= {"reported_count": "Claims reported", "settled_count": "Claims settled"}
+    cells = table.drop_duplicates("development").sort_values("development")
+    ages = np.rint(((cells["valuation"] - cells["origin"]).dt.days + 1) * 12 / 365.25)
+    size = LARGEST_TRIANGLE
+    cropped = " (in part; see triangles.parquet)" * (max(len(ages), len(labels)) > size)
+    grids = {}
+    for column, title in titles.items():
+        if table[column].notna().any():
+            square = table.pivot(index="origin", columns="development", values=column)
+            places = 0 if column.endswith("count") else digits
+            rows = [
+                [labels[origin], *("" if np.isnan(v) else amount(v, places) for v in values)]
+                for origin, *values in square.iloc[-size:, :size].itertuples()
+            ]
+            header = ["Origin", *(f"{age:.0f}" for age in ages.iloc[:size])]
+            grids[f"{title}, cumulative, by months of development{cropped}"] = Grid(header, rows)
+    return grids
+
+
+def largest_claims(claims: pd.DataFrame, labels: dict[Any, str], digits: int) -> Grid:
+    money = {"paid": "Paid", "case_estimate": "Case estimate"}
+    money |= {"reserve": "Reserve", "process_se": "Process error"}
+    shown = [column for column in money if claims[column].notna().any()]
+    rows = [
+        [row["claim_id"], labels[row["origin"]], f"{row['age']:.2f}"]
+        + [amount(row[column], digits) for column in shown]
+        for _, row in claims.nlargest(LARGEST_CLAIMS, ["reserve", "paid"]).iterrows()
+    ]
+    return Grid(["Claim", "Origin", "Years since report", *map(money.__getitem__, shown)], rows, 2)
+
+
+def parameters(table: pd.DataFrame) -> Grid:
+    def figure(value: float) -> str:
+        return amount(value, 0 if abs(value) >= 1000 else 4)
+
+    def span(row: Any) -> str:
+        if pd.notna(row.period_start):
+            return f"from {row.period_start:%Y-%m-%d}"
+        if pd.isna(row.age_from):
+            return ""
+        end = "on" if pd.isna(row.age_to) else f"to {row.age_to:.2f}"
+        return f"age {row.age_from:.2f} {end}"
+
+    rows = [
+        [row.component, row.parameter, span(row), figure(row.estimate), figure(row.se)]
+        for row in table.head(MOST_PARAMETERS).itertuples()
+    ]
+    if len(table) > MOST_PARAMETERS:
+        rows.append(["The rest are in parameters.parquet", *[""] * 4])
+    return Grid(["Component", "Parameter", "Applies", "Estimate", "Standard error"], rows, 3)
+
+
+def reconciliation(table: pd.DataFrame) -> Grid:
+    rows = [
+        [name, measure, *(amount(value, 2 * (measure == "money")) for value in values)]
+        for name, measure, *values in table.itertuples(index=False)
+    ]
+    return Grid(["Table", "Measure", "Read", "Used", "Quarantined", "Out of scope"], rows, 2)
+
+
+def quarantine(table: pd.DataFrame) -> Grid:
+    rows = [
+        [name, reason, f"{group['file'].iloc[0]} row {group['row'].iloc[0]}", f"{len(group):,}"]
+        for (name, reason), group in table.groupby(["table", "reason"], sort=False)
+    ]
+    return Grid(["Table", "Reason", "First at", "Rows"], rows, 3)
+
+
+def inputs(inputs: list[dict[str, Any]]) -> Grid:
+    rows = [
+        [
+            file["table"],
+            file["file"],
+            ", ".join(f"{key} {value!r}" for key, value in file["inferred"].items()),
+            file["sha256"][:16],
+            f"{file['rows']:,}",
+        ]
+        for file in inputs
+    ]
+    return Grid(["Table", "File", "Read as", "SHA-256 (start)", "Rows"], rows, 4)

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import reserving_core as rc
+from tests.support.triangles import assert_calibrated, given, observed, still_to_pay
+
+NAN = np.nan
+PAID = [[40, 80, 100], [60, 120, NAN], [30, NAN, NAN]]
+
+
+def test_both_methods_match_a_hand_calculation():
+    triangles = given(PAID, premium=[200, 250, 250])
+    fixed = rc.reserve(
+        triangles, "bornhuetter_ferguson", loss_ratio={"2001": 1, "2002": 0.8, "2003": 0.6}
+    )
+    assert fixed.by_origin["reserve"].tolist() == pytest.approx([0, 40, 90])
+    assert fixed.cash_flows["amount"].tolist() == pytest.approx([40, 60, 30])
+    assert rc.reserve(triangles, "cape_cod").by_origin["reserve"].tolist() == pytest.approx(
+        [0, 25, 75]
+    )
+    by_exposure = rc.reserve(given(PAID, exposure=[4, 5, 5]), "cape_cod")
+    assert by_exposure.reserve == pytest.approx(100)
+
+
+@pytest.mark.parametrize(
+    ("method", "volumes", "reason"),
+    [
+        ("cape_cod", {}, "premium or exposure"),
+        ("cape_cod", {"premium": [5, 0, 5]}, "2002-01-01 has no positive premium"),
+        ("bornhuetter_ferguson", {"premium": [5, 5, 5]}, "loss_ratio"),
+    ],
+)
+def test_what_is_missing_is_said(method, volumes, reason):
+    with pytest.raises(rc.CannotAnswer, match=reason):
+        rc.reserve(given(PAID, **volumes), method)
+
+
+@pytest.mark.parametrize("scatter", [0, 0.08])
+def test_cape_cods_error_agrees_with_simulation(scatter):
+    premium, errors, stated = np.linspace(8000, 12_000, 20), [], []
+    for seed in range(400):
+        rng = np.random.default_rng(seed)
+        means = np.outer(
+            premium * rng.normal(0.7, 0.7 * scatter, 20), [0.2, 0.3, 0.2, 0.15, 0.1, 0.05]
+        )
+        square = 10.0 * rng.poisson(means / 10)
+        result = rc.reserve(given(observed(square), premium=premium), "cape_cod")
+        errors.append(result.reserve - still_to_pay(square))
+        stated.append(result.prediction_se)
+    assert_calibrated(errors, stated)
