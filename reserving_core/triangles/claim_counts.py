@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from reserving_core.arrays import Floats, ratio
-from reserving_core.errors import Finding
+from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.prediction_error import PredictionError
 from reserving_core.result import Block
 from reserving_core.triangles.chain_ladder import pattern_findings
@@ -22,6 +22,15 @@ from reserving_core.triangles.poisson import PoissonFit
 class Counts:
     triangles: Triangles
     with_tail: bool
+
+    def __post_init__(self) -> None:
+        periods = self.triangles.periods
+        if max(round(periods.ages(1)[0] * 12), 1) != periods.step:
+            raise CannotAnswer(
+                "uneven_periods",
+                "This needs development periods of equal length, and at this valuation date the "
+                'first is shorter. Set a finer triangles.development_grain, such as "quarter".',
+            )
 
     @cached_property
     def fit(self) -> PoissonFit:

@@ -1,6 +1,6 @@
 """Reserves from an expected cost for each origin, and chain ladder's pattern."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
@@ -58,21 +58,26 @@ def forecast(triangles: Triangles, settings: VolumeSettings, rates: Floats | Non
             np.minimum(triangles.periods.reached + periods, len(pattern) - 1) if periods else column
         )
         unpaid, used_up = cost * (1 - pattern[age]), prior * pattern[column]
-        noise = fit.dispersion * abs(level) * used_up.sum() + between * level**2 * used_up @ used_up
-        level_variance = noise / used_up.sum() ** 2
-        if rates is not None:
-            level_variance = np.maximum(level_variance, (level - 1) ** 2)
+        weights, unit = used_up / used_up.sum(), prior * (1 - pattern[age])
+        level_variance = fit.dispersion * abs(level) / used_up.sum()
         relative = np.column_stack(
             [(projection.wait > periods) / projection.factor, np.full(len(cost), 1 / tail.factor)]
         )
         by_factor = (cost * pattern[age] * (age < len(pattern) - 1))[:, None] * relative
+        by_origin = -np.diag(unpaid)
         if rates is None:
-            by_factor += np.outer(unpaid, used_up @ relative / used_up.sum())
+            # The estimated level moves with the pattern, and with each origin's true cost.
+            by_factor += np.outer(unpaid, weights @ relative)
+            by_origin += np.outer(unpaid, weights)
+        else:
+            level_variance += between * level**2 * weights @ weights
+            level_variance = np.maximum(level_variance, (level - 1) ** 2)
         later = np.arange(len(pattern)) > age[:, None]
         return PredictionError.of(
-            fit.dispersion * np.abs(cells).sum(axis=1, where=later) + between * unpaid**2,
+            fit.dispersion * np.abs(cells).sum(axis=1, where=later),
             (by_factor, np.append(projection.factor_variance(periods), tail.se**2)),
-            ((prior * (1 - pattern[age]))[:, None], np.array([level_variance])),
+            (by_origin, np.full(len(cost), between)),
+            (unit[:, None], np.array([level_variance])),
         )
 
     expected: Block = {"component": "expected_cost", "parameter": f"per_{name}"}
@@ -82,7 +87,7 @@ def forecast(triangles: Triangles, settings: VolumeSettings, rates: Floats | Non
         by_period(triangles, cells),
         error(0),
         error(0).resolved_by(error(triangles.periods.per_year)),
-        [*blocks, *pattern_blocks(projection, replace(tail, sigma=np.nan))],
+        [*blocks, *pattern_blocks(projection, tail)],
         newest_cost=float(cost[-1]),
         findings=pattern_findings(projection, tail),
     )

@@ -25,8 +25,8 @@ def account(table: Table, used: Mask, money: Floats | None = None) -> dict[str, 
         "out_of_scope": table.valid & ~used,
     }
     if money is None:
-        sums = {name: np.count_nonzero(rows) for name, rows in parts.items()}
-        return {"table": table.name, "measure": "rows"} | sums
+        sums = {name: int(np.count_nonzero(rows)) for name, rows in parts.items()}
+        return {"table": table.name, "measure": "rows", **sums}
     readable = ~np.isnan(money)
     totals = {name: money.sum(where=readable & rows) for name, rows in parts.items()}
     return {"table": table.name, "measure": "money"} | totals

@@ -11,6 +11,8 @@ from reserving_core.methods import METHODS
 from tests.support import triangles
 from tests.support.books import END, book_of
 
+ON_COUNTS = ("double_chain_ladder", "vnj", "collective")
+
 
 def settings_for(method, loss_ratio):
     return {"bornhuetter_ferguson": {"loss_ratio": loss_ratio}, "odp": {"draws": 200}}.get(
@@ -36,6 +38,10 @@ def test_it_reserves_past_accidents_only_with_cash_flows_errors_and_capital(
     books, method, day, development_grain
 ):
     simulated, book = books[0], books[1][day]
+    if method in ON_COUNTS and day != END and development_grain is None:
+        with pytest.raises(rc.CannotAnswer, match="development_grain"):
+            rc.reserve(book, method)
+        return
     rate = simulated.payments["amount"].sum() / simulated.exposure["exposure"].sum()
     result = rc.reserve(
         book, method, development_grain=development_grain, **settings_for(method, rate)

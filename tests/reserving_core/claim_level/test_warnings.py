@@ -7,7 +7,7 @@ from tests.support.books import END, book_of, portfolio
 
 
 def single_payments(accident, delay, life, amount):
-    """Days before the valuation, days of delay and days open, for claims that pay as they settle."""
+    """Days before the valuation, of delay and open, for claims that pay as they settle."""
     days = np.datetime64(END) + np.floor(
         [1 - accident, 1 - accident + delay, 1 - accident + delay + life]
     ).astype(int)

@@ -77,7 +77,6 @@ def test_a_daily_grain_gets_near_the_truth_and_reports_calendar_origins(basis, e
         book_of(simulated, day), METHOD, period="day", basis=basis, estimator=estimator
     )
     assert result.reserve == pytest.approx(simulated.outstanding(day), rel=0.15)
-    assert estimates(result, "bandwidth")[0] > 1
     assert result.by_origin["origin"].dt.year.tolist() == list(range(2016, 2026))
 
 

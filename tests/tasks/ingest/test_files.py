@@ -59,7 +59,7 @@ def test_skipped_rows_are_noted_and_rows_keep_their_spreadsheet_numbers(project)
         (PAYMENTS.replace(",1234", ',"1234'), "row 2, opens a quotation that swallows"),
         (PAYMENTS.replace("amount", "Amount,AMOUNT"), "2 columns named 'amount'"),
         ("", "is empty"),
-        (gzip.compress(PAYMENTS.encode())[:-9], "damaged or incomplete gzip"),
+        (gzip.compress(PAYMENTS.encode(), mtime=0)[:-9], "damaged or incomplete gzip"),
         (b"PAR1 and no more", "damaged or incomplete Parquet"),
         (b"PK\x03\x04 and no more", "cannot be opened as a workbook"),
         (bytes(range(256)) * 4, "is not text"),
