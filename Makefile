@@ -18,6 +18,7 @@ lint: $(READY)
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.triangles
 
 install: $(READY)
 

@@ -63,7 +63,7 @@ def main() -> int:
         config = Path(temporary, "reserving.toml")
         config.write_text(CONFIG.format(names=NAMES, path=Path(sys.argv[1]).resolve()))
         loop, started = plain_loop(config), time.perf_counter()
-        command = [Path(sys.executable).with_name("reserving"), "run", config]
+        command = [str(Path(sys.executable).with_name("reserving")), "run", str(config)]
         subprocess.run(command, check=True, capture_output=True)
         whole = time.perf_counter() - started
         reserves = pd.read_parquet(next(Path(temporary).glob("runs/*/run=*/reserves.parquet")))

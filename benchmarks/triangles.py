@@ -37,23 +37,28 @@ def their_bootstrap() -> float:
     return float(np.std(cl.Chainladder().fit(resampled).ibnr_.sum("origin").values))
 
 
-def monthly_triangles() -> tuple[float, float]:
-    """Seconds for us and for them, from the same two frames. Each has to join them."""
+def monthly_triangles() -> list[float]:
+    """Seconds for us and for them: to build the triangle, and first to join payments to claims."""
     claims, payments = books.extract(450_000)
     payments = payments.sample(PAYMENTS, random_state=1).sort_index()
 
+    def our_join() -> rc.Book:
+        return rc.book_as_at(claims, payments, books.VALUATION_DATE)
+
+    def their_join() -> pd.DataFrame:
+        return payments.merge(claims[["claim_id", "accident_date"]])
+
+    book, rows = our_join(), their_join()
+
     def ours() -> np.ndarray:
-        book = rc.book_as_at(claims, payments, books.VALUATION_DATE)
         return rc.build_triangles(book, grain="month").paid
 
     def theirs() -> np.ndarray:
-        rows = payments.merge(claims[["claim_id", "accident_date"]])
         made = cl.Triangle(rows, "accident_date", "payment_date", ["amount"], cumulative=False)
         return made.incr_to_cum().set_backend("numpy").values[0, 0]
 
     np.testing.assert_allclose(np.nan_to_num(ours()), np.nan_to_num(theirs()), atol=1e-3)
-    seconds = pd.DataFrame([[_seconds(ours), _seconds(theirs)] for _ in range(3)]).min()
-    return seconds[0], seconds[1]
+    return [min(_seconds(work) for _ in range(3)) for work in (ours, theirs, our_join, their_join)]
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -89,8 +94,11 @@ def main() -> int:
             f"Bootstrap, {name}: {run.seconds:.2f} s, {run.peak_gb:.2f} GB, deviation "
             f"{run.detail:,.0f}"
         )
-    built, peer = isolated(monthly_triangles)
+    built, peer, *joins = isolated(monthly_triangles)
     print(f"Monthly triangles: ours {built:.2f} s, theirs {peer:.2f} s")
+    print(
+        f"Before that: our validation, join and cut {joins[0]:.2f} s; their join {joins[1]:.2f} s"
+    )
     return report(
         [
             ("Bootstrap time, as a share of theirs", ours.seconds / theirs.seconds, 0.1),

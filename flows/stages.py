@@ -47,13 +47,18 @@ class Stages:
         return [{str(job.segment): next(entries) for job in jobs} for jobs in lists]
 
     def _run(self, batches: list[list[Job]]) -> list[Entry]:
-        futures = {self._submit(batch): batch for batch in batches}
+        futures: dict[PrefectFuture[Any], list[Job]] = {}
         stages = " and ".join(dict.fromkeys(batch[0].stage for batch in batches))
         with progress.bar(stages, sum(map(len, batches))) as step:
-            for future in as_completed(list(futures)):
-                future.wait()
-                progress.say(f"{_label(futures[future])}: {future.state.name}")
-                step(len(futures[future]))
+            # Many small jobs spend their time in Python, where threads only hinder each other.
+            crowded = any(len(batch) > 1 for batch in batches)
+            for wave in [[batch] for batch in batches] if crowded else [batches]:
+                started = {self._submit(batch): batch for batch in wave}
+                for future in as_completed(list(started)):
+                    future.wait()
+                    progress.say(f"{_label(started[future])}: {future.state.name}")
+                    step(len(started[future]))
+                futures |= started
         for future in futures:
             future.result()
         entries = [

@@ -4,12 +4,14 @@ from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from reserving_core.arrays import Dates, Floats, Mask
 from reserving_core.book import Book, cut
 from reserving_core.errors import InputError
 from reserving_core.exposure import Exposure
 from reserving_core.history import Entries, History, Scope
+from reserving_core.id_index import IdIndex
 
 
 def book_as_at(
@@ -32,15 +34,18 @@ def book_as_at(
     Dates must be dates, timestamps or ISO text. The first invalid value raises `InputError`.
     """
     held = _Table("claims", claims)
-    ids = pd.Index(held.column("claim_id"))
-    held.refuse(ids.isna() | ids.duplicated(), "claim_id", "is empty or repeated")
+    ids = IdIndex(held.ids())
+    repeated = ids.of_row != np.arange(len(claims))
+    held.refuse(
+        held.column("claim_id").isna().to_numpy() | repeated, "claim_id", "is empty or repeated"
+    )
     accident, report = held.dates("accident_date"), held.dates("report_date")
     settlement = held.dates("settlement_date", required=False)
     held.refuse(report < accident, "report_date", "is before the accident")
     held.refuse(settlement < report, "settlement_date", "is before the report")
 
     def entries(table: _Table, date_column: str, amount_column: str) -> Entries:
-        claim = ids.get_indexer(table.column("claim_id"))
+        claim = ids.find(table.ids())
         table.refuse(claim < 0, "claim_id", "is not among the claims")
         dates = table.dates(date_column)
         table.refuse(dates < report[claim], date_column, "is before the claim's report")
@@ -53,7 +58,9 @@ def book_as_at(
         conflicts = estimates.conflicts()
         table.refuse(conflicts, "outstanding", "is one of two balances for one claim and day")
     return cut(
-        History(ids.astype("str"), accident, report, settlement, paid, estimates),
+        History(
+            pd.Index(pd.array(ids.ids, dtype="str")), accident, report, settlement, paid, estimates
+        ),
         Scope(as_date(valuation_date)),
         None if exposure is None else _exposure(exposure),
     )
@@ -86,9 +93,20 @@ class _Table:
             raise InputError("missing_column", f"The {self.name} need a column named {name}.")
         return self.frame[name]
 
+    def ids(self) -> pa.ChunkedArray:
+        values = self.column("claim_id")
+        text = pa.array(values if values.dtype.kind in "iuf" else values.astype("str"))
+        return (
+            pa.chunked_array(text if isinstance(text, pa.ChunkedArray) else [text])
+            .cast(pa.string())
+            .fill_null("")
+        )
+
     def dates(self, name: str, required: bool = True) -> Dates:
         values = self.column(name)
-        parsed = pd.to_datetime(values, format="ISO8601", errors="coerce").dt.tz_localize(None)
+        typed = values.dtype.kind == "M"
+        parsed = values if typed else pd.to_datetime(values, format="ISO8601", errors="coerce")
+        parsed = parsed.dt.tz_localize(None)
         unread = parsed.isna() & (values.notna() | required)
         self.refuse(unread.to_numpy(), name, "is not a date (YYYY-MM-DD)")
         return parsed.to_numpy().astype("datetime64[D]")

@@ -65,6 +65,12 @@ class ReserveResult:
         return float(np.hypot(self.process_se, self.estimation_se))
 
 
+def quantiles(draws: Floats, probabilities: Floats = PROBABILITIES) -> Floats:
+    """Median-unbiased. One sort is far quicker than NumPy's selection of a thousand of them."""
+    position = (len(draws) + 1 / 3) * probabilities - 2 / 3
+    return np.interp(position, np.arange(len(draws)), np.sort(draws))
+
+
 def assemble(
     periods: Periods,
     paid: Floats,
@@ -112,8 +118,8 @@ def parameter_table(blocks: Iterable[Block]) -> pd.DataFrame:
     columns: dict[str, list[object]] = {name: [] for name in PARAMETER_COLUMNS}
     for block in blocks:
         for name, values in columns.items():
-            values.extend(
-                np.broadcast_to(np.array(block.get(name)), np.shape(block["estimate"])).tolist()
-            )
+            given = block.get(name)
+            many = isinstance(given, np.ndarray | list)
+            values.extend(given if many else [given] * len(block["estimate"]))  # type: ignore[arg-type]
     typed = {name: np.array(columns[name], kind) for name, kind in PARAMETER_COLUMNS.items()}
     return pd.DataFrame(typed)

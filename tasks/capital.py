@@ -3,12 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from reserving_core.capital.risk import assess
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.result import PROBABILITIES
+from reserving_core.result import PROBABILITIES, quantiles
 from schemas.settings import Capital
 from tasks import progress
 from tasks.packing import unpack
@@ -25,7 +24,7 @@ def build(folder: Path, segment: str, booked: Artifact, settings: Capital) -> No
     method, basis = unpack(booked.path)
     row: dict[str, Any] = {"segment": segment, "method": method, "scenarios": 0}
     findings: tuple[Finding, ...] = ()
-    quantiles = pd.DataFrame()
+    table = pd.DataFrame()
     try:
         if settings.scenarios == 0:
             row["status"] = "skipped"
@@ -36,12 +35,12 @@ def build(folder: Path, segment: str, booked: Artifact, settings: Capital) -> No
                 risk = assess(basis, segment=segment, advance=advance, **settings.model_dump())
             row |= {key: getattr(risk, key) for key in ("scr", "scr_se", "cdr_mean", "cdr_sd")}
             row |= {"scenarios": risk.scenarios, "basis": risk.basis, "status": "ok"}
-            cdr = np.quantile(risk.cdr, PROBABILITIES, method="median_unbiased")
-            quantiles = pd.DataFrame({"segment": segment, "probability": PROBABILITIES, "cdr": cdr})
+            cdr = quantiles(risk.cdr)
+            table = pd.DataFrame({"segment": segment, "probability": PROBABILITIES, "cdr": cdr})
             findings = risk.findings
     except CannotAnswer as refusal:
         row["status"] = refusal.message
         findings = (Finding("warning", "no_capital", f"There is no SCR. {refusal.message}"),)
     write_part(folder, "capital", [pd.DataFrame([row])])
-    write_part(folder, "cdr_distribution", [quantiles])
+    write_part(folder, "cdr_distribution", [table])
     write_part(folder, "findings", [findings_table(findings, segment, method)])

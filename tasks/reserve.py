@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from reserving_core.book import Book
 from reserving_core.errors import CannotAnswer, Finding
@@ -74,19 +76,22 @@ def build(
         pack(folder / BOOKED, (booked, results[booked]._capital_basis))
     elif len(choices) > 1:
         pack(folder / BOOKED, (choices[0], None))
-    rows = [
+    summary = [
         {"segment": segment, "method": name, "selected": name == (booked or choices[0])}
         | {figure: getattr(results.get(name), figure, None) for figure in _FIGURES}
         | {"status": refusals[name].message if name in refusals else "ok"}
         for name in settings
     ]
-    write_part(folder, "reserves", [pd.DataFrame(rows)])
+    write_part(folder, "reserves", [pd.DataFrame(summary)])
     for table, attribute in _TABLES.items():
         parts = {name: getattr(result, attribute) for name, result in results.items()}
         given = {name: part for name, part in parts.items() if part is not None}
-        write_part(
-            folder, table, [labelled(p, segment=segment, method=n) for n, p in given.items()]
-        )
+        if given:
+            position = np.arange(len(given)).repeat([len(part) for part in given.values()])
+            rows = labelled(pd.concat(given.values(), ignore_index=True), segment=segment)
+            write_part(
+                folder, table, [rows.append_column("method", pa.array(list(given)).take(position))]
+            )
 
     findings = [findings_table(result.findings, segment, name) for name, result in results.items()]
     findings += [findings_table([refusal], segment, name) for name, refusal in refusals.items()]

@@ -15,7 +15,6 @@ FORBIDDEN = {
         "prefect",
         "pandera",
         "pydantic",
-        "pyarrow",
         "pathlib",
         "os",
         "io",

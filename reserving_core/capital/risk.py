@@ -10,7 +10,7 @@ from reserving_core.arrays import Floats
 from reserving_core.capital.claim_by_claim import ClaimByClaim
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.errors import CannotAnswer, Finding, InputError
-from reserving_core.result import OneYearMoments, ReserveResult
+from reserving_core.result import OneYearMoments, ReserveResult, quantiles
 from reserving_core.seeds import in_chunks
 from reserving_core.triangles.bootstrap import Bootstrap, Resampling
 
@@ -91,7 +91,7 @@ def summarise(cdr: Floats) -> OneYearRisk:
     """The quantile's error is read from the order statistics that bracket it with 95% chance."""
     reach = 1.96 * np.sqrt(CONFIDENCE * (1 - CONFIDENCE) / len(cdr))
     levels = np.clip([CONFIDENCE - reach, CONFIDENCE, CONFIDENCE + reach], 0, 1)
-    low, scr, high = np.quantile(-cdr, levels, method="median_unbiased")
+    low, scr, high = quantiles(-cdr, levels)
     error = (high - low) / (levels[2] - levels[0]) * reach / 1.96
     findings: tuple[Finding, ...] = ()
     if len(cdr) < SCENARIOS_TO_TRUST:

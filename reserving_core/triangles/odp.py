@@ -7,7 +7,7 @@ import pandas as pd
 
 from reserving_core.errors import Finding, InputError
 from reserving_core.evidence import Evidence
-from reserving_core.result import PROBABILITIES, ReserveResult
+from reserving_core.result import PROBABILITIES, ReserveResult, quantiles
 from reserving_core.seeds import in_chunks
 from reserving_core.triangles.bootstrap import Bootstrap, Resampling
 from reserving_core.triangles.chain_ladder import pattern_findings, unpaid_origins
@@ -55,8 +55,7 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
         )
         spread = float(totals.std(ddof=1))
         forecast.parameters.append(scalars("bootstrap", mean=float(totals.mean()), sd=spread))
-        quantiles = np.quantile(totals, PROBABILITIES, method="median_unbiased")
-        distribution = pd.DataFrame({"probability": PROBABILITIES, "amount": quantiles})
+        distribution = pd.DataFrame({"probability": PROBABILITIES, "amount": quantiles(totals)})
         if spread > UNSTABLE_RATIO * np.sqrt(error.total) + 1e-6:
             message = (
                 "The bootstrap is far wider than the analytic error, because some resampled "

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 
 from reserving_core.arrays import NO_DATE, Dates, Ints, Mask, is_last_of_run
 from reserving_core.errors import InputError
+from reserving_core.id_index import IdIndex
 from schemas.data_settings import ClaimsSource
 from tasks.ingest import limits
 from tasks.ingest.header import normalise
-from tasks.ingest.id_index import IdIndex
 from tasks.ingest.parsing import distinct
 from tasks.ingest.table import Table
 from tasks.wording import listed, quoted

@@ -20,13 +20,15 @@ from tasks.report.headline import (
 )
 from tasks.terminal import MOST_FINDINGS, merged
 
+SECTIONS_AMONG_MANY = 10
 Tables = dict[str, pd.DataFrame]
 
 
 def render_page(tables: Tables, provenance: dict[str, Any]) -> str:
     headline = booked(tables["reserves"], tables["capital"])
     digits, findings = decimals(headline), tables["findings"]
-    shown = headline.dropna(subset="reserve").nlargest(MOST_SEGMENTS, "reserve").sort_index()
+    count = MOST_SEGMENTS if len(headline) <= MOST_SEGMENTS else SECTIONS_AMONG_MANY
+    shown = headline.dropna(subset="reserve").nlargest(count, "reserve").sort_index()
     by_segment = {name: table for name, table in tables.items() if "segment" in table}
     segments = []
     with charts.styled(), progress.bar("report sections", len(shown)) as advance:

@@ -3,7 +3,7 @@ import pyarrow as pa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tasks.ingest.id_index import IdIndex
+from reserving_core.id_index import IdIndex
 
 IDS = st.lists(
     st.builds(
