@@ -1,7 +1,7 @@
 """Closed-form moments of what an open claim has still to pay.
 
 These follow Wahl (2019), Propositions 1 to 3, with severity free to vary by age and event. The
-variances printed there are too high: see docs/methods.md.
+variances printed there are too high: see docs/claim-level-methods.md.
 """
 
 from dataclasses import dataclass
