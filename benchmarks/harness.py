@@ -24,15 +24,21 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def measure(work: Callable[..., Any], *arguments: Any, repeats: int = 3) -> Measurement:
-    """The fastest of a few runs. Imports are not timed, on either side of a comparison."""
-    runs = [isolated(_timed, work, *arguments) for _ in range(repeats)]
-    return min(runs, key=lambda run: run.seconds)
+def measure(*works: Callable[[], Any], repeats: int = 6) -> list[Measurement]:
+    """The fastest of several runs of each. They take turns, so that a busy spell hits all alike.
+
+    Imports are not timed, on either side of a comparison.
+    """
+    runs: list[list[Measurement]] = [[] for _ in works]
+    for turn in range(repeats):
+        for at in sorted(range(len(works)), reverse=bool(turn % 2)):
+            runs[at].append(isolated(_timed, works[at]))
+    return [min(own, key=lambda run: run.seconds) for own in runs]
 
 
-def _timed(work: Callable[..., Any], *arguments: Any) -> Measurement:
+def _timed(work: Callable[[], Any]) -> Measurement:
     started = time.perf_counter()
-    detail = work(*arguments)
+    detail = work()
     return Measurement(time.perf_counter() - started, _peak_gb(), detail)
 
 

@@ -19,6 +19,7 @@ from reserving_core.methods import METHODS
 from tasks.config import load_project
 from tasks.ingest.reading import read_inputs
 from tasks.ingest.sources import locate
+from tasks.store import read_json
 
 NEED_COUNTS = ("double_chain_ladder", "vnj", "collective")
 NAMES = [name for name, method in METHODS.items() if not method.fit and name not in NEED_COUNTS]
@@ -66,10 +67,14 @@ def main() -> int:
         command = [str(Path(sys.executable).with_name("reserving")), "run", str(config)]
         subprocess.run(command, check=True, capture_output=True)
         whole = time.perf_counter() - started
-        reserves = pd.read_parquet(next(Path(temporary).glob("runs/*/run=*/reserves.parquet")))
+        [run] = Path(temporary).glob("runs/*/run=*")
+        reserves = pd.read_parquet(run / "reserves.parquet")
+        stages = sum(stage["seconds"] for stage in read_json(run / "manifest.json")["stages"])
     answers = reserves.groupby("method", sort=False)[["reserve", "prediction_se"]].count()
     print(f"{reserves['segment'].nunique()} triangles, of which these get a figure:\n{answers}")
-    print(f"Plain loop {loop:.0f} s; the whole command {whole:.0f} s")
+    print(
+        f"Plain loop {loop:.0f} s; the whole command {whole:.0f} s, {stages:.0f} s of it in stages"
+    )
     return report([("Seconds added by server, tasks, files and report", whole - loop, 60)])
 
 

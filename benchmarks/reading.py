@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -50,10 +51,10 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         isolated(write, folder)
-        baseline = measure(books.read_with_pandas, folder)
-        clean, german, bad = (
-            measure(run_check, folder / f"{name}.toml") for name in ("clean", "german", "bad")
-        )
+        checks = [
+            partial(run_check, folder / f"{name}.toml") for name in ("clean", "german", "bad")
+        ]
+        baseline, clean, german, bad = measure(partial(books.read_with_pandas, folder), *checks)
     assert german.detail == clean.detail
     assert bad.detail["rejected_rows"] == 1
     print(f"{CLAIMS:,} claims and {PAYMENTS:,} payments")

@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from benchmarks import books
@@ -47,8 +48,9 @@ def main() -> int:
         with tempfile.TemporaryDirectory() as temporary:
             folder = Path(temporary)
             payments = isolated(write, folder, count)
-            baseline = measure(books.read_with_pandas, folder)
-            runs.append(ours := measure(ingest_through_reserve, folder))
+            works = (books.read_with_pandas, ingest_through_reserve)
+            baseline, ours = measure(*(partial(work, folder) for work in works))
+            runs.append(ours)
         print(f"{count:,} claims and {payments:,} payments")
         print(f"  pandas {baseline.seconds:.2f} s; ours {ours.seconds:.2f} s: {ours.detail}")
     return report(

@@ -88,7 +88,7 @@ def smoothing() -> float:
 
 
 def main() -> int:
-    ours, theirs = measure(our_bootstrap), measure(their_bootstrap, repeats=1)
+    ours, theirs = measure(our_bootstrap, their_bootstrap, repeats=1)
     for name, run in (("ours", ours), ("theirs", theirs)):
         print(
             f"Bootstrap, {name}: {run.seconds:.2f} s, {run.peak_gb:.2f} GB, deviation "

@@ -25,7 +25,7 @@ class Entries:
     date: Dates
     amount: Floats
 
-    def take(self, rows: Ints, new_position: Ints | None = None) -> "Entries":
+    def take(self, rows: Ints | Mask, new_position: Ints | None = None) -> "Entries":
         claim = self.claim[rows] if new_position is None else new_position[self.claim[rows]]
         return Entries(claim, self.date[rows], self.amount[rows])
 

@@ -22,7 +22,9 @@ def write_part(folder: Path, name: str, frames: Iterable[pd.DataFrame | pa.Table
 def labelled(frame: pd.DataFrame | pa.Table, **labels: str) -> pa.Table:
     """With a constant column for each label."""
     if isinstance(frame, pd.DataFrame):
-        frame = pa.table({name: pa.array(column) for name, column in frame.items()})
+        frame = pa.table(
+            {name: pa.array(column.values, from_pandas=True) for name, column in frame.items()}
+        )
     for name, label in labels.items():
         frame = frame.append_column(
             name, pa.repeat(pa.scalar(label, pa.large_string()), len(frame))
@@ -43,7 +45,12 @@ def gather_table(folder: Path, name: str, paths: Iterable[Path]) -> pd.DataFrame
 
 
 def _write(folder: Path, name: str, table: pa.Table) -> None:
-    pq.write_table(table, folder / f"{name}.parquet", use_dictionary=["segment", "method"])
+    pq.write_table(
+        table,
+        folder / f"{name}.parquet",
+        use_dictionary=["segment", "method"],
+        write_statistics=len(table) > 10_000,
+    )
 
 
 def findings_table(

@@ -9,8 +9,7 @@ import pyarrow.compute as pc
 from reserving_core.arrays import Ints, Mask
 from reserving_core.errors import Finding
 from reserving_core.history import Entries, History
-from tasks.ingest import claims as claim_rules
-from tasks.ingest.claims import ClaimIndex
+from tasks.ingest.claims import ClaimIndex, segments_of
 from tasks.ingest.table import Table
 from tasks.wording import counted
 
@@ -34,10 +33,9 @@ class Extract:
         return self.tables.get("payments", self.tables["claims"])
 
 
-def join(tables: dict[str, Table]) -> Extract:
+def join(tables: dict[str, Table], index: ClaimIndex) -> Extract:
     table = tables["claims"]
-    index = claim_rules.index_claims(table)
-    segments, segment = claim_rules.segments_of(table)
+    segments, segment = segments_of(table)
     kept = np.flatnonzero(index.row >= 0)
     rows, claim_of_row = index.row[kept], (np.cumsum(index.row >= 0) - 1)[index.ids.of_row]
 
@@ -49,7 +47,7 @@ def join(tables: dict[str, Table]) -> Extract:
     payment_rows = np.flatnonzero(pays)
     payments = Entries(claim, paying["payment_date"], paying["amount"])
     if len(payment_rows) < len(paying):
-        payments = payments.take(payment_rows)
+        payments = payments.take(pays)
 
     report = table["report_date"][rows]
     history = History(

@@ -47,15 +47,19 @@ class Selection(Protocol):
 def read_inputs(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
     """Invalid rows are marked, not raised. What stops the reading is raised all at once."""
     with ThreadPoolExecutor() as pool:
-        read = list(pool.map(lambda name: _read_table(name, data, inputs), data.sources))
+        reading = {name: pool.submit(_read_table, name, data, inputs) for name in data.sources}
+        # The claims are indexed while the payments, which take longer, are still being read.
+        table, doubts = reading["claims"].result() if data.claims else (None, [])
+        index = None if table is None or doubts else claims.index_claims(table)
+        read = [future.result() for future in reading.values()]
     tables = {table.name: table for table, _ in read if table is not None}
     refusals = [refusal for _, own in read for refusal in own]
     if not refusals:
         scope = Scope(valuation_date, data.accidents_from)
         try:
-            if data.triangles:
+            if index is None:
                 return TriangleSelection.of(tables, data, scope, year_end)
-            return ClaimSelection(join(tables), scope, data)
+            return ClaimSelection(join(tables, index), scope, data)
         except InputError as refusal:
             refusals.append(refusal)
     raise InvalidRows.of(tables.values(), InputError.combining(refusals))
