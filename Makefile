@@ -1,31 +1,33 @@
 PYTHON ?= python3
 BIN := .venv/bin
-READY := .venv/.ready
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint benchmark install constraints
+.PHONY: demo test lint benchmark constraints
 
-demo: $(READY)
+demo: .venv/.product
 	$(BIN)/reserving demo
 
-test: $(READY)
+test: .venv/.tools
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
-lint: $(READY)
+lint: .venv/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(READY)
-	$(BIN)/python -m benchmarks.scale
-	$(BIN)/python -m benchmarks.reading
-	$(BIN)/python -m benchmarks.triangles
+benchmark: .venv/.tools
+	@status=0; for name in scale reading triangles; do \
+		$(BIN)/python -m benchmarks.$$name || status=1; \
+	done; exit $$status
 
-install: $(READY)
-
-$(READY): pyproject.toml constraints.txt
+.venv/.product: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=/path/to/python")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,sql]"
+	$(INSTALL) .
+	touch $@
+
+.venv/.tools: .venv/.product
+	$(INSTALL) ".[dev,sql]"
 	touch $@
 
 # For maintainers; needs uv. Unlike uv.lock, the result names no package index.

@@ -41,12 +41,16 @@ def check(project: Project) -> Checked:
     try:
         require_segments(list(settings.segments), selection.all_segments, "[segments]")
         lines += ["", f"As at {project.valuation_date}:", _reconciliation(selection)]
-        lines += finding_lines(selection.findings().to_pandas(), ("warning", "note"))
+        findings = selection.findings().to_pandas()
+        lines += finding_lines(findings, ("warning", "note"))
+        lines += filter(None, [problems.write_list(output / "findings.csv", findings)])
     except InputError as error:
         refusal = error
 
     invalid = problems.InvalidRows.of(tables, refusal) if figures["rejected_rows"] else None
-    where = problems.write_list(output, getattr(invalid, "rows", pd.DataFrame()))
+    where = problems.write_list(
+        output / problems.LIST_NAME, getattr(invalid, "rows", pd.DataFrame())
+    )
     if invalid and (refusal or data.on_invalid == "stop"):
         refusal = InputError(invalid.code, f"{invalid.message}\n{where}")
     elif invalid:

@@ -38,8 +38,6 @@ def finding_lines(findings: pd.DataFrame, levels: tuple[str, ...]) -> list[str]:
         for place, message in merged(findings, level)
     ]
     if len(texts) > MOST_FINDINGS:
-        texts[MOST_FINDINGS:] = [
-            f"{len(texts) - MOST_FINDINGS:,} more findings are in the report of a run."
-        ]
+        texts[MOST_FINDINGS:] = [f"{len(texts) - MOST_FINDINGS:,} more findings are not shown."]
     lines = [textwrap.fill(t, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for t in texts]
     return ["", *lines] if lines else []

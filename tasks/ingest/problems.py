@@ -93,22 +93,21 @@ def _records(table: Table, rows: Ints) -> list[str]:
     return lines.replace("\\/", "/").rstrip("\n").split("\n")
 
 
-def write_list(output: Path, rows: pd.DataFrame) -> str:
-    """Write the list for Excel, and say where it is. A stale list is removed."""
-    path = output / LIST_NAME
+def write_list(path: Path, rows: pd.DataFrame) -> str:
+    """Write a list for Excel, and say where it is. With no rows, a stale one is removed."""
     if not len(rows):
         with suppress(OSError):
             path.unlink()
         return ""
     # Excel would run a value that starts like a formula.
-    formula = r"^([=@]|[+-](?![\d.,]+$))"
+    formula = r"^([=@]|[+-][\d.,]*[^\d.,])"
     text = {
-        name: rows[name].astype("str").str.replace(formula, r"'\1", regex=True)
-        for name in ("file", "column", "value")
+        name: column.astype("str").str.replace(formula, r"'\1", regex=True)
+        for name, column in rows.items()
     }
     try:
-        output.mkdir(parents=True, exist_ok=True)
-        rows.assign(**text).to_csv(path, index=False, encoding="utf-8-sig")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        pd.DataFrame(text).to_csv(path, index=False, encoding="utf-8-sig")
     except OSError as error:
         return f"The full list could not be written to {path}: {error.strerror}."
     return f"The full list is in {path}"
@@ -119,5 +118,5 @@ def listing_problems(output: Path) -> Iterator[None]:
     try:
         yield
     except InvalidRows as error:
-        message = f"{error.message}\n{write_list(output, error.rows)}"
+        message = f"{error.message}\n{write_list(output / LIST_NAME, error.rows)}"
         raise InputError(error.code, message) from None

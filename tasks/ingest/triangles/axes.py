@@ -1,5 +1,6 @@
 """Place each row of a triangle table on the calendar. Times are months since January 1970."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,7 +103,8 @@ def _labels(table: Table, column: str, source: TriangleSource, year_end: int) ->
 def _origins(table: Table, source: TriangleSource, year_end: int) -> tuple[Ints, int]:
     texts, codes = distinct(table["origin"])
     numbers = np.array(
-        [int(t) if t.isdecimal() and len(t) < 4 else -1 for t in texts.to_pylist()], int
+        [int(float(t)) if re.fullmatch(r"[0-9]{1,3}(\.0)?", t) else -1 for t in texts.to_pylist()],
+        int,
     )[codes]
     if (numbers >= 0).sum() > len(numbers) / 2:
         if (first := read_period(str(source.first_origin), year_end)) is None:

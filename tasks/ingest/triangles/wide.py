@@ -8,16 +8,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_core.errors import InputError
+from reserving_core.errors import Finding, InputError
 from reserving_core.labels import read_period
 from schemas.data_settings import Source
 from tasks.ingest.formats.delimited import CUT_OFF
+from tasks.ingest.formats.sheet import Sheet
 from tasks.ingest.furniture import find_furniture
 from tasks.ingest.gather import layout_findings, reject_malformed
 from tasks.ingest.header import Request
 from tasks.ingest.parsing import NULL_WORDS, as_text, stack, unwrap_column
 from tasks.ingest.sources import InputFile, open_sheet
 from tasks.ingest.table import Table
+from tasks.wording import listed, quoted
 
 _AGE = re.compile(
     r"(?:dev(?:elopment)?|lag|age|[xdy])?[ _.]*(\d{1,3})(?:\.0)? ?(?:m|months?)?", re.I
@@ -59,6 +61,25 @@ class _WideRequest(Request):
         return header.startswith("#") or header in self.numeric
 
 
+def _unread_columns(file: str, sheet: Sheet) -> list[Finding]:
+    """A header that is misspelt would otherwise drop a whole development unnoticed."""
+    ages, read = development_headers(sheet.header), set(map(normalise, sheet.columns))
+    unread = [
+        at
+        for at, cell in enumerate(sheet.header)
+        if at and cell.strip() and at not in ages and normalise(cell) not in read
+    ]
+    if not unread:
+        return []
+    names = listed(quoted(sheet.header[at]) for at in unread)
+    if min(ages) - 1 in unread and ages[min(ages)] == "2":
+        message = (
+            f"{file} starts at development 2, after {names}. Head the first column of cells 1."
+        )
+        raise InputError("ambiguous_column", message)
+    return [Finding("note", "unread_column", f"{file}: not read as developments: {names}.")]
+
+
 def gather_wide(source: Source, files: list[InputFile]) -> Table:
     """The cells are `paid`. The origin is the first column, unless one is named."""
     names = {ours: str(source.columns.get(ours, ours)) for ours in ("origin", *_BESIDE)}
@@ -72,6 +93,7 @@ def gather_wide(source: Source, files: list[InputFile]) -> Table:
         sheet = open_sheet(file.content.path, file.name, source, request)
         if names["origin"] not in sheet.columns:
             raise InputError("not_wide", f"{file.name} has no column of origins.")
+        findings += _unread_columns(file.name, sheet)
         furniture = find_furniture(sheet, sheet.columns[names["origin"]])
         findings += layout_findings(file.name, sheet, furniture, short_is_usual=True)
         layouts.append(sheet.inferred | {"layout": "wide"})

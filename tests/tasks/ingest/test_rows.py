@@ -198,3 +198,9 @@ def test_identical_payments_both_count(project):
 def test_an_extract_with_no_valid_claim_is_summarised(project):
     project.setup(claims=CLAIMS.replace("motor", "").replace("home", ""))
     assert "segment is empty (3 rows)" in project.refusal()
+
+
+def test_check_lists_its_findings_in_a_file(project):
+    project.setup("data.control.claims = 4").check()
+    listed = pd.read_csv(project.folder / "runs" / "findings.csv")
+    assert "a difference of -1" in listed.set_index("code").loc["control_total", "message"]
