@@ -46,13 +46,17 @@ def _unseen_ages(model: ClaimModel) -> Iterator[str]:
     if not len(ages := model.open_ages):
         return
     development, data = model.development.parameters, model.occurrence.data
-    oldest, sample = len(data.month) * data.clock.tick, ages[:: 1 + len(ages) // 2000]
+    oldest, sample = data.complete * data.clock.tick, ages[:: 1 + len(ages) // 2000]
     reserve = development.mean(sample).sum()
-    share = 1 - float(ratio(development.paid_within(sample, oldest - sample).sum(), reserve))
+    share = 1 - float(
+        ratio(development.paid_within(sample, np.maximum(oldest - sample, 0)).sum(), reserve)
+    )
     if reserve > 0 and share > MATERIAL_SHARE:
         yield (
-            f"{share:.0%} of RBNS falls due at ages over {oldest:.1f} years, which no claim has "
-            "reached. It is priced like younger claims. Late payments are usually larger, so the "
+            f"{share:.0%} of RBNS falls due at ages over {oldest:.1f} years, which few or no "
+            "claims "
+            "have reached. It is priced like younger claims. Late payments are usually larger, "
+            "so the "
             "reserve may be far too low."
         )
 

@@ -15,7 +15,7 @@ from tasks.ingest.formats.delimited import CUT_OFF
 from tasks.ingest.formats.sheet import Sheet
 from tasks.ingest.furniture import find_furniture
 from tasks.ingest.gather import layout_findings, reject_malformed
-from tasks.ingest.header import Request
+from tasks.ingest.header import Request, normalise
 from tasks.ingest.parsing import NULL_WORDS, as_text, stack, unwrap_column
 from tasks.ingest.sources import InputFile, open_sheet
 from tasks.ingest.table import Table
