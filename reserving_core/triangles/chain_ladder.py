@@ -134,9 +134,7 @@ def pattern_findings(projection: Projection, tail: Tail | None = None) -> list[F
 
 def unpaid_origins(projection: Projection) -> list[Finding]:
     triangles = projection.triangles
-    unpaid = (triangles.latest(projection.cumulative) == 0) & (
-        projection.to_ultimate() > FACTOR_TO_WARN
-    )
+    unpaid = (projection.latest == 0) & (projection.to_ultimate() > FACTOR_TO_WARN)
     if not unpaid.any():
         return []
     message = (

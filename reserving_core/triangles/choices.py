@@ -55,6 +55,7 @@ class Choices:
             raise InputError("bad_setting", message)
         links = tuple(Link(**link) if isinstance(link, dict) else link for link in self.exclude)
         object.__setattr__(self, "exclude", links)
+        object.__setattr__(self, "factors", {int(k): v for k, v in self.factors.items()})
 
     def allowed(self, triangles: Triangles, observed: Mask) -> Mask:
         """Origin by link: the ratios that no exclusion removes."""

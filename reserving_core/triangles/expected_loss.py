@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 
 from reserving_core.arrays import Floats, ratio
-from reserving_core.errors import CannotAnswer, require_choice
+from reserving_core.errors import CannotAnswer, Finding, require_choice
 from reserving_core.prediction_error import PredictionError
 from reserving_core.result import Block
 from reserving_core.triangles.chain_ladder import pattern_blocks, pattern_findings
@@ -16,6 +16,8 @@ from reserving_core.triangles.forecast import Forecast, by_period, scalars
 from reserving_core.triangles.poisson import PoissonFit
 from reserving_core.triangles.projection import Projection
 from reserving_core.triangles.tail import fit_tail
+
+LEVEL_TO_WARN = 1.5
 
 
 @dataclass(frozen=True)
@@ -83,13 +85,20 @@ def forecast(triangles: Triangles, settings: VolumeSettings, rates: Floats | Non
     expected: Block = {"component": "expected_cost", "parameter": f"per_{name}"}
     expected |= {"period_start": triangles.periods.origins, "estimate": ratio(cost, volume)}
     blocks = [expected, scalars("dispersion", paid=fit.dispersion, between_origins=between)]
+    findings = pattern_findings(projection, tail)
+    if rates is not None and not 1 / LEVEL_TO_WARN < level < LEVEL_TO_WARN:
+        message = (
+            f"Paid so far is {level:.0%} of what loss_ratio implies. Check it: it is the cost per "
+            f"unit of {name}, so 70% is 0.7."
+        )
+        findings.append(Finding("warning", "loss_ratio_far_off", message))
     return Forecast(
         by_period(triangles, cells),
         error(0),
         error(0).resolved_by(error(triangles.periods.per_year)),
         [*blocks, *pattern_blocks(projection, tail)],
         newest_cost=float(cost[-1]),
-        findings=pattern_findings(projection, tail),
+        findings=findings,
     )
 
 

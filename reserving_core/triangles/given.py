@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reserving_core.arrays import Floats, sum_by
-from reserving_core.errors import InputError
+from reserving_core.errors import Finding, InputError
 from reserving_core.labels import read_period
 from reserving_core.periods import GRAINS, MONTHS, Grain, Periods
 from reserving_core.triangles.data import MEASURES, Triangles, by_development
@@ -98,16 +98,38 @@ def regrain(
     group = new.origin_of(old.origins)
     lag = ((new.diagonals[:, None] >= old.diagonals).sum(axis=1) - 1) - old.first_diagonal[:, None]
 
+    # The last column is the first in which the youngest part of an origin has shown all it has.
+    span = (given.paid.shape[1] - 1) * old.step + old.ages(1)[0] * 12 + new.months - old.months
+    columns = 1 + int((new.ages(len(new.diagonals)) * 12 < span - 0.5).sum())
+
     def regrouped(cumulative: Floats) -> Floats:
         # An origin that has run past the last column is taken to have stopped there.
         cells = np.take_along_axis(cumulative, np.clip(lag, 0, cumulative.shape[1] - 1), axis=1)
         totals = np.zeros((len(new), len(new.diagonals)))
         np.add.at(totals, group, np.where(lag < 0, 0.0, cells))
-        return by_development(new, totals)
+        return by_development(new, totals)[:, :columns]
 
     parts = {name: regrouped(cells) for name, cells in _present(given, MEASURES)}
     parts |= {name: sum_by(group, values, len(new)) for name, values in _present(given, VOLUMES)}
-    return Triangles(new, **parts, earned=new.elapsed)  # type: ignore[arg-type]
+    return Triangles(new, **parts, earned=new.elapsed, findings=_distortions(given, new))  # type: ignore[arg-type]
+
+
+def _distortions(given: Triangles, new: Periods) -> tuple[Finding, ...]:
+    found, old = [], given.periods
+    if new.origins[0] < old.origins[0]:
+        message = (
+            f"The triangle starts on {old.origins[0]}, late in the first regrouped origin, which "
+            "therefore develops unlike the others. Set accidents_from, or leave grain out."
+        )
+        found.append(Finding("warning", "uneven_origin", message))
+    last_link = np.diff(given.paid[:, -2:])
+    if new.months > old.months and old.reached[0] >= given.paid.shape[1] and np.nansum(last_link):
+        message = (
+            "The triangle still moves in its last column, and regrouping takes all later cells as "
+            "zero. The last factors, and any tail fitted to them, are too low. Leave grain out."
+        )
+        found.append(Finding("warning", "regrouped_past_last_column", message))
+    return tuple(found)
 
 
 def _present(triangles: Triangles, names: tuple[str, ...]) -> list[tuple[str, Floats]]:

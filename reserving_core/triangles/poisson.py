@@ -29,7 +29,7 @@ class PoissonFit:
         """Cumulative: the future projected, and the past worked back from the latest diagonal."""
         own = self.projection
         since = np.where(own.wait > 0, 1.0, own.factor)[:, ::-1].cumprod(axis=1)[:, ::-1]
-        latest = own.triangles.latest(own.cumulative)[:, None]
+        latest = own.latest[:, None]
         past = np.hstack([ratio(latest, since), latest])
         return np.where(own.triangles.wait > 0, own.square, past)
 

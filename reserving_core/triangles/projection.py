@@ -34,6 +34,7 @@ class Projection:
         """Reserves the `target` origins. A late link with no amounts is taken from `stand_in`."""
         require_development(cumulative if stand_in is None else stand_in)
         self.triangles, self.cumulative, self.choices = triangles, cumulative, choices
+        self.latest = triangles.latest(cumulative)
         self.wait: Ints = triangles.wait[:, 1:]
         self.ahead = (self.wait > 0) & (True if target is None else target[:, None])
         self.simple = choices.average == "simple"
@@ -70,7 +71,7 @@ class Projection:
     def square(self) -> Floats:
         """The triangle with its future filled in."""
         growth = np.where(self.wait > 0, self.factor, 1.0).cumprod(axis=1)
-        future = self.triangles.latest(self.cumulative)[:, None] * growth
+        future = self.latest[:, None] * growth
         return np.column_stack(
             [self.cumulative[:, 0], np.where(self.wait > 0, future, self.cumulative[:, 1:])]
         )
@@ -144,7 +145,7 @@ class Ladder:
         )
 
     def yearly_variances(self) -> Floats:
-        """Of each future year's development result. They add up to Mack's error."""
+        """Of each future year's result. Unless factors roll with `last_n`, they sum to Mack's."""
         whole, part, per_year = self.whole, self.part, self.whole.triangles.periods.per_year
         ends = range(0, int(whole.wait.max()) + per_year, per_year)
         moves = np.diff([whole.influence(end) for end in ends], axis=0)

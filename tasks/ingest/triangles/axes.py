@@ -43,7 +43,7 @@ def read_axes(table: Table, source: TriangleSource, year_end: int) -> Axes:
         )
         ends = np.unique(end[_require_rows(table)])
         step = int(np.gcd.reduce(np.append(np.diff(ends), months)))
-        if len(ends) > 2 and np.median(np.diff(ends)) > step:
+        if step not in GRAINS or (len(ends) > 2 and np.median(np.diff(ends)) > step):
             raise _refusal(
                 table, "valuation", "is not evenly spaced. Drop the diagonals that are off step."
             )
@@ -57,6 +57,8 @@ def read_axes(table: Table, source: TriangleSource, year_end: int) -> Axes:
         raise InputError(
             "limit", f"{listed(table.files)} spans over {MAX_SPAN_YEARS} years. Check its origins."
         )
+    for layout in table.layouts:
+        layout |= {"origins by": GRAINS[months], "development by": GRAINS[step]}
     return Axes(months, step, origin, end)
 
 
@@ -167,20 +169,35 @@ def _ages(table: Table, source: TriangleSource, origin: Ints, months: int) -> tu
                 "development",
                 f"{problem} Number the periods 0, 1, 2, or give valuation dates.",
             )
+        if source.first_age not in (None, smallest or gap):
+            raise _refusal(
+                table,
+                "development",
+                "gives ages in months, and first_age disagrees with the first. Correct the ages.",
+            )
         return values + gap * (smallest == 0), gap
-    if source.development_grain:
-        step = MONTHS[source.development_grain]
-    else:
-        # In a triangle, each origin is shorter than the one before by its number of steps.
-        origins, position = np.unique(origin[table.valid], return_inverse=True)
-        longest = np.zeros(len(origins), np.int64)
-        np.maximum.at(longest, position, values[table.valid])
-        drops = -np.diff(longest) * months // np.diff(origins)
-        steps = int(np.bincount(drops[drops > 0]).argmax()) if (drops > 0).any() else 1
-        step = months // steps if months % steps == 0 else 0
+    grain = source.development_grain
+    step = MONTHS[grain] if grain else _step_from_shape(table, values - smallest, origin, months)
     if step not in GRAINS or step > months or (source.first_age or step) > step:
         problem = (
             "does not show how long its periods are. Set development_grain, and check first_age."
         )
         raise _refusal(table, "development", problem)
     return (source.first_age or step) + (values - smallest) * step, step
+
+
+def _step_from_shape(table: Table, lags: Ints, origin: Ints, months: int) -> int:
+    """In a triangle, each origin is shorter than the one before by its number of steps.
+
+    Zero if the shape does not show it. Zeros do not count: they often fill the future.
+    """
+    filled = table.valid & (np.nan_to_num(table["paid"]) != 0)
+    origins, position = np.unique(origin[filled], return_inverse=True)
+    longest = np.zeros(len(origins), np.int64)
+    np.maximum.at(longest, position, lags[filled])
+    drops = (-np.diff(longest) * months / np.diff(origins))[longest[1:] < longest.max(initial=0)]
+    even = len(drops) > 0 and (drops == drops[0]).all()
+    count = np.ptp(origin[table.valid]) // months + 1
+    if lags[table.valid].max() < count and not (even and len(drops) > 1):
+        return months
+    return int(months // drops[0]) if even and drops[0] >= 1 and months % drops[0] == 0 else 0

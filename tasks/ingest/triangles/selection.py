@@ -1,8 +1,7 @@
 """A table of triangle cells as each segment's triangles, cut to the valuation date."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,21 +11,16 @@ import pyarrow as pa
 from reserving_core.arrays import Floats, Ints, Mask
 from reserving_core.errors import Finding
 from reserving_core.history import Scope
-from reserving_core.periods import GRAINS, Periods
-from reserving_core.triangles.build import volumes
-from reserving_core.triangles.data import MEASURES, Triangles
-from reserving_core.triangles.given import VOLUMES, cut_triangles
-from schemas.data_settings import Data
+from reserving_core.triangles.data import Triangles
+from schemas.data_settings import Data, TriangleSource
 from tasks.ingest import table_checks
 from tasks.ingest.accounts import SideTables, account, require_segments, split
 from tasks.ingest.claims import segments_of
 from tasks.ingest.table import Table
 from tasks.ingest.triangles.axes import Axes, read_axes
+from tasks.ingest.triangles.grid import Grid
 from tasks.tables import findings_table
-from tasks.wording import counted, naming
-
-WHOLE_PERIOD_VOLUME = 1.4
-"""Times the volume that an incomplete origin should have earned so far."""
+from tasks.wording import naming
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +51,18 @@ class TriangleSelection:
     def _table(self) -> Table:
         return self.tables["triangles"]
 
+    @property
+    def _source(self) -> TriangleSource:
+        assert self.data.triangles is not None
+        return self.data.triangles
+
+    @cached_property
+    def _end(self) -> int:
+        """The month after the last diagonal. A cumulative one of nothing but zeros is padding."""
+        valid, paid = self._table.valid, self._table["paid"]
+        real = valid & ~np.isnan(paid) & ((paid != 0) | (not self._source.cumulative))
+        return int(self.axes.end[real if real.any() else valid].max(initial=0))
+
     @cached_property
     def _segment(self) -> tuple[list[str], Ints]:
         return segments_of(self._table)
@@ -76,8 +82,10 @@ class TriangleSelection:
 
     @cached_property
     def _used(self) -> Mask:
-        return self._wanted & (
-            self.axes.end.astype("M8[M]") <= np.datetime64(self.scope.valuation_date) + 1
+        return (
+            self._wanted
+            & (self.axes.end <= self._end)
+            & (self.axes.end.astype("M8[M]") <= np.datetime64(self.scope.valuation_date) + 1)
         )
 
     @cached_property
@@ -88,9 +96,9 @@ class TriangleSelection:
     def _paid_in_cell(self) -> Floats:
         """What each valid row adds to its origin."""
         paid = self._table["paid"]
-        if not (self.data.triangles and self.data.triangles.cumulative):
+        if not self._source.cumulative:
             return paid
-        rows = np.flatnonzero(self._table.valid & ~np.isnan(paid))
+        rows = np.flatnonzero(self._table.valid & ~np.isnan(paid) & (self.axes.end <= self._end))
         rows = rows[np.argsort(self.axes.end[rows], kind="stable")]
         before = (
             pd.Series(paid[rows])
@@ -140,89 +148,9 @@ class TriangleSelection:
         for name, own in zip(self.all_segments, groups, strict=True):
             if len(own):
                 with naming(name):
-                    built.append((name, *self._build(name, rows[own])))
+                    grid = Grid(
+                        self._table, self.axes, self._source, self.year_end, self._end, rows[own]
+                    )
+                    triangles = grid.triangles(self.scope.valuation_date, self._side.exposure(name))
+                    built.append((name, triangles, list(grid.review(triangles))))
         return built
-
-    def _build(self, name: str, rows: Ints) -> tuple[Triangles, list[Finding]]:
-        axes, table, source = self.axes, self._table, self.data.triangles
-        assert source is not None
-        first, last = axes.origin[rows].min(), axes.end[table.valid].max()
-        grains = GRAINS[axes.months], self.year_end, GRAINS[axes.step]
-        periods = Periods.spanning(_day(first), _day(last, -1), *grains)
-        origin = (axes.origin[rows] - first) // axes.months
-        column = (axes.end[rows] - axes.origin[rows] - 1) // axes.step
-        shape = (len(periods), int(column.max()) + 1)
-        has_row = np.zeros(shape, bool)
-        has_row[origin, column] = True
-        # A missing increment is zero, unless whole early diagonals are missing with it.
-        diagonal = periods.first_diagonal[:, None] + np.arange(shape[1])
-        begins = diagonal[has_row].min()
-        unknown = (diagonal < begins) & (begins * axes.step >= max(2 * axes.months, 12))
-        absent = ~has_row.any(axis=1) & ~unknown.all(axis=1)
-
-        parts: dict[str, Floats] = {}
-        for measure in (one for one in MEASURES if one in table):
-            cells = np.where(
-                absent[:, None] if source.cumulative else ~unknown, np.zeros(shape), np.nan
-            )
-            cells[origin, column] = table[measure][rows]
-            if measure == "paid" or not np.isnan(table[measure][rows]).all():
-                parts[measure] = cells if source.cumulative else cells.cumsum(axis=1)
-        for volume in (one for one in VOLUMES if one in table):
-            given = pd.Series(table[volume][rows], origin).iloc[np.argsort(column)]
-            parts[volume] = (
-                given.groupby(level=0).last().reindex(range(shape[0]), fill_value=0).to_numpy()
-            )
-        triangles = cut_triangles(Triangles(periods, **parts), self.scope.valuation_date)  # type: ignore[arg-type]
-        if (exposure := self._side.exposure(name)) is not None:
-            earned = volumes(exposure.daily_until(self.scope.valuation_date), triangles.periods)
-            extra = {key: one for key, one in zip(VOLUMES, earned, strict=True) if key not in parts}
-            triangles = replace(triangles, **extra)  # type: ignore[arg-type]
-        count, width = triangles.paid.shape
-        gaps = (~has_row & ~absent[:, None])[:count, :width] & (triangles.wait <= 0)
-        return triangles, list(
-            _review(triangles, absent[:count], int(gaps.sum()), source.cumulative)
-        )
-
-
-def _day(month: int, shift: int = 0) -> date:
-    return (np.datetime64(int(month), "M").astype("datetime64[D]") + shift).item()
-
-
-def _review(triangles: Triangles, absent: Mask, gaps: int, cumulative: bool) -> Iterator[Finding]:
-    if absent.any():
-        message = (
-            f"{counted(int(absent.sum()), 'origin')} with no rows, the latest from "
-            f"{triangles.periods.origins[absent][-1]}: taken to have had no claims."
-        )
-        yield Finding("warning", "absent_origins", message)
-    if gaps:
-        rule = "They are unknown, not zero." if cumulative else "They are taken as zero."
-        yield Finding(
-            Finding.level_for(cumulative),
-            "absent_cells",
-            f"{counted(gaps, 'past cell')} with no row. {rule}",
-        )
-    changes = np.diff(triangles.paid, 1 if cumulative else 2)
-    changes = changes[np.nan_to_num(changes) != 0]
-    if len(changes) >= 10 and (
-        (changes < 0).mean() > 0.5 if cumulative else (changes > 0).mean() > 0.9
-    ):
-        message = (
-            f"The cells look {'incremental' if cumulative else 'cumulative'}. Check the setting "
-            "cumulative."
-        )
-        yield Finding("warning", "check_cumulative", message)
-    for name in VOLUMES:
-        volume, share = getattr(triangles, name), triangles.earned
-        if (
-            share < 1
-            and volume is not None
-            and len(volume) > 1
-            and volume[-1] > min(WHOLE_PERIOD_VOLUME * share, 0.95) * volume[-2]
-        ):
-            message = (
-                f"The newest origin's {name} looks like a whole period's. Give what is earned so "
-                "far."
-            )
-            yield Finding("warning", "unearned_volume", message)

@@ -45,7 +45,8 @@ def development_headers(row: Sequence[str]) -> dict[int, str]:
 @dataclass(frozen=True)
 class _WideRequest(Request):
     def score(self, row: Sequence[str]) -> float:
-        return len(development_headers(row))
+        # The first such row wins: a row of small amounts below it may also rise evenly.
+        return bool(development_headers(row))
 
     def positions(self, file: str, header: Sequence[str]) -> dict[str, int]:
         if not (ages := development_headers(header)):
@@ -77,7 +78,17 @@ def _unread_columns(file: str, sheet: Sheet) -> list[Finding]:
             f"{file} starts at development 2, after {names}. Head the first column of cells 1."
         )
         raise InputError("ambiguous_column", message)
-    return [Finding("note", "unread_column", f"{file}: not read as developments: {names}.")]
+    return [
+        Finding(
+            Finding.level_for(re.search(r"\d", names)),
+            "unread_column",
+            f"{file}: not read as developments: {names}.",
+        )
+    ]
+
+
+def _filled(cells: pa.ChunkedArray) -> np.ndarray:
+    return ~pc.is_in(pc.utf8_lower(cells), pa.array(NULL_WORDS)).to_numpy()
 
 
 def gather_wide(source: Source, files: list[InputFile]) -> Table:
@@ -102,9 +113,18 @@ def gather_wide(source: Source, files: list[InputFile]) -> Table:
             for at, why in sheet.malformed.items()
             if why != CUT_OFF
         ]
-        for header in (header for header in sheet.columns if header.startswith("#")):
-            cells = unwrap_column(as_text(sheet.columns[header], numeric=True))
-            filled = ~pc.is_in(pc.utf8_lower(cells), pa.array(NULL_WORDS)).to_numpy()
+        grid = {
+            header: unwrap_column(as_text(column, numeric=True))
+            for header, column in sheet.columns.items()
+            if header.startswith("#")
+        }
+        has_value = np.array([_filled(cells) for cells in grid.values()])
+        # An origin with premium and no cells is unknown, and must not pass for one with no claims.
+        for volume in (
+            names[one] for one in ("premium", "exposure") if names[one] in sheet.columns
+        ):
+            has_value[0] |= ~has_value.any(axis=0) & _filled(as_text(sheet.columns[volume]))
+        for (header, cells), filled in zip(grid.items(), has_value, strict=True):
             filled[list(furniture.rows)] = False
             axis = "valuation" if read_period(header[1:]) else "development"
             part = {

@@ -48,3 +48,8 @@ def test_cape_cods_error_agrees_with_simulation(scatter):
         errors.append(result.reserve - still_to_pay(square))
         stated.append(result.prediction_se)
     assert_calibrated(errors, stated)
+
+
+def test_a_loss_ratio_given_as_a_percentage_is_a_warning():
+    result = rc.reserve(given(PAID, premium=[200, 250, 250]), "bornhuetter_ferguson", loss_ratio=70)
+    assert "loss_ratio_far_off" in [finding.code for finding in result.findings]

@@ -180,3 +180,41 @@ def test_cumulative_must_be_stated_and_is_checked_against_the_cells(project):
         "check_cumulative"
         in setup(project, frame, cumulative="false", valuation_date="2025-12-31").findings()
     )
+
+
+def test_zeros_in_future_cells_do_not_hide_quarterly_development(project):
+    content = "AY,1,2,3,4,5,6,7,8\n2019,10,20,30,40,60,66,66,72\n2020,5,20,35,50,0,0,0,0\n"
+    assert rc.reserve(read(setup(project, content)), "chain_ladder").reserve == pytest.approx(40)
+    assert project.check().json["paid_total"] == 122
+    assert "Set development_grain" in setup(project, content.replace(",0", ",50")).refusal()
+
+
+@pytest.mark.parametrize(
+    ("content", "cumulative"),
+    [
+        ("AY,0,1,2\n2018,100,,20\n2019,100,200,\n2020,200,,\n", "false"),
+        ("AY,2019,2020\n2018,100,20\n2019,100,200\n2020,,200\n", "false"),
+        ("AY,Premium,0,1,2\n2018,9,100,200,220\n2019,9,100,300,\n2020,9,,,\n", "true"),
+    ],
+)
+def test_a_blank_in_a_wide_table_is_not_a_zero(project, content, cumulative):
+    with pytest.raises(rc.CannotAnswer, match="missing cells"):
+        rc.reserve(read(setup(project, content, cumulative=cumulative)), "chain_ladder")
+
+
+def test_a_header_that_is_not_read_and_a_missing_diagonal_are_warnings(project):
+    setup(project, "AY,12,24,36+\n2018,100,200,220\n2019,100,300,\n2020,200,,\n")
+    assert "'36+'" in project.findings("warning")["unread_column"]
+    setup(project, long(cells=CELLS[1:]), cumulative="false")
+    assert "whole first or latest diagonal" in project.findings("warning")["absent_cells"]
+
+
+def test_regrouping_invents_no_columns_and_says_what_it_distorts():
+    calendar = np.add.outer(np.arange(21), np.arange(8))
+    paid = np.where(calendar < 21, np.arange(1.0, 9), NAN)
+    result = rc.reserve(
+        rc.triangles_from_arrays(paid, first_origin="2015Q4"), "chain_ladder", grain="year"
+    )
+    assert result.parameters.query("parameter == 'factor'")["age_to"].tolist() == [2, 3]
+    assert result.by_origin["paid"].sum() == np.nanmax(paid, axis=1).sum()
+    assert {"uneven_origin", "regrouped_past_last_column"} <= {one.code for one in result.findings}
