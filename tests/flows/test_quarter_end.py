@@ -104,7 +104,8 @@ def test_the_flow_gives_the_notebooks_figures(first):
 
 def test_the_report_stands_alone_and_keeps_users_text_as_text(first):
     page = (first.folder / "report.html").read_text(encoding="utf-8")
-    assert page.count("<svg") == 8
+    for title in ("Hazards by", "Reporting delay", "Expected cash flows", "One-year result"):
+        assert len(re.findall(f"<figcaption>{title}[^<]*</figcaption><svg", page)) == 2
     assert not re.search(r"https?:|<script|src=|url\((?!#)", page)
     assert ODD not in page
     assert "&lt;b&gt;=1+1" in page

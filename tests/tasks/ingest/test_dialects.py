@@ -84,7 +84,9 @@ def write_table(rng, project, name, header, rows):
         own.insert(len(own) // 2, []) if rng.random() < 0.3 else None
         grid = [*top, header, *own, *foot]
         if kind == "xlsx":
-            pd.DataFrame(grid).to_excel(path, header=False, index=False, engine="xlsxwriter")
+            pd.DataFrame([row + [None] * (len(header) - len(row)) for row in grid]).to_excel(
+                path, header=False, index=False, engine="xlsxwriter"
+            )
             continue
         text = io.StringIO()
         csv.writer(
