@@ -1,6 +1,7 @@
 """The `reserving` command. Heavy imports wait until a command needs them."""
 
 import argparse
+import gc
 import json
 import sys
 from collections.abc import Sequence
@@ -145,6 +146,7 @@ def _run(options: argparse.Namespace) -> Outcome:
     from flows.stages import TASK_RUNS
     from tasks.report.headline import Summary
 
+    gc.freeze()  # Spares the collector from walking the imported libraries again and again.
     with progress.showing_bars(), prefect_server(TASK_RUNS):
         run_dir = quarter_end(options.config.resolve(), project.valuation_date, options.set)
     return Outcome(Summary(run_dir).text(), {"run_dir": str(run_dir)})

@@ -16,7 +16,7 @@ from prefect.utilities.annotations import quote
 from tasks import progress
 from tasks.store import Entry, Job, Store
 
-MOST_TASKS, BATCHES = 50, 16
+MOST_TASKS, BATCHES = 50, 8
 TASK_RUNS: list[UUID] = []
 """Every task run that this process has submitted."""
 

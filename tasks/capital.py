@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import pyarrow as pa
 
 from reserving_core.capital.risk import assess
 from reserving_core.errors import CannotAnswer, Finding
@@ -12,7 +12,7 @@ from schemas.settings import Capital
 from tasks import progress
 from tasks.packing import unpack
 from tasks.store import Artifact, Job
-from tasks.tables import findings_table, write_part
+from tasks.tables import findings_table, labelled, write_part
 
 
 def job(segment: str, booked: Artifact, settings: Capital) -> Job:
@@ -24,7 +24,7 @@ def build(folder: Path, segment: str, booked: Artifact, settings: Capital) -> No
     method, basis = unpack(booked.path)
     row: dict[str, Any] = {"segment": segment, "method": method, "scenarios": 0}
     findings: tuple[Finding, ...] = ()
-    table = pd.DataFrame()
+    table = pa.table({})
     try:
         if settings.scenarios == 0:
             row["status"] = "skipped"
@@ -36,11 +36,11 @@ def build(folder: Path, segment: str, booked: Artifact, settings: Capital) -> No
             row |= {key: getattr(risk, key) for key in ("scr", "scr_se", "cdr_mean", "cdr_sd")}
             row |= {"scenarios": risk.scenarios, "basis": risk.basis, "status": "ok"}
             cdr = quantiles(risk.cdr)
-            table = pd.DataFrame({"segment": segment, "probability": PROBABILITIES, "cdr": cdr})
+            table = labelled(pa.table({"probability": PROBABILITIES, "cdr": cdr}), segment=segment)
             findings = risk.findings
     except CannotAnswer as refusal:
         row["status"] = refusal.message
         findings = (Finding("warning", "no_capital", f"There is no SCR. {refusal.message}"),)
-    write_part(folder, "capital", [pd.DataFrame([row])])
+    write_part(folder, "capital", [pa.Table.from_pylist([row])])
     write_part(folder, "cdr_distribution", [table])
     write_part(folder, "findings", [findings_table(findings, segment, method)])

@@ -17,6 +17,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+_SMALL_FILE = 2**20
+
+
+def read_table(path: Path) -> pa.Table:
+    """For a small file, Arrow's threads and buffering cost more than the reading."""
+    if path.stat().st_size < _SMALL_FILE:
+        return pq.ParquetFile(pa.BufferReader(path.read_bytes()), pre_buffer=False).read(
+            use_threads=False
+        )
+    with pq.ParquetFile(path) as file:
+        return file.read()
+
 
 def pack(path: Path, value: object) -> None:
     arrays: dict[str, pa.Array] = {}
@@ -32,8 +44,7 @@ def pack(path: Path, value: object) -> None:
 
 
 def unpack(path: Path) -> Any:
-    with pq.ParquetFile(path) as file:
-        table = file.read()
+    table = read_table(path)
     return _rebuild(json.loads(table.schema.metadata[b"layout"]), table)
 
 

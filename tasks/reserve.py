@@ -82,7 +82,7 @@ def build(
         | {"status": refusals[name].message if name in refusals else "ok"}
         for name in settings
     ]
-    write_part(folder, "reserves", [pd.DataFrame(summary)])
+    write_part(folder, "reserves", [pa.Table.from_pylist(summary)])
     for table, attribute in _TABLES.items():
         parts = {name: getattr(result, attribute) for name, result in results.items()}
         given = {name: part for name, part in parts.items() if part is not None}

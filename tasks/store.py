@@ -28,8 +28,11 @@ _RECORD = "entry.json"
 
 
 def file_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    digest = hashlib.sha256()
+    with path.open("rb", buffering=0) as file:
+        while block := file.read(2**16):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def damaged_files(folder: Path, hashes: dict[str, str]) -> list[str]:

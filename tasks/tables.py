@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from reserving_core.errors import Finding
 from schemas.outputs import OUTPUTS, conform
+from tasks.packing import read_table
 
 _FINDINGS = pa.schema(dict.fromkeys(OUTPUTS["findings"].columns, pa.large_string()))
 
@@ -22,9 +25,7 @@ def write_part(folder: Path, name: str, frames: Iterable[pd.DataFrame | pa.Table
 def labelled(frame: pd.DataFrame | pa.Table, **labels: str) -> pa.Table:
     """With a constant column for each label."""
     if isinstance(frame, pd.DataFrame):
-        frame = pa.table(
-            {name: pa.array(column.values, from_pandas=True) for name, column in frame.items()}
-        )
+        frame = pa.table({name: _array(column.values) for name, column in frame.items()})
     for name, label in labels.items():
         frame = frame.append_column(
             name, pa.repeat(pa.scalar(label, pa.large_string()), len(frame))
@@ -32,12 +33,16 @@ def labelled(frame: pd.DataFrame | pa.Table, **labels: str) -> pa.Table:
     return frame
 
 
+def _array(values: Any) -> pa.Array:
+    """`pa.array` takes longer to examine a pandas array than to convert it."""
+    if isinstance(values, np.ndarray):
+        return pa.array(values, from_pandas=True)
+    return values.__arrow_array__()
+
+
 def gather_table(folder: Path, name: str, paths: Iterable[Path]) -> pd.DataFrame:
     """Join the stages' shares, validate the whole, and write it."""
-    parts = []
-    for path in paths:
-        with pq.ParquetFile(path) as file:
-            parts.append(file.read(use_threads=False))
+    parts = [read_table(path) for path in paths]
     joined = pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})
     table = conform(name, joined.to_pandas())
     _write(folder, name, pa.Table.from_pandas(table, preserve_index=False))
@@ -45,12 +50,13 @@ def gather_table(folder: Path, name: str, paths: Iterable[Path]) -> pd.DataFrame
 
 
 def _write(folder: Path, name: str, table: pa.Table) -> None:
+    # Arrow makes a system call for every page, so the file is put together in memory.
+    content = pa.BufferOutputStream()
+    large = len(table) > 10_000
     pq.write_table(
-        table,
-        folder / f"{name}.parquet",
-        use_dictionary=["segment", "method"],
-        write_statistics=len(table) > 10_000,
+        table, content, use_dictionary=large and ["segment", "method"], write_statistics=large
     )
+    (folder / f"{name}.parquet").write_bytes(content.getvalue())
 
 
 def findings_table(
