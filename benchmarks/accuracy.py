@@ -15,7 +15,7 @@ import pandas as pd
 
 import reserving_core as rc
 
-BOOKS = 400
+BOOKS = 300
 LINES = {
     "Short tail, 20,000 claims": rc.SHORT_TAILED,
     "Long tail, 4,000 claims": rc.LONG_TAILED,

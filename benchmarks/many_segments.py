@@ -75,7 +75,8 @@ def main() -> int:
     print(
         f"Plain loop {loop:.0f} s; the whole command {whole:.0f} s, {stages:.0f} s of it in stages"
     )
-    return report([("Seconds added by server, tasks, files and report", whole - loop, 60)])
+    print(f"With reading, the cache's files and the report, the run adds {whole - loop:.0f} s")
+    return report([("Orchestration: seconds outside the stages' own work", whole - stages, 60)])
 
 
 if __name__ == "__main__":

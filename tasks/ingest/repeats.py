@@ -1,5 +1,7 @@
 """Rows and files that appear twice."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,7 @@ from tasks.wording import counted
 
 REPEATED_SHARE_TO_WARN = 0.02
 REPEATED_SHARE_OF_A_FILE = 0.5
-_BATCH, _MIXER = 2**16, np.uint64(0x9E3779B97F4A7C15)
+_BLOCK, _ROUNDS, _MIXER = 2**15, 4, np.uint64(0x9E3779B97F4A7C15)
 _KEYS = {"policies": ["policy_id", "start_date"], "yield_curve": ["maturity"]}
 
 
@@ -31,18 +33,40 @@ def review_repeats(
 
 
 def _possibly_repeated(payments: Entries) -> Ints:
-    """Narrows millions of payments to the few whose short hash is shared."""
-    hashes = np.empty(len(payments.amount), np.uint32)
-    for start in range(0, len(hashes), _BATCH):
-        part = slice(start, start + _BATCH)
-        mixed = payments.amount[part].view(np.uint64)
+    """Narrows millions of payments to the few that share their hashes with another.
+
+    Most extracts are in order of date or of claim. Identical payments are then neighbours, and
+    the search can go in blocks that fit the processor's cache.
+    """
+    edges = [0, len(payments.amount)]
+    for key in (payments.date.view(np.int64), payments.claim):
+        if (key[1:] >= key[:-1]).all():
+            edges += np.searchsorted(key, key[::_BLOCK]).tolist()
+            break
+    found = [np.zeros(0, np.int64)]
+    for start, end in pairwise(sorted(set(edges))):
+        mixed, rows = payments.amount[start:end].view(np.uint64), np.arange(start, end)
         for column in (payments.claim, payments.date):
-            mixed = ((mixed >> np.uint64(29)) ^ mixed ^ column[part].view(np.uint64)) * _MIXER
-        hashes[part] = mixed >> np.uint64(32)
-    ordered, shared = np.sort(hashes), np.zeros(2**22, bool)
-    shared[ordered[1:][ordered[1:] == ordered[:-1]] >> 10] = True
-    hashes >>= 10
-    return np.flatnonzero(shared[hashes])
+            mixed = _mix(mixed ^ column[start:end].view(np.uint64))
+        for _ in range(_ROUNDS):
+            shared = _share_a_slot(mixed)
+            mixed, rows = _mix(mixed[shared]), rows[shared]
+        found.append(rows)
+    return np.concatenate(found)
+
+
+def _mix(values: np.ndarray) -> np.ndarray:
+    return ((values >> np.uint64(29)) ^ values) * _MIXER
+
+
+def _share_a_slot(hashes: np.ndarray) -> Ints:
+    bits, own = len(hashes).bit_length() + 2, np.arange(len(hashes), dtype=np.int32)
+    slot, table = (hashes >> np.uint64(64 - bits)).view(np.int64), np.empty(2**bits, np.int32)
+    table[slot] = own
+    holder = table.take(slot)
+    shared = holder != own
+    shared[holder[shared]] = True
+    return np.flatnonzero(shared)
 
 
 def reject_repeated_keys(table: Table) -> None:
