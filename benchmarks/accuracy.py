@@ -1,10 +1,11 @@
-"""Reserves against true outcomes: on our own simulated books, and on the SPLICE books if given.
+"""Reserves against true outcomes: on the SPLICE books, and on two simulators of our own.
 
-python -m benchmarks.accuracy [FOLDER with SPLICE's claims.parquet and payments.parquet]
+python -m benchmarks.accuracy [FOLDER with SPLICE's three Parquet files] [--books N]
 """
 
+import argparse
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import repeat
@@ -14,60 +15,117 @@ import numpy as np
 import pandas as pd
 
 import reserving_core as rc
+from benchmarks import size_first
+from benchmarks.harness import report
+from benchmarks.size_first import Kind
 
-BOOKS = 300
-LINES = {
-    "Short tail, 20,000 claims": rc.SHORT_TAILED,
-    "Long tail, 4,000 claims": rc.LONG_TAILED,
-    "The same, two-year delays": replace(rc.LONG_TAILED, delay_mean=2, delay_shape=1.2),
-    "The same, 400 claims": replace(rc.LONG_TAILED, claims_per_year=40),
+END = "2025-12-31"
+_FLAT = (3000.0,) * len(rc.LONG_TAILED.age_edges)
+BOOKS: dict[str, rc.Line | Kind] = {
+    "Markov: `wahl`'s own model": replace(
+        rc.LONG_TAILED, payment_mean=_FLAT, final_payment_mean=_FLAT
+    ),
+    "Markov: long tail": rc.LONG_TAILED,
+    "Markov: short tail, 20,000 claims": rc.SHORT_TAILED,
+    "Instalments": Kind(),
+    "Short tail, 10,000 claims": Kind(duration=0.25, delay=0.05, claims_per_year=1000, spread=1),
+    "Single payments": Kind(pattern="single", inflation=0.05),
+    "Awards, settling faster": Kind(pattern="award", speeding_up=0.03),
+    "Level payments, growing 15% a year": Kind(pattern="annuity", growth=0.15),
+    "Two-year reporting delays": Kind(delay=2),
+    "Very heavy claims": Kind(spread=1.8, duration_power=0.25),
+    "400 claims": Kind(claims_per_year=40),
+    "Estimates strengthened 30%": Kind(strengthening=0.3),
 }
-METHODS = ("micro", "wahl", "chain_ladder")
-Row = tuple[str, float, float | None, float]
+METHODS = ("micro", "chain_ladder", "micro, with case estimates", "incurred_chain_ladder", "wahl")
+Case = tuple[rc.Book, float]
+Row = dict[str, object]
 
 
-def outcomes(portfolio: rc.Portfolio, day: str) -> list[Row]:
-    book = rc.book_as_at(portfolio.claims, portfolio.payments, day)
-    results = {method: rc.reserve(book, method) for method in METHODS}
-    true = portfolio.outstanding(day)
-    return [(name, one.reserve, one.prediction_se, true) for name, one in results.items()]
+def case(portfolio: rc.Portfolio, estimates: pd.DataFrame | None, day: str) -> Case:
+    book = rc.book_as_at(portfolio.claims, portfolio.payments, day, case_estimates=estimates)
+    return book, portfolio.outstanding(day)
 
 
-def simulated(line: rc.Line, seed: int) -> list[Row]:
-    return outcomes(rc.simulate(line, seed=seed), "2025-12-31")
+def outcome(book: rc.Book, true: float, method: str) -> Row:
+    if method == "micro":
+        book = replace(book, case_estimates=None)
+    try:
+        result = rc.reserve(book, method.partition(",")[0])
+    except rc.CannotAnswer:
+        return {"method": method, "true": true}
+    return {"method": method, "true": true, "reserve": result.reserve, "se": result.prediction_se}
 
 
-def splice(folder: Path) -> Iterable[list[Row]]:
-    claims = pd.read_parquet(folder / "claims.parquet").astype({"accident_date": "datetime64[s]"})
-    paid = pd.read_parquet(folder / "payments.parquet").astype({"payment_date": "datetime64[s]"})
+def outcomes(one: Case) -> list[Row]:
+    methods = METHODS if one[0].case_estimates else (*METHODS[:2], METHODS[-1])
+    return [outcome(*one, method) for method in methods]
+
+
+def simulated(kind: rc.Line | Kind, seed: int) -> list[Row]:
+    if isinstance(kind, Kind):
+        return outcomes(case(*size_first.simulate(kind, seed), END))
+    return outcomes(case(rc.simulate(kind, seed=seed), None, END))
+
+
+def splice_cases(folder: Path, days: Iterable[str]) -> Iterator[Case]:
+    claims, paid, estimates = (
+        table.astype({name: "datetime64[s]" for name in table if name.endswith("date")})
+        for name in ("claims", "payments", "case_estimates")
+        for table in [pd.read_parquet(folder / f"{name}.parquet")]
+    )
     for _, own in claims.groupby("segment"):
-        portfolio = rc.Portfolio(own, paid[paid["claim_id"].isin(own["claim_id"])], pd.DataFrame())
-        yield from (outcomes(portfolio, day) for day in ("2017-12-31", "2019-12-31"))
-
-
-def show(name: str, cases: Iterable[list[Row]]) -> None:
-    rows = [row for case in cases for row in case]
-    table = pd.DataFrame(rows, columns=["method", "reserve", "se", "true"])
-    for method, own in table.groupby("method", sort=False):
-        error, score = own["reserve"] / own["true"] - 1, (own["reserve"] - own["true"]) / own["se"]
-        print(
-            f"| {name} | `{method}` | {error.mean():+.1%} | {error.abs().mean():.1%} | "
-            f"{score.mean():+.2f} | {score.std():.2f} | {np.mean(score.abs() < 1.645):.0%} |",
-            flush=True,
+        payments, balances = (t[t["claim_id"].isin(own["claim_id"])] for t in (paid, estimates))
+        yield from (
+            case(rc.Portfolio(own, payments, pd.DataFrame()), balances, day) for day in days
         )
 
 
-def main() -> None:
-    print(
-        "| Books | Method | Bias | Mean absolute error | Mean z | SD of z | 90% interval covers |"
-    )
-    print("|---|---|---|---|---|---|---|")
+def show(name: str, cases: Iterable[list[Row]]) -> pd.DataFrame:
+    """Each cell: mean absolute error (bias), the 90% interval's coverage, and the stated error."""
+    table = pd.DataFrame([row for rows in cases for row in rows])
+    if (refused := table["reserve"].isna()).any():
+        print(
+            f"{name}: no answer from {table.loc[refused, 'method'].value_counts().to_dict()}",
+            file=sys.stderr,
+        )
+    table = table[~refused]
+    error = table["reserve"] / table["true"] - 1
+    figures = {"error": error.abs(), "bias": error, "se": table["se"] / table["true"]}
+    figures["covers"] = error.abs() < 1.645 * figures["se"]
+    scores = pd.DataFrame(figures).groupby(table["method"]).mean().reindex(METHODS)
+    cells = [
+        ""
+        if np.isnan(row.error)
+        else f"{row.error:.1%} ({row.bias:+z.0%}), {row.covers:.0%}, {row.se:.1%}"
+        for row in scores.itertuples()
+    ]
+    print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    return scores
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("splice", nargs="?", type=Path)
+    parser.add_argument("--books", type=int, default=60, help="of each simulated kind")
+    options, limits = parser.parse_args(), []
+    print(f"| Books | {' | '.join(METHODS)} |\n{'|---' * (len(METHODS) + 1)}|")
     with ProcessPoolExecutor() as pool:
-        for name, line in LINES.items():
-            show(name, pool.map(simulated, repeat(line), range(BOOKS), chunksize=10))
-    if len(sys.argv) > 1:
-        show("SPLICE", splice(Path(sys.argv[1])))
+        for years in ((2017, 2019), (2015, 2018)) if options.splice else ():
+            cases = splice_cases(options.splice, [f"{year}-12-31" for year in years])
+            scores = 100 * show(f"SPLICE, {years[0]} and {years[1]}", pool.map(outcomes, cases))
+            for method, most in zip(METHODS[::2], (8.5, 6.0) * (years[0] == 2017), strict=False):
+                row = scores.loc[method]
+                limits += [
+                    (f"{method}: mean absolute error, %", row["error"], most),
+                    (f"{method}: coverage, points from 90", round(abs(row["covers"] - 90), 6), 5),
+                    (f"{method}: stated error, %", row["se"], 12.5),
+                ]
+        # Seeds from 1000 on were not looked at while the model was built.
+        for name, kind in BOOKS.items() if options.books else ():
+            show(name, pool.map(simulated, repeat(kind), range(1000, 1000 + options.books)))
+    return report(limits)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -37,7 +37,7 @@ def ingest_through_reserve(folder: Path) -> dict[str, float]:
         [(name, book)] = ingest.books(ingested, []).items()
         built = store.compute(triangles.job(name, book, settings.triangles))
         fitted = store.compute(fit.job(name, book, settings.methods))
-        job = reserve.job(name, book, built[triangles.PACKED], fitted, settings.methods)
+        job = reserve.job(name, book, built, fitted, settings.methods, ingest.curve(ingested))
         entries = [ingested, built, fitted, store.compute(job)]
     return {entry.stage: entry.seconds for entry in entries}
 

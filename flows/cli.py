@@ -4,7 +4,8 @@ import argparse
 import gc
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from importlib.metadata import version
@@ -64,21 +65,26 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(command=command)
         return sub
 
-    demo, init, check, run = map(add, (_demo, _init, _check, _run))
+    demo, init, check, run, backtest = map(add, (_demo, _init, _check, _run, _backtest))
     demo.add_argument("folder", metavar="DIR", nargs="?", type=Path, default=Path("reserving-demo"))
     init.add_argument("files", metavar="FILE", nargs="+", type=Path)
     init.add_argument(
         "--output", type=Path, default=Path("reserving.toml"), help="default: reserving.toml"
     )
-    for sub in (check, run):
+    for sub in (check, run, backtest):
         sub.add_argument("config", metavar="CONFIG", type=Path)
+    backtest.add_argument("--dates", metavar="D,D,...", type=_dates, help="the valuation dates")
+    backtest.add_argument("--from", metavar="D", dest="first", type=_date, help="or: the first")
+    backtest.add_argument("--to", metavar="D", dest="last", type=_date, help="and the latest")
+    backtest.add_argument("--every", choices=("quarter", "year"), help="and their spacing")
+    for sub in (check, run):
         sub.add_argument(
             "--valuation-date",
             metavar="YYYY-MM-DD",
             type=_date,
             help="default: the file's valuation_date, or else the last quarter end",
         )
-    for sub in (demo, check, run):
+    for sub in (demo, check, run, backtest):
         sub.add_argument(
             "--set",
             metavar="dotted.key=value",
@@ -94,6 +100,10 @@ def _date(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date: write YYYY-MM-DD") from None
+
+
+def _dates(text: str) -> list[date]:
+    return [_date(part.strip()) for part in text.split(",")]
 
 
 def _project(options: argparse.Namespace) -> "Project":
@@ -133,20 +143,43 @@ def _check(options: argparse.Namespace) -> Outcome:
 
 def _run(options: argparse.Namespace) -> Outcome:
     """Run the quarter-end flow."""
+    project = _project(options)
+    with _session(project, f"Valuation date {project.valuation_date}"):
+        from flows.quarter_end import quarter_end
+        from tasks.report.headline import Summary
+
+        run_dir = quarter_end(options.config.resolve(), project.valuation_date, options.set)
+    return Outcome(Summary(run_dir).text(), {"run_dir": str(run_dir)})
+
+
+def _backtest(options: argparse.Namespace) -> Outcome:
+    """Reserve at past dates, and compare with what was then paid."""
+    from tasks.backtest.dates import chosen_dates
+
+    dates = chosen_dates(options.dates, options.first, options.last, options.every)
+    options.valuation_date = dates[0]
+    with _session(
+        _project(options), f"Valuation dates: {len(dates)}, from {dates[0]} to {dates[-1]}"
+    ):
+        from flows.backtest import backtest
+        from tasks.backtest.summary import Summary
+
+        run_dir = backtest(options.config.resolve(), dates, options.set)
+    return Outcome(Summary(run_dir).text(), {"run_dir": str(run_dir)})
+
+
+@contextmanager
+def _session(project: "Project", greeting: str) -> Iterator[None]:
+    """A Prefect server to run a flow on. Mistakes that need none are reported first."""
     from tasks import progress
     from tasks.ingest.sources import require_files
 
-    # Mistakes that need no server are reported before one is started.
-    project = _project(options)
     require_files(project.settings.data, project.folder)
-    progress.say(f"Valuation date {project.valuation_date}")
+    progress.say(greeting)
 
-    from flows.quarter_end import quarter_end
     from flows.server import prefect_server
     from flows.stages import TASK_RUNS
-    from tasks.report.headline import Summary
 
     gc.freeze()  # Spares the collector from walking the imported libraries again and again.
     with progress.showing_bars(), prefect_server(TASK_RUNS):
-        run_dir = quarter_end(options.config.resolve(), project.valuation_date, options.set)
-    return Outcome(Summary(run_dir).text(), {"run_dir": str(run_dir)})
+        yield

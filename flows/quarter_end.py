@@ -1,22 +1,21 @@
 """The quarter-end flow.
 
 ingest ─┬─ triangles ─┐
-        └─ fit ───────┴─ reserve ─ capital ─ report          (per segment)
+        └─ fit ───────┴─ reserve ─ capital ─ solvency ─ report       (per segment)
 """
 
 import flows.environment  # noqa: F401  # isort: skip
 
-import os
 from datetime import date
 from pathlib import Path
 
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
-from prefect.task_runners import ThreadPoolTaskRunner
 
-from flows.stages import Stages
-from tasks import capital, fit, reserve, runs, triangles
+from flows.stages import Stages, task_runner
+from flows.valuation import reserve_all
+from tasks import capital, reserve, runs, solvency
 from tasks.config import load_project
 from tasks.ingest import problems, sources
 from tasks.ingest import stage as ingest
@@ -27,11 +26,7 @@ from tasks.store import Store
 __all__ = ["quarter_end"]
 
 
-@flow(
-    name="quarter-end",
-    task_runner=ThreadPoolTaskRunner(max_workers=min(os.cpu_count() or 1, 8)),
-    persist_result=False,
-)
+@flow(name="quarter-end", task_runner=task_runner(), persist_result=False)
 def quarter_end(
     config: Path, valuation_date: date | None = None, overrides: list[str] | None = None
 ) -> Path:
@@ -50,22 +45,23 @@ def quarter_end(
     with store.scratch() as scratch, problems.listing_problems(project.output):
         inputs = sources.locate(settings.data, project.folder, scratch)
         ingested = stages.one(ingest.job(settings.data, inputs, as_at, year_end))
-    books = ingest.books(ingested, list(settings.segments))
-
-    built, fitted = stages.by_segment(
-        (triangles.job(name, book, own(name).triangles) for name, book in books.items()),
-        (fit.job(name, book, own(name).methods) for name, book in books.items()),
-    )
-    [reserved] = stages.by_segment(
-        reserve.job(name, book, built[name][triangles.PACKED], fitted[name], own(name).methods)
-        for name, book in books.items()
-    )
+    solvency.require_correlations(settings.aggregation, *ingest.segments(ingested))
+    valued = reserve_all(stages, settings, {as_at: ingested})
+    reserved = {name: entry for (_, name), entry in valued.entries.items()}
+    curves = {name: curve for (_, name), curve in valued.curves.items()}
     reserve.require_booked(reserved)
-    stages.by_segment(
-        capital.job(name, reserved[name][reserve.BOOKED], own(name).capital) for name in books
+    [simulated] = stages.each(
+        {
+            (as_at, name, block): job
+            for name, entry in reserved.items()
+            for block, job in enumerate(
+                capital.jobs(name, entry.get(reserve.SIMULATED), curves[name], own(name).capital)
+            )
+        }
     )
+    stages.one(solvency.job(settings, as_at, reserved, list(simulated.values()), curves))
     reported = stages.one(report.job(settings, as_at, ingested[ingest.SUMMARY], stages.finished))
 
-    run_dir = runs.publish(store, as_at, reported, stages.finished)
+    run_dir = runs.publish(store, f"valuation_date={as_at}", reported, stages.finished)
     create_markdown_artifact(Summary(run_dir).markdown(), key="quarter-end-summary")
     return run_dir

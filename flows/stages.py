@@ -4,21 +4,35 @@ import flows.environment  # noqa: F401  # isort: skip
 
 import hashlib
 import math
-from collections.abc import Iterable
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from datetime import date
+from typing import Any, TypeVar
 from uuid import UUID
 
 from prefect import task
 from prefect.futures import PrefectFuture, as_completed
+from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
+from reserving_core.errors import ReservingError
 from tasks import progress
 from tasks.store import Entry, Job, Store
 
-MOST_TASKS, BATCHES = 50, 8
+MOST_TASKS, BATCHES, CROWDED_BATCH = 50, 8, 25
 TASK_RUNS: list[UUID] = []
 """Every task run that this process has submitted."""
+Key = TypeVar("Key", bound=tuple[Any, ...])
+"""It starts with the job's valuation date and its segment, which may be None."""
+
+
+def task_runner() -> ThreadPoolTaskRunner[Any]:
+    return ThreadPoolTaskRunner(max_workers=min(os.cpu_count() or 1, 8))
+
+
+class JobsFailed(Exception):
+    """Its argument holds each failed job's error, by the job's key."""
 
 
 @task(
@@ -26,70 +40,107 @@ TASK_RUNS: list[UUID] = []
     result_serializer="json",
     persist_result=True,
 )
-def _stage(key: str, store: Store, missing: list[Job]) -> str:
+def _stage(key: str, store: Store, missing: list[Job], go_on: bool) -> str:
+    errors = {}
     for job in missing:
-        store.compute(job)
+        try:
+            store.compute(job)
+        except Exception as error:
+            # A full disk is no fault of one date's, and would fail all the others too.
+            if not go_on or isinstance(error, OSError | MemoryError):
+                raise
+            errors[job.key] = error
+    if errors:
+        raise JobsFailed(errors)
     return key
 
 
 @dataclass
 class Stages:
     store: Store
+    failures: list[tuple[date, str | None, str]] | None = None
+    """If this is a list, a job of `each` that fails is noted in it, and the others go on."""
     finished: list[Entry] = field(default_factory=list)
+    _computed: set[str] = field(default_factory=set)
 
     def one(self, job: Job) -> Entry:
-        return self._run([[job]])[0]
+        return self._run([[job]], {}, go_on=False)[0][job.key]
 
-    def by_segment(self, *groups: Iterable[Job]) -> list[dict[str, Entry]]:
-        """Run all the jobs side by side. Gives each group's entries by segment."""
-        lists = [list(group) for group in groups]
-        entries = iter(self._run([batch for jobs in lists for batch in _batches(jobs)]))
-        return [{str(job.segment): next(entries) for job in jobs} for jobs in lists]
+    def each(self, *groups: Mapping[Key, Job]) -> list[dict[Key, Entry]]:
+        """Run all the jobs side by side. Gives each group's entries, under the same keys."""
+        go_on = self.failures is not None
+        dates = {job.key: key[0] for group in groups for key, job in group.items()} if go_on else {}
+        batches = [batch for group in groups for batch in _batches(list(group.values()))]
+        entries, errors = self._run(batches, dates, go_on)
+        for key, job in (item for group in groups for item in group.items()):
+            if self.failures is not None and (error := errors.get(job.key)):
+                known = isinstance(error, ReservingError)
+                reason = str(error) if known else f"The {job.stage} stage failed: {error!r}."
+                self.failures.append((key[0], key[1], reason))
+        return [
+            {k: entries[job.key] for k, job in group.items() if job.key in entries}
+            for group in groups
+        ]
 
-    def _run(self, batches: list[list[Job]]) -> list[Entry]:
+    def _run(
+        self, batches: list[list[Job]], dates: dict[str, date], go_on: bool
+    ) -> tuple[dict[str, Entry], dict[str, Exception]]:
         futures: dict[PrefectFuture[Any], list[Job]] = {}
         stages = " and ".join(dict.fromkeys(batch[0].stage for batch in batches))
         with progress.bar(stages, sum(map(len, batches))) as step:
             # Many small jobs spend their time in Python, where threads only hinder each other.
-            crowded = any(len(batch) > 1 for batch in batches)
+            crowded = any(len(batch) > CROWDED_BATCH for batch in batches)
             for wave in [[batch] for batch in batches] if crowded else [batches]:
-                started = {self._submit(batch): batch for batch in wave}
+                started = {
+                    self._submit(batch, _label(batch, dates), go_on): batch for batch in wave
+                }
                 for future in as_completed(list(started)):
                     future.wait()
-                    progress.say(f"{_label(started[future])}: {future.state.name}")
+                    progress.say(f"{_label(started[future], dates)}: {future.state.name}")
                     step(len(started[future]))
                 futures |= started
+        errors: dict[str, Exception] = {}
         for future in futures:
-            future.result()
-        entries = [
-            replace(self.store.open(job), state=str(future.state.name))
-            for future, batch in futures.items()
+            try:
+                future.result()
+            except JobsFailed as failed:
+                errors |= failed.args[0]
+        entries = {
+            job.key: replace(
+                self.store.open(job), state="Completed" if job.key in self._computed else "Cached"
+            )
+            for batch in batches
             for job in batch
-        ]
-        self.finished += entries
-        return entries
+            if job.key not in errors
+        }
+        self.finished += entries.values()
+        return entries, errors
 
-    def _submit(self, batch: list[Job]) -> PrefectFuture[Any]:
+    def _submit(self, batch: list[Job], label: str, go_on: bool) -> PrefectFuture[Any]:
         missing = [job for job in batch if self.store.find(job) is None]
         configured = _stage.with_options(
             name=batch[0].stage,
             # Prefect fills in a run's name with str.format.
-            task_run_name=_label(batch).replace("{", "{{").replace("}", "}}"),
+            task_run_name=label.replace("{", "{{").replace("}", "}}"),
             refresh_cache=bool(missing),
             result_storage=self.store.root / "prefect",
         )
         key = hashlib.sha256("".join(job.key for job in batch).encode()).hexdigest()[:24]
-        future = configured.submit(key, quote(self.store), quote(missing))  # type: ignore[call-overload]
+        future = configured.submit(key, quote(self.store), quote(missing), go_on)  # type: ignore[call-overload]
         TASK_RUNS.append(future.task_run_id)
+        self._computed.update(job.key for job in missing)
         return future
 
 
 def _batches(jobs: list[Job]) -> list[list[Job]]:
-    """A task for each segment, unless there are so many that the tasks would outweigh the work."""
+    """A task for each job, unless there are so many that the tasks would outweigh the work."""
     size = 1 if len(jobs) <= MOST_TASKS else math.ceil(len(jobs) / BATCHES)
     return [jobs[start : start + size] for start in range(0, len(jobs), size)]
 
 
-def _label(batch: list[Job]) -> str:
+def _label(batch: list[Job], dates: dict[str, date]) -> str:
     first, more = batch[0], f" and {len(batch) - 1} more" * (len(batch) > 1)
-    return first.stage if first.segment is None else f"{first.stage} [{first.segment}{more}]"
+    place = ", ".join(
+        str(part) for part in (first.segment, dates.get(first.key)) if part is not None
+    )
+    return f"{first.stage} [{place}{more}]" if place else first.stage

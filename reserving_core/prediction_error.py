@@ -5,7 +5,7 @@ it gives Mack's formula, and with the Poisson model's parameters that model's.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,10 @@ class PredictionError:
     """By origin; origins develop independently."""
     estimation: Floats
     """Origin by origin, since they share their parameters."""
+    common: Floats | float = 0.0
+    """Origin by origin: process risk that strikes them together."""
+    parts: dict[str, float] = field(default_factory=dict)
+    """Named shares of the total, for the methods that can tell them apart."""
 
     @classmethod
     def of(cls, process: Floats, *parameters: tuple[Floats, Floats]) -> "PredictionError":
@@ -38,7 +42,7 @@ class PredictionError:
 
     @property
     def total(self) -> float:
-        return float(self.process.sum() + self.estimation.sum())
+        return float(self.process.sum() + np.sum(self.common) + self.estimation.sum())
 
     def resolved_by(self, later: "PredictionError") -> float:
         """The variance of the revision between two dates is the error that it removes."""

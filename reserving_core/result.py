@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.arrays import Floats
+from reserving_core.discounting import Curve
 from reserving_core.errors import Finding
+from reserving_core.outlook import Outlook
 from reserving_core.periods import Periods
 from reserving_core.prediction_error import PredictionError, deviation
 
@@ -21,6 +23,7 @@ PARAMETER_COLUMNS = {
     "estimate": "float64",
     "se": "float64",
 }
+NEGLIGIBLE_SHARE = 1e-5
 PROBABILITIES = np.arange(1, 1000) / 1000
 """At which a simulated distribution is tabulated."""
 Block: TypeAlias = dict[str, Any]
@@ -33,6 +36,18 @@ class OneYearMoments:
 
     reserve: float
     cdr_sd: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Booked:
+    """What the regulatory figures need of the booked method. With no answer, only its name."""
+
+    method: str
+    outlook: Outlook | None = None
+    prediction_se: float | None = None
+    moments: OneYearMoments | None = None
+    """None if the method is simulated."""
+    merz_wuthrich_sd: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +67,11 @@ class ReserveResult:
     parameters: pd.DataFrame = field(repr=False)
     _capital_basis: object = field(repr=False)
     """What `one_year_risk` works from: a model to simulate, or `OneYearMoments`."""
+    _outlook: Outlook = field(repr=False)
+    dependence_se: float | None = None
+    trend_se: float | None = None
+    systemic_se: float | None = None
+    """These three are parts of the process and estimation errors, not additions to them."""
     open_claims: pd.DataFrame | None = field(default=None, repr=False)
     diagnostics: pd.DataFrame | None = field(default=None, repr=False)
     residuals: pd.DataFrame | None = field(default=None, repr=False)
@@ -63,6 +83,10 @@ class ReserveResult:
         if self.process_se is None or self.estimation_se is None:
             return None
         return float(np.hypot(self.process_se, self.estimation_se))
+
+    def discounted(self, rates: float | pd.DataFrame) -> float:
+        """The reserve's present value at a flat rate, or on a table of `maturity` and `rate`."""
+        return self._outlook.schedule.value(Curve.of(rates))
 
 
 def quantiles(draws: Floats, probabilities: Floats = PROBABILITIES) -> Floats:
@@ -83,6 +107,9 @@ def assemble(
     reserve = payments.sum(axis=1) if split is None else split[0] + split[1]
     origins = periods.origins.astype("datetime64[us]")
     estimation = np.maximum(np.diag(error.estimation), 0)
+    process = error.process + np.maximum(
+        np.broadcast_to(error.common, error.estimation.shape).diagonal(), 0
+    )
     by_origin = {
         "origin": origins,
         "paid": paid,
@@ -90,10 +117,11 @@ def assemble(
         "rbns": np.nan if split is None else split[0],
         "ibnr": np.nan if split is None else split[1],
         "ultimate": paid + reserve,
-        "process_se": np.sqrt(error.process),
+        "process_se": np.sqrt(process),
         "estimation_se": np.sqrt(estimation),
-        "prediction_se": np.sqrt(error.process + estimation),
+        "prediction_se": np.sqrt(process + estimation),
     }
+    rest |= {f"{name}_se": deviation(variance) for name, variance in error.parts.items()}
     origin, period = np.nonzero(payments)
     ends = periods.future_ends(payments.shape[1]).astype("datetime64[us]")
     flows = {
@@ -105,12 +133,19 @@ def assemble(
         reserve=float(reserve.sum()),
         rbns=None if split is None else float(split[0].sum()),
         ibnr=None if split is None else float(split[1].sum()),
-        process_se=deviation(error.process.sum()),
+        process_se=deviation(error.process.sum() + np.sum(error.common)),
         estimation_se=deviation(error.estimation.sum()),
         by_origin=pd.DataFrame(by_origin),
         cash_flows=pd.DataFrame(flows),
         **rest,
     )
+
+
+def without_crumbs(payments: Floats) -> Floats:
+    """Fold a negligible far tail into the period before it."""
+    left = np.abs(payments).sum(axis=0)[::-1].cumsum()[::-1]
+    count = max(int((left > NEGLIGIBLE_SHARE * left[0]).sum()), 1)
+    return np.column_stack([payments[:, : count - 1], payments[:, count - 1 :].sum(axis=1)])
 
 
 def parameter_table(blocks: Iterable[Block]) -> pd.DataFrame:

@@ -2,10 +2,21 @@
 
 import hashlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing import cpu_count
 
 import numpy as np
 
 from reserving_core.arrays import Floats
+
+BLOCK = 10_000
+"""Scenarios are cached in blocks of this many."""
+MOST_WORKERS = 8
+
+
+def blocks(count: int) -> list[tuple[int, int]]:
+    """The number and size of each."""
+    return [(at // BLOCK, min(BLOCK, count - at)) for at in range(0, count, BLOCK)]
 
 
 def in_chunks(
@@ -14,11 +25,19 @@ def in_chunks(
     chunk_size: int,
     seed: int,
     segment: str,
+    block: int = 0,
     advance: Callable[[int], None] = lambda done: None,
 ) -> Floats:
     """Every chunk is drawn whole, so a larger `count` only adds to the earlier draws."""
-    name, results = int.from_bytes(hashlib.sha256(segment.encode()).digest()[:16]), []
-    for chunk, done in enumerate(range(0, count, chunk_size)):
-        results.append(draw(np.random.default_rng([name, chunk, seed]), chunk_size)[: count - done])
-        advance(len(results[-1]))
+    name = int.from_bytes(hashlib.sha256(segment.encode()).digest()[:16])
+
+    def chunk(done: int) -> Floats:
+        rng = np.random.default_rng([name, block, done // chunk_size, seed])
+        return draw(rng, chunk_size)[: count - done]
+
+    results = []
+    with ThreadPoolExecutor(min(cpu_count(), MOST_WORKERS)) as pool:
+        for result in pool.map(chunk, range(0, count, chunk_size)):
+            results.append(result)
+            advance(len(result))
     return np.concatenate(results)

@@ -8,6 +8,7 @@ from schemas.validation import validate
 
 _TEXT, _DATE, _COUNT = pa.Column("str"), pa.Column("datetime64[us]"), pa.Column("int64")
 _ANY_TEXT = pa.Column("str", nullable=True)
+_ANY_COUNT = pa.Column("Int64", nullable=True)
 _FINITE = pa.Check(np.isfinite, name="finite")
 _FIGURE = pa.Column("float64", _FINITE)
 _ANY_FIGURE = pa.Column("float64", _FINITE, nullable=True)
@@ -17,6 +18,23 @@ _BY_METHOD = {"segment": _TEXT, "method": _TEXT}
 _SPLIT = {"rbns": _ANY_FIGURE, "ibnr": _ANY_FIGURE}
 _ERRORS = {"process_se": _ERROR, "estimation_se": _ERROR, "prediction_se": _ERROR}
 _AGES = {"age_from": _ANY_FIGURE, "age_to": _ANY_FIGURE}
+_CAPITAL = (
+    {"scr": _ANY_FIGURE, "scr_se": _ERROR}
+    | dict.fromkeys(["scr_low", "scr_high", "expected_shortfall", "cdr_mean"], _ANY_FIGURE)
+    | dict.fromkeys(["cdr_sd", "process_sd", "re_estimation_sd", "systemic_sd"], _ERROR)
+    | dict.fromkeys(["merz_wuthrich_sd", "standard_formula_scr"], _ERROR)
+    | {"discounting": _ANY_TEXT, "best_estimate": _ANY_FIGURE, "duration": _ANY_FIGURE}
+    | {"risk_margin_regime": _TEXT, "risk_margin": _ERROR, "multi_period_margin": _ANY_FIGURE}
+    | dict.fromkeys(["risk_adjustment", "confidence", "implied_confidence"], _ANY_FIGURE)
+)
+_SCORES = (
+    {"horizon": _TEXT, "method": _TEXT, "rank": _ANY_COUNT, "cases": _COUNT, "unanswered": _COUNT}
+    | {"bias": _ANY_FIGURE}
+    | dict.fromkeys(
+        ["mean_absolute_error", "median_absolute_error", "weighted_absolute_error"], _ERROR
+    )
+    | dict.fromkeys(["mean_relative_se", "coverage", "mean_percentile"], _ERROR)
+)
 
 
 def _adds_up(total: str, *parts: str) -> pa.Check:
@@ -39,7 +57,8 @@ OUTPUTS = {
         | {"selected": pa.Column("bool"), "reserve": _ANY_FIGURE}
         | _SPLIT
         | _ERRORS
-        | {"discounted_reserve": _ANY_FIGURE, "status": _TEXT},
+        | dict.fromkeys(["dependence_se", "trend_se", "systemic_se"], _ERROR)
+        | {"discounted_reserve": _ANY_FIGURE, "duration": _ANY_FIGURE, "status": _TEXT},
         _adds_up("reserve", "rbns", "ibnr"),
         key=2,
     ),
@@ -60,7 +79,7 @@ OUTPUTS = {
         _BY_METHOD
         | {"claim_id": _TEXT, "origin": _DATE, "age": _FIGURE, "paid": _FIGURE, "reserve": _FIGURE}
         | {"process_se": _ERROR, "case_estimate": _ANY_FIGURE}
-        | {"initial_reserve_category": pa.Column("Int64", nullable=True)}
+        | {"initial_reserve_category": _ANY_COUNT, "state": _TEXT}
     ),
     "parameters": _table(
         _BY_METHOD
@@ -85,10 +104,22 @@ OUTPUTS = {
     "reserve_distribution": _table(_BY_METHOD | {"probability": _FIGURE, "amount": _FIGURE}),
     "capital": _table(
         _BY_METHOD
-        | {"scr": _ANY_FIGURE, "scr_se": _ERROR, "cdr_mean": _ANY_FIGURE, "cdr_sd": _ERROR}
-        | {"scenarios": _COUNT, "basis": _ANY_TEXT, "status": _TEXT},
+        | _CAPITAL
+        | {"scenarios": _COUNT, "basis": _ANY_TEXT, "engine": _ANY_TEXT, "status": _TEXT},
         key=1,
     ),
+    "company": _table(
+        _CAPITAL
+        | dict.fromkeys(["undiversified_scr", "diversification_benefit"], _ANY_FIGURE)
+        | {"correlations": _TEXT, "status": _TEXT}
+    ),
+    "aggregation": _table(
+        {"segment": _TEXT}
+        | dict.fromkeys(["standalone_scr", "diversification_benefit", "allocated_scr"], _ANY_FIGURE)
+        | dict.fromkeys(["allocated_risk_margin", "allocated_risk_adjustment"], _ANY_FIGURE),
+        key=1,
+    ),
+    "company_cdr_distribution": _table({"probability": _FIGURE, "cdr": _FIGURE}),
     "cdr_distribution": _table({"segment": _TEXT, "probability": _FIGURE, "cdr": _FIGURE}),
     "findings": _table(
         {"segment": _ANY_TEXT, "method": _ANY_TEXT}
@@ -106,11 +137,23 @@ OUTPUTS = {
         | {"reason": _TEXT, "remedy": _TEXT, "record": _TEXT}
     ),
 }
+BACKTEST_OUTPUTS = {
+    "backtest": _table(
+        _BY_METHOD
+        | {"valuation_date": _DATE, "horizon": _TEXT, "window_end": _DATE}
+        | {"predicted": _ANY_FIGURE, "actual": _FIGURE, "prediction_se": _ERROR}
+        | {"percentile": _ERROR, "basis": _ANY_TEXT, "status": _TEXT},
+        key=4,
+    ),
+    "backtest_by_segment": _table({"segment": _TEXT} | _SCORES, key=3),
+    "backtest_ranking": _table(_SCORES, key=2),
+    "findings": OUTPUTS["findings"],
+}
 
 
 def conform(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """Give `frame` the table's columns, in order and typed, and validate it."""
-    schema = OUTPUTS[name]
+    schema = (OUTPUTS | BACKTEST_OUTPUTS)[name]
     if extra := set(frame.columns) - set(schema.columns):
         raise ValueError(f"{name} has no columns {sorted(extra)}")
     types = {column: spec.dtype.type for column, spec in schema.columns.items()}

@@ -13,6 +13,7 @@ from pydantic import (
 from reserving_core.errors import InputError
 from reserving_core.methods import METHODS
 from reserving_core.periods import MONTHS, Grain
+from schemas.capital_settings import Aggregation, Capital, Discounting, RiskAdjustment, RiskMargin
 from schemas.data_settings import Data, IsoDate, Section
 
 if TYPE_CHECKING:
@@ -66,17 +67,8 @@ class Methods(_OwnSettings):
         return {name: getattr(self, name) for name in self.run}
 
 
-class Capital(Section):
-    scenarios: int = Field(default=10_000, ge=0, le=10_000_000)
-    seed: int = Field(default=1, ge=0)
-    parameter_uncertainty: bool = True
-
-    @field_validator("scenarios")
-    @classmethod
-    def _has_a_spread(cls, scenarios: int) -> int:
-        if scenarios == 1:
-            raise ValueError("one scenario has no distribution; use 0 to skip capital")
-        return scenarios
+class Backtest(Section):
+    complete_until: IsoDate | None = None
 
 
 class Modelling(Section):
@@ -84,13 +76,18 @@ class Modelling(Section):
 
     triangles: TriangleSettings = TriangleSettings()
     methods: Methods = Methods()
+    discounting: Discounting = Discounting()
     capital: Capital = Capital()
+    risk_adjustment: RiskAdjustment = RiskAdjustment()
 
 
 class Settings(Modelling):
     data: Data
     output: str = "runs"
     valuation_date: IsoDate | None = None
+    risk_margin: RiskMargin = RiskMargin()
+    aggregation: Aggregation = Aggregation()
+    backtest: Backtest = Backtest()
     segments: dict[str, Modelling] = Field(default={})
 
     @model_validator(mode="before")
@@ -101,7 +98,15 @@ class Settings(Modelling):
         if not isinstance(segments := values.get("segments"), dict):
             return values
         shared = {key: values[key] for key in Modelling.model_fields if key in values}
+        if isinstance(adjustment := shared.get("risk_adjustment"), dict):
+            shared["risk_adjustment"] = {k: v for k, v in adjustment.items() if k != "amount"}
         return values | {"segments": {name: merge(shared, own) for name, own in segments.items()}}
+
+    @model_validator(mode="after")
+    def _discounts_one_way(self) -> Self:
+        if self.data.yield_curve and self.discounting.rate is not None:
+            raise ValueError("give either [data.yield_curve] or discounting.rate")
+        return self
 
     def for_segment(self, name: str) -> Modelling:
         return self.segments.get(name, self)

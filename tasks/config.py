@@ -108,7 +108,7 @@ def _unknown_key(place: tuple[str | int, ...]) -> str:
     for key in place[:-1]:
         section = get_args(section)[1] if get_origin(section) is dict else _keys(section)[str(key)]
     key, here = str(place[-1]), list(_keys(section))
-    if not difflib.get_close_matches(key, here):
+    if not difflib.get_close_matches(key, here, cutoff=0.75):
         elsewhere = [
             path for path in _all_paths(Settings) if path.endswith(f".{key}") or path == key
         ]

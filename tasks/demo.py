@@ -32,6 +32,15 @@ selected = "micro"
 [capital]
 scenarios = 10000
 seed = 1
+
+[discounting]
+rate = 0.025
+
+[segments.motor_damage.capital]
+solvency_segment = 2
+
+[segments.injury.capital]
+solvency_segment = 1
 """
 
 

@@ -10,20 +10,38 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving_core.book import Book
+from reserving_core.discounting import Curve
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.evidence import Evidence
 from reserving_core.methods import METHODS
-from reserving_core.result import ReserveResult
+from reserving_core.result import Booked, OneYearMoments, ReserveResult
+from reserving_core.triangles.chain_ladder import merz_wuthrich
+from reserving_core.triangles.data import Triangles
 from schemas.settings import Methods
 from tasks.packing import pack, unpack
 from tasks.store import Artifact, Entry, Job
 from tasks.tables import findings_table, labelled, write_part
+from tasks.triangles import PACKED
 from tasks.wording import naming
 
 BOOKED = "booked.parquet"
-"""The booked method's name, and what capital needs of it. Absent if the run must stop."""
+"""The booked method's name, and what the solvency stage needs. Absent if the run must stop."""
+SIMULATED = "simulated.parquet"
+"""Its model, if it has one to simulate."""
+OUTLOOKS = "outlooks.parquet"
+"""For a backtest: the calendar, and each method's outlook or its reason for having none."""
 ERRORS_APART = 2
-_FIGURES = ("reserve", "rbns", "ibnr", "process_se", "estimation_se", "prediction_se")
+_FIGURES = (
+    "reserve",
+    "rbns",
+    "ibnr",
+    "process_se",
+    "estimation_se",
+    "prediction_se",
+    "dependence_se",
+    "trend_se",
+    "systemic_se",
+)
 _TABLES = {
     "reserves_by_origin": "by_origin",
     "cash_flows": "cash_flows",
@@ -35,14 +53,17 @@ _TABLES = {
 }
 
 
-def job(segment: str, book: Artifact, triangles: Artifact, fit: Entry, methods: Methods) -> Job:
+def job(
+    segment: str, book: Artifact, triangles: Entry, fit: Entry, methods: Methods, curve: Curve
+) -> Job:
     arguments = {
         "segment": segment,
         "book": book,
-        "triangles": triangles,
+        "triangles": triangles[PACKED],
         "models": {Path(file).stem: fit[file] for file in fit.hashes},
         "settings": methods.own_settings(),
         "choices": [name for name in (methods.selected, methods.fallback) if name],
+        "curve": curve,
     }
     code = tuple(METHODS[name].reserve.__module__ for name in methods.run)
     return Job("reserve", segment, build, arguments, code)
@@ -56,6 +77,7 @@ def build(
     models: dict[str, Artifact],
     settings: dict[str, Any],
     choices: list[str],
+    curve: Curve,
 ) -> None:
     data = unpack(book.path)
     shared = data if isinstance(data, Book) else None, unpack(triangles.path)
@@ -73,12 +95,15 @@ def build(
 
     booked = next((name for name in choices if name in results), None)
     if booked:
-        pack(folder / BOOKED, (booked, results[booked]._capital_basis))
+        _book(folder, booked, results[booked], shared[1])
     elif len(choices) > 1:
-        pack(folder / BOOKED, (choices[0], None))
+        pack(folder / BOOKED, Booked(choices[0]))
+    outlooks = [results[n]._outlook if n in results else refusals[n].message for n in settings]
+    pack(folder / OUTLOOKS, (shared[1].periods, tuple(zip(settings, outlooks, strict=True))))
     summary = [
         {"segment": segment, "method": name, "selected": name == (booked or choices[0])}
         | {figure: getattr(results.get(name), figure, None) for figure in _FIGURES}
+        | _present_value(results.get(name), curve)
         | {"status": refusals[name].message if name in refusals else "ok"}
         for name in settings
     ]
@@ -104,6 +129,23 @@ def build(
         message = "Neither the selected method nor the fallback can answer: there is no reserve."
         findings.insert(0, findings_table([Finding("warning", "not_booked", message)], segment))
     write_part(folder, "findings", findings)
+
+
+def _book(folder: Path, name: str, result: ReserveResult, triangles: Triangles) -> None:
+    basis = result._capital_basis
+    moments = basis if isinstance(basis, OneYearMoments) else None
+    if moments is None:
+        pack(folder / SIMULATED, basis)
+    peer = merz_wuthrich(triangles)
+    pack(folder / BOOKED, Booked(name, result._outlook, result.prediction_se, moments, peer))
+
+
+def _present_value(result: ReserveResult | None, curve: Curve) -> dict[str, float | None]:
+    if result is None:
+        return {"discounted_reserve": None, "duration": None}
+    schedule = result._outlook.schedule
+    value = schedule.value(curve) if curve.rates else None
+    return {"discounted_reserve": value, "duration": schedule.duration(curve)}
 
 
 def _disagreements(booked: str, results: dict[str, ReserveResult]) -> Iterator[Finding]:

@@ -3,7 +3,7 @@
 import itertools
 import shutil
 from collections.abc import Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from tasks import progress
@@ -16,9 +16,9 @@ PROVENANCE = "provenance.json"
 """Written by the report stage, and folded into the manifest."""
 
 
-def publish(store: Store, valuation_date: date, report: Entry, stages: Sequence[Entry]) -> Path:
+def publish(store: Store, place: str, report: Entry, stages: Sequence[Entry]) -> Path:
     """The run's folder. Its id follows from inputs, settings and code, so a repeat finds it."""
-    parent = store.output / f"valuation_date={valuation_date}"
+    parent = store.output / place
     outputs = {name: sha256 for name, sha256 in report.hashes.items() if name != PROVENANCE}
     for attempt in itertools.count(1):
         run_id = report.folder.name[:12] + (f"-{attempt}" if attempt > 1 else "")

@@ -90,6 +90,9 @@ class Entry:
     def __getitem__(self, name: str) -> Artifact:
         return Artifact(self.folder / name, self.hashes[name])
 
+    def get(self, name: str) -> Artifact | None:
+        return self[name] if name in self.hashes else None
+
     def __contains__(self, name: str) -> bool:
         return name in self.hashes
 

@@ -40,11 +40,14 @@ def _array(values: Any) -> pa.Array:
     return values.__arrow_array__()
 
 
-def gather_table(folder: Path, name: str, paths: Iterable[Path]) -> pd.DataFrame:
-    """Join the stages' shares, validate the whole, and write it."""
+def join_parts(name: str, paths: Iterable[Path]) -> pd.DataFrame:
+    """Join the stages' shares of a table, and validate the whole."""
     parts = [read_table(path) for path in paths]
     joined = pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})
-    table = conform(name, joined.to_pandas())
+    return conform(name, joined.to_pandas())
+
+
+def write_table(folder: Path, name: str, table: pd.DataFrame) -> pd.DataFrame:
     _write(folder, name, pa.Table.from_pandas(table, preserve_index=False))
     return table
 

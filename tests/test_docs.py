@@ -9,9 +9,9 @@ from pydantic import BaseModel
 
 import reserving_core
 from reserving_core.methods import METHODS
-from schemas import data_settings, settings
+from schemas import capital_settings, data_settings, settings
 from schemas.inputs import INPUTS
-from schemas.outputs import OUTPUTS
+from schemas.outputs import BACKTEST_OUTPUTS, OUTPUTS
 from tests.support.project import ROOT
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
@@ -46,7 +46,11 @@ def test_configuration_examples_are_valid(code):
 
 
 def test_every_setting_is_documented():
-    classes = [one for module in (settings, data_settings) for one in vars(module).values()]
+    classes = [
+        one
+        for module in (settings, data_settings, capital_settings)
+        for one in vars(module).values()
+    ]
     models = [
         one
         for one in classes
@@ -61,7 +65,10 @@ def test_every_setting_is_documented():
 
 
 def test_every_column_is_documented_on_its_tables_line():
-    for page, tables, suffix in (("inputs", INPUTS, ""), ("outputs", OUTPUTS, ".parquet")):
+    for page, tables, suffix in (
+        ("inputs", INPUTS, ""),
+        ("outputs", OUTPUTS | BACKTEST_OUTPUTS, ".parquet"),
+    ):
         for name, schema in tables.items():
             [line] = [
                 one for one in text(page).splitlines() if one.startswith(f"| `{name}{suffix}`")

@@ -13,6 +13,7 @@ from reserving_core.claim_level.statistics import Reporting
 _SCALE_BOUNDS = np.log([1e-9, 200.0])
 _SHAPE_BOUNDS = np.log([0.02, 50.0])
 _CLAIMS_FOR_A_SHAPE = 10
+_NEWTON_STEPS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,20 +24,20 @@ class DelayFit:
     bic: float
 
 
-def reportable(data: Reporting, curve: DelayCurve, ticks_later: int = 0) -> Floats:
+def reportable(data: Reporting, curve: DelayCurve) -> Floats:
     """w∫F for each month: its exposure, weighted by the share that can have been reported."""
-    reported = curve.reported[ticks_later : ticks_later + data.complete]
+    reported = curve.reported[: data.complete]
     return sum_by(data.month[: data.complete], data.exposure[: data.complete] * reported, 0)
 
 
-def log_likelihood(data: Reporting, curve: DelayCurve, ticks_later: int = 0) -> float:
+def log_likelihood(data: Reporting, curve: DelayCurve) -> float:
     """With each month's rate at its best value, λ = N / w∫F; up to a constant.
 
     Only delays that ended by the valuation date are seen. The second term allows for that.
     """
     seen = data.delays @ np.log(curve.probability[: len(data.delays)])
     claims = np.bincount(data.month[: data.complete], data.accidents[: data.complete])
-    return float(seen - special.xlogy(claims, reportable(data, curve, ticks_later)).sum())
+    return float(seen - special.xlogy(claims, reportable(data, curve)).sum())
 
 
 def has_enough_claims(data: Reporting, family: FamilyName) -> bool:
@@ -46,8 +47,8 @@ def has_enough_claims(data: Reporting, family: FamilyName) -> bool:
     )
 
 
-def fit_delay(data: Reporting, family: FamilyName) -> DelayFit | None:
-    """None if the likelihood has no clear maximum."""
+def fit_delay(data: Reporting, family: FamilyName, near: DelayFit | None = None) -> DelayFit | None:
+    """None if the likelihood has no clear maximum. `near` is a fit to nearly the same data."""
     tick, claims = data.clock.tick, data.delays.sum()
     count = len(FAMILIES[family].parameters)
 
@@ -65,33 +66,62 @@ def fit_delay(data: Reporting, family: FamilyName) -> DelayFit | None:
 
     start = np.array([np.log(max(mean_ticks, 0.1) * tick), 0.0])[:count]
     bounds = np.array([_SCALE_BOUNDS, _SHAPE_BOUNDS])[:count]
-    simplex = np.vstack([start, start + 0.3 * np.eye(count)])
-    found = optimize.minimize(
-        loss,
-        start,
-        method="Nelder-Mead",
-        bounds=bounds,
-        options={"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-3, "maxfev": 1000},
-    )
-    if not found.success or (np.abs(found.x[:, None] - bounds) < 0.01).any():
+    found = _newton(loss, start if near is None else near.log_parameters, bounds)
+    if found is None:
+        simplex = np.vstack([start, start + 0.3 * np.eye(count)])
+        options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-3, "maxfev": 1000}
+        search = optimize.minimize(
+            loss, start, method="Nelder-Mead", bounds=bounds, options=options
+        )
+        if not search.success:
+            return None
+        found = search.x, hessian(loss, search.x)
+    best, information = found
+    if (np.abs(best[:, None] - bounds) < 0.01).any():
         return None
-    information = _hessian(loss, found.x)
     # Below this, a parameter is not known to within a factor of twenty.
     if np.linalg.eigvalsh(information).min() < 0.1:
         return None
-    return fitted(found.x, linalg.inv(information))
+    return fitted(best, linalg.inv(information))
 
 
-def _hessian(function: Callable[[Floats], float], at: Floats, step: float = 1e-3) -> Floats:
-    moves = step * np.eye(len(at))
-    differences = [
-        [
-            function(at + a + b)
-            - function(at + a - b)
-            - function(at - a + b)
-            + function(at - a - b)
-            for b in moves
-        ]
-        for a in moves
-    ]
-    return np.array(differences) / (4 * step**2)
+def _newton(
+    loss: Callable[[Floats], float], at: Floats, bounds: Floats
+) -> tuple[Floats, Floats] | None:
+    """The minimum and the Hessian there. It is quick, and gives up where the loss is awkward."""
+    value = loss(at)
+    for _ in range(_NEWTON_STEPS):
+        gradient, curvature = _derivatives(loss, at, value)
+        if not np.isfinite(curvature).all():
+            return None
+        sizes, directions = np.linalg.eigh(curvature)
+        step = -directions @ (gradient @ directions / np.maximum(np.abs(sizes), 1e-6))
+        if sizes.min() > 0 and -gradient @ step < 1e-3 and np.abs(step).max() < 0.01:
+            return at + step, curvature
+        step /= max(np.abs(step).max(), 1.0)
+        for _ in range(5):
+            if (lower := loss(moved := np.clip(at + step, *bounds.T))) < value:
+                break
+            step /= 3
+        else:
+            return None
+        at, value = moved, lower
+    return None
+
+
+def hessian(function: Callable[[Floats], float], at: Floats) -> Floats:
+    return _derivatives(function, at, function(at))[1]
+
+
+def _derivatives(
+    function: Callable[[Floats], float], at: Floats, value: float, step: float = 1e-3
+) -> tuple[Floats, Floats]:
+    """Gradient and Hessian by central differences, for one parameter or two."""
+    up, down = (
+        np.array([function(at + move) for move in sign * np.eye(len(at))]) for sign in (step, -step)
+    )
+    second = np.diag(up + down - 2 * value)
+    if len(at) == 2:
+        both = function(at + step) + function(at - step) - 2 * value
+        second[0, 1] = second[1, 0] = (both - second.trace()) / 2
+    return (up - down) / (2 * step), second / step**2

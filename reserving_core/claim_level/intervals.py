@@ -1,9 +1,13 @@
 """The age intervals on which hazards are constant."""
 
-import numpy as np
+from dataclasses import dataclass
+from itertools import pairwise
 
-from reserving_core.arrays import Floats, Ints
-from reserving_core.claim_level.statistics import FINAL_PAYMENT, Experience
+import numpy as np
+from scipy import special
+
+from reserving_core.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.claim_level.paths import Paths, tick_edges
 from reserving_core.errors import Finding
 
 _DAYS = np.array([0, 3, 7, 14]) / 365.25
@@ -11,24 +15,72 @@ _MONTHS = np.array([1, 2, 3, 4.5, 6, 9, 12, 15, 18, 24, 30, 36, 42]) / 12
 _YEARS = np.array([4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40])
 CANDIDATE_EDGES = np.concatenate([_DAYS, _MONTHS, _YEARS])
 """Close together at first, where hazards change fastest. Age 0 is the tick of the report."""
+MOST_SPLITS = 10
+DEVIANCE_TO_SPLIT = 40
+DEVIANCE_PER_EVENT_TO_SPLIT = 0.15
 
 
-def choose_edges(by_tick: Experience, tick: float, min_events: int) -> Floats:
-    """Merge the candidates until each holds `min_events` events; the last, as many settlements."""
-    on_ticks = (np.floor(CANDIDATE_EDGES / tick + 1e-9) + 0.5) * tick
-    return _merge_thin(by_tick, np.unique(np.append(0.0, on_ticks)), min_events, min_events)
+@dataclass(frozen=True, eq=False)
+class Ticks:
+    """Events and time at risk in each tick of age."""
+
+    tick: float
+    time: Floats
+    interim_payments: Floats
+    settlements: Floats
+
+    @classmethod
+    def of(cls, paths: Paths, tick: float) -> "Ticks":
+        def tick_of(age: Floats) -> Ints:
+            return (age / tick + (0.5 - 1e-10)).astype(np.int64)
+
+        ends = tick_of(paths.end_age)
+        edges = tick_edges(tick, (size := int(ends.max()) + 1) + 1)
+        passed = len(ends) - np.bincount(ends).cumsum()
+        time = passed * np.diff(edges) + sum_by(ends, paths.end_age - edges[ends], size)
+        interim = sum_by(tick_of(paths.age), (paths.amount != 0) * 1.0 * ~paths.final, size)
+        return cls(tick, time, interim, sum_by(ends, ~paths.is_open * 1.0, size))
+
+    def ages(self, starts: Ints) -> Floats:
+        return np.maximum(starts - 0.5, 0) * self.tick
+
+    def starting_at(self, edges: Floats) -> Ints:
+        """The tick that starts nearest to each edge."""
+        return np.where(edges > 0, np.floor(edges / self.tick + 1e-9) + 1, 0).astype(np.int64)
 
 
-def usable_edges(by_tick: Experience, given: Floats) -> tuple[Floats, tuple[Finding, ...]]:
-    """The user's edges, less those beyond the last settlement, where no claim could ever end."""
-    edges = _merge_thin(by_tick, given, 0, 1)
+def choose_edges(ticks: Ticks, min_events: int) -> Floats:
+    """Merge the candidates until each holds `min_events` events; the last, as many settlements.
+
+    Then cut them where a hazard jumps, as when idle claims are closed after ninety days.
+    """
+    starts = np.unique(np.append(1, ticks.starting_at(CANDIDATE_EDGES)))
+    starts = starts[_merge_thin(ticks, starts, min_events, min_events)]
+    for _ in range(MOST_SPLITS):
+        cuts = [_best_cut(ticks, *ends) for ends in pairwise(starts)]
+        gain, cut = max(cuts, default=(0.0, 0))
+        if gain < DEVIANCE_TO_SPLIT:
+            break
+        starts = np.sort(np.append(starts, cut))
+    return ticks.ages(starts)
+
+
+def usable_edges(ticks: Ticks, given: Floats) -> tuple[Floats, Floats, tuple[Finding, ...]]:
+    """The user's edges, and the nearest ones between ticks, by which events are counted.
+
+    Those beyond the last settlement are dropped, since no claim could ever end there.
+    """
+    starts, distinct = np.unique(ticks.starting_at(given), return_index=True)
+    kept = _merge_thin(ticks, starts, 0, 1)
+    edges, counting = given[distinct[kept]], ticks.ages(starts[kept])
     if len(edges) == len(given):
-        return edges, ()
+        return edges, counting, ()
+    dropped = ", ".join(f"{edge:g}" for edge in np.setdiff1d(given, edges))
     message = (
-        f"No claim has settled after age {given[len(edges)]:g}, so the given age_edges from there "
-        f"on are dropped: the last interval starts at {edges[-1]:g} years."
+        f"These age_edges are dropped: {dropped}. No claim has settled after them, or the dates "
+        f"cannot tell them from the edge before. The last interval starts at {edges[-1]:g} years."
     )
-    return edges, (Finding("warning", "edges_merged", message),)
+    return edges, counting, (Finding("warning", "edges_merged", message),)
 
 
 def pool_backward(counts: Floats, minimum: float) -> Ints:
@@ -43,9 +95,27 @@ def pool_backward(counts: Floats, minimum: float) -> Ints:
     return np.array([0, *starts[-2::-1]] if len(starts) > 1 else [0])
 
 
-def _merge_thin(by_tick: Experience, edges: Floats, events: int, settlements: int) -> Floats:
-    counts = by_tick.regroup(edges).events
-    last = pool_backward(counts[FINAL_PAYMENT:].sum(axis=0), settlements)[-1]
-    if last == 0:
-        return edges[:1]
-    return edges[np.append(pool_backward(counts[:, :last].sum(axis=0), events), last)]
+def _merge_thin(ticks: Ticks, starts: Ints, events: int, settlements: int) -> Ints:
+    """Positions of the starts that are kept."""
+    interval = np.searchsorted(starts, np.arange(len(ticks.time)), "right") - 1
+    paid, settled = (
+        sum_by(interval, counts, len(starts))
+        for counts in (ticks.interim_payments, ticks.settlements)
+    )
+    if (last := pool_backward(settled, settlements)[-1]) == 0:
+        return np.zeros(1, np.int64)
+    return np.append(pool_backward((paid + settled)[:last], events), last)
+
+
+def _best_cut(ticks: Ticks, start: int, stop: int) -> tuple[float, int]:
+    """The Poisson deviance that a cut saves, if that is material, and the tick after the cut."""
+    counts = np.array([ticks.interim_payments[start:stop], ticks.settlements[start:stop]])
+    counts, time = counts.cumsum(axis=1), ticks.time[start:stop].cumsum()
+
+    def likelihood(events: Floats, exposure: Floats) -> Floats:
+        return special.xlogy(events, np.maximum(ratio(events, exposure), 1e-300)).sum(axis=0)
+
+    apart = likelihood(counts, time) + likelihood(counts[:, -1:] - counts, time[-1] - time)
+    gain = 2 * (apart - apart[-1])
+    material = gain.max() > DEVIANCE_PER_EVENT_TO_SPLIT * counts[:, -1].sum()
+    return float(gain.max() * material), start + 1 + int(gain.argmax())

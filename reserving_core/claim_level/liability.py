@@ -1,93 +1,175 @@
-"""The reserve by origin, with its variances and its derivatives in every parameter."""
+"""The open and unreported claims of each origin, and what they will pay."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 
-from reserving_core.arrays import Floats, Ints
+from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.book import Book
+from reserving_core.claim_level.delay import DelayCurve
 from reserving_core.claim_level.model import ClaimModel
+from reserving_core.claim_level.run_off import RunOff, Values
 from reserving_core.periods import Periods
-from reserving_core.prediction_error import PredictionError
 
-AT_REPORT = np.zeros(1)
+MOST_YEARS_TO_REPORT = 20
+LATE_REPORTS_POOLED = 1e-4
+"""The last share of the unreported claims is taken to arrive at once."""
 
 
 @dataclass(frozen=True, eq=False)
 class Liability:
     model: ClaimModel
-    periods: Periods
-    ages: Floats
-    """The distinct ages of the open claims."""
-    open_count: sparse.csr_array
-    """Open claims, origin by age."""
+    origin: Ints
+    """Of each open claim."""
     tick_origin: Ints
     """The origin of accidents k ticks ago."""
 
     @classmethod
     def of(cls, book: Book, model: ClaimModel, periods: Periods) -> "Liability":
-        clock = model.occurrence.data.clock
-        ticks, cohort = np.unique(clock.ago(book.report_date[book.is_open]), return_inverse=True)
-        origin = periods.origin_of(book.accident_date[book.is_open])
-        count = sparse.csr_array(
-            (np.ones(len(origin)), (origin, cohort)), shape=(len(periods), len(ticks))
-        )
-        tick_origin = periods.origin_of(clock.dates(np.arange(len(model.occurrence.period))))
-        return cls(model, periods, clock.age(ticks), count, tick_origin)
+        days = model.occurrence.data.clock.dates(np.arange(len(model.occurrence.period)))
+        origins = (book.accident_date[book.is_open], np.maximum(days, periods.origins[0]))
+        return cls(model, *map(periods.origin_of, origins))
 
-    def _by_origin(self, by_tick: Floats, column: Ints | None = None) -> Floats:
+    @classmethod
+    def whole(cls, model: ClaimModel) -> "Liability":
+        """With all origins as one."""
+        sizes = len(model.open_claims.age), len(model.occurrence.period)
+        return cls(model, *(np.zeros(size, np.int64) for size in sizes))
+
+    @property
+    def origins(self) -> int:
+        return int(self.tick_origin.max()) + 1
+
+    def by_origin(self, by_tick: Floats, column: Ints | None = None) -> Floats:
         column = np.zeros_like(self.tick_origin) if column is None else column
-        shape = (len(self.periods), column.max() + 1)
+        shape = (self.origins, column.max() + 1)
         return sparse.coo_array((by_tick, (self.tick_origin, column)), shape=shape).toarray()
 
     @cached_property
-    def unreported(self) -> Floats:
-        """Λ: expected claims not yet reported."""
+    def report_ticks(self) -> int:
+        """The horizon for new reports: whole years, and one at least."""
         occurrence = self.model.occurrence
-        return self._by_origin(occurrence.unreported(occurrence.curve()))[:, 0]
+        year = occurrence.data.clock.ticks_next_year
+        curve = occurrence.curve(extra_ticks=MOST_YEARS_TO_REPORT * year)
+        accidents = occurrence.accidents(curve)
+        left = np.array(
+            [
+                accidents @ curve.unreported[years * year :][: len(accidents)]
+                for years in range(MOST_YEARS_TO_REPORT)
+            ]
+        )
+        return year * max(int((left > LATE_REPORTS_POOLED * left[0]).sum()), 1)
 
     @cached_property
-    def rbns(self) -> Floats:
-        return self.open_count @ self.model.development.parameters.mean(self.ages)
+    def run_off(self) -> RunOff:
+        years = self.report_ticks * self.model.occurrence.data.clock.tick
+        return RunOff(self.model.development.parameters, years)
 
     @cached_property
-    def ibnr(self) -> Floats:
-        return self.unreported * self.model.development.parameters.mean(AT_REPORT)
+    def prices(self) -> Floats:
+        """The expected level in each step."""
+        return self.model.prices.future(self.run_off.times)
 
-    def process_variance(self) -> Floats:
-        """Open claims are independent, and the unreported ones are compound Poisson."""
-        development = self.model.development.parameters
-        mean, second = development.moments(self.ages)
-        rbns = self.open_count @ np.maximum(second - mean**2, 0)
-        return rbns + self.unreported * development.moments(AT_REPORT)[1]
+    @cached_property
+    def _onto_steps(self) -> sparse.csr_array:
+        """Tick of report by step: each report is shared between the two nearest steps."""
+        ticks, tick = np.arange(self.report_ticks), self.model.occurrence.data.clock.tick
+        low, share = np.divmod((ticks + 0.5) * tick * self.run_off.per_year, 1)
+        place = np.tile(ticks, 2), np.append(low, low + 1).astype(np.int64)
+        shape = len(ticks), self.run_off.report_steps
+        return sparse.csr_array((np.append(1 - share, share), place), shape=shape)
 
-    def gradients(self) -> dict[str, Floats]:
-        """Derivatives of each origin's reserve, origin by parameter, for each set of parameters."""
-        occurrence, fit = self.model.occurrence, self.model.development
-        claims = sparse.hstack([self.open_count, sparse.csr_array(self.unreported[:, None])])
-        by_hazard, by_mean = fit.parameters.mean_gradient(np.append(self.ages, AT_REPORT))
+    @cached_property
+    def reports(self) -> Floats:
+        """ψ: expected new claims, origin by step."""
+        occurrence, horizon = self.model.occurrence, self.report_ticks
+        curve = occurrence.curve(extra_ticks=horizon)
+        accidents, probability = occurrence.accidents(curve), curve.probability
+        unreported = self.by_origin(occurrence.unreported(curve))[:, 0]
+        reports = np.zeros((self.origins, horizon))
+        for origin in np.flatnonzero(unreported):
+            ticks = np.flatnonzero(self.tick_origin == origin)
+            # Summed directly: a transform would drown an old origin's tiny rates in rounding.
+            delays = probability[ticks[0] + 1 : ticks[-1] + 1 + horizon]
+            reports[origin] = np.correlate(delays, accidents[ticks], "valid")
+        reports[:, -1] += np.maximum(unreported - reports.sum(axis=1), 0)
+        return reports @ self._onto_steps
 
-        curve, cost = occurrence.curve(), fit.parameters.mean(AT_REPORT)
-        per_reported = occurrence.rate_per_claim(curve)[occurrence.period]
-        per_reported *= occurrence.data.exposure * curve.unreported
-        by_delay = np.hstack([self._by_origin(row) for row in occurrence.delay_gradients[1]])
-        return {
-            "hazards": claims @ by_hazard.reshape(len(by_hazard), -1),
-            "severity": claims @ np.einsum("aej,ejg->ag", by_mean, fit.membership),
-            "reported": cost * self._by_origin(per_reported, occurrence.period),
-            "delay": cost * by_delay,
-        }
+    def cost_of_accident(self, curve: DelayCurve, values: Values) -> Floats:
+        """What an accident in each past tick will add by being reported later."""
+        cost = self._onto_steps @ self.at_report(values.mean)
+        size, horizon = len(self.tick_origin), self.report_ticks
+        length = fft.next_fast_len(size + horizon, real=True)
+        delays = fft.rfft(curve.probability[1 : size + horizon], length)
+        within = fft.irfft(delays * fft.rfft(cost, length).conj(), length)[:size]
+        return within + cost[-1] * curve.unreported[horizon : horizon + size]
 
-    def error(self) -> PredictionError:
-        """The four sets of parameters are estimated independently."""
-        occurrence, fit = self.model.occurrence, self.model.development
-        covariances = {
-            "hazards": fit.hazard_variance.ravel(),
-            "severity": fit.severity_mean_variance,
-            "reported": occurrence.claims,
-            "delay": occurrence.delay.covariance,
-        }
-        pairs = [(gradient, covariances[name]) for name, gradient in self.gradients().items()]
-        return PredictionError.of(self.process_variance(), *pairs)
+    def at_report(self, moment: list[Floats]) -> Floats:
+        """A new claim's moment, by the step of its report."""
+        return moment[0][: self.run_off.report_steps] @ self.model.development.parameters.entry
+
+    @cached_property
+    def _between(self) -> tuple[Ints, Ints, Floats]:
+        """The grid's ages on either side of each open claim, and the share of the later."""
+        last = len(self.run_off.ages) - 1
+        low, share = np.divmod(
+            np.minimum(self.model.open_claims.age * self.run_off.per_year, last), 1
+        )
+        return low.astype(np.int64), np.minimum(low + 1, last).astype(np.int64), share
+
+    def _interpolate(self, table: Floats) -> Floats:
+        (low, high, share), state = self._between, self.model.open_claims.state
+        return (1 - share) * table[low, state] + share * table[high, state]
+
+    @cached_property
+    def _exact(self) -> tuple[Floats, Floats, Floats]:
+        """The grid gives only the timing: a claim's weight on it, its rest, and its variance.
+
+        Weight and rest make up the mean at the claim's exact age. The rest is paid at once. It
+        is zero unless recoveries bring the mean near zero.
+        """
+        claims = self.model.open_claims
+        ages, cohort = np.unique(claims.age, return_inverse=True)
+        mean, second = (one[cohort, claims.state] for one in self.run_off.development.moments(ages))
+        on_grid = self._interpolate(self.run_off.flat[0])
+        weight = ratio(mean, on_grid)
+        sound = (weight > 0.2) & (weight < 5)
+        return (
+            np.where(sound, weight, 1.0) * claims.scale,
+            np.where(sound, 0.0, mean - on_grid) * claims.scale,
+            np.maximum(second - mean**2, 0) * claims.scale**2,
+        )
+
+    @cached_property
+    def now(self) -> Floats:
+        return self.open_on_grid(self._exact[0])
+
+    def open_on_grid(self, weight: Floats) -> Floats:
+        """Open claims, each with a weight: origin by age by state."""
+        (low, high, share), state = self._between, self.model.open_claims.state
+        shape = self.origins, len(self.run_off.ages), self.run_off.development.states
+        cells = [np.ravel_multi_index((self.origin, age, state), shape) for age in (low, high)]
+        weights = np.append(weight * (1 - share), weight * share)
+        return sum_by(np.concatenate(cells), weights, int(np.prod(shape))).reshape(shape)
+
+    def open_moments(self, values: Values) -> tuple[Floats, Floats]:
+        """Mean and variance of each open claim's weighted payments."""
+        weight, rest, variance = self._exact
+        mean, second = (np.array([age[0] for age in one]) for one in (values.mean, values.second))
+        spread, flat = (
+            self._interpolate(np.maximum(squares - first**2, 0))
+            for first, squares in ((mean, second), self.run_off.flat)
+        )
+        return (
+            weight * self._interpolate(mean) + rest * values.weights[0],
+            variance * ratio(spread, flat),
+        )
+
+    @cached_property
+    def flows(self) -> Floats:
+        """Expected payments in today's money, origin by step."""
+        flows = self.run_off.flows(self.now, self.reports)
+        flows[:, 0] += sum_by(self.origin, self._exact[1], self.origins)
+        return flows

@@ -1,6 +1,5 @@
-"""The one claim-level model. Its methods differ only in which payments share a severity."""
+"""The one claim-level model. Its methods differ only in the refinements that they allow."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, get_args
@@ -8,18 +7,19 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from reserving_core.arrays import Floats, Ints
+from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.book import Book
 from reserving_core.claim_level.delay import FamilyName
-from reserving_core.claim_level.development import DevelopmentFit
-from reserving_core.claim_level.intervals import choose_edges, usable_edges
+from reserving_core.claim_level.development import DevelopmentFit, Structure
+from reserving_core.claim_level.experience import count_experience
+from reserving_core.claim_level.intervals import Ticks, choose_edges, usable_edges
+from reserving_core.claim_level.moments import interval_of
 from reserving_core.claim_level.occurrence import Occurrence, fit_occurrence
-from reserving_core.claim_level.statistics import (
-    Experience,
-    Reporting,
-    count_experience,
-    count_reporting,
-)
+from reserving_core.claim_level.paths import Paths
+from reserving_core.claim_level.price_evidence import quarter_of
+from reserving_core.claim_level.prices import Prices
+from reserving_core.claim_level.states import Labels, preceding
+from reserving_core.claim_level.statistics import Reporting, count_reporting
 from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
 
 
@@ -45,22 +45,71 @@ class ModelSettings:
 
 
 @dataclass(frozen=True, eq=False)
+class OpenClaims:
+    """In the book's order."""
+
+    age: Floats
+    """Years since report, at today's pace of handling."""
+    state: Ints
+    scale: Floats
+    """All that a claim has still to pay is so many times what its state would give."""
+    size: Floats
+    """What its band rests on; zero if it has none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Refinements:
+    """What `micro` found in the book, beyond the hazards and severities."""
+
+    sought: bool = False
+    speed_trend: float = 0.0
+    speed_trend_se: float = np.nan
+    dependence: float = 0.0
+    """The share by which dependence within a claim raises the variance."""
+    elasticity: float = 0.0
+    """The share by which RBNS grows when the open claims' sizes all grow by a small share."""
+    estimate_shift: float = 0.0
+    estimate_shift_se: float = np.nan
+    """How much higher today's case estimates are than past ones, in logarithms."""
+
+
+@dataclass(frozen=True, eq=False)
 class ClaimModel:
     occurrence: Occurrence
     development: DevelopmentFit
-    open_ages: Floats
-    """Years since report of each open claim, in rising order."""
+    prices: Prices
+    open_claims: OpenClaims
+    state_names: tuple[str, ...]
+    paid_when: Floats
+    """For each age interval, the share of its past payments made in each quarter."""
     findings: tuple[Finding, ...]
+    refinements: Refinements = Refinements()
 
 
-# The methods of one run share the passes over the claims, and the delay fit.
-_STATISTICS: WeakKeyDictionary[Book, tuple[Reporting, Experience]] = WeakKeyDictionary()
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    edges: Floats
+    counting: Floats
+    """The same, moved to the nearest boundary between ticks."""
+    findings: tuple[Finding, ...] = ()
+    given: bool = False
+
+    @classmethod
+    def of(cls, paths: Paths, tick: float, settings: ModelSettings) -> "Intervals":
+        ticks = Ticks.of(paths, tick)
+        if settings.age_edges is not None:
+            return cls(*usable_edges(ticks, np.array(settings.age_edges)), given=True)
+        edges = choose_edges(ticks, settings.min_events)
+        return cls(edges, edges)
+
+
+# The methods of one run share the pass over the accidents, and the delay fit.
+_REPORTING: WeakKeyDictionary[Book, Reporting] = WeakKeyDictionary()
 _fit_occurrence = lru_cache(maxsize=8)(fit_occurrence)
 
 
-def fit_model(
-    book: Book, settings: ModelSettings, group_severity: Callable[[Experience], Ints]
-) -> ClaimModel:
+def occurrence_of(book: Book, settings: ModelSettings) -> Occurrence:
+    """Also refuses a book that cannot show how claims develop."""
     if book.is_open.all():
         raise CannotAnswer(
             "no_settlements",
@@ -69,20 +118,39 @@ def fit_model(
         )
     if not len(book.payments.amount):
         raise CannotAnswer("no_payments", "Nothing has been paid, so severity is unknown.")
-    if book not in _STATISTICS:
-        _STATISTICS[book] = count_reporting(book), count_experience(book)
-    reporting, by_tick = _STATISTICS[book]
-    clock = reporting.clock
+    if book not in _REPORTING:
+        _REPORTING[book] = count_reporting(book)
+    return _fit_occurrence(_REPORTING[book], settings.delay_family)
 
-    findings: tuple[Finding, ...] = ()
-    if settings.age_edges is None:
-        edges = choose_edges(by_tick, clock.tick, settings.min_events)
-    else:
-        edges, findings = usable_edges(by_tick, np.array(settings.age_edges))
-    experience = by_tick.regroup(edges)
+
+def fit_model(
+    occurrence: Occurrence,
+    paths: Paths,
+    labels: Labels,
+    intervals: Intervals,
+    structure: Structure,
+    prices: Prices,
+) -> ClaimModel:
+    """`paths` are in today's money."""
+    counting, amount = intervals.counting, paths.amount
+    if structure.tail_edges:
+        amount = amount / structure.growth[interval_of(structure.all_edges, paths.age)]
+    fit = DevelopmentFit(count_experience(paths, labels, counting, amount), structure)
+
+    last = preceding(paths)[1][paths.is_open]
+    age, state = paths.end_age[paths.is_open], labels.state[last].astype(np.int64)
+
+    quarters = prices.inflation.quarters
+    paid_when: Floats = np.zeros((len(counting), quarters))
+    if prices.inflation.covariance.any():
+        cell = interval_of(counting, paths.age) * quarters + quarter_of(paths.time)
+        paid_when = sum_by(cell, np.abs(amount), paid_when.size).reshape(paid_when.shape)
     return ClaimModel(
-        _fit_occurrence(reporting, settings.delay_family),
-        DevelopmentFit(experience, group_severity(experience)),
-        np.sort(clock.age(clock.ago(book.report_date[book.is_open]))),
-        findings,
+        occurrence,
+        fit,
+        prices,
+        OpenClaims(age, state, np.ones(len(last)), labels.size[last]),
+        labels.names,
+        ratio(paid_when, paid_when.sum(axis=1, keepdims=True)),
+        intervals.findings,
     )

@@ -1,6 +1,6 @@
 """Accident rates and the reporting delay: how many claims are still to be reported."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -69,6 +69,11 @@ class Occurrence:
         rates = np.array([self.rates(up) - self.rates(down) for up, down in pairs])
         unreported = np.array([self.unreported(up) - self.unreported(down) for up, down in pairs])
         return rates / (2 * step), unreported / (2 * step)
+
+    def a_year_on(self, accidents: Floats, delays: Floats) -> "Occurrence":
+        """With further reports, as in `Reporting.a_year_on`, and the delay as it was."""
+        period = np.pad(self.period, (self.data.clock.ticks_next_year, 0))
+        return replace(self, data=self.data.a_year_on(accidents, delays), period=period)
 
     def rate_se(self) -> Floats:
         gradient = self.delay_gradients[0]

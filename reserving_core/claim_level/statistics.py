@@ -1,4 +1,4 @@
-"""Claims reduced to counts, times at risk and sums. Every fit starts from these.
+"""The clock, and claims reduced to counts of accidents and of reporting delays.
 
 Time is counted in ticks: days, or months where the dates give no more. An event lies anywhere in
 its tick, so two events k ticks apart are taken to be between k − ½ and k + ½ ticks apart.
@@ -9,14 +9,12 @@ from datetime import date
 
 import numpy as np
 
-from reserving_core.arrays import Dates, Floats, Ints, ratio, sum_by
+from reserving_core.arrays import Dates, Floats, Ints, sum_by
 from reserving_core.book import Book
 from reserving_core.errors import CannotAnswer
 from reserving_core.history import late_start
 from reserving_core.periods import shift_months
 
-PAYMENT, FINAL_PAYMENT, NIL_SETTLEMENT = range(3)
-"""The three events in a claim's life: Wahl's p, sep and se."""
 LARGE_BOOK = 500
 
 
@@ -67,34 +65,18 @@ class Reporting:
     """The newest ticks, whose accidents could be seen at any delay. `delays` counts only those."""
     starts_late: bool
 
-
-@dataclass(frozen=True, eq=False)
-class Experience:
-    """What happened to claims at each age since report. The last axis is the age interval."""
-
-    edges: Floats
-    """Start of each interval, in years. The last interval has no end."""
-    time: Floats
-    """Years at risk."""
-    nil_settlements: Floats
-    payments: Floats
-    """Sums of |amount| to the powers 0 to 4: event by sign (paid, recovered) by power."""
-
-    @property
-    def events(self) -> Floats:
-        """Number of each of the three events."""
-        return np.vstack([self.payments[:, :, 0].sum(axis=1), self.nil_settlements])
-
-    def regroup(self, edges: Floats) -> "Experience":
-        """Add up to wider intervals. An interval that an edge cuts is shared in proportion."""
-        start, end = self.edges[:-1, None], self.edges[1:, None]
-        overlap = np.minimum(end, np.append(edges[1:], np.inf)) - np.maximum(start, edges)
-        share = np.round(np.maximum(overlap, 0) / (end - start), 9)
-        return Experience(
-            edges,
-            self.time[:-1] @ share,
-            self.nil_settlements[:-1] @ share,
-            self.payments[..., :-1] @ share,
+    def a_year_on(self, accidents: Floats, delays: Floats) -> "Reporting":
+        """With these further reports, by tick of accident and of delay, and no new accidents."""
+        year = self.clock.ticks_next_year
+        day = shift_months(self.clock.valuation_date, np.array([12]))[0].item()
+        return Reporting(
+            Clock(day, self.clock.month_only),
+            np.pad(self.accidents + accidents, (year, 0)),
+            np.pad(self.delays, (0, year)) + delays,
+            np.pad(self.exposure, (year, 0)),
+            np.pad(self.month, (year, 0)),
+            self.complete + year,
+            self.starts_late,
         )
 
 
@@ -126,32 +108,3 @@ def count_reporting(book: Book) -> Reporting:
     delay = (accident - clock.ago(book.report_date))[accident < complete]
     delays = np.bincount(delay, minlength=size).astype(float)
     return Reporting(clock, accidents, delays, exposure, month, complete, start is not None)
-
-
-def count_experience(book: Book) -> Experience:
-    """Experience tick by tick. The last interval lies beyond every claim, and is empty."""
-    clock = Clock(book.valuation_date, book.month_only)
-    reported, closed = clock.ago(book.report_date), ~book.is_open
-    last_age = reported.copy()
-    last_age[closed] -= clock.ago(book.settlement_date[closed])
-    size = int(last_age.max()) + 2
-    edges = np.append(0.0, np.arange(size - 1) + 0.5) * clock.tick
-
-    reached = np.bincount(last_age, minlength=size)[::-1].cumsum()[::-1]
-    settlements = np.bincount(last_age[closed], minlength=size)
-    # The time at risk under which a constant hazard settles just these claims. When few settle it
-    # is half a tick for each; when most do, as on the day of report, it is less.
-    hazard = -np.log1p(-ratio(np.minimum(settlements, reached - 0.5), reached * 1.0))
-    at_risk = np.where(
-        settlements > 0, np.minimum(ratio(settlements * 1.0, hazard), reached), reached
-    )
-    time = at_risk * np.diff(edges, append=edges[-1])
-
-    age = reported[book.payments.claim] - clock.ago(book.payments.date)
-    final = book.payments.date == book.settlement_date[book.payments.claim]
-    cell = (final * 2 + (book.payments.amount < 0)) * size + age
-    magnitude = np.abs(book.payments.amount)
-    payments = np.stack(
-        [sum_by(cell, magnitude**power, 4 * size).reshape(2, 2, size) for power in range(5)], axis=2
-    )
-    return Experience(edges, time, settlements - payments[FINAL_PAYMENT, :, 0].sum(0), payments)

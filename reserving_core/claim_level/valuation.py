@@ -4,40 +4,57 @@ import numpy as np
 import pandas as pd
 
 from reserving_core import case_estimates
+from reserving_core.arrays import Floats
 from reserving_core.book import Book
 from reserving_core.claim_level import diagnostics
-from reserving_core.claim_level.cash_flows import cash_flows
 from reserving_core.claim_level.liability import Liability
-from reserving_core.claim_level.model import ClaimModel, ModelSettings
+from reserving_core.claim_level.model import ModelSettings
+from reserving_core.claim_level.outlook import ClaimOutlook
+from reserving_core.claim_level.prediction import Prediction
 from reserving_core.claim_level.warnings import review_fit
 from reserving_core.evidence import Evidence
+from reserving_core.outlook import Schedule
 from reserving_core.periods import Periods
-from reserving_core.result import ReserveResult, assemble
+from reserving_core.result import ReserveResult, assemble, without_crumbs
 
 
 def reserve(evidence: Evidence, settings: ModelSettings) -> ReserveResult:
     book, model, periods = evidence.claims(), evidence.model, evidence.triangles.periods
-    liability = Liability.of(book, model, periods)
-    delays = diagnostics.delay_check(model.occurrence)
+    prediction = Prediction.of_everything(Liability.of(book, model, periods))
+    delays, per_year = (
+        diagnostics.delay_check(model.occurrence),
+        prediction.liability.run_off.per_year,
+    )
+    amounts = without_crumbs(prediction.flows).sum(axis=0)
+    schedule = Schedule(np.arange(1, len(amounts) + 1) / per_year, amounts)
     return assemble(
         periods,
         evidence.triangles.latest(evidence.triangles.paid),
-        cash_flows(liability),
-        liability.error(),
-        (liability.rbns, liability.ibnr),
+        without_crumbs(_by_period(prediction, periods)),
+        prediction.error,
+        (prediction.rbns, prediction.ibnr),
         parameters=diagnostics.parameters(model),
         _capital_basis=model,
-        open_claims=_open_claims(book, model, periods),
+        _outlook=ClaimOutlook(model, schedule),
+        open_claims=_open_claims(book, prediction, periods),
         diagnostics=delays,
-        findings=review_fit(model, delays),
+        findings=review_fit(prediction, delays),
     )
 
 
-def _open_claims(book: Book, model: ClaimModel, periods: Periods) -> pd.DataFrame:
-    clock, rows = model.occurrence.data.clock, book.is_open
-    age = clock.age(clock.ago(book.report_date[rows]))
-    mean, second = model.development.parameters.moments(age)
-    origin = periods.origins[periods.origin_of(book.accident_date[rows])]
+def _by_period(prediction: Prediction, periods: Periods) -> Floats:
+    """Origin by future period."""
+    run_off, flows = prediction.liability.run_off, prediction.flows
+    ends = periods.future_ends(run_off.steps * periods.per_year // run_off.per_year + 2)
+    steps = (ends - np.datetime64(periods.valuation_date)).astype(float) / 365.25 * run_off.per_year
+    # Counted back from the end, so that the small late amounts keep their digits.
+    left = np.pad(flows[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+    return -np.diff([np.interp(np.append(0, steps), np.arange(len(own)), own) for own in left])
+
+
+def _open_claims(book: Book, prediction: Prediction, periods: Periods) -> pd.DataFrame:
+    model, rows = prediction.liability.model, book.is_open
+    clock, (mean, variance) = model.occurrence.data.clock, prediction.open_moments
     estimate, category = np.full((2, len(rows)), np.nan)
     if book.case_estimates is not None:
         estimate = case_estimates.outstanding(book, book.case_estimates)
@@ -45,12 +62,13 @@ def _open_claims(book: Book, model: ClaimModel, periods: Periods) -> pd.DataFram
     return pd.DataFrame(
         {
             "claim_id": book.claim_id[rows],
-            "origin": origin.astype("datetime64[us]"),
-            "age": age,
+            "origin": periods.origins[prediction.liability.origin].astype("datetime64[us]"),
+            "age": clock.age(clock.ago(book.report_date[rows])),
             "paid": book.paid[rows],
             "reserve": mean,
-            "process_se": np.sqrt(np.maximum(second - mean**2, 0)),
+            "process_se": np.sqrt(variance),
             "case_estimate": estimate[rows],
             "initial_reserve_category": pd.array(category[rows], "Int64"),
+            "state": pd.array(model.state_names, "str").take(model.open_claims.state),
         }
     )

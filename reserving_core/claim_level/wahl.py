@@ -2,17 +2,25 @@
 
 import numpy as np
 
-from reserving_core.arrays import Ints
 from reserving_core.book import Book
-from reserving_core.claim_level.model import ClaimModel, ModelSettings, fit_model
-from reserving_core.claim_level.statistics import Experience
+from reserving_core.claim_level.development import Structure
+from reserving_core.claim_level.model import (
+    ClaimModel,
+    Intervals,
+    ModelSettings,
+    fit_model,
+    occurrence_of,
+)
+from reserving_core.claim_level.paths import trace
+from reserving_core.claim_level.prices import Prices
+from reserving_core.claim_level.states import Labels
 
 Settings = ModelSettings
 
 
 def fit(book: Book, settings: Settings) -> ClaimModel:
-    return fit_model(book, settings, one_severity)
-
-
-def one_severity(experience: Experience) -> Ints:
-    return np.zeros((2, len(experience.edges)), np.int64)
+    occurrence, paths = occurrence_of(book, settings), trace(book)
+    intervals = Intervals.of(paths, occurrence.data.clock.tick, settings)
+    structure = Structure(intervals.edges, np.zeros((1, 2), np.int64))
+    prices = Prices.given(None, (), book.valuation_date, -paths.reported.min())
+    return fit_model(occurrence, paths, Labels.alike(paths), intervals, structure, prices)

@@ -11,30 +11,34 @@ from reserving_core.claim_level.delay import DelayCurve
 from reserving_core.claim_level.intervals import pool_backward
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.occurrence import Occurrence
-from reserving_core.claim_level.statistics import FINAL_PAYMENT
+from reserving_core.claim_level.prediction import Prediction
 from reserving_core.errors import Finding
 
 THIN_BOOK = 30
 MATERIAL_SHARE = 0.10
 SURPRISING_SCORE = 3
+STEEP_INFLATION = (-0.03, 0.10)
 
 
-def review_fit(model: ClaimModel, delays: pd.DataFrame) -> tuple[Finding, ...]:
+def review_fit(prediction: Prediction, delays: pd.DataFrame) -> tuple[Finding, ...]:
+    model = prediction.liability.model
     checks = {
         "thin_data": _thin_data(model),
-        "development_unseen": _unseen_ages(model),
+        "development_unseen": _unseen_ages(prediction),
+        "steep_inflation": _steep_inflation(model),
+        "case_estimates_shifted": _shifted_estimates(model),
         "stale_open_claims": _stale_claims(model),
         "delay_misfit": _delay_bands(model.occurrence, delays),
         "delay_tail_misfit": _delay_tail(model.occurrence),
         "uneven_recent_accidents": _recent_accidents(model.occurrence),
     }
     found = [Finding("warning", code, text) for code, check in checks.items() for text in check]
-    return (*model.findings, *model.occurrence.findings, *found)
+    return (*model.findings, *model.occurrence.findings, *found, *_what_was_found(prediction))
 
 
 def _thin_data(model: ClaimModel) -> Iterator[str]:
     fit = model.development
-    settled, paid = fit.experience.events[FINAL_PAYMENT:].sum(), fit.payment_count.sum()
+    settled, paid = fit.experience.events[..., -1].sum(), fit.payments.sum()
     if min(settled, paid) < THIN_BOOK:
         yield (
             f"The fit rests on {settled:,.0f} settlements and {paid:,.0f} payments. With so few, "
@@ -42,30 +46,78 @@ def _thin_data(model: ClaimModel) -> Iterator[str]:
         )
 
 
-def _unseen_ages(model: ClaimModel) -> Iterator[str]:
-    if not len(ages := model.open_ages):
+def _what_was_found(prediction: Prediction) -> Iterator[Finding]:
+    model = prediction.liability.model
+    if not model.refinements.sought:
         return
-    development, data = model.development.parameters, model.occurrence.data
-    oldest, sample = data.complete * data.clock.tick, ages[:: 1 + len(ages) // 2000]
-    reserve = development.mean(sample).sum()
-    share = 1 - float(
-        ratio(development.paid_within(sample, np.maximum(oldest - sample, 0)).sum(), reserve)
-    )
-    if reserve > 0 and share > MATERIAL_SHARE:
+    now, next_year = model.prices.future(np.arange(2.0))
+    real = prediction.liability.flows.sum() * now
+    source = "as set" if model.prices.future_rates else "from the data"
+    parts = [
+        f"Inflation is {next_year / now - 1:z.1%} next year ({source}), and future inflation "
+        f"changes the reserve by {float(ratio(np.array(prediction.total), real)) - 1:+z.1%}."
+    ]
+    if (count := len(model.state_names)) > 1:
+        basis = "case estimates" if "estimate" in "".join(model.state_names) else "payments so far"
+        parts.append(f"Claims are told apart by their {basis}, in {count} states.")
+    if speed := model.refinements.speed_trend:
+        change = "faster" if speed > 0 else "slower"
+        parts.append(f"Settlement has become {abs(speed):.1%} {change} a year; today's pace holds.")
+    yield Finding("note", "model_form", " ".join(parts))
+
+
+def _steep_inflation(model: ClaimModel) -> Iterator[str]:
+    now, next_year = model.prices.future(np.arange(2.0))
+    rate = next_year / now - 1
+    if not model.prices.future_rates and not STEEP_INFLATION[0] < rate < STEEP_INFLATION[1]:
         yield (
-            f"{share:.0%} of RBNS falls due at ages over {oldest:.1f} years, which few or no "
-            "claims "
-            "have reached. It is priced like younger claims. Late payments are usually larger, "
-            "so the "
-            "reserve may be far too low."
+            f"Payments are projected to change by {rate:+.0%} next year, as they have lately. If "
+            "the cause is a change in the business or in how claims are paid, and is over, set "
+            "future_inflation."
+        )
+
+
+def _shifted_estimates(model: ClaimModel) -> Iterator[str]:
+    shift, se = model.refinements.estimate_shift, model.refinements.estimate_shift_se
+    if abs(shift) > max(MATERIAL_SHARE, SURPRISING_SCORE * se):
+        yield (
+            f"Case estimates are {abs(np.expm1(shift)):.0%} {'above' if shift > 0 else 'below'} "
+            "those of like claims in the past, after inflation, and the reserve follows most of "
+            'that. If the handlers changed their practice, compare with claim_state = "payments".'
+        )
+
+
+def _unseen_ages(prediction: Prediction) -> Iterator[str]:
+    own = prediction.liability
+    run_off, data = own.run_off, own.model.occurrence.data
+    oldest, now = data.complete * data.clock.tick, own.now.sum(axis=0)
+    reached, count = int(oldest * run_off.per_year), now.shape[1]
+    # Carry the open claims forward to that age, and value them there.
+    held, last = np.zeros(count), len(now) - 1
+    for age in range(min(reached, last)):
+        held = (held + now[age]) @ run_off.operators[age][:count, :count]
+    beyond = held @ run_off.flat[0][min(reached, last)]
+    if reached > last:
+        claims, decay = own.model.open_claims, run_off.development.slowest_exit
+        old = claims.age >= run_off.ages[-1]
+        value = (run_off.flat[0][-1][claims.state] * claims.scale)[old]
+        beyond *= np.exp(-decay * (oldest - run_off.ages[-1]))
+        beyond += value @ np.exp(-decay * np.maximum(oldest - claims.age[old], 0))
+    reserve = float((now * run_off.flat[0]).sum())
+    if reserve > 0 and beyond > MATERIAL_SHARE * reserve:
+        yield (
+            f"{beyond / reserve:.0%} of RBNS falls due at ages over {oldest:.1f} years, which few "
+            "or no claims have reached. It is priced much like younger claims. Late payments are "
+            "usually larger, so the reserve may be far too low."
         )
 
 
 def _stale_claims(model: ClaimModel) -> Iterator[str]:
     """Under 1% of the claims that enter the last interval should outlast five mean lifetimes."""
-    development = model.development.parameters
-    beyond = (model.open_ages - development.edges[-1]) * development.settlement_hazard[-1]
-    if (stale := int((beyond > 5).sum())) > max(5, 0.05 * len(model.open_ages)):
+    fit, ages = model.development, model.open_claims.age
+    hazard = fit.experience.events[-1, ..., -1].sum() / fit.experience.time[-1].sum()
+    beyond = (ages - fit.structure.edges[-1]) * hazard
+    if (stale := int((beyond > 5).sum())) > max(5, 0.05 * len(ages)):
         yield (
             f"{stale:,} open claims are far older than the claims that settle. If they are in "
             "fact closed, the reserve is too high: check status and settlement_date."

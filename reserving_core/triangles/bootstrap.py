@@ -32,6 +32,8 @@ class Resampling:
 
 
 class Bootstrap:
+    name = "bootstrap"
+
     def __init__(self, data: Resampling, draw_parameters: bool = True) -> None:
         self.data, self.draw_parameters = data, draw_parameters
         self.chunk_size = int(np.clip(CELLS_PER_CHUNK // data.means.size, 1, 2000))
@@ -45,7 +47,7 @@ class Bootstrap:
         future = self._pay(rng, latest * (_to_ultimate(factors)[data.last_column] - 1))
         return data.weights @ (data.latest[:, None] + future) - data.latest.sum()
 
-    def cdr(self, rng: np.random.Generator, count: int) -> Floats:
+    def losses(self, rng: np.random.Generator, count: int) -> Floats:
         """A year of payments is added to the real triangle, and chain ladder is run again."""
         data, (expected, factors) = self.data, self._parameters(rng, count)
         latest, starts, ends = (
@@ -62,7 +64,7 @@ class Bootstrap:
             latest[rows] += self._pay(rng, due)
             ends[link] += latest[rows]
             column[rows] += 1
-        return self._opening - self._ultimate(latest, _factors(ends, starts), column)
+        return (self._ultimate(latest, _factors(ends, starts), column) - self._opening)[:, None]
 
     def _parameters(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         """The latest amounts and the factors of triangles rebuilt from resampled residuals."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reserving_core.arrays import ratio
-from reserving_core.errors import Finding
+from reserving_core.arrays import Floats, ratio
+from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.evidence import Evidence
-from reserving_core.prediction_error import PredictionError
+from reserving_core.prediction_error import PredictionError, deviation
 from reserving_core.result import Block, ReserveResult
 from reserving_core.triangles.assumptions import check_assumptions
 from reserving_core.triangles.choices import Choices
@@ -27,6 +27,18 @@ FACTOR_TO_WARN = 1.02
 
 def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
     return forecast(evidence.triangles, "paid", settings).result(evidence.triangles)
+
+
+def merz_wuthrich(triangles: Triangles) -> float | None:
+    """The one-year error of plain paid chain ladder: the yardstick for any other."""
+    try:
+        return deviation(
+            forecast(triangles, "paid", Choices())
+            .for_past_accidents(triangles.earned)
+            .one_year_variance
+        )
+    except CannotAnswer:
+        return None
 
 
 def forecast(triangles: Triangles, measure: str, choices: Choices) -> Forecast:
@@ -75,7 +87,17 @@ def forecast(triangles: Triangles, measure: str, choices: Choices) -> Forecast:
         newest_cost=None if ladder.part else float(square[-1, -1]),
         residuals=whole.links.residuals,
         findings=findings,
+        window_variances=_window_variances(ladder, error, tail_payments),
+        yearly_variances=variances[:shown],
     )
+
+
+def _window_variances(ladder: Ladder, error: PredictionError, tail_payments: Floats) -> Floats:
+    """What the tail adds to the variance comes in as the tail is paid."""
+    inside = ladder.window_variances()
+    inside = inside.take(np.arange(max(len(tail_payments), len(inside))), mode="clip")
+    paid = tail_payments.cumsum().take(np.arange(len(inside)), mode="clip")
+    return inside + (error.total - inside[-1]) * ratio(paid, paid[-1])
 
 
 def _fit(triangles: Triangles, measure: str, choices: Choices) -> Ladder:

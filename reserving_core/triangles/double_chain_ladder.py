@@ -61,7 +61,7 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
         variances, share = paid.factor_variance(periods), owed(factors)
         by_delay = level.fitted[:, -1:] * numeric_gradient(owed, factors, np.sqrt(variances))
         by_factor = share[:, None] * own.gradient(periods)
-        pairs = [
+        pairs: list[tuple[Floats, Floats]] = [
             (
                 np.diag(share * own.to_ultimate(periods)),
                 level.dispersion * np.abs(level.latest(periods)),

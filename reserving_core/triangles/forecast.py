@@ -8,10 +8,16 @@ import pandas as pd
 from reserving_core.arrays import Floats, ratio
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.prediction_error import PredictionError, deviation, variance_bounds
-from reserving_core.result import Block, OneYearMoments, ReserveResult, assemble, parameter_table
+from reserving_core.result import (
+    Block,
+    OneYearMoments,
+    ReserveResult,
+    assemble,
+    parameter_table,
+    without_crumbs,
+)
 from reserving_core.triangles.data import Triangles
-
-NEGLIGIBLE_SHARE = 1e-5
+from reserving_core.triangles.outlook import TriangleOutlook
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +33,13 @@ class Forecast:
     residuals: Floats | None = None
     """Standardised, origin by development; NaN where there is none."""
     findings: list[Finding] = field(default_factory=list)
+    window_variances: Floats | None = None
+    """Of the payments in the first 1, 2, … periods."""
+    yearly_variances: Floats | None = None
+    """Of each future year's result."""
 
     def result(self, triangles: Triangles) -> ReserveResult:
-        own = self._for_past_accidents(triangles.earned)
+        own = self.for_past_accidents(triangles.earned)
         if not np.isfinite(own.payments).all() or np.isinf(own.error.total):
             message = "The projection is not finite. Use a coarser grain, or another method."
             raise CannotAnswer("not_finite", message)
@@ -37,19 +47,24 @@ class Forecast:
         if np.isnan(own.error.total):
             message = "The triangle is too small to estimate the error. Use a finer grain."
             findings.append(Finding("warning", "no_error", message))
+        payments, error = without_crumbs(own.payments), own.error
+        variances = own.window_variances, own.yearly_variances
         return assemble(
             triangles.periods,
             triangles.latest(triangles.paid),
-            _without_crumbs(own.payments),
-            own.error,
+            payments,
+            error,
             None if own.ibnr is None else (reserve - own.ibnr, own.ibnr),
             parameters=parameter_table(own.parameters),
             _capital_basis=OneYearMoments(float(reserve.sum()), deviation(own.one_year_variance)),
+            _outlook=TriangleOutlook(
+                triangles.periods, payments, error.process, error.estimation, *variances
+            ),
             residuals=None if own.residuals is None else _residual_table(triangles, own.residuals),
             findings=tuple(findings),
         )
 
-    def _for_past_accidents(self, earned: float) -> "Forecast":
+    def for_past_accidents(self, earned: float) -> "Forecast":
         """Take the accidents that have not yet happened out of an incomplete newest origin."""
         if earned == 1 or self.newest_cost is None:
             return self
@@ -70,11 +85,18 @@ class Forecast:
         )
         if owed < 0 < whole:
             message += " It has paid more than that already, so its reserve is negative."
+        kept = error.total / (self.error.total or 1)
         return replace(
             self,
             payments=payments,
             error=error,
-            one_year_variance=self.one_year_variance * error.total / (self.error.total or 1),
+            one_year_variance=kept * self.one_year_variance,
+            window_variances=None
+            if self.window_variances is None
+            else kept * self.window_variances,
+            yearly_variances=None
+            if self.yearly_variances is None
+            else kept * self.yearly_variances,
             findings=[
                 *self.findings,
                 Finding(Finding.level_for(owed < 0 < whole), "part_origin", message),
@@ -130,13 +152,6 @@ def sigma_blocks(shared: Block, sigma2: Floats, freedom: Floats, residuals: Floa
     low, high = variance_bounds(sigma2, kurtosis, np.maximum(count, freedom + 1), freedom)
     rows = {"sigma": np.sqrt(sigma2), "sigma2_variance_low": low, "sigma2_variance_high": high}
     return [shared | {"parameter": name, "estimate": values} for name, values in rows.items()]
-
-
-def _without_crumbs(payments: Floats) -> Floats:
-    """Fold a negligible far tail into the period before it."""
-    left = np.abs(payments).sum(axis=0)[::-1].cumsum()[::-1]
-    count = max(int((left > NEGLIGIBLE_SHARE * left[0]).sum()), 1)
-    return np.column_stack([payments[:, : count - 1], payments[:, count - 1 :].sum(axis=1)])
 
 
 def _residual_table(triangles: Triangles, residuals: Floats) -> pd.DataFrame:

@@ -29,7 +29,9 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
         timing = np.ones((len(owed), 1))
         message = "Paid shows no pattern, so the cash flows put the whole reserve in one period."
         findings.append(Finding("warning", "no_timing", message))
-    return replace(incurred, payments=owed[:, None] * timing, findings=findings).result(triangles)
+    payments = owed[:, None] * timing
+    paid = replace(incurred, payments=payments, findings=findings, window_variances=None)
+    return paid.result(triangles)
 
 
 def _timing(triangles: Triangles) -> Floats:

@@ -44,6 +44,7 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
         newest_cost=float(projection.square[-1, -1]),
         residuals=fit.pearson / np.sqrt(fit.dispersion or np.nan),
         findings=[*pattern_findings(projection), *unpaid_origins(projection)],
+        window_variances=fit.window_variances(),
     )
     if np.isnan(fit.dispersion):
         return forecast.result(triangles)

@@ -94,3 +94,17 @@ class PoissonFit:
         later = self.projection.triangles.wait > periods
         process = self.dispersion * np.abs(self.future_means).sum(axis=1, where=later)
         return PredictionError.of(process, *self.gradients(periods))
+
+    def window_variances(self) -> Floats:
+        """Of the payments in the first 1, 2, … periods."""
+        own, by_factor, variances = self.projection, self.factor_variance(), []
+        for periods in range(1, max(int(own.wait.max()), 1) + 1):
+            cells = np.abs(self.future_means).sum(axis=1, where=own.triangles.wait <= periods)
+            growth = np.where((own.wait > 0) & (own.wait <= periods), own.factor, 1.0).prod(axis=1)
+            error = PredictionError.of(
+                self.dispersion * cells,
+                (np.diag(growth - 1), self.dispersion * np.abs(self.latest())),
+                (own.volume * own.onward_within(periods), by_factor),
+            )
+            variances.append(error.total)
+        return np.array(variances)

@@ -93,6 +93,12 @@ class Projection:
         """Of each ultimate in each factor, as it will be after some more periods."""
         return np.where(self.ahead & (self.wait > periods), self.volume * self.onward, 0.0)
 
+    def onward_within(self, periods: int) -> Floats:
+        """What one more unit at the end of each link adds to the payments of so many periods."""
+        inside = self.ahead & (self.wait <= periods)
+        after = np.where(inside, self.factor, 1.0)[:, :0:-1].cumprod(axis=1)[:, ::-1]
+        return inside * np.column_stack([after, np.ones(len(after))])
+
     def factor_weights(self, periods: int = 0) -> Floats:
         return weights(self.volume, self._used(periods), self.simple)
 
@@ -143,6 +149,23 @@ class Ladder:
         return PredictionError.of(
             whole.process_variance() + part.process_variance(), (gradient, covariance)
         )
+
+    def window_variances(self) -> Floats:
+        """Mack's error for the payments of the first 1, 2, … periods."""
+        sides = [self.whole] if self.part is None else [self.whole, self.part]
+        weights, variances = [side.factor_weights() for side in sides], []
+        for periods in range(1, max(int(self.whole.wait.max()), 1) + 1):
+            onward = [side.onward_within(periods) for side in sides]
+            moves = [
+                own + _times(own, side.volume).sum(axis=0) * weight
+                for side, own, weight in zip(sides, onward, weights, strict=True)
+            ]
+            cells = _times(moves[0] ** 2, self.whole.cell_variance)
+            if self.part is not None:
+                cells += _times(moves[1] ** 2, self.part.cell_variance)
+                cells += _times(2 * moves[0] * moves[1], self._shared(self.part))
+            variances.append(cells.sum())
+        return np.array(variances)
 
     def yearly_variances(self) -> Floats:
         """Of each future year's result. Unless factors roll with `last_n`, they sum to Mack's."""

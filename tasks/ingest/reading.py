@@ -1,14 +1,17 @@
 """Read and validate every input table, and select what a valuation uses."""
 
+import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import date
 from typing import Protocol
 
 import pandas as pd
 import pyarrow as pa
 
-from reserving_core.errors import InputError
+from reserving_core.backtesting.outcomes import Outcomes
+from reserving_core.errors import Finding, InputError
 from reserving_core.history import Scope
 from schemas.data_settings import Data, Source
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
@@ -43,9 +46,39 @@ class Selection(Protocol):
     def books(self) -> Iterator[tuple[str, object]]:
         """Each segment's claims or triangles, cut to the valuation date."""
 
+    def outcomes(self) -> Iterator[tuple[str, Outcomes]]:
+        """Each segment's payments, those after the valuation date included."""
+
+    def complete_until(self) -> tuple[date, tuple[Finding, ...]]: ...
+    def at(self, scope: Scope) -> "Selection": ...
+
+
+_SHARED: list[list[tuple[object, Selection]]] = []
+_READING = threading.Lock()
+
+
+@contextmanager
+def once() -> Iterator[None]:
+    """While this lasts, the same files are parsed only once, however many dates they serve."""
+    _SHARED.append(kept := [])  # type: ignore[var-annotated]
+    try:
+        yield
+    finally:
+        _SHARED[:] = [other for other in _SHARED if other is not kept]
+
 
 def read_inputs(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
     """Invalid rows are marked, not raised. What stops the reading is raised all at once."""
+    if not (shared := _SHARED[-1:]):
+        return _read(data, inputs, valuation_date, year_end)
+    with _READING:
+        key = data, inputs, year_end
+        if (selection := next((one for known, one in shared[0] if known == key), None)) is None:
+            shared[0].append((key, selection := _read(data, inputs, valuation_date, year_end)))
+    return selection.at(Scope(valuation_date, data.accidents_from))
+
+
+def _read(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
     with ThreadPoolExecutor() as pool:
         reading = {name: pool.submit(_read_table, name, data, inputs) for name in data.sources}
         # The claims are indexed while the payments, which take longer, are still being read.

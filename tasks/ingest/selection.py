@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving_core.arrays import Ints, Mask
+from reserving_core.backtesting.extent import complete_until
+from reserving_core.backtesting.outcomes import Outcomes
 from reserving_core.book import Book, cut
 from reserving_core.errors import Finding
 from reserving_core.history import History, Scope, review
@@ -67,6 +70,16 @@ class ClaimSelection:
     def books(self) -> Iterator[tuple[str, Book]]:
         for name, history, _ in self._histories():
             yield name, cut(history, self.scope, self._side.exposure(name))
+
+    def at(self, scope: Scope) -> "ClaimSelection":
+        return replace(self, scope=scope)
+
+    def outcomes(self) -> Iterator[tuple[str, Outcomes]]:
+        for name, history, _ in self._histories():
+            yield name, Outcomes.of_claims(history, self.scope.claims(history))
+
+    def complete_until(self) -> tuple[date, tuple[Finding, ...]]:
+        return complete_until(self.extract.history)
 
     def _histories(self) -> Iterator[tuple[str, History, Ints | slice]]:
         """Each segment's whole history, later events included, and its payments' positions."""

@@ -4,6 +4,9 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from reserving_core.discounting import Curve
 from reserving_core.errors import InputError
 from schemas.data_settings import Data
 from tasks.ingest.accounts import require_segments
@@ -24,7 +27,7 @@ def job(data: Data, inputs: Inputs, valuation_date: date, year_end_month: int) -
     return Job("ingest", None, build, arguments | {"year_end": year_end})
 
 
-def build(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> None:
+def read_valid(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
     selection = read_inputs(data, inputs, valuation_date, year_end)
     require_unchanged(inputs)
     tables = selection.tables.values()
@@ -37,6 +40,12 @@ def build(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_e
             "date, accidents_from and exclude_segments.",
         )
         raise InvalidRows.of(tables, refusal)
+    return selection
+
+
+def build(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> None:
+    selection = read_valid(data, inputs, valuation_date, year_end)
+    tables = selection.tables.values()
     write_part(folder, "findings", [selection.findings()])
     write_part(folder, "reconciliation", [selection.reconciliation()])
     write_part(folder, "quarantine", [list_problems(tables)])
@@ -48,7 +57,8 @@ def build(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_e
     summary = {
         "books": files,
         "segments": selection.all_segments,
-        "inputs": _describe(selection, inputs),
+        "inputs": describe(selection, inputs),
+        "curve": _read_curve(selection),
     }
     write_json(folder / SUMMARY, summary)
 
@@ -59,7 +69,25 @@ def books(entry: Entry, configured_segments: list[str]) -> dict[str, Artifact]:
     return {segment: entry[file] for segment, file in summary["books"].items()}
 
 
-def _describe(selection: Selection, inputs: Inputs) -> list[dict[str, Any]]:
+def segments(entry: Entry) -> tuple[list[str], list[str]]:
+    """Those that are reserved, and all that the extract has."""
+    summary = read_json(entry[SUMMARY].path)
+    return list(summary["books"]), summary["segments"]
+
+
+def curve(entry: Entry) -> Curve:
+    return Curve(
+        **{key: tuple(one) for key, one in read_json(entry[SUMMARY].path)["curve"].items()}
+    )
+
+
+def _read_curve(selection: Selection) -> Curve:
+    if (table := selection.tables.get("yield_curve")) is None:
+        return Curve.of(None)
+    return Curve.of(pd.DataFrame({key: table[key][table.valid] for key in ("maturity", "rate")}))
+
+
+def describe(selection: Selection, inputs: Inputs) -> list[dict[str, Any]]:
     """Each file's hash, and what was inferred about it."""
     return [
         {"table": name, "file": file.path, "sha256": file.content.sha256}

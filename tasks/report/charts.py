@@ -1,40 +1,20 @@
 """The report's charts, each as SVG to be placed in the page. No user's text is drawn in them."""
 
-import io
-import re
-from contextlib import AbstractContextManager
-
-import matplotlib.style
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-COLOURS = ["#1f5f8b", "#d1791f", "#4d9461", "#8b5a9f", "#7a7a7a"]
+from tasks.report.drawing import COLOURS, compact, new_axes, percent, svg
+
 LOSS = "#b3261e"
 CASH_FLOW_SHARE_SHOWN = 0.995
 MOST_POINTS = 500
 MOST_METHODS = 4
-_STYLE = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "reserving",
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.prop_cycle": f"cycler(color={COLOURS})",
-    "legend.frameon": False,
-}
-
-
-def styled() -> AbstractContextManager[None]:
-    """The context in which to draw. It ignores the user's own matplotlib settings."""
-    return matplotlib.style.context(["default", _STYLE])
 
 
 def hazards(parameters: pd.DataFrame) -> str:
     """Piecewise hazards by age, each with a band of two standard errors."""
-    axes = _axes("Years since report (square-root scale)", "Events per open claim per year")
+    axes = new_axes("Years since report (square-root scale)", "Events per open claim per year")
     end = max(1.4 * parameters["age_from"].max(), 1.0)
     for event, rows in parameters.groupby("parameter", sort=False):
         if not rows["estimate"].any():
@@ -56,23 +36,42 @@ def hazards(parameters: pd.DataFrame) -> str:
     if len(peaks) > 1 and peaks[0] > 3 * peaks[1:].max():
         axes.set_ylim(0, 1.5 * peaks[1:].max())
         axes.text(0.06, 0.95, f"↑ {peaks[0]:,.0f} at first", transform=axes.transAxes)
-    return _svg(axes)
+    return svg(axes)
 
 
 def delay_fit(bands: pd.DataFrame) -> str:
-    axes = _axes("Delay from accident to report (start of band)", "Claims reported")
+    axes = new_axes("Delay from accident to report (start of band)", "Claims reported")
     position = np.arange(len(bands))
     axes.bar(position, bands["observed"], color="#b7cfe0", label="Observed")
     axes.plot(position, bands["expected"], "o", markersize=4, label="Fitted")
     step = 1 + len(bands) // 12
     axes.set_xticks(position[::step], [_duration(years) for years in bands["age_from"][::step]])
-    axes.yaxis.set_major_formatter(FuncFormatter(_compact))
-    return _svg(axes)
+    axes.yaxis.set_major_formatter(FuncFormatter(compact))
+    return svg(axes)
+
+
+def prices(parameters: pd.DataFrame) -> str:
+    """The past index with a band of two standard errors, and its projection."""
+    axes = new_axes("Year", "Prices, relative to the valuation date")
+    past, rates = (
+        parameters[parameters["component"] == name] for name in ("price_index", "future_inflation")
+    )
+    time = past["period_start"].dt.year + (past["period_start"].dt.day_of_year + 45) / 365.25
+    axes.plot(time, past["estimate"], label="Past")
+    reach = np.exp(2 * past["se"] / past["estimate"])
+    axes.fill_between(
+        time, past["estimate"] / reach, past["estimate"] * reach, alpha=0.15, linewidth=0
+    )
+    future = np.append(1.0, (1 + rates["estimate"][:5]).cumprod())
+    axes.plot(time.iloc[-1] + 0.125 + np.arange(len(future)), future, "--", label="Assumed")
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    return svg(axes)
 
 
 def cash_flows(flows: pd.DataFrame, booked: str) -> str:
     """Expected payments by future period, for the booked method and the first few others."""
-    axes = _axes("Period ending", "Expected payments")
+    axes = new_axes("Period ending", "Expected payments")
     table = flows.pivot_table("amount", "period_end", "method", "sum", fill_value=0)
     table = table[sorted(flows["method"].unique(), key=booked.__ne__)[:MOST_METHODS]]
     share = table.abs().cumsum() / table.abs().sum()
@@ -89,23 +88,23 @@ def cash_flows(flows: pd.DataFrame, booked: str) -> str:
             axes.bar(position - 0.4 + (offset + 0.5) * width, amounts, width, label=method)
     ticks = position[:: 1 + (len(table) - 1) // 7]
     axes.set_xticks(ticks, [labels[tick] for tick in ticks])
-    axes.yaxis.set_major_formatter(FuncFormatter(_compact))
-    return _svg(axes)
+    axes.yaxis.set_major_formatter(FuncFormatter(compact))
+    return svg(axes)
 
 
 def cdr_distribution(quantiles: pd.Series, scr: float) -> str:
     label = "Claims development result (a loss is negative)"
-    return _histogram(quantiles, label, -scr, f"1-in-200 loss: {_compact(scr)}")
+    return _histogram(quantiles, label, -scr, f"1-in-200 loss: {compact(scr)}")
 
 
 def run_off(quantiles: pd.Series) -> str:
     high = quantiles.quantile(0.995)
-    return _histogram(quantiles, "Total still to pay", high, f"99.5%: {_compact(high)}")
+    return _histogram(quantiles, "Total still to pay", high, f"99.5%: {compact(high)}")
 
 
 def residuals(table: pd.DataFrame, by: str) -> str:
     """A trend in the mean, or a changing spread, speaks against the method."""
-    axes = _axes({"valuation": "Calendar period"}.get(by, by.capitalize()), "Residual")
+    axes = new_axes({"valuation": "Calendar period"}.get(by, by.capitalize()), "Residual")
     x = table[by]
     if by != "development":
         x = x.dt.year + (x.dt.month - x.dt.month.min()) / 12
@@ -115,53 +114,18 @@ def residuals(table: pd.DataFrame, by: str) -> str:
     axes.axhline(0, color=COLOURS[-1], linewidth=0.6)
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    return _svg(axes)
+    return svg(axes)
 
 
 def _histogram(quantiles: pd.Series, label: str, mark: float, legend: str) -> str:
-    axes = _axes(label, "Probability")
+    axes = new_axes(label, "Probability")
     counts, edges = np.histogram(quantiles, 40)
     axes.stairs(counts / len(quantiles), edges, fill=True, color="#7fa9c7")
     axes.axvline(mark, color=LOSS, linewidth=1.2, label=legend)
     axes.xaxis.set_major_locator(MaxNLocator(7))
-    axes.xaxis.set_major_formatter(FuncFormatter(_compact))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
-    return _svg(axes)
-
-
-def _axes(x_label: str, y_label: str) -> Axes:
-    # Fixed margins: automatic layout would draw every chart twice.
-    axes = Figure(figsize=(5.6, 3.1)).add_axes((0.115, 0.15, 0.865, 0.74))
-    axes.set(xlabel=x_label, ylabel=y_label)
-    axes.yaxis.set_major_locator(MaxNLocator(5))
-    return axes
-
-
-def _svg(axes: Axes) -> str:
-    labels = axes.get_legend_handles_labels()[1]
-    columns = 4 if len(labels) < 4 or len("".join(labels)) < 45 else 2
-    axes.legend(
-        loc="lower left",
-        bbox_to_anchor=(-0.1, 0.98),
-        ncols=columns,
-        columnspacing=1.2,
-        labelspacing=0.1,
-    )
-    output = io.StringIO()
-    metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
-    axes.get_figure(root=True).savefig(output, format="svg", metadata=metadata)  # type: ignore[union-attr]
-    svg = output.getvalue()
-    # Inside HTML it needs no prolog or namespaces, and its group ids would clash between charts.
-    svg = re.sub(r' xmlns(:\w+)?="[^"]*"|(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
-    svg = re.sub(r"<style.*?</style>|font-family: [^;\"]*;?", "", svg, flags=re.DOTALL)
-    return re.sub(r"\s+", " ", svg.replace("xlink:href", "href"))
-
-
-def _compact(value: float, _position: object = None) -> str:
-    for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
-        if abs(value) >= size * 0.9995:
-            return f"{value / size:.3g}{suffix}"
-    return f"{value:z.3g}"
+    axes.xaxis.set_major_formatter(FuncFormatter(compact))
+    axes.yaxis.set_major_formatter(FuncFormatter(percent))
+    return svg(axes)
 
 
 def _duration(years: float) -> str:

@@ -37,6 +37,21 @@ def methods(reserves: pd.DataFrame, digits: int) -> Grid:
     return Grid(["Method", "Reserve", "RBNS", "IBNR", *errors, "Against booked"], rows)
 
 
+def error_parts(reserves: pd.DataFrame, digits: int) -> Grid:
+    """For the methods that tell the sources apart. Their squares add up."""
+    titles = {"dependence_se": "Dependence within claims", "trend_se": "Trends and tail"}
+    titles |= {"systemic_se": "Systemic calendar risk"}
+    rows = []
+    for _, row in reserves.dropna(subset=list(titles)).iterrows():
+        parts = row[list(titles)].to_numpy(float)
+        rest = np.sqrt(max(row["prediction_se"] ** 2 - parts @ parts, 0))
+        rows.append(
+            [row["method"], *(amount(v, digits) for v in (rest, *parts, row["prediction_se"]))]
+        )
+    header = ["Sources of error", "Independent claims", *titles.values(), "Prediction error"]
+    return Grid(header, rows)
+
+
 def origin_labels(by_origin: pd.DataFrame) -> dict[pd.Timestamp, str]:
     """Years and quarters by their usual names; any other period by its first month."""
     origins = pd.DatetimeIndex(by_origin["origin"].unique())
@@ -90,11 +105,13 @@ def largest_claims(claims: pd.DataFrame, labels: dict[Any, str], digits: int) ->
     money |= {"reserve": "Reserve", "process_se": "Process error"}
     shown = [column for column in money if claims[column].notna().any()]
     rows = [
-        [row["claim_id"], labels[row["origin"]], f"{row['age']:.2f}"]
+        [row["claim_id"], labels[row["origin"]], row["state"], f"{row['age']:.2f}"]
         + [amount(row[column], digits) for column in shown]
         for _, row in claims.nlargest(LARGEST_CLAIMS, ["reserve", "paid"]).iterrows()
     ]
-    return Grid(["Claim", "Origin", "Years since report", *map(money.__getitem__, shown)], rows, 2)
+    return Grid(
+        ["Claim", "Origin", "State", "Years since report", *map(money.__getitem__, shown)], rows, 3
+    )
 
 
 def parameters(table: pd.DataFrame) -> Grid:

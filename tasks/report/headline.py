@@ -70,7 +70,7 @@ class Summary:
             for name in ("reserves", "capital", "findings")
         )
         self.table = booked(reserves, capital)
-        self.findings = findings
+        self.findings, self.company = findings, pd.read_parquet(run_dir / "company.parquet").iloc[0]
         self.title = f"Reserves at {run_dir.parent.name.partition('=')[2]}, undiscounted"
         self.report = run_dir / "report.html"
 
@@ -80,6 +80,7 @@ class Summary:
             self.title,
             "",
             table,
+            *self._company_lines(),
             *finding_lines(self.findings, ("warning",)),
             "",
             f"Report: {self.report}",
@@ -87,14 +88,32 @@ class Summary:
         return "\n".join(lines)
 
     def markdown(self) -> str:
-        rows = [
-            [_escape(cell) for cell in row] for row in (self._HEADER, *headline_rows(self.table))
+        rows = headline_rows(self.table)
+        return markdown_page(self.title, list(self._HEADER), rows, self.findings, self.report)
+
+    def _company_lines(self) -> list[str]:
+        row, digits = self.company, decimals(self.table)
+        if pd.isna(row["scr"]):
+            return []
+        figures = {"best estimate": "best_estimate", "SCR": "scr", "risk margin": "risk_margin"}
+        listed = ", ".join(f"{name} {amount(row[key], digits)}" for name, key in figures.items())
+        return [
+            "",
+            f"Company ({row['discounting']}): {listed}.",
+            "The SCR is gross reserve risk alone.",
         ]
-        rows.insert(1, ["---", "---", *["---:"] * len(COLUMNS)])
-        lines = [f"# {self.title}", "", *(f"| {' | '.join(row)} |" for row in rows), ""]
-        for place, message in merged(self.findings, "warning")[:MOST_FINDINGS]:
-            lines.append(f"- **Warning** {_escape(place)}: {_escape(message)}")
-        return "\n".join([*lines, "", f"Report: {_escape(str(self.report))}"])
+
+
+def markdown_page(
+    title: str, header: list[str], rows: list[list[str]], findings: pd.DataFrame, report: Path
+) -> str:
+    """The table's first two columns are labels."""
+    cells = [[_escape(cell) for cell in row] for row in (header, *rows)]
+    cells.insert(1, ["---", "---", *["---:"] * (len(header) - 2)])
+    lines = [f"# {title}", "", *(f"| {' | '.join(row)} |" for row in cells), ""]
+    for place, message in merged(findings, "warning")[:MOST_FINDINGS]:
+        lines.append(f"- **Warning** {_escape(place)}: {_escape(message)}")
+    return "\n".join([*lines, "", f"Report: {_escape(str(report))}"])
 
 
 def _escape(text: str) -> str:

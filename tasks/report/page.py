@@ -4,11 +4,13 @@ import json
 from pathlib import Path
 from typing import Any
 
-import jinja2
+import numpy as np
 import pandas as pd
 
+from reserving_core.result import PROBABILITIES
 from tasks import progress
-from tasks.report import charts, grids
+from tasks.report import capital_grids, charts, grids
+from tasks.report.drawing import styled
 from tasks.report.grids import Grid
 from tasks.report.headline import (
     COLUMNS,
@@ -18,7 +20,8 @@ from tasks.report.headline import (
     decimals,
     headline_rows,
 )
-from tasks.terminal import MOST_FINDINGS, merged
+from tasks.report.templates import render
+from tasks.terminal import merged
 
 SECTIONS_AMONG_MANY = 10
 Tables = dict[str, pd.DataFrame]
@@ -31,20 +34,15 @@ def render_page(tables: Tables, provenance: dict[str, Any]) -> str:
     shown = headline.dropna(subset="reserve").nlargest(count, "reserve").sort_index()
     by_segment = {name: table for name, table in tables.items() if "segment" in table}
     segments = []
-    with charts.styled(), progress.bar("report sections", len(shown)) as advance:
+    with styled(), progress.bar("report sections", len(shown)) as advance:
         for name, method in shown[["segment", "method"]].itertuples(index=False):
             own = {key: table[table["segment"] == name] for key, table in by_segment.items()}
             segments.append(_segment(name, method, own, digits))
             advance(1)
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+        company = _company(tables, digits)
     header = ["Segment", "Method", *COLUMNS.values()]
-    return environment.get_template("report.html").render(
+    return render(
+        Path(__file__).with_name("report.html"),
         provenance=provenance,
         total=amount(headline["reserve"].sum(), digits),
         headline=Grid(header, headline_rows(headline), 2, len(headline) > 1),
@@ -52,7 +50,7 @@ def render_page(tables: Tables, provenance: dict[str, Any]) -> str:
         everyone=Grid(header, headline_rows(headline, None), 2, True)
         if len(headline) > MOST_SEGMENTS
         else None,
-        most_findings=MOST_FINDINGS,
+        company=company,
         warnings=merged(findings, "warning"),
         notes=merged(findings[findings["segment"].isna()], "note"),
         segments=segments,
@@ -61,6 +59,19 @@ def render_page(tables: Tables, provenance: dict[str, Any]) -> str:
         inputs=grids.inputs(provenance["inputs"]),
         settings=json.dumps(provenance["settings"], indent=2, ensure_ascii=False),
     )
+
+
+def _company(tables: Tables, digits: int) -> dict[str, Any]:
+    whole, shares = tables["company"].iloc[0], tables["aggregation"]
+    several, figures = len(shares) > 1 and pd.notna(whole["scr"]), {}
+    if several and (cdr := tables["company_cdr_distribution"]["cdr"]).std() > 0:
+        title = "The company's one-year result, under a Gaussian copula"
+        figures[title] = charts.cdr_distribution(cdr, -np.interp(0.005, PROBABILITIES, cdr))
+    return whole.to_dict() | {
+        "table": capital_grids.company(tables["capital"], whole, digits),
+        "shares": capital_grids.aggregation(shares, digits) if several else None,
+        "figures": figures,
+    }
 
 
 def _segment(name: str, method: str, tables: Tables, digits: int) -> dict[str, Any]:
@@ -78,6 +89,8 @@ def _segment(name: str, method: str, tables: Tables, digits: int) -> dict[str, A
         families = parameters[parameters["component"] == "delay_bic"].sort_values("estimate")
         title = f"Reporting delay ({families['parameter'].iloc[0]}), allowing for truncation"
         figures[title] = charts.delay_fit(delays)
+    if (parameters["component"] == "price_index").any():
+        figures[f"Claims inflation ({fit}), ± 2 standard errors"] = charts.prices(parameters)
     if len(tables["cash_flows"]):
         figures["Expected cash flows"] = charts.cash_flows(tables["cash_flows"], method)
     if len(cdr := tables["cdr_distribution"]["cdr"]) and cdr.std() > 0:
@@ -104,6 +117,8 @@ def _segment(name: str, method: str, tables: Tables, digits: int) -> dict[str, A
         "methods": grids.methods(tables["reserves"], digits),
         "capital": capital.to_dict()
         | {key: amount(capital[key], digits) for key in ("scr", "scr_se", "cdr_mean", "cdr_sd")},
+        "errors": grids.error_parts(tables["reserves"], digits),
+        "capital_table": capital_grids.figures([(method, capital)], digits),
         "figures": figures,
         "origins": grids.origins(tables["reserves_by_origin"], method, labels, digits),
         "triangles": grids.triangles(tables["triangles"], labels, digits),

@@ -10,7 +10,7 @@ from schemas.settings import Settings
 from tasks.report.page import render_page
 from tasks.runs import PROVENANCE
 from tasks.store import Artifact, Entry, Job, read_json, write_json
-from tasks.tables import gather_table
+from tasks.tables import join_parts, write_table
 
 
 def job(settings: Settings, valuation_date: date, extract: Artifact, entries: list[Entry]) -> Job:
@@ -37,7 +37,7 @@ def build(
     package_version: str,
 ) -> None:
     tables = {
-        name: gather_table(folder, name, (part.path for part in artifacts))
+        name: write_table(folder, name, join_parts(name, (part.path for part in artifacts)))
         for name, artifacts in parts.items()
     }
     provenance = {

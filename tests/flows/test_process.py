@@ -59,7 +59,7 @@ def test_the_demo_runs_offline_quietly_and_beside_a_users_own_tasks_module(tmp_p
     assert {host for _, _, host in calls} <= {"127.0.0.1", "::1", "localhost"}
 
     with closing(sqlite3.connect(tmp_path / "new" / "home" / "prefect.db")) as record:
-        assert record.execute("select state_name from task_run").fetchall() == [("Completed",)] * 10
+        assert record.execute("select state_name from task_run").fetchall() == [("Completed",)] * 11
 
 
 def test_check_does_not_import_prefect(project):
@@ -92,10 +92,11 @@ from schemas.settings import Settings
 own = Settings.model_validate({"data": {"claims": {"path": "x"}}})
 day, file = datetime.date(2020, 12, 31), Artifact(None, "same content")
 entry = Entry("", None, __import__("pathlib").Path(), {}, 0)
+held = Entry("", None, entry.folder, {triangles.PACKED: ""}, 0)
 jobs = [
     ingest.job(own.data, {}, day, 12), triangles.job("a", file, own.triangles),
-    fit.job("a", file, own.methods), reserve.job("a", file, file, entry, own.methods),
-    capital.job("a", file, own.capital), report.job(own, day, file, []),
+    fit.job("a", file, own.methods), reserve.job("a", file, held, entry, own.methods, None),
+    *capital.jobs("a", file, None, own.capital), report.job(own, day, file, []),
 ]
 print(json.dumps({job.stage: job.key for job in jobs}))
 """
@@ -108,7 +109,7 @@ print(json.dumps({job.stage: job.key for job in jobs}))
         ("reserving_core/claim_level/micro.py", {"fit"}),
         ("reserving_core/triangles/projection.py", {"reserve"}),
         ("reserving_core/claim_level/moments.py", {"fit", "reserve", "capital"}),
-        ("reserving_core/capital/payment_sizes.py", {"capital"}),
+        ("reserving_core/capital/cohorts.py", {"capital"}),
         ("tasks/report/report.css", {"report"}),
         ("flows/cli.py", set()),
     ],

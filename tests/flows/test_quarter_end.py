@@ -6,6 +6,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from prefect import get_client
@@ -72,7 +73,7 @@ def again(first, tmp_path):
 
 
 def test_a_run_writes_every_table_and_a_manifest_that_vouches_for_it(first):
-    assert len(first.computed) == 10
+    assert len(first.computed) == 11
     assert first.folder.parent.name == f"valuation_date={END}"
     manifest, files = first.manifest, first.contents()
     assert set(files) == {f"{name}.parquet" for name in OUTPUTS} | {"report.html", "manifest.json"}
@@ -83,7 +84,7 @@ def test_a_run_writes_every_table_and_a_manifest_that_vouches_for_it(first):
     claims = (first.folder.parents[2] / "claims.csv").read_bytes()
     assert manifest["inputs"][0]["sha256"] == hashlib.sha256(claims).hexdigest()
     assert manifest["inputs"][0]["inferred"]["separator"] == ","
-    assert (manifest["format_version"], manifest["seed"], len(manifest["stages"])) == (1, 1, 10)
+    assert (manifest["format_version"], manifest["seed"], len(manifest["stages"])) == (1, 1, 11)
     assert manifest["settings"]["methods"]["selected"] == "micro"
     for name, schema in OUTPUTS.items():
         schema.validate(first[name])
@@ -125,13 +126,13 @@ def test_the_summary_reaches_the_terminal_and_a_prefect_artifact(first):
 
 def test_a_repeat_is_cached_throughout_and_finds_the_same_run(first, again):
     repeat = Run(again)
-    assert list(repeat.states.values()) == ["Cached"] * 10
+    assert list(repeat.states.values()) == ["Cached"] * 11
     assert repeat.contents() == first.contents()
 
 
 def test_a_new_seed_reruns_only_capital_and_report(first, again):
     reseeded = Run(again, "capital.seed=2")
-    assert reseeded.computed == {"capital [motor]", f"capital [{ODD}]", "report"}
+    assert reseeded.computed == {"capital [motor]", f"capital [{ODD}]", "solvency", "report"}
     assert reseeded.folder.name != first.folder.name
     assert (reseeded["capital"]["scr"] != first["capital"]["scr"]).all()
     assert len(list(reseeded.folder.parent.iterdir())) == 2
@@ -140,21 +141,28 @@ def test_a_new_seed_reruns_only_capital_and_report(first, again):
 @pytest.mark.parametrize(
     ("override", "stages"),
     [
-        ("segments.motor.triangles.grain=quarter", ["triangles", "reserve"]),
+        ("segments.motor.triangles.grain=quarter", ["triangles", "reserve", "solvency"]),
         ("segments.motor.methods.chain_ladder.last_sigma=log_linear", ["reserve"]),
         ("segments.motor.methods.wahl.delay_family=lognormal", ["fit", "reserve"]),
-        ("segments.motor.methods.selected=chain_ladder", ["reserve", "capital"]),
+        ("segments.motor.methods.selected=chain_ladder", ["reserve", "solvency"]),
+        ("risk_margin.regime=uk", ["solvency"]),
     ],
 )
 def test_a_setting_reruns_only_the_stages_that_it_reaches(again, override, stages):
-    assert Run(again, override).computed == {"report", *(f"{stage} [motor]" for stage in stages)}
+    names = {stage + " [motor]" * (stage in LATER) for stage in stages}
+    assert Run(again, override).computed == {"report", *names}
 
 
 def test_changed_data_reruns_only_its_segment(again):
     data = tables()
     data["payments"].loc[0, "amount"] += 1
     rerun = Run(again.setup(*SETTINGS, valuation_date=END, **data))
-    assert rerun.computed == {"ingest", "report", *(f"{stage} [motor]" for stage in LATER)}
+    assert rerun.computed == {
+        "ingest",
+        "solvency",
+        "report",
+        *(f"{stage} [motor]" for stage in LATER),
+    }
 
 
 def test_later_events_and_row_order_change_no_figure_and_rerun_no_model(first, again):
@@ -170,12 +178,15 @@ def test_later_events_and_row_order_change_no_figure_and_rerun_no_model(first, a
         pd.testing.assert_frame_equal(rerun[name], first[name], check_exact=True)
 
 
-@pytest.mark.parametrize("stage", ["ingest", *LATER, "report"])
+@pytest.mark.parametrize(
+    "stages", [("ingest", "fit", "capital", "report"), ("triangles", "reserve", "solvency")]
+)
 @pytest.mark.parametrize("damage", [Path.unlink, lambda path: path.write_bytes(b"PAR1")])
-def test_a_lost_artifact_reruns_only_its_own_task(first, again, stage, damage):
-    damage(sorted((again.folder / "runs" / ".cache" / stage).glob("*/*.parquet"))[0])
+def test_a_lost_artifact_reruns_only_its_own_task(first, again, stages, damage):
+    for stage in stages:
+        damage(sorted((again.folder / "runs" / ".cache" / stage).glob("*/*.parquet"))[0])
     rerun = Run(again)
-    assert [task.split()[0] for task in rerun.computed] == [stage]
+    assert sorted(task.split()[0] for task in rerun.computed) == sorted(stages)
     assert rerun.contents() == first.contents()
 
 
@@ -231,3 +242,61 @@ def test_invalid_rows_stop_a_run_or_are_quarantined_and_accounted_for(again):
 def test_settings_for_a_segment_that_does_not_exist_are_an_error(again):
     reply = command("run", again.config, "--set", "segments.motr.capital.seed=3")
     assert (reply.code, "Did you mean 'motor'?" in reply.err) == (2, True)
+
+
+def test_more_scenarios_reuse_the_finished_blocks(again):
+    fewer, more = (Run(again, f"segments.motor.capital.scenarios={n}") for n in (10_000, 10_100))
+    states = [one["state"] for one in more.manifest["stages"] if one["stage"] == "capital"]
+    assert sorted(states) == ["Cached", "Cached", "Completed"]
+    assert [run["capital"]["scenarios"].max() for run in (fewer, more)] == [10_000, 10_100]
+
+
+def test_without_a_curve_or_correlations_the_output_says_so(first):
+    capital, company = first["capital"], first["company"].iloc[0]
+    assert {*capital["discounting"], company["discounting"]} == {"undiscounted"}
+    assert company["scr"] == pytest.approx(capital["scr"].sum())
+    assert "no_diversification" in set(first["findings"]["code"])
+    page = (first.folder / "report.html").read_text(encoding="utf-8")
+    assert "gross reserve risk alone, not a whole Solvency II SCR" in page
+
+
+def test_the_regulatory_figures_follow_from_the_runs_own_tables(again):
+    curve = "maturity,rate\n1,0.02\n10,0.04\n"
+    again.setup(*SETTINGS, valuation_date=END, yield_curve=curve, **tables())
+    run = Run(
+        again,
+        "triangles.development_grain=month",
+        "capital.solvency_segment=5",
+        "segments.motor.capital.solvency_segment=1",
+        "risk_margin.regime=uk",
+        "risk_adjustment.amount=50000",
+    )
+    capital, company, shares = run["capital"], run["company"].iloc[0], run["aggregation"]
+    flows = run["cash_flows"]
+    years = ((flows["period_end"] - pd.Timestamp(END)).dt.days - 15) / 365.25
+    logs = np.interp(years, [0, 1, 10, 200], np.log([1, 1.02, 1.04**10, 1.04**200]))
+    values = (flows["amount"] / np.exp(logs)).groupby([flows["segment"], flows["method"]]).sum()
+    reserves = run["reserves"].set_index(["segment", "method"])
+    np.testing.assert_allclose(reserves["discounted_reserve"], values[reserves.index], rtol=2e-4)
+    np.testing.assert_allclose(
+        capital["best_estimate"], reserves.query("selected")["discounted_reserve"]
+    )
+    np.testing.assert_allclose(
+        capital["standard_formula_scr"], 3 * capital["best_estimate"] * [0.11, 0.09]
+    )
+
+    one, other = capital["scr"]
+    assert company["scr"] == pytest.approx(np.sqrt(one**2 + other**2 + one * other))
+    assert shares["allocated_scr"].sum() == pytest.approx(company["scr"])
+    assert shares["allocated_risk_margin"].sum() == pytest.approx(company["risk_margin"])
+    assert company["risk_margin"] < capital["risk_margin"].sum()
+    assert (company["risk_margin_regime"], company["discounting"]) == ("uk", "yield curve")
+    assert 0.5 < company["implied_confidence"] < 1
+    assert capital["implied_confidence"].isna().all()
+
+
+def test_correlations_must_cover_every_segment(again):
+    reply = command(
+        "run", again.config, "--set", "aggregation={segments=['motor'], correlations=[[1]]}"
+    )
+    assert (reply.code, "aggregation.segments lacks <b>" in reply.err) == (2, True)

@@ -1,7 +1,8 @@
 """A table of triangle cells as each segment's triangles, cut to the valuation date."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving_core.arrays import Floats, Ints, Mask
+from reserving_core.backtesting.outcomes import Outcomes
 from reserving_core.errors import Finding
 from reserving_core.history import Scope
 from reserving_core.triangles.data import Triangles
@@ -139,6 +141,26 @@ class TriangleSelection:
 
     def books(self) -> Iterator[tuple[str, Triangles]]:
         return ((name, triangles) for name, triangles, _ in self._built)
+
+    def at(self, scope: Scope) -> "TriangleSelection":
+        return replace(self, scope=scope)
+
+    def outcomes(self) -> Iterator[tuple[str, Outcomes]]:
+        rows = np.flatnonzero(self._used & ~np.isnan(self._paid_in_cell))
+        groups = split(self._segment[1][rows], len(self.all_segments))
+        origin, end = self.axes.origin, self.axes.end
+        first, after, paid = (
+            one.astype("M8[M]").astype("M8[D]") for one in (origin, origin + self.axes.months, end)
+        )
+        for name, own in zip(self.all_segments, groups, strict=True):
+            at = rows[own]
+            yield (
+                name,
+                Outcomes(first[at], after[at] - 1, paid[at] - 1, self._paid_in_cell[at], True),
+            )
+
+    def complete_until(self) -> tuple[date, tuple[Finding, ...]]:
+        return (np.datetime64(self._end, "M").astype("M8[D]") - 1).item(), ()
 
     @cached_property
     def _built(self) -> list[tuple[str, Triangles, list[Finding]]]:

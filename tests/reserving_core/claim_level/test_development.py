@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 
 import reserving_core as rc
-from reserving_core.claim_level import micro, wahl
-from reserving_core.claim_level.statistics import count_experience
-from tests.support.books import EDGES, HAZARDS, MEANS, book_of, portfolio, small_book
+from reserving_core.claim_level import diagnostics, micro, wahl
+from reserving_core.claim_level.experience import TOTAL, count_experience
+from reserving_core.claim_level.paths import trace
+from reserving_core.claim_level.states import Labels
+from tests.support.books import EDGES, HAZARDS, MEANS, PLAIN, book_of, portfolio, small_book
 
-GIVEN = micro.Settings(delay_family="weibull", age_edges=tuple(EDGES))
+GIVEN = micro.Settings(delay_family="weibull", age_edges=tuple(EDGES), **PLAIN)
 
 
 def test_experience_matches_a_count_by_hand():
@@ -19,27 +21,26 @@ def test_experience_matches_a_count_by_hand():
         [("paid", "2020-01-12", 30), ("paid", "2020-01-20", 70), ("open", "2020-01-31", -5)],
         "2020-01-31",
     )
-    experience = count_experience(book).regroup(np.array([0, 4.5 / 365.25]))
+    paths, edges = trace(book), np.array([0, 4.5 / 365.25])
+    experience = count_experience(paths, Labels.alike(paths), edges, paths.amount)
     # One of three settles in the first half day, and the last of one in its eleventh day.
     first, last = 0.5 / np.log(3 / 2), 1
-    np.testing.assert_allclose(experience.time * 365.25, [first + 4 + 4, 5 + last + 2])
-    np.testing.assert_allclose(experience.events, [[1, 1], [0, 1], [1, 0]])
-    np.testing.assert_allclose(experience.payments[:, :, 1], [[[30, 0], [0, 5]], [[0, 70], [0, 0]]])
+    np.testing.assert_allclose(experience.time[:, 0] * 365.25, [first + 4 + 4, 5 + last + 2])
+    np.testing.assert_allclose(experience.by_event[..., 0], [[1, 1], [0, 1], [1, 0]])
+    np.testing.assert_allclose(experience.sums[TOTAL, :, 0], [[30, 0], [-5, 70]])
 
 
 def test_estimates_scatter_around_the_truth_as_their_errors_say():
     # Payments on one day are one event. They are made rare, so that this does not move the truth.
     scores, truth = [], HAZARDS * [[0.1], [1], [1]]
     line = {"claims_per_year": 8000, "payment_hazard": tuple(truth[0]), "payment_cv": 0.4}
+    true = {"hazard": truth, "severity_mean": MEANS, "severity_sd": 0.4 * MEANS}
     for seed in range(60):
-        fit = micro.fit(book_of(portfolio(seed, years=5, **line)), GIVEN).development
-        group = fit.severity_group
-        hazards = (fit.parameters.hazards - truth) / np.sqrt(fit.hazard_variance)
-        means = (fit.severity_mean[group] - MEANS) / np.sqrt(fit.severity_mean_variance[group])
-        deviations = (
-            np.sqrt(fit.severity_variance[group]) - 0.4 * MEANS
-        ) / fit.severity_deviation_se[group]
-        scores.append([hazards, means, deviations])
+        fit = micro.fit(book_of(portfolio(seed, years=5, **line)), GIVEN)
+        table = diagnostics.parameters(fit).set_index("component")
+        scores.append(
+            [(table.loc[k, "estimate"] - v.ravel()) / table.loc[k, "se"] for k, v in true.items()]
+        )
     for kind in zip(*scores, strict=True):
         assert abs(np.mean(kind)) < 0.3
         assert 0.85 < np.std(kind) < 1.2
@@ -50,7 +51,7 @@ def test_chosen_intervals_hold_enough_events(claims_per_year):
     book = book_of(portfolio(claims_per_year=claims_per_year))
     events = micro.fit(
         book, micro.Settings(delay_family="exponential")
-    ).development.experience.events
+    ).development.experience.by_event.sum(axis=2)
     assert events.sum(axis=0).min() >= 30
     assert events[1:, -1].sum() >= 30
     assert events[1:].sum() == (~book.is_open).sum()
@@ -63,10 +64,10 @@ def test_given_edges_are_kept_unless_no_claim_settles_beyond_them():
     assert "edges_merged" in [finding.code for finding in result.findings]
 
 
-def test_wahl_is_micro_with_one_severity():
+def test_wahl_is_micro_with_one_severity_and_no_smoothing():
     book = book_of(portfolio())
     restricted, full = (method.fit(book, GIVEN).development.parameters for method in (wahl, micro))
-    np.testing.assert_array_equal(restricted.hazards, full.hazards)
+    np.testing.assert_allclose(restricted.hazards, full.hazards, rtol=0.02)
     np.testing.assert_allclose(restricted.severity_mean, book.payments.amount.mean())
     assert len(np.unique(full.severity_mean)) == 8
 

@@ -4,25 +4,26 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from reserving_core.claim_level.moments import mean_in_scenarios
-from tests.support.books import CASE_A, CASE_B, EDGES, HAZARDS, MEANS, portfolio
+from reserving_core.claim_level.run_off import RunOff
+from tests.support.books import CASE_A, CASE_B, HAZARDS, MEANS, THREE_STATES, one_state, portfolio
 
 AGES = np.array([0, 0.75, 3])
 
 
-def by_differential_equation(model, age):
+def by_differential_equation(model, age, weight=lambda years: 1.0):
     """Thiele's equations for the first two moments, solved numerically from a great age."""
 
     def slope(time, moments):
-        at = np.searchsorted(model.edges, time, "right") - 1
-        (pay, final, nil), (mean, second) = model.hazards[:, at], moments
-        size, square = model.severity_mean[:, at], model.severity_second_moment[:, at]
-        return [
-            -(pay * size[0] + final * (size[1] - mean) - nil * mean),
-            -(pay * (square[0] + 2 * size[0] * mean) + final * (square[1] - second) - nil * second),
-        ]
+        at, price = np.searchsorted(model.edges, time, "right") - 1, weight(time - age)
+        mean, second = np.pad(moments.reshape(2, -1), ((0, 0), (0, 1)))
+        pays, silent = model.hazards[at].swapaxes(0, 1)
+        size, square = price * model.severity_mean[at], price**2 * model.severity_second_moment[at]
+        first = (pays + silent) * (mean - mean[:-1, None]) + pays * size
+        other = (pays + silent) * (second - second[:-1, None]) + pays * (square + 2 * size * mean)
+        return -np.append(first.sum(axis=1), other.sum(axis=1))
 
-    return solve_ivp(slope, (70, age), [0, 0], rtol=1e-10, atol=1e-8, max_step=0.1).y[:, -1]
+    start = np.zeros(2 * model.states)
+    return solve_ivp(slope, (70, age), start, rtol=1e-10, atol=1e-8, max_step=0.1).y[:, -1]
 
 
 @pytest.mark.parametrize(
@@ -33,7 +34,7 @@ def by_differential_equation(model, age):
     ],
 )
 def test_moments_match_the_reference_values(model, means, variances):
-    mean, second = model.moments(AGES)
+    mean, second = (one[:, 0] for one in model.moments(AGES))
     np.testing.assert_allclose(mean, means, rtol=1e-8)
     np.testing.assert_allclose(second - mean**2, variances, rtol=1e-8)
 
@@ -42,55 +43,69 @@ def test_moments_match_the_reference_values(model, means, variances):
 def test_moments_solve_thieles_equations_even_where_nothing_settles(settlement):
     hazards = HAZARDS.copy()
     hazards[1:, 1] *= settlement
-    model = replace(CASE_B, hazards=hazards)
+    model = one_state(hazards, MEANS, 3 * MEANS**2)
     for age in (0.2, 0.75):
         closed_form = np.ravel(model.moments(np.array([age])))
         np.testing.assert_allclose(closed_form, by_differential_equation(model, age), rtol=1e-6)
 
 
+@pytest.mark.parametrize("speed", [1, 40])
+def test_moments_with_states_solve_thieles_equations(speed):
+    model = replace(
+        THREE_STATES, hazards=THREE_STATES.hazards * [[[[speed]]], [[[1]]], [[[1]]], [[[1]]]]
+    )
+    for age in (0.21, 1.3):
+        closed_form = np.ravel(model.moments(np.array([age])))
+        np.testing.assert_allclose(closed_form, by_differential_equation(model, age), rtol=1e-6)
+
+
+def test_moments_under_changing_prices_solve_thieles_equations():
+    run_off = RunOff(replace(THREE_STATES, edges=np.array([0, 0.004, 0.01, 2.03])), 1)
+
+    def prices(years):
+        return 1.1 ** np.minimum(np.floor(years), 4)
+
+    values = run_off.values(prices(run_off.times))
+    for step in (0, 30):
+        exact = by_differential_equation(run_off.development, run_off.ages[step], prices)
+        np.testing.assert_allclose(
+            np.append(values.mean[step][0], values.second[step][0]), exact, rtol=1e-6
+        )
+
+
 def test_moments_and_timing_agree_with_simulated_claims():
-    simulated = portfolio(claims_per_year=400_000, years=1)
+    simulated = portfolio(claims_per_year=200_000, years=1)
     claims = simulated.claims.set_index("claim_id")
     paid = simulated.payments.join(claims["report_date"], on="claim_id")
     paid["age"] = (paid["payment_date"] - paid["report_date"]).dt.days
     lifetime = (claims["settlement_date"] - claims["report_date"]).dt.days
-    model = replace(CASE_B, severity_second_moment=2 * MEANS**2)
-    for days in (-1, 273, 1000):
-        age, later = np.array([max(days + 0.5, 0) / 365.25]), paid[paid["age"] > days]
-        alive = lifetime.index[lifetime > days]
-        total = later.groupby("claim_id")["amount"].sum().reindex(alive, fill_value=0)
-        soon = later[later["age"] <= days + 365].groupby("claim_id")["amount"].sum()
-        year = (days + 365.5) / 365.25 - age
-        expected = [*model.moments(age), model.paid_within(age, year)]
-        for sample, exact in zip(
-            [total, total**2, soon.reindex(alive, fill_value=0)], expected, strict=True
-        ):
-            assert abs(sample.mean() - exact[0]) < 3.5 * sample.sem()
+    run_off = RunOff(one_state(HAZARDS, MEANS, 2 * MEANS**2), 1)
+    whole, year = (run_off.values(1.0 * (run_off.times < years)) for years in (np.inf, 1))
+    for days, age in ((-1, 0), (273, 0.75), (730, 2)):
+        step, later = int(age * run_off.per_year), paid[paid["age"] > days]
+        for values, rows in ((whole, later), (year, later[later["age"] <= days + 365])):
+            total = rows.groupby("claim_id")["amount"].sum()
+            total = total.reindex(lifetime.index[lifetime > days], fill_value=0)
+            for sample, exact in ((total, values.mean), (total**2, values.second)):
+                assert abs(sample.mean() - exact[step][0, 0]) < 3.5 * sample.sem()
 
 
-def test_gradients_agree_with_finite_differences():
-    ages = np.array([0, 0.3, 0.5, 1.7, 4])
-    for field, gradient in zip(
-        ["hazards", "severity_mean"], CASE_B.mean_gradient(ages), strict=True
-    ):
-        values = getattr(CASE_B, field)
-        for cell in np.ndindex(values.shape):
+def test_derivatives_agree_with_finite_differences():
+    model = replace(THREE_STATES, edges=np.array([0, 0.004, 0.01, 1.03]))
+    run_off, rng = RunOff(model, 1), np.random.default_rng(1)
+    now, reports = rng.random((1, len(run_off.ages), 3)), rng.random((1, run_off.report_steps))
+    weights = 1.05**run_off.times
+
+    def reserve(moved):
+        other = RunOff(moved, 1)
+        other.steps = run_off.steps
+        return (other.flows(now, reports) * weights).sum()
+
+    derivatives = model.by_parameter(*run_off.derivatives(now, reports, run_off.values(weights)))
+    for field, derivative in zip(["hazards", "severity_mean"], derivatives, strict=True):
+        values = getattr(model, field)
+        for interval in range(4):
             step = np.zeros(values.shape)
-            step[cell] = 1e-5 * values[cell]
-            up, down = (
-                replace(CASE_B, **{field: values + move}).mean(ages) for move in (step, -step)
-            )
-            numeric = (up - down) / (2 * step[cell])
-            np.testing.assert_allclose(gradient[:, *cell], numeric, rtol=1e-6, atol=1e-8)
-
-
-def test_the_mean_for_many_scenarios_is_each_scenarios_own():
-    models = [CASE_A, replace(CASE_B, hazards=HAZARDS[::-1])]
-    together = mean_in_scenarios(
-        EDGES,
-        np.array([model.settlement_hazard for model in models]),
-        np.array([model.payment_rate for model in models]),
-        np.repeat([0, 1], 3),
-        np.tile(AGES, 2),
-    )
-    np.testing.assert_allclose(together, np.concatenate([model.mean(AGES) for model in models]))
+            step[interval] = 1e-4 * values[interval] * rng.random(values[interval].shape)
+            up, down = (reserve(replace(model, **{field: values + move})) for move in (step, -step))
+            assert (derivative[0] * step).sum() == pytest.approx((up - down) / 2, rel=1e-4)

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import reserving_core as rc
 from reserving_core.claim_level import micro
 from reserving_core.claim_level.liability import Liability
-from tests.support.books import EDGES, END, book_of, portfolio, small_book, to_months
+from reserving_core.claim_level.prediction import Prediction
+from tests.support.books import END, book_of, portfolio, small_book, to_months
 
 
 @pytest.mark.parametrize("grain", ["year", "quarter", "month"])
@@ -47,35 +48,54 @@ def test_a_large_book_pays_what_and_when_the_model_says(monthly):
     assert own["amount"].iloc[0] == pytest.approx(first, rel=0.05)
 
 
-def test_the_reserves_gradients_agree_with_finite_differences():
+def test_the_reserves_gradients_agree_with_refits_on_changed_statistics():
     book = book_of(portfolio(years=4))
-    model = micro.fit(book, micro.Settings(delay_family="weibull", age_edges=tuple(EDGES)))
-    periods = rc.build_triangles(book).periods
+    model = micro.fit(book, micro.Settings(delay_family="weibull", claim_state="payments"))
+    periods, rng = rc.build_triangles(book).periods, np.random.default_rng(1)
     occurrence, fit = model.occurrence, model.development
+    experience, prediction = (
+        fit.experience,
+        Prediction.of_everything(Liability.of(book, model, periods)),
+    )
 
-    def reserve(name, index, step):
-        moved_fit, moved = replace(fit), replace(occurrence)
-        if name == "delay":
-            at = occurrence.delay.log_parameters + step * np.eye(2)[index]
-            moved = replace(occurrence, delay=replace(occurrence.delay, log_parameters=at))
-        elif name == "reported":
-            vars(moved)["claims"] = occurrence.claims + step * np.eye(len(occurrence.claims))[index]
-        elif name == "severity":
-            vars(moved_fit)["severity_mean"] = fit.severity_mean + step * np.eye(8)[index]
-        else:
-            hazards = fit.parameters.hazards + step * np.eye(12)[index].reshape(3, 4)
-            vars(moved_fit)["parameters"] = replace(fit.parameters, hazards=hazards)
-        shifted = Liability.of(
-            book, replace(model, occurrence=moved, development=moved_fit), periods
+    def reserve(**changes):
+        moved = Prediction.of_everything(Liability.of(book, replace(model, **changes), periods))
+        return moved.rbns + moved.ibnr
+
+    def with_experience(**changes):
+        return reserve(development=replace(fit, experience=replace(experience, **changes)))
+
+    def slope(function):
+        return (function(1e-4) - function(-1e-4)) / 2e-4
+
+    # Claims between the grid's ages are interpolated in a gradient, and exact in the reserve.
+    by_event, by_amount = prediction.influence
+    events = experience.events * rng.random(experience.events.shape) * [[0], [1]]
+    numeric = slope(lambda step: with_experience(events=experience.events + step * events))
+    np.testing.assert_allclose(np.tensordot(events, by_event, 4), numeric, rtol=0.01)
+    sums = experience.sums * rng.random(experience.sums.shape[1:])
+    numeric = slope(lambda step: with_experience(sums=experience.sums + step * sums))
+    np.testing.assert_allclose(
+        np.tensordot(fit.by_group(sums[0]), by_amount, 2), numeric, rtol=0.01
+    )
+
+    (by_count, _), (by_delay, _) = prediction.occurrence_terms()
+    accidents = occurrence.data.accidents * rng.random(len(occurrence.period))
+
+    def with_accidents(step):
+        data = replace(occurrence.data, accidents=occurrence.data.accidents + step * accidents)
+        return reserve(occurrence=replace(occurrence, data=data))
+
+    def with_delay(step):
+        at = occurrence.delay.log_parameters + step * np.array([1, -2])
+        return reserve(
+            occurrence=replace(occurrence, delay=replace(occurrence.delay, log_parameters=at))
         )
-        return shifted.rbns + shifted.ibnr
 
-    gradients = Liability.of(book, model, periods).gradients()
-    assert set(gradients) == {"hazards", "severity", "reported", "delay"}
-    for name, gradient in gradients.items():
-        for index, column in enumerate(gradient.T):
-            numeric = (reserve(name, index, 1e-4) - reserve(name, index, -1e-4)) / 2e-4
-            np.testing.assert_allclose(column, numeric, rtol=1e-5, atol=1e-4, err_msg=name)
+    np.testing.assert_allclose(
+        by_count @ occurrence.by_period(accidents), slope(with_accidents), rtol=1e-4
+    )
+    np.testing.assert_allclose(by_delay @ [1, -2], slope(with_delay), rtol=1e-4)
 
 
 def test_three_claims_get_an_answer_and_a_warning():

@@ -1,0 +1,48 @@
+"""From the extracts to every method's reserve: the stages that both flows share.
+
+ingest ─┬─ triangles ─┐
+        └─ fit ───────┴─ reserve          (per date and segment)
+"""
+
+from dataclasses import dataclass
+from datetime import date
+
+from flows.stages import Stages
+from reserving_core.discounting import Curve
+from schemas.settings import Settings
+from tasks import fit, reserve, triangles
+from tasks.ingest import stage as ingest
+from tasks.store import Entry
+
+Case = tuple[date, str]
+
+
+@dataclass(frozen=True)
+class Reserved:
+    entries: dict[Case, Entry]
+    curves: dict[Case, Curve]
+
+
+def reserve_all(stages: Stages, settings: Settings, ingested: dict[date, Entry]) -> Reserved:
+    books, curves, own = {}, {}, settings.for_segment
+    for day, entry in ingested.items():
+        table = ingest.curve(entry)
+        for name, book in ingest.books(entry, list(settings.segments)).items():
+            books[day, name], curves[day, name] = book, own(name).discounting.over(table)
+    built, fitted = stages.each(
+        {
+            case: triangles.job(case[1], book, own(case[1]).triangles)
+            for case, book in books.items()
+        },
+        {case: fit.job(case[1], book, own(case[1]).methods) for case, book in books.items()},
+    )
+    [reserved] = stages.each(
+        {
+            case: reserve.job(
+                case[1], book, built[case], fitted[case], own(case[1]).methods, curves[case]
+            )
+            for case, book in books.items()
+            if case in built and case in fitted
+        }
+    )
+    return Reserved(reserved, curves)

@@ -1,0 +1,1 @@
+"""Predictions made at past dates, against what was then paid."""

@@ -1,0 +1,90 @@
+"""Simulate claims one by one, event by event."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_core.arrays import Floats, Ints, ratio
+from reserving_core.claim_level.moments import PAYS, Development, interval_of
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """For each outcome, a payment is `shift` plus `size` times a lognormal of mean one.
+
+    The shift is zero unless there are recoveries. Outcomes are the flattened hazards.
+    """
+
+    shift: Floats
+    size: Floats
+    sigma: Floats
+
+    @classmethod
+    def of(cls, development: Development, magnitude: Floats) -> "Sizes":
+        """`magnitude` is the mean payment without its sign."""
+        mean = development.severity_mean
+        variance = np.maximum(development.severity_second_moment - mean**2, 0)
+        cells = np.zeros((3, *development.hazards.shape))
+        sigma = np.sqrt(np.log1p(ratio(variance, magnitude**2)))
+        cells[:, :, :, PAYS] = mean - magnitude, magnitude, sigma
+        return cls(*cells.reshape(3, -1))
+
+    def draw(self, rng: np.random.Generator, outcome: Ints) -> Floats:
+        sigma = self.sigma[outcome]
+        factor = np.exp(sigma * (rng.standard_normal(len(outcome)) - sigma / 2))
+        return self.shift[outcome] + self.size[outcome] * factor
+
+
+@dataclass(frozen=True, eq=False)
+class Lives:
+    stay_claim: Ints
+    stay_cell: Ints
+    """Interval by state, flattened."""
+    stay_years: Floats
+    event_claim: Ints
+    event_outcome: Ints
+    event_age: Floats
+    survivor: Ints
+    survivor_state: Ints
+
+
+def live(
+    rng: np.random.Generator, development: Development, age: Floats, state: Ints, until: Floats
+) -> Lives:
+    """Follow each claim from `age` until it settles, or reaches the age `until`."""
+    states, edges = development.states, development.edges
+    hazards = development.hazards.reshape(len(edges) * states, -1)
+    total, outcomes = hazards.sum(axis=1), hazards.shape[1]
+    # One rising table for all cells: cell c owns the stretch from c to c + 1.
+    table = (ratio(hazards.cumsum(axis=1), total[:, None]) + np.arange(len(total))[:, None]).ravel()
+    table = np.minimum(table, np.arange(len(total)).repeat(outcomes) + 1)
+    ends = np.append(edges[1:], np.inf).repeat(states)
+
+    claim, cell = np.arange(len(age)), interval_of(edges, age) * states + state
+    stays, events, survivors = [], [], []
+    while True:
+        rate, end = total[cell], np.minimum(ends[cell], until)
+        years, threshold = end - age, rng.standard_exponential(len(cell))
+        happens = threshold < rate * years
+        hit = np.flatnonzero(happens)
+        years[hit] = threshold[hit] / rate[hit]
+        age = age + years
+        outcome = np.searchsorted(table, cell[hit] + (1 - 1e-9) * rng.random(len(hit)), "right")
+        stays.append((claim, cell, years))
+        events.append((claim[hit], outcome, age[hit]))
+
+        goes_on = end < until
+        over = ~happens & ~goes_on
+        survivors.append((claim[over], cell[over] % states))
+        destination = outcome % (states + 1)
+        goes_on[hit] = destination < states
+        following = cell + states
+        following[hit] = cell[hit] - cell[hit] % states + destination
+        claim, cell, age, until = (one[goes_on] for one in (claim, following, age, until))
+        if not len(claim):
+            parts = (
+                *zip(*stays, strict=True),
+                *zip(*events, strict=True),
+                *zip(*survivors, strict=True),
+            )
+            return Lives(*map(np.concatenate, parts))

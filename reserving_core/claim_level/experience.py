@@ -1,0 +1,98 @@
+"""Claims reduced to counts, times at risk and sums. Every fit of development starts from these."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_core.arrays import Floats, Ints, sum_by
+from reserving_core.claim_level.moments import PAYS, SILENT, interval_of
+from reserving_core.claim_level.paths import Paths
+from reserving_core.claim_level.states import Labels, preceding
+
+TOTAL, SQUARES, CUBES, FOURTHS, MAGNITUDE = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    """What happened to claims, by age interval and state.
+
+    An event pays or is silent, and leads to a state or, in the last place, to settlement.
+    """
+
+    time: Floats
+    """Years at risk."""
+    events: Floats
+    """Interval by state by kind by destination."""
+    sums: Floats
+    """Of payments: their first four powers and their magnitude, by interval, state, destination."""
+    entries: Floats
+    """Claims reported in each state."""
+
+    @property
+    def by_event(self) -> Floats:
+        """Interval by state: payments, settlements with payment, and settlements without."""
+        return three_events(self.events)
+
+
+def three_events(cells: Floats) -> Floats:
+    """Wahl's p, sep and se, on the first axis."""
+    pays = cells[:, :, PAYS]
+    return np.array([pays[..., :-1].sum(axis=-1), pays[..., -1], cells[:, :, SILENT, -1]])
+
+
+def powers(amount: Floats) -> tuple[Floats, ...]:
+    square = amount * amount
+    return amount, square, square * amount, square * square, np.abs(amount)
+
+
+def count_experience(paths: Paths, labels: Labels, edges: Floats, amount: Floats) -> Experience:
+    """`amount` is each event's payment, in whatever terms severity is fitted in."""
+    claims, states = len(paths.is_open), len(labels.names)
+    before, last = preceding(paths)
+    source = labels.state[before]
+    destination = np.where(paths.final, states, labels.state[claims:])
+    cell = (interval_of(edges, paths.age) * states + source) * (states + 1) + destination
+    shape, pays = (len(edges), states, states + 1), amount != 0
+    size = int(np.prod(shape))
+
+    events = np.zeros((*shape[:2], 2, shape[2]))
+    events[:, :, PAYS] = sum_by(cell, pays * 1.0, size).reshape(shape)
+    moves = ~pays & (destination != source)
+    events[:, :, SILENT] = np.bincount(cell[moves], minlength=size).reshape(shape)
+    nil = ~paths.is_open
+    nil[paths.claim[paths.final]] = False
+    nil_cell = interval_of(edges, paths.end_age[nil]) * states + labels.state[last[nil]]
+    events[:, :, SILENT, -1] = np.bincount(nil_cell, minlength=size // shape[2]).reshape(shape[:2])
+
+    return Experience(
+        time_at_risk(paths, labels, edges),
+        events,
+        np.array([sum_by(cell, power, size).reshape(shape) for power in powers(amount)]),
+        np.bincount(labels.state[:claims], minlength=states) * 1.0,
+    )
+
+
+def time_at_risk(
+    paths: Paths, labels: Labels, edges: Floats, weight: Floats | None = None
+) -> Floats:
+    """Interval by state. With a weight for each label, the time under it counts so many times."""
+    states, (before, last) = len(labels.names), preceding(paths)
+    after = len(last) + np.arange(len(before))
+    changes = labels.state[before] != labels.state[len(last) :]
+    if weight is not None:
+        changes |= weight[before] != weight[len(last) :]
+    rows = np.flatnonzero(changes & ~paths.final)
+
+    def since_report(label: Ints, age: Floats) -> Floats:
+        interval = interval_of(edges, age)
+        cell = interval * states + labels.state[label]
+        times = np.ones(len(age)) if weight is None else weight[label]
+        ending, within = (
+            sum_by(cell, values, len(edges) * states).reshape(-1, states)
+            for values in (times, times * (age - edges[interval]))
+        )
+        within[:-1] += ending[:0:-1].cumsum(axis=0)[::-1] * np.diff(edges)[:, None]
+        return within
+
+    time = since_report(last, paths.end_age) + since_report(before[rows], paths.age[rows])
+    return np.maximum(time - since_report(after[rows], paths.age[rows]), 0)

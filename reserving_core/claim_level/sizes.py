@@ -1,0 +1,104 @@
+"""What an open claim's own size says, beyond the band that it lies in."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reserving_core.arrays import Floats, ratio
+from reserving_core.claim_level.development import DevelopmentFit, over_age
+from reserving_core.claim_level.experience import time_at_risk
+from reserving_core.claim_level.model import OpenClaims
+from reserving_core.claim_level.moments import interval_of
+from reserving_core.claim_level.paths import Paths
+from reserving_core.claim_level.states import Labels, States, ever_estimated, preceding
+from reserving_core.errors import Finding
+
+_CHANGE = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """A claim is scaled by its size to `power`, over the mean of that in its band and at its age.
+
+    So a very large claim gets a very large reserve, though the top band has no upper limit.
+    """
+
+    paths: Paths
+    states: States
+    labels: Labels
+    fit: DevelopmentFit
+    counting: Floats
+    claims: OpenClaims
+    power: float
+
+    def _weighted_time(self, power: float) -> Floats:
+        size = self.states.floored(self.labels.state, self.labels.size)
+        return time_at_risk(self.paths, self.labels, self.counting, size**power)
+
+    def scale_and_elasticity(self) -> tuple[Floats, float]:
+        """Each open claim's scale; and the elasticity of RBNS, should all their sizes change."""
+        usual = over_age(self.fit.smoothers[0], self._weighted_time(self.power))
+        interval, values = interval_of(self.counting, self.claims.age), self._values()
+
+        def scaled(change: float) -> tuple[Floats, float]:
+            size = self.claims.size * change
+            state = self.states.resized(self.claims.state, size)
+            own, mean = self.states.floored(state, size) ** self.power, usual[interval, state]
+            scale = np.where((own > 0) & (mean > 0), ratio(own, mean), 1.0)
+            return scale, float(values[interval, state] @ scale)
+
+        higher, lower = scaled(_CHANGE)[1], scaled(1 / _CHANGE)[1]
+        elasticity = np.log(higher / lower) / np.log(_CHANGE**2) if min(higher, lower) > 0 else 0.0
+        return scaled(1.0)[0], float(np.clip(elasticity, 0, 1))
+
+    def shift(self) -> tuple[float, float]:
+        """How much larger, in logarithms, the open claims are than past ones of the same age and
+        phase; and the standard error. Roots of sizes keep one claim from deciding it."""
+        in_phase = np.eye(len(self.states.cuts))[self.states.group]
+        time = self.fit.experience.time
+        cell = interval_of(self.counting, self.claims.age), self.states.group[self.claims.state]
+        usual, weight = (
+            ratio(table @ in_phase, time @ in_phase)[cell]
+            for table in (self._weighted_time(0.5), self._values() * time)
+        )
+        weight = np.maximum(weight, 0) * (self.claims.size > 0) * (usual > 0)
+        if np.count_nonzero(weight) < 30:
+            return 0.0, np.nan
+        weight /= weight.sum()
+        relative = ratio(np.sqrt(self.states.floored(self.claims.state, self.claims.size)), usual)
+        mean = weight @ relative
+        return 2 * float(np.log(mean)), 2 * float(np.linalg.norm(weight * (relative / mean - 1)))
+
+    def without_estimates(self) -> tuple[OpenClaims, tuple[Finding, ...]]:
+        """Claims that await their first estimate are valued as the average claim of their age, if
+        they are many more than such claims have been. The past ones then say little of them."""
+        claims, time = self.claims, self.fit.experience.time
+        unknown = ~ever_estimated(self.paths)
+        lacking, interval = (
+            unknown[preceding(self.paths)[1][self.paths.is_open]],
+            interval_of(self.counting, claims.age),
+        )
+        past = time_at_risk(self.paths, self.labels, self.counting, unknown * 1.0).sum(axis=1)
+        usual = ratio(past, time.sum(axis=1))[interval].sum()
+        has_own_states = self.states.phase_group[0] != self.states.phase_group[3]
+        if not lacking.any() or (has_own_states and lacking.sum() < 1.5 * usual + 3 * usual**0.5):
+            return claims, ()
+        values, state = self._values(), time.argmax(axis=1)
+        average = ratio((values * time).sum(axis=1), time.sum(axis=1))
+        scale = ratio(average, values[np.arange(len(state)), state])
+        message = (
+            f"{lacking.sum():,} open claims have never had a case estimate, which is unusual for "
+            "this book. Each is reserved as an average claim of its age. Check that the case "
+            "estimates are complete up to the valuation date."
+        )
+        level = Finding.level_for(lacking.mean() > 0.02)
+        valued = replace(
+            claims,
+            state=np.where(lacking, state[interval], claims.state),
+            scale=np.where(lacking, scale[interval], claims.scale),
+        )
+        return valued, (Finding(level, "missing_case_estimates", message),)
+
+    def _values(self) -> Floats:
+        """A claim's value at the start of each interval, which is near enough for a ratio."""
+        return self.fit.parameters.moments(self.counting)[0]

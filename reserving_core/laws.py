@@ -1,0 +1,52 @@
+"""The distribution that stands in where a method gives only a mean and a deviation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from reserving_core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Law:
+    """Lognormal. As the deviation outgrows the mean, a lognormal's high quantiles fall again and
+    its risk hides beyond them. So the law is normal there, and for a mean that is not positive."""
+
+    mean: float
+    deviation: float
+
+    @property
+    def _sigma(self) -> float:
+        skewed = 0 < self.deviation < 3 * self.mean
+        return float(np.sqrt(np.log1p((self.deviation / self.mean) ** 2))) if skewed else 0.0
+
+    @property
+    def name(self) -> str:
+        return "lognormal" if self._sigma else "normal"
+
+    def excess(self, probability: Floats) -> Floats:
+        """The quantile less the mean."""
+        score, sigma = special.ndtri(probability), self._sigma
+        return (
+            self.mean * np.expm1(sigma * (score - sigma / 2)) if sigma else self.deviation * score
+        )
+
+    def shortfall(self, probability: float) -> float:
+        """The mean excess beyond that quantile."""
+        score, tail = special.ndtri(probability), 1 - probability
+        if self._sigma:
+            return float(self.mean * (special.ndtr(self._sigma - score) / tail - 1))
+        return float(self.deviation * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) / tail)
+
+    def probability(self, amount: float) -> float:
+        """Of an outcome below it."""
+        if sigma := self._sigma:
+            return (
+                float(special.ndtr(np.log(amount / self.mean) / sigma + sigma / 2))
+                if amount > 0
+                else 0.0
+            )
+        if self.deviation == 0:
+            return float(np.sign(round(amount - self.mean, 2)) + 1) / 2
+        return float(special.ndtr((amount - self.mean) / self.deviation))

@@ -1,0 +1,78 @@
+"""Settings for discounting, capital and the margins."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from reserving_core.capital.aggregation import require_valid
+from reserving_core.capital.regulation import REGIMES, Regime, RegimeName, eu_regime_on
+from reserving_core.discounting import Curve
+from reserving_core.errors import InputError
+from schemas.data_settings import Section
+
+
+class Discounting(Section):
+    rate: float | None = None
+
+    @field_validator("rate")
+    @classmethod
+    def _is_a_fraction(cls, rate: float | None) -> float | None:
+        if rate is not None and not -0.1 < rate < 0.5:
+            raise ValueError("give a rate between -0.1 and 0.5; write 2.5% as 0.025")
+        return rate
+
+    def over(self, table: Curve) -> Curve:
+        """The flat rate if there is one, and else the table's curve."""
+        return table if self.rate is None else Curve.of(self.rate)
+
+
+class Capital(Section):
+    scenarios: int = Field(default=10_000, ge=0, le=10_000_000)
+    seed: int = Field(default=1, ge=0)
+    parameter_uncertainty: bool = True
+    engine: Literal["fast", "reference"] = "fast"
+    solvency_segment: int | None = Field(default=None, ge=1, le=12)
+    standard_sigma: float | None = Field(default=None, gt=0, lt=1)
+
+    @field_validator("scenarios")
+    @classmethod
+    def _has_a_spread(cls, scenarios: int) -> int:
+        if scenarios == 1:
+            raise ValueError("one scenario has no distribution; use 0 to skip capital")
+        return scenarios
+
+
+class RiskMargin(Section):
+    regime: RegimeName | None = None
+    cost_of_capital: float | None = Field(default=None, ge=0, lt=1)
+    decay: float | None = Field(default=None, gt=0, le=1)
+    floor: float | None = Field(default=None, ge=0, le=1)
+
+    def on(self, valuation_date: date) -> tuple[str, Regime]:
+        """The regime's name and parameters. With none chosen, it is the EU's on that date."""
+        name, own = self.regime or eu_regime_on(valuation_date), self.model_dump(exclude={"regime"})
+        regime = replace(REGIMES[name], **{k: v for k, v in own.items() if v is not None})
+        return name + ", altered" * (regime != REGIMES[name]), regime
+
+
+class RiskAdjustment(Section):
+    confidence: float = Field(default=0.75, ge=0.5, lt=1)
+    amount: float | None = Field(default=None, ge=0, allow_inf_nan=False)
+
+
+class Aggregation(Section):
+    segments: list[str] = Field(default=[])
+    correlations: list[list[float]] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _is_a_correlation_matrix(self) -> Self:
+        if self.segments or self.correlations:
+            ragged = len({len(row) for row in self.correlations}) > 1
+            try:
+                require_valid(np.array([] if ragged else self.correlations), self.segments)
+            except InputError as error:
+                raise ValueError(error.message) from None
+        return self

@@ -1,0 +1,1 @@
+"""The backtest's own stages: outcomes, comparison and report."""

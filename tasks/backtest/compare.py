@@ -1,0 +1,32 @@
+"""One segment's predictions at one date, beside what was then paid."""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from reserving_core.backtesting.comparison import compare
+from tasks.backtest.outcomes import Known
+from tasks.packing import unpack
+from tasks.reserve import OUTLOOKS
+from tasks.store import Artifact, Entry, Job
+from tasks.tables import write_part
+
+_OUTLOOKS = ("reserving_core.claim_level.outlook", "reserving_core.triangles.outlook")
+
+
+def job(segment: str, reserved: Entry, known: Known) -> Job:
+    arguments = {
+        "segment": segment,
+        "outlooks": reserved[OUTLOOKS],
+        "outcomes": known.files[segment],
+    }
+    return Job("compare", segment, build, arguments | {"end": known.complete_until}, _OUTLOOKS)
+
+
+def build(folder: Path, segment: str, outlooks: Artifact, outcomes: Artifact, end: date) -> None:
+    periods, by_method = unpack(outlooks.path)
+    labels = {"segment": segment, "valuation_date": np.datetime64(periods.valuation_date, "us")}
+    rows = compare(dict(by_method), unpack(outcomes.path), periods, end)
+    write_part(folder, "backtest", [pd.DataFrame([labels | row for row in rows])])

@@ -1,0 +1,64 @@
+"""Read the whole extract once, for what was paid after each valuation date."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from reserving_core.errors import Finding, InputError
+from schemas.data_settings import Data
+from tasks.ingest import stage as ingest
+from tasks.ingest.sources import Inputs
+from tasks.packing import pack
+from tasks.store import Artifact, Entry, Job, read_json, write_json
+from tasks.tables import findings_table, write_part
+
+SUMMARY = "outcomes.json"
+_END_OF_TIME = date(2199, 12, 31)
+
+
+@dataclass(frozen=True)
+class Known:
+    files: dict[str, Artifact]
+    complete_until: date
+
+
+def job(data: Data, inputs: Inputs, year_end_month: int, complete_until: date | None) -> Job:
+    arguments = ingest.job(data, inputs, _END_OF_TIME, year_end_month).arguments
+    return Job("outcomes", None, build, arguments | {"complete_until": complete_until})
+
+
+def build(
+    folder: Path,
+    data: Data,
+    inputs: Inputs,
+    valuation_date: date,
+    year_end: int,
+    complete_until: date | None,
+) -> None:
+    selection = ingest.read_valid(data, inputs, valuation_date, year_end)
+    end, findings = selection.complete_until()
+    if complete_until:
+        message = (
+            f"backtest.complete_until is {complete_until}, but the data seem to end on {end}. If "
+            "they do, the outcomes are too low."
+        )
+        findings = (Finding("warning", "beyond_the_data", message),) * (complete_until > end)
+    files = {}
+    for number, (segment, outcomes) in enumerate(selection.outcomes()):
+        files[segment] = f"outcomes-{number}.parquet"
+        pack(folder / files[segment], outcomes)
+    write_part(folder, "findings", [findings_table(findings)])
+    summary = {"files": files, "complete_until": complete_until or end}
+    write_json(folder / SUMMARY, summary | {"inputs": ingest.describe(selection, inputs)})
+
+
+def known(entry: Entry, dates: list[date]) -> Known:
+    summary = read_json(entry[SUMMARY].path)
+    end = date.fromisoformat(summary["complete_until"])
+    if min(dates) >= end:
+        raise InputError(
+            "nothing_to_compare",
+            f"The data end on {end}, so nothing is known of what followed {min(dates)}. Choose "
+            "earlier dates.",
+        )
+    return Known({segment: entry[file] for segment, file in summary["files"].items()}, end)
