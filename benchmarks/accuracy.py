@@ -48,7 +48,7 @@ def case(portfolio: rc.Portfolio, estimates: pd.DataFrame | None, day: str) -> C
 
 
 def outcome(book: rc.Book, true: float, method: str) -> Row:
-    if method == "micro":
+    if method in ("micro", "wahl"):
         book = replace(book, case_estimates=None)
     try:
         result = rc.reserve(book, method.partition(",")[0])

@@ -63,7 +63,7 @@ def pay(
     refit or reserve."""
     development = model.development.parameters
     lives = live(rng, development, age, state, age + years)
-    sizes = Sizes.of(development, model.development.magnitudes)
+    sizes = Sizes.of(model)
     return (
         sizes.draw(rng, lives.event_outcome).sum(),
         age[lives.survivor] + years,

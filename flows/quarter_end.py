@@ -15,7 +15,7 @@ from prefect.runtime import flow_run
 
 from flows.stages import Stages, task_runner
 from flows.valuation import reserve_all
-from tasks import capital, reserve, runs, solvency
+from tasks import capital, reserve, run_off, runs, solvency
 from tasks.config import load_project
 from tasks.ingest import problems, sources
 from tasks.ingest import stage as ingest
@@ -50,14 +50,19 @@ def quarter_end(
     reserved = {name: entry for (_, name), entry in valued.entries.items()}
     curves = {name: curve for (_, name), curve in valued.curves.items()}
     reserve.require_booked(reserved)
-    [simulated] = stages.each(
+    simulated, _ = stages.each(
         {
             (as_at, name, block): job
             for name, entry in reserved.items()
             for block, job in enumerate(
                 capital.jobs(name, entry.get(reserve.SIMULATED), curves[name], own(name).capital)
             )
-        }
+        },
+        {
+            (as_at, name): run_off.job(name, outlooks, own(name).run_off)
+            for name, entry in reserved.items()
+            if (outlooks := entry.get(reserve.OF_CLAIMS))
+        },
     )
     stages.one(solvency.job(settings, as_at, reserved, list(simulated.values()), curves))
     reported = stages.one(report.job(settings, as_at, ingested[ingest.SUMMARY], stages.finished))

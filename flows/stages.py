@@ -8,7 +8,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, TypeVar
+from typing import Any
 from uuid import UUID
 
 from prefect import task
@@ -23,8 +23,6 @@ from tasks.store import Entry, Job, Store
 MOST_TASKS, BATCHES, CROWDED_BATCH = 50, 8, 25
 TASK_RUNS: list[UUID] = []
 """Every task run that this process has submitted."""
-Key = TypeVar("Key", bound=tuple[Any, ...])
-"""It starts with the job's valuation date and its segment, which may be None."""
 
 
 def task_runner() -> ThreadPoolTaskRunner[Any]:
@@ -66,8 +64,11 @@ class Stages:
     def one(self, job: Job) -> Entry:
         return self._run([[job]], {}, go_on=False)[0][job.key]
 
-    def each(self, *groups: Mapping[Key, Job]) -> list[dict[Key, Entry]]:
-        """Run all the jobs side by side. Gives each group's entries, under the same keys."""
+    def each(self, *groups: Mapping[Any, Job]) -> list[dict[Any, Entry]]:
+        """Run all the jobs side by side. Gives each group's entries, under the same keys.
+
+        A key starts with the job's valuation date and its segment, which may be None.
+        """
         go_on = self.failures is not None
         dates = {job.key: key[0] for group in groups for key, job in group.items()} if go_on else {}
         batches = [batch for group in groups for batch in _batches(list(group.values()))]

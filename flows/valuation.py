@@ -9,6 +9,7 @@ from datetime import date
 
 from flows.stages import Stages
 from reserving_core.discounting import Curve
+from reserving_core.methods import OTHER_DEFAULT
 from schemas.settings import Settings
 from tasks import fit, reserve, triangles
 from tasks.ingest import stage as ingest
@@ -24,22 +25,25 @@ class Reserved:
 
 
 def reserve_all(stages: Stages, settings: Settings, ingested: dict[date, Entry]) -> Reserved:
-    books, curves, own = {}, {}, settings.for_segment
+    books, curves, methods, notes, own = {}, {}, {}, {}, settings.for_segment
     for day, entry in ingested.items():
-        table = ingest.curve(entry)
+        table, unsettled = ingest.curve(entry), ingest.has_no_settlements(entry)
         for name, book in ingest.books(entry, list(settings.segments)).items():
             books[day, name], curves[day, name] = book, own(name).discounting.over(table)
+            chosen = own(name).methods
+            methods[day, name] = chosen.without_settlements() if unsettled else chosen
+            notes[day, name] = (OTHER_DEFAULT,) * (methods[day, name] is not chosen)
     built, fitted = stages.each(
         {
             case: triangles.job(case[1], book, own(case[1]).triangles)
             for case, book in books.items()
         },
-        {case: fit.job(case[1], book, own(case[1]).methods) for case, book in books.items()},
+        {case: fit.job(case[1], book, methods[case]) for case, book in books.items()},
     )
     [reserved] = stages.each(
         {
             case: reserve.job(
-                case[1], book, built[case], fitted[case], own(case[1]).methods, curves[case]
+                case[1], book, built[case], fitted[case], methods[case], curves[case], notes[case]
             )
             for case, book in books.items()
             if case in built and case in fitted

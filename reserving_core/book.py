@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from reserving_core.arrays import NO_DATE, Floats, Ints, Mask, is_last_of_run, sum_by
+from reserving_core.covariates import Policies
 from reserving_core.errors import Finding
 from reserving_core.exposure import DailyExposure, Exposure
 from reserving_core.history import Entries, History, Scope, dates_are_months, review
@@ -25,6 +26,9 @@ class Book(History):
     """Dates stand for whole months."""
     exposure: DailyExposure | None
     findings: tuple[Finding, ...]
+    policies: Policies | None = None
+    policy: Ints | None = None
+    """Each claim's row among the policies, or −1. Its covariates are also the claim's."""
 
     @property
     def first_day(self) -> date:
@@ -41,7 +45,12 @@ class Book(History):
         return sum_by(self.payments.claim, self.payments.amount, len(self.claim_id))
 
 
-def cut(history: History, scope: Scope, exposure: Exposure | None = None) -> Book:
+def cut(
+    history: History,
+    scope: Scope,
+    exposure: Exposure | None = None,
+    policies: Policies | None = None,
+) -> Book:
     """Forget everything after the valuation date."""
     findings, end = review(history, scope), scope.valuation_date
     in_scope, estimates = scope.claims(history), history.case_estimates
@@ -60,6 +69,12 @@ def cut(history: History, scope: Scope, exposure: Exposure | None = None) -> Boo
     if (estimates := seen.case_estimates) is not None:
         estimates = estimates.take(np.unique(estimates.sort_key(), return_index=True)[1])
     month_only = dates_are_months(seen.accident_date, seen.report_date)
+    covariates, policy = tuple(one.compact() for one in seen.covariates), None
+    if policies is not None:
+        policies, policy = policies.until(end), np.full(len(rows), -1)
+        if seen.policy_id is not None:
+            policy = policies.covering(seen.policy_id, seen.accident_date)
+        covariates = policies.for_claims(policy) + covariates
     return Book(
         seen.claim_id,
         seen.accident_date,
@@ -71,6 +86,9 @@ def cut(history: History, scope: Scope, exposure: Exposure | None = None) -> Boo
         month_only,
         None if exposure is None else exposure.daily_until(end),
         findings,
+        policies,
+        policy,
+        covariates=covariates,
     )
 
 

@@ -1,5 +1,6 @@
 """Build a book from data frames, for use in a notebook."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyarrow as pa
 
 from reserving_core.arrays import Dates, Floats, Mask
 from reserving_core.book import Book, cut
+from reserving_core.covariates import Covariate, Policies
 from reserving_core.errors import InputError
 from reserving_core.exposure import Exposure
 from reserving_core.history import Entries, History, Scope
@@ -21,6 +23,8 @@ def book_as_at(
     *,
     exposure: pd.DataFrame | None = None,
     case_estimates: pd.DataFrame | None = None,
+    policies: pd.DataFrame | None = None,
+    covariates: Sequence[str] = (),
 ) -> Book:
     """The claims as they were known at the end of `valuation_date`.
 
@@ -30,6 +34,9 @@ def book_as_at(
         valuation_date: A date, or text as YYYY-MM-DD.
         exposure: `period_start`, `period_end` (included), `exposure`, and maybe `premium`.
         case_estimates: `claim_id`, `estimate_date`, `outstanding` at that day's end.
+        policies: `policy_id`, `start_date`, `end_date` (included). Claims then need `policy_id`.
+        covariates: Columns of the policies, or else of the claims. Those that do not hold numbers
+            are categories.
 
     Dates must be dates, timestamps or ISO text. The first invalid value raises `InputError`.
     """
@@ -57,12 +64,22 @@ def book_as_at(
         estimates = entries(table, "estimate_date", "outstanding")
         conflicts = estimates.conflicts()
         table.refuse(conflicts, "outstanding", "is one of two balances for one claim and day")
+    own = [name for name in covariates if policies is None or name not in policies]
+    history = History(
+        pd.Index(pd.array(ids.ids, dtype="str")),
+        accident,
+        report,
+        settlement,
+        paid,
+        estimates,
+        covariates=tuple(map(held.covariate, own)),
+        policy_id=None if policies is None else held.policy_ids(),
+    )
     return cut(
-        History(
-            pd.Index(pd.array(ids.ids, dtype="str")), accident, report, settlement, paid, estimates
-        ),
+        history,
         Scope(as_date(valuation_date)),
         None if exposure is None else _exposure(exposure),
+        None if policies is None else _policies(policies, covariates),
     )
 
 
@@ -73,6 +90,14 @@ def as_date(value: date | str) -> date:
         return value if isinstance(value, date) else date.fromisoformat(value)
     except ValueError:
         raise InputError("bad_date", f"{value!r} is not a date. Write it as YYYY-MM-DD.") from None
+
+
+def _policies(frame: pd.DataFrame, covariates: Sequence[str]) -> Policies:
+    table = _Table("policies", frame)
+    start, end = table.dates("start_date"), table.dates("end_date", required=False)
+    table.refuse(end < start, "end_date", "is before the start")
+    own = tuple(table.covariate(name) for name in covariates if name in frame)
+    return Policies(table.policy_ids(), start, end, own)
 
 
 def _exposure(frame: pd.DataFrame) -> Exposure:
@@ -93,8 +118,19 @@ class _Table:
             raise InputError("missing_column", f"The {self.name} need a column named {name}.")
         return self.frame[name]
 
-    def ids(self) -> pa.ChunkedArray:
-        values = self.column("claim_id")
+    def covariate(self, name: str) -> Covariate:
+        values = self.column(name)
+        if values.dtype.kind not in "iuf":
+            return Covariate.of_text(name, values.astype("str"))
+        numbers = values.to_numpy(float, na_value=np.nan)
+        self.refuse(np.isinf(numbers), name, "is not a number")
+        return Covariate(name, numbers)
+
+    def policy_ids(self) -> pd.Index:
+        return pd.Index(pd.array(self.ids("policy_id"), dtype="str"))
+
+    def ids(self, name: str = "claim_id") -> pa.ChunkedArray:
+        values = self.column(name)
         text = pa.array(values if values.dtype.kind in "iuf" else values.astype("str"))
         return (
             pa.chunked_array(text if isinstance(text, pa.ChunkedArray) else [text])

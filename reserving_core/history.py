@@ -1,12 +1,13 @@
 """Claims as an extract records them, and what can be said of them before any cut."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from reserving_core.arrays import Dates, Floats, Ints, Mask
+from reserving_core.covariates import Covariate
 from reserving_core.errors import Finding, InputError
 from reserving_core.periods import DAY, is_month_end, is_month_start
 
@@ -50,6 +51,8 @@ class History:
     payments: Entries
     case_estimates: Entries | None
     """Each amount is the outstanding balance at the end of its day."""
+    covariates: tuple[Covariate, ...] = field(default=(), kw_only=True)
+    policy_id: pd.Index | None = field(default=None, kw_only=True)
 
     def take(self, claims: Ints, payments: Ints, case_estimates: Ints | None) -> "History":
         """The given rows, in the given order. The entries must belong to those claims."""
@@ -65,6 +68,8 @@ class History:
             self.settlement_date[claims],
             self.payments.take(payments, position),
             estimates,
+            covariates=tuple(one.take(claims) for one in self.covariates),
+            policy_id=None if self.policy_id is None else self.policy_id[claims],
         )
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from reserving_core.book import Book
-from reserving_core.claim_level import micro, valuation, wahl
-from reserving_core.errors import InputError
+from reserving_core.claim_level import micro, valuation, wahl, wang_liu
+from reserving_core.claim_level.forecast import method as micro_forecast
+from reserving_core.errors import Finding, InputError
 from reserving_core.evidence import Evidence
 from reserving_core.periods import Grain
 from reserving_core.result import ReserveResult
@@ -39,6 +40,8 @@ class Method:
 METHODS = {
     "micro": Method(micro.Settings, valuation.reserve, micro.fit),
     "wahl": Method(wahl.Settings, valuation.reserve, wahl.fit),
+    "wang_liu": Method(wang_liu.Settings, valuation.reserve, wang_liu.fit),
+    "micro_forecast": Method(micro_forecast.Settings, micro_forecast.reserve, micro_forecast.fit),
     "chain_ladder": Method(chain_ladder.Settings, chain_ladder.reserve),
     "incurred_chain_ladder": Method(incurred_chain_ladder.Settings, incurred_chain_ladder.reserve),
     "odp": Method(odp.Settings, odp.reserve),
@@ -51,11 +54,18 @@ METHODS = {
     "gaussian_cumulative": Method(gaussian_cumulative.Settings, gaussian_cumulative.reserve),
     "gaussian_incremental": Method(gaussian_incremental.Settings, gaussian_incremental.reserve),
 }
+DEFAULT, WITHOUT_SETTLEMENTS = "micro", "micro_forecast"
+OTHER_DEFAULT = Finding(
+    "warning",
+    "default_method",
+    f"No claim has a settlement date, which {DEFAULT} needs, so the default method is "
+    f"{WITHOUT_SETTLEMENTS}. If the extract has closing dates, map settlement_date to them.",
+)
 
 
 def reserve(
     data: Book | Triangles,
-    method: str = "micro",
+    method: str | None = None,
     *,
     grain: Grain | None = None,
     year_end_month: int | None = None,
@@ -64,8 +74,13 @@ def reserve(
 ) -> ReserveResult:
     """Reserve a book, or triangles. `settings` are those of the `[methods.<name>]` table.
 
+    The default method is `micro`, or `micro_forecast` if no claim has a settlement date.
     Raises `CannotAnswer` where the method has no defensible figure for this book.
     """
+    notes: tuple[Finding, ...] = ()
+    if method is None and isinstance(data, Book) and data.is_open.all():
+        method, notes = WITHOUT_SETTLEMENTS, (OTHER_DEFAULT,)
+    method = method or DEFAULT
     if method not in METHODS:
         raise InputError("bad_setting", f"No method is named {method!r}: use {', '.join(METHODS)}.")
     chosen = METHODS[method]
@@ -80,4 +95,4 @@ def reserve(
         return chosen.reserve(Evidence(None, triangles), own)
     model = None if chosen.fit is None else chosen.fit(data, own)
     result = chosen.reserve(Evidence(data, triangles, model), own)
-    return replace(result, findings=data.findings + result.findings)
+    return replace(result, findings=notes + data.findings + result.findings)

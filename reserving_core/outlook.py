@@ -2,12 +2,21 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from reserving_core.arrays import Dates, Floats, ratio
 from reserving_core.discounting import Curve
+from reserving_core.periods import Periods
+
+OUTLOOK_MODULES = (
+    "reserving_core.claim_level.outlook",
+    "reserving_core.claim_level.forecast.outlook",
+    "reserving_core.triangles.outlook",
+)
+"""A stage that unpacks an outlook runs this code, without importing it."""
 
 
 @dataclass(frozen=True)
@@ -68,3 +77,29 @@ class Outlook(Protocol):
 
     def variances_left(self) -> Floats:
         """The prediction variance now, and as it is expected to be after each further year."""
+
+
+class Simulation(Protocol):
+    @property
+    def chunk_size(self) -> int: ...
+    def totals(self, rng: np.random.Generator, count: int) -> Floats: ...
+
+
+@runtime_checkable
+class OfClaims(Protocol):
+    """What the outlook of a claim-level method also gives."""
+
+    def cash_flow_covariances(self) -> pd.DataFrame: ...
+    def run_off(self) -> Simulation: ...
+
+
+def covariance_table(periods: Periods, rbns: Floats, ibnr: Floats) -> pd.DataFrame:
+    """Each pair of periods once, the earlier first."""
+    pairs, ends = (
+        np.triu_indices(len(rbns)),
+        periods.future_ends(len(rbns)).astype("datetime64[us]"),
+    )
+    figures = {"covariance": (rbns + ibnr)[pairs], "rbns": rbns[pairs], "ibnr": ibnr[pairs]}
+    return pd.DataFrame(
+        {"period_end": ends[pairs[0]], "later_period_end": ends[pairs[1]]} | figures
+    )

@@ -9,10 +9,11 @@ import pandas as pd
 
 from reserving_core.arrays import Floats
 from reserving_core.discounting import Curve
-from reserving_core.errors import Finding
-from reserving_core.outlook import Outlook
+from reserving_core.errors import Finding, InputError
+from reserving_core.outlook import OfClaims, Outlook
 from reserving_core.periods import Periods
 from reserving_core.prediction_error import PredictionError, deviation
+from reserving_core.seeds import in_chunks
 
 PARAMETER_COLUMNS = {
     "component": "str",
@@ -76,7 +77,25 @@ class ReserveResult:
     diagnostics: pd.DataFrame | None = field(default=None, repr=False)
     residuals: pd.DataFrame | None = field(default=None, repr=False)
     distribution: pd.DataFrame | None = field(default=None, repr=False)
+    coefficients: pd.DataFrame | None = field(default=None, repr=False)
+    policy_reserves: pd.DataFrame | None = field(default=None, repr=False)
+    forecast: pd.DataFrame | None = field(default=None, repr=False)
+    accident_counts: pd.DataFrame | None = field(default=None, repr=False)
     findings: tuple[Finding, ...] = ()
+
+    def cash_flow_covariances(self) -> pd.DataFrame | None:
+        """Process covariances between future periods. None for a triangle method."""
+        return (
+            self._outlook.cash_flow_covariances() if isinstance(self._outlook, OfClaims) else None
+        )
+
+    def run_off_distribution(
+        self, draws: int = 2000, seed: int = 1, segment: str = "all"
+    ) -> pd.DataFrame | None:
+        """Simulated quantiles of all future payments; a triangle method's `distribution`."""
+        if not isinstance(self._outlook, OfClaims):
+            return self.distribution
+        return run_off_distribution(self._outlook, draws, seed, segment)
 
     @property
     def prediction_se(self) -> float | None:
@@ -93,6 +112,16 @@ def quantiles(draws: Floats, probabilities: Floats = PROBABILITIES) -> Floats:
     """Median-unbiased. One sort is far quicker than NumPy's selection of a thousand of them."""
     position = (len(draws) + 1 / 3) * probabilities - 2 / 3
     return np.interp(position, np.arange(len(draws)), np.sort(draws))
+
+
+def run_off_distribution(outlook: OfClaims, draws: int, seed: int, segment: str) -> pd.DataFrame:
+    if draws < 2 or seed < 0:
+        raise InputError(
+            "bad_setting", "A distribution needs two or more draws, and a seed from 0 up."
+        )
+    simulation = outlook.run_off()
+    totals = in_chunks(simulation.totals, draws, simulation.chunk_size, seed, segment)
+    return pd.DataFrame({"probability": PROBABILITIES, "amount": quantiles(totals)})
 
 
 def assemble(

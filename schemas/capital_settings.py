@@ -45,6 +45,18 @@ class Capital(Section):
         return scenarios
 
 
+class RunOff(Section):
+    draws: int = Field(default=2000, ge=0, le=10_000_000)
+    seed: int = Field(default=1, ge=0)
+
+    @field_validator("draws")
+    @classmethod
+    def _has_a_spread(cls, draws: int) -> int:
+        if draws == 1:
+            raise ValueError("one draw has no distribution; use 0 to skip it")
+        return draws
+
+
 class RiskMargin(Section):
     regime: RegimeName | None = None
     cost_of_capital: float | None = Field(default=None, ge=0, lt=1)

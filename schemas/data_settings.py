@@ -82,7 +82,11 @@ class Source(Section):
         return self
 
 
-class ClaimsSource(Source):
+class WithCovariates(Source):
+    covariates: dict[str, Literal["number", "category"]] = {}
+
+
+class ClaimsSource(WithCovariates):
     open_statuses: list[str] = []
     closed_statuses: list[str] = []
 
@@ -107,7 +111,7 @@ class Data(Section):
     payments: Source | None = None
     case_estimates: Source | None = None
     exposure: Source | None = None
-    policies: Source | None = None
+    policies: WithCovariates | None = None
     yield_curve: Source | None = None
     on_invalid: Literal["stop", "quarantine"] = "stop"
     accidents_from: IsoDate | None = None
@@ -120,6 +124,14 @@ class Data(Section):
             raise ValueError("give either [data.claims] or [data.triangles]")
         if self.triangles and (self.payments or self.case_estimates):
             raise ValueError("payments and case_estimates need [data.claims]")
+        if (
+            self.claims
+            and self.policies
+            and (both := set(self.claims.covariates) & set(self.policies.covariates))
+        ):
+            raise ValueError(
+                f"declare the covariate {min(both)} for the policies alone; claims inherit it"
+            )
         return self
 
     @property

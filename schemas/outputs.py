@@ -89,7 +89,42 @@ OUTPUTS = {
         | {"estimate": _ANY_FIGURE, "se": _ERROR}
     ),
     "diagnostics": _table(
-        _BY_METHOD | {"check": _TEXT} | _AGES | {"observed": _FIGURE, "expected": _FIGURE}
+        _BY_METHOD
+        | {"check": _TEXT, "period_start": pa.Column("datetime64[us]", nullable=True)}
+        | _AGES
+        | {"observed": _FIGURE, "expected": _FIGURE}
+    ),
+    "coefficients": _table(
+        _BY_METHOD
+        | {"component": _TEXT, "term": _TEXT}
+        | dict.fromkeys(["estimate", "se", "low", "high"], _FIGURE)
+    ),
+    "policy_reserves": _table(
+        _BY_METHOD
+        | {"policy_id": _ANY_TEXT}
+        | dict.fromkeys(["reserve", "rbns", "ibnr", "process_se"], _FIGURE)
+    ),
+    "cash_flow_covariances": _table(
+        _BY_METHOD
+        | {"period_end": _DATE, "later_period_end": _DATE}
+        | dict.fromkeys(["covariance", "rbns", "ibnr"], _FIGURE)
+    ),
+    "forecast": _table(
+        _BY_METHOD
+        | {
+            "window_start": _DATE,
+            "window_end": _DATE,
+            "part": _TEXT,
+            "mean": _FIGURE,
+            "prediction_se": _ERROR,
+        }
+        | dict.fromkeys(["p005", "p05", "p25", "p50", "p75", "p95", "p995"], _FIGURE)
+    ),
+    "accident_counts": _table(
+        _BY_METHOD
+        | {"month": _DATE}
+        | dict.fromkeys(["reported", "unreported", "fitted"], _FIGURE),
+        key=3,
     ),
     "triangles": _table(
         {"segment": _TEXT, "origin": _DATE, "development": _COUNT, "valuation": _DATE}

@@ -11,9 +11,16 @@ from pydantic import (
 )
 
 from reserving_core.errors import InputError
-from reserving_core.methods import METHODS
+from reserving_core.methods import DEFAULT, METHODS, WITHOUT_SETTLEMENTS
 from reserving_core.periods import MONTHS, Grain
-from schemas.capital_settings import Aggregation, Capital, Discounting, RiskAdjustment, RiskMargin
+from schemas.capital_settings import (
+    Aggregation,
+    Capital,
+    Discounting,
+    RiskAdjustment,
+    RiskMargin,
+    RunOff,
+)
 from schemas.data_settings import Data, IsoDate, Section
 
 if TYPE_CHECKING:
@@ -43,7 +50,7 @@ class TriangleSettings(Section):
 class Methods(_OwnSettings):
     """Also holds one table for each registered method, under the method's name."""
 
-    run: list[MethodName] = Field(default=["micro", "chain_ladder"], min_length=1)
+    run: list[MethodName] = Field(default=[DEFAULT, "chain_ladder"], min_length=1)
     selected: MethodName | None = None
     fallback: MethodName | None = None
 
@@ -57,10 +64,20 @@ class Methods(_OwnSettings):
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
-        selected = self.selected or ("micro" if "micro" in self.run else self.run[0])
+        selected = self.selected or (DEFAULT if DEFAULT in self.run else self.run[0])
         run = [name for name in (*self.run, selected, self.fallback) if name]
         self.__dict__.update(selected=selected, run=list(dict.fromkeys(run)))
         return self
+
+    def without_settlements(self) -> Self:
+        """The default method gives way to the one that needs none. One chosen by name stays."""
+        if self.selected != DEFAULT or "selected" in self.model_fields_set:
+            return self
+        kept = DEFAULT if "run" in self.model_fields_set else WITHOUT_SETTLEMENTS
+        run = [WITHOUT_SETTLEMENTS, *(kept if name == DEFAULT else name for name in self.run)]
+        return self.model_copy(
+            update={"run": list(dict.fromkeys(run)), "selected": WITHOUT_SETTLEMENTS}
+        )
 
     def own_settings(self) -> dict[str, Any]:
         """The settings of each method that runs."""
@@ -77,6 +94,7 @@ class Modelling(Section):
     triangles: TriangleSettings = TriangleSettings()
     methods: Methods = Methods()
     discounting: Discounting = Discounting()
+    run_off: RunOff = RunOff()
     capital: Capital = Capital()
     risk_adjustment: RiskAdjustment = RiskAdjustment()
 

@@ -10,16 +10,19 @@ from reserving_core.methods import METHODS
 from schemas.settings import Methods
 from tasks.packing import pack, unpack
 from tasks.store import Artifact, Job
+from tasks.wording import naming
 
 
 def job(segment: str, book: Artifact, methods: Methods) -> Job:
     fits = {name: fit for name in sorted(methods.run) if (fit := METHODS[name].fit)}
     settings = {name: getattr(methods, name) for name in fits}
     code = tuple(fit.__module__ for fit in fits.values())
-    return Job("fit", segment, build, {"book": book, "settings": settings}, code)
+    return Job(
+        "fit", segment, build, {"segment": segment, "book": book, "settings": settings}, code
+    )
 
 
-def build(folder: Path, book: Artifact, settings: dict[str, Any]) -> None:
+def build(folder: Path, segment: str, book: Artifact, settings: dict[str, Any]) -> None:
     """Writes one file for each method: its model, or the finding that says why there is none."""
     claims = unpack(book.path) if settings else None
     for name, own in settings.items():
@@ -28,7 +31,8 @@ def build(folder: Path, book: Artifact, settings: dict[str, Any]) -> None:
         try:
             if not isinstance(claims, Book):
                 raise CannotAnswer("needs_claims", NEEDS_CLAIMS)
-            model = fit(claims, own)
+            with naming(segment, name):
+                model = fit(claims, own)
         except CannotAnswer as refusal:
             model = Finding("warning", refusal.code, refusal.message)
         pack(folder / f"{name}.parquet", model)

@@ -14,6 +14,7 @@ from reserving_core.discounting import Curve
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.evidence import Evidence
 from reserving_core.methods import METHODS
+from reserving_core.outlook import OfClaims
 from reserving_core.result import Booked, OneYearMoments, ReserveResult
 from reserving_core.triangles.chain_ladder import merz_wuthrich
 from reserving_core.triangles.data import Triangles
@@ -30,6 +31,8 @@ SIMULATED = "simulated.parquet"
 """Its model, if it has one to simulate."""
 OUTLOOKS = "outlooks.parquet"
 """For a backtest: the calendar, and each method's outlook or its reason for having none."""
+OF_CLAIMS = "claim-outlooks.parquet"
+"""The outlooks of the claim-level methods alone, if there are any."""
 ERRORS_APART = 2
 _FIGURES = (
     "reserve",
@@ -50,11 +53,21 @@ _TABLES = {
     "diagnostics": "diagnostics",
     "residuals": "residuals",
     "reserve_distribution": "distribution",
+    "coefficients": "coefficients",
+    "policy_reserves": "policy_reserves",
+    "forecast": "forecast",
+    "accident_counts": "accident_counts",
 }
 
 
 def job(
-    segment: str, book: Artifact, triangles: Entry, fit: Entry, methods: Methods, curve: Curve
+    segment: str,
+    book: Artifact,
+    triangles: Entry,
+    fit: Entry,
+    methods: Methods,
+    curve: Curve,
+    notes: tuple[Finding, ...] = (),
 ) -> Job:
     arguments = {
         "segment": segment,
@@ -64,6 +77,7 @@ def job(
         "settings": methods.own_settings(),
         "choices": [name for name in (methods.selected, methods.fallback) if name],
         "curve": curve,
+        "notes": notes,
     }
     code = tuple(METHODS[name].reserve.__module__ for name in methods.run)
     return Job("reserve", segment, build, arguments, code)
@@ -78,18 +92,19 @@ def build(
     settings: dict[str, Any],
     choices: list[str],
     curve: Curve,
+    notes: tuple[Finding, ...],
 ) -> None:
     data = unpack(book.path)
     shared = data if isinstance(data, Book) else None, unpack(triangles.path)
     results: dict[str, ReserveResult] = {}
     refusals: dict[str, Finding] = {}
-    for name, own in settings.items():
+    for name, chosen in settings.items():
         model = unpack(models[name].path) if name in models else None
         try:
             if isinstance(model, Finding):
                 raise CannotAnswer(model.code, model.message)
             with naming(segment, name):
-                results[name] = METHODS[name].reserve(Evidence(*shared, model, segment), own)
+                results[name] = METHODS[name].reserve(Evidence(*shared, model, segment), chosen)
         except CannotAnswer as refusal:
             refusals[name] = Finding("warning", refusal.code, refusal.message)
 
@@ -100,6 +115,10 @@ def build(
         pack(folder / BOOKED, Booked(choices[0]))
     outlooks = [results[n]._outlook if n in results else refusals[n].message for n in settings]
     pack(folder / OUTLOOKS, (shared[1].periods, tuple(zip(settings, outlooks, strict=True))))
+    if own := tuple(
+        (n, one._outlook) for n, one in results.items() if isinstance(one._outlook, OfClaims)
+    ):
+        pack(folder / OF_CLAIMS, own)
     summary = [
         {"segment": segment, "method": name, "selected": name == (booked or choices[0])}
         | {figure: getattr(results.get(name), figure, None) for figure in _FIGURES}
@@ -128,7 +147,7 @@ def build(
     else:
         message = "Neither the selected method nor the fallback can answer: there is no reserve."
         findings.insert(0, findings_table([Finding("warning", "not_booked", message)], segment))
-    write_part(folder, "findings", findings)
+    write_part(folder, "findings", [findings_table(notes, segment), *findings])
 
 
 def _book(folder: Path, name: str, result: ReserveResult, triangles: Triangles) -> None:

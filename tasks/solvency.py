@@ -15,6 +15,7 @@ from reserving_core.capital.regulation import RESERVE_SIGMA, Regime, standard_co
 from reserving_core.capital.risk import assess
 from reserving_core.discounting import Curve
 from reserving_core.errors import CannotAnswer, Finding, InputError
+from reserving_core.outlook import OUTLOOK_MODULES
 from reserving_core.result import PROBABILITIES, Booked, quantiles
 from schemas.capital_settings import Aggregation, Capital, RiskAdjustment
 from schemas.settings import Settings
@@ -64,7 +65,7 @@ def job(
         "aggregation": settings.aggregation,
         "seed": settings.capital.seed,
     }
-    return Job("solvency", None, build, arguments, ("reserving_core.claim_level.outlook",))
+    return Job("solvency", None, build, arguments, OUTLOOK_MODULES)
 
 
 def require_correlations(aggregation: Aggregation, reserved: list[str], known: list[str]) -> None:

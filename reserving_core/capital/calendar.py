@@ -3,7 +3,7 @@
 import numpy as np
 
 from reserving_core.arrays import Floats, ratio
-from reserving_core.claim_level.inflation import projection_basis
+from reserving_core.claim_level.inflation import LASTING, projection_basis
 from reserving_core.claim_level.prediction import Prediction
 
 _QUARTERS = 4
@@ -22,8 +22,8 @@ def calendar_deviation(prediction: Prediction, with_trend_error: bool) -> float:
     gradient, unknowns = prediction.trend_gradient()[0], len(inflation.estimate)
     # Rows: the surprise in each of the year's quarters, then the effect on all payments.
     by_unknown = np.zeros((_QUARTERS + 1, unknowns))
-    by_unknown[:-1, :-2] = gradient[:-2] / prediction.total
-    by_unknown[:-1, -2:] = projection_basis((np.arange(_QUARTERS) + 0.5) / 4)
+    by_unknown[:-1, :-LASTING] = gradient[:-LASTING] / prediction.total
+    by_unknown[:-1, -LASTING:] = projection_basis((np.arange(_QUARTERS) + 0.5) / 4)
     by_unknown[-1] = gradient
     by_quarter = np.vstack([np.eye(len(flows))[:_QUARTERS], flows])
     covariance = by_quarter @ inflation.systemic_covariance(len(flows)) @ by_quarter.T

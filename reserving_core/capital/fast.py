@@ -8,11 +8,12 @@ the tests compare it with `reference`, which refits in full.
 
 import numpy as np
 
-from reserving_core.arrays import Floats, ratio, sum_by
+from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.capital.calendar import calendar_deviation, calendar_loss
 from reserving_core.capital.cohorts import Cohorts
 from reserving_core.capital.lives import Sizes, live
 from reserving_core.capital.reporting_year import ReportingYear
+from reserving_core.claim_level.development import DevelopmentFit
 from reserving_core.claim_level.liability import Liability
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.moments import PAYS
@@ -24,18 +25,23 @@ SMALL_BOOK = 200
 """With no more open claims than this, each is simulated by itself."""
 VARIANCE_SHARE_TO_STAND_ALONE = 0.005
 DRAWS_PER_CHUNK = 400_000
+SEVERITIES_DRAWN_SINGLY = 12
 _REPORTS_TABULATED, _REPORT_GROUPS = 4096, 16
 
 
 class FastEngine:
     """Its two figures are the loss with the parameters as they were, and that from refitting."""
 
-    def __init__(self, model: ClaimModel, curve: Curve, draw_parameters: bool) -> None:
+    def __init__(
+        self, model: ClaimModel, curve: Curve, draw_parameters: bool, to_the_end: bool = False
+    ) -> None:
+        """`to_the_end` runs the claims off, in place of a year."""
         self.model, liability = model, Liability.whole(model)
+        self.steps = liability.run_off.steps if to_the_end else liability.run_off.per_year
         self.prediction = Prediction(liability, curve.factors(liability.run_off.times))
         self.opening_reserve = self.prediction.total
         self.calendar = calendar_deviation(self.prediction, draw_parameters)
-        self.sizes = Sizes.of(model.development.parameters, model.development.magnitudes)
+        self.sizes = Sizes.of(model)
 
         variance, scale = self.prediction.open_moments[1], model.open_claims.scale
         dominant = variance > VARIANCE_SHARE_TO_STAND_ALONE * self.prediction.process_variance()
@@ -43,7 +49,8 @@ class FastEngine:
         pooled = np.ones(len(scale))
         pooled[self.singly] = 0
         time, scaled, pooled_time, pooled_squares = self._time_at_risk(
-            [np.ones(len(scale)), scale, pooled, pooled * scale**2]
+            [np.ones(len(scale)), scale, pooled, pooled * model.open_claims.spreads],
+            np.array([1, model.new_claim[0], 1, model.new_claim[1]]),
         )
         self.fixed, self.per_unit = self._effects(time, scaled)
         hazards = model.development.parameters.hazards
@@ -54,22 +61,29 @@ class FastEngine:
         """What a year with no event is expected to have had."""
 
         reports, by_reporting = self._reports()
+        reports = np.hstack([reports, self._first_states(reports[0].sum())])
         typical = np.array([np.sqrt(ratio(pooled_squares, pooled_time)), np.ones_like(time)])
         fixed, per_unit = (
             (one * typical[..., None, None]).reshape(2, -1) for one in (self.fixed, self.per_unit)
         )
+        exposed = np.array([scaled, time])[..., None, None]
+        by_size = exposed * self.per_unit * hazards * self.sizes.size.reshape(hazards.shape)
+        self.family, self.family_sigma, drawn_singly = _uncertain_severities(
+            model.development, by_size
+        )
+        self.family_sigma *= draw_parameters
         self.cohorts = Cohorts(
             np.append(hazards * pooled_time[..., None, None], reports[0]),
             np.hstack([fixed + per_unit * self.sizes.shift, reports[1:]]),
-            np.pad(per_unit * self.sizes.size, ((0, 0), (0, _REPORT_GROUPS))),
-            np.pad(self.sizes.sigma, (0, _REPORT_GROUPS)),
+            np.pad(per_unit * self.sizes.size, ((0, 0), (0, reports.shape[1]))),
+            self.sizes.law,
+            self.family,
         )
-        exposed = np.array([scaled, time])[..., None, None]
         fit = model.development
         by_mean = (exposed * self.per_unit * hazards)[:, :, :, PAYS]
         terms = fit.error_terms(*fit.influence(exposed * mean, by_mean, fit.smoothers))
         covariance = PredictionError.of(np.zeros(2), *terms, *by_reporting).estimation
-        values, vectors = np.linalg.eigh(covariance * draw_parameters)
+        values, vectors = np.linalg.eigh((covariance - drawn_singly) * draw_parameters)
         self.by_parameters = vectors * np.sqrt(np.maximum(values, 0))
 
     @property
@@ -87,22 +101,27 @@ class FastEngine:
 
     def losses(self, rng: np.random.Generator, count: int) -> Floats:
         """Scenario by driver: process, re-estimation, systemic."""
-        figures = self.cohorts.draw(rng, count) + self._single_claims(rng, count)
-        figures += self._parameter_error(rng, count)
+        figures = self.events(rng, count) + self._parameter_error(rng, count)
         figures *= np.sqrt(1 + self.model.refinements.dependence)
         systemic = calendar_loss(rng, self.calendar, self.opening_reserve + figures.sum(axis=0))
         return np.column_stack([*figures, systemic])
 
-    def _time_at_risk(self, weights: list[Floats]) -> Floats:
-        """In the year, by interval and state, for each weighting of the open claims."""
+    def events(self, rng: np.random.Generator, count: int) -> Floats:
+        """The two figures by scenario, with only the most uncertain severities drawn."""
+        sigma = self.family_sigma
+        factors = np.exp(sigma * (rng.standard_normal((count, len(sigma))) - sigma / 2))
+        return self.cohorts.draw(rng, count, factors) + self._single_claims(rng, count, factors)
+
+    def _time_at_risk(self, weights: list[Floats], of_new: Floats) -> Floats:
+        """In the year, by interval and state, for each weighting of the claims."""
         own = self.prediction.liability
         run_off, now = own.run_off, np.concatenate([own.open_on_grid(one) for one in weights])
-        values, reports = run_off.values(np.ones(run_off.steps)), own.reports.repeat(len(now), 0)
-        return run_off.derivatives(now, reports, values, slice(run_off.per_year))[1]
+        values, reports = run_off.values(np.ones(run_off.steps)), own.reports * of_new[:, None]
+        return run_off.derivatives(now, reports, values, slice(self.steps))[1]
 
     def _effects(self, time: Floats, scaled: Floats) -> tuple[Floats, Floats]:
         """Of an event, and of each unit that it pays: figure by the hazards' shape."""
-        fit, year = self.model.development, self.prediction.liability.run_off.per_year
+        fit, year = self.model.development, self.steps
         development, structure = fit.parameters, fit.structure
         by_generator, by_rate = self.prediction.derivatives(slice(year))
         change = development.by_parameter(by_generator, 0 * by_rate)[0][0]
@@ -131,6 +150,10 @@ class FastEngine:
         """New reports in groups: their rate and their two effects. And how the expected effects
         depend on the estimates, with the variances of those."""
         own, occurrence = self.prediction.liability, self.model.occurrence
+        cost, steps = own.at_report(self.prediction.values.mean), own.run_off.per_year
+        cost = cost * np.sqrt(self.model.new_claim[1])
+        if self.steps > steps:
+            return np.array([own.reports[0], cost, 0 * cost]), []
         year, points = ReportingYear(occurrence), np.arange(_REPORTS_TABULATED) + 0.5
         due = year.due(year.curve, occurrence.claims)
         # A Fibonacci lattice covers accident and delay evenly.
@@ -139,10 +162,13 @@ class FastEngine:
         weight = np.full(len(points), due.sum() / len(points))
         added, by_delay = year.learning(accident, delay, weight)
 
-        cost, steps = own.at_report(self.prediction.values.mean), own.run_off.per_year
         arrival = (delay - accident - 0.5) / year.ticks * steps
         later = own.reports[0, steps:]
         cost_later = later @ cost[steps:] / later.sum() if later.sum() > 0 else cost[steps]
+        this_year = due.sum()
+        if occurrence.mix is not None:
+            this_year, factor = year.with_mix()
+            added *= factor * ratio(due.sum(), np.array(this_year))
         effects = np.array([np.interp(arrival, np.arange(len(cost)), cost), cost_later * added])
         order = np.argsort(effects.sum(axis=0), kind="stable")
         groups = effects[:, order].reshape(2, _REPORT_GROUPS, -1).mean(axis=2)
@@ -152,16 +178,37 @@ class FastEngine:
             [ratio(sum_by(period, one * weight, len(claims)), claims) for one in effects]
         )
         terms = [(by_count, claims), (effects * weight @ by_delay, occurrence.delay.covariance)]
-        return np.vstack([np.full(_REPORT_GROUPS, due.sum() / _REPORT_GROUPS), groups]), terms
+        if occurrence.mix is not None:
+            terms = [
+                (
+                    this_year * effects.mean(axis=1)[:, None],
+                    np.array([occurrence.mix.relative_variance]),
+                )
+            ]
+        return np.vstack([np.full(_REPORT_GROUPS, this_year / _REPORT_GROUPS), groups]), terms
 
-    def _single_claims(self, rng: np.random.Generator, count: int) -> Floats:
+    def _first_states(self, reports: float) -> Floats:
+        """A report's group has the value of an average new claim. Its state adds the difference."""
+        own, entry = self.prediction.liability, self.model.development.parameters.entry
+        timing = own.reports[0, : self.steps]
+        values = ratio(timing @ self.prediction.values.mean[0][: len(timing)], timing.sum())
+        gaps = (values - values @ entry) * np.sqrt(self.model.new_claim[1])
+        return np.array([reports * entry, gaps, 0 * gaps])
+
+    def _single_claims(self, rng: np.random.Generator, count: int, factors: Floats) -> Floats:
         claims, each = self.model.open_claims, len(self.singly)
         if not each:
             return np.zeros((2, count))
-        rows = np.tile(self.singly, count)
+        rows, years = (
+            np.tile(self.singly, count),
+            self.steps / self.prediction.liability.run_off.per_year,
+        )
         age, state, scale = claims.age[rows], claims.state[rows], claims.scale[rows]
-        lives = live(rng, self.model.development.parameters, age, state, age + 1)
+        lives = live(rng, self.model.development.parameters, age, state, age + years)
         outcome, amount = lives.event_outcome, self.sizes.draw(rng, lives.event_outcome)
+        amount += (amount - self.sizes.shift[outcome]) * (
+            factors[lives.event_claim // each, self.family[outcome]] - 1
+        )
         figures = np.array(
             [
                 sum_by(
@@ -188,3 +235,24 @@ class FastEngine:
         sigma = np.sqrt(np.log1p((deviation / base) ** 2))
         normal[0] += base * np.expm1(sigma * (total / deviation - sigma / 2)) - total
         return normal
+
+
+def _uncertain_severities(fit: DevelopmentFit, by_size: Floats) -> tuple[Ints, Floats, Floats]:
+    """A mean that rests on a few heavy payments is far from normal, and scales next year's large
+    ones too. So those that matter most are each drawn as a lognormal factor.
+
+    Gives each outcome's family, with 0 for the rest; each family's σ; and the covariance of the two
+    figures that these draws account for.
+    """
+    variance = ratio(fit.severity_mean_variance, fit.severity_size**2)
+    number = np.arange(variance.size).reshape(variance.shape)
+    number = number if fit.structure.severity_by_age else np.tile(number[0], (len(number), 1))
+    by_cell = fit.by_cell(number * 1.0)[fit.structure.parent].astype(np.int64)
+    cell = np.broadcast_to(by_cell[:, :, None], by_size.shape[1:]).ravel()
+    effect = np.array([sum_by(cell, one.ravel(), variance.size) for one in by_size])
+    order = np.argsort(-(effect.sum(axis=0) ** 2) * variance.ravel(), kind="stable")
+    chosen = order[:SEVERITIES_DRAWN_SINGLY]
+    family = np.zeros(variance.size, np.int64)
+    family[chosen] = 1 + np.arange(len(chosen))
+    effect, variance = effect[:, chosen], variance.ravel()[chosen]
+    return family[cell], np.sqrt(np.log1p(np.append(0, variance))), effect * variance @ effect.T

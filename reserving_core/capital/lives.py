@@ -1,38 +1,54 @@
 """Simulate claims one by one, event by event."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from reserving_core.arrays import Floats, Ints, ratio
+from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.moments import PAYS, Development, interval_of
+from reserving_core.severity import LawName, SizeLaw, size_law
 
 
 @dataclass(frozen=True, eq=False)
 class Sizes:
-    """For each outcome, a payment is `shift` plus `size` times a lognormal of mean one.
+    """For each outcome, a payment is `shift` plus `size` times a draw from the law.
 
     The shift is zero unless there are recoveries. Outcomes are the flattened hazards.
     """
 
     shift: Floats
     size: Floats
-    sigma: Floats
+    variation: Floats
+    name: LawName = "lognormal"
+    observed: Floats = field(default_factory=lambda: np.ones(1))
 
     @classmethod
-    def of(cls, development: Development, magnitude: Floats) -> "Sizes":
+    def of(cls, model: ClaimModel, drawn: tuple[Development, Floats] | None = None) -> "Sizes":
+        """`drawn` takes the place of the fitted parameters and magnitudes."""
+        assert model.checks is not None
+        plain = cls.lognormal(
+            *drawn or (model.development.parameters, model.development.magnitudes)
+        )
+        return replace(plain, name=model.severity, observed=model.checks.sizes)
+
+    @classmethod
+    def lognormal(cls, development: Development, magnitude: Floats) -> "Sizes":
         """`magnitude` is the mean payment without its sign."""
         mean = development.severity_mean
-        variance = np.maximum(development.severity_second_moment - mean**2, 0)
+        deviation = np.sqrt(np.maximum(development.severity_second_moment - mean**2, 0))
         cells = np.zeros((3, *development.hazards.shape))
-        sigma = np.sqrt(np.log1p(ratio(variance, magnitude**2)))
-        cells[:, :, :, PAYS] = mean - magnitude, magnitude, sigma
-        return cls(*cells.reshape(3, -1))
+        cells[:, :, :, PAYS] = mean - magnitude, magnitude, ratio(deviation, magnitude)
+        shift, size, variation = cells.reshape(3, -1)
+        return cls(shift, size, variation)
+
+    @cached_property
+    def law(self) -> SizeLaw:
+        return size_law(self.name, self.variation, self.observed)
 
     def draw(self, rng: np.random.Generator, outcome: Ints) -> Floats:
-        sigma = self.sigma[outcome]
-        factor = np.exp(sigma * (rng.standard_normal(len(outcome)) - sigma / 2))
-        return self.shift[outcome] + self.size[outcome] * factor
+        return self.shift[outcome] + self.size[outcome] * self.law.take(outcome).draw(rng)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,10 @@ class ReferenceEngine:
         opening = Prediction(liability, curve.factors(liability.run_off.times))
         self.opening_reserve = opening.total
         self.calendar = calendar_deviation(opening, draw_parameters)
+        # Covariates of the delay are not refitted. They scale the reports now and later.
+        this_year, later = self.reporting.with_mix()
+        due = self.reporting.due(self.reporting.curve, model.occurrence.claims).sum()
+        self._by_mix = (this_year / due if due else 1.0), later
 
     def losses(self, rng: np.random.Generator, count: int) -> Floats:
         """Scenario by driver, with all drivers as one."""
@@ -49,11 +53,11 @@ class ReferenceEngine:
         entry = rng.choice(development.states, len(accident), p=development.entry)
         # A claim's age less the time, so a new claim's is negative.
         offset = np.append(known.age, (accident + 0.5 - delay) / self.reporting.ticks)
-        scale = np.append(known.scale, np.ones(len(entry)))
+        scale = np.append(known.scale, np.full(len(entry), model.new_claim[0]))
         lives = live(
             rng, development, np.maximum(offset, 0), np.append(known.state, entry), offset + 1
         )
-        amount = Sizes.of(development, magnitudes).draw(rng, lives.event_outcome)
+        amount = Sizes.of(model, (development, magnitudes)).draw(rng, lives.event_outcome)
         time = lives.event_age - offset[lives.event_claim]
         paid = amount * scale[lives.event_claim] @ self._weights(time)
 
@@ -70,7 +74,8 @@ class ReferenceEngine:
         )
         liability = Liability.whole(closing)
         weights = self._weights(1 + liability.run_off.times) / liability.prices
-        return float(paid), Prediction(liability, weights).total
+        reserve = Prediction(liability, weights)
+        return float(paid), float(reserve.rbns.sum() + self._by_mix[1] * reserve.ibnr.sum())
 
     def _weights(self, time: Floats) -> Floats:
         return self.model.prices.future(time) * self.curve.factors(time)
@@ -105,7 +110,7 @@ class ReferenceEngine:
             )
             curve, claims = occurrence.curve(at, year.ticks), rng.gamma(claims)
         due = year.due(curve, claims)
-        return year.place(curve, due, rng.random((2, rng.poisson(due.sum()))))
+        return year.place(curve, due, rng.random((2, rng.poisson(self._by_mix[0] * due.sum()))))
 
     def _occurrence(self, accident: Ints, delay: Ints) -> Occurrence:
         own, year = self.model.occurrence, self.reporting

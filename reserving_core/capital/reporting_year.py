@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
-from reserving_core.claim_level.delay import DelayCurve, delay_curve
+from reserving_core.claim_level.delay import DelayCurve
 from reserving_core.claim_level.delay_fit import hessian, log_likelihood, reportable
 from reserving_core.claim_level.occurrence import Occurrence
 
@@ -46,6 +46,17 @@ class ReportingYear:
     def curve(self) -> DelayCurve:
         return self.occurrence.curve(extra_ticks=self.ticks)
 
+    def with_mix(self) -> tuple[float, float]:
+        """The year's expected reports; and the claims then left, over those without the mix."""
+        own, left = self.occurrence, np.zeros(2)
+        for accidents, curve in own.parts(self.ticks):
+            left += (
+                accidents @ curve.unreported[: -self.ticks],
+                accidents @ curve.unreported[self.ticks :],
+            )
+        plain = own.accidents(self.curve) @ self.curve.unreported[self.ticks :]
+        return float(left[0] - left[1]), float(ratio(left[1], plain))
+
     def learning(self, accident: Ints, delay: Ints, weight: Floats) -> tuple[Floats, Floats]:
         """For each report of a typical year: the claims that it adds to the closing count of the
         unreported; and the derivatives, in the delay's parameters, of its log frequency.
@@ -58,7 +69,7 @@ class ReportingYear:
         month = own.data.month[np.where(counted, accident, 0)]
 
         def curve_at(point: Floats) -> DelayCurve:
-            return delay_curve(own.delay.family, point, data.clock.tick, len(data.delays))
+            return own.delay.curve(data.clock.tick, len(data.delays), point)
 
         def logarithms(point: Floats) -> Floats:
             curve = curve_at(point)

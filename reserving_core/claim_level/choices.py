@@ -10,6 +10,7 @@ from reserving_core.claim_level.paths import Paths
 from reserving_core.claim_level.states import Labels, preceding
 
 STATE_LEVEL = 0.001
+CLAIMS_FOR_CHOICES = 100_000
 SEVERITY_LEVEL = 0.05
 SETTLEMENTS_WITH_ESTIMATES = 50
 LATE_MONEY = (0.4, 0.15, 0.04)
@@ -49,9 +50,7 @@ def states_matter(paths: Paths, labels: Labels, edges: Floats) -> bool:
     by_hazards = special.chdtrc(freedom, statistic) if freedom else 1.0
     kind = interval_of(edges, paths.age) * 2 + paths.final
     state = labels.state[preceding(paths)[0]]
-    return bool(
-        min(by_hazards, _p_value(paths.amount[pays], kind[pays], state[pays])) < STATE_LEVEL
-    )
+    return bool(min(by_hazards, p_value(paths.amount[pays], kind[pays], state[pays])) < STATE_LEVEL)
 
 
 def severity_differs(paths: Paths, edges: Floats) -> tuple[bool, bool]:
@@ -61,9 +60,9 @@ def severity_differs(paths: Paths, edges: Floats) -> tuple[bool, bool]:
     interval = interval_of(edges, paths.age[pays])
     # Halves find a steady rise that the many intervals would have too little power for.
     halves = (paths.age[pays] > np.median(paths.age[pays])).astype(np.int64)
-    chance = min(_p_value(amount, final, interval), _p_value(amount, final, halves))
+    chance = min(p_value(amount, final, interval), p_value(amount, final, halves))
     by_age = chance < SEVERITY_LEVEL / 2
-    return by_age, _p_value(amount, interval * by_age, final) < SEVERITY_LEVEL
+    return by_age, p_value(amount, interval * by_age, final) < SEVERITY_LEVEL
 
 
 def tail_power(paths: Paths, labels: Labels) -> float:
@@ -109,7 +108,7 @@ def _mean_by(group: Ints, values: Floats) -> Floats:
     return ratio(np.bincount(group, values), np.bincount(group))[group]
 
 
-def _p_value(amount: Floats, given: Ints, extra: Ints) -> float:
+def p_value(amount: Floats, given: Ints, extra: Ints) -> float:
     """Of the F test that `extra` tells nothing more than `given` of the logarithm of size."""
     size = np.log(np.abs(amount))
     residual = size - _mean_by(given, size)

@@ -9,7 +9,7 @@ from scipy import special
 
 from reserving_core.arrays import Floats
 
-FamilyName: TypeAlias = Literal["exponential", "weibull", "gamma", "lognormal"]
+FamilyName: TypeAlias = Literal["exponential", "weibull", "gamma", "lognormal", "piecewise"]
 SMALLEST_PROBABILITY = 1e-300
 
 

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
 
 import numpy as np
 from scipy import linalg, optimize, special
 
-from reserving_core.arrays import Floats, sum_by
+from reserving_core.arrays import Floats, Ints, sum_by
+from reserving_core.claim_level import piecewise_delay
 from reserving_core.claim_level.delay import FAMILIES, DelayCurve, FamilyName, delay_curve
 from reserving_core.claim_level.statistics import Reporting
 
 _SCALE_BOUNDS = np.log([1e-9, 200.0])
 _SHAPE_BOUNDS = np.log([0.02, 50.0])
 _CLAIMS_FOR_A_SHAPE = 10
-_NEWTON_STEPS = 15
+_NEWTON_STEPS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,17 @@ class DelayFit:
     log_parameters: Floats
     covariance: Floats
     bic: float
+    bands: Ints | None = None
+    """For the piecewise family, the first tick of each."""
+
+    def curve(
+        self, tick: float, size: int, at: Floats | None = None, shift: float = 0.0
+    ) -> DelayCurve:
+        """`shift` adds to the log of the delay; or, if piecewise, takes from its log hazard."""
+        at = self.log_parameters if at is None else at
+        if self.bands is not None:
+            return piecewise_delay.piecewise_curve(self.bands, at - shift, tick, size)
+        return delay_curve(self.family, np.append(at[0] + shift, at[1:]), tick, size)
 
 
 def reportable(data: Reporting, curve: DelayCurve) -> Floats:
@@ -41,7 +55,9 @@ def log_likelihood(data: Reporting, curve: DelayCurve) -> float:
 
 
 def has_enough_claims(data: Reporting, family: FamilyName) -> bool:
-    """A shape needs a few claims, and three different delays."""
+    """A shape needs a few claims, and three different delays. Pieces need three bands."""
+    if family == "piecewise":
+        return len(piecewise_delay.delay_bands(data)) >= 3
     return len(FAMILIES[family].parameters) == 1 or bool(
         data.delays.sum() >= _CLAIMS_FOR_A_SHAPE and np.count_nonzero(data.delays) >= 3
     )
@@ -49,6 +65,8 @@ def has_enough_claims(data: Reporting, family: FamilyName) -> bool:
 
 def fit_delay(data: Reporting, family: FamilyName, near: DelayFit | None = None) -> DelayFit | None:
     """None if the likelihood has no clear maximum. `near` is a fit to nearly the same data."""
+    if family == "piecewise":
+        return _fit_piecewise(data, near)
     tick, claims = data.clock.tick, data.delays.sum()
     count = len(FAMILIES[family].parameters)
 
@@ -66,7 +84,9 @@ def fit_delay(data: Reporting, family: FamilyName, near: DelayFit | None = None)
 
     start = np.array([np.log(max(mean_ticks, 0.1) * tick), 0.0])[:count]
     bounds = np.array([_SCALE_BOUNDS, _SHAPE_BOUNDS])[:count]
-    found = _newton(loss, start if near is None else near.log_parameters, bounds)
+    found = _newton(
+        loss, partial(_derivatives, loss), start if near is None else near.log_parameters, bounds
+    )
     if found is None:
         simplex = np.vstack([start, start + 0.3 * np.eye(count)])
         options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-3, "maxfev": 1000}
@@ -85,13 +105,36 @@ def fit_delay(data: Reporting, family: FamilyName, near: DelayFit | None = None)
     return fitted(best, linalg.inv(information))
 
 
+def _fit_piecewise(data: Reporting, near: DelayFit | None) -> DelayFit | None:
+    bands = piecewise_delay.delay_bands(data) if near is None or near.bands is None else near.bands
+    start = piecewise_delay.first_guess(data, bands) if near is None else near.log_parameters
+
+    def loss(at: Floats) -> float:
+        return -log_likelihood(
+            data, piecewise_delay.piecewise_curve(bands, at, data.clock.tick, len(data.delays))
+        )
+
+    bounds = np.tile(np.log([1e-3, 20 / data.clock.tick]), (len(bands), 1))
+    found = _newton(
+        loss, lambda at, _: piecewise_delay.loss_derivatives(data, bands, at), start, bounds
+    )
+    # Below this, the last band's hazard is not known to within a factor of three.
+    if found is None or np.linalg.eigvalsh(found[1]).min() < 3:
+        return None
+    bic = 2 * loss(found[0]) + len(bands) * float(np.log(data.delays.sum()))
+    return DelayFit("piecewise", found[0], linalg.inv(found[1]), bic, bands)
+
+
 def _newton(
-    loss: Callable[[Floats], float], at: Floats, bounds: Floats
+    loss: Callable[[Floats], float],
+    derivatives: Callable[[Floats, float], tuple[Floats, Floats]],
+    at: Floats,
+    bounds: Floats,
 ) -> tuple[Floats, Floats] | None:
     """The minimum and the Hessian there. It is quick, and gives up where the loss is awkward."""
     value = loss(at)
     for _ in range(_NEWTON_STEPS):
-        gradient, curvature = _derivatives(loss, at, value)
+        gradient, curvature = derivatives(at, value)
         if not np.isfinite(curvature).all():
             return None
         sizes, directions = np.linalg.eigh(curvature)
@@ -116,12 +159,13 @@ def hessian(function: Callable[[Floats], float], at: Floats) -> Floats:
 def _derivatives(
     function: Callable[[Floats], float], at: Floats, value: float, step: float = 1e-3
 ) -> tuple[Floats, Floats]:
-    """Gradient and Hessian by central differences, for one parameter or two."""
+    """Gradient and Hessian by central differences."""
     up, down = (
         np.array([function(at + move) for move in sign * np.eye(len(at))]) for sign in (step, -step)
     )
     second = np.diag(up + down - 2 * value)
-    if len(at) == 2:
-        both = function(at + step) + function(at - step) - 2 * value
-        second[0, 1] = second[1, 0] = (both - second.trace()) / 2
+    for i, j in combinations(range(len(at)), 2):
+        move = step * np.isin(np.arange(len(at)), (i, j))
+        both = function(at + move) + function(at - move) - 2 * value
+        second[i, j] = second[j, i] = (both - second[i, i] - second[j, j]) / 2
     return (up - down) / (2 * step), second / step**2

@@ -14,8 +14,6 @@ from reserving_core.claim_level.experience import MAGNITUDE, SQUARES, TOTAL, Exp
 from reserving_core.claim_level.moments import PAYS, SILENT, Development
 
 PAYMENTS_TO_TRUST_A_SPREAD = 10
-SLOWEST_EXIT = 0.1
-"""No group of states may outlive the book's oldest claims by more than the inverse of this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +32,8 @@ class Structure:
     """From each of these further edges, severity is so many times that at the last edge."""
     tail_doubt: float = 0.0
     """The relative error in taking claims beyond the last edge to be alike at every age."""
+    slowest_exit: float = 0.1
+    """No group of states may outlive the book's oldest claims by more than the inverse of this."""
 
     @cached_property
     def all_edges(self) -> Floats:
@@ -150,7 +150,9 @@ class DevelopmentFit:
         second = self.by_cell(self.severity_variance)[parent] * growth**2 + mean**2
         parts = self.hazards[parent], mean, second, own.entries / own.entries.sum()
         pooled = own.events[-1, :, :, -1].sum() / own.time[-1].sum()
-        shortfall = SLOWEST_EXIT * pooled - Development(structure.all_edges, *parts).slowest_exit
+        shortfall = (
+            structure.slowest_exit * pooled - Development(structure.all_edges, *parts).slowest_exit
+        )
         parts[0][len(structure.edges) - 1 :, :, SILENT, -1] += max(shortfall, 0.0)
         return Development(structure.all_edges, *parts)
 

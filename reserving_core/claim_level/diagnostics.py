@@ -1,150 +1,51 @@
-"""The fitted parameters as a table, and observed against fitted delays."""
+"""Observed against fitted, as a table."""
 
 import numpy as np
 import pandas as pd
 
-from reserving_core.arrays import Floats, ratio
-from reserving_core.claim_level.delay import FAMILIES
-from reserving_core.claim_level.development import DevelopmentFit, over_age
-from reserving_core.claim_level.experience import three_events
+from reserving_core.arrays import Floats
+from reserving_core.claim_level.checks import MEASURES
 from reserving_core.claim_level.intervals import CANDIDATE_EDGES, pool_backward
 from reserving_core.claim_level.model import ClaimModel
-from reserving_core.claim_level.moments import PAYS
 from reserving_core.claim_level.occurrence import Occurrence
 from reserving_core.periods import DAY, shift_months
-from reserving_core.result import Block, parameter_table
-
-EVENTS = ("payment", "settlement_with_payment", "settlement_without_payment")
-YEARS_OF_INFLATION_SHOWN = 10
-
-
-def parameters(model: ClaimModel) -> pd.DataFrame:
-    blocks = _occurrence_blocks(model.occurrence) + _development_blocks(model.development)
-    return parameter_table(blocks + _state_blocks(model) + _refinement_blocks(model))
-
-
-def _occurrence_blocks(occurrence: Occurrence) -> list[Block]:
-    delay, values = occurrence.delay, np.exp(occurrence.delay.log_parameters)
-    oldest_tick = np.bincount(occurrence.period).cumsum() - 1
-    return [
-        {
-            "component": "occurrence",
-            "parameter": "rate",
-            "period_start": occurrence.data.clock.dates(oldest_tick)[::-1],
-            "estimate": occurrence.rates(occurrence.curve())[::-1],
-            "se": occurrence.rate_se()[::-1],
-        },
-        {
-            "component": "delay",
-            "parameter": [f"{delay.family}_{name}" for name in FAMILIES[delay.family].parameters],
-            "estimate": values,
-            "se": values * np.sqrt(np.diag(delay.covariance)),
-        },
-        {
-            "component": "delay_bic",
-            "parameter": [fit.family for fit in occurrence.candidates],
-            "estimate": [fit.bic - delay.bic for fit in occurrence.candidates],
-        },
-    ]
-
-
-def _development_blocks(fit: DevelopmentFit) -> list[Block]:
-    """With several states, these are averages over the claims that were at risk."""
-    edges, own = fit.structure.edges, fit.experience
-    ages: Block = {"age_from": edges, "age_to": np.append(edges[1:], np.nan)}
-    share = ratio(own.time, own.time.sum(axis=1, keepdims=True))
-    hazards = (three_events(fit.hazards) * share).sum(axis=2)
-    variances = three_events(over_age(fit.smoothers[0] ** 2, own.events))
-    blocks = [
-        ages | {"component": "hazard", "parameter": event, "estimate": hazard, "se": se}
-        for event, hazard, se in zip(
-            EVENTS, hazards, np.sqrt((variances * share**2).sum(axis=2)), strict=True
-        )
-    ]
-    rates = fit.hazards[:, :, PAYS] * share[..., None]
-    for event, final in zip(EVENTS, (False, True), strict=False):
-        wanted = (np.arange(rates.shape[2]) == rates.shape[2] - 1) == final
-        if not (counts := fit.by_group(own.events[:, :, PAYS] * wanted)).any():
-            continue
-        weight = fit.by_group(rates * wanted)
-        weight = np.where(weight.any(axis=1, keepdims=True), weight, counts.sum(axis=0))
-        weight /= weight.sum(axis=1, keepdims=True)
-        mean, mean_variance = (weight * fit.severity_mean).sum(axis=1), fit.severity_mean_variance
-        gaps = fit.severity_mean - mean[:, None]
-        deviation = np.sqrt((weight * (fit.severity_variance + gaps**2)).sum(axis=1))
-        sums = np.einsum("pjg,g->pj", fit.sums, counts.any(axis=0) * 1.0)
-        spread: Block = {
-            "estimate": deviation,
-            "se": deviation
-            * _relative_se_of_deviation(fit, fit.payments @ counts.any(axis=0), sums),
-        }
-        centre: Block = {"estimate": mean, "se": np.sqrt((weight**2 * mean_variance).sum(axis=1))}
-        blocks.append(ages | {"component": "severity_mean", "parameter": event} | centre)
-        blocks.append(ages | {"component": "severity_sd", "parameter": event} | spread)
-    return blocks
-
-
-def _relative_se_of_deviation(fit: DevelopmentFit, count: Floats, sums: Floats) -> Floats:
-    """From the fourth central moment, so it does not assume normal payments."""
-    if not fit.structure.severity_by_age:
-        count, sums = count.sum(keepdims=True), sums.sum(axis=1, keepdims=True)
-    mean, second, third, fourth, _ = ratio(sums, count)
-    central = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
-    kurtosis = ratio(central, (second - mean**2) ** 2)
-    return np.where(count > 3, np.sqrt(ratio(np.maximum(kurtosis - 1, 0), 4 * count)), np.nan)
-
-
-def _state_blocks(model: ClaimModel) -> list[Block]:
-    if (count := len(model.state_names)) == 1:
-        return []
-    claims, names = model.open_claims, list(model.state_names)
-    held = np.bincount(claims.state, minlength=count) * 1.0
-    return [{"component": "open_claims_by_state", "parameter": names, "estimate": held}]
-
-
-def _refinement_blocks(model: ClaimModel) -> list[Block]:
-    if not (found := model.refinements).sought:
-        return []
-    prices, inflation = model.prices, model.prices.inflation
-    back = np.arange(inflation.quarters)[::-1]
-    level, errors = prices.past(-(back + 0.5) / 4), np.sqrt(np.abs(inflation.covariance.diagonal()))
-    starts = shift_months(model.occurrence.data.clock.valuation_date, -3 * (back + 1)) + DAY
-    years = np.arange(YEARS_OF_INFLATION_SHOWN + 1.0)
-    future = prices.future(years)
-    figures = {
-        "lasting_inflation": (inflation.estimate[-2] + prices.index_rate, errors[-2]),
-        "inflation_swing": (inflation.estimate[-1], errors[-1]),
-        "inflation_volatility": (np.sqrt(inflation.swing_variance), np.nan),
-        "settlement_speed": (found.speed_trend, found.speed_trend_se),
-        "case_estimate_shift": (found.estimate_shift, found.estimate_shift_se),
-        "case_estimate_uplift": (prices.uplift, np.nan),
-        "tail_growth": (model.development.structure.growth[-1], np.nan),
-        "dependence": (found.dependence, np.nan),
-    }
-    estimate, se = np.array(list(figures.values())).T
-    return [
-        {"component": "trend", "parameter": list(figures), "estimate": estimate, "se": se},
-        {"component": "price_index", "parameter": "level", "period_start": starts}
-        | {"estimate": level, "se": level * errors[back]},
-        {"component": "future_inflation", "parameter": "rate", "age_from": years[:-1]}
-        | {"age_to": years[1:], "estimate": future[1:] / future[:-1] - 1},
-    ]
 
 
 def delay_check(occurrence: Occurrence) -> pd.DataFrame:
     """Reported claims by band of delay, against what the fit expects to have been seen by now."""
-    data, curve = occurrence.data, occurrence.curve()
-    old_enough = occurrence.accidents(curve)[: data.complete][::-1].cumsum()[::-1]
-    expected = curve.probability[: data.complete] * old_enough
-    starts = np.unique(np.append(0, np.floor(CANDIDATE_EDGES / data.clock.tick + 1e-9) + 1))
+    data = occurrence.data
+    expected = [
+        curve.probability[: data.complete] * accidents[: data.complete][::-1].cumsum()[::-1]
+        for accidents, curve in occurrence.parts(weighted=False)
+    ]
+    return in_bands("delay", data.delays, np.sum(expected, axis=0), data.clock.tick)
+
+
+def in_bands(check: str, observed: Floats, expected: Floats, tick: float) -> pd.DataFrame:
+    """From values by tick of age, with at least five expected in each band."""
+    starts = np.unique(np.append(0, np.floor(CANDIDATE_EDGES / tick + 1e-9) + 1))
     starts = starts[starts < len(expected)].astype(int)
     starts = starts[pool_backward(np.add.reduceat(expected, starts), 5)]
-    return pd.DataFrame(
-        {
-            "check": "delay",
-            "age_from": starts * data.clock.tick,
-            "age_to": np.append(starts[1:] * data.clock.tick, np.nan),
-            "observed": np.add.reduceat(data.delays, starts),
-            "expected": np.add.reduceat(expected, starts),
-        }
+    return by_age(
+        check, starts * tick, np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
     )
+
+
+def by_age(check: str, edges: Floats, observed: Floats, expected: Floats) -> pd.DataFrame:
+    ages = {"age_from": edges, "age_to": np.append(edges[1:], np.nan)}
+    return pd.DataFrame({"check": check} | ages | {"observed": observed, "expected": expected})
+
+
+def development_checks(model: ClaimModel) -> pd.DataFrame:
+    assert model.checks is not None
+    checks, edges = model.checks, model.development.structure.edges
+    back = np.arange(checks.by_year.shape[2], 0, -1)
+    starts = shift_months(model.occurrence.data.clock.valuation_date, -12 * back) + DAY
+    tables = [by_age(name, edges, *checks.by_age[:, at]) for at, name in enumerate(MEASURES)]
+    yearly = {
+        "check": np.repeat([f"{name}_by_year" for name in MEASURES], len(back)),
+        "period_start": np.tile(starts.astype("datetime64[us]"), len(MEASURES)),
+        "observed": checks.by_year[0, :, ::-1].ravel(),
+        "expected": checks.by_year[1, :, ::-1].ravel(),
+    }
+    return pd.concat([*tables, pd.DataFrame(yearly)], ignore_index=True)

@@ -10,6 +10,7 @@ from reserving_core.claim_level.paths import Paths
 from reserving_core.claim_level.states import Labels, preceding
 
 TOTAL, SQUARES, CUBES, FOURTHS, MAGNITUDE = range(5)
+EARLIER_WEIGHT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,14 @@ class Experience:
     """Of payments: their first four powers and their magnitude, by interval, state, destination."""
     entries: Floats
     """Claims reported in each state."""
+
+    def less(self, earlier: "Experience") -> "Experience":
+        """A little of the earlier experience stays, for the cells that have had nothing since."""
+        time, events, sums = (
+            getattr(self, name) - (1 - EARLIER_WEIGHT) * getattr(earlier, name)
+            for name in ("time", "events", "sums")
+        )
+        return Experience(np.maximum(time, 0), np.maximum(events, 0), sums, self.entries)
 
     @property
     def by_event(self) -> Floats:
@@ -84,15 +93,22 @@ def time_at_risk(
     rows = np.flatnonzero(changes & ~paths.final)
 
     def since_report(label: Ints, age: Floats) -> Floats:
-        interval = interval_of(edges, age)
-        cell = interval * states + labels.state[label]
-        times = np.ones(len(age)) if weight is None else weight[label]
-        ending, within = (
-            sum_by(cell, values, len(edges) * states).reshape(-1, states)
-            for values in (times, times * (age - edges[interval]))
-        )
-        within[:-1] += ending[:0:-1].cumsum(axis=0)[::-1] * np.diff(edges)[:, None]
-        return within
+        times = None if weight is None else weight[label]
+        return time_up_to(edges, labels.state[label], age, states, times)
 
     time = since_report(last, paths.end_age) + since_report(before[rows], paths.age[rows])
     return np.maximum(time - since_report(after[rows], paths.age[rows]), 0)
+
+
+def time_up_to(
+    edges: Floats, state: Ints, age: Floats, states: int, weight: Floats | None = None
+) -> Floats:
+    """Interval by state, were each row in its state from the report up to its age."""
+    interval = interval_of(edges, age)
+    cell, times = interval * states + state, np.ones(len(age)) if weight is None else weight
+    ending, within = (
+        sum_by(cell, values, len(edges) * states).reshape(-1, states)
+        for values in (times, times * (age - edges[interval]))
+    )
+    within[:-1] += ending[:0:-1].cumsum(axis=0)[::-1] * np.diff(edges)[:, None]
+    return within

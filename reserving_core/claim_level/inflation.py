@@ -1,10 +1,11 @@
 """Calendar effects on the size of payments, estimated with credibility and projected with damping.
 
-The logarithm of prices has three parts, and the data decide how much there is of each:
+The logarithm of prices has four parts, and the data decide how much there is of each:
 
 - a lasting rate;
 - a swing of the rate about that, which fades;
-- an effect of each quarter alone.
+- an effect of each quarter alone;
+- an effect of each season.
 
 Each has a normal prior of one of a few sizes, zero among them. The fit averages over the sizes by
 their marginal likelihood.
@@ -31,16 +32,19 @@ RATE_LIFE = 30 / np.log(2)
 RATE_PRIOR = {0.0: 0.3, 0.03: 0.7}
 SWING_PRIOR = {0.0: 0.4, 0.015: 0.4, 0.04: 0.17, 0.1: 0.03}
 QUARTER_PRIOR = {0.0: 0.6, 0.03: 0.3, 0.1: 0.1}
+SEASON_PRIOR = {0.0: 0.9, 0.15: 0.1}
 """Each maps a standard deviation to its probability."""
 LEAST_FUTURE_SWING = 0.03
 """A quiet past does not rule out a shock, such as that of 2021 to 2023."""
+LASTING = 6
+"""The unknowns that bear on the future: four seasons, the lasting rate and its swing."""
 USUAL_RATE = 0.03
 """Where there is a lasting rate at all, its prior is centred here."""
 
 
 @dataclass(frozen=True, eq=False)
 class Inflation:
-    """The unknowns are each past quarter's effect, newest first, then the rate and its swing."""
+    """The unknowns are each past quarter's effect, newest first, then those that last."""
 
     estimate: Floats
     covariance: Floats
@@ -51,22 +55,22 @@ class Inflation:
 
     @classmethod
     def none(cls, quarters: int) -> "Inflation":
-        return cls(np.zeros(quarters + 2), np.zeros((quarters + 2, quarters + 2)), 0.0, 0.0, 0.0)
+        return cls(np.zeros(size := quarters + LASTING), np.zeros((size, size)), 0.0, 0.0, 0.0)
 
     @property
     def quarters(self) -> int:
-        return len(self.estimate) - 2
+        return len(self.estimate) - LASTING
 
     def past(self, time: Floats) -> Floats:
         return self.estimate[quarter_of(time)]
 
     def future(self, time: Floats) -> Floats:
-        return projection_basis(time) @ self.estimate[-2:]
+        return projection_basis(time) @ self.estimate[-LASTING:]
 
     def systemic_covariance(self, quarters: int) -> Floats:
         """Of the future quarters' effects, were today's rate and swing known."""
         time = (np.arange(quarters) + 0.5) / 4
-        known = projection_basis(time)[:, 1]
+        known = projection_basis(time)[:, -1]
         swings = _swing_covariance(time) - np.outer(known, known)
         return self.swing_variance * swings + self.quarter_variance * np.eye(quarters)
 
@@ -77,9 +81,10 @@ class Inflation:
 
 
 def projection_basis(time: Floats) -> Floats:
-    """What a unit of the lasting rate, and of the swing, adds to log prices by each time."""
+    """What a unit of each season, the lasting rate and the swing adds to log prices."""
     lives = np.array([RATE_LIFE, SWING_LIFE])
-    return -lives * np.expm1(-time[:, None] / lives)
+    seasons = np.eye(4)[(3 - (4 * time).astype(np.int64)) % 4]
+    return np.hstack([seasons, -lives * np.expm1(-time[:, None] / lives)])
 
 
 def fit_inflation(paths: Paths, quarters: int, usual_rate: float) -> Inflation:
@@ -105,15 +110,20 @@ def _swing_covariance(time: Floats) -> Floats:
 
 
 def _priors(quarters: int, usual_rate: float) -> tuple[Floats, ...]:
-    """For each combination of sizes: its probability, its three variances, mean and covariance."""
+    """For each combination of sizes: its probability, its variances, mean and covariance."""
     time = -(np.arange(quarters) + 0.5) / 4
-    parts = np.zeros((3, quarters + 2, quarters + 2))
-    line = np.append(time, [1.0, 0.0])
+    parts = np.zeros((4, quarters + LASTING, quarters + LASTING))
+    line = np.append(time, [0, 0, 0, 0, 1.0, 0])
     parts[0] = np.outer(line, line)
     parts[1, :quarters, :quarters] = _swing_covariance(time)
-    parts[1, -1] = parts[1, :, -1] = np.append(-projection_basis(-time)[:, 1], [0.0, 1.0])
+    parts[1, -1] = parts[1, :, -1] = np.append(-projection_basis(-time)[:, -1], np.eye(LASTING)[-1])
     parts[2, :quarters, :quarters] = np.eye(quarters)
-    sizes = np.array(list(product(RATE_PRIOR.items(), SWING_PRIOR.items(), QUARTER_PRIOR.items())))
+    seasons = np.vstack([np.eye(4)[np.arange(quarters) % 4], np.eye(LASTING, 4)]) @ (
+        np.eye(4) - 0.25
+    )
+    parts[3] = seasons @ seasons.T
+    priors = RATE_PRIOR, SWING_PRIOR, QUARTER_PRIOR, SEASON_PRIOR
+    sizes = np.array(list(product(*(prior.items() for prior in priors))))
     variances = sizes[..., 0] ** 2
     means = np.outer(usual_rate * (variances[:, 0] > 0), line)
     return sizes[..., 1].prod(axis=1), variances, means, np.tensordot(variances, parts, 1)
@@ -134,7 +144,7 @@ def _posterior(score: Floats, information: Floats, priors: tuple[Floats, ...]) -
     mean = weight @ means
     within = np.tensordot(weight, prior - gain @ information @ prior[:, :quarters], 1)
     between = (means - mean).T * weight @ (means - mean)
-    _, swing, quarter = weight @ variances
+    _, swing, quarter, _ = weight @ variances
     precision = float(information[:4, :4].sum())
     return Inflation(
         mean, (within + within.T) / 2 + between, float(swing), float(quarter), precision

@@ -52,14 +52,12 @@ class Liability:
         """The horizon for new reports: whole years, and one at least."""
         occurrence = self.model.occurrence
         year = occurrence.data.clock.ticks_next_year
-        curve = occurrence.curve(extra_ticks=MOST_YEARS_TO_REPORT * year)
-        accidents = occurrence.accidents(curve)
-        left = np.array(
-            [
-                accidents @ curve.unreported[years * year :][: len(accidents)]
-                for years in range(MOST_YEARS_TO_REPORT)
+        left = np.zeros(MOST_YEARS_TO_REPORT)
+        for accidents, curve in occurrence.parts(MOST_YEARS_TO_REPORT * year):
+            left += [
+                accidents @ curve.unreported[at * year :][: len(accidents)]
+                for at in range(len(left))
             ]
-        )
         return year * max(int((left > LATE_REPORTS_POOLED * left[0]).sum()), 1)
 
     @cached_property
@@ -84,22 +82,30 @@ class Liability:
     @cached_property
     def reports(self) -> Floats:
         """ψ: expected new claims, origin by step."""
-        occurrence, horizon = self.model.occurrence, self.report_ticks
-        curve = occurrence.curve(extra_ticks=horizon)
-        accidents, probability = occurrence.accidents(curve), curve.probability
-        unreported = self.by_origin(occurrence.unreported(curve))[:, 0]
+        horizon, unreported = self.report_ticks, np.zeros(self.origins)
         reports = np.zeros((self.origins, horizon))
-        for origin in np.flatnonzero(unreported):
-            ticks = np.flatnonzero(self.tick_origin == origin)
-            # Summed directly: a transform would drown an old origin's tiny rates in rounding.
-            delays = probability[ticks[0] + 1 : ticks[-1] + 1 + horizon]
-            reports[origin] = np.correlate(delays, accidents[ticks], "valid")
+        for accidents, curve in self.model.occurrence.parts(horizon):
+            own, probability = (
+                self.by_origin(accidents * curve.unreported[:-horizon])[:, 0],
+                curve.probability,
+            )
+            unreported += own
+            for origin in np.flatnonzero(own):
+                ticks = np.flatnonzero(self.tick_origin == origin)
+                # Summed directly: a transform would drown an old origin's tiny rates in rounding.
+                delays = probability[ticks[0] + 1 : ticks[-1] + 1 + horizon]
+                reports[origin] += np.correlate(delays, accidents[ticks], "valid")
         reports[:, -1] += np.maximum(unreported - reports.sum(axis=1), 0)
         return reports @ self._onto_steps
 
+    @property
+    def arriving(self) -> Floats:
+        """The same, each counted by its scale."""
+        return self.reports * self.model.new_claim[0]
+
     def cost_of_accident(self, curve: DelayCurve, values: Values) -> Floats:
         """What an accident in each past tick will add by being reported later."""
-        cost = self._onto_steps @ self.at_report(values.mean)
+        cost = self._onto_steps @ self.at_report(values.mean) * self.model.new_claim[0]
         size, horizon = len(self.tick_origin), self.report_ticks
         length = fft.next_fast_len(size + horizon, real=True)
         delays = fft.rfft(curve.probability[1 : size + horizon], length)
@@ -139,7 +145,7 @@ class Liability:
         return (
             np.where(sound, weight, 1.0) * claims.scale,
             np.where(sound, 0.0, mean - on_grid) * claims.scale,
-            np.maximum(second - mean**2, 0) * claims.scale**2,
+            np.maximum(second - mean**2, 0) * claims.spreads,
         )
 
     @cached_property
@@ -170,6 +176,6 @@ class Liability:
     @cached_property
     def flows(self) -> Floats:
         """Expected payments in today's money, origin by step."""
-        flows = self.run_off.flows(self.now, self.reports)
+        flows = self.run_off.flows(self.now, self.arriving)
         flows[:, 0] += sum_by(self.origin, self._exact[1], self.origins)
         return flows

@@ -7,9 +7,12 @@ import numpy as np
 
 from reserving_core.book import Book
 from reserving_core.claim_level import choices
-from reserving_core.claim_level.dependence import dependence
+from reserving_core.claim_level.assembly import Form, complete
+from reserving_core.claim_level.choices import CLAIMS_FOR_CHOICES
+from reserving_core.claim_level.design import build_design, choose
 from reserving_core.claim_level.development import Structure
 from reserving_core.claim_level.inflation import USUAL_RATE, fit_inflation
+from reserving_core.claim_level.late_reports import late_report_factor
 from reserving_core.claim_level.model import (
     ClaimModel,
     Intervals,
@@ -25,16 +28,18 @@ from reserving_core.claim_level.speed import fit_speed
 from reserving_core.claim_level.states import Basis, Labels, States
 from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
 
-CLAIMS_FOR_CHOICES = 100_000
 """Trends and the model's form are found on this many claims. Its rates are fitted on all."""
 SMOOTHING = 2.0
-TAIL_DOUBT = 0.2
+TAIL_DOUBT = 0.3
 """Where claims differ, the oldest are not like the rest, and payments alone do not show how."""
 
 
 @dataclass(frozen=True)
 class Settings(ModelSettings):
+    delay_drift: bool | Literal["auto"] = "auto"
     claim_state: Literal["auto", Basis] = "auto"
+    experience_years: float | None = None
+    """Fit development on so many of the latest calendar years. None uses all."""
     estimate_speed: bool = True
     estimate_inflation: bool = True
     price_index: dict[str, float] | None = None
@@ -47,6 +52,10 @@ class Settings(ModelSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("claim_state", self.claim_state, ("auto", *get_args(Basis)))
+        if self.experience_years is not None and not self.experience_years >= 1:
+            raise InputError("bad_setting", "experience_years must be 1 or more.")
+        if self.experience_years and self.covariates:
+            raise InputError("bad_setting", "experience_years cannot be combined with covariates.")
         empty = self.future_inflation is not None and not self.future_rates
         if empty or not all(-0.5 < rate < 1 for rate in self.future_rates):
             message = "future_inflation must lie between -0.5 and 1. Write 3% as 0.03."
@@ -69,6 +78,7 @@ class Settings(ModelSettings):
 
 def fit(book: Book, settings: Settings) -> ClaimModel:
     occurrence = occurrence_of(book, settings)
+    design = build_design(book, choose(book, settings.covariates or {}, all_by_default=False))
     paths = trace(book, with_estimates=settings.claim_state in ("auto", "case_estimates"))
     speed = fit_speed(paths) if settings.estimate_speed else (0.0, np.nan)
     paths = paths.at_todays_pace(speed[0])
@@ -77,20 +87,33 @@ def fit(book: Book, settings: Settings) -> ClaimModel:
     intervals = Intervals.of(paths, occurrence.data.clock.tick, settings)
 
     sample = paths.sample(CLAIMS_FOR_CHOICES)
-    states, findings = _states(sample, intervals, settings)
+    states, findings = (
+        _without_states(settings) if design.develops else _states(sample, intervals, settings)
+    )
     label = Labels.alike if states is None else states.label
     sampled = label(sample)
     labels = sampled if sample is paths else label(paths)
     structure = _structure(sample, sampled, intervals, states is not None and states.by_estimates)
-    model = fit_model(occurrence, paths, labels, intervals, structure, prices)
-    found = Refinements(True, *speed, dependence(sample, sampled, model.development.parameters))
-    model = replace(model, findings=model.findings + findings, refinements=found)
-    if states is None:
-        return model
-    # A case estimate is a forecast of what is left, so it is followed in proportion.
-    power = 1.0 if states.by_estimates else choices.size_power(sample, sampled)
-    fit, claims = model.development, model.open_claims
-    return _sized(model, Sizes(paths, states, labels, fit, intervals.counting, claims, power))
+    model = fit_model(
+        occurrence, paths, labels, intervals, structure, prices, settings.experience_years, speed[0]
+    )
+    model = replace(
+        model, findings=model.findings + findings, refinements=Refinements(True, *speed)
+    )
+    if states is not None:
+        # A case estimate is a forecast of what is left, so it is followed in proportion.
+        power = 1.0 if states.by_estimates else choices.size_power(sample, sampled)
+        fit, claims = model.development, model.open_claims
+        model = _sized(model, Sizes(paths, states, labels, fit, intervals.counting, claims, power))
+    if not design.develops:
+        claims_used, clock = paths.sampled(CLAIMS_FOR_CHOICES)[0], occurrence.data.clock
+        delay = clock.ago(book.accident_date[claims_used]) - clock.ago(
+            book.report_date[claims_used]
+        )
+        factor, se = late_report_factor(sample, delay, occurrence)
+        found = replace(model.refinements, late_report_factor=factor, late_report_se=se)
+        model = replace(model, refinements=found, new_claim=(factor, factor**2))
+    return complete(book, settings, model, paths, labels, intervals.counting, design, Form())
 
 
 def _sized(model: ClaimModel, sizes: Sizes) -> ClaimModel:
@@ -129,6 +152,19 @@ def _prices(book: Book, paths: Paths, settings: Settings) -> Prices:
         sample = prices.deflate(paths.sample(CLAIMS_FOR_CHOICES))
         inflation = fit_inflation(sample, inflation.quarters, usual)
     return replace(prices, inflation=inflation.with_swings_of(settings.inflation_volatility))
+
+
+def _without_states(settings: Settings) -> tuple[None, tuple[Finding, ...]]:
+    if settings.claim_state not in ("auto", "none"):
+        message = (
+            "claim_state cannot be combined with covariates of the hazards or of severity. "
+            "Remove one."
+        )
+        raise InputError("bad_setting", message)
+    message = (
+        "Claims are told apart by their covariates, and so not by their payments or estimates."
+    )
+    return None, (Finding("note", "covariates_for_states", message),)
 
 
 def _states(

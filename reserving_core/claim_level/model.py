@@ -1,6 +1,6 @@
 """The one claim-level model. Its methods differ only in the refinements that they allow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal, get_args
 from weakref import WeakKeyDictionary
@@ -10,7 +10,9 @@ import numpy as np
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.book import Book
 from reserving_core.claim_level.delay import FamilyName
+from reserving_core.claim_level.design import COMPONENTS
 from reserving_core.claim_level.development import DevelopmentFit, Structure
+from reserving_core.claim_level.effects import Effects, PolicyShares
 from reserving_core.claim_level.experience import count_experience
 from reserving_core.claim_level.intervals import Ticks, choose_edges, usable_edges
 from reserving_core.claim_level.moments import interval_of
@@ -18,9 +20,11 @@ from reserving_core.claim_level.occurrence import Occurrence, fit_occurrence
 from reserving_core.claim_level.paths import Paths
 from reserving_core.claim_level.price_evidence import quarter_of
 from reserving_core.claim_level.prices import Prices
+from reserving_core.claim_level.regression import Coefficients
 from reserving_core.claim_level.states import Labels, preceding
 from reserving_core.claim_level.statistics import Reporting, count_reporting
 from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
+from reserving_core.severity import LawName
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,23 @@ class ModelSettings:
     age_edges: tuple[float, ...] | None = None
     """Start of each interval in years since report, from 0. None chooses them from the data."""
     min_events: int = 30
+    delay_drift: bool | Literal["auto"] = False
+    seasonality: bool | Literal["auto"] = "auto"
+    covariates: dict[str, tuple[str, ...]] | None = None
+    """The covariates of each component."""
+    severity: LawName = "lognormal"
+    """The law of simulated payments. It does not affect the reserve or its error."""
 
     def __post_init__(self) -> None:
         require_choice("delay_family", self.delay_family, ("auto", *get_args(FamilyName)))
+        require_choice("severity", self.severity, get_args(LawName))
+        for name in ("delay_drift", "seasonality"):
+            if getattr(self, name) not in (True, False, "auto"):
+                raise InputError("bad_setting", f'{name} must be true, false or "auto".')
+        for component, names in (self.covariates or {}).items():
+            require_choice("A key of covariates", component, COMPONENTS)
+            if isinstance(names, str):
+                raise InputError("bad_setting", f"covariates.{component} must be a list of names.")
         if self.min_events < 1:
             raise InputError("bad_setting", "min_events must be 1 or more.")
         if self.age_edges is not None:
@@ -55,6 +73,27 @@ class OpenClaims:
     """All that a claim has still to pay is so many times what its state would give."""
     size: Floats
     """What its band rests on; zero if it has none."""
+    spread: Floats | None = None
+    """The factor on its variance, where that is not the square of its scale."""
+
+    @property
+    def spreads(self) -> Floats:
+        return self.scale**2 if self.spread is None else self.spread
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    by_age: Floats
+    """Observed and fitted, by measure, by interval. The measures are the events and the amount."""
+    by_year: Floats
+    """The same by year before the valuation date, the latest first."""
+    lately: Floats
+    """For the last month and the last quarter: observed and fitted events."""
+    correlation: float
+    """Between the logarithms of a claim's successive payments, each over its fitted size."""
+    pairs: int
+    sizes: Floats
+    """Payments over their fitted sizes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +110,8 @@ class Refinements:
     estimate_shift: float = 0.0
     estimate_shift_se: float = np.nan
     """How much higher today's case estimates are than past ones, in logarithms."""
+    late_report_factor: float = 1.0
+    late_report_se: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +125,15 @@ class ClaimModel:
     """For each age interval, the share of its past payments made in each quarter."""
     findings: tuple[Finding, ...]
     refinements: Refinements = Refinements()
+    new_claim: tuple[float, float] = (1.0, 1.0)
+    """Factors on an unreported claim's mean and second moment."""
+    effects: Effects | None = None
+    coefficients: tuple[Coefficients, ...] = ()
+    policies: PolicyShares | None = None
+    without_covariates: tuple[float, float] | None = None
+    """The reserve of that fit, and its estimation variance."""
+    severity: LawName = "lognormal"
+    checks: Checks | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,13 +164,13 @@ def occurrence_of(book: Book, settings: ModelSettings) -> Occurrence:
         raise CannotAnswer(
             "no_settlements",
             "No claim has settled, so the time to settlement is unknown. If the extract has "
-            "closing dates, map settlement_date to them.",
+            "closing dates, map settlement_date to them. If it has none, use micro_forecast.",
         )
     if not len(book.payments.amount):
         raise CannotAnswer("no_payments", "Nothing has been paid, so severity is unknown.")
     if book not in _REPORTING:
         _REPORTING[book] = count_reporting(book)
-    return _fit_occurrence(_REPORTING[book], settings.delay_family)
+    return _fit_occurrence(_REPORTING[book], settings.delay_family, settings.seasonality)
 
 
 def fit_model(
@@ -130,12 +180,20 @@ def fit_model(
     intervals: Intervals,
     structure: Structure,
     prices: Prices,
+    recent_years: float | None = None,
+    speed_trend: float = 0.0,
 ) -> ClaimModel:
     """`paths` are in today's money."""
     counting, amount = intervals.counting, paths.amount
     if structure.tail_edges:
         amount = amount / structure.growth[interval_of(structure.all_edges, paths.age)]
-    fit = DevelopmentFit(count_experience(paths, labels, counting, amount), structure)
+    experience = count_experience(paths, labels, counting, amount)
+    if recent_years:
+        early, rows = paths.as_at(-recent_years, speed_trend)
+        kept = np.append(np.ones(len(paths.is_open), bool), rows)
+        before = replace(labels, state=labels.state[kept], size=labels.size[kept])
+        experience = experience.less(count_experience(early, before, counting, amount[rows]))
+    fit = DevelopmentFit(experience, structure)
 
     last = preceding(paths)[1][paths.is_open]
     age, state = paths.end_age[paths.is_open], labels.state[last].astype(np.int64)
@@ -144,7 +202,9 @@ def fit_model(
     paid_when: Floats = np.zeros((len(counting), quarters))
     if prices.inflation.covariance.any():
         cell = interval_of(counting, paths.age) * quarters + quarter_of(paths.time)
-        paid_when = sum_by(cell, np.abs(amount), paid_when.size).reshape(paid_when.shape)
+        paid_when = sum_by(
+            cell, np.abs(amount) * (paths.time > -(recent_years or np.inf)), paid_when.size
+        ).reshape(paid_when.shape)
     return ClaimModel(
         occurrence,
         fit,

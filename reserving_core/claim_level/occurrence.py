@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
-from reserving_core.claim_level.delay import FAMILIES, DelayCurve, FamilyName, delay_curve
+from reserving_core.claim_level.delay import DelayCurve, FamilyName
 from reserving_core.claim_level.delay_fit import DelayFit, fit_delay, has_enough_claims
+from reserving_core.claim_level.seasonality import seasonal_factors
 from reserving_core.claim_level.statistics import Reporting
 from reserving_core.errors import CannotAnswer, Finding
 
@@ -17,6 +18,19 @@ CLAIMS_PER_PERIOD = 20
 REPORTED_SHARE_TO_STAND_ALONE = 0.25
 OLDEST_SHARE_TO_ANSWER = 0.5
 OLDEST_SHARE_TO_WARN = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """Accidents whose delays differ, by shift of the delay and by tick."""
+
+    delay: DelayFit
+    shifts: Floats
+    accidents: Floats
+    weighted: Floats
+    """By their cost, and scaled so that the unreported ones keep their number."""
+    relative_variance: float
+    """Of the estimated IBNR."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +47,25 @@ class Occurrence:
     """The period of each tick, newest first."""
     candidates: tuple[DelayFit, ...]
     findings: tuple[Finding, ...]
+    seasons: Floats | None = None
+    """Factors by tick, which the exposure already includes."""
+    mix: Mix | None = None
+    """With covariates or drift, this gives the unreported claims. The rest then only says how
+    much a year's reports would teach."""
+
+    def parts(self, extra_ticks: int = 0, weighted: bool = True) -> list[tuple[Floats, DelayCurve]]:
+        """Expected accidents by tick, with their delay."""
+        if (mix := self.mix) is None:
+            curve = self.curve(extra_ticks=extra_ticks)
+            return [(self.accidents(curve), curve)]
+        size, tick = len(self.period) + extra_ticks, self.data.clock.tick
+        curves = [mix.delay.curve(tick, size, shift=shift) for shift in mix.shifts]
+        return list(zip(mix.weighted if weighted else mix.accidents, curves, strict=True))
 
     def curve(self, log_parameters: Floats | None = None, extra_ticks: int = 0) -> DelayCurve:
-        at = self.delay.log_parameters if log_parameters is None else log_parameters
-        size = len(self.period) + extra_ticks
-        return delay_curve(self.delay.family, at, self.data.clock.tick, size)
+        return self.delay.curve(
+            self.data.clock.tick, len(self.period) + extra_ticks, log_parameters
+        )
 
     def by_period(self, values: Floats) -> Floats:
         return sum_by(self.period, values, self.period[-1] + 1)
@@ -73,7 +101,7 @@ class Occurrence:
     def a_year_on(self, accidents: Floats, delays: Floats) -> "Occurrence":
         """With further reports, as in `Reporting.a_year_on`, and the delay as it was."""
         period = np.pad(self.period, (self.data.clock.ticks_next_year, 0))
-        return replace(self, data=self.data.a_year_on(accidents, delays), period=period)
+        return replace(self, data=self.data.a_year_on(accidents, delays), period=period, mix=None)
 
     def rate_se(self) -> Floats:
         gradient = self.delay_gradients[0]
@@ -81,9 +109,13 @@ class Occurrence:
         return np.sqrt(self.claims * self.rate_per_claim(self.curve()) ** 2 + through_delay)
 
 
-def fit_occurrence(data: Reporting, family: FamilyName | Literal["auto"]) -> Occurrence:
+def fit_occurrence(
+    data: Reporting,
+    family: FamilyName | Literal["auto"],
+    seasonality: bool | Literal["auto"] = False,
+) -> Occurrence:
     """Fit the given delay family, or every one and keep that with the lowest BIC."""
-    names = list(FAMILIES) if family == "auto" else [family]
+    names = list(get_args(FamilyName)) if family == "auto" else [family]
     fits = {name: fit_delay(data, name) for name in names if has_enough_claims(data, name)}
     candidates = tuple(fit for fit in fits.values() if fit is not None)
     if not candidates:
@@ -93,7 +125,7 @@ def fit_occurrence(data: Reporting, family: FamilyName | Literal["auto"]) -> Occ
             f"(tried: {', '.join(names)}). The history is too short for its delays, or too thin.",
         )
     best = min(candidates, key=lambda fit: fit.bic)
-    curve = delay_curve(best.family, best.log_parameters, data.clock.tick, len(data.delays))
+    curve = best.curve(data.clock.tick, len(data.delays))
     findings = _history_findings(data, best, curve)
     if data.starts_late:
         message = (
@@ -106,7 +138,13 @@ def fit_occurrence(data: Reporting, family: FamilyName | Literal["auto"]) -> Occ
             f"Delay families left out because their fit did not converge: {', '.join(failed)}."
         )
         findings += (Finding("note", "delay_not_converged", message),)
-    return Occurrence(data, best, _periods(data, curve), candidates, findings)
+    seasons = seasonal_factors(data, curve.reported, seasonality is True) if seasonality else None
+    if seasons is not None:
+        data = replace(data, exposure=data.exposure * seasons)
+    elif seasonality is True:
+        message = "Seasons need two years of accidents and a fit that converges, so none are used."
+        findings += (Finding("warning", "no_seasons", message),)
+    return Occurrence(data, best, _periods(data, curve), candidates, findings, seasons)
 
 
 def _periods(data: Reporting, curve: DelayCurve) -> Ints:

@@ -11,6 +11,8 @@ from reserving_core.book import Book
 from reserving_core.claim_level.statistics import Clock
 from reserving_core.history import Entries
 
+TOKEN_SHARE = 0.02
+"""A payment below this share of the mean, such as a standard fee, says nothing of its claim."""
 AWARD_MULTIPLE = 3
 """A payment this many times the mean of the claim's earlier ones is an award."""
 
@@ -55,26 +57,37 @@ class Paths:
         return np.where(where[row], values[row], 0.0)
 
     @cached_property
+    def telling(self) -> Mask:
+        """The payments that are more than tokens."""
+        size = np.abs(self.amount)
+        return size > TOKEN_SHARE * size.sum() / max(np.count_nonzero(size), 1)
+
+    @cached_property
     def payments_made(self) -> Ints:
-        return self.running_total((self.amount != 0) * 1.0).astype(np.int64)
+        return self.running_total(self.telling * 1.0).astype(np.int64)
 
     @cached_property
     def is_award(self) -> Mask:
-        size = np.abs(self.amount)
+        size = np.abs(self.amount) * self.telling
         earlier = ratio(self.running_total(size) - size, self.payments_made - 1.0)
         # The margin keeps rounding from deciding a payment of exactly that multiple.
         return (self.payments_made > 1) & (size > (AWARD_MULTIPLE + 1e-6) * earlier)
 
+    def sampled(self, most: int) -> tuple[slice, Ints]:
+        """At most so many evenly spaced claims, and their events."""
+        every = -(-len(self.is_open) // most)
+        return slice(None, None, every), np.flatnonzero(self.claim % every == 0)
+
     def sample(self, most: int) -> "Paths":
-        """Evenly spaced claims, for choices that do not need them all."""
-        if (every := -(-len(self.is_open) // most)) == 1:
+        """For choices that do not need every claim."""
+        if len(self.is_open) <= most:
             return self
-        claims, rows = slice(None, None, every), np.flatnonzero(self.claim % every == 0)
+        claims, rows = self.sampled(most)
         return Paths(
             self.reported[claims],
             self.end_age[claims],
             self.is_open[claims],
-            self.claim[rows] // every,
+            self.claim[rows] // claims.step,
             self.age[rows],
             self.time[rows],
             self.amount[rows],
@@ -82,6 +95,18 @@ class Paths:
             None if self.balance is None else self.balance[rows],
             None if self.opening is None else self.opening[claims],
         )
+
+    def as_at(self, time: float, speed_trend: float) -> tuple["Paths", Mask]:
+        """What had happened by an earlier time, and which of the events that keeps."""
+        rows = self.time <= time
+        reached = np.maximum(operational_age(self.reported, time - self.reported, speed_trend), 0)
+        unsettled = self.is_open | (self.end_age > reached)
+        unsettled[self.claim[self.final]] = ~rows[self.final]
+        events = (
+            values[rows] for values in (self.claim, self.age, self.time, self.amount, self.final)
+        )
+        end_age = np.where(unsettled, np.minimum(self.end_age, reached), self.end_age)
+        return Paths(self.reported, end_age, unsettled, *events), rows  # type: ignore[arg-type]
 
     def at_todays_pace(self, speed_trend: float) -> "Paths":
         """Ages on a clock that ran at exp(speed_trend × time)."""

@@ -44,7 +44,7 @@ class Prediction:
 
     @cached_property
     def ibnr(self) -> Floats:
-        return self.liability.reports @ self.liability.at_report(self.values.mean)
+        return self.liability.arriving @ self.liability.at_report(self.values.mean)
 
     @property
     def total(self) -> float:
@@ -59,12 +59,16 @@ class Prediction:
         """Open claims are independent, and the unreported ones are compound Poisson."""
         own = self.liability
         rbns = sum_by(own.origin, self.open_moments[1], own.origins)
-        return rbns + own.reports @ own.at_report(self.values.second)
+        return rbns + self.unreported_variance()
+
+    def unreported_variance(self) -> Floats:
+        own = self.liability
+        return own.reports @ own.at_report(self.values.second) * own.model.new_claim[1]
 
     def derivatives(self, during: slice = slice(None)) -> tuple[Floats, Floats]:
         """Of each origin's payments: in Q, and in the money paid per year."""
         own = self.liability
-        return own.run_off.derivatives(own.now, own.reports, self.values, during)
+        return own.run_off.derivatives(own.now, own.arriving, self.values, during)
 
     @cached_property
     def _derivatives(self) -> tuple[Floats, Floats]:
@@ -83,14 +87,22 @@ class Prediction:
     def development_terms(self) -> list[tuple[Floats, Floats]]:
         """Gradients and variances, for the counts of events, the sums paid and the first states."""
         own, fit = self.liability, self.liability.model.development
-        by_state = own.reports @ self.values.mean[0][: own.reports.shape[1]]
+        by_state = own.arriving @ self.values.mean[0][: own.reports.shape[1]]
         entries = fit.experience.entries
         by_entry = (by_state - self.ibnr[:, None]) / entries.sum()
-        return [*fit.error_terms(*self.influence), (by_entry, entries)]
+        if (effects := own.model.effects) is None:
+            return [*fit.error_terms(*self.influence), (by_entry, entries)]
+        terms = effects.error_terms(
+            fit.parameters, *fit.parameters.by_parameter(*self._derivatives)
+        )
+        # A mix already holds the uncertainty in which classes the new claims are of.
+        return terms + [(by_entry, entries)] * (own.model.occurrence.mix is None)
 
     def occurrence_terms(self) -> list[tuple[Floats, Floats]]:
         """The same for each period's count of reported claims, and for the delay."""
         own, occurrence = self.liability, self.liability.model.occurrence
+        if occurrence.mix is not None:
+            return [(self.ibnr[:, None], np.array([occurrence.mix.relative_variance]))]
 
         def ibnr(log_parameters: Floats) -> Floats:
             curve = occurrence.curve(log_parameters, own.report_ticks)
@@ -131,7 +143,8 @@ class Prediction:
         by_age = (self._derivatives[1] * model.development.parameters.payment_rate).sum(axis=2)
         growth = by_age @ (1 - 1 / structure.growth)
         tail = structure.tail_doubt * by_age[:, len(structure.edges) - 1 :].sum(axis=1)
-        return np.column_stack([growth, tail, (self.rbns + self.ibnr) * model.prices.uplift])
+        late = self.ibnr * model.refinements.late_report_se / model.refinements.late_report_factor
+        return np.column_stack([growth, tail, (self.rbns + self.ibnr) * model.prices.uplift, late])
 
     def by_quarter(self) -> Floats:
         """Origin by future quarter. The last takes all later payments."""

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from reserving_core.arrays import Floats
-from reserving_core.claim_level.inflation import Inflation, projection_basis
+from reserving_core.claim_level.inflation import LASTING, Inflation, projection_basis
 from reserving_core.claim_level.paths import Paths
 from reserving_core.errors import CannotAnswer, InputError
 
@@ -53,11 +53,12 @@ class Prices:
 
     def future(self, time: Floats) -> Floats:
         if not self.future_rates:
-            lasting = projection_basis(time)[:, 0]
+            lasting = projection_basis(time)[:, -2]
             return np.exp(self.uplift + self.inflation.future(time) + self.index_rate * lasting)
         years = np.arange(YEARS_OF_GIVEN_INFLATION + 1)
         rates = np.log1p(self.future_rates).take(years[:-1], mode="clip")
-        return np.exp(self.uplift + np.interp(time, years, np.append(0, rates.cumsum())))
+        season = projection_basis(time)[:, :4] @ self.inflation.estimate[-LASTING:-2]
+        return np.exp(self.uplift + season + np.interp(time, years, np.append(0, rates.cumsum())))
 
     def deflate(self, paths: Paths) -> Paths:
         """Every amount in the money of the valuation date."""

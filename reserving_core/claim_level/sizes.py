@@ -1,6 +1,7 @@
 """What an open claim's own size says, beyond the band that it lies in."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,13 +32,24 @@ class Sizes:
     claims: OpenClaims
     power: float
 
+    @cached_property
+    def _time(self) -> Floats:
+        return time_at_risk(self.paths, self.labels, self.counting)
+
     def _weighted_time(self, power: float) -> Floats:
         size = self.states.floored(self.labels.state, self.labels.size)
+        # A giant that is still open has not yet shown in the payments, so it must not raise the
+        # mean by which it is itself divided.
+        is_open = np.append(self.paths.is_open, self.paths.is_open[self.paths.claim])
+        cuts = [4 * cuts[-1] for cuts in self.states.cuts if len(cuts)]
+        limit = max([np.quantile(size[:: 1 + len(size) // 200_000], 0.995), *cuts])
+        size = np.where(is_open, np.minimum(size, limit), size)
         return time_at_risk(self.paths, self.labels, self.counting, size**power)
 
     def scale_and_elasticity(self) -> tuple[Floats, float]:
         """Each open claim's scale; and the elasticity of RBNS, should all their sizes change."""
-        usual = over_age(self.fit.smoothers[0], self._weighted_time(self.power))
+        smoother = self.fit.hazard_smoother(self._time)
+        usual = over_age(smoother, self._weighted_time(self.power))
         interval, values = interval_of(self.counting, self.claims.age), self._values()
 
         def scaled(change: float) -> tuple[Floats, float]:
@@ -55,7 +67,7 @@ class Sizes:
         """How much larger, in logarithms, the open claims are than past ones of the same age and
         phase; and the standard error. Roots of sizes keep one claim from deciding it."""
         in_phase = np.eye(len(self.states.cuts))[self.states.group]
-        time = self.fit.experience.time
+        time = self._time
         cell = interval_of(self.counting, self.claims.age), self.states.group[self.claims.state]
         usual, weight = (
             ratio(table @ in_phase, time @ in_phase)[cell]
@@ -72,7 +84,7 @@ class Sizes:
     def without_estimates(self) -> tuple[OpenClaims, tuple[Finding, ...]]:
         """Claims that await their first estimate are valued as the average claim of their age, if
         they are many more than such claims have been. The past ones then say little of them."""
-        claims, time = self.claims, self.fit.experience.time
+        claims, time = self.claims, self._time
         unknown = ~ever_estimated(self.paths)
         lacking, interval = (
             unknown[preceding(self.paths)[1][self.paths.is_open]],

@@ -123,7 +123,7 @@ class States:
 
 
 def _phase_and_size(paths: Paths, basis: Basis) -> tuple[Ints, Floats]:
-    unpaid, pays = np.zeros(len(paths.is_open), np.int64), paths.amount != 0
+    unpaid, pays = np.zeros(len(paths.is_open), np.int64), paths.telling
     if basis == "payments":
         after_award = paths.latest(paths.is_award * 1.0, pays) > 0
         phase = np.where(after_award, 4, np.minimum(paths.payments_made, 3))

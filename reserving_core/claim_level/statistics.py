@@ -9,7 +9,7 @@ from datetime import date
 
 import numpy as np
 
-from reserving_core.arrays import Dates, Floats, Ints, sum_by
+from reserving_core.arrays import Dates, Floats, Ints, ratio, sum_by
 from reserving_core.book import Book
 from reserving_core.errors import CannotAnswer
 from reserving_core.history import late_start
@@ -64,6 +64,8 @@ class Reporting:
     complete: int
     """The newest ticks, whose accidents could be seen at any delay. `delays` counts only those."""
     starts_late: bool
+    drift_score: float = 0.0
+    """Standard normal if accident date and delay are independent; positive if delays lengthen."""
 
     def a_year_on(self, accidents: Floats, delays: Floats) -> "Reporting":
         """With these further reports, by tick of accident and of delay, and no new accidents."""
@@ -107,4 +109,22 @@ def count_reporting(book: Book) -> Reporting:
     complete = int(first) if start is not None or (accident < first).sum() >= LARGE_BOOK else size
     delay = (accident - clock.ago(book.report_date))[accident < complete]
     delays = np.bincount(delay, minlength=size).astype(float)
-    return Reporting(clock, accidents, delays, exposure, month, complete, start is not None)
+    drift = _drift_score(accident[accident < complete], delay, size)
+    return Reporting(clock, accidents, delays, exposure, month, complete, start is not None, drift)
+
+
+def _drift_score(accident: Ints, delay: Ints, size: int) -> float:
+    """The log-rank test in reversed time, which allows for truncation. The claims with a delay of
+    k are compared with all that waited no longer, and whose accidents are old enough to show k."""
+    ticks, reports = np.arange(size), np.bincount(delay, minlength=size)
+    counts, ago = np.bincount(accident, minlength=size), accident * 1.0
+    held, total, squares = (
+        sum_by(delay, ago**power, size).cumsum()
+        - np.append(0, (counts * (ticks * 1.0) ** power).cumsum()[:-1])
+        for power in range(3)
+    )
+    mean = ratio(total, held)
+    variance = (
+        np.maximum(ratio(squares, held) - mean**2, 0) * reports * ratio(held - reports, held - 1)
+    )
+    return float(ratio(reports @ mean - ago.sum(), np.sqrt(variance.sum())))

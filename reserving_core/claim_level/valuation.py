@@ -1,5 +1,7 @@
 """From a fitted claim-level model to the common result."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from reserving_core.claim_level import diagnostics
 from reserving_core.claim_level.liability import Liability
 from reserving_core.claim_level.model import ModelSettings
 from reserving_core.claim_level.outlook import ClaimOutlook
+from reserving_core.claim_level.parameters import parameters
 from reserving_core.claim_level.prediction import Prediction
 from reserving_core.claim_level.warnings import review_fit
 from reserving_core.evidence import Evidence
@@ -27,17 +30,22 @@ def reserve(evidence: Evidence, settings: ModelSettings) -> ReserveResult:
     )
     amounts = without_crumbs(prediction.flows).sum(axis=0)
     schedule = Schedule(np.arange(1, len(amounts) + 1) / per_year, amounts)
+    basis = replace(model, policies=None)
     return assemble(
         periods,
         evidence.triangles.latest(evidence.triangles.paid),
         without_crumbs(_by_period(prediction, periods)),
         prediction.error,
         (prediction.rbns, prediction.ibnr),
-        parameters=diagnostics.parameters(model),
-        _capital_basis=model,
-        _outlook=ClaimOutlook(model, schedule),
+        parameters=parameters(prediction),
+        _capital_basis=basis,
+        _outlook=ClaimOutlook(basis, schedule, periods),
         open_claims=_open_claims(book, prediction, periods),
-        diagnostics=delays,
+        diagnostics=pd.concat([delays, diagnostics.development_checks(model)], ignore_index=True),
+        coefficients=pd.concat([one.frame() for one in model.coefficients], ignore_index=True)
+        if model.coefficients
+        else None,
+        policy_reserves=_policy_reserves(prediction),
         findings=review_fit(prediction, delays),
     )
 
@@ -50,6 +58,13 @@ def _by_period(prediction: Prediction, periods: Periods) -> Floats:
     # Counted back from the end, so that the small late amounts keep their digits.
     left = np.pad(flows[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
     return -np.diff([np.interp(np.append(0, steps), np.arange(len(own)), own) for own in left])
+
+
+def _policy_reserves(prediction: Prediction) -> pd.DataFrame | None:
+    if (shares := prediction.liability.model.policies) is None:
+        return None
+    ibnr = float(prediction.ibnr.sum()), float(prediction.unreported_variance().sum())
+    return shares.table(prediction.open_moments, ibnr)
 
 
 def _open_claims(book: Book, prediction: Prediction, periods: Periods) -> pd.DataFrame:

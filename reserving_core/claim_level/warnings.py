@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from reserving_core.arrays import product_after, ratio
+from reserving_core.arrays import Floats, product_after, ratio
+from reserving_core.claim_level.arrivals import DRIFT
+from reserving_core.claim_level.assembly import DRIFT_SCORE
 from reserving_core.claim_level.delay import DelayCurve
 from reserving_core.claim_level.intervals import pool_backward
 from reserving_core.claim_level.model import ClaimModel
@@ -29,6 +31,10 @@ def review_fit(prediction: Prediction, delays: pd.DataFrame) -> tuple[Finding, .
         "case_estimates_shifted": _shifted_estimates(model),
         "stale_open_claims": _stale_claims(model),
         "delay_misfit": _delay_bands(model.occurrence, delays),
+        "delay_drifts": _drifting_delay(model),
+        "severity_misfit": _severity_by_age(model),
+        "recent_development": _latest_year(model),
+        "dependent_payments": _dependent_payments(model),
         "delay_tail_misfit": _delay_tail(model.occurrence),
         "uneven_recent_accidents": _recent_accidents(model.occurrence),
     }
@@ -51,18 +57,22 @@ def _what_was_found(prediction: Prediction) -> Iterator[Finding]:
     if not model.refinements.sought:
         return
     now, next_year = model.prices.future(np.arange(2.0))
-    real = prediction.liability.flows.sum() * now
+    real = prediction.liability.flows.sum() * np.exp(model.prices.uplift)
     source = "as set" if model.prices.future_rates else "from the data"
     parts = [
         f"Inflation is {next_year / now - 1:z.1%} next year ({source}), and future inflation "
         f"changes the reserve by {float(ratio(np.array(prediction.total), real)) - 1:+z.1%}."
     ]
-    if (count := len(model.state_names)) > 1:
+    if (count := len(model.state_names)) > 1 and model.effects is None:
         basis = "case estimates" if "estimate" in "".join(model.state_names) else "payments so far"
         parts.append(f"Claims are told apart by their {basis}, in {count} states.")
     if speed := model.refinements.speed_trend:
         change = "faster" if speed > 0 else "slower"
         parts.append(f"Settlement has become {abs(speed):.1%} {change} a year; today's pace holds.")
+    if (factor := model.refinements.late_report_factor) != 1:
+        parts.append(f"Claims that are reported late cost {factor - 1:+.0%} against the average.")
+    for one in (one for one in model.coefficients if DRIFT in one.terms):
+        parts.append(f"Reporting delays change by {np.expm1(one.estimate[-1]):+.1%} a year.")
     yield Finding("note", "model_form", " ".join(parts))
 
 
@@ -73,7 +83,7 @@ def _steep_inflation(model: ClaimModel) -> Iterator[str]:
         yield (
             f"Payments are projected to change by {rate:+.0%} next year, as they have lately. If "
             "the cause is a change in the business or in how claims are paid, and is over, set "
-            "future_inflation."
+            "future_inflation, or estimate_inflation = false."
         )
 
 
@@ -124,19 +134,100 @@ def _stale_claims(model: ClaimModel) -> Iterator[str]:
         )
 
 
+def _drifting_delay(model: ClaimModel) -> Iterator[str]:
+    score = model.occurrence.data.drift_score
+    if abs(score) > DRIFT_SCORE and not any(DRIFT in one.terms for one in model.coefficients):
+        yield (
+            f"Accident date and delay are not independent: delays have become "
+            f"{'longer' if score > 0 else 'shorter'}, so IBNR may be too "
+            f"{'low' if score > 0 else 'high'}. Set delay_drift = true."
+        )
+
+
+def _severity_by_age(model: ClaimModel) -> Iterator[str]:
+    """The later half of the payments is more like those to come."""
+    assert model.checks is not None
+    counts = model.checks.by_age[0, :2].sum(axis=0)
+    late = counts.cumsum() > counts.sum() / 2
+    observed, fitted = model.checks.by_age[:, -1, late].sum(axis=1)
+    noise = model.checks.sizes.std() / np.sqrt(max(counts[late].sum(), 1))
+    if fitted > 0 and abs(observed / fitted - 1) > max(MATERIAL_SHARE, SURPRISING_SCORE * noise):
+        yield (
+            f"Payments on older claims have been {observed / fitted - 1:+.0%} from their fitted "
+            "size, and the reserve is likely to be out by as much or more. Use micro."
+        )
+
+
+def _latest_year(model: ClaimModel) -> Iterator[str]:
+    assert model.checks is not None
+    year, (month, quarter) = model.checks.by_year[:, :3, 0], model.checks.lately
+    for span, share, counts in (
+        ("year", 0.15, year),
+        ("quarter", 0.25, quarter),
+        ("month", 0.6, month),
+    ):
+        if gap := _gap(counts[:, 1:], share):
+            yield (
+                f"The last {span} had {gap:+.0%} settlements against the fit. If closures are "
+                "recorded late or in batches, the reserve may be far out."
+            )
+            break
+    remedy = "If that is for good, fit micro on the recent years alone: set experience_years."
+    if gap := _gap(year[:, :2], 0.15):
+        yield f"The last year had {gap:+.0%} payments against the fit. {remedy}"
+    yield from (f"{text} {remedy}" for text in _nil_share(model))
+
+
+def _nil_share(model: ClaimModel) -> Iterator[str]:
+    assert model.checks is not None
+    observed, fitted = model.checks.by_year[:, 1:3]
+    # Each year's settlements are shared as the fit would share them.
+    share, settled = ratio(fitted[1], fitted.sum(axis=0)), observed.sum(axis=0)
+    gaps, variance = observed[1] - settled * share, settled * share * (1 - share)
+    ago = np.arange(len(share)) - ratio(variance @ np.arange(len(share)), variance.sum())
+    slope, noise = ratio(np.array([-gaps @ ago, np.sqrt(variance @ ago**2)]), settled @ ago**2)
+    if abs(slope) > max(0.01, SURPRISING_SCORE * noise):
+        yield (
+            f"The share of claims that close without a payment moves by {100 * slope:+.1f} points "
+            "a year, and the fit uses its past average."
+        )
+
+
+def _gap(counts: Floats, share: float) -> float:
+    """Zero unless it is both material and beyond chance."""
+    observed, fitted = counts.sum(axis=1)
+    surprising = abs(observed - fitted) > max(share * fitted, 4 * np.sqrt(fitted + 1))
+    return observed / max(fitted, 1) - 1 if surprising else 0.0
+
+
+def _dependent_payments(model: ClaimModel) -> Iterator[str]:
+    assert model.checks is not None
+    correlation, pairs = model.checks.correlation, model.checks.pairs
+    if not model.refinements.sought and correlation > max(
+        0.2, SURPRISING_SCORE / np.sqrt(pairs + 1)
+    ):
+        yield (
+            f"A claim's successive payments have a correlation of {correlation:.2f}. The method "
+            "takes them to be independent, so its stated error is too small."
+        )
+
+
 def _delay_bands(occurrence: Occurrence, bands: pd.DataFrame) -> Iterator[str]:
     gap = bands["observed"] - bands["expected"]
     misplaced = gap.abs().sum() / (2 * bands["observed"].sum())
     p_value = special.chdtrc(max(len(bands) - 3, 1), (gap**2 / bands["expected"]).sum())
     if misplaced > MATERIAL_SHARE and p_value < 0.001:
         yield (
-            f"The {occurrence.delay.family} delay fits poorly: it puts {misplaced:.0%} of claims "
+            f"The {(occurrence.mix or occurrence).delay.family} delay fits poorly: it puts "
+            f"{misplaced:.0%} of claims "
             "in the wrong band of delay. IBNR may be off by more than its stated error."
         )
 
 
 def _delay_tail(occurrence: Occurrence) -> Iterator[str]:
     """IBNR hangs on the few long delays. Chain ladder on ticks counts them with no family."""
+    if occurrence.mix is not None:
+        return
     data, fitted = occurrence.data, occurrence.curve()
     seen = np.where(np.arange(len(data.delays)) < data.complete, data.accidents, 0)
     at_risk = data.delays.cumsum() - np.append(0, seen.cumsum()[:-1])
@@ -154,13 +245,14 @@ def _delay_tail(occurrence: Occurrence) -> Iterator[str]:
 
 def _recent_accidents(occurrence: Occurrence) -> Iterator[str]:
     """A storm, a season or a run-off inside the periods whose rate is held constant."""
-    curve = occurrence.curve()
-    expected = occurrence.accidents(curve) * curve.reported
+    parts = occurrence.parts(weighted=False)
+    expected = np.sum([accidents * curve.reported for accidents, curve in parts], axis=0)
+    to_come = np.sum([accidents * curve.unreported for accidents, curve in parts], axis=0)
     newest_last = len(expected) - 1 - np.arange(len(expected))
     starts = pool_backward(expected[newest_last], THIN_BOOK)
     expected, observed, unreported = (
         np.add.reduceat(values[newest_last], starts)
-        for values in (expected, occurrence.data.accidents, occurrence.unreported(curve))
+        for values in (expected, occurrence.data.accidents, to_come)
     )
     own, other = unreported.sum(), unreported @ ratio(observed, expected)
     noise = np.sqrt(ratio(unreported**2, expected).sum())

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.backtesting.comparison import compare
+from reserving_core.outlook import OUTLOOK_MODULES
 from tasks.backtest.outcomes import Known
 from tasks.packing import unpack
 from tasks.reserve import OUTLOOKS
 from tasks.store import Artifact, Entry, Job
 from tasks.tables import write_part
-
-_OUTLOOKS = ("reserving_core.claim_level.outlook", "reserving_core.triangles.outlook")
 
 
 def job(segment: str, reserved: Entry, known: Known) -> Job:
@@ -22,7 +21,9 @@ def job(segment: str, reserved: Entry, known: Known) -> Job:
         "outlooks": reserved[OUTLOOKS],
         "outcomes": known.files[segment],
     }
-    return Job("compare", segment, build, arguments | {"end": known.complete_until}, _OUTLOOKS)
+    return Job(
+        "compare", segment, build, arguments | {"end": known.complete_until}, OUTLOOK_MODULES
+    )
 
 
 def build(folder: Path, segment: str, outlooks: Artifact, outcomes: Artifact, end: date) -> None:

@@ -43,8 +43,8 @@ _FOR_CLAIMS = """
 grain = "year"  # or half, quarter, month
 
 [methods]
-run = ["micro", "chain_ladder"]
-selected = "micro"  # the booked method
+# run = ["micro", "chain_ladder"]
+# selected = "micro"  # the booked method
 """
 
 

@@ -6,10 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from reserving_core.arrays import Floats, Ints, Mask
+from reserving_core.covariates import Policies
 from reserving_core.errors import InputError
 from reserving_core.exposure import Exposure
 from reserving_core.history import Scope
+from schemas.data_settings import WithCovariates
 from tasks.ingest.claims import segments_of
+from tasks.ingest.covariates import policies_of
 from tasks.ingest.table import Table
 from tasks.wording import quoted, suggest
 
@@ -50,6 +53,13 @@ class SideTables:
             return None
         table, columns = self.tables["exposure"], (*_PERIODS["exposure"], "exposure", "premium")
         return Exposure(*(table[column][rows] for column in columns if column in table))
+
+    def policies(self, segment: str, source: WithCovariates | None) -> Policies | None:
+        if source is None:
+            return None
+        return policies_of(
+            self.tables["policies"], source, np.flatnonzero(self._used("policies", [segment]))
+        )
 
     @cached_property
     def _segment_codes(self) -> dict[str, tuple[list[str], Ints]]:

@@ -9,7 +9,9 @@ import pyarrow.compute as pc
 from reserving_core.arrays import Ints, Mask
 from reserving_core.errors import Finding
 from reserving_core.history import Entries, History
+from schemas.data_settings import ClaimsSource
 from tasks.ingest.claims import ClaimIndex, segments_of
+from tasks.ingest.covariates import covariates_of, policy_ids
 from tasks.ingest.table import Table
 from tasks.wording import counted
 
@@ -33,7 +35,7 @@ class Extract:
         return self.tables.get("payments", self.tables["claims"])
 
 
-def join(tables: dict[str, Table], index: ClaimIndex) -> Extract:
+def join(tables: dict[str, Table], index: ClaimIndex, source: ClaimsSource) -> Extract:
     table = tables["claims"]
     segments, segment = segments_of(table)
     kept = np.flatnonzero(index.row >= 0)
@@ -57,6 +59,10 @@ def join(tables: dict[str, Table], index: ClaimIndex) -> Extract:
         _settlement_dates(table, index, kept, payments),
         payments,
         _case_estimates(tables.get("case_estimates"), table, index),
+        covariates=covariates_of(table, source, rows),
+        policy_id=policy_ids(table, rows)
+        if "policies" in tables and "policy_id" in table
+        else None,
     )
     return Extract(tables, history, segments, segment[rows], claim_of_row, payment_rows)
 

@@ -16,6 +16,7 @@ from reserving_core.history import Scope
 from schemas.data_settings import Data, Source
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
 from tasks.ingest import claims, totals_rows, typed
+from tasks.ingest.covariates import with_covariates
 from tasks.ingest.extract import join
 from tasks.ingest.gather import StatedTotal, gather
 from tasks.ingest.problems import InvalidRows
@@ -90,9 +91,9 @@ def _read(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Se
     if not refusals:
         scope = Scope(valuation_date, data.accidents_from)
         try:
-            if index is None:
+            if index is None or data.claims is None:
                 return TriangleSelection.of(tables, data, scope, year_end)
-            return ClaimSelection(join(tables, index), scope, data)
+            return ClaimSelection(join(tables, index, data.claims), scope, data)
         except InputError as refusal:
             refusals.append(refusal)
     raise InvalidRows.of(tables.values(), InputError.combining(refusals))
@@ -106,6 +107,7 @@ def _read_table(name: str, data: Data, inputs: Inputs) -> tuple[Table | None, li
     schema = CLAIMS_WITH_PAYMENTS if name == "claims" and not data.payments else INPUTS[name]
     source = data.sources[name]
     try:
+        schema = with_covariates(name, schema, source)
         if name == "triangles":
             table, totals = _gather_triangles(source, inputs[name])
         else:

@@ -69,7 +69,15 @@ class ClaimSelection:
 
     def books(self) -> Iterator[tuple[str, Book]]:
         for name, history, _ in self._histories():
-            yield name, cut(history, self.scope, self._side.exposure(name))
+            yield (
+                name,
+                cut(
+                    history,
+                    self.scope,
+                    self._side.exposure(name),
+                    self._side.policies(name, self.data.policies),
+                ),
+            )
 
     def at(self, scope: Scope) -> "ClaimSelection":
         return replace(self, scope=scope)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from reserving_core.book import Book
 from reserving_core.discounting import Curve
 from reserving_core.errors import InputError
 from schemas.data_settings import Data
@@ -49,15 +50,17 @@ def build(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_e
     write_part(folder, "findings", [selection.findings()])
     write_part(folder, "reconciliation", [selection.reconciliation()])
     write_part(folder, "quarantine", [list_problems(tables)])
-    files = {}
+    files, unsettled = {}, True
     for number, (segment, book) in enumerate(selection.books()):
         # Numbered, because a segment's name may not be fit for a file.
         files[segment] = f"book-{number}.parquet"
+        unsettled &= isinstance(book, Book) and bool(book.is_open.all())
         pack(folder / files[segment], book)
     summary = {
         "books": files,
         "segments": selection.all_segments,
         "inputs": describe(selection, inputs),
+        "no_settlements": unsettled,
         "curve": _read_curve(selection),
     }
     write_json(folder / SUMMARY, summary)
@@ -73,6 +76,10 @@ def segments(entry: Entry) -> tuple[list[str], list[str]]:
     """Those that are reserved, and all that the extract has."""
     summary = read_json(entry[SUMMARY].path)
     return list(summary["books"]), summary["segments"]
+
+
+def has_no_settlements(entry: Entry) -> bool:
+    return bool(read_json(entry[SUMMARY].path)["no_settlements"])
 
 
 def curve(entry: Entry) -> Curve:

@@ -89,7 +89,3 @@ def _side_tables(tables: dict[str, Table], main: Table, segments: list[str]) -> 
             places = main.places(np.flatnonzero(orphans))
             message = f"Claims whose policy is not in the policies table: {places}."
             yield Finding("warning", "unknown_policies", message)
-    for name in ("policies", "yield_curve"):
-        if name in tables:
-            message = f"The {name} table is validated, but no figure in this run depends on it."
-            yield Finding("note", "table_not_used", message)

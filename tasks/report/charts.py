@@ -50,6 +50,48 @@ def delay_fit(bands: pd.DataFrame) -> str:
     return svg(axes)
 
 
+def actual_over_fitted(checks: pd.DataFrame, by: str) -> str:
+    axes = new_axes(
+        "Claim age (start of band)" if by == "age_from" else "Year from", "Observed over fitted"
+    )
+    places = list(checks[by].drop_duplicates().sort_values())
+    for check, rows in checks.groupby("check", sort=False):
+        # A band in which next to nothing is expected would show only noise.
+        if (sizeable := rows["expected"].abs() >= 5).any():
+            label = str(check).removesuffix("_by_year").replace("_", " ").capitalize()
+            ratios = (rows["observed"] / rows["expected"]).where(sizeable)
+            axes.plot(
+                [places.index(one) for one in rows[by]], ratios, "o-", markersize=3, label=label
+            )
+    axes.axhline(1, color=COLOURS[-1], linewidth=0.6, label="_")
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, 0.7), max(high, 1.3))
+    ticks = range(0, len(places), 1 + len(places) // (12 if by == "age_from" else 7))
+    axes.set_xticks(
+        ticks,
+        [_duration(places[at]) if by == "age_from" else f"{places[at]:%b %Y}" for at in ticks],
+    )
+    return svg(axes)
+
+
+def accident_counts(counts: pd.DataFrame) -> str:
+    axes = new_axes("Month of accident", "Accidents")
+    edges = (
+        counts["month"].dt.year.iloc[0]
+        + (counts["month"].dt.month.iloc[0] - 1 + np.arange(len(counts) + 1)) / 12
+    )
+    axes.stairs(counts["reported"], edges, fill=True, color="#b7cfe0", label="Reported")
+    total = counts["reported"] + counts["unreported"]
+    axes.stairs(
+        total, edges, baseline=counts["reported"], fill=True, color=COLOURS[1], label="Unreported"
+    )
+    axes.plot(edges[:-1] + 1 / 24, counts["fitted"], color=COLOURS[0], label="Fitted")
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_major_formatter(FuncFormatter(compact))
+    return svg(axes)
+
+
 def prices(parameters: pd.DataFrame) -> str:
     """The past index with a band of two standard errors, and its projection."""
     axes = new_axes("Year", "Prices, relative to the valuation date")

@@ -38,6 +38,7 @@ def svg(axes: Axes) -> str:
     labels = axes.get_legend_handles_labels()[1]
     columns = 4 if len(labels) < 4 or len("".join(labels)) < 45 else 2
     axes.legend(
+        *axes.get_legend_handles_labels(),
         loc="lower left",
         bbox_to_anchor=(-0.1, 0.98),
         ncols=columns,

@@ -135,6 +135,58 @@ def parameters(table: pd.DataFrame) -> Grid:
     return Grid(["Component", "Parameter", "Applies", "Estimate", "Standard error"], rows, 3)
 
 
+def coefficients(table: pd.DataFrame) -> Grid:
+    rows = [
+        [
+            row.component.replace("_", " "),
+            row.term,
+            *(f"{value:z.4f}" for value in (row.estimate, row.se, row.low, row.high)),
+            MISSING if row.term == "intercept" else f"{np.exp(min(row.estimate, 20)):,.3f}",
+        ]
+        for row in table.head(MOST_PARAMETERS).itertuples()
+    ]
+    header = ["Component", "Term", "Coefficient", "Standard error", "95% from", "95% to", "Factor"]
+    return Grid(header, rows, 2)
+
+
+def gains(parameters: pd.DataFrame, digits: int) -> Grid:
+    """What the covariates gained over the fit without them."""
+    titles = {
+        "covariate_p_value": "Chance of so good a fit with no effect on {}",
+        "covariate_gain": "{}",
+        "expected_reserve_interval": "95% interval for the expected reserve, {} end",
+    }
+    rows = [
+        [
+            titles[row.component].format(row.parameter.replace("_", " ")).capitalize(),
+            amount(row.estimate, digits if abs(row.estimate) >= 10 else 4),
+        ]
+        for row in parameters[parameters["component"].isin(titles)].itertuples()
+    ]
+    return Grid(["What the covariates gain", ""], rows)
+
+
+def forecast(table: pd.DataFrame, digits: int) -> Grid:
+    names = {"rbns": "RBNS", "ibnr": "IBNR", "reserve": "RBNS and IBNR", "total": "All"}
+    figures = {
+        "mean": "Mean",
+        "prediction_se": "Prediction error",
+        "p05": "5%",
+        "p50": "Median",
+        "p95": "95%",
+        "p995": "99.5%",
+    }
+    rows = [
+        [
+            f"{row['window_start']:%Y-%m-%d} to {row['window_end']:%Y-%m-%d}",
+            names.get(row["part"], "Future accidents"),
+        ]
+        + [amount(row[key], digits) for key in figures]
+        for _, row in table.iterrows()
+    ]
+    return Grid(["Window", "Part", *figures.values()], rows, 2)
+
+
 def reconciliation(table: pd.DataFrame) -> Grid:
     rows = [
         [name, measure, *(amount(value, 2 * (measure == "money")) for value in values)]

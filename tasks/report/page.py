@@ -1,6 +1,7 @@
 """Lay the run's tables out as one HTML page that needs nothing beside it."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -74,23 +75,33 @@ def _company(tables: Tables, digits: int) -> dict[str, Any]:
     }
 
 
+def _fit_figures(of: Callable[[str, str], pd.DataFrame], method: str) -> dict[str, str]:
+    parameters, checks, figures = of("parameters", method), of("diagnostics", method), {}
+    if len(hazards := parameters[parameters["component"] == "hazard"]):
+        figures[f"Hazards by claim age ({method}), ± 2 standard errors"] = charts.hazards(hazards)
+    family = parameters.loc[parameters["component"] == "delay", "parameter"].iloc[0].split("_")[0]
+    title = f"Reporting delay ({method}, {family}), allowing for truncation"
+    figures[title] = charts.delay_fit(checks[checks["check"] == "delay"])
+    others = checks[checks["check"] != "delay"]
+    for axis, title in (("age_from", "claim age"), ("period_start", "calendar year")):
+        if len(rows := others.dropna(subset=axis)) > rows["check"].nunique():
+            figures[f"Observed over fitted, by {title} ({method})"] = charts.actual_over_fitted(
+                rows, axis
+            )
+    if (parameters["component"] == "price_index").any():
+        figures[f"Claims inflation ({method}), ± 2 standard errors"] = charts.prices(parameters)
+    if len(counts := of("accident_counts", method)):
+        figures[f"Accidents by month, back-predicted ({method})"] = charts.accident_counts(counts)
+    return figures
+
+
 def _segment(name: str, method: str, tables: Tables, digits: int) -> dict[str, Any]:
     def of(table: str, source: str = method) -> pd.DataFrame:
         return tables[table][tables[table]["method"] == source]
 
-    # Fit charts come from the booked method if it has them, and else from the first that does.
-    fitted = list(tables["diagnostics"]["method"].unique())
-    fit = method if method in fitted else next(iter(fitted), method)
-    parameters, capital = of("parameters", fit), tables["capital"].iloc[0]
-    figures = {}
-    if len(hazards := parameters[parameters["component"] == "hazard"]):
-        figures[f"Hazards by claim age ({fit}), ± 2 standard errors"] = charts.hazards(hazards)
-    if len(delays := of("diagnostics", fit).query("check == 'delay'")):
-        families = parameters[parameters["component"] == "delay_bic"].sort_values("estimate")
-        title = f"Reporting delay ({families['parameter'].iloc[0]}), allowing for truncation"
-        figures[title] = charts.delay_fit(delays)
-    if (parameters["component"] == "price_index").any():
-        figures[f"Claims inflation ({fit}), ± 2 standard errors"] = charts.prices(parameters)
+    capital, fitted = tables["capital"].iloc[0], list(tables["diagnostics"]["method"].unique())
+    fits = {one: _fit_figures(of, one) for one in sorted(fitted, key=method.__ne__)}
+    figures = fits.pop(next(iter(fits))) if fits else {}
     if len(tables["cash_flows"]):
         figures["Expected cash flows"] = charts.cash_flows(tables["cash_flows"], method)
     if len(cdr := tables["cdr_distribution"]["cdr"]) and cdr.std() > 0:
@@ -120,6 +131,16 @@ def _segment(name: str, method: str, tables: Tables, digits: int) -> dict[str, A
         "errors": grids.error_parts(tables["reserves"], digits),
         "capital_table": capital_grids.figures([(method, capital)], digits),
         "figures": figures,
+        "other_fits": fits,
+        "forecast": grids.forecast(tables["forecast"], digits),
+        "coefficients": {
+            source: grids.coefficients(rows)
+            for source, rows in tables["coefficients"].groupby("method", sort=False)
+        },
+        "gains": {
+            source: grids.gains(rows, digits)
+            for source, rows in tables["parameters"].groupby("method", sort=False)
+        },
         "origins": grids.origins(tables["reserves_by_origin"], method, labels, digits),
         "triangles": grids.triangles(tables["triangles"], labels, digits),
         "claims": grids.largest_claims(of("open_claims"), labels, digits),

@@ -59,7 +59,7 @@ def test_the_demo_runs_offline_quietly_and_beside_a_users_own_tasks_module(tmp_p
     assert {host for _, _, host in calls} <= {"127.0.0.1", "::1", "localhost"}
 
     with closing(sqlite3.connect(tmp_path / "new" / "home" / "prefect.db")) as record:
-        assert record.execute("select state_name from task_run").fetchall() == [("Completed",)] * 11
+        assert record.execute("select state_name from task_run").fetchall() == [("Completed",)] * 13
 
 
 def test_check_does_not_import_prefect(project):
@@ -83,7 +83,7 @@ def test_a_server_that_is_down_is_a_message(project):
 
 KEYS = """
 import json, datetime
-from tasks import capital, fit, reserve, triangles
+from tasks import capital, fit, reserve, run_off, triangles
 from tasks.ingest import stage as ingest
 from tasks.report import stage as report
 from tasks.store import Artifact, Entry

@@ -17,7 +17,7 @@ from tests.support.books import END, portfolio
 from tests.support.project import Project, command
 
 ODD = "<b>=1+1 {x}/../é"
-LATER = ("triangles", "fit", "reserve", "capital")
+LATER = ("triangles", "fit", "reserve", "capital", "run_off")
 SETTINGS = ["capital.scenarios = 300", 'methods.run = ["micro", "wahl", "chain_ladder"]']
 
 
@@ -73,7 +73,7 @@ def again(first, tmp_path):
 
 
 def test_a_run_writes_every_table_and_a_manifest_that_vouches_for_it(first):
-    assert len(first.computed) == 11
+    assert len(first.computed) == 13
     assert first.folder.parent.name == f"valuation_date={END}"
     manifest, files = first.manifest, first.contents()
     assert set(files) == {f"{name}.parquet" for name in OUTPUTS} | {"report.html", "manifest.json"}
@@ -84,7 +84,7 @@ def test_a_run_writes_every_table_and_a_manifest_that_vouches_for_it(first):
     claims = (first.folder.parents[2] / "claims.csv").read_bytes()
     assert manifest["inputs"][0]["sha256"] == hashlib.sha256(claims).hexdigest()
     assert manifest["inputs"][0]["inferred"]["separator"] == ","
-    assert (manifest["format_version"], manifest["seed"], len(manifest["stages"])) == (1, 1, 11)
+    assert (manifest["format_version"], manifest["seed"], len(manifest["stages"])) == (1, 1, 13)
     assert manifest["settings"]["methods"]["selected"] == "micro"
     for name, schema in OUTPUTS.items():
         schema.validate(first[name])
@@ -126,7 +126,7 @@ def test_the_summary_reaches_the_terminal_and_a_prefect_artifact(first):
 
 def test_a_repeat_is_cached_throughout_and_finds_the_same_run(first, again):
     repeat = Run(again)
-    assert list(repeat.states.values()) == ["Cached"] * 11
+    assert list(repeat.states.values()) == ["Cached"] * 13
     assert repeat.contents() == first.contents()
 
 

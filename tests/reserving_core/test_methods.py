@@ -48,7 +48,7 @@ def test_it_reserves_past_accidents_only_with_cash_flows_errors_and_capital(
     )
     # Half a year of further accidents would more than double the reserve.
     assert result.reserve == pytest.approx(
-        simulated.outstanding(day), rel=0.4 if method == "wahl" else 0.15
+        simulated.outstanding(day), rel=0.4 if method in ("wahl", "wang_liu") else 0.15
     )
     flows = result.cash_flows.groupby("origin")["amount"].sum()
     by_origin = result.by_origin.set_index("origin")

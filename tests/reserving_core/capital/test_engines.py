@@ -13,6 +13,7 @@ from reserving_core.capital.lives import Sizes, live
 from reserving_core.capital.reference import ReferenceEngine
 from reserving_core.capital.risk import summarise
 from reserving_core.discounting import Curve
+from reserving_core.severity import Lognormal
 from tests.support.books import EDGES, END, PLAIN, THREE_STATES, book_of, portfolio, to_months
 
 QUICK = {"settlement_without_payment_hazard": (30,) * 4, "delay_mean": 0.02, "delay_shape": 1}
@@ -33,7 +34,9 @@ def result():
 def test_simulated_lives_pay_what_the_closed_form_says():
     rng, count = np.random.default_rng(1), 200_000
     lives = live(rng, THREE_STATES, np.full(count, 0.3), np.ones(count, int), np.full(count, 60.0))
-    amounts = Sizes.of(THREE_STATES, THREE_STATES.severity_mean).draw(rng, lives.event_outcome)
+    amounts = Sizes.lognormal(THREE_STATES, THREE_STATES.severity_mean).draw(
+        rng, lives.event_outcome
+    )
     total = np.bincount(lives.event_claim, amounts)
     for sample, exact in zip((total, total**2), THREE_STATES.moments(np.array([0.3])), strict=True):
         assert abs(sample.mean() - exact[0, 1]) < 3 * stats.sem(sample)
@@ -45,7 +48,7 @@ def test_simulated_payments_keep_the_fitted_moments_with_recoveries():
     payments = simulated.payments.assign(amount=lambda t: t["amount"] * sign)
     result = rc.reserve(book_of(replace(simulated, payments=payments)), **KNOWN_FORM, **PLAIN)
     fit = result._capital_basis.development
-    drawn = Sizes.of(fit.parameters, fit.magnitudes).draw(
+    drawn = Sizes.lognormal(fit.parameters, fit.magnitudes).draw(
         np.random.default_rng(1), np.ones(400_000, int)
     )
     assert drawn.mean() == pytest.approx(fit.parameters.severity_mean[0, 0, 1], rel=0.01)
@@ -59,8 +62,8 @@ def test_simulated_payments_keep_the_fitted_moments_with_recoveries():
 def test_cohorts_have_the_tail_of_payments_drawn_one_by_one(sigma):
     rng, count, rate = np.random.default_rng(1), 40_000, np.array([300.0, 60.0])
     size = np.array([1.0, 4.0])
-    cohorts = Cohorts(rate, np.array([[-0.5, 0.0]]), size[None], np.full(2, sigma))
-    pooled, singly = cohorts.draw(rng, count)[0], -cohorts.expected[0]
+    cohorts = Cohorts(rate, np.array([[-0.5, 0.0]]), size[None], Lognormal(np.full(2, sigma)))
+    pooled, singly = cohorts.draw(rng, count, np.ones((count, 1)))[0], -cohorts.expected[0]
     for mean, fixed, scale in zip(rate, (-0.5, 0), size, strict=True):
         scenario = np.arange(count).repeat(rng.poisson(mean, count))
         amounts = fixed + scale * rng.lognormal(-(sigma**2) / 2, sigma, len(scenario))

@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 
 import reserving_core as rc
-from reserving_core.claim_level import diagnostics, micro, wahl
+from reserving_core.claim_level import micro, wahl
 from reserving_core.claim_level.experience import TOTAL, count_experience
+from reserving_core.claim_level.liability import Liability
+from reserving_core.claim_level.parameters import parameters
 from reserving_core.claim_level.paths import trace
+from reserving_core.claim_level.prediction import Prediction
 from reserving_core.claim_level.states import Labels
 from tests.support.books import EDGES, HAZARDS, MEANS, PLAIN, book_of, portfolio, small_book
 
@@ -37,7 +40,7 @@ def test_estimates_scatter_around_the_truth_as_their_errors_say():
     true = {"hazard": truth, "severity_mean": MEANS, "severity_sd": 0.4 * MEANS}
     for seed in range(60):
         fit = micro.fit(book_of(portfolio(seed, years=5, **line)), GIVEN)
-        table = diagnostics.parameters(fit).set_index("component")
+        table = parameters(Prediction.of_everything(Liability.whole(fit))).set_index("component")
         scores.append(
             [(table.loc[k, "estimate"] - v.ravel()) / table.loc[k, "se"] for k, v in true.items()]
         )
@@ -66,7 +69,9 @@ def test_given_edges_are_kept_unless_no_claim_settles_beyond_them():
 
 def test_wahl_is_micro_with_one_severity_and_no_smoothing():
     book = book_of(portfolio())
-    restricted, full = (method.fit(book, GIVEN).development.parameters for method in (wahl, micro))
+    given = wahl.Settings(delay_family="weibull", age_edges=tuple(EDGES))
+    restricted = wahl.fit(book, given).development.parameters
+    full = micro.fit(book, GIVEN).development.parameters
     np.testing.assert_allclose(restricted.hazards, full.hazards, rtol=0.02)
     np.testing.assert_allclose(restricted.severity_mean, book.payments.amount.mean())
     assert len(np.unique(full.severity_mean)) == 8

@@ -123,7 +123,8 @@ def test_a_book_with_no_settlement_says_why_it_has_no_answer():
     simulated = portfolio(claims_per_year=50)
     with pytest.raises(rc.CannotAnswer, match="No claim has settled"):
         rc.reserve(
-            rc.book_as_at(simulated.claims.assign(settlement_date=None), simulated.payments, END)
+            rc.book_as_at(simulated.claims.assign(settlement_date=None), simulated.payments, END),
+            "micro",
         )
 
 

@@ -20,8 +20,9 @@ def single_payments(accident, delay, life, amount):
     )
 
 
-def warnings(simulated):
-    return {one.code for one in rc.reserve(book_of(simulated)).findings if one.level == "warning"}
+def warnings(simulated, method="micro", **settings):
+    result = rc.reserve(book_of(simulated), method, **settings)
+    return {one.code for one in result.findings if one.level == "warning"}
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -47,14 +48,15 @@ def test_a_young_long_tailed_book_is_told_that_it_has_not_seen_its_tail():
     )
 
 
-def test_a_few_very_slow_reports_are_noticed():
+def test_a_few_very_slow_reports_get_a_piecewise_delay_or_else_a_warning():
     rng = np.random.default_rng(1)
     delay = np.where(
         rng.random(30_000) < 0.05, rng.exponential(400, 30_000), rng.lognormal(2, 1, 30_000)
     )
-    assert "delay_tail_misfit" in warnings(
-        single_payments(rng.uniform(0, 2500, 30_000), delay, 30, 100)
-    )
+    simulated = single_payments(rng.uniform(0, 2500, 30_000), delay, 30, 100)
+    assert "delay_tail_misfit" in warnings(simulated, delay_family="lognormal")
+    late = simulated.claims["report_date"] > END
+    assert rc.reserve(book_of(simulated)).ibnr == pytest.approx(100 * late.sum(), rel=0.12)
 
 
 def test_a_storm_just_before_the_valuation_is_noticed():

@@ -1,0 +1,1 @@
+"""The published simulation studies, run on this code."""

@@ -1,0 +1,144 @@
+"""Section 4 of Wang and Liu (2022). Every claim is simulated, reported or not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+import reserving_core as rc
+from reserving_core.arrays import Floats, Ints
+from reserving_core.claim_level.design import COMPONENTS
+
+START, END, YEARS, DISPERSION = np.datetime64("2021-01-01"), "2025-12-31", 1826 / 365.25, 8
+CASES = {
+    "I": np.array(
+        [
+            [1.3, 0.1, -0.3],
+            [-0.5, 0.3, -0.2],
+            [-2, 1, -0.8],
+            [-1, 0.2, -0.1],
+            [-0.5, 0.1, -0.1],
+            [4, 0.6, -0.8],
+        ]
+    ),
+    "II": np.array(
+        [
+            [1.5, 0.3, -0.6],
+            [0.3, -0.4, 0.3],
+            [-0.1, 0.7, -0.5],
+            [-0.5, 0.8, -0.3],
+            [-0.8, 0.3, -0.3],
+            [5, 0.6, 0.9],
+        ]
+    ),
+}
+"""One row for each of the components."""
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    policies: pd.DataFrame
+    claims: pd.DataFrame
+    payments: pd.DataFrame
+    rates: Floats
+    """Component by policy: frequency, mean delay, the three hazards and the mean payment."""
+    unreported: Floats
+    still_open: Ints
+    """By policy: the expected unreported claims, and the open ones."""
+
+    def book(self) -> rc.Book:
+        names = [name for name in self.policies if name.startswith("x")]
+        return rc.book_as_at(
+            self.claims, self.payments, END, policies=self.policies, covariates=names
+        )
+
+    def true_moments(self, corrected: bool = True) -> tuple[float, float]:
+        """Theorem 2. The printed variance lacks the last term."""
+        _, _, interim, final, nil, size = self.rates
+        exits = final + nil
+        mean = size * (interim + final) / exits
+        variance = size**2 * interim * (interim + exits) / exits**2 + DISPERSION * mean
+        variance += corrected * size**2 * final * nil / exits**2
+        claims = self.still_open + self.unreported
+        return float(claims @ mean), float(claims @ variance + self.unreported @ mean**2)
+
+    def run_off(self, rng: np.random.Generator, draws: int) -> Floats:
+        """Totals still to pay, given the open claims, with the true parameters."""
+        totals = []
+        for _ in range(draws):
+            policy = np.arange(len(self.unreported)).repeat(
+                self.still_open + rng.poisson(self.unreported)
+            )
+            _, _, interim, final, nil, size = self.rates[:, policy]
+            life, pays = (
+                rng.exponential(1 / (final + nil)),
+                rng.random(len(policy)) < final / (final + nil),
+            )
+            totals.append(
+                DISPERSION * rng.poisson((rng.poisson(interim * life) + pays) @ size / DISPERSION)
+            )
+        return np.array(totals, float)
+
+
+def simulate(truth: Floats, count: int, seed: int) -> Study:
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((count, truth.shape[1] - 1))
+    rates = np.exp(truth[:, :1] + truth[:, 1:] @ x.T)
+    first = rng.integers(0, 1826, count)
+    start, end = first / 365.25, np.minimum(first + 365, 1826) / 365.25
+    policy = np.arange(count).repeat(rng.poisson(rates[0] * (end - start)))
+    _, delay, interim, final, nil, size = rates[:, policy]
+    accident = rng.uniform(start[policy], end[policy])
+    report = accident + rng.exponential(delay)
+    life = np.minimum(rng.exponential(1 / (final + nil)), 200)
+    last = np.flatnonzero(rng.random(len(policy)) < final / (final + nil))
+    # Payments after the valuation date are not needed.
+    seen = np.clip(YEARS - report, 0, life)
+    early = np.arange(len(policy)).repeat(rng.poisson(interim * seen))
+    claim, age = np.append(early, last), np.append(rng.random(len(early)) * seen[early], life[last])
+
+    def dates(years: Floats) -> np.ndarray:
+        return (START + np.floor(years * 365.25 + 1e-9).astype("m8[D]")).astype("M8[s]")
+
+    policies = {
+        "policy_id": np.arange(count),
+        "start_date": dates(start),
+        "end_date": dates(start + 364 / 365.25),
+    }
+    claims = {
+        "claim_id": np.arange(len(policy)),
+        "policy_id": policy,
+        "accident_date": dates(accident),
+    }
+    claims |= {"report_date": dates(report), "settlement_date": dates(report + life)}
+    payments = {"claim_id": claim, "payment_date": dates(report[claim] + age)}
+    # Gamma, with the paper's mean and variance. Its Poisson amounts are often zero: no payment.
+    payments["amount"] = rng.gamma(size[claim] / DISPERSION, DISPERSION) + 1e-9
+    return Study(
+        pd.DataFrame(policies | {f"x{at + 1}": column for at, column in enumerate(x.T)}),
+        pd.DataFrame(claims),
+        pd.DataFrame(payments),
+        rates,
+        rates[0]
+        * rates[1]
+        * (np.exp((end - YEARS) / rates[1]) - np.exp((start - YEARS) / rates[1])),
+        np.bincount(policy[(report < YEARS) & (report + life >= YEARS)], minlength=count),
+    )
+
+
+def replicate(case: str, count: int, seed: int) -> dict[str, Floats]:
+    """One run: the estimates, their errors, the ratio (14), and the score of Theorem 3."""
+    study = simulate(CASES[case], count, seed)
+    result = rc.reserve(study.book(), "wang_liu", delay_family="exponential", seasonality=False)
+    assert result.coefficients is not None
+    table = result.coefficients.set_index("component").loc[list(COMPONENTS)]
+    plain = result.parameters.query("parameter == 'reserve_without_covariates'")["estimate"].item()
+    mean, variance = study.true_moments()
+    return {
+        "estimate": table["estimate"].to_numpy(),
+        "se": table["se"].to_numpy(),
+        "accuracy": np.array(
+            (variance + (mean - result.reserve) ** 2) / (variance + (mean - plain) ** 2)
+        ),
+        "score": np.array((result.reserve - mean) / (result.estimation_se or np.nan)),
+    }

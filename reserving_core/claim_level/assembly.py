@@ -1,0 +1,117 @@
+"""Put a claim-level model together: its development, its covariates and its checks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reserving_core.arrays import Floats
+from reserving_core.book import Book
+from reserving_core.claim_level.arrivals import Arrivals, fit_arrivals
+from reserving_core.claim_level.checks import CLAIMS_CHECKED, check_development
+from reserving_core.claim_level.choices import CLAIMS_FOR_CHOICES
+from reserving_core.claim_level.claim_rates import fit_claim_rates
+from reserving_core.claim_level.classes import with_classes
+from reserving_core.claim_level.dependence import dependence
+from reserving_core.claim_level.design import HAZARDS, Design
+from reserving_core.claim_level.effects import PolicyShares
+from reserving_core.claim_level.model import ClaimModel, ModelSettings
+from reserving_core.claim_level.paths import Paths
+from reserving_core.claim_level.states import Labels
+from reserving_core.errors import CannotAnswer, Finding
+
+DRIFT_SCORE = 3.3
+
+
+@dataclass(frozen=True)
+class Form:
+    by_policy: bool = False
+    """Frequency is fitted on the policies."""
+    variance_power: int = 2
+    """With covariates, a payment's variance goes as its mean to this power."""
+    own_spreads: bool = False
+
+
+def complete(
+    book: Book,
+    settings: ModelSettings,
+    model: ClaimModel,
+    paths: Paths,
+    labels: Labels,
+    counting: Floats,
+    design: Design,
+    form: Form,
+) -> ClaimModel:
+    """`model` is the fit without covariates. If they enter its development, it has one state."""
+    arrivals, findings = _arrivals(book, settings, model, design, form)
+    coefficients = () if arrivals is None else arrivals.coefficients
+    cost: Floats = np.ones((2, 0 if arrivals is None else len(arrivals.newest)))
+    level: Floats = np.ones(len(paths.is_open))
+    if design.develops or form.variance_power == 1:
+        structure = model.development.structure
+        rates = fit_claim_rates(
+            paths, design, structure, counting, form.variance_power, form.own_spreads
+        )
+        model, labels, cost = with_classes(model, paths, counting, design, rates, arrivals)
+        names = (*HAZARDS, "severity")
+        coefficients += tuple(
+            fit.coefficients(name, design.terms[name])
+            for name, fit in zip(names, rates.regressions, strict=True)
+        )
+        assert model.effects is not None
+        of_class = model.effects.class_terms[3] @ rates.regressions[3].estimate
+        level = np.exp(
+            rates.effects(design)[3, design.pattern] - of_class[labels.state[: len(level)]]
+        )
+    if arrivals is not None:
+        model = replace(model, occurrence=replace(model.occurrence, mix=arrivals.mix(cost[0])))
+    if arrivals is not None and arrivals.by_policy:
+        assert book.policies is not None
+        assert book.policy is not None
+        mean, variance = cost * arrivals.unreported()
+        shares = PolicyShares(book.policies.policy_id, mean, variance, book.policy[paths.is_open])
+        model = replace(model, policies=shares)
+
+    def sample(most: int) -> tuple[Paths, Labels, Floats]:
+        claims, events = paths.sampled(most)
+        rows = np.append(np.arange(len(level))[claims], len(level) + events)
+        own = replace(labels, state=labels.state[rows], size=labels.size[rows])
+        return paths.sample(most), own, level[claims]
+
+    if (found := model.refinements).sought:
+        few, labelled, levels = sample(CLAIMS_FOR_CHOICES)
+        alike = replace(few, amount=few.amount / levels[few.claim])
+        found = replace(found, dependence=dependence(alike, labelled, model.development.parameters))
+    few, labelled, levels = sample(CLAIMS_CHECKED)
+    return replace(
+        model,
+        refinements=found,
+        severity=settings.severity,
+        coefficients=coefficients,
+        findings=model.findings + design.findings + findings,
+        checks=check_development(few, labelled, model, counting, levels),
+    )
+
+
+def _arrivals(
+    book: Book, settings: ModelSettings, model: ClaimModel, design: Design, form: Form
+) -> tuple[Arrivals | None, tuple[Finding, ...]]:
+    by_policy = form.by_policy or bool(design.terms["frequency"].names)
+    needed = by_policy or bool(design.terms["delay"].names) or settings.delay_drift is True
+    drifts = settings.delay_drift == "auto" and abs(model.occurrence.data.drift_score) > DRIFT_SCORE
+    if not (needed or drifts):
+        return None, ()
+    options = (
+        drifts or settings.delay_drift is True,
+        by_policy,
+        needed and settings.delay_family == "auto",
+    )
+    try:
+        arrivals = fit_arrivals(book, model.occurrence, design, *options)
+    except CannotAnswer:
+        if needed:
+            raise
+        message = (
+            "A drift of the delay was tried, and is left out because its fit did not converge."
+        )
+        return None, (Finding("warning", "drift_not_converged", message),)
+    return arrivals, arrivals.findings

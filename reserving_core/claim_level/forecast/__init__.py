@@ -1,0 +1,1 @@
+"""Micro forecasting, after Maciak, Okhrin and Pešta. It needs no settlement dates."""

@@ -1,0 +1,57 @@
+"""A delay whose hazard is constant on bands of ticks: for same-day spikes and long tails."""
+
+import numpy as np
+
+from reserving_core.arrays import Floats, Ints
+from reserving_core.claim_level.delay import SMALLEST_PROBABILITY, DelayCurve
+from reserving_core.claim_level.intervals import pool_backward
+from reserving_core.claim_level.statistics import Reporting
+
+_DAYS = np.array([0, 1, 2, 4, 8, 15, 31, 61, 92, 183, 365, 730, 1096, 1826, 3653])
+REPORTS_PER_BAND = 20
+LAST_BAND_WITHIN = 0.5
+"""The last band must start this early in the history, for its decay to show."""
+
+
+def delay_bands(data: Reporting) -> Ints:
+    """The first tick of each. The last has no end."""
+    starts = np.unique(np.rint(_DAYS / 365.25 / data.clock.tick).astype(np.int64))
+    starts = starts[starts <= LAST_BAND_WITHIN * data.complete]
+    return starts[pool_backward(np.add.reduceat(data.delays, starts), REPORTS_PER_BAND)]
+
+
+def piecewise_curve(starts: Ints, log_hazards: Floats, tick: float, size: int) -> DelayCurve:
+    """The hazards are per year."""
+    hazard = np.exp(log_hazards)[np.searchsorted(starts, np.arange(size), "right") - 1] * tick
+    total = hazard.cumsum()
+    return DelayCurve(np.maximum(-np.expm1(-total), SMALLEST_PROBABILITY), np.exp(-total))
+
+
+def first_guess(data: Reporting, starts: Ints) -> Floats:
+    """As if no delay were cut off."""
+    waited = np.add.reduceat(data.delays[::-1].cumsum()[::-1], starts)
+    share = np.minimum(np.add.reduceat(data.delays, starts) / waited, 0.99)
+    return np.log(-np.log1p(-share) / data.clock.tick)
+
+
+def loss_derivatives(data: Reporting, starts: Ints, log_hazards: Floats) -> tuple[Floats, Floats]:
+    """Gradient and Hessian of minus the log-likelihood in `delay_fit`."""
+    hazard, ticks = np.exp(log_hazards) * data.clock.tick, np.arange(len(data.delays))
+    # The cumulative hazard that each band has contributed by the end of each tick.
+    spent = np.clip(ticks[:, None] + 1 - starts, 0, np.diff(starts, append=len(ticks))) * hazard
+    reports = np.add.reduceat(data.delays, starts)
+    odds = hazard / np.expm1(np.minimum(hazard, 100))
+    survived = data.delays @ spent - reports * hazard
+    gradient = survived - reports * odds
+    hessian = np.diag(survived - reports * odds * (1 - hazard - odds))
+
+    spent, month = spent[: data.complete], data.month[: data.complete]
+    exposure, total = data.exposure[: data.complete], spent.sum(axis=1)
+    seen = np.maximum(np.bincount(month, exposure * -np.expm1(-total)), SMALLEST_PROBABILITY)
+    claims = np.bincount(month, data.accidents[: data.complete])
+    pull = (exposure * np.exp(-total) / seen[month])[:, None] * spent
+    firsts = np.flatnonzero(np.diff(month, prepend=-1))
+    by_month, claims_by_month = np.add.reduceat(pull, firsts), claims[month[firsts]]
+    truncation = claims_by_month @ by_month
+    hessian += np.diag(truncation) - pull.T @ (claims[month, None] * spent)
+    return gradient + truncation, hessian - by_month.T @ (claims_by_month[:, None] * by_month)
