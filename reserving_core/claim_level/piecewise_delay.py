@@ -17,7 +17,11 @@ def delay_bands(data: Reporting) -> Ints:
     """The first tick of each. The last has no end."""
     starts = np.unique(np.rint(_DAYS / 365.25 / data.clock.tick).astype(np.int64))
     starts = starts[starts <= LAST_BAND_WITHIN * data.complete]
-    return starts[pool_backward(np.add.reduceat(data.delays, starts), REPORTS_PER_BAND)]
+    reports = np.add.reduceat(data.delays, starts)
+    # Thin bands join earlier ones, but a spike must not be spread over the lull that follows it.
+    if min(reports[0], reports[1:].sum()) >= REPORTS_PER_BAND:
+        return np.append(0, starts[1:][pool_backward(reports[1:], REPORTS_PER_BAND)])
+    return starts[pool_backward(reports, REPORTS_PER_BAND)]
 
 
 def piecewise_curve(starts: Ints, log_hazards: Floats, tick: float, size: int) -> DelayCurve:

@@ -97,6 +97,7 @@ jobs = [
     ingest.job(own.data, {}, day, 12), triangles.job("a", file, own.triangles),
     fit.job("a", file, own.methods), reserve.job("a", file, held, entry, own.methods, None),
     *capital.jobs("a", file, None, own.capital), report.job(own, day, file, []),
+    run_off.job("a", file, own.run_off),
 ]
 print(json.dumps({job.stage: job.key for job in jobs}))
 """
@@ -108,8 +109,8 @@ print(json.dumps({job.stage: job.key for job in jobs}))
         ("tasks/ingest/dates.py", {"ingest"}),
         ("reserving_core/claim_level/micro.py", {"fit"}),
         ("reserving_core/triangles/projection.py", {"reserve"}),
-        ("reserving_core/claim_level/moments.py", {"fit", "reserve", "capital"}),
-        ("reserving_core/capital/cohorts.py", {"capital"}),
+        ("reserving_core/claim_level/moments.py", {"fit", "reserve", "capital", "run_off"}),
+        ("reserving_core/capital/fast.py", {"capital"}),
         ("tasks/report/report.css", {"report"}),
         ("flows/cli.py", set()),
     ],

@@ -141,9 +141,9 @@ def test_a_new_seed_reruns_only_capital_and_report(first, again):
 @pytest.mark.parametrize(
     ("override", "stages"),
     [
-        ("segments.motor.triangles.grain=quarter", ["triangles", "reserve", "solvency"]),
+        ("segments.motor.triangles.grain=quarter", ["triangles", "reserve", "run_off", "solvency"]),
         ("segments.motor.methods.chain_ladder.last_sigma=log_linear", ["reserve"]),
-        ("segments.motor.methods.wahl.delay_family=lognormal", ["fit", "reserve"]),
+        ("segments.motor.methods.wahl.delay_family=lognormal", ["fit", "reserve", "run_off"]),
         ("segments.motor.methods.selected=chain_ladder", ["reserve", "solvency"]),
         ("risk_margin.regime=uk", ["solvency"]),
     ],

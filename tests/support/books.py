@@ -82,3 +82,22 @@ def to_months(simulated):
         return table.assign(**{name: dates[name].dt.to_period("M").dt.start_time for name in dates})
 
     return replace(simulated, claims=coarse(simulated.claims), payments=coarse(simulated.payments))
+
+
+def single_payments(accident, delay, life, amount):
+    """Days before the valuation, of delay and open, for claims that pay as they settle."""
+    days = np.datetime64(END) + np.floor(
+        [1 - accident, 1 - accident + delay, 1 - accident + delay + life]
+    ).astype(int)
+    claims = pd.DataFrame(
+        dict(zip(["accident_date", "report_date", "settlement_date"], days, strict=True))
+    )
+    payments = pd.DataFrame({"payment_date": days[2], "amount": amount})
+    return rc.Portfolio(
+        *(table.rename_axis("claim_id").reset_index() for table in (claims, payments)), None
+    )
+
+
+def warnings(simulated, method="micro", **settings):
+    result = rc.reserve(book_of(simulated), method, **settings)
+    return {one.code for one in result.findings if one.level == "warning"}

@@ -254,3 +254,31 @@ def test_the_targets_on_the_splice_books_are_met(shared, method, most):
     assert (errors.abs() / table["true"]).mean() < most
     assert 0.85 <= (errors.abs() < 1.645 * table["se"]).mean() <= 0.95
     assert (table["se"] / table["true"]).mean() < 0.125
+
+
+def test_a_giant_open_estimate_is_reserved_in_proportion(steady):
+    simulated, estimates = steady
+    before = rc.reserve(book_of(simulated, case_estimates=estimates))
+    claim = int(before.open_claims.nlargest(1, "case_estimate")["claim_id"].item())
+    giant = {"claim_id": [claim], "estimate_date": pd.Timestamp(END), "outstanding": before.reserve}
+    rows = estimates[(estimates["claim_id"] != claim) | (estimates["estimate_date"] < END)]
+    after = rc.reserve(book_of(simulated, case_estimates=pd.concat([rows, pd.DataFrame(giant)])))
+    assert 1.6 < after.reserve / before.reserve < 2.5
+
+
+def test_a_token_fee_on_every_claim_does_not_move_the_reserve(steady):
+    simulated = steady[0]
+    fees = simulated.claims[["claim_id"]].assign(
+        payment_date=simulated.claims["report_date"], amount=1.0
+    )
+    with_fees = replace(simulated, payments=pd.concat([simulated.payments, fees]))
+    assert rc.reserve(book_of(with_fees)).reserve == pytest.approx(
+        rc.reserve(book_of(simulated)).reserve, rel=0.03
+    )
+
+
+def test_a_dear_season_is_not_taken_for_inflation(markov):
+    seasonal = inflated(markov, lambda years: 0.3 * (years % 1 > 0.75))
+    assert rc.reserve(book_of(seasonal)).reserve == pytest.approx(
+        seasonal.outstanding(END), rel=0.05
+    )

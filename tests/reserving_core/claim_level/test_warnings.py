@@ -1,28 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
-import pandas as pd
 import pytest
 
 import reserving_core as rc
-from tests.support.books import END, book_of, portfolio
-
-
-def single_payments(accident, delay, life, amount):
-    """Days before the valuation, of delay and open, for claims that pay as they settle."""
-    days = np.datetime64(END) + np.floor(
-        [1 - accident, 1 - accident + delay, 1 - accident + delay + life]
-    ).astype(int)
-    claims = pd.DataFrame(
-        dict(zip(["accident_date", "report_date", "settlement_date"], days, strict=True))
-    )
-    payments = pd.DataFrame({"payment_date": days[2], "amount": amount})
-    return rc.Portfolio(
-        *(table.rename_axis("claim_id").reset_index() for table in (claims, payments)), None
-    )
-
-
-def warnings(simulated, method="micro", **settings):
-    result = rc.reserve(book_of(simulated), method, **settings)
-    return {one.code for one in result.findings if one.level == "warning"}
+from tests.support.books import END, PLAIN, book_of, portfolio, single_payments, warnings
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -64,4 +46,40 @@ def test_a_storm_just_before_the_valuation_is_noticed():
     accident = np.append(rng.uniform(0, 1500, 50_000), rng.uniform(3, 4, 600))
     assert "uneven_recent_accidents" in warnings(
         single_payments(accident, rng.exponential(15, 50_600), 30, 100)
+    )
+
+
+def test_wahl_is_told_when_late_payments_are_larger_or_depend_on_earlier_ones():
+    simulated = portfolio(claims_per_year=2000, payment_cv=0.3)
+    assert "severity_misfit" in warnings(simulated, "wahl")
+    frailty = np.random.default_rng(1).gamma(1, 1, len(simulated.claims) + 1)
+    payments = simulated.payments.assign(amount=lambda t: 100 * frailty[t["claim_id"]])
+    assert "dependent_payments" in warnings(replace(simulated, payments=payments), "wahl")
+
+
+def test_fitted_counts_match_the_observed_ones_on_a_book_from_the_model():
+    table = rc.reserve(book_of(portfolio(claims_per_year=2000))).diagnostics
+    assert {"delay", "payment", "severity", "severity_by_year"} <= set(table["check"])
+    counts = table[~table["check"].str.startswith("severity")]
+    assert ((counts["observed"] - counts["expected"]).abs() < 4 * counts["expected"] ** 0.5).all()
+
+
+def test_closures_that_stop_being_recorded_are_noticed():
+    simulated = portfolio(claims_per_year=2000)
+    claims = simulated.claims.assign(
+        settlement_date=lambda t: t["settlement_date"].where(t["settlement_date"] < "2025-10-15")
+    )
+    assert "recent_development" in warnings(replace(simulated, claims=claims))
+
+
+def test_a_lasting_change_in_payments_is_noticed_and_the_remedy_works():
+    simulated = portfolio(claims_per_year=4000, payment_cv=0.3)
+    paid = simulated.payments
+    kept = (paid["payment_date"] < "2024-01-01") | (
+        np.random.default_rng(1).random(len(paid)) < 0.5
+    )
+    changed = replace(simulated, payments=paid[kept])
+    assert "recent_development" in warnings(changed, **PLAIN)
+    assert rc.reserve(book_of(changed), experience_years=2, **PLAIN).reserve == pytest.approx(
+        changed.outstanding(END), rel=0.07
     )

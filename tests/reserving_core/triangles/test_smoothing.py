@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import reserving_core as rc
-from reserving_core.triangles.smoothing import Events, Smoother, developed
+from benchmarks.papers import hiabu
+from reserving_core.triangles.smoothing import Smoother
 from tests.support.books import END, book_of, portfolio
 from tests.support.triangles import assert_calibrated, estimates, given, observed, still_to_pay
 
@@ -41,17 +42,7 @@ def test_the_hazard_is_a_kernel_weighted_regression(linear, bandwidth):
 
 
 def test_coarse_periods_overstate_a_growing_book_as_hiabu_found():
-    rng = np.random.default_rng(1)
-    accident = np.sqrt(rng.random(2_000_000))
-    report = accident + rng.beta(2, 5, len(accident))
-    seen, ago = report < 1, lambda times: ((1 - times) * 100).astype(int)
-    events = Events(ago(accident[seen]), ago(report[seen]), np.ones(seen.sum()), None, 100, 100)
-    for size, expected in ((20, 0.10), (10, 0.03)):
-        margins = events.margins(size)
-        shares = developed(Smoother(margins.exposure, 0, False).hazard(margins.occurrences))
-        assert margins.latest @ (1 / shares - 1) / (~seen).sum() - 1 == pytest.approx(
-            expected, abs=0.01
-        )
+    np.testing.assert_allclose(hiabu.overstatement(2_000_000, [20, 10], 1), [0.1, 0.03], atol=0.01)
 
 
 def test_validation_prefers_a_fine_grain_for_a_large_book_whose_growth_is_uneven():

@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import reserving_core as rc
+from benchmarks.papers import maciak
+from tests.support.books import END, book_of, portfolio
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return maciak.simulate(seed=100)
+
+
+@pytest.fixture(scope="module")
+def result(tables):
+    windows = [
+        ["2026-01-01", "2026-03-31"],
+        ["2026-04-01", "2026-12-31"],
+        ["2026-01-01", "2026-12-31"],
+        [END, "2026-01-31"],
+    ]
+    return rc.reserve(rc.book_as_at(*tables, END), windows=windows, draws=4000)
+
+
+def test_it_is_the_default_without_settlement_dates_and_says_why(result):
+    [finding] = [one for one in result.findings if one.code == "default_method"]
+    assert "settlement" in finding.message
+    assert "micro_forecast" in finding.message
+
+
+def test_the_reserve_holds_past_accidents_only(tables, result):
+    true = rc.Portfolio(*tables, None).outstanding(END)
+    assert abs(result.reserve - true) < 2.5 * result.prediction_se < 0.15 * true
+    year = result.forecast.iloc[10:].set_index("part")["mean"]
+    assert year["reserve"] == pytest.approx(
+        result.cash_flows.groupby("period_end")["amount"].sum().iloc[0], rel=1e-3
+    )
+    assert year["future_accidents"] > 0.3 * year["reserve"]
+
+
+def test_windows_add_up_and_their_quantiles_match_the_closed_form(result):
+    table = result.forecast
+    first, rest, whole = table["mean"].to_numpy().reshape(3, 5)
+    np.testing.assert_allclose(first + rest, whole, rtol=1e-6)
+    assert ((table["p50"] - table["mean"]).abs() < 0.15 * table["prediction_se"]).all()
+    np.testing.assert_allclose(
+        table["p95"] - table["p05"], 3.29 * table["prediction_se"], rtol=0.06
+    )
+    assert "window_left_out" in {one.code for one in result.findings}
+
+
+def test_accidents_are_predicted_back_with_the_unreported_ones(tables, result):
+    counts = result.accident_counts.set_index("month").iloc[-6:]
+    true = tables[0].groupby(tables[0]["accident_date"].dt.to_period("M").dt.start_time).size()
+    true = true[counts.index.as_unit("s")].to_numpy()
+    np.testing.assert_allclose(counts["reported"] + counts["unreported"], true, rtol=0.12)
+    assert counts["reported"].iloc[-1] < 0.4 * true[-1]
+
+
+@pytest.mark.parametrize("family", ["lognormal", "weibull", "gamma"])
+def test_bic_finds_the_family_of_the_amounts(tables, family):
+    rng, count = np.random.default_rng(1), len(tables[1])
+    amounts = {
+        "lognormal": rng.lognormal(0, 1, count),
+        "weibull": rng.weibull(0.6, count),
+        "gamma": rng.gamma(3, 1, count),
+    }
+    book = rc.book_as_at(tables[0], tables[1].assign(amount=100 * amounts[family]), END)
+    names = rc.reserve(book, draws=2).parameters.query("component == 'amounts'")["parameter"]
+    assert names.str.startswith(family).all()
+    assert len(names) == 2
+
+
+def test_payments_that_never_die_out_are_stopped_with_a_warning():
+    claims = portfolio(claims_per_year=200).claims.assign(settlement_date=None)
+    rng = np.random.default_rng(1)
+    claim = claims.loc[claims.index.repeat(rng.poisson(6, len(claims)))]
+    dates = claim["report_date"] + pd.to_timedelta(rng.integers(0, 2400, len(claim)), "D")
+    payments = claim[["claim_id"]].assign(payment_date=dates, amount=rng.gamma(2, 50, len(claim)))
+    result = rc.reserve(rc.book_as_at(claims, payments, END), draws=2)
+    assert {"payments_never_end", "development_unseen"} & {one.code for one in result.findings}
+    assert np.isfinite(result.reserve)
+
+
+def test_too_few_claims_and_bad_windows_are_explained(tables):
+    with pytest.raises(rc.CannotAnswer, match="needs 30 claims"):
+        rc.reserve(book_of(portfolio(claims_per_year=3)), "micro_forecast")
+    with pytest.raises(rc.InputError, match="windows"):
+        rc.reserve(rc.book_as_at(*tables, END), windows=[["2026-06-30", "2026-01-01"]])
