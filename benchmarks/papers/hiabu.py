@@ -24,6 +24,6 @@ def overstatement(claims: int, sizes: list[int], seed: int) -> Floats:
     )
     for margins in map(events.margins, sizes):
         shares = developed(Smoother(margins.exposure, 0, False).hazard(margins.occurrences))
-        assert margins.latest is not None
+        assert shares is not None
         reserves.append(margins.latest[shares > 0] @ (1 / shares[shares > 0] - 1))
     return np.array(reserves) / (~seen).sum() - 1

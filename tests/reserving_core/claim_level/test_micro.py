@@ -259,11 +259,12 @@ def test_the_targets_on_the_splice_books_are_met(shared, method, most):
 def test_a_giant_open_estimate_is_reserved_in_proportion(steady):
     simulated, estimates = steady
     before = rc.reserve(book_of(simulated, case_estimates=estimates))
-    claim = int(before.open_claims.nlargest(1, "case_estimate")["claim_id"].item())
+    largest = before.open_claims.nlargest(1, "case_estimate").iloc[0]
+    claim, share = int(largest["claim_id"]), largest["reserve"] / largest["case_estimate"]
     giant = {"claim_id": [claim], "estimate_date": pd.Timestamp(END), "outstanding": before.reserve}
     rows = estimates[(estimates["claim_id"] != claim) | (estimates["estimate_date"] < END)]
     after = rc.reserve(book_of(simulated, case_estimates=pd.concat([rows, pd.DataFrame(giant)])))
-    assert 1.6 < after.reserve / before.reserve < 2.5
+    assert after.reserve / before.reserve - 1 == pytest.approx(share, rel=0.05)
 
 
 def test_a_token_fee_on_every_claim_does_not_move_the_reserve(steady):
