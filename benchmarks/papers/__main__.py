@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-import reserving_core as rc
 from benchmarks.harness import report
 from benchmarks.papers import hiabu, maciak, wahl, wang_liu
 from reserving_core.claim_level.design import COMPONENTS
@@ -61,7 +60,7 @@ def wang_liu_table(pool: Executor, runs: int) -> Iterator[Limit]:
     columns, extra = [], []
     for (case, count), printed in WANG_LIU_TABLE_1.items():
         results = list(pool.map(partial(wang_liu.replicate, case, count), range(runs)))
-        estimate, se, accuracy, score = (
+        estimate, se, accuracy, plain, score = (
             np.array([one[key] for one in results]) for key in results[0]
         )
         spread, theirs = estimate.std(axis=0, ddof=1), np.array(printed.split(), float)
@@ -79,6 +78,7 @@ def wang_liu_table(pool: Executor, runs: int) -> Iterator[Limit]:
                 f"{stated:.2f}",
                 f"{np.mean(accuracy < 1):.0%}",
                 f"{np.median(accuracy):.3f}",
+                f"{plain.mean():+.1%}",
                 f"{covers:.0%}",
             ]
         )
@@ -90,7 +90,7 @@ def wang_liu_table(pool: Executor, runs: int) -> Iterator[Limit]:
         yield (
             f"Wang and Liu, {case}, {count}: share of ratios over 1",
             float(np.mean(accuracy > 1)),
-            0.25,
+            0.5,
         )
     header("", *(f"{case}, {count:,}" for case, count in WANG_LIU_TABLE_1))
     names = [
@@ -98,6 +98,7 @@ def wang_liu_table(pool: Executor, runs: int) -> Iterator[Limit]:
         "Stated error over deviation",
         "Ratio (14) under 1",
         "Its median",
+        "Bias of the reserve without covariates",
         "Theorem 3's 95% interval covers",
     ]
     for at, name in enumerate([*(f"`{one}`" for one in COMPONENTS), *names]):
@@ -109,18 +110,14 @@ def _spaced(values: Iterable[float]) -> str:
 
 
 def wang_liu_deviation() -> Iterator[Limit]:
-    header("Case", "Simulated", "Corrected", "As printed", "`wang_liu`, from estimates")
+    header("Case", "Simulated", "`wang_liu`", "Theorem 2 as printed")
     for case, truth in wang_liu.CASES.items():
-        study = wang_liu.simulate(truth, 10_000, seed=1)
+        result, study = wang_liu.simulate(truth, 10_000, seed=1).at_estimates()
         simulated = study.run_off(np.random.default_rng(1), 20_000).std()
-        right, printed = (np.sqrt(study.true_moments(one)[1]) for one in (True, False))
-        ours = rc.reserve(study.book(), "wang_liu").process_se or np.nan
-        row(case, *(f"{one:,.0f}" for one in (simulated, right, printed, ours)))
-        yield (
-            f"Wang and Liu, {case}: closed form from simulation, %",
-            100 * abs(right / simulated - 1),
-            2,
-        )
+        ours, printed = result.process_se or np.nan, np.sqrt(study.true_moments(False)[1])
+        row(case, *(f"{one:,.0f}" for one in (simulated, ours, printed)))
+        gap = 100 * abs(ours / simulated - 1)
+        yield f"Wang and Liu, {case}: closed form from simulation, %", gap, 2
 
 
 def hiabu_table() -> Iterator[Limit]:

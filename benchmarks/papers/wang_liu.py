@@ -1,6 +1,7 @@
 """Section 4 of Wang and Liu (2022). Every claim is simulated, reported or not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -40,11 +41,33 @@ class Study:
     policies: pd.DataFrame
     claims: pd.DataFrame
     payments: pd.DataFrame
-    rates: Floats
-    """Component by policy: frequency, mean delay, the three hazards and the mean payment."""
-    unreported: Floats
+    x: Floats
+    term: tuple[Floats, Floats]
+    """The start and end of each policy's cover, in years."""
+    coefficients: Floats
     still_open: Ints
-    """By policy: the expected unreported claims, and the open ones."""
+    """Claims, by policy."""
+
+    @cached_property
+    def rates(self) -> Floats:
+        return _rates(self.coefficients, self.x)
+
+    @cached_property
+    def unreported(self) -> Floats:
+        """Expected claims, by policy."""
+        (frequency, delay), (start, end) = self.rates[:2], self.term
+        return frequency * delay * (np.exp((end - YEARS) / delay) - np.exp((start - YEARS) / delay))
+
+    def fit(self) -> tuple[rc.ReserveResult, pd.DataFrame]:
+        """The paper's model, and its coefficients in the order of the components."""
+        result = rc.reserve(self.book(), "wang_liu", delay_family="exponential", seasonality=False)
+        assert result.coefficients is not None
+        return result, result.coefficients.set_index("component").loc[list(COMPONENTS)]
+
+    def at_estimates(self) -> tuple[rc.ReserveResult, "Study"]:
+        result, table = self.fit()
+        estimates = table["estimate"].to_numpy().reshape(self.coefficients.shape)
+        return result, replace(self, coefficients=estimates)
 
     def book(self) -> rc.Book:
         names = [name for name in self.policies if name.startswith("x")]
@@ -63,7 +86,7 @@ class Study:
         return float(claims @ mean), float(claims @ variance + self.unreported @ mean**2)
 
     def run_off(self, rng: np.random.Generator, draws: int) -> Floats:
-        """Totals still to pay, given the open claims, with the true parameters."""
+        """Totals still to pay, given the open claims."""
         totals = []
         for _ in range(draws):
             policy = np.arange(len(self.unreported)).repeat(
@@ -80,10 +103,15 @@ class Study:
         return np.array(totals, float)
 
 
+def _rates(coefficients: Floats, x: Floats) -> Floats:
+    """Component by policy: frequency, mean delay, the three hazards and the mean payment."""
+    return np.exp(coefficients[:, :1] + coefficients[:, 1:] @ x.T)
+
+
 def simulate(truth: Floats, count: int, seed: int) -> Study:
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((count, truth.shape[1] - 1))
-    rates = np.exp(truth[:, :1] + truth[:, 1:] @ x.T)
+    rates = _rates(truth, x)
     first = rng.integers(0, 1826, count)
     start, end = first / 365.25, np.minimum(first + 365, 1826) / 365.25
     policy = np.arange(count).repeat(rng.poisson(rates[0] * (end - start)))
@@ -118,20 +146,18 @@ def simulate(truth: Floats, count: int, seed: int) -> Study:
         pd.DataFrame(policies | {f"x{at + 1}": column for at, column in enumerate(x.T)}),
         pd.DataFrame(claims),
         pd.DataFrame(payments),
-        rates,
-        rates[0]
-        * rates[1]
-        * (np.exp((end - YEARS) / rates[1]) - np.exp((start - YEARS) / rates[1])),
+        x,
+        (start, end),
+        truth,
         np.bincount(policy[(report < YEARS) & (report + life >= YEARS)], minlength=count),
     )
 
 
 def replicate(case: str, count: int, seed: int) -> dict[str, Floats]:
-    """One run: the estimates, their errors, the ratio (14), and the score of Theorem 3."""
+    """One run: the estimates, their errors, the ratio (14), the error without covariates, and
+    the score of Theorem 3."""
     study = simulate(CASES[case], count, seed)
-    result = rc.reserve(study.book(), "wang_liu", delay_family="exponential", seasonality=False)
-    assert result.coefficients is not None
-    table = result.coefficients.set_index("component").loc[list(COMPONENTS)]
+    result, table = study.fit()
     plain = result.parameters.query("parameter == 'reserve_without_covariates'")["estimate"].item()
     mean, variance = study.true_moments()
     return {
@@ -140,5 +166,6 @@ def replicate(case: str, count: int, seed: int) -> dict[str, Floats]:
         "accuracy": np.array(
             (variance + (mean - result.reserve) ** 2) / (variance + (mean - plain) ** 2)
         ),
+        "plain": np.array(plain / mean - 1),
         "score": np.array((result.reserve - mean) / (result.estimation_se or np.nan)),
     }

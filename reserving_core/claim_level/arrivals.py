@@ -49,6 +49,7 @@ class Arrivals:
     coefficients: tuple[Coefficients, ...]
     findings: tuple[Finding, ...]
     policy: Ints | None = None
+    waited: Ints | None = None
 
     @property
     def by_policy(self) -> bool:
@@ -60,6 +61,13 @@ class Arrivals:
         assert self.policy is not None
         claims = np.flatnonzero(self.policy >= 0)
         return claims, self.policy[claims]
+
+    @property
+    def resemblance(self) -> Floats:
+        """Unreported claims for each reported one with the same delay, in a steady book."""
+        assert self.waited is not None
+        history = len(self.exposure)
+        return (self.waited + 1e-3) / np.maximum(history - self.waited, history / 4)
 
     def _units(self, at: Floats) -> tuple[Floats, Floats, Floats]:
         """Each unit's shift of the delay, its accident rate, and its unreported claims."""
@@ -175,10 +183,12 @@ def _by_policy(
     if drift:
         terms, (matrix,) = _with_drift(terms, matrix, data.clock.tick, (newest + oldest - 1) / 2)
     used = np.flatnonzero(covered & (accident < data.complete))
-    waited = (accident - data.clock.ago(book.report_date))[used]
+    waited = accident - data.clock.ago(book.report_date)
     seen = np.minimum(newest, data.complete), np.minimum(oldest, data.complete)
     frequency = design.terms["frequency"]
-    likelihood = Joint(data, delay, matrix, waited, book.policy[used], frequency.policies, *seen)
+    likelihood = Joint(
+        data, delay, matrix, waited[used], book.policy[used], frequency.policies, *seen
+    )
     estimate, covariance, bic = maximise(likelihood)
     own = slice(-len(frequency.names) - 1, None)
     gain = _wald(estimate[own][1:], covariance[own, own][1:, 1:])
@@ -187,7 +197,8 @@ def _by_policy(
         _delay_coefficients(likelihood, terms, estimate, covariance),
     )
     ranges = newest, oldest, np.full(size, data.clock.tick)
-    uplift = float((accident < data.complete).sum() / len(used))
+    # Unreported claims are recent, so cover that is lacking in the early years does not count.
+    uplift = 1 / float(covered[accident <= np.quantile(accident, 0.25)].mean())
     return bic, Arrivals(
         occurrence,
         likelihood,
@@ -199,6 +210,7 @@ def _by_policy(
         coefficients,
         findings,
         book.policy,
+        waited,
     )
 
 

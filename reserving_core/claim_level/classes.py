@@ -117,10 +117,11 @@ def _policy_costs(
     of_claims: Floats, rates: ClaimRates, effects: Floats, arrivals: Arrivals
 ) -> Floats:
     """A covariate that only claims have is unknown for the unreported ones. The costs at its mean
-    are scaled so that they are right, in total, for the reported claims."""
+    are scaled so that they are right for the reported claims that resemble the unreported ones."""
     cost = np.array(rates.moments(effects, 1.0, 0.0))
     claim, policy = arrivals.covered
-    return cost * ratio(of_claims[:, claim].sum(axis=1), cost[:, policy].sum(axis=1))[:, None]
+    weight = arrivals.resemblance[claim]
+    return cost * ratio(of_claims[:, claim] @ weight, cost[:, policy] @ weight)[:, None]
 
 
 def _split(points: Floats, weight: Floats) -> Ints:

@@ -10,12 +10,12 @@ from scipy import sparse
 
 from reserving_core.arrays import Floats, Ints
 from reserving_core.book import Book
+from reserving_core.claim_level.late_values import CLAIMS_PER_LEVEL, check_values
 from reserving_core.covariates import Covariate
 from reserving_core.errors import Finding, InputError
 
 HAZARDS = ("payment", "settlement_with_payment", "settlement_without_payment")
 COMPONENTS = ("frequency", "delay", *HAZARDS, "severity")
-CLAIMS_PER_LEVEL = 20
 MOST_TERMS = 300
 RIDGE = 1 / 9
 """A prior deviation of 3 on each coefficient keeps that of a level with no events finite."""
@@ -95,7 +95,9 @@ def build_design(book: Book, chosen: dict[str, list[str]], *extra: Covariate) ->
     rows = np.empty(len(counts), np.int64)
     rows[pattern] = np.arange(len(pattern))
 
-    findings: list[Finding] = []
+    findings = [
+        found for one in book.covariates if one.name in wanted for found in check_values(book, one)
+    ]
     of_policies = {one.name: one for one in book.policies.covariates} if book.policies else {}
     policies = None if book.policies is None else len(book.policies.start)
     coded = {}

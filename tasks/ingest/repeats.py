@@ -72,6 +72,7 @@ def _share_a_slot(hashes: np.ndarray) -> Ints:
 def reject_repeated_keys(table: Table) -> None:
     if (key := _KEYS.get(table.name)) is None:
         return
+    key = key + ["segment"] * ("segment" in table)
     frame, repeated = table.frame()[table.valid], np.zeros(len(table), bool)
     versions = frame.drop_duplicates()
     repeated[table.valid] = True

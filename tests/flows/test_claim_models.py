@@ -74,3 +74,8 @@ def test_a_covariate_that_is_not_a_number_or_not_there_is_located(tmp_path, tabl
             setting, valuation_date=END, **tables | {"policies": policies}
         )
         assert words in project.refusal()
+
+
+def test_one_policy_may_cover_two_segments(tmp_path):
+    policies = "policy_id,start_date,end_date,segment\nP,2019-01-01,,motor\nP,2019-01-01,,home\n"
+    assert Project(tmp_path).setup(policies=policies).check().code == 0

@@ -20,6 +20,7 @@ from reserving_core.errors import CannotAnswer, Finding
 FEWEST = 30
 """Claims, and payments, that the method needs."""
 OLDEST_AGE = 100
+RECENT = {"year": 1, "quarter": 0.25, "month": 1 / 12}
 _AMOUNT_BANDS = 30
 Fit = TypeVar("Fit", Density, Intensity)
 
@@ -29,8 +30,8 @@ class Fitted:
     model: ForecastModel
     checks: tuple[tuple[str, Floats, Floats, Floats], ...]
     """Name, the start of each band, observed and fitted."""
-    latest_year: Floats
-    """Observed and fitted reports."""
+    latest: Floats
+    """Observed and fitted reports, by each of the recent spans."""
     findings: tuple[Finding, ...]
 
     def diagnostics(self) -> pd.DataFrame:
@@ -154,9 +155,8 @@ def fit_forecast(book: Book, severity_by_age: bool) -> Fitted:
             "severity", edges, sum_by(band, amount, len(by_band)), by_date @ paid * by_band, pools
         ),
     )
-    latest = np.array([counts, exposure * reports.at(bins.time[whole])])[
-        :, bins.time[whole] > -1
-    ].sum(axis=1)
+    recent = bins.time[whole, None] > -np.array(list(RECENT.values()))
+    latest = np.array([counts, exposure * reports.at(bins.time[whole])]) @ recent
     return Fitted(
         replace(model, dependence=_dependence(model, book, reported)),
         checks,

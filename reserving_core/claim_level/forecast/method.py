@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from reserving_core.arrays import Floats, ratio
+from reserving_core.arrays import ratio
 from reserving_core.book import Book
 from reserving_core.claim_level.forecast.densities import Density
 from reserving_core.claim_level.forecast.fit import Fitted, fit_forecast
@@ -20,7 +20,8 @@ from reserving_core.claim_level.forecast.outlook import (
     WindowSimulation,
 )
 from reserving_core.claim_level.forecast.projection import Projection
-from reserving_core.errors import CannotAnswer, Finding, InputError
+from reserving_core.claim_level.forecast.warnings import recent, review
+from reserving_core.errors import CannotAnswer, InputError
 from reserving_core.evidence import Evidence
 from reserving_core.outlook import Schedule
 from reserving_core.periods import Periods, shift_months
@@ -45,7 +46,6 @@ LEVELS = {
     "p95": 0.95,
     "p995": 0.995,
 }
-MATERIAL_SHARE = 0.1
 YEARS_OF_CASH_FLOWS = 80
 
 
@@ -101,6 +101,7 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
         whole, Schedule(np.arange(1, len(amounts) + 1) / 12, amounts), periods
     )
     owed, left = projection.totals(np.array([0, FOREVER]))[:, 0], outlook.variances_left()
+    accidents = _accident_counts(book, fitted.model)
     return assemble(
         periods,
         evidence.triangles.latest(evidence.triangles.paid),
@@ -112,8 +113,12 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
         _outlook=outlook,
         diagnostics=fitted.diagnostics(),
         forecast=pd.DataFrame(_windows(whole, settings, evidence.segment)),
-        accident_counts=_accident_counts(book, fitted.model),
-        findings=(*fitted.findings, *_review(fitted, whole, settings)),
+        accident_counts=accidents,
+        findings=(
+            *fitted.findings,
+            *review(fitted, whole, settings.windows or ()),
+            *recent(fitted, accidents),
+        ),
     )
 
 
@@ -211,52 +216,3 @@ def _blocks(model: ForecastModel) -> list[Block]:
         *blocks,
         {"component": "trend", "parameter": "dependence", "estimate": [model.dependence]},
     ]
-
-
-def _review(fitted: Fitted, whole: Projection, settings: Settings) -> Iterator[Finding]:
-    model, today = fitted.model, fitted.model.clock.valuation_date
-    if not model.payments.dies_out:
-        message = (
-            f"The fitted payments ({model.payments.shape} in age) have no finite total, so they "
-            "are "
-            f"stopped {model.last_age:.1f} years after the report: the oldest age in the data. "
-            "Forecasts of near windows hold, but the reserve may be far out."
-        )
-        yield Finding("warning", "payments_never_end", message)
-    ages = model.clock.age(np.arange(whole.reported.shape[1]))
-    weight, ever = whole.reported[0] * model.by_date(-ages, 1), model.up_to(np.array(FOREVER), 1)
-    unseen = float(
-        ratio(
-            weight.sum() * (ever - model.up_to(ages[-1], 1)), weight @ (ever - model.up_to(ages, 1))
-        )
-    )
-    if unseen > MATERIAL_SHARE:
-        message = (
-            f"{unseen:.0%} of RBNS falls due at ages that no claim has reached. It rests on the "
-            "fitted decay."
-        )
-        yield Finding("warning", "development_unseen", message)
-    for name, _, observed, expected in fitted.checks[:2]:
-        if (share := _misplaced(observed, expected)) > MATERIAL_SHARE:
-            message = (
-                f"The fit puts {share:.0%} of the {name}s in the wrong band of time. The reserve "
-                "may be off by more than its stated error."
-            )
-            yield Finding("warning", f"{name}_misfit", message)
-    observed, expected = fitted.latest_year
-    if abs(observed - expected) > max(MATERIAL_SHARE * expected, 3 * np.sqrt(expected)):
-        message = (
-            f"The last year had {observed:,.0f} reports, and the fitted trend gives "
-            f"{expected:,.0f}. IBNR may be wrong in that proportion."
-        )
-        yield Finding("warning", "uneven_recent_accidents", message)
-    for first, last in (one for one in settings.windows or () if one[0] <= today):
-        message = f"The window from {first} to {last} is left out: it must start after {today}."
-        yield Finding("warning", "window_left_out", message)
-
-
-def _misplaced(observed: Floats, expected: Floats) -> float:
-    """Beyond what chance explains."""
-    return float(
-        (np.abs(observed - expected) - 0.8 * np.sqrt(expected)).sum() / (2 * observed.sum())
-    )

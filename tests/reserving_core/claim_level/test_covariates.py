@@ -194,3 +194,33 @@ def test_wahl_prices_open_claims_by_category_and_mixes_ibnr_over_them():
     assert result.process_se == pytest.approx(
         np.sqrt(np.mean(sizes**2)) * plain.process_se, rel=0.05
     )
+
+
+def test_a_column_that_is_filled_in_late_is_refused_or_warned_of(two_kinds):
+    claims = two_kinds.claims
+    backlog, still_open = claims["report_date"] > "2025-12-20", claims["settlement_date"] > END
+    for blank in (backlog, still_open & (claims.index % 2 == 0)):
+        with pytest.raises(rc.CannotAnswer, match=r"kind is missing on .* filled in late"):
+            with_severity(two_kinds, kind=claims["kind"].mask(blank))
+    _, findings = with_severity(two_kinds, kind=claims["kind"].mask(backlog, "tbc"))
+    assert "kind is tbc" in findings["covariate_level_young"]
+    with pytest.raises(rc.CannotAnswer, match="missing on every claim"):
+        with_severity(two_kinds, kind=np.nan)
+
+
+def test_ibnr_by_policy_leans_toward_the_kinds_of_claim_that_are_reported_slowly(two_kinds):
+    claims = two_kinds.claims.assign(policy_id=two_kinds.claims.index % 500)
+    policies = pd.DataFrame({"policy_id": range(500), "start_date": "2020-01-01", "end_date": END})
+    with_policies, without = (
+        rc.reserve(
+            book_of(replace(two_kinds, claims=claims), covariates=["kind"], **more), "wang_liu"
+        )
+        for more in ({"policies": policies}, {})
+    )
+    assert with_policies.ibnr == pytest.approx(without.ibnr, rel=0.08)
+
+
+def test_cover_that_is_lacking_only_in_the_first_year_does_not_raise_ibnr(study, fitted):
+    later = study.policies[study.policies["start_date"] >= "2021-09-01"]
+    result = rc.reserve(replace(study, policies=later).book(), "wang_liu")
+    assert result.ibnr == pytest.approx(fitted.ibnr, rel=0.08)

@@ -88,3 +88,10 @@ def test_too_few_claims_and_bad_windows_are_explained(tables):
         rc.reserve(book_of(portfolio(claims_per_year=3)), "micro_forecast")
     with pytest.raises(rc.InputError, match="windows"):
         rc.reserve(rc.book_as_at(*tables, END), windows=[["2026-06-30", "2026-01-01"]])
+
+
+def test_a_book_that_has_just_gone_into_run_off_is_warned(tables, result):
+    claims = tables[0][tables[0]["accident_date"] < "2025-11-15"]
+    book = rc.book_as_at(claims, tables[1][tables[1]["claim_id"].isin(claims["claim_id"])], END)
+    codes = [{one.code for one in own.findings} for own in (rc.reserve(book, draws=2), result)]
+    assert "uneven_recent_accidents" in codes[0] - codes[1]
