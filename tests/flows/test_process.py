@@ -110,7 +110,7 @@ print(json.dumps({job.stage: job.key for job in jobs}))
         ("reserving_core/claim_level/micro.py", {"fit"}),
         ("reserving_core/triangles/projection.py", {"reserve"}),
         ("reserving_core/claim_level/moments.py", {"fit", "reserve", "capital", "run_off"}),
-        ("reserving_core/capital/fast.py", {"capital"}),
+        ("reserving_core/capital/reference.py", {"capital"}),
         ("tasks/report/report.css", {"report"}),
         ("flows/cli.py", set()),
     ],

@@ -105,8 +105,9 @@ def test_the_flow_gives_the_notebooks_figures(first):
 
 def test_the_report_stands_alone_and_keeps_users_text_as_text(first):
     page = (first.folder / "report.html").read_text(encoding="utf-8")
-    for title in ("Hazards by", "Reporting delay", "Expected cash flows", "One-year result"):
-        assert len(re.findall(f"<figcaption>{title}[^<]*</figcaption><svg", page)) == 2
+    charts = {"Hazards by": 4, "Reporting delay": 4, "Expected cash flows": 2, "One-year result": 2}
+    for title, count in charts.items():
+        assert len(re.findall(f"<figcaption>{title}[^<]*</figcaption><svg", page)) == count
     assert not re.search(r"https?:|<script|src=|url\((?!#)", page)
     assert ODD not in page
     assert "&lt;b&gt;=1+1" in page
