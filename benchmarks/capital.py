@@ -25,6 +25,8 @@ from reserving_core.discounting import Curve
 from tasks.packing import pack, unpack
 
 CLAIMS, SCENARIOS, INNER_PATHS = 1_000_000, 100_000, 1000
+PATHS_TIMED = 20
+"""Of each nested scenario. Every path is the same work, so the time is scaled up."""
 BOOKS = ("One state", "States from case estimates")
 
 
@@ -99,7 +101,8 @@ def main() -> int:
             isolated(fit, kind, CLAIMS // 10, small)
             works = partial(ours, large), partial(ours, small), partial(one_by_one, large, 0, 20)
             whole, tenth, year = measure(*works, repeats=2)
-            nested, each = isolated(one_by_one, large, INNER_PATHS, 1), whole.seconds / SCENARIOS
+            paths, each = isolated(one_by_one, large, PATHS_TIMED, 3), whole.seconds / SCENARIOS
+            nested = year.detail + (paths - year.detail) * INNER_PATHS / PATHS_TIMED
             if "--profile" in sys.argv:
                 profile(large)
         print(

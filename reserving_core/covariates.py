@@ -58,8 +58,8 @@ class Policies:
         """The row of the policy term that holds each accident, or −1. Call `until` first."""
         if not len(self.start):
             return np.full(len(policy_id), -1)
-        number, ids = pd.factorize(self.policy_id)
-        own = ids.get_indexer(policy_id)
+        first = np.append(True, self.policy_id[1:] != self.policy_id[:-1])
+        number, own = first.cumsum() - 1, self.policy_id[first].get_indexer(policy_id)
         keys = (number << 20) + self.start.view(np.int64)
         row = np.searchsorted(keys, (own << 20) + accident_date.view(np.int64), "right") - 1
         return np.where(

@@ -1,9 +1,10 @@
 """Keep the core's frozen dataclasses in Parquet between stages, exactly and with no pickle.
 
-Each array becomes a column, and the metadata describes the rest. The
-layout is private to the cache, whose keys change with the code.
+Each long array becomes a column, and the metadata holds the rest. The layout is
+private to the cache, whose keys change with the code.
 """
 
+import base64
 import dataclasses
 import importlib
 import json
@@ -18,6 +19,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 _SMALL_FILE = 2**20
+_SHORT_ARRAY = 2**15
+"""Bytes. As a column, each would be padded to the length of the longest."""
 
 
 def read_table(path: Path) -> pa.Table:
@@ -49,6 +52,13 @@ def unpack(path: Path) -> Any:
 
 
 def _describe(value: Any, name: str, arrays: dict[str, pa.Array]) -> object:
+    if (
+        isinstance(value, np.ndarray)
+        and value.nbytes <= _SHORT_ARRAY
+        and value.dtype.kind in "biufM"
+    ):
+        text = base64.b64encode(value.tobytes()).decode()
+        return {"bytes": text, "dtype": str(value.dtype), "shape": value.shape}
     if isinstance(value, np.ndarray):
         flat = value.ravel()
         arrays[name] = pa.array(flat.view(np.int64) if flat.dtype.kind == "M" else flat)
@@ -71,6 +81,8 @@ def _describe(value: Any, name: str, arrays: dict[str, pa.Array]) -> object:
 
 def _rebuild(layout: Any, table: pa.Table) -> Any:
     match layout:
+        case {"bytes": text, "dtype": dtype, "shape": shape}:
+            return np.frombuffer(base64.b64decode(text), dtype).reshape(shape)
         case {"array": name, "dtype": dtype, "shape": shape}:
             return table[name][: math.prod(shape)].to_numpy().view(dtype).reshape(shape)
         case {"text": name, "size": size}:

@@ -8,7 +8,7 @@ from reserving_core.claim_level.experience import three_events, time_up_to
 from reserving_core.claim_level.model import Checks, ClaimModel
 from reserving_core.claim_level.moments import interval_of
 from reserving_core.claim_level.paths import Paths, operational_age
-from reserving_core.claim_level.states import Labels, preceding
+from reserving_core.claim_level.states import Labels
 
 CLAIMS_CHECKED = 20_000
 MEASURES = (*HAZARDS, "severity")
@@ -19,7 +19,7 @@ def check_development(
     paths: Paths, labels: Labels, model: ClaimModel, counting: Floats, level: Floats
 ) -> Checks:
     """`paths` are in today's money, and `level` scales each claim's payments."""
-    fit, claims, (before, last) = model.development, len(paths.is_open), preceding(paths)
+    fit, claims, (before, last) = model.development, len(paths.is_open), paths.preceding
     pays, source = paths.amount != 0, labels.state[before]
     destination = np.where(paths.final, len(labels.names), labels.state[claims:])
     cell = interval_of(fit.structure.all_edges, paths.age), source, destination

@@ -7,7 +7,7 @@ from reserving_core.arrays import Floats, Ints, ratio
 from reserving_core.claim_level.experience import count_experience
 from reserving_core.claim_level.moments import interval_of
 from reserving_core.claim_level.paths import Paths
-from reserving_core.claim_level.states import Labels, preceding
+from reserving_core.claim_level.states import Labels
 
 STATE_LEVEL = 0.001
 CLAIMS_FOR_CHOICES = 100_000
@@ -49,7 +49,7 @@ def states_matter(paths: Paths, labels: Labels, edges: Floats) -> bool:
     freedom = usable.sum() - usable.any(axis=1).sum()
     by_hazards = special.chdtrc(freedom, statistic) if freedom else 1.0
     kind = interval_of(edges, paths.age) * 2 + paths.final
-    state = labels.state[preceding(paths)[0]]
+    state = labels.state[paths.preceding[0]]
     return bool(min(by_hazards, p_value(paths.amount[pays], kind[pays], state[pays])) < STATE_LEVEL)
 
 
@@ -73,7 +73,7 @@ def tail_power(paths: Paths, labels: Labels) -> float:
     """
     rows = np.flatnonzero((paths.amount > 0) & (paths.age > 0))
     rows = rows[np.argsort(-paths.age[rows], kind="stable")]
-    money, state = paths.amount[rows].cumsum(), labels.state[preceding(paths)[0]].astype(np.int64)
+    money, state = paths.amount[rows].cumsum(), labels.state[paths.preceding[0]].astype(np.int64)
 
     def power(share: float) -> tuple[float, float]:
         late = rows[: np.searchsorted(money, share * money.max(initial=0))]
@@ -96,7 +96,7 @@ def tail_power(paths: Paths, labels: Labels) -> float:
 
 def size_power(paths: Paths, labels: Labels) -> float:
     """How far the next payment follows a claim's size: the slope of one logarithm on the other."""
-    size = labels.size[preceding(paths)[0]]
+    size = labels.size[paths.preceding[0]]
     rows = (paths.amount > 0) & (size > 0)
     kind = (np.minimum(paths.payments_made, 4) * 2 + paths.final)[rows]
     x, y = (np.log(values[rows]) for values in (size, paths.amount))

@@ -4,6 +4,7 @@ The delay's curve is worked out at a few shifts, and interpolated by cubics for 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -25,7 +26,8 @@ class Shifts:
 
     def __init__(self, shift: Floats) -> None:
         self.shift = np.clip(shift, -LARGEST_SHIFT, LARGEST_SHIFT)
-        below, self._past = np.divmod(self.shift / SPACING, 1)
+        below = np.floor(self.shift / SPACING)
+        self._past, self._none = self.shift / SPACING - below, not shift.any()
         self.nodes = SPACING * np.arange(below.min() - 1, below.max() + 3)
         self._first = (below - below.min()).astype(np.int64)
 
@@ -40,8 +42,23 @@ class Shifts:
         return *(one.take(cell) for one in powers), self._past[rows]
 
     def value(self, table: Floats, tick: Ints, rows: Ints | slice = slice(None)) -> Floats:
+        if self._none:
+            return table[1].take(tick)
         constant, linear, square, cube, x = self._cubic(table, tick, rows)
         return constant + x * (linear + x * (square + x * cube))
+
+    def operator(self, ticks: int, tick: Ints, rows: Ints | slice = slice(None)) -> Matrix:
+        """`value` as a matrix on a flattened table, which is quicker for several tables."""
+        shape = len(tick), len(self.nodes) * ticks
+        if self._none:
+            return sparse.csr_array(
+                (np.ones(len(tick)), ticks + tick, np.arange(len(tick) + 1)), shape
+            )
+        x = self._past[rows]
+        inner, outer = x * (x - 1) / 6, (x + 1) * (x - 2) / 2
+        weights = np.column_stack([inner * (2 - x), outer * (x - 1), -outer * x, inner * (x + 1)])
+        cells = (self._first[rows] * ticks + tick)[:, None] + ticks * np.arange(4)
+        return sparse.csr_array((weights.ravel(), cells.ravel(), 4 * np.arange(len(x) + 1)), shape)
 
     def slope(self, table: Floats, tick: Ints, rows: Ints | slice = slice(None)) -> Floats:
         _, linear, square, cube, x = self._cubic(table, tick, rows)
@@ -95,7 +112,7 @@ class Truncated(_Delays):
         ]
         slope = shifts.slope(tables[0], self.waited) - shifts.slope(tables[1], self.accident)
         scores = _side_by_side(np.array(by_family).T / _STEP, self.matrix * slope[:, None])
-        return scores.sum(axis=0), gram(scores, np.ones(len(slope)))
+        return scores.sum(axis=0), gram(scores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +122,11 @@ class Joint(_Delays):
     frequency: Matrix
     newest: Ints
     oldest: Ints
+
+    @cached_property
+    def _of_claims(self) -> tuple[Matrix, Matrix]:
+        ones = np.ones((len(self.policy), 1))
+        return self.matrix[self.policy], _side_by_side(ones, self.frequency[self.policy])
 
     def rates(self, frequency: Floats) -> Floats:
         return np.exp(np.minimum(frequency[0] + self.frequency @ frequency[1:], 100))
@@ -140,23 +162,29 @@ class Joint(_Delays):
         shifts, rates = Shifts(self.matrix @ effects), self.rates(frequency)
         delays, reported = self._tables(shifts, family)
         moved = [self._tables(shifts, one) for one in self._moved(family)]
-        by_family = [shifts.value(one - delays, self.waited, self.policy) for one, _ in moved]
+        changes = [
+            np.array([(one[at] - own).ravel() / _STEP for one in moved]).T
+            for at, own in enumerate((delays, reported))
+        ]
         slope = shifts.slope(delays, self.waited, self.policy)
+        of_delay, of_frequency = self._of_claims
         scores = _side_by_side(
-            np.array(by_family).T / _STEP,
-            self.matrix[self.policy] * slope[:, None],
-            np.ones((len(slope), 1)),
-            self.frequency[self.policy],
+            shifts.operator(delays.shape[1], self.waited, self.policy) @ changes[0],
+            of_delay * slope[:, None],
+            of_frequency,
+        )
+        older, newer = (
+            rates @ shifts.operator(reported.shape[1], one) for one in (self.oldest, self.newest)
         )
         expected = rates * self._seen(shifts, reported)
         slopes = shifts.slope(reported, self.oldest) - shifts.slope(reported, self.newest)
         pull = [
-            [rates @ self._seen(shifts, one - reported) / _STEP for _, one in moved],
+            (older - newer) @ changes[1],
             (rates * slopes) @ self.matrix,
             [expected.sum()],
             expected @ self.frequency,
         ]
-        return scores.sum(axis=0) - np.concatenate(pull), gram(scores, np.ones(len(slope)))
+        return np.ones(len(slope)) @ scores - np.concatenate(pull), gram(scores)
 
 
 Likelihood: TypeAlias = Truncated | Joint

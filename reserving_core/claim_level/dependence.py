@@ -4,7 +4,7 @@ import numpy as np
 
 from reserving_core.claim_level.moments import Development
 from reserving_core.claim_level.paths import Paths
-from reserving_core.claim_level.states import Labels, preceding
+from reserving_core.claim_level.states import Labels
 
 MOST_DEPENDENCE = 3.0
 _AGES = 400
@@ -26,7 +26,7 @@ def dependence(paths: Paths, labels: Labels, development: Development) -> float:
         high = np.minimum(low + 1, len(grid) - 1)
         return values[low, state] + (position - low) * (values[high, state] - values[low, state])
 
-    before, last = preceding(paths)
+    before, last = paths.preceding
     held = reserve(np.append(np.zeros(claims), paths.age), labels.state)
     revision = paths.amount + held[claims:] * ~paths.final - held[before]
     closing = reserve(paths.end_age, labels.state[last]) * paths.is_open - held[last]

@@ -112,9 +112,9 @@ def build_design(book: Book, chosen: dict[str, list[str]], *extra: Covariate) ->
     return Design(pattern, terms, tuple(dict.fromkeys(findings)))
 
 
-def gram(matrix: Matrix, weight: Floats) -> Floats:
+def gram(matrix: Matrix, weight: Floats | None = None) -> Floats:
     """Xᵀ W X"""
-    product = matrix.T @ (matrix * weight[:, None])
+    product = matrix.T @ (matrix if weight is None else matrix * weight[:, None])
     return product.toarray() if sparse.issparse(product) else product
 
 

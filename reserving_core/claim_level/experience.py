@@ -7,7 +7,7 @@ import numpy as np
 from reserving_core.arrays import Floats, Ints, sum_by
 from reserving_core.claim_level.moments import PAYS, SILENT, interval_of
 from reserving_core.claim_level.paths import Paths
-from reserving_core.claim_level.states import Labels, preceding
+from reserving_core.claim_level.states import Labels
 
 TOTAL, SQUARES, CUBES, FOURTHS, MAGNITUDE = range(5)
 EARLIER_WEIGHT = 0.02
@@ -57,7 +57,7 @@ def powers(amount: Floats) -> tuple[Floats, ...]:
 def count_experience(paths: Paths, labels: Labels, edges: Floats, amount: Floats) -> Experience:
     """`amount` is each event's payment, in whatever terms severity is fitted in."""
     claims, states = len(paths.is_open), len(labels.names)
-    before, last = preceding(paths)
+    before, last = paths.preceding
     source = labels.state[before]
     destination = np.where(paths.final, states, labels.state[claims:])
     cell = (interval_of(edges, paths.age) * states + source) * (states + 1) + destination
@@ -85,7 +85,7 @@ def time_at_risk(
     paths: Paths, labels: Labels, edges: Floats, weight: Floats | None = None
 ) -> Floats:
     """Interval by state. With a weight for each label, the time under it counts so many times."""
-    states, (before, last) = len(labels.names), preceding(paths)
+    states, (before, last) = len(labels.names), paths.preceding
     after = len(last) + np.arange(len(before))
     changes = labels.state[before] != labels.state[len(last) :]
     if weight is not None:

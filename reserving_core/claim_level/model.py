@@ -21,7 +21,7 @@ from reserving_core.claim_level.paths import Paths
 from reserving_core.claim_level.price_evidence import quarter_of
 from reserving_core.claim_level.prices import Prices
 from reserving_core.claim_level.regression import Coefficients
-from reserving_core.claim_level.states import Labels, preceding
+from reserving_core.claim_level.states import Labels
 from reserving_core.claim_level.statistics import Reporting, count_reporting
 from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
 from reserving_core.severity import LawName
@@ -195,7 +195,7 @@ def fit_model(
         experience = experience.less(count_experience(early, before, counting, amount[rows]))
     fit = DevelopmentFit(experience, structure)
 
-    last = preceding(paths)[1][paths.is_open]
+    last = paths.preceding[1][paths.is_open]
     age, state = paths.end_age[paths.is_open], labels.state[last].astype(np.int64)
 
     quarters = prices.inflation.quarters

@@ -46,6 +46,17 @@ class Paths:
     def first(self) -> Mask:
         return np.roll(self.last, 1)
 
+    @cached_property
+    def preceding(self) -> tuple[Ints, Ints]:
+        """Positions among the labels, which are of every report and then of every event: of the
+        one before each event, and of each claim's last."""
+        claims = len(self.is_open)
+        own = claims + np.arange(len(self.claim))
+        before, last = np.where(self.first, self.claim, own - 1), np.arange(claims)
+        ends = np.flatnonzero(self.last)
+        last[self.claim[ends]] = np.where(self.final[ends], before[ends], own[ends])
+        return before, last
+
     def running_total(self, values: Floats) -> Floats:
         """Within each claim."""
         total = values.cumsum()
@@ -76,7 +87,8 @@ class Paths:
     def sampled(self, most: int) -> tuple[slice, Ints]:
         """At most so many evenly spaced claims, and their events."""
         every = -(-len(self.is_open) // most)
-        return slice(None, None, every), np.flatnonzero(self.claim % every == 0)
+        chosen = np.arange(len(self.is_open)) % every == 0
+        return slice(None, None, every), np.flatnonzero(chosen[self.claim])
 
     def sample(self, most: int) -> "Paths":
         """For choices that do not need every claim."""

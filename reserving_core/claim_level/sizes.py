@@ -11,7 +11,7 @@ from reserving_core.claim_level.experience import time_at_risk
 from reserving_core.claim_level.model import OpenClaims
 from reserving_core.claim_level.moments import interval_of
 from reserving_core.claim_level.paths import Paths
-from reserving_core.claim_level.states import Labels, States, ever_estimated, preceding
+from reserving_core.claim_level.states import Labels, States, ever_estimated
 from reserving_core.errors import Finding
 
 _CHANGE = 1.5
@@ -87,7 +87,7 @@ class Sizes:
         claims, time = self.claims, self._time
         unknown = ~ever_estimated(self.paths)
         lacking, interval = (
-            unknown[preceding(self.paths)[1][self.paths.is_open]],
+            unknown[self.paths.preceding[1][self.paths.is_open]],
             interval_of(self.counting, claims.age),
         )
         past = time_at_risk(self.paths, self.labels, self.counting, unknown * 1.0).sum(axis=1)

@@ -47,15 +47,6 @@ class Labels:
         return cls(np.zeros(rows, np.int8), np.zeros(rows), ("all",))
 
 
-def preceding(paths: Paths) -> tuple[Ints, Ints]:
-    """Positions among the labels: of the one before each event, and of each claim's last."""
-    claims = len(paths.is_open)
-    own = claims + np.arange(len(paths.claim))
-    before, last = np.where(paths.first, paths.claim, own - 1), np.arange(claims)
-    last[paths.claim[paths.last]] = np.where(paths.final, before, own)[paths.last]
-    return before, last
-
-
 @dataclass(frozen=True, eq=False)
 class States:
     basis: Basis
@@ -67,7 +58,7 @@ class States:
     @classmethod
     def fit(cls, paths: Paths, basis: Basis) -> "States":
         phase, size = _phase_and_size(paths, basis)
-        before, last = preceding(paths)
+        before, last = paths.preceding
         age = np.append(np.zeros(len(last)), paths.age)
         lasted, ended = np.zeros((2, len(age)))
         lasted[last], ended[last] = paths.end_age - age[last], ~paths.is_open
