@@ -96,8 +96,12 @@ class Arrivals:
         """`cost` is that of a claim from each unit."""
         shift, rate, unreported = self._units(self.estimate)
         total, steps = unreported @ cost, 1e-3 * np.sqrt(np.diag(self.covariance))
-        moved = [self._units(self.estimate + move)[2] @ cost for move in np.diag(steps)]
-        gradient = (np.array(moved) - total) / steps
+        count = sum(map(len, self.likelihood.split(self.estimate)[:2]))
+        moved = [self._units(self.estimate + move)[2] @ cost for move in np.diag(steps)[:count]]
+        gradient = (np.array(moved) - total) / steps[:count]
+        if isinstance(self.likelihood, Joint):
+            by_frequency = unreported * cost @ self.likelihood.frequency
+            gradient = np.concatenate([gradient, [total], by_frequency])
         variance = gradient @ self.covariance @ gradient
         variance += 0.0 if self.by_policy else ((unreported * cost) ** 2).sum()
 

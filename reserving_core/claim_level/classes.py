@@ -127,7 +127,7 @@ def _policy_costs(
 def _split(points: Floats, weight: Floats) -> Ints:
     """Halve each class at its mean, along the effect that varies most within it."""
     group = np.zeros(len(weight), np.int64)
-    for _ in range(SPLITS):
+    for _ in range(SPLITS if np.ptp(points, axis=1).any() else 0):
         total = np.bincount(group, weight)
         gaps = np.array([row - (np.bincount(group, weight * row) / total)[group] for row in points])
         widest = np.array([np.bincount(group, weight * row**2) for row in gaps]).argmax(axis=0)
