@@ -12,6 +12,7 @@ from scipy import sparse
 
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.book import Book
+from reserving_core.claim_level.choices import CLAIMS_FOR_CHOICES
 from reserving_core.claim_level.delay_fit import DelayFit
 from reserving_core.claim_level.delay_regression import (
     Joint,
@@ -137,11 +138,10 @@ def fit_arrivals(
     """The delay keeps the family that fits best without covariates. A mixture can look like another
     family, so with `any_family` the exponential is tried as well."""
     plain = [fit for fit in occurrence.candidates if fit.family == "exponential" and any_family]
-    fits = []
-    for delay in {fit.family: fit for fit in (occurrence.delay, *plain)}.values():
-        fits.append(
-            (_by_policy if by_policy else _by_claim)(book, occurrence, design, drift, delay)
-        )
+    delays = list({fit.family: fit for fit in (occurrence.delay, *plain)}.values())
+    if by_policy:
+        return _by_policy(book, occurrence, design, drift, delays)
+    fits = [_by_claim(book, occurrence, design, drift, delay) for delay in delays]
     return min(fits, key=lambda fit: fit[0])[1]
 
 
@@ -174,8 +174,8 @@ def _by_claim(
 
 
 def _by_policy(
-    book: Book, occurrence: Occurrence, design: Design, drift: bool, delay: DelayFit
-) -> tuple[float, Arrivals]:
+    book: Book, occurrence: Occurrence, design: Design, drift: bool, delays: list[DelayFit]
+) -> Arrivals:
     assert book.policies is not None
     assert book.policy is not None
     data, terms, covered = occurrence.data, design.terms["delay"], book.policy >= 0
@@ -191,9 +191,13 @@ def _by_policy(
     seen = np.minimum(newest, data.complete), np.minimum(oldest, data.complete)
     frequency = design.terms["frequency"]
     likelihood = Joint(
-        data, delay, matrix, waited[used], book.policy[used], frequency.policies, *seen
+        data, delays[0], matrix, waited[used], book.policy[used], frequency.policies, *seen
     )
-    estimate, covariance, bic = maximise(likelihood)
+    if len(delays) > 1:
+        sample = likelihood.sample(CLAIMS_FOR_CHOICES)
+        best = min(delays, key=lambda delay: maximise(replace(sample, delay=delay))[2])
+        likelihood = replace(likelihood, delay=best)
+    estimate, covariance, _ = maximise(likelihood)
     own = slice(-len(frequency.names) - 1, None)
     gain = _wald(estimate[own][1:], covariance[own, own][1:, 1:])
     coefficients = (
@@ -203,7 +207,7 @@ def _by_policy(
     ranges = newest, oldest, np.full(size, data.clock.tick)
     # Unreported claims are recent, so cover that is lacking in the early years does not count.
     uplift = 1 / float(covered[accident <= np.quantile(accident, 0.25)].mean())
-    return bic, Arrivals(
+    return Arrivals(
         occurrence,
         likelihood,
         estimate,

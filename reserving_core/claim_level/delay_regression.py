@@ -128,6 +128,17 @@ class Joint(_Delays):
         ones = np.ones((len(self.policy), 1))
         return self.matrix[self.policy], _side_by_side(ones, self.frequency[self.policy])
 
+    def sample(self, claims: int) -> "Joint":
+        """Evenly spaced policies, with at most about so many claims."""
+        every = -(-len(self.policy) // claims)
+        own = self.policy % every == 0
+        matrix, *others = (
+            one[::every] for one in (self.matrix, self.frequency, self.newest, self.oldest)
+        )
+        return Joint(
+            self.data, self.delay, matrix, self.waited[own], self.policy[own] // every, *others
+        )
+
     def rates(self, frequency: Floats) -> Floats:
         return np.exp(np.minimum(frequency[0] + self.frequency @ frequency[1:], 100))
 

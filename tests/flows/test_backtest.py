@@ -98,6 +98,7 @@ def test_a_run_at_a_backtested_date_finds_its_reserves_cached(again):
     assert set(re.findall(r"^(\w+).*: Completed$", reply.err, re.MULTILINE)) == {
         "solvency",
         "report",
+        "run_off",
     }
 
 

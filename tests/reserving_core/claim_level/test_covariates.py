@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 import reserving_core as rc
 from benchmarks.papers import wang_liu
-from reserving_core.claim_level import regression
+from reserving_core.claim_level import arrivals, regression
 from tests.support.books import END, HAZARDS, PLAIN, book_of, portfolio
 
 EVERYWHERE = ("delay", "payment", "settlement_with_payment", "settlement_without_payment")
@@ -224,3 +224,10 @@ def test_cover_that_is_lacking_only_in_the_first_year_does_not_raise_ibnr(study,
     later = study.policies[study.policies["start_date"] >= "2021-09-01"]
     result = rc.reserve(replace(study, policies=later).book(), "wang_liu")
     assert result.ibnr == pytest.approx(fitted.ibnr, rel=0.08)
+
+
+def test_a_delay_family_chosen_on_a_sample_is_fitted_on_all_policies(study, fitted, monkeypatch):
+    monkeypatch.setattr(arrivals, "CLAIMS_FOR_CHOICES", 4000)
+    pd.testing.assert_frame_equal(
+        rc.reserve(study.book(), "wang_liu").coefficients, fitted.coefficients
+    )
