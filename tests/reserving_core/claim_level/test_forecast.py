@@ -4,6 +4,7 @@ import pytest
 
 import reserving_core as rc
 from benchmarks.papers import maciak
+from reserving_core.claim_level.forecast.intensities import fit_payments, fit_reports
 from tests.support.books import END, book_of, portfolio
 
 
@@ -95,3 +96,29 @@ def test_a_book_that_has_just_gone_into_run_off_is_warned(tables, result):
     book = rc.book_as_at(claims, tables[1][tables[1]["claim_id"].isin(claims["claim_id"])], END)
     codes = [{one.code for one in own.findings} for own in (rc.reserve(book, draws=2), result)]
     assert "uneven_recent_accidents" in codes[0] - codes[1]
+
+
+@pytest.mark.parametrize("trends", [(), ("linear",), ("logarithmic",), ("linear", "quadratic")])
+@pytest.mark.parametrize("period", [None, 1.0, 0.4])
+def test_bic_finds_each_form_of_the_report_intensity(trends, period):
+    time = -(np.arange(96) + 0.5) / 12
+    terms = {
+        "linear": 0.1 * time,
+        "logarithmic": 0.5 * np.log(time + 8),
+        "quadratic": 0.02 * time**2,
+    }
+    season = 0.3 * np.sin(2 * np.pi * time / period) if period else 0 * time
+    rate = 500 * np.exp(season + sum(terms[name] for name in trends))
+    best = fit_reports(time, np.random.default_rng(1).poisson(rate) * 1.0, np.ones(96), 8.0)[0][0]
+    assert best.terms.trends == trends
+    assert best.terms.periods == pytest.approx((period,) if period else (), rel=0.01)
+    np.testing.assert_allclose(best.at(time), rate, rtol=0.06)
+
+
+@pytest.mark.parametrize("shape", ["constant", "power", "exponential", "spline"])
+def test_bic_finds_each_shape_of_the_payment_intensity(shape):
+    time, edges = -(np.arange(48) + 0.5) / 12, np.linspace(0, 3, 31)
+    age, exposure = edges[1:] - 0.05, np.full((48, 30), 20.0)
+    rates = {"constant": age**0, "power": age**-0.5, "exponential": np.exp(-age)}
+    counts = np.random.default_rng(1).poisson(exposure * rates.get(shape, age * np.exp(-age)))
+    assert fit_payments(time, edges, counts * 1.0, exposure)[0][0].shape == shape
