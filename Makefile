@@ -27,7 +27,7 @@ benchmark: .venv/.tools
 	touch $@
 
 .venv/.tools: .venv/.product
-	$(INSTALL) ".[dev,sql]"
+	$(INSTALL) ".[dask,dev,sql]"
 	touch $@
 
 # For maintainers; needs uv. Unlike uv.lock, the result names no package index.
