@@ -10,54 +10,63 @@ from datetime import date
 from pathlib import Path
 
 from prefect import flow
-from prefect.artifacts import create_markdown_artifact
+from prefect.runtime import flow_run
 
-from flows.stages import Stages, task_runner
-from flows.valuation import reserve_all
+from flows import display
+from flows.stages import Stages
+from flows.valuation import extracts, reserve_all
 from reserving_core.errors import InputError
-from tasks import runs
 from tasks.backtest import compare, outcomes
 from tasks.backtest import stage as report
 from tasks.backtest.summary import Summary
-from tasks.config import load_project
-from tasks.ingest import problems, reading, sources
+from tasks.config import Project, load_backtest, require_plausible
 from tasks.ingest import stage as ingest
-from tasks.store import Store
+from tasks.runs.finding import BACKTESTS
+from tasks.runs.publish import publish
 
 __all__ = ["backtest"]
 
 
-@flow(name="backtest", task_runner=task_runner(), persist_result=False)
-def backtest(config: Path, dates: list[date], overrides: list[str] | None = None) -> Path:
+@flow(name="backtest", persist_result=False)
+def backtest(
+    config: Path, dates: list[date], overrides: list[str] | None = None, force: bool = False
+) -> Path:
     """Reserve at past dates, and compare with what was then paid. Returns the backtest's folder.
 
     Args:
         config: The TOML configuration file.
         dates: The valuation dates.
         overrides: Settings to change, each as dotted.key=value.
+        force: Compute every stage again, even if it is cached.
     """
+    project = load_backtest(config, overrides or [], flow_run.scheduled_start_time)
+    return replay(project, dates, force)
+
+
+def replay(project: Project, dates: list[date], force: bool = False) -> Path:
     if not (dates := sorted(set(dates))):
         raise InputError("bad_setting", "Give at least one valuation date.")
-    project = load_project(config, dates[0], overrides or [], dates[0])
+    require_plausible(dates[0])
+    display.name_run(f"Backtest from {dates[0]} to {dates[-1]}")
     settings, data = project.settings, project.settings.data
     year_end, until = settings.triangles.year_end_month, settings.backtest.complete_until
-    stages = Stages(store := Store(project.output), failures=[])
-
-    with store.scratch() as scratch, problems.listing_problems(project.output), reading.once():
-        inputs = sources.locate(data, project.folder, scratch)
-        read = stages.one(outcomes.job(data, inputs, year_end, until))
-        known = outcomes.known(read, dates)
-        past = [day for day in dates if day < known.complete_until]
-        [ingested] = stages.each(
-            {(day, None): ingest.job(data, inputs, day, year_end) for day in past}
+    with Stages.of(project, force) as stages:
+        stages.failures = []
+        with extracts(stages, project) as inputs:
+            read = stages.one(outcomes.job(data, inputs, year_end, until))
+            known = outcomes.known(read, dates)
+            kept = stages.one(ingest.keeping_job(data, inputs, year_end))
+            past = [day for day in dates if day < known.complete_until]
+            [ingested] = stages.each(
+                {(day, None): ingest.job(data, inputs, day, year_end) for day in past}
+            )
+        by_date = {day: entry for (day, _), entry in ingested.items()}
+        reserved = reserve_all(stages, settings, by_date, judgements={})
+        [compared] = stages.each(
+            {case: compare.job(case[1], entry, known) for case, entry in reserved.entries.items()}
         )
-    reserved = reserve_all(stages, settings, {day: entry for (day, _), entry in ingested.items()})
-    [compared] = stages.each(
-        {case: compare.job(case[1], entry, known) for case, entry in reserved.entries.items()}
-    )
-    failures = sorted(stages.failures or [], key=str)
-    reported = stages.one(report.job(settings, dates, read, list(compared.values()), failures))
-
-    run_dir = runs.publish(store, "backtest", reported, stages.finished)
-    create_markdown_artifact(Summary(run_dir).markdown(), key="backtest-summary")
+        failures = sorted(stages.failures, key=str)
+        reported = stages.one(report.job(settings, dates, read, list(compared.values()), failures))
+        run_dir = publish(stages.store, BACKTESTS, reported, kept, stages.finished)
+        display.show("backtest", Summary(run_dir), reported)
     return run_dir

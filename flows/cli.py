@@ -1,27 +1,17 @@
 """The `reserving` command. Heavy imports wait until a command needs them."""
 
 import argparse
-import gc
 import json
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from reserving_core.errors import ReservingError
-    from tasks.config import Project
-
-
-@dataclass(frozen=True)
-class Outcome:
-    text: str
-    data: dict[str, Any]
-    error: "ReservingError | None" = None
+from flows import commands, record
+from flows.commands import Outcome
+from flows.record import USUAL_CONFIG
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -40,15 +30,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Interrupted. Finished stages are kept for the next run.", file=sys.stderr)
         return 130
     except (OSError, MemoryError) as error:
-        print(f"Error: {str(error) or 'out of memory'}. Finished stages are kept.", file=sys.stderr)
+        from tasks.store import is_disk_full
+
+        cause = str(error) or "out of memory"
+        if is_disk_full(error):
+            cause = f"the disk is full ({error}). Free some space, as with `reserving prune`"
+        print(f"Error: {cause}. Finished stages are kept.", file=sys.stderr)
         return 1
     if outcome.text:
         print(outcome.text, file=sys.stderr if options.json else sys.stdout, flush=True)
     if outcome.error:
         print(f"\nError: {outcome.error.message}", file=sys.stderr)
-    if options.json:
+    if options.json and (outcome.data or outcome.error):
         print(json.dumps(outcome.data | ({"error": outcome.error.code} if outcome.error else {})))
-    return 2 if outcome.error else 0
+    return 2 if outcome.error else int(outcome.failed)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -56,22 +51,27 @@ def _parser() -> argparse.ArgumentParser:
         prog="reserving", description="From claim extracts to reserves, capital and a report."
     )
     parser.add_argument("--version", action="version", version=version("reserving-pipeline"))
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    group = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(command: Any) -> argparse.ArgumentParser:
-        name, summary = command.__name__.lstrip("_"), command.__doc__
-        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        name, summary = command.__name__, command.__doc__
+        sub = group.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         sub.add_argument("--json", action="store_true", help="print the result as one JSON object")
         sub.set_defaults(command=command)
         return sub
 
-    demo, init, check, run, backtest = map(add, (_demo, _init, _check, _run, _backtest))
+    _add_running(add)
+    _add_record(add)
+    return parser
+
+
+def _add_running(add: Callable[[Any], argparse.ArgumentParser]) -> None:
+    demo, init, check = add(commands.demo), add(commands.init), add(commands.check)
+    run, backtest, serve = add(commands.run), add(commands.backtest), add(commands.serve)
     demo.add_argument("folder", metavar="DIR", nargs="?", type=Path, default=Path("reserving-demo"))
     init.add_argument("files", metavar="FILE", nargs="+", type=Path)
-    init.add_argument(
-        "--output", type=Path, default=Path("reserving.toml"), help="default: reserving.toml"
-    )
-    for sub in (check, run, backtest):
+    init.add_argument("--output", type=Path, default=USUAL_CONFIG, help="default: %(default)s")
+    for sub in (check, run, backtest, serve):
         sub.add_argument("config", metavar="CONFIG", type=Path)
     backtest.add_argument("--dates", metavar="D,D,...", type=_dates, help="the valuation dates")
     backtest.add_argument("--from", metavar="D", dest="first", type=_date, help="or: the first")
@@ -92,7 +92,42 @@ def _parser() -> argparse.ArgumentParser:
             default=[],
             help="change one setting; may be repeated",
         )
-    return parser
+    run.add_argument("--reason", metavar="TEXT", default="", help="why; the run records it")
+    for sub in (run, backtest):
+        sub.add_argument("--force", action="store_true", help="compute even what is cached")
+    serve.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
+    serve.add_argument("--port", type=int, default=4200, help="default: %(default)s")
+
+
+def _add_record(add: Callable[[Any], argparse.ArgumentParser]) -> None:
+    runs, diff, verify = add(record.runs), add(record.diff), add(record.verify)
+    book, reproduce, prune = add(record.book), add(record.reproduce), add(record.prune)
+    for sub in (runs, prune):
+        sub.add_argument(
+            "config",
+            metavar="CONFIG",
+            nargs="?",
+            type=Path,
+            default=USUAL_CONFIG,
+            help="or an output folder; default: %(default)s",
+        )
+    for sub, form in {diff: "RUN RUN", verify: "[RUN ...]", book: "RUN", reproduce: "RUN"}.items():
+        sub.add_argument(
+            "names",
+            metavar=f"[CONFIG] {form}",
+            nargs="*",
+            help="a run is its folder, its id or the start of that, or a valuation date. For the "
+            f"last two, CONFIG is {USUAL_CONFIG} unless it is given",
+        )
+        sub.usage = f"%(prog)s [options] [CONFIG] {form}"
+    book.add_argument("--reason", metavar="TEXT", default="", help="required to replace a booking")
+    prune.add_argument(
+        "--older-than",
+        metavar="DAYS",
+        type=float,
+        default=0.0,
+        help="keep what a run has used since; default: keep nothing",
+    )
 
 
 def _date(text: str) -> date:
@@ -104,82 +139,3 @@ def _date(text: str) -> date:
 
 def _dates(text: str) -> list[date]:
     return [_date(part.strip()) for part in text.split(",")]
-
-
-def _project(options: argparse.Namespace) -> "Project":
-    from tasks.config import load_project
-
-    return load_project(options.config, options.valuation_date, options.set, date.today())
-
-
-def _demo(options: argparse.Namespace) -> Outcome:
-    """Simulate a book, write its configuration and run it."""
-    from tasks.demo import write_demo
-
-    options.config, truth = write_demo(options.folder)
-    options.valuation_date = None
-    outcome = _run(options)
-    known = ", ".join(f"{segment} {amount:,.0f}" for segment, amount in truth.items())
-    text = f"{outcome.text}\nThe simulated claims go on to pay: {known}."
-    return Outcome(text, outcome.data | {"true_outstanding": truth})
-
-
-def _init(options: argparse.Namespace) -> Outcome:
-    """Draft a configuration from the extracts' headers and values."""
-    from tasks.draft.config_text import write_draft
-
-    return Outcome(
-        write_draft(options.files, options.output), {"config": str(options.output.resolve())}
-    )
-
-
-def _check(options: argparse.Namespace) -> Outcome:
-    """Validate the inputs, and review them as an actuary would."""
-    from tasks.check import check
-
-    checked = check(_project(options))
-    return Outcome(checked.text, checked.totals, checked.error)
-
-
-def _run(options: argparse.Namespace) -> Outcome:
-    """Run the quarter-end flow."""
-    project = _project(options)
-    with _session(project, f"Valuation date {project.valuation_date}"):
-        from flows.quarter_end import quarter_end
-        from tasks.report.headline import Summary
-
-        run_dir = quarter_end(options.config.resolve(), project.valuation_date, options.set)
-    return Outcome(Summary(run_dir).text(), {"run_dir": str(run_dir)})
-
-
-def _backtest(options: argparse.Namespace) -> Outcome:
-    """Reserve at past dates, and compare with what was then paid."""
-    from tasks.backtest.dates import chosen_dates
-
-    dates = chosen_dates(options.dates, options.first, options.last, options.every)
-    options.valuation_date = dates[0]
-    with _session(
-        _project(options), f"Valuation dates: {len(dates)}, from {dates[0]} to {dates[-1]}"
-    ):
-        from flows.backtest import backtest
-        from tasks.backtest.summary import Summary
-
-        run_dir = backtest(options.config.resolve(), dates, options.set)
-    return Outcome(Summary(run_dir).text(), {"run_dir": str(run_dir)})
-
-
-@contextmanager
-def _session(project: "Project", greeting: str) -> Iterator[None]:
-    """A Prefect server to run a flow on. Mistakes that need none are reported first."""
-    from tasks import progress
-    from tasks.ingest.sources import require_files
-
-    require_files(project.settings.data, project.folder)
-    progress.say(greeting)
-
-    from flows.server import prefect_server
-    from flows.stages import TASK_RUNS
-
-    gc.freeze()  # Spares the collector from walking the imported libraries again and again.
-    with progress.showing_bars(), prefect_server(TASK_RUNS):
-        yield

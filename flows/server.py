@@ -1,50 +1,147 @@
-"""Reach the Prefect server, or start a temporary one and leave it with a complete record."""
+"""Reach the Prefect server, or start one. It starts while the caller is still importing Prefect."""
 
 import flows.environment  # noqa: F401  # isort: skip
 
+import atexit
+import os
+import socket
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from uuid import UUID
-
-from filelock import FileLock
-from prefect import get_client
-from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
-from prefect.settings import get_current_settings
 
 from reserving_core.errors import InputError
 from tasks import progress
 
-SECONDS_TO_RECORD = 20
+LOOPBACK = "127.0.0.1"
+SECONDS_TO_START, SECONDS_TO_RECORD, SECONDS_TO_STOP = 300, 20, 15
 _PAGE = 200
 
 
-@contextmanager
-def prefect_server(task_runs: list[UUID]) -> Iterator[None]:
-    """On leaving, waits for a temporary server to record the `task_runs` listed by then."""
-    settings = get_current_settings()
-    if settings.api.url:
-        if get_client(sync_client=True).api_healthcheck() is not None:
-            raise InputError(
-                "server_unreachable",
-                "The Prefect server at PREFECT_API_URL does not answer. Start it, or unset "
-                "PREFECT_API_URL to use a temporary one.",
+class Server:
+    """A server process of our own. Port 0 takes a free one."""
+
+    def __init__(self, host: str = LOOPBACK, port: int = 0, temporary: bool = True) -> None:
+        port = _free_port(host, port)
+        self._address = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host), port
+        name = f"[{self._address[0]}]" if ":" in host else self._address[0]
+        self.url = f"http://{name}:{port}"
+        self.log = Path(os.environ["PREFECT_HOME"]).expanduser() / "server.log"
+        settings = {
+            "PREFECT_API_URL": f"{self.url}/api",
+            # Relative, so that the UI works under whichever name the browser used.
+            "PREFECT_SERVER_UI_API_URL": "/api",
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self.log.with_name("ui")),
+            # By default any web page that the user has open could call the server.
+            "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": self.url,
+        }
+        kind = "temporary" if temporary else "lasting"
+        with self.log.open("ab") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "flows.server_process", host, str(port), kind],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                env=settings
+                | dict(os.environ)
+                | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR"},
+                # Ctrl-C must not reach it before the runs have recorded how they ended.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
+
+    @property
+    def is_running(self) -> bool:
+        return self._process.poll() is None
+
+    def await_start(self) -> None:
+        deadline = time.monotonic() + SECONDS_TO_START
+        while self.is_running and time.monotonic() < deadline:
+            with suppress(OSError), socket.create_connection(self._address, timeout=1):
+                return
+            time.sleep(0.05)
+        raise OSError(f"The Prefect server did not start. Its log is {self.log}")
+
+    def stop(self) -> None:
+        try:
+            self._process.communicate(timeout=SECONDS_TO_STOP)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+
+def _free_port(host: str, port: int) -> int:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        with socket.create_server((host, port), family=family) as probe:
+            return int(probe.getsockname()[1])
+    except (OSError, OverflowError) as error:
+        message = (
+            f"The server cannot listen on {host}, port {port}: {error}. Choose another with "
+            "--port, or set PREFECT_API_URL to join a server that is running."
+        )
+        raise InputError("bad_address", message) from None
+
+
+@cache
+def _temporary_server() -> Server:
+    """One serves the whole process."""
+    progress.say("Starting a temporary Prefect server...")
+    atexit.register((server := Server()).stop)
+    return server
+
+
+@contextmanager
+def prefect_server(own: Server | None = None) -> Iterator[None]:
+    """Use `own`, else the server at PREFECT_API_URL, else a temporary one."""
+    server = own or (None if os.environ.get("PREFECT_API_URL") else _temporary_server())
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from flows.stages import TASK_RUNS
+
+    if server is None:
+        _require_answer()
         yield
         return
+    with progress.bar("Prefect server", None):
+        server.await_start()
+    with temporary_settings({PREFECT_API_URL: f"{server.url}/api"}):
+        try:
+            yield
+        finally:
+            _await_record(TASK_RUNS)
 
-    progress.say("Starting a temporary Prefect server...")
-    # Two first starts at once would race to build the same database.
-    with FileLock(settings.home / "start.lock"), progress.bar("Prefect server", None):
-        get_client(sync_client=True).api_healthcheck()
-    try:
-        yield
-    finally:
-        _await_record(task_runs)
+
+def _require_answer() -> None:
+    import httpx
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        try:
+            client.hello()
+        except httpx.HTTPError as error:
+            refused = isinstance(error, httpx.HTTPStatusError) and error.response.status_code == 401
+            remedy = (
+                "refuses the login. Set PREFECT_API_AUTH_STRING to its user:password."
+                if refused
+                else "does not answer. Start it, or unset PREFECT_API_URL to use one of our own."
+            )
+            raise InputError(
+                "server_unreachable", f"The Prefect server at PREFECT_API_URL {remedy}"
+            ) from None
 
 
 def _await_record(task_runs: list[UUID]) -> None:
+    """A server that stops at once loses the task runs that it has not yet written down."""
+    from prefect import get_client
+    from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
+
     waiting, deadline = set(task_runs), time.monotonic() + SECONDS_TO_RECORD
+    task_runs.clear()
     with get_client(sync_client=True) as client:
         while waiting and time.monotonic() < deadline:
             wanted = TaskRunFilter(id=TaskRunFilterId(any_=list(waiting)[:_PAGE]))

@@ -4,8 +4,8 @@ import flows.environment  # noqa: F401  # isort: skip
 
 import hashlib
 import math
-import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
@@ -13,11 +13,13 @@ from uuid import UUID
 
 from prefect import task
 from prefect.futures import PrefectFuture, as_completed
-from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
+from flows.batch import Batch, JobsFailed
+from flows.workers import Workers
 from reserving_core.errors import ReservingError
-from tasks import progress
+from tasks import progress, pruning
+from tasks.config import Project
 from tasks.store import Entry, Job, Store
 
 MOST_TASKS, BATCHES, CROWDED_BATCH = 50, 8, 25
@@ -25,41 +27,33 @@ TASK_RUNS: list[UUID] = []
 """Every task run that this process has submitted."""
 
 
-def task_runner() -> ThreadPoolTaskRunner[Any]:
-    return ThreadPoolTaskRunner(max_workers=min(os.cpu_count() or 1, 8))
-
-
-class JobsFailed(Exception):
-    """Its argument holds each failed job's error, by the job's key."""
-
-
 @task(
     cache_key_fn=lambda _context, arguments: arguments["key"],
     result_serializer="json",
     persist_result=True,
 )
-def _stage(key: str, store: Store, missing: list[Job], go_on: bool) -> str:
-    errors = {}
-    for job in missing:
-        try:
-            store.compute(job)
-        except Exception as error:
-            # A full disk is no fault of one date's, and would fail all the others too.
-            if not go_on or isinstance(error, OSError | MemoryError):
-                raise
-            errors[job.key] = error
-    if errors:
-        raise JobsFailed(errors)
+def _stage(key: str, batch: Batch) -> str:
+    batch.compute()
     return key
 
 
 @dataclass
 class Stages:
     store: Store
+    workers: Workers
+    force: bool
+    """Compute every job, whether or not it is cached."""
     failures: list[tuple[date, str | None, str]] | None = None
     """If this is a list, a job of `each` that fails is noted in it, and the others go on."""
     finished: list[Entry] = field(default_factory=list)
     _computed: set[str] = field(default_factory=set)
+
+    @classmethod
+    @contextmanager
+    def of(cls, project: Project, force: bool = False) -> Iterator["Stages"]:
+        with ExitStack() as stack:
+            stack.enter_context(pruning.using(store := Store(project.output)))
+            yield cls(store, Workers(project.settings.execution, stack), force)
 
     def one(self, job: Job) -> Entry:
         return self._run([[job]], {}, go_on=False)[0][job.key]
@@ -71,7 +65,7 @@ class Stages:
         """
         go_on = self.failures is not None
         dates = {job.key: key[0] for group in groups for key, job in group.items()} if go_on else {}
-        batches = [batch for group in groups for batch in _batches(list(group.values()))]
+        batches = [batch for group in groups for batch in self._batches(list(group.values()))]
         entries, errors = self._run(batches, dates, go_on)
         for key, job in (item for group in groups for item in group.items()):
             if self.failures is not None and (error := errors.get(job.key)):
@@ -90,7 +84,7 @@ class Stages:
         stages = " and ".join(dict.fromkeys(batch[0].stage for batch in batches))
         with progress.bar(stages, sum(map(len, batches))) as step:
             # Many small jobs spend their time in Python, where threads only hinder each other.
-            crowded = any(len(batch) > CROWDED_BATCH for batch in batches)
+            crowded = any(len(b) > CROWDED_BATCH and not self._spreads(b[0]) for b in batches)
             for wave in [[batch] for batch in batches] if crowded else [batches]:
                 started = {
                     self._submit(batch, _label(batch, dates), go_on): batch for batch in wave
@@ -117,8 +111,15 @@ class Stages:
         self.finished += entries.values()
         return entries, errors
 
+    def _spreads(self, job: Job) -> bool:
+        """What concerns no single segment stays here, so that workers need not see the extracts."""
+        return self.workers.has_cluster and job.segment is not None
+
+    def _is_missing(self, job: Job) -> bool:
+        return (self.force and job.key not in self._computed) or self.store.find(job) is None
+
     def _submit(self, batch: list[Job], label: str, go_on: bool) -> PrefectFuture[Any]:
-        missing = [job for job in batch if self.store.find(job) is None]
+        missing = list(filter(self._is_missing, batch))
         configured = _stage.with_options(
             name=batch[0].stage,
             # Prefect fills in a run's name with str.format.
@@ -127,16 +128,22 @@ class Stages:
             result_storage=self.store.root / "prefect",
         )
         key = hashlib.sha256("".join(job.key for job in batch).encode()).hexdigest()[:24]
-        future = configured.submit(key, quote(self.store), quote(missing), go_on)  # type: ignore[call-overload]
+        work = Batch(self.store, missing, go_on, self.force)
+        far = missing and self._spreads(missing[0])
+        runner = self.workers.cluster if far else self.workers.threads
+        future = runner.submit(configured, {"key": key, "batch": quote(work)})
         TASK_RUNS.append(future.task_run_id)
         self._computed.update(job.key for job in missing)
         return future
 
-
-def _batches(jobs: list[Job]) -> list[list[Job]]:
-    """A task for each job, unless there are so many that the tasks would outweigh the work."""
-    size = 1 if len(jobs) <= MOST_TASKS else math.ceil(len(jobs) / BATCHES)
-    return [jobs[start : start + size] for start in range(0, len(jobs), size)]
+    def _batches(self, jobs: list[Job]) -> list[list[Job]]:
+        """A task for each job, unless there are so many that the tasks would outweigh the work."""
+        count = len(jobs) or 1
+        if len(jobs) > MOST_TASKS:
+            spreads = self._spreads(jobs[0]) and any(map(self._is_missing, jobs))
+            count = max(BATCHES, 2 * self.workers.cluster_size if spreads else 0)
+        size = max(math.ceil(len(jobs) / count), 1)
+        return [jobs[start : start + size] for start in range(0, len(jobs), size)]
 
 
 def _label(batch: list[Job], dates: dict[str, date]) -> str:

@@ -4,16 +4,21 @@ ingest ─┬─ triangles ─┐
         └─ fit ───────┴─ reserve          (per date and segment)
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 
 from flows.stages import Stages
 from reserving_core.discounting import Curve
+from reserving_core.judgement import Judgement
 from reserving_core.methods import OTHER_DEFAULT
 from schemas.settings import Settings
 from tasks import fit, reserve, triangles
+from tasks.config import Project
+from tasks.ingest import problems, reading, sources
 from tasks.ingest import stage as ingest
-from tasks.store import Entry
+from tasks.store import Artifact, Entry
 
 Case = tuple[date, str]
 
@@ -22,17 +27,36 @@ Case = tuple[date, str]
 class Reserved:
     entries: dict[Case, Entry]
     curves: dict[Case, Curve]
+    books: dict[Case, Artifact]
+    fitted: dict[Case, Entry]
 
 
-def reserve_all(stages: Stages, settings: Settings, ingested: dict[date, Entry]) -> Reserved:
+@contextmanager
+def extracts(stages: Stages, project: Project) -> Iterator[sources.Inputs]:
+    """While this lasts they are parsed only once, however many jobs read them."""
+    with (
+        stages.store.scratch() as scratch,
+        problems.listing_problems(project.output),
+        reading.once(),
+    ):
+        yield sources.locate(project.settings.data, project.folder, scratch)
+
+
+def reserve_all(
+    stages: Stages,
+    settings: Settings,
+    ingested: dict[date, Entry],
+    judgements: dict[str, tuple[Judgement, ...]],
+) -> Reserved:
     books, curves, methods, notes, own = {}, {}, {}, {}, settings.for_segment
     for day, entry in ingested.items():
         table, unsettled = ingest.curve(entry), ingest.has_no_settlements(entry)
         for name, book in ingest.books(entry, list(settings.segments)).items():
             books[day, name], curves[day, name] = book, own(name).discounting.over(table)
             chosen = own(name).methods
-            methods[day, name] = chosen.without_settlements() if unsettled else chosen
-            notes[day, name] = (OTHER_DEFAULT,) * (methods[day, name] is not chosen)
+            usable = chosen.without_settlements() if unsettled else chosen
+            methods[day, name] = usable.with_judged(judgements.get(name, ()))
+            notes[day, name] = (OTHER_DEFAULT,) * (usable is not chosen)
     built, fitted = stages.each(
         {
             case: triangles.job(case[1], book, own(case[1]).triangles)
@@ -43,10 +67,17 @@ def reserve_all(stages: Stages, settings: Settings, ingested: dict[date, Entry])
     [reserved] = stages.each(
         {
             case: reserve.job(
-                case[1], book, built[case], fitted[case], methods[case], curves[case], notes[case]
+                case[1],
+                book,
+                built[case],
+                fitted[case],
+                methods[case],
+                curves[case],
+                notes[case],
+                judgements.get(case[1], ()),
             )
             for case, book in books.items()
             if case in built and case in fitted
         }
     )
-    return Reserved(reserved, curves)
+    return Reserved(reserved, curves, books, fitted)

@@ -32,6 +32,11 @@ class Law:
             self.mean * np.expm1(sigma * (score - sigma / 2)) if sigma else self.deviation * score
         )
 
+    def range(self) -> dict[str, float]:
+        """The central 90%."""
+        low, high = (self.mean + self.excess(np.array([0.05, 0.95]))).tolist()
+        return {"reserve_low": low, "reserve_high": high}
+
     def shortfall(self, probability: float) -> float:
         """The mean excess beyond that quantile."""
         score, tail = special.ndtri(probability), 1 - probability

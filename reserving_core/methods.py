@@ -36,6 +36,16 @@ class Method:
     fit: Callable[[Book, Any], object] | None = None
     """Work on the claims that does not depend on the triangles; cached as its own stage."""
 
+    def apply(self, evidence: Evidence, settings: Any) -> ReserveResult:
+        """Fits first, unless the evidence holds the model."""
+        if self.fit is not None and evidence.model is None:
+            evidence = replace(evidence, model=self.fit(evidence.claims(), settings))
+        return self.reserve(evidence, settings)
+
+    @property
+    def modules(self) -> tuple[str, ...]:
+        return tuple(step.__module__ for step in (self.fit, self.reserve) if step)
+
 
 METHODS = {
     "micro": Method(micro.Settings, valuation.reserve, micro.fit),
@@ -92,7 +102,6 @@ def reserve(
     own = chosen.settings(**settings)
     triangles = triangles_of(data, grain, year_end_month, development_grain)
     if not isinstance(data, Book):
-        return chosen.reserve(Evidence(None, triangles), own)
-    model = None if chosen.fit is None else chosen.fit(data, own)
-    result = chosen.reserve(Evidence(data, triangles, model), own)
+        return chosen.apply(Evidence(None, triangles), own)
+    result = chosen.apply(Evidence(data, triangles), own)
     return replace(result, findings=notes + data.findings + result.findings)

@@ -34,6 +34,13 @@ def shift_months(day: date, months: Ints) -> Dates:
     return np.minimum(month.astype("datetime64[D]") + (day.day - 1) * DAY, last)
 
 
+def years_between(first: date, last: date) -> float:
+    """In whole months where that fits, so that a period's end falls exactly on its step."""
+    months = 12 * (last.year - first.year) + last.month - first.month
+    whole = shift_months(first, np.array([months]))[0] == np.datetime64(last)
+    return months / 12 if whole else (last - first).days / 365.25
+
+
 def last_quarter_end(today: date) -> date:
     """The last calendar quarter end strictly before `today`."""
     start = date(today.year, today.month - (today.month - 1) % 3, 1)
@@ -119,6 +126,10 @@ class Periods:
 
     def origin_of(self, dates: Dates) -> Ints:
         return self._look_up(dates, self.origins[1:] - DAY)
+
+    def nearest_origin(self, dates: Dates) -> Ints:
+        """For dates that may lie outside the calendar."""
+        return self.origin_of(dates.clip(self.origins[0], np.datetime64(self.valuation_date)))
 
     def diagonal_of(self, dates: Dates) -> Ints:
         return self._look_up(dates, self.diagonals)

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.arrays import Floats
+from reserving_core.course import Course
 from reserving_core.discounting import Curve
 from reserving_core.errors import Finding, InputError
-from reserving_core.outlook import OfClaims, Outlook
+from reserving_core.outlook import OfClaims, Outlook, Schedule
 from reserving_core.periods import Periods
 from reserving_core.prediction_error import PredictionError, deviation
 from reserving_core.seeds import in_chunks
+from reserving_core.timing import Timing
 
 PARAMETER_COLUMNS = {
     "component": "str",
@@ -49,6 +51,9 @@ class Booked:
     moments: OneYearMoments | None = None
     """None if the method is simulated."""
     merz_wuthrich_sd: float | None = None
+    schedule: Schedule | None = None
+    """After any judgement, like the prediction error. The rest is the model's own."""
+    risk_factor: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +74,8 @@ class ReserveResult:
     _capital_basis: object = field(repr=False)
     """What `one_year_risk` works from: a model to simulate, or `OneYearMoments`."""
     _outlook: Outlook = field(repr=False)
+    _timing: Timing = field(repr=False)
+    _course: Course = field(repr=False)
     dependence_se: float | None = None
     trend_se: float | None = None
     systemic_se: float | None = None
@@ -105,7 +112,7 @@ class ReserveResult:
 
     def discounted(self, rates: float | pd.DataFrame) -> float:
         """The reserve's present value at a flat rate, or on a table of `maturity` and `rate`."""
-        return self._outlook.schedule.value(Curve.of(rates))
+        return self._timing.schedule.value(Curve.of(rates))
 
 
 def quantiles(draws: Floats, probabilities: Floats = PROBABILITIES) -> Floats:
@@ -151,13 +158,6 @@ def assemble(
         "prediction_se": np.sqrt(process + estimation),
     }
     rest |= {f"{name}_se": deviation(variance) for name, variance in error.parts.items()}
-    origin, period = np.nonzero(payments)
-    ends = periods.future_ends(payments.shape[1]).astype("datetime64[us]")
-    flows = {
-        "origin": origins[origin],
-        "period_end": ends[period],
-        "amount": payments[origin, period],
-    }
     return ReserveResult(
         reserve=float(reserve.sum()),
         rbns=None if split is None else float(split[0].sum()),
@@ -165,9 +165,19 @@ def assemble(
         process_se=deviation(error.process.sum() + np.sum(error.common)),
         estimation_se=deviation(error.estimation.sum()),
         by_origin=pd.DataFrame(by_origin),
-        cash_flows=pd.DataFrame(flows),
+        cash_flows=cash_flow_table(periods, payments),
         **rest,
     )
+
+
+def cash_flow_table(periods: Periods, payments: Floats) -> pd.DataFrame:
+    origin, period = np.nonzero(payments)
+    dates = {
+        "origin": periods.origins[origin],
+        "period_end": periods.future_ends(payments.shape[1])[period],
+    }
+    columns = {name: days.astype("datetime64[us]") for name, days in dates.items()}
+    return pd.DataFrame(columns | {"amount": payments[origin, period]})
 
 
 def without_crumbs(payments: Floats) -> Floats:

@@ -5,7 +5,15 @@ import re
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 from reserving_core.periods import Grain
 
@@ -17,7 +25,15 @@ def _iso_date(value: object) -> object:
     return value
 
 
+def _variable_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_]\w*", name):
+        raise ValueError("give the name of the environment variable that holds the URL")
+    return name
+
+
 IsoDate = Annotated[date, BeforeValidator(_iso_date)]
+VariableName = Annotated[str, AfterValidator(_variable_name)]
+_PLACE_FOR_DATE = re.compile(r"\{valuation_date(?::([^}]*))?\}")
 
 
 class Section(BaseModel):
@@ -27,7 +43,7 @@ class Section(BaseModel):
 class Source(Section):
     path: str | None = None
     query: str | None = None
-    url_env: str | None = None
+    url_env: VariableName | None = None
     sheet: str | None = None
     columns: dict[str, str | list[str]] = {}
     dayfirst: bool | dict[str, bool] | None = None
@@ -44,19 +60,23 @@ class Source(Section):
             form.get(column) if isinstance(form, dict) else form,
         )
 
+    def dated(self, day: date) -> Self:
+        """With the date filled in wherever the path or the query has a place for it."""
+
+        def written(place: re.Match[str]) -> str:
+            return day.strftime((place[1] or "%Y-%m-%d").replace("%q", str((day.month + 2) // 3)))
+
+        texts = {"path": self.path, "query": self.query}
+        return self.model_copy(
+            update={key: _PLACE_FOR_DATE.sub(written, text) for key, text in texts.items() if text}
+        )
+
     @field_validator("path")
     @classmethod
     def _is_local(cls, path: str) -> str:
         if "://" in path:
             raise ValueError("this must be a file, not a URL; for a database use url_env and query")
         return path
-
-    @field_validator("url_env")
-    @classmethod
-    def _is_a_name(cls, name: str) -> str:
-        if not re.fullmatch(r"[A-Za-z_]\w*", name):
-            raise ValueError("give the name of the environment variable that holds the URL")
-        return name
 
     @field_validator("separator")
     @classmethod
@@ -116,6 +136,7 @@ class Data(Section):
     on_invalid: Literal["stop", "quarantine"] = "stop"
     accidents_from: IsoDate | None = None
     exclude_segments: list[str] = []
+    only_segments: list[str] = []
     control: ControlTotals = ControlTotals()
 
     @model_validator(mode="after")
@@ -137,3 +158,10 @@ class Data(Section):
     @property
     def sources(self) -> dict[str, Source]:
         return {name: value for name, value in self if isinstance(value, Source)}
+
+    def dated(self, day: date) -> Self:
+        return self.model_copy(update={name: one.dated(day) for name, one in self.sources.items()})
+
+    def wants(self, segment: str) -> bool:
+        chosen = not self.only_segments or segment in self.only_segments
+        return chosen and segment not in self.exclude_segments

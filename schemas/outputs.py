@@ -17,6 +17,7 @@ _ERROR = pa.Column("float64", [_FINITE, pa.Check.ge(0)], nullable=True)
 _BY_METHOD = {"segment": _TEXT, "method": _TEXT}
 _SPLIT = {"rbns": _ANY_FIGURE, "ibnr": _ANY_FIGURE}
 _ERRORS = {"process_se": _ERROR, "estimation_se": _ERROR, "prediction_se": _ERROR}
+_RANGE = {"reserve_low": _ANY_FIGURE, "reserve_high": _ANY_FIGURE}
 _AGES = {"age_from": _ANY_FIGURE, "age_to": _ANY_FIGURE}
 _CAPITAL = (
     {"scr": _ANY_FIGURE, "scr_se": _ERROR}
@@ -58,6 +59,7 @@ OUTPUTS = {
         | _SPLIT
         | _ERRORS
         | dict.fromkeys(["dependence_se", "trend_se", "systemic_se"], _ERROR)
+        | _RANGE
         | {"discounted_reserve": _ANY_FIGURE, "duration": _ANY_FIGURE, "status": _TEXT},
         _adds_up("reserve", "rbns", "ibnr"),
         key=2,
@@ -74,6 +76,30 @@ OUTPUTS = {
     ),
     "cash_flows": _table(
         _BY_METHOD | {"origin": _DATE, "period_end": _DATE, "amount": _FIGURE}, key=4
+    ),
+    "judgement": _table(
+        {"segment": _TEXT, "origin": _DATE, "model": _TEXT, "basis": _TEXT}
+        | dict.fromkeys(["model_reserve", "change_of_method", "adjustment", "reserve"], _FIGURE)
+        | {"reason": _ANY_TEXT},
+        _adds_up("reserve", "model_reserve", "change_of_method", "adjustment"),
+        key=2,
+    ),
+    "movement": _table(
+        {"segment": _TEXT, "step": _TEXT, "amount": _ANY_FIGURE, "discounted_amount": _ANY_FIGURE},
+        key=2,
+    ),
+    "actual_vs_expected": _table(
+        {"segment": _TEXT, "measure": _TEXT, "origin": _DATE}
+        | {"expected": _FIGURE, "actual": _FIGURE, "low": _ANY_FIGURE, "high": _ANY_FIGURE}
+        | {"outside": pa.Column("bool")},
+        key=3,
+    ),
+    "claim_movements": _table(
+        {"segment": _TEXT, "claim_id": _TEXT, "accident_date": _DATE}
+        | {"status_before": _TEXT, "status": _TEXT, "paid": _FIGURE}
+        | {"opening_reserve": _ANY_FIGURE, "closing_reserve": _ANY_FIGURE}
+        | {"change": _FIGURE, "basis": _TEXT},
+        key=2,
     ),
     "open_claims": _table(
         _BY_METHOD
@@ -144,7 +170,9 @@ OUTPUTS = {
         key=1,
     ),
     "company": _table(
-        _CAPITAL
+        {"reserve": _ANY_FIGURE, "prediction_se": _ERROR}
+        | _RANGE
+        | _CAPITAL
         | dict.fromkeys(["undiversified_scr", "diversification_benefit"], _ANY_FIGURE)
         | {"correlations": _TEXT, "status": _TEXT}
     ),

@@ -1,6 +1,7 @@
 """A whole configuration file."""
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from datetime import date
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import (
     Field,
@@ -11,6 +12,7 @@ from pydantic import (
 )
 
 from reserving_core.errors import InputError
+from reserving_core.judgement import Judgement
 from reserving_core.methods import DEFAULT, METHODS, WITHOUT_SETTLEMENTS
 from reserving_core.periods import MONTHS, Grain
 from schemas.capital_settings import (
@@ -22,12 +24,12 @@ from schemas.capital_settings import (
     RunOff,
 )
 from schemas.data_settings import Data, IsoDate, Section
+from schemas.operation_settings import Execution, Schedule
+from schemas.review_settings import JudgementEntry, MethodName, Movement
 
 if TYPE_CHECKING:
-    MethodName = str
     _OwnSettings = Section
 else:
-    MethodName = Literal[tuple(METHODS)]
     _OwnSettings = create_model(
         "OwnSettings",
         __base__=Section,
@@ -79,6 +81,11 @@ class Methods(_OwnSettings):
             update={"run": list(dict.fromkeys(run)), "selected": WITHOUT_SETTLEMENTS}
         )
 
+    def with_judged(self, judgements: tuple[Judgement, ...]) -> Self:
+        """A method that a judgement names always runs."""
+        named = [name for one in judgements for name, _ in one.weights]
+        return self.model_copy(update={"run": list(dict.fromkeys([*self.run, *named]))})
+
     def own_settings(self) -> dict[str, Any]:
         """The settings of each method that runs."""
         return {name: getattr(self, name) for name in self.run}
@@ -106,6 +113,10 @@ class Settings(Modelling):
     risk_margin: RiskMargin = RiskMargin()
     aggregation: Aggregation = Aggregation()
     backtest: Backtest = Backtest()
+    judgement: list[JudgementEntry] = Field(default=[])
+    movement: Movement = Movement()
+    schedule: Schedule = Schedule()
+    execution: Execution = Execution()
     segments: dict[str, Modelling] = Field(default={})
 
     @model_validator(mode="before")
@@ -128,6 +139,29 @@ class Settings(Modelling):
 
     def for_segment(self, name: str) -> Modelling:
         return self.segments.get(name, self)
+
+    def judgements(self, day: date) -> dict[str, tuple[Judgement, ...]]:
+        """Those in force at a valuation date, by segment."""
+        chosen: dict[str, tuple[Judgement, ...]] = {}
+        for entry in self.judgement:
+            if entry.valuation_date in (None, day):
+                chosen[entry.segment] = (*chosen.get(entry.segment, ()), entry.plain())
+        return chosen
+
+    def without_settlements(self) -> Self:
+        """As they apply to an extract in which no claim has settled."""
+        segments = {
+            name: own.model_copy(update={"methods": own.methods.without_settlements()})
+            for name, own in self.segments.items()
+        }
+        methods = self.methods.without_settlements()
+        return self.model_copy(update={"methods": methods, "segments": segments})
+
+    def recorded(self) -> dict[str, Any]:
+        """What a run keeps: all that can change a figure, except its date."""
+        return self.model_dump(
+            mode="json", exclude={"output", "valuation_date", "schedule", "execution"}
+        )
 
 
 def merge(base: Any, over: Any) -> Any:

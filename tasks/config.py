@@ -4,9 +4,9 @@ import dataclasses
 import difflib
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -17,6 +17,9 @@ from reserving_core.periods import last_quarter_end
 from schemas.settings import Settings, merge
 from tasks.wording import suggest
 
+Override = str | dict[str, Any]
+"""As `--set` takes it, or as nested tables."""
+
 
 @dataclass(frozen=True)
 class Project:
@@ -25,26 +28,74 @@ class Project:
     """Paths in the settings are relative to this."""
     valuation_date: date
 
+    @classmethod
+    def at(cls, settings: Settings, config: Path, valuation_date: date) -> "Project":
+        require_plausible(valuation_date)
+        dated = settings.model_copy(update={"data": settings.data.dated(valuation_date)})
+        return cls(dated, config.resolve().parent, valuation_date)
+
     @property
     def output(self) -> Path:
-        return (self.folder / Path(self.settings.output).expanduser()).resolve()
+        return output_of(self.settings, self.folder)
+
+
+def output_of(settings: Settings, folder: Path) -> Path:
+    return (folder / Path(settings.output).expanduser()).resolve()
 
 
 def load_project(
-    path: Path, valuation_date: date | None, overrides: Sequence[str], today: date
+    path: Path, valuation_date: date | None, overrides: Sequence[Override], today: date
 ) -> Project:
     """The valuation date is the one given, else the file's, else the last quarter end."""
+    settings = load_settings(path, overrides)
+    chosen = valuation_date or settings.valuation_date or _quarter_before(today, settings)
+    return Project.at(settings, path, chosen)
+
+
+def load_backtest(path: Path, overrides: Sequence[Override], today: date) -> Project:
+    """A backtest reads one extract, the newest, for all of its dates."""
+    settings = load_settings(path, overrides)
+    known = settings.backtest.complete_until or settings.valuation_date
+    return Project.at(settings, path, known or _quarter_before(today, settings))
+
+
+def _quarter_before(now: date, settings: Settings) -> date:
+    """A moment is read in the company's time zone, or else in the machine's."""
+    if isinstance(now, datetime):
+        given = "timezone" in settings.schedule.model_fields_set
+        now = now.astimezone(settings.schedule.zone if given else None).date()
+    return last_quarter_end(now)
+
+
+def load_settings(path: Path, overrides: Sequence[Override] = ()) -> Settings:
     values = _read_toml(path)
     for override in overrides:
-        values = merge(values, _parse_override(override))
+        values = merge(values, _parse_override(override) if isinstance(override, str) else override)
+    return validated(values, path)
+
+
+def validated(values: dict[str, Any], path: Path) -> Settings:
     try:
-        settings = Settings.model_validate(values)
+        return Settings.model_validate(values)
     except ValidationError as error:
         raise InputError("bad_setting", _explain(path, error)) from None
-    chosen = valuation_date or settings.valuation_date or last_quarter_end(today)
-    if not 1900 <= chosen.year < 2200:
-        raise InputError("bad_setting", f"The valuation date {chosen} cannot be right: correct it.")
-    return Project(settings, path.resolve().parent, chosen)
+
+
+def require_plausible(valuation_date: date) -> None:
+    if not 1900 <= valuation_date.year < 2200:
+        message = f"The valuation date {valuation_date} cannot be right: correct it."
+        raise InputError("bad_setting", message)
+
+
+def flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    """Each setting that has a value, by its dotted key. A list of tables is numbered from 1."""
+    for key, value in table.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            value = {str(number): entry for number, entry in enumerate(value, start=1)}
+        if isinstance(value, dict):
+            yield from flattened(value, f"{prefix}{key}.")
+        elif value not in ([], "", None):
+            yield prefix + key, value
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -98,15 +149,17 @@ def _explain(path: Path, error: ValidationError) -> str:
         else:
             cause = detail["msg"].removeprefix("Value error, ").rstrip(".") + "."
         # Pydantic adds the name of each alternative that it tried.
-        keys = [str(key) for key in place if key not in ("str", "bool") and "[" not in str(key)]
-        lines.append(f"  {'.'.join(keys)}: {cause}")
+        keys = [key for key in place if key not in ("str", "bool") and "[" not in str(key)]
+        path_to = "".join(f", entry {k + 1}, " if isinstance(k, int) else f".{k}" for k in keys)
+        lines.append(f"  {path_to.replace(', .', ', ').strip('., ')}: {cause}")
     return "\n".join([f"The settings in {path.name} need correcting:", *dict.fromkeys(lines)])
 
 
 def _unknown_key(place: tuple[str | int, ...]) -> str:
     section: Any = Settings
     for key in place[:-1]:
-        section = get_args(section)[1] if get_origin(section) is dict else _keys(section)[str(key)]
+        holds_many = get_origin(section) in (dict, list)
+        section = get_args(section)[-1] if holds_many else _keys(section)[str(key)]
     key, here = str(place[-1]), list(_keys(section))
     if not difflib.get_close_matches(key, here, cutoff=0.75):
         elsewhere = [

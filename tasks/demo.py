@@ -9,7 +9,7 @@ from reserving_core.errors import InputError
 from reserving_core.simulation.lines import LONG_TAILED, SHORT_TAILED
 from reserving_core.simulation.portfolio import simulate
 
-VALUATION_DATE = date(2025, 12, 31)
+PRIOR_DATE, VALUATION_DATE = date(2025, 9, 30), date(2025, 12, 31)
 LINES = {"motor_damage": SHORT_TAILED, "injury": LONG_TAILED}
 CONFIG = f"""\
 # Two simulated lines of business. Paths are relative to this file.
@@ -41,6 +41,14 @@ solvency_segment = 2
 
 [segments.injury.capital]
 solvency_segment = 1
+
+# To put a judgement on the record, remove the # from the lines below and run again.
+# [[judgement]]
+# segment = "injury"
+# origins = [2025]
+# weights = {{ micro = 0.7, chain_ladder = 0.3 }}
+# adjustment = 250000
+# reason = "A coach crash in December has not been reported yet."
 """
 
 

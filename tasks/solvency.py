@@ -138,6 +138,7 @@ def _segment(
         if settings.scenarios:
             drawn = [unpack(block.path) for block in part.scenarios]
             risk = assess(booked.moments, drawn, booked.outlook.schedule, part.curve)
+            risk = solvency.scaled(risk, booked.risk_factor)
             status, findings = "ok", risk.findings
     except CannotAnswer as refusal:
         status = refusal.message
@@ -146,7 +147,17 @@ def _segment(
         RESERVE_SIGMA[settings.solvency_segment - 1] if settings.solvency_segment else np.nan
     )
     error, peer = np.array([booked.prediction_se, booked.merz_wuthrich_sd], float)
-    segment = solvency.Segment(booked.outlook, error, peer, sigma, part.curve, risk, regime)
+    segment = solvency.Segment(
+        booked.outlook,
+        error,
+        peer,
+        sigma,
+        part.curve,
+        risk,
+        regime,
+        booked.schedule,
+        booked.risk_factor,
+    )
     row = segment.row(part.adjustment.confidence, part.adjustment.amount)
     return segment, row | {"method": booked.method, "status": status}, findings
 

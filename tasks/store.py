@@ -6,25 +6,33 @@ content, so a stage that is rebuilt with the same result leaves the later ones c
 """
 
 import dataclasses
+import errno
 import hashlib
 import json
+import os
 import shutil
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
 from pydantic import BaseModel
 
 from reserving_core.errors import InputError
 from tasks.code_digest import code_digest
 
+SCRATCH = "scratch"
 _RECORD = "entry.json"
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def file_hash(path: Path) -> str:
@@ -50,6 +58,23 @@ def read_json(path: Path) -> Any:
 def write_json(path: Path, value: object) -> None:
     text = json.dumps(value, indent=2, ensure_ascii=False, default=_plain)
     path.write_text(text + "\n", encoding="utf-8")
+
+
+def replace_json(path: Path, value: object) -> None:
+    """A reader sees the old content or the new, whenever the writer stops."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}")
+    try:
+        write_json(draft, value)
+        flush(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    """Otherwise a power cut can leave a renamed file empty."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 @dataclass(frozen=True)
@@ -111,14 +136,18 @@ class Store:
             entry = self.open(job)
         except (OSError, ValueError, KeyError, TypeError):
             return None
-        return None if damaged_files(entry.folder, entry.hashes) else entry
+        if damaged_files(entry.folder, entry.hashes):
+            return None
+        with suppress(OSError):  # Pruning goes by the time of last use.
+            os.utime(entry.folder)
+        return entry
 
     def open(self, job: Job) -> Entry:
         record = read_json(self._folder(job) / _RECORD)
         hashes = dict(record["hashes"])
         return Entry(job.stage, job.segment, self._folder(job), hashes, record["seconds"])
 
-    def compute(self, job: Job) -> Entry:
+    def compute(self, job: Job, overwrite: bool = False) -> Entry:
         """Build the entry aside and move it in whole, so that a half-written one is never seen."""
         folder = self._folder(job)
         with self.scratch() as scratch:
@@ -128,8 +157,10 @@ class Store:
             seconds = round(time.perf_counter() - started, 3)
             write_json(scratch / _RECORD, {"hashes": hashes, "seconds": seconds})
             folder.parent.mkdir(exist_ok=True)
-            if folder.exists() and not self.find(job):
-                shutil.rmtree(folder, ignore_errors=True)
+            if folder.exists():
+                with FileLock(self.root / "replace.lock"):
+                    if not (old := self.find(job)) or (overwrite and old.hashes != hashes):
+                        shutil.rmtree(folder, ignore_errors=True)
             try:
                 scratch.rename(folder)
             except OSError:
@@ -140,19 +171,25 @@ class Store:
     @contextmanager
     def scratch(self) -> Iterator[Path]:
         """An empty folder on the store's own disk, removed afterwards unless it was moved."""
-        folder = self.root / "scratch" / uuid.uuid4().hex[:12]
+        folder = self.made(f"{SCRATCH}/{uuid.uuid4().hex[:12]}")
         try:
-            folder.mkdir(parents=True)
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def made(self, name: str) -> Path:
+        """A folder in the cache, created if need be."""
+        try:
+            (self.root / name).mkdir(parents=True, exist_ok=True)
         except OSError as error:
+            if is_disk_full(error):
+                raise
             raise InputError(
                 "bad_output",
                 f"Nothing can be written to {self.output}: {error.strerror}. Set output to a "
                 "folder that you may write to.",
             ) from None
-        try:
-            yield folder
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+        return self.root / name
 
     def _folder(self, job: Job) -> Path:
         return self.root / job.stage / job.key

@@ -40,9 +40,9 @@ def _array(values: Any) -> pa.Array:
     return values.__arrow_array__()
 
 
-def join_parts(name: str, paths: Iterable[Path]) -> pd.DataFrame:
+def join_parts(name: str, paths: Iterable[Path], *more: pa.Table) -> pd.DataFrame:
     """Join the stages' shares of a table, and validate the whole."""
-    parts = [read_table(path) for path in paths]
+    parts = [*map(read_table, paths), *more]
     joined = pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})
     return conform(name, joined.to_pandas())
 

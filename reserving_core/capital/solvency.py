@@ -1,6 +1,6 @@
 """The regulatory figures of each segment, and of the company."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from reserving_core.capital.regulation import STANDARD_MULTIPLE, Regime
 from reserving_core.capital.risk import OneYearRisk
 from reserving_core.discounting import Curve
 from reserving_core.laws import Law
-from reserving_core.outlook import Outlook
+from reserving_core.outlook import Outlook, Schedule
 
 Row = dict[str, Any]
 _FROM_RISK = (
@@ -35,35 +35,42 @@ class Segment:
     curve: Curve
     risk: OneYearRisk | None
     regime: Regime
+    judged: Schedule | None = None
+    risk_factor: float = 1.0
+    """The cash flows after the actuary's judgement, and its factor on the model's risk."""
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.judged or self.outlook.schedule
 
     @cached_property
     def best_estimate(self) -> float:
-        return self.outlook.schedule.value(self.curve)
+        return self.schedule.value(self.curve)
 
     @cached_property
     def run_off_sd(self) -> float:
         """The prediction error, discounted like the payments."""
-        return self.prediction_se * self.outlook.schedule.discount(self.curve)
+        return self.prediction_se * self.schedule.discount(self.curve)
 
     @cached_property
     def yearly_costs(self) -> Floats:
         if self.risk is None:
             return np.array([np.nan])
-        return margins.yearly_costs(self.risk.scr, self.outlook.schedule, self.curve, self.regime)
+        return margins.yearly_costs(self.risk.scr, self.schedule, self.curve, self.regime)
 
     @cached_property
     def yearly_deviations(self) -> Floats:
         if self.risk is None or np.isnan(self.prediction_se):
             return np.array([np.nan])
-        left, schedule = self.outlook.variances_left(), self.outlook.schedule
-        return margins.yearly_deviations(self.risk.cdr_sd, left, schedule, self.curve)
+        left = self.outlook.variances_left() * self.risk_factor**2
+        return margins.yearly_deviations(self.risk.cdr_sd, left, self.schedule, self.curve)
 
     def row(self, confidence: float, amount: float | None) -> Row:
         risk = {} if self.risk is None else {key: getattr(self.risk, key) for key in _FROM_RISK}
         return risk | {
             "discounting": self.curve.name,
             "best_estimate": self.best_estimate,
-            "duration": self.outlook.schedule.duration(self.curve),
+            "duration": self.schedule.duration(self.curve),
             "merz_wuthrich_sd": self.merz_wuthrich_sd,
             "standard_formula_scr": STANDARD_MULTIPLE
             * self.standard_sigma
@@ -72,6 +79,12 @@ class Segment:
             "multi_period_margin": margins.multi_period_margin(self.yearly_deviations, self.regime),
             **_adjustment(Law(self.best_estimate, self.run_off_sd), confidence, amount),
         }
+
+
+def scaled(risk: OneYearRisk, factor: float) -> OneYearRisk:
+    """Every amount in it times the factor."""
+    amounts = {key: v for key, v in vars(risk).items() if isinstance(v, float | np.ndarray)}
+    return replace(risk, **{key: value * factor for key, value in amounts.items()})  # type: ignore[arg-type]
 
 
 def _adjustment(law: Law, confidence: float, amount: float | None) -> Row:
@@ -111,6 +124,10 @@ def company(
     )
     spreads = np.array([one.run_off_sd for one in segments])
     law = Law(values.sum(), spread := float(aggregation.combine(spreads, correlations)))
+    reserve = sum(one.schedule.amounts.sum() for one in segments)
+    errors = np.array([one.prediction_se for one in segments])
+    error = float(aggregation.combine(errors, correlations))
+    row |= Law(reserve, error).range() | {"reserve": reserve, "prediction_se": error}
     row |= _adjustment(law, confidence, amount) | {
         "best_estimate": values.sum(),
         "duration": np.nansum(values * column("duration")) / values.sum()

@@ -11,6 +11,7 @@ from reserving_core.claim_level.states import Labels
 
 STATE_LEVEL = 0.001
 CLAIMS_FOR_CHOICES = 100_000
+"""Trends and the model's form are found on this many claims. Its rates are fitted on all."""
 SEVERITY_LEVEL = 0.05
 SETTLEMENTS_WITH_ESTIMATES = 50
 LATE_MONEY = (0.4, 0.15, 0.04)

@@ -22,9 +22,10 @@ from reserving_core.claim_level.experience import (
     Experience,
     time_at_risk,
 )
-from reserving_core.claim_level.model import ClaimModel, OpenClaims
+from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.moments import PAYS, SILENT
 from reserving_core.claim_level.paths import Paths
+from reserving_core.claim_level.placing import OpenClaims
 from reserving_core.claim_level.states import Labels
 
 SPLITS = 4

@@ -28,7 +28,6 @@ from reserving_core.claim_level.speed import fit_speed
 from reserving_core.claim_level.states import Basis, Labels, States
 from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
 
-"""Trends and the model's form are found on this many claims. Its rates are fitted on all."""
 SMOOTHING = 2.0
 TAIL_DOUBT = 0.3
 """Where claims differ, the oldest are not like the rest, and payments alone do not show how."""
@@ -122,14 +121,18 @@ def _sized(model: ClaimModel, sizes: Sizes) -> ClaimModel:
     which, so half of what was discounted is put back."""
     scale, elasticity = sizes.scale_and_elasticity()
     claims, shift, se = replace(model.open_claims, scale=scale), 0.0, np.nan
+    placing = sizes.placing
     findings: tuple[Finding, ...] = ()
     if sizes.states.by_estimates:
         shift, se = sizes.shift()
-        claims, findings = replace(sizes, claims=claims).without_estimates()
+        placing, findings = sizes.without_estimates()
+    if placing.average is not None:
+        claims = placing.place(sizes.paths, np.flatnonzero(sizes.paths.is_open), claims.age)
     restored = (1 - elasticity) / 2 * (1 - (se / shift) ** 2 if abs(shift) > se else 0.0)
     return replace(
         model,
         open_claims=claims,
+        placing=placing,
         findings=model.findings + findings,
         prices=replace(model.prices, uplift=restored * shift),
         refinements=replace(

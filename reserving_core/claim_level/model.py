@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from reserving_core.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.arrays import Floats, ratio, sum_by
 from reserving_core.book import Book
 from reserving_core.claim_level.delay import FamilyName
 from reserving_core.claim_level.design import COMPONENTS
@@ -18,6 +18,7 @@ from reserving_core.claim_level.intervals import Ticks, choose_edges, usable_edg
 from reserving_core.claim_level.moments import interval_of
 from reserving_core.claim_level.occurrence import Occurrence, fit_occurrence
 from reserving_core.claim_level.paths import Paths
+from reserving_core.claim_level.placing import OpenClaims, Placing
 from reserving_core.claim_level.price_evidence import quarter_of
 from reserving_core.claim_level.prices import Prices
 from reserving_core.claim_level.regression import Coefficients
@@ -60,25 +61,6 @@ class ModelSettings:
                 )
             # A closing infinity only spells out that the last interval has no end.
             object.__setattr__(self, "age_edges", tuple(edges[np.isfinite(edges)].tolist()))
-
-
-@dataclass(frozen=True, eq=False)
-class OpenClaims:
-    """In the book's order."""
-
-    age: Floats
-    """Years since report, at today's pace of handling."""
-    state: Ints
-    scale: Floats
-    """All that a claim has still to pay is so many times what its state would give."""
-    size: Floats
-    """What its band rests on; zero if it has none."""
-    spread: Floats | None = None
-    """The factor on its variance, where that is not the square of its scale."""
-
-    @property
-    def spreads(self) -> Floats:
-        return self.scale**2 if self.spread is None else self.spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +116,8 @@ class ClaimModel:
     """The reserve of that fit, and its estimation variance."""
     severity: LawName = "lognormal"
     checks: Checks | None = None
+    placing: Placing | None = None
+    """Where claims have states."""
 
 
 @dataclass(frozen=True, eq=False)

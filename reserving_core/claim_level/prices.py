@@ -60,16 +60,26 @@ class Prices:
         season = projection_basis(time)[:, :4] @ self.inflation.estimate[-LASTING:-2]
         return np.exp(self.uplift + season + np.interp(time, years, np.append(0, rates.cumsum())))
 
-    def deflate(self, paths: Paths) -> Paths:
-        """Every amount in the money of the valuation date."""
-        if len(self.index_time) == 1 and not self.inflation.estimate.any():
+    def deflate(self, paths: Paths, later: float = 0.0) -> Paths:
+        """Every amount in the money of the valuation date. The paths may be of so many years
+        later, and what follows the valuation is then at the prices that it expected."""
+        if len(self.index_time) == 1 and not self.inflation.estimate.any() and not later:
             return paths
-        level = self.past(paths.time)
+
+        def level_at(time: Floats) -> Floats:
+            if not later:
+                return self.past(time)
+            time = np.maximum(time + later, 1e-9 - self.inflation.quarters / 4)
+            level, ahead = self.past(np.minimum(time, 0)), time > 0
+            level[ahead] = self.future(time[ahead]) / np.exp(self.uplift)
+            return level
+
+        level = level_at(paths.time)
         return replace(
             paths,
             amount=paths.amount / level,
             balance=None if paths.balance is None else paths.balance / level,
-            opening=None if paths.opening is None else paths.opening / self.past(paths.reported),
+            opening=None if paths.opening is None else paths.opening / level_at(paths.reported),
         )
 
 

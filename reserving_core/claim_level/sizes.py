@@ -8,9 +8,9 @@ import numpy as np
 from reserving_core.arrays import Floats, ratio
 from reserving_core.claim_level.development import DevelopmentFit, over_age
 from reserving_core.claim_level.experience import time_at_risk
-from reserving_core.claim_level.model import OpenClaims
 from reserving_core.claim_level.moments import interval_of
 from reserving_core.claim_level.paths import Paths
+from reserving_core.claim_level.placing import OpenClaims, Placing
 from reserving_core.claim_level.states import Labels, States, ever_estimated
 from reserving_core.errors import Finding
 
@@ -46,17 +46,19 @@ class Sizes:
         size = np.where(is_open, np.minimum(size, limit), size)
         return time_at_risk(self.paths, self.labels, self.counting, size**power)
 
+    @cached_property
+    def placing(self) -> Placing:
+        usual = over_age(self.fit.hazard_smoother(self._time), self._weighted_time(self.power))
+        return Placing(self.states, self.counting, self.power, usual)
+
     def scale_and_elasticity(self) -> tuple[Floats, float]:
         """Each open claim's scale; and the elasticity of RBNS, should all their sizes change."""
-        smoother = self.fit.hazard_smoother(self._time)
-        usual = over_age(smoother, self._weighted_time(self.power))
         interval, values = interval_of(self.counting, self.claims.age), self._values()
 
         def scaled(change: float) -> tuple[Floats, float]:
             size = self.claims.size * change
             state = self.states.resized(self.claims.state, size)
-            own, mean = self.states.floored(state, size) ** self.power, usual[interval, state]
-            scale = np.where((own > 0) & (mean > 0), ratio(own, mean), 1.0)
+            scale = self.placing.scale(self.claims.age, state, size)
             return scale, float(values[interval, state] @ scale)
 
         higher, lower = scaled(_CHANGE)[1], scaled(1 / _CHANGE)[1]
@@ -81,7 +83,7 @@ class Sizes:
         mean = weight @ relative
         return 2 * float(np.log(mean)), 2 * float(np.linalg.norm(weight * (relative / mean - 1)))
 
-    def without_estimates(self) -> tuple[OpenClaims, tuple[Finding, ...]]:
+    def without_estimates(self) -> tuple[Placing, tuple[Finding, ...]]:
         """Claims that await their first estimate are valued as the average claim of their age, if
         they are many more than such claims have been. The past ones then say little of them."""
         claims, time = self.claims, self._time
@@ -94,7 +96,7 @@ class Sizes:
         usual = ratio(past, time.sum(axis=1))[interval].sum()
         has_own_states = self.states.phase_group[0] != self.states.phase_group[3]
         if not lacking.any() or (has_own_states and lacking.sum() < 1.5 * usual + 3 * usual**0.5):
-            return claims, ()
+            return self.placing, ()
         values, state = self._values(), time.argmax(axis=1)
         average = ratio((values * time).sum(axis=1), time.sum(axis=1))
         scale = ratio(average, values[np.arange(len(state)), state])
@@ -104,12 +106,8 @@ class Sizes:
             "estimates are complete up to the valuation date."
         )
         level = Finding.level_for(lacking.mean() > 0.02)
-        valued = replace(
-            claims,
-            state=np.where(lacking, state[interval], claims.state),
-            scale=np.where(lacking, scale[interval], claims.scale),
-        )
-        return valued, (Finding(level, "missing_case_estimates", message),)
+        placing = replace(self.placing, average=(state, scale))
+        return placing, (Finding(level, "missing_case_estimates", message),)
 
     def _values(self) -> Floats:
         """A claim's value at the start of each interval, which is near enough for a ratio."""

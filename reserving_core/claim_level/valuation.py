@@ -9,6 +9,7 @@ from reserving_core import case_estimates
 from reserving_core.arrays import Floats
 from reserving_core.book import Book
 from reserving_core.claim_level import diagnostics
+from reserving_core.claim_level.course import ClaimCourse
 from reserving_core.claim_level.liability import Liability
 from reserving_core.claim_level.model import ModelSettings
 from reserving_core.claim_level.outlook import ClaimOutlook
@@ -16,9 +17,9 @@ from reserving_core.claim_level.parameters import parameters
 from reserving_core.claim_level.prediction import Prediction
 from reserving_core.claim_level.warnings import review_fit
 from reserving_core.evidence import Evidence
-from reserving_core.outlook import Schedule
 from reserving_core.periods import Periods
 from reserving_core.result import ReserveResult, assemble, without_crumbs
+from reserving_core.timing import Timing
 
 
 def reserve(evidence: Evidence, settings: ModelSettings) -> ReserveResult:
@@ -28,8 +29,7 @@ def reserve(evidence: Evidence, settings: ModelSettings) -> ReserveResult:
         diagnostics.delay_check(model.occurrence),
         prediction.liability.run_off.per_year,
     )
-    amounts = without_crumbs(prediction.flows).sum(axis=0)
-    schedule = Schedule(np.arange(1, len(amounts) + 1) / per_year, amounts)
+    timing = Timing(per_year, without_crumbs(prediction.flows))
     basis = replace(model, policies=None)
     return assemble(
         periods,
@@ -39,7 +39,9 @@ def reserve(evidence: Evidence, settings: ModelSettings) -> ReserveResult:
         (prediction.rbns, prediction.ibnr),
         parameters=parameters(prediction),
         _capital_basis=basis,
-        _outlook=ClaimOutlook(basis, schedule, periods),
+        _outlook=ClaimOutlook(basis, timing.schedule, periods),
+        _timing=timing,
+        _course=ClaimCourse(book, periods, prediction),
         open_claims=_open_claims(book, prediction, periods),
         diagnostics=pd.concat([delays, diagnostics.development_checks(model)], ignore_index=True),
         coefficients=pd.concat([one.frame() for one in model.coefficients], ignore_index=True)

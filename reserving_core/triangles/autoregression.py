@@ -180,7 +180,16 @@ def forecast(triangles: Triangles, settings: GaussianSettings, cumulative: bool)
     blocks.append(_values(model, reserve, settings))
     error = model.error()
     one_year = error.resolved_by(model.error(triangles.periods.per_year))
-    return Forecast(payments, error, one_year, blocks, cost, residuals=residuals, findings=findings)
+    return Forecast(
+        payments,
+        error,
+        one_year,
+        blocks,
+        cost,
+        residuals=residuals,
+        findings=findings,
+        follows="paid" if cumulative else None,
+    )
 
 
 def _values(model: Autoregression, reserve: float, settings: GaussianSettings) -> Block:

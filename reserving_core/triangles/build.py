@@ -56,23 +56,36 @@ def build_triangles(
         paid = cumulate(book.payments)
         return paid, None if changes is None else paid + cumulate(changes)
 
+    def counts(claims: Mask) -> tuple[Floats, Floats]:
+        def cumulate(dates: Dates, rows: Mask) -> Floats:
+            return _cumulate(periods, origin[rows], dates[rows], np.ones(rows.sum()))
+
+        closed = claims & ~book.is_open
+        return cumulate(book.report_date, claims), cumulate(book.settlement_date, closed)
+
     (paid, incurred), part, earned = money(), None, 1.0
     if periods.elapsed < 1:
         same_day = shift_months(end, np.arange(1 - len(periods), 1) * periods.months)
-        part = Triangles(periods, *money(book.accident_date <= same_day[origin]))
+        early = book.accident_date <= same_day[origin]
+        part = Triangles(periods, *money(early), *counts(early))
         earned = _earned_share(part.paid, paid, periods)
-    closed = ~book.is_open
     return Triangles(
         periods,
         paid,
         incurred,
-        _cumulate(periods, origin, book.report_date, np.ones(len(origin))),
-        _cumulate(periods, origin[closed], book.settlement_date[closed], np.ones(closed.sum())),
+        *counts(np.ones(len(origin), bool)),
         *volumes(book.exposure, periods),
         earned,
         part,
         _uneven_origins(book, periods, origin),
     )
+
+
+def paid_on(book: Book, periods: Periods, last_days: Dates) -> Floats:
+    """The paid triangle of each origin's accidents up to its own last day."""
+    origin, paid = periods.origin_of(book.accident_date), book.payments
+    amount = paid.amount * (book.accident_date <= last_days[origin])[paid.claim]
+    return _cumulate(periods, origin[paid.claim], paid.date, amount)
 
 
 def _cumulate(periods: Periods, origin: Ints, dates: Dates, values: Floats) -> Floats:

@@ -112,6 +112,7 @@ class Counts:
             [*blocks, counts],
             ibnr=ibnr.sum(axis=1),
             findings=findings,
+            follows="reported_count",
         )
 
     def by_delay(self, component: str, parameter: str, values: Floats) -> Block:

@@ -99,6 +99,7 @@ def forecast(triangles: Triangles, settings: VolumeSettings, rates: Floats | Non
         [*blocks, *pattern_blocks(projection, tail)],
         newest_cost=float(cost[-1]),
         findings=findings,
+        follows=None,
     )
 
 

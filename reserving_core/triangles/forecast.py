@@ -16,6 +16,8 @@ from reserving_core.result import (
     parameter_table,
     without_crumbs,
 )
+from reserving_core.timing import Timing
+from reserving_core.triangles.course import TriangleCourse
 from reserving_core.triangles.data import Triangles
 from reserving_core.triangles.outlook import TriangleOutlook
 
@@ -37,6 +39,10 @@ class Forecast:
     """Of the payments in the first 1, 2, … periods."""
     yearly_variances: Floats | None = None
     """Of each future year's result."""
+    follows: str | None = "paid"
+    """The measure to which an origin's reserve is proportional, if there is one."""
+    growth: Floats | None = None
+    """If that is incurred: its expected increments."""
 
     def result(self, triangles: Triangles) -> ReserveResult:
         own = self.for_past_accidents(triangles.earned)
@@ -49,6 +55,7 @@ class Forecast:
             findings.append(Finding("warning", "no_error", message))
         payments, error = without_crumbs(own.payments), own.error
         variances = own.window_variances, own.yearly_variances
+        timing = Timing(triangles.periods.per_year, payments)
         return assemble(
             triangles.periods,
             triangles.latest(triangles.paid),
@@ -60,6 +67,8 @@ class Forecast:
             _outlook=TriangleOutlook(
                 triangles.periods, payments, error.process, error.estimation, *variances
             ),
+            _timing=timing,
+            _course=TriangleCourse(triangles, timing, error, own.follows, own.growth),
             residuals=None if own.residuals is None else _residual_table(triangles, own.residuals),
             findings=tuple(findings),
         )

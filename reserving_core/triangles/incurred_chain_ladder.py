@@ -31,7 +31,8 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
         findings.append(Finding("warning", "no_timing", message))
     payments = owed[:, None] * timing
     paid = replace(incurred, payments=payments, findings=findings, window_variances=None)
-    return paid.result(triangles)
+    growth = incurred.for_past_accidents(triangles.earned).payments
+    return replace(paid, follows="incurred", growth=growth).result(triangles)
 
 
 def _timing(triangles: Triangles) -> Floats:

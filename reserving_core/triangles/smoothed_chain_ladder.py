@@ -1,6 +1,6 @@
 """`smoothed_chain_ladder`: chain ladder at any grain down to a day, with smoothed factors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -79,7 +79,7 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
     forecast = Forecast(
         np.diff(paid_by), error, error.resolved_by(later), blocks, newest, findings=findings
     )
-    return forecast.result(triangles)
+    return replace(forecast, follows="reported_count" if on_counts else "paid").result(triangles)
 
 
 def _choose(

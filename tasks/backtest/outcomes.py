@@ -13,7 +13,6 @@ from tasks.store import Artifact, Entry, Job, read_json, write_json
 from tasks.tables import findings_table, write_part
 
 SUMMARY = "outcomes.json"
-_END_OF_TIME = date(2199, 12, 31)
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Known:
 
 
 def job(data: Data, inputs: Inputs, year_end_month: int, complete_until: date | None) -> Job:
-    arguments = ingest.job(data, inputs, _END_OF_TIME, year_end_month).arguments
+    arguments = ingest.whole_extract(data, inputs, year_end_month)
     return Job("outcomes", None, build, arguments | {"complete_until": complete_until})
 
 

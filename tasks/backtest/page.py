@@ -10,8 +10,7 @@ from tasks.backtest import charts
 from tasks.backtest.summary import scores
 from tasks.report import grids
 from tasks.report.drawing import styled
-from tasks.report.grids import Grid
-from tasks.report.headline import MISSING, amount
+from tasks.report.numbers import MISSING, Grid, amount, decimals
 from tasks.report.templates import render
 from tasks.terminal import merged
 
@@ -24,7 +23,10 @@ _TITLES = {
 }
 
 
-def render_page(tables: dict[str, pd.DataFrame], provenance: dict[str, Any]) -> str:
+def render_page(
+    tables: dict[str, pd.DataFrame], provenance: dict[str, Any]
+) -> tuple[str, dict[str, str]]:
+    """The page, and its charts by title."""
     with styled():
         horizons = [
             _horizon(
@@ -34,7 +36,7 @@ def render_page(tables: dict[str, pd.DataFrame], provenance: dict[str, Any]) -> 
             for horizon in _TITLES
             if (tables["backtest"]["horizon"] == horizon).any()
         ]
-    return render(
+    page = render(
         Path(__file__).with_name("backtest.html"),
         provenance=provenance,
         horizons=horizons,
@@ -44,6 +46,9 @@ def render_page(tables: dict[str, pd.DataFrame], provenance: dict[str, Any]) -> 
         inputs=grids.inputs(provenance["inputs"]),
         settings=json.dumps(provenance["settings"], indent=2, ensure_ascii=False),
     )
+    return page, {
+        f"{one['title']}: {title}": svg for one in horizons for title, svg in one["figures"].items()
+    }
 
 
 def _horizon(horizon: str, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
@@ -67,7 +72,7 @@ def _horizon(horizon: str, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
 
 
 def _cases(table: pd.DataFrame) -> Grid:
-    digits = 0 if table["actual"].abs().max() >= 1000 else 2
+    digits = decimals(table["actual"])
     rows = [
         [row.segment, f"{row.valuation_date:%Y-%m-%d}", row.method]
         + [amount(value, digits) for value in (row.predicted, row.prediction_se, row.actual)]

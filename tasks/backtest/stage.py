@@ -15,7 +15,7 @@ from schemas.settings import Settings
 from tasks.backtest import outcomes
 from tasks.backtest.page import render_page
 from tasks.packing import read_table
-from tasks.runs import PROVENANCE
+from tasks.runs.publish import CHARTS, PROVENANCE
 from tasks.store import Artifact, Entry, Job, read_json, write_json
 from tasks.tables import findings_table, join_parts, write_table
 from tasks.wording import listed
@@ -41,7 +41,7 @@ def job(
         "found": known.get("findings.parquet"),
         "dates": dates,
         "failures": failures,
-        "settings": settings.model_dump(mode="json", exclude={"output", "valuation_date"}),
+        "settings": settings.recorded(),
         "package_version": version("reserving-pipeline"),
     }
     return Job("report", None, build, arguments)
@@ -82,7 +82,9 @@ def build(
         "inputs": summary["inputs"],
     }
     write_json(folder / PROVENANCE, provenance)
-    (folder / "report.html").write_bytes(render_page(tables, provenance).encode())
+    page, charts = render_page(tables, provenance)
+    write_json(folder / CHARTS, charts)
+    (folder / "report.html").write_bytes(page.encode())
 
 
 def _gaps(

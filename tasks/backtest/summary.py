@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from tasks.report.grids import Grid
-from tasks.report.headline import MISSING, markdown_page
+from tasks.report import markdown
+from tasks.report.numbers import MISSING, Grid
 from tasks.terminal import finding_lines, text_table
 
 _SHARES = {
@@ -47,6 +47,4 @@ class Summary:
         return "\n".join([self.title, "", table, *warnings, "", f"Report: {self.report}"])
 
     def markdown(self) -> str:
-        return markdown_page(
-            self.title, self.grid.header, self.grid.rows, self.findings, self.report
-        )
+        return markdown.page(self.title, [self.grid], [], self.findings, self.report)

@@ -10,7 +10,7 @@ from reserving_core.covariates import Policies
 from reserving_core.errors import InputError
 from reserving_core.exposure import Exposure
 from reserving_core.history import Scope
-from schemas.data_settings import WithCovariates
+from schemas.data_settings import Data, WithCovariates
 from tasks.ingest.claims import segments_of
 from tasks.ingest.covariates import policies_of
 from tasks.ingest.table import Table
@@ -84,6 +84,12 @@ def split(group: Ints, count: int) -> list[Ints]:
     # The limit on segments fits 16 bits, for which NumPy's stable sort takes linear time.
     order = np.argsort(group.astype(np.uint16), kind="stable")
     return np.split(order, np.bincount(group, minlength=count).cumsum()[:-1])[:count]
+
+
+def wanted_segments(data: Data, known: list[str]) -> Mask:
+    require_segments(data.exclude_segments, known, "data.exclude_segments")
+    require_segments(data.only_segments, known, "data.only_segments")
+    return np.array([data.wants(name) for name in known], bool)
 
 
 def require_segments(named: list[str], known: list[str], setting: str) -> None:

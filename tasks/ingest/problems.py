@@ -100,7 +100,7 @@ def write_list(path: Path, rows: pd.DataFrame) -> str:
             path.unlink()
         return ""
     # Excel would run a value that starts like a formula.
-    formula = r"^([=@]|[+-][\d.,]*[^\d.,])"
+    formula = r"^(\s*(?:[=@]|[+-][\d.,]*[^\d.,]))"
     text = {
         name: column.astype("str").str.replace(formula, r"'\1", regex=True)
         for name, column in rows.items()

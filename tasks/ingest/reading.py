@@ -47,6 +47,12 @@ class Selection(Protocol):
     def books(self) -> Iterator[tuple[str, object]]:
         """Each segment's claims or triangles, cut to the valuation date."""
 
+    def valid_rows(self) -> dict[str, pa.Table]:
+        """Of the whole extract, under our own column names."""
+
+    def stale(self) -> str | None:
+        """Why the extract as a whole seems to end before the valuation date, if it does."""
+
     def outcomes(self) -> Iterator[tuple[str, Outcomes]]:
         """Each segment's payments, those after the valuation date included."""
 

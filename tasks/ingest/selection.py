@@ -17,8 +17,8 @@ from reserving_core.book import Book, cut
 from reserving_core.errors import Finding
 from reserving_core.history import History, Scope, review
 from schemas.data_settings import Data
-from tasks.ingest import claim_checks, table_checks, volumes
-from tasks.ingest.accounts import SideTables, account, require_segments, split
+from tasks.ingest import claim_checks, kept, table_checks, volumes
+from tasks.ingest.accounts import SideTables, account, split, wanted_segments
 from tasks.ingest.extract import Extract
 from tasks.ingest.repeats import review_repeats
 from tasks.ingest.table import Table
@@ -42,8 +42,7 @@ class ClaimSelection:
 
     @cached_property
     def _claims(self) -> Mask:
-        require_segments(self.data.exclude_segments, self.all_segments, "data.exclude_segments")
-        wanted = ~np.isin(self.all_segments, self.data.exclude_segments)
+        wanted = wanted_segments(self.data, self.all_segments)
         return self.scope.claims(self.extract.history) & wanted[self.extract.segment]
 
     @cached_property
@@ -81,6 +80,12 @@ class ClaimSelection:
 
     def at(self, scope: Scope) -> "ClaimSelection":
         return replace(self, scope=scope)
+
+    def valid_rows(self) -> dict[str, pa.Table]:
+        return kept.of_claims(self.extract)
+
+    def stale(self) -> str | None:
+        return volumes.stale(self.extract.history, self.scope.valuation_date)
 
     def outcomes(self) -> Iterator[tuple[str, Outcomes]]:
         for name, history, _ in self._histories():
@@ -164,7 +169,7 @@ class ClaimSelection:
         if (left_out := (history.report_date <= end) & ~self._claims).any():
             still_open = int((left_out & ~(history.settlement_date <= end)).sum())
             message = (
-                "accidents_from and exclude_segments leave out "
+                "accidents_from and the choice of segments leave out "
                 f"{counted(int(left_out.sum()), 'claim')}"
                 f", of which {still_open:,} were open at the valuation date. The reserve holds "
                 "nothing for them."

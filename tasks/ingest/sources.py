@@ -48,7 +48,7 @@ def locate(data: Data, folder: Path, scratch: Path, hashed: bool = True) -> Inpu
 def require_files(data: Data, folder: Path) -> None:
     for table, source in data.sources.items():
         if source.path is not None:
-            _files(table, source.path, folder)
+            matching_files(table, source.path, folder)
 
 
 def require_unchanged(inputs: Inputs) -> None:
@@ -82,10 +82,10 @@ def _paths(table: str, source: Source, folder: Path, scratch: Path) -> dict[str,
         assert source.query is not None
         database.save_query(table, source.url_env, source.query, scratch / table)
         return {f"the {table} query": scratch / table}
-    return _files(table, source.path, folder)
+    return matching_files(table, source.path, folder)
 
 
-def _files(table: str, setting: str, folder: Path) -> dict[str, Path]:
+def matching_files(table: str, setting: str, folder: Path) -> dict[str, Path]:
     pattern = Path(setting).expanduser()
     path = folder / pattern
     if path.is_file():

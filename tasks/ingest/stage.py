@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from reserving_core.book import Book
 from reserving_core.discounting import Curve
@@ -19,6 +20,7 @@ from tasks.store import Artifact, Entry, Job, read_json, write_json
 from tasks.tables import write_part
 
 SUMMARY = "extract.json"
+_END_OF_TIME = date(2199, 12, 31)
 
 
 def job(data: Data, inputs: Inputs, valuation_date: date, year_end_month: int) -> Job:
@@ -26,6 +28,23 @@ def job(data: Data, inputs: Inputs, valuation_date: date, year_end_month: int) -
     year_end = year_end_month if data.triangles else 12
     arguments = {"data": data, "inputs": inputs, "valuation_date": valuation_date}
     return Job("ingest", None, build, arguments | {"year_end": year_end})
+
+
+def whole_extract(data: Data, inputs: Inputs, year_end_month: int) -> dict[str, Any]:
+    """The arguments with which to read every event, whatever its date."""
+    return job(data, inputs, _END_OF_TIME, year_end_month).arguments
+
+
+def keeping_job(data: Data, inputs: Inputs, year_end_month: int) -> Job:
+    """The valid rows that a run keeps, so that it can be reproduced."""
+    return Job("inputs", None, keep, whole_extract(data, inputs, year_end_month))
+
+
+def keep(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> None:
+    selection = read_inputs(data, inputs, valuation_date, year_end)
+    require_unchanged(inputs)
+    for name, table in selection.valid_rows().items():
+        pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
 
 
 def read_valid(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
@@ -38,7 +57,7 @@ def read_valid(data: Data, inputs: Inputs, valuation_date: date, year_end: int) 
         refusal = InputError(
             "no_claims",
             f"Nothing valid and in scope was reported by {valuation_date}. Check the valuation "
-            "date, accidents_from and exclude_segments.",
+            "date, accidents_from and the choice of segments.",
         )
         raise InvalidRows.of(tables, refusal)
     return selection
@@ -61,6 +80,7 @@ def build(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_e
         "segments": selection.all_segments,
         "inputs": describe(selection, inputs),
         "no_settlements": unsettled,
+        "stale": selection.stale(),
         "curve": _read_curve(selection),
     }
     write_json(folder / SUMMARY, summary)
@@ -80,6 +100,10 @@ def segments(entry: Entry) -> tuple[list[str], list[str]]:
 
 def has_no_settlements(entry: Entry) -> bool:
     return bool(read_json(entry[SUMMARY].path)["no_settlements"])
+
+
+def stale(entry: Entry) -> str | None:
+    return read_json(entry[SUMMARY].path)["stale"]
 
 
 def curve(entry: Entry) -> Curve:

@@ -1,6 +1,7 @@
 """Checks on the flow of reports and payments: a stop, a gap or a jump suggests missing data."""
 
 from collections.abc import Iterator
+from datetime import date
 from itertools import chain, islice, pairwise
 
 import numpy as np
@@ -45,6 +46,21 @@ def review_volumes(history: History, scope: Scope) -> Iterator[Finding]:
     )
     yield from islice(late, 1)
     yield from _stray_accidents(accidents)
+
+
+def stale(history: History, valuation_date: date) -> str | None:
+    """Of the whole extract. One segment may fall quiet, but not all of them at once."""
+    end, estimates = np.datetime64(valuation_date), history.case_estimates
+    settled = history.settlement_date[~np.isnat(history.settlement_date)]
+    events = {
+        "reports and settlements": np.append(history.report_date, settled),
+        "payments": history.payments.date,
+    } | ({} if estimates is None else {"case estimates": estimates.date})
+    for noun, dates in events.items():
+        if len(dates) and dates.view(np.int64).max() < end.astype(np.int64):
+            for _ in _stop(noun, days := np.unique(dates), end):
+                return f"The {noun} in the extracts stop on {days[-1]}."
+    return None
 
 
 def _late_start(noun: str, accidents: Dates, causes: Dates, events: Dates) -> Iterator[Finding]:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from tasks.report.grids import Grid
-from tasks.report.headline import MISSING, MOST_SEGMENTS, amount
+from tasks.report.headline import MOST_SEGMENTS
+from tasks.report.numbers import MISSING, SEGMENTS_SIDE_BY_SIDE, Grid, amount
 
 _LINES = {
     "best_estimate": "Best estimate",
@@ -24,7 +24,6 @@ _LINES = {
     "confidence": "Its confidence level",
     "implied_confidence": "The level implied by the given amount",
 }
-SEGMENTS_SIDE_BY_SIDE = 5
 
 
 def figures(columns: list[tuple[str, pd.Series]], digits: int) -> Grid:

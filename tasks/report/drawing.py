@@ -37,14 +37,14 @@ def new_axes(x_label: str, y_label: str) -> Axes:
 def svg(axes: Axes) -> str:
     labels = axes.get_legend_handles_labels()[1]
     columns = 4 if len(labels) < 4 or len("".join(labels)) < 45 else 2
-    axes.legend(
-        *axes.get_legend_handles_labels(),
-        loc="lower left",
-        bbox_to_anchor=(-0.1, 0.98),
-        ncols=columns,
-        columnspacing=1.2,
-        labelspacing=0.1,
-    )
+    if labels:
+        axes.legend(
+            loc="lower left",
+            bbox_to_anchor=(-0.1, 0.98),
+            ncols=columns,
+            columnspacing=1.2,
+            labelspacing=0.1,
+        )
     output = io.StringIO()
     metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
     axes.get_figure(root=True).savefig(output, format="svg", metadata=metadata)  # type: ignore[union-attr]
@@ -55,11 +55,11 @@ def svg(axes: Axes) -> str:
     return re.sub(r"\s+", " ", text.replace("xlink:href", "href"))
 
 
-def compact(value: float, _position: object = None) -> str:
+def compact(value: float, _position: object = None, digits: int = 3) -> str:
     for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= size * 0.9995:
-            return f"{value / size:.3g}{suffix}"
-    return f"{value:z.3g}"
+            return f"{value / size:.{digits}g}{suffix}"
+    return f"{value:z.{digits}g}"
 
 
 def percent(value: float, _position: object = None) -> str:

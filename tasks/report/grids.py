@@ -1,34 +1,29 @@
 """The run's tables as text, ready to print."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tasks.report.headline import MISSING, amount
+from tasks.report.numbers import MISSING, Grid, amount
 
 LARGEST_TRIANGLE = 60
 """A larger triangle shows its newest origins only."""
 LARGEST_CLAIMS = 10
 MOST_PARAMETERS = 600
-
-
-@dataclass(frozen=True)
-class Grid:
-    """A table of text, ready to print."""
-
-    header: list[str]
-    rows: list[list[str]]
-    labels: int = 1
-    has_total: bool = False
+TRIANGLES = {
+    "paid": "Paid",
+    "incurred": "Incurred",
+    "reported_count": "Claims reported",
+    "settled_count": "Claims settled",
+}
 
 
 def methods(reserves: pd.DataFrame, digits: int) -> Grid:
     chosen = reserves.loc[reserves["selected"], "reserve"].iloc[0]
     figures = ["reserve", "rbns", "ibnr", "process_se", "estimation_se", "prediction_se"]
     rows = []
-    for _, row in reserves.iterrows():
+    for row in reserves.to_dict("records"):
         comparable = row["status"] == "ok" and chosen != 0 and not row["selected"]
         state = " (booked)" if row["selected"] else "" if row["status"] == "ok" else " (no answer)"
         gap = f"{row['reserve'] / chosen - 1:+z.1%}" if comparable else MISSING
@@ -79,15 +74,17 @@ def origins(table: pd.DataFrame, method: str, labels: dict[Any, str], digits: in
     return Grid(["Origin", *frame.columns], rows, has_total=True)
 
 
+def ages_in_months(cells: pd.DataFrame) -> pd.Series:
+    return np.rint(((cells["valuation"] - cells["origin"]).dt.days + 1) * 12 / 365.25).astype(int)
+
+
 def triangles(table: pd.DataFrame, labels: dict[Any, str], digits: int) -> dict[str, Grid]:
-    titles = {"paid": "Paid", "incurred": "Incurred"}
-    titles |= {"reported_count": "Claims reported", "settled_count": "Claims settled"}
     cells = table.drop_duplicates("development").sort_values("development")
-    ages = np.rint(((cells["valuation"] - cells["origin"]).dt.days + 1) * 12 / 365.25)
+    ages = ages_in_months(cells)
     size = LARGEST_TRIANGLE
     cropped = " (in part; see triangles.parquet)" * (max(len(ages), len(labels)) > size)
     grids = {}
-    for column, title in titles.items():
+    for column, title in TRIANGLES.items():
         if table[column].notna().any():
             square = table.pivot(index="origin", columns="development", values=column)
             places = 0 if column.endswith("count") else digits

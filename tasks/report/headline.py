@@ -1,120 +1,115 @@
-"""The booked figures, as the report, the terminal and Prefect's artifact all show them."""
+"""The booked figures, as the report, the workbook, the terminal and Prefect all show them."""
 
-import re
-from pathlib import Path
+from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from tasks.terminal import MOST_FINDINGS, finding_lines, merged, text_table
+from tasks.report.numbers import Grid, Tables, amount, decimals, signed
 
 COLUMNS = {
     "reserve": "Reserve",
+    "judgement": "Of it, judgement",
+    "movement": "Movement",
     "rbns": "RBNS",
     "ibnr": "IBNR",
-    "prediction_se": "Prediction error",
+    "reserve_low": "90% from",
+    "reserve_high": "90% to",
     "scr": "SCR",
-    "scr_se": "Monte Carlo error",
 }
-_ADDITIVE = ("reserve", "rbns", "ibnr")
+SIGNED = ("judgement", "movement")
+NEEDS = ("reserves", "capital", "company", "movement", "judgement", "findings")
 MOST_SEGMENTS = 25
 """Of more than this, only the largest are shown in full."""
-MISSING = "–"
 
 
-def amount(value: float | None, digits: int = 0) -> str:
-    return MISSING if pd.isna(value) else f"{value:z,.{digits}f}"
+@dataclass(frozen=True, eq=False)
+class Headline:
+    tables: Tables
 
+    @cached_property
+    def segments(self) -> pd.DataFrame:
+        """One row for each. `model` is the booked method, or the one that judgement starts from."""
+        own = self.tables["reserves"].query("selected").set_index("segment")
+        judged, steps = self.tables["judgement"].groupby("segment"), self.tables["movement"]
+        ends = steps.set_index("segment").groupby("step")["amount"]
+        return own.assign(
+            model=judged["model"].first().reindex(own.index).fillna(own["method"]),
+            judgement=judged["reserve"].sum() - judged["model_reserve"].sum(),
+            movement=own["reserve"] - ends.get_group("opening") if len(steps) else np.nan,
+            scr=self.tables["capital"].set_index("segment")["scr"],
+        ).reset_index()
 
-def booked(reserves: pd.DataFrame, capital: pd.DataFrame) -> pd.DataFrame:
-    """One row for each segment."""
-    chosen = reserves[reserves["selected"]]
-    return chosen.merge(capital[["segment", "scr", "scr_se"]])[["segment", "method", *COLUMNS]]
+    @cached_property
+    def company(self) -> pd.Series:
+        """Amounts add up. The range and the SCR allow for the correlations."""
+        answered, steps = self.segments.dropna(subset="reserve"), self.tables["movement"]
+        sums = answered[["reserve", "rbns", "ibnr"]].sum(skipna=False).to_dict()
+        opening = steps.loc[steps["step"] == "opening", "amount"].sum(min_count=1)
+        sums |= {"judgement": answered["judgement"].sum(min_count=1), "opening": opening}
+        whole = self.tables["company"].iloc[0].to_dict()
+        return pd.Series(whole | sums | {"movement": sums["reserve"] - opening})
 
+    @property
+    def unanswered(self) -> int:
+        return int(self.segments["reserve"].isna().sum())
 
-def decimals(reserves: pd.DataFrame) -> int:
-    """Whole units, unless the amounts are so small that they must be in thousands or millions."""
-    return 0 if reserves["reserve"].abs().max() >= 1000 else 2
+    @cached_property
+    def digits(self) -> int:
+        return decimals(self.segments["reserve"])
 
+    @property
+    def columns(self) -> list[str]:
+        return [key for key in COLUMNS if key == "reserve" or self.segments[key].notna().any()]
 
-def headline_rows(table: pd.DataFrame, most: int | None = MOST_SEGMENTS) -> list[list[str]]:
-    """With several segments, the last row is their total. Errors and capital do not add."""
-    digits = decimals(table)
-    shown = table if most is None or len(table) <= most else table.nlargest(most, "reserve")
-    rows = [
-        [segment, method, *(amount(value, digits) for value in values)]
-        for segment, method, *values in shown.itertuples(index=False)
-    ]
-    if len(shown) < len(table):
-        rows.append([f"{len(table) - len(shown):,} more", *[""] * (1 + len(COLUMNS))])
-    if len(rows) > 1:
-        answered = table.dropna(subset="reserve")
-        sums = [answered[name].sum(skipna=False) if name in _ADDITIVE else None for name in COLUMNS]
-        rows.append(
+    def rows(self, most: int | None = None) -> pd.DataFrame:
+        """With several segments, the last row is their total."""
+        table = self.segments
+        method = table["model"].where(table["judgement"].isna(), table["model"] + ", judged")
+        table = table.assign(method=method)
+        if most and len(table) > most:
+            rest = table.drop(kept := table.nlargest(most, "reserve").index)
+            sums = {key: rest[key].sum(min_count=1) for key in ("reserve", *SIGNED)}
+            more = {"segment": f"{len(rest):,} more", "method": ""} | sums
+            table = pd.concat([table.loc[kept], pd.DataFrame([more])])
+        if len(table) > 1:
+            label = "Total (incomplete)" if self.unanswered else "Total"
+            total = self.company.to_dict() | {"segment": label, "method": ""}
+            table = pd.concat([table, pd.DataFrame([total])])
+        return table[["segment", "method", *self.columns]]
+
+    def grid(self, most: int | None = MOST_SEGMENTS) -> Grid:
+        forms = [signed if key in SIGNED else amount for key in self.columns]
+        rows = [
             [
-                "Total" if len(answered) == len(table) else "Total (incomplete)",
-                "",
-                *(amount(value, digits) for value in sums),
+                segment,
+                method,
+                *(form(v, self.digits) for form, v in zip(forms, values, strict=True)),
             ]
-        )
-    return rows
-
-
-class Summary:
-    """A finished run in brief."""
-
-    _HEADER = ("Segment", "Method", *COLUMNS.values())
-
-    def __init__(self, run_dir: Path) -> None:
-        reserves, capital, findings = (
-            pd.read_parquet(run_dir / f"{name}.parquet")
-            for name in ("reserves", "capital", "findings")
-        )
-        self.table = booked(reserves, capital)
-        self.findings, self.company = findings, pd.read_parquet(run_dir / "company.parquet").iloc[0]
-        self.title = f"Reserves at {run_dir.parent.name.partition('=')[2]}, undiscounted"
-        self.report = run_dir / "report.html"
-
-    def text(self) -> str:
-        table = text_table(list(self._HEADER), headline_rows(self.table), labels=2)
-        lines = [
-            self.title,
-            "",
-            table,
-            *self._company_lines(),
-            *finding_lines(self.findings, ("warning",)),
-            "",
-            f"Report: {self.report}",
+            for segment, method, *values in self.rows(most).itertuples(index=False)
         ]
-        return "\n".join(lines)
+        header = ["Segment", "Method", *map(COLUMNS.__getitem__, self.columns)]
+        return Grid(header, rows, 2, len(rows) > 1)
 
-    def markdown(self) -> str:
-        rows = headline_rows(self.table)
-        return markdown_page(self.title, list(self._HEADER), rows, self.findings, self.report)
+    @cached_property
+    def bears_on_booked(self) -> pd.Series:
+        """For each finding: whether it is about the data, or a method in the booked figure."""
+        used = {
+            (row.segment, name)
+            for row in self.segments.itertuples()
+            for name in (row.method, row.model)
+        }
+        for row in self.tables["judgement"].itertuples():
+            used |= {(row.segment, part.split()[-1]) for part in row.basis.split(",")}
+        findings = self.tables["findings"]
+        pairs = zip(findings["segment"], findings["method"], strict=True)
+        return findings["method"].isna() | np.array([pair in used for pair in pairs], bool)
 
-    def _company_lines(self) -> list[str]:
-        row, digits = self.company, decimals(self.table)
-        if pd.isna(row["scr"]):
-            return []
-        figures = {"best estimate": "best_estimate", "SCR": "scr", "risk margin": "risk_margin"}
-        listed = ", ".join(f"{name} {amount(row[key], digits)}" for name, key in figures.items())
-        return [
-            "",
-            f"Company ({row['discounting']}): {listed}.",
-            "The SCR is gross reserve risk alone.",
-        ]
+    @property
+    def attention(self) -> pd.DataFrame:
+        return self.tables["findings"][self.bears_on_booked].query("level == 'warning'")
 
-
-def markdown_page(
-    title: str, header: list[str], rows: list[list[str]], findings: pd.DataFrame, report: Path
-) -> str:
-    """The table's first two columns are labels."""
-    cells = [[_escape(cell) for cell in row] for row in (header, *rows)]
-    cells.insert(1, ["---", "---", *["---:"] * (len(header) - 2)])
-    lines = [f"# {title}", "", *(f"| {' | '.join(row)} |" for row in cells), ""]
-    for place, message in merged(findings, "warning")[:MOST_FINDINGS]:
-        lines.append(f"- **Warning** {_escape(place)}: {_escape(message)}")
-    return "\n".join([*lines, "", f"Report: {_escape(str(report))}"])
-
-
-def _escape(text: str) -> str:
-    return re.sub(r"([\\`*_{}\[\]<>()#+!|~&])", r"\\\1", " ".join(text.split()))
+    @property
+    def other_warnings(self) -> int:
+        return int((self.tables["findings"]["level"] == "warning").sum()) - len(self.attention)

@@ -1,28 +1,40 @@
-"""The report task: everything that a finished run holds, except its manifest."""
+"""The report task: everything that a finished run holds, except its inputs and its manifest."""
 
+from dataclasses import dataclass
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from reserving_core.errors import Finding
 from schemas.outputs import OUTPUTS
 from schemas.settings import Settings
-from tasks.report.page import render_page
-from tasks.runs import PROVENANCE
+from tasks.runs.publish import CHARTS, PROVENANCE
 from tasks.store import Artifact, Entry, Job, read_json, write_json
-from tasks.tables import join_parts, write_table
+from tasks.tables import findings_table, join_parts, write_table
+
+_OF_ANOTHER_DATE = ("prior", "restated")
 
 
-def job(settings: Settings, valuation_date: date, extract: Artifact, entries: list[Entry]) -> Job:
+@dataclass(frozen=True)
+class About:
+    valuation_date: date
+    reason: str
+    prior: dict[str, str] | None
+    findings: tuple[Finding, ...]
+
+
+def job(settings: Settings, about: About, extract: Artifact, entries: list[Entry]) -> Job:
     files = {name: f"{name}.parquet" for name in OUTPUTS}
+    entries = [entry for entry in entries if entry.stage not in _OF_ANOTHER_DATE]
     arguments = {
         "parts": {
             name: [entry[file] for entry in entries if file in entry]
             for name, file in files.items()
         },
         "extract": extract,
-        "settings": settings.model_dump(mode="json", exclude={"output", "valuation_date"}),
-        "valuation_date": valuation_date,
+        "settings": settings.recorded(),
+        "about": about,
         "package_version": version("reserving-pipeline"),
     }
     return Job("report", None, build, arguments)
@@ -33,19 +45,32 @@ def build(
     parts: dict[str, list[Artifact]],
     extract: Artifact,
     settings: dict[str, Any],
-    valuation_date: date,
+    about: About,
     package_version: str,
 ) -> None:
+    # A run that is cached need not wait for the drawing libraries to load.
+    from tasks.report.headline import Headline
+    from tasks.report.page import render_page
+    from tasks.report.workbook import workbook
+
+    more = {"findings": [findings_table(about.findings)]}
     tables = {
-        name: write_table(folder, name, join_parts(name, (part.path for part in artifacts)))
-        for name, artifacts in parts.items()
+        name: write_table(
+            folder, name, join_parts(name, (one.path for one in files), *more.get(name, []))
+        )
+        for name, files in parts.items()
     }
     provenance = {
         "package_version": package_version,
-        "valuation_date": valuation_date.isoformat(),
+        "valuation_date": about.valuation_date.isoformat(),
+        "reason": about.reason or None,
+        "prior": about.prior,
         "seed": settings["capital"]["seed"],
         "settings": settings,
         "inputs": read_json(extract.path)["inputs"],
     }
+    page, charts = render_page(headline := Headline(tables), provenance)
     write_json(folder / PROVENANCE, provenance)
-    (folder / "report.html").write_bytes(render_page(tables, provenance).encode())
+    write_json(folder / CHARTS, charts)
+    (folder / "report.html").write_bytes(page.encode())
+    (folder / "report.xlsx").write_bytes(workbook(headline, provenance))

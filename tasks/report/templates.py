@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from tasks.terminal import MOST_FINDINGS
+WARNINGS_IN_VIEW = 6
 
 
 def render(template: Path, **values: Any) -> str:
@@ -16,5 +16,5 @@ def render(template: Path, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["most_findings"] = MOST_FINDINGS
+    environment.globals["most_findings"] = WARNINGS_IN_VIEW
     return environment.get_template(template.name).render(**values)

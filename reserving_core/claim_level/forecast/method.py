@@ -9,6 +9,12 @@ import pandas as pd
 
 from reserving_core.arrays import ratio
 from reserving_core.book import Book
+from reserving_core.claim_level.forecast.course import (
+    YEARS_OF_CASH_FLOWS,
+    ForecastCourse,
+    by_origin,
+    monthly,
+)
 from reserving_core.claim_level.forecast.densities import Density
 from reserving_core.claim_level.forecast.fit import Fitted, fit_forecast
 from reserving_core.claim_level.forecast.intensities import Intensity
@@ -23,9 +29,8 @@ from reserving_core.claim_level.forecast.projection import Projection
 from reserving_core.claim_level.forecast.warnings import recent, review
 from reserving_core.errors import CannotAnswer, InputError
 from reserving_core.evidence import Evidence
-from reserving_core.outlook import Schedule
 from reserving_core.periods import Periods, shift_months
-from reserving_core.prediction_error import PredictionError, deviation
+from reserving_core.prediction_error import deviation
 from reserving_core.result import (
     Block,
     OneYearMoments,
@@ -46,7 +51,6 @@ LEVELS = {
     "p95": 0.95,
     "p995": 0.995,
 }
-YEARS_OF_CASH_FLOWS = 80
 
 
 @dataclass(frozen=True)
@@ -82,24 +86,17 @@ def fit(book: Book, settings: Settings) -> Fitted:
 
 def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
     book, fitted, periods = evidence.claims(), evidence.model, evidence.triangles.periods
-    projection, count = _by_origin(book, fitted.model, periods), len(periods)
-    merge = np.hstack([np.eye(count), np.eye(count), np.zeros((count, 1))])
-    rows = projection.error(0, FOREVER)
-    error = PredictionError(merge @ rows.process, merge @ rows.estimation @ merge.T)
+    projection, count = by_origin(book, fitted.model, periods.origins), len(periods)
+    error = projection.origin_error(0, FOREVER)
     if not np.isfinite(error.total):
         raise CannotAnswer("not_finite", "The forecast is not finite. Use a triangle method.")
     days = periods.future_ends(YEARS_OF_CASH_FLOWS * periods.per_year) - np.datetime64(
         periods.valuation_date
     )
-    flows = merge @ projection.totals(np.concatenate([[0], days.astype(float) / 365.25, [FOREVER]]))
-    whole, months = (
-        projection.merged(),
-        np.append(np.arange(12 * YEARS_OF_CASH_FLOWS) / 12, FOREVER),
-    )
-    amounts = without_crumbs(whole.totals(months)[:2]).sum(axis=0)
-    outlook = ForecastOutlook(
-        whole, Schedule(np.arange(1, len(amounts) + 1) / 12, amounts), periods
-    )
+    years = np.concatenate([[0], days.astype(float) / 365.25, [FOREVER]])
+    flows = projection.to_origins @ projection.totals(years)
+    whole, timing = projection.merged(), monthly(projection)
+    outlook = ForecastOutlook(whole, timing.schedule, periods)
     owed, left = projection.totals(np.array([0, FOREVER]))[:, 0], outlook.variances_left()
     accidents = _accident_counts(book, fitted.model)
     return assemble(
@@ -111,6 +108,8 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
         parameters=parameter_table(_blocks(fitted.model)),
         _capital_basis=OneYearMoments(float(owed[:-1].sum()), deviation(float(left[0] - left[1]))),
         _outlook=outlook,
+        _timing=timing,
+        _course=ForecastCourse(book, periods, projection),
         diagnostics=fitted.diagnostics(),
         forecast=pd.DataFrame(_windows(whole, settings, evidence.segment)),
         accident_counts=accidents,
@@ -120,14 +119,6 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
             *recent(fitted, accidents),
         ),
     )
-
-
-def _by_origin(book: Book, model: ForecastModel, periods: Periods) -> Projection:
-    ago = model.clock.ago(book.report_date)
-    reported = np.zeros((len(periods), ago.max() + 1))
-    np.add.at(reported, (periods.origin_of(book.accident_date), ago), 1)
-    first = model.clock.ago(np.maximum(periods.origins, book.accident_date.min()))
-    return Projection(model, reported, np.append(first + 1, 0))
 
 
 def _windows(whole: Projection, settings: Settings, segment: str) -> Iterator[dict[str, object]]:
@@ -169,7 +160,7 @@ def _windows(whole: Projection, settings: Settings, segment: str) -> Iterator[di
 def _accident_counts(book: Book, model: ForecastModel) -> pd.DataFrame:
     """Procedure 2, by month of accident."""
     months = Periods.spanning(book.first_day, book.valuation_date, "month")
-    projection = _by_origin(book, model, months)
+    projection = by_origin(book, model, months.origins)
     reported, unreported = projection.reported.sum(axis=1), projection.arriving[:-1].sum(axis=1)
     ago = np.arange(projection.reported.shape[1])
     time, gaps = -model.clock.age(ago), projection.bounds - ago[:, None] - 0.5

@@ -48,6 +48,20 @@ class Projection:
         shares = np.maximum(-np.diff(below, append=0), 0)
         return shares.T * own.reports.at(self.time) * np.diff(self._ahead)
 
+    def before(self, years: float) -> Floats:
+        """The share of each bin of reports that lies before that time."""
+        return np.clip((years - self._ahead[:-1]) / np.diff(self._ahead), 0, 1)
+
+    @property
+    def to_origins(self) -> Floats:
+        """Adds the rows up by origin, without future accidents."""
+        count = len(self.reported)
+        return np.hstack([np.eye(count), np.eye(count), np.zeros((count, 1))])
+
+    def origin_error(self, start: float, end: float) -> PredictionError:
+        rows, merge = self.error(start, end), self.to_origins
+        return PredictionError(merge @ rows.process, merge @ rows.estimation @ merge.T)
+
     def per_new_claim(self, years: Floats, power: int) -> Floats:
         """Up to each time, by bin of report."""
         own, until = self.model, years[:, None]

@@ -11,6 +11,8 @@ from tasks.ingest.formats.sheet import Sheet
 from tasks.ingest.header import Request
 
 PARQUET_MAGIC = b"PAR1"
+WAS_WIDE = b"reserving.wide"
+"""Marks a run's copy of a wide triangle, in which a missing cell is not a zero."""
 
 
 def read_parquet(path: Path, file: str, request: Request) -> Sheet:
@@ -27,5 +29,6 @@ def read_parquet(path: Path, file: str, request: Request) -> Sheet:
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OSError) as error:
         message = f"{file} is a damaged or incomplete Parquet file ({error}). Copy it again."
         raise InputError("unreadable_file", message) from None
+    wide = WAS_WIDE in (table.schema.metadata or {})
     columns = {name: table[header[at]] for name, at in positions.items()}
-    return Sheet(columns, header, 1, {"format": "parquet"})
+    return Sheet(columns, header, 1, {"format": "parquet"} | ({"layout": "wide"} if wide else {}))

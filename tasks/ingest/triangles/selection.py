@@ -15,8 +15,8 @@ from reserving_core.errors import Finding
 from reserving_core.history import Scope
 from reserving_core.triangles.data import Triangles
 from schemas.data_settings import Data, TriangleSource
-from tasks.ingest import table_checks
-from tasks.ingest.accounts import SideTables, account, require_segments, split
+from tasks.ingest import kept, table_checks
+from tasks.ingest.accounts import SideTables, account, split, wanted_segments
 from tasks.ingest.claims import segments_of
 from tasks.ingest.table import Table
 from tasks.ingest.triangles.axes import Axes, read_axes
@@ -76,8 +76,7 @@ class TriangleSelection:
     @cached_property
     def _wanted(self) -> Mask:
         """Valid rows of the segments and origins that are reserved, whatever their diagonal."""
-        require_segments(self.data.exclude_segments, self.all_segments, "data.exclude_segments")
-        excluded = np.flatnonzero(np.isin(self.all_segments, self.data.exclude_segments))
+        excluded = np.flatnonzero(~wanted_segments(self.data, self.all_segments))
         since = np.datetime64(self.scope.accidents_from or "NaT", "D")
         starts = self.axes.origin.astype("datetime64[M]")
         return self._table.valid & ~np.isin(self._segment[1], excluded) & ~(starts < since)
@@ -144,6 +143,13 @@ class TriangleSelection:
 
     def at(self, scope: Scope) -> "TriangleSelection":
         return replace(self, scope=scope)
+
+    def valid_rows(self) -> dict[str, pa.Table]:
+        return {name: kept.as_read(table) for name, table in self.tables.items()}
+
+    def stale(self) -> str | None:
+        """A triangle that lacks the valuation's diagonal is refused."""
+        return None
 
     def outcomes(self) -> Iterator[tuple[str, Outcomes]]:
         rows = np.flatnonzero(self._used & ~np.isnan(self._paid_in_cell))

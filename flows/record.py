@@ -1,0 +1,93 @@
+"""The commands on stored runs. Only `reproduce` needs Prefect."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flows.commands import Outcome, session
+
+if TYPE_CHECKING:
+    from tasks.runs.stored import Run
+
+USUAL_CONFIG = Path("reserving.toml")
+
+
+def runs(options: argparse.Namespace) -> Outcome:
+    """List the runs."""
+    from tasks.runs import finding, listing
+
+    rows = listing.list_runs(output := finding.output_in(options.config))
+    return Outcome(listing.runs_text(rows, output), {"runs": rows})
+
+
+def diff(options: argparse.Namespace) -> Outcome:
+    """Show the figures, settings and inputs in which two runs differ."""
+    from tasks.runs.diff import Differences
+
+    first, second = _named(options, 2)
+    found = Differences.between(first, second)
+    text = f"First: {first.folder}\nSecond: {second.folder}\n\n{found.text()}"
+    return Outcome(text, {"first": str(first.folder), "second": str(second.folder)} | vars(found))
+
+
+def verify(options: argparse.Namespace) -> Outcome:
+    """Check every file of a run against its hash; with no run named, of all runs."""
+    from tasks.runs import finding, listing
+
+    rows = [listing.verify(one) for one in finding.named(options.names, USUAL_CONFIG, None)]
+    whole = all(row["ok"] for row in rows)
+    return Outcome(listing.verified_text(rows), {"ok": whole, "runs": rows}, failed=not whole)
+
+
+def book(options: argparse.Namespace) -> Outcome:
+    """Mark a run as the booked one for its date. The next movement starts from it."""
+    from tasks.runs import booking
+
+    [run] = _named(options, 1)
+    booking.book(run, options.reason)
+    return Outcome(
+        f"Run {run.id} is booked for {run.valuation_date}.", {"run_dir": str(run.folder)}
+    )
+
+
+def reproduce(options: argparse.Namespace) -> Outcome:
+    """Compute a run again from its own copy of the inputs, and compare the figures."""
+    from tasks.runs.diff import figures_text
+
+    [run] = _named(options, 1)
+    with session(run.project(), f"Reproducing {run.folder}"):
+        from flows.reproduce import reproduce
+
+        figures = reproduce(run.folder)
+    text = f"Run {run.id} is reproduced: every figure agrees."
+    if figures:
+        text = (
+            f"{figures_text(figures)}\n\nRun {run.id} is not reproduced: it is the first above. "
+            f"Release {run.manifest['package_version']} made it; install that to get its figures."
+        )
+    data = {"run_dir": str(run.folder), "ok": not figures, "figures": figures}
+    return Outcome(text, data, failed=bool(figures))
+
+
+def prune(options: argparse.Namespace) -> Outcome:
+    """Free the cache's disk space. No run is touched."""
+    from reserving_core.errors import InputError
+    from tasks import pruning
+    from tasks.runs import finding
+    from tasks.store import Store
+
+    if not 0 <= options.older_than < math.inf:
+        raise InputError("bad_setting", "--older-than is a number of days, from 0 up.")
+    count, size = pruning.prune(Store(finding.output_in(options.config)), options.older_than)
+    return Outcome(
+        f"Removed {count:,} cached results, {size / 1e6:,.1f} MB.",
+        {"removed": count, "bytes": size},
+    )
+
+
+def _named(options: argparse.Namespace, count: int) -> "list[Run]":
+    from tasks.runs import finding
+    from tasks.runs.stored import Run
+
+    return [Run.open(folder) for folder in finding.named(options.names, USUAL_CONFIG, count)]

@@ -1,0 +1,44 @@
+"""A Prefect server that stops when its standard input closes, so it never outlives its starter.
+
+python -m flows.server_process HOST PORT temporary|lasting
+"""
+
+import flows.environment  # noqa: F401  # isort: skip
+
+import os
+import sys
+import threading
+import time
+from pathlib import Path
+
+from filelock import FileLock
+
+
+def main(host: str, port: str, kind: str) -> None:
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=kind == "temporary", final=True)
+    server = uvicorn.Server(
+        uvicorn.Config(app, host, int(port), log_level="error", timeout_graceful_shutdown=2)
+    )
+    # Two first starts at once would race to build the same database.
+    lock = FileLock(
+        Path(os.environ["PREFECT_HOME"]).expanduser() / "start.lock", thread_local=False
+    )
+
+    def watch() -> None:
+        while not server.started:
+            time.sleep(0.05)
+        lock.release()
+        while os.read(sys.stdin.fileno(), 1):
+            pass
+        server.should_exit = True
+
+    lock.acquire()
+    threading.Thread(target=watch, daemon=True).start()
+    server.run()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""What happened between two valuations, and why the reserve moved."""

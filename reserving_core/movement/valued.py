@@ -1,0 +1,63 @@
+"""One segment's data at one date, with a method's result on them."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from reserving_core.arrays import Floats, sum_by
+from reserving_core.book import Book
+from reserving_core.case_estimates import outstanding
+from reserving_core.evidence import Evidence
+from reserving_core.periods import Periods
+from reserving_core.result import ReserveResult
+from reserving_core.triangles.data import MEASURES, Triangles
+
+
+@dataclass(frozen=True, eq=False)
+class Valued:
+    evidence: Evidence
+    model: ReserveResult
+    booked: ReserveResult
+    """After any judgement."""
+
+    @property
+    def periods(self) -> Periods:
+        return self.evidence.triangles.periods
+
+    @property
+    def day(self) -> date:
+        return self.periods.valuation_date
+
+
+def cumulative(data: Evidence, periods: Periods) -> dict[str, Floats]:
+    """Each measure as at the data's date, for the origins and accidents of an earlier valuation."""
+    if data.book is None:
+        return _of_triangles(data.triangles, periods)
+    return _of_claims(data.book, periods)
+
+
+def _of_claims(book: Book, periods: Periods) -> dict[str, Floats]:
+    rows = book.accident_date <= np.datetime64(periods.valuation_date)
+    values = {
+        "paid": book.paid,
+        "reported_count": np.ones(len(rows)),
+        "settled_count": 1.0 * ~book.is_open,
+    }
+    if book.case_estimates is not None:
+        values["incurred"] = book.paid + np.nan_to_num(outstanding(book, book.case_estimates))
+    origin = periods.nearest_origin(book.accident_date[rows])
+    return {name: sum_by(origin, one[rows], len(periods)) for name, one in values.items()}
+
+
+def _of_triangles(triangles: Triangles, periods: Periods) -> dict[str, Floats]:
+    """An origin that was incomplete now holds later accidents too, so it is unknown."""
+    own = triangles.periods
+    row = np.searchsorted(own.origins, periods.origins).clip(max=len(own) - 1)
+    known = (own.origins[row] == periods.origins) & (own.months == periods.months)
+    known[-1] &= periods.elapsed == 1 or own.valuation_date == periods.valuation_date
+    present = {name: cells for name in MEASURES if (cells := getattr(triangles, name)) is not None}
+    return {
+        name: np.where(known, cells[row, triangles.last_column[row]], np.nan)
+        for name, cells in present.items()
+    }

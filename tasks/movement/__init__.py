@@ -1,0 +1,1 @@
+"""The movement from the prior valuation."""

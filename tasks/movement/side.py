@@ -1,0 +1,84 @@
+"""How one run valued one segment: enough to value it again, on its own data or on other data."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from reserving_core.book import Book
+from reserving_core.discounting import Curve
+from reserving_core.evidence import Evidence
+from reserving_core.judgement import Judgement, judge
+from reserving_core.methods import METHODS
+from reserving_core.movement.valued import Valued
+from reserving_core.triangles.build import triangles_of
+from schemas.settings import Modelling, TriangleSettings
+from tasks.packing import unpack
+from tasks.reserve import CHOICE, stored_model
+from tasks.store import Artifact, Entry, read_json
+
+
+@dataclass(frozen=True)
+class Side:
+    book: Artifact
+    triangles: TriangleSettings
+    model: str
+    settings: dict[str, Any]
+    """Of the model, and of the methods that the judgements name."""
+    judgements: tuple[Judgement, ...]
+    curve: Curve
+    reserve: tuple[float, float]
+    """As booked: undiscounted, and on the curve."""
+    fitted: dict[str, Artifact]
+
+    @classmethod
+    def of(
+        cls,
+        book: Artifact,
+        own: Modelling,
+        judgements: tuple[Judgement, ...],
+        curve: Curve,
+        model: str,
+        reserve: tuple[float, float],
+        fit: Entry | None = None,
+    ) -> "Side":
+        names = [model, *(name for one in judgements for name, _ in one.weights)]
+        settings = {name: getattr(own.methods, name) for name in names}
+        files = {} if fit is None else {Path(file).stem: fit[file] for file in fit.hashes}
+        fitted = {name: file for name, file in files.items() if name in settings}
+        return cls(book, own.triangles, model, settings, judgements, curve, reserve, fitted)
+
+    @property
+    def modules(self) -> tuple[str, ...]:
+        return tuple(module for name in self.settings for module in METHODS[name].modules)
+
+    def has_model_of(self, other: "Side") -> bool:
+        mine, theirs = ((s.triangles, s.model, s.settings[s.model]) for s in (self, other))
+        return mine == theirs
+
+    def valued(self, segment: str, other_data: Artifact | None = None) -> Valued:
+        """On other data, with the model alone."""
+        data = unpack((other_data or self.book).path)
+        shared = (
+            data if isinstance(data, Book) else None,
+            triangles_of(data, **self.triangles.model_dump()),
+        )
+        fitted = {} if other_data else self.fitted
+        results = {
+            name: METHODS[name].apply(
+                Evidence(*shared, stored_model(fitted.get(name)), segment), own
+            )
+            for name, own in self.settings.items()
+            if name == self.model or not other_data
+        }
+        booked = results[self.model]
+        if self.judgements and not other_data:
+            booked = judge(results, self.model, self.judgements, shared[1].periods).result
+        return Valued(Evidence(*shared), results[self.model], booked)
+
+
+def choice_in(reserved: Entry) -> tuple[str, tuple[float, float]] | None:
+    """The model and the booked reserve; None if the segment has none."""
+    if CHOICE not in reserved:
+        return None
+    choice = read_json(reserved[CHOICE].path)
+    return choice["model"], tuple(choice["reserve"])

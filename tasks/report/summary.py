@@ -1,0 +1,68 @@
+"""A finished run in brief, for the terminal and for Prefect."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from tasks.report import markdown, movement_grids
+from tasks.report.headline import NEEDS, Headline
+from tasks.report.numbers import amount
+from tasks.runs.stored import Run
+from tasks.terminal import finding_lines, text_table
+from tasks.wording import counted
+
+
+class Summary:
+    def __init__(self, run_dir: Path) -> None:
+        run = Run.open(run_dir)
+        self._headline = Headline({name: run.table(name) for name in NEEDS})
+        self._title, self._report = (
+            f"Reserves at {run.valuation_date}, undiscounted",
+            run_dir / "report.html",
+        )
+        self._prior, self.findings = run.manifest["prior"], self._headline.tables["findings"]
+
+    def text(self) -> str:
+        own, grid = self._headline, self._headline.grid()
+        lines = [
+            self._title,
+            "",
+            text_table(grid.header, grid.rows, grid.labels),
+            "",
+            *self._remarks(),
+        ]
+        lines += finding_lines(own.attention, ("warning",))
+        return "\n".join(
+            [
+                *lines,
+                "",
+                f"Report: {self._report}",
+                f"Workbook: {self._report.with_suffix('.xlsx')}",
+            ]
+        )
+
+    def markdown(self) -> str:
+        own = self._headline
+        grids = [own.grid()]
+        if self._prior:
+            grids.append(movement_grids.bridge(own.tables["movement"], own.digits))
+        return markdown.page(self._title, grids, self._remarks(), own.attention, self._report)
+
+    def _remarks(self) -> list[str]:
+        own, row = self._headline, self._headline.company
+        lines = [movement_grids.prior_in_words(self._prior, self.findings)]
+        if pd.notna(row["scr"]):
+            figures = {"best estimate": "best_estimate", "SCR": "scr", "risk margin": "risk_margin"}
+            listed = ", ".join(
+                f"{name} {amount(row[key], own.digits)}" for name, key in figures.items()
+            )
+            lines += [
+                f"Company ({row['discounting']}): {listed}.",
+                "The SCR is gross reserve risk alone.",
+            ]
+        if own.other_warnings:
+            lines.append(
+                f"The report has {counted(own.other_warnings, 'warning')} on methods that are not "
+                "booked."
+            )
+        return lines
