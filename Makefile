@@ -16,7 +16,7 @@ lint: .venv/.tools
 	$(BIN)/mypy
 
 benchmark: .venv/.tools
-	@status=0; for name in scale reading triangles policies capital backtest; do \
+	@status=0; for name in scale reading triangles policies capital backtest cached; do \
 		$(BIN)/python -m benchmarks.$$name || status=1; \
 	done; exit $$status
 

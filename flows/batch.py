@@ -1,6 +1,6 @@
 """The work of one task, as it travels to a worker: jobs that name files, and never their data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from reserving_core.errors import InputError
 from tasks.store import Job, Store
@@ -10,12 +10,11 @@ class JobsFailed(Exception):
     """Its argument holds each failed job's error, by the job's key."""
 
 
-@dataclass(frozen=True)
 class Batch:
-    store: Store
-    jobs: list[Job]
-    go_on: bool
-    overwrite: bool
+    """Not a dataclass, which Prefect and Dask would both take apart in search of futures."""
+
+    def __init__(self, store: Store, jobs: list[Job], go_on: bool, overwrite: bool) -> None:
+        self.store, self.jobs, self.go_on, self.overwrite = store, jobs, go_on, overwrite
 
     def compute(self) -> None:
         errors = {}

@@ -1,6 +1,7 @@
 """The `reserving` command. Heavy imports wait until a command needs them."""
 
 import argparse
+import gc
 import json
 import sys
 from collections.abc import Callable, Sequence
@@ -20,6 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         # A Windows console may be unable to show a segment's name.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    # Loading the libraries makes millions of objects and next to no garbage.
+    gc.set_threshold(100_000)
     from reserving_core.errors import ReservingError
 
     try:

@@ -19,12 +19,12 @@ from flows.valuation import extracts, reserve_all
 from tasks import capital, reserve, run_off, schedule, solvency
 from tasks.config import Project, load_project
 from tasks.ingest import stage as ingest
-from tasks.ingest.accounts import require_segments
 from tasks.movement.prior import Prior
 from tasks.report import stage as report
 from tasks.report.summary import Summary
 from tasks.runs.finding import place_of
 from tasks.runs.publish import publish
+from tasks.wording import require_segments
 
 __all__ = ["quarter_end"]
 

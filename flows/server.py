@@ -3,6 +3,7 @@
 import flows.environment  # noqa: F401  # isort: skip
 
 import atexit
+import importlib
 import os
 import socket
 import subprocess
@@ -19,6 +20,8 @@ from tasks import progress
 
 LOOPBACK = "127.0.0.1"
 SECONDS_TO_START, SECONDS_TO_RECORD, SECONDS_TO_STOP = 300, 20, 15
+TASK_RUNS: list[UUID] = []
+"""Every task run that this process has submitted."""
 _PAGE = 200
 
 
@@ -88,21 +91,21 @@ def _free_port(host: str, port: int) -> int:
 
 
 @cache
-def _temporary_server() -> Server:
-    """One serves the whole process."""
+def temporary_server() -> Server:
+    """One serves the whole process, and has a complete record when that ends."""
     progress.say("Starting a temporary Prefect server...")
     atexit.register((server := Server()).stop)
+    atexit.register(_await_record, server)
     return server
 
 
 @contextmanager
 def prefect_server(own: Server | None = None) -> Iterator[None]:
     """Use `own`, else the server at PREFECT_API_URL, else a temporary one."""
-    server = own or (None if os.environ.get("PREFECT_API_URL") else _temporary_server())
+    server = own or (None if os.environ.get("PREFECT_API_URL") else temporary_server())
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    from flows.stages import TASK_RUNS
-
+    importlib.import_module("flows.quarter_end")
     if server is None:
         _require_answer()
         yield
@@ -110,10 +113,7 @@ def prefect_server(own: Server | None = None) -> Iterator[None]:
     with progress.bar("Prefect server", None):
         server.await_start()
     with temporary_settings({PREFECT_API_URL: f"{server.url}/api"}):
-        try:
-            yield
-        finally:
-            _await_record(TASK_RUNS)
+        yield
 
 
 def _require_answer() -> None:
@@ -135,14 +135,15 @@ def _require_answer() -> None:
             ) from None
 
 
-def _await_record(task_runs: list[UUID]) -> None:
+def _await_record(server: Server) -> None:
     """A server that stops at once loses the task runs that it has not yet written down."""
-    from prefect import get_client
+    if not (server.is_running and TASK_RUNS):
+        return
+    from prefect.client.orchestration import SyncPrefectClient
     from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
 
-    waiting, deadline = set(task_runs), time.monotonic() + SECONDS_TO_RECORD
-    task_runs.clear()
-    with get_client(sync_client=True) as client:
+    waiting, deadline = set(TASK_RUNS), time.monotonic() + SECONDS_TO_RECORD
+    with SyncPrefectClient(f"{server.url}/api") as client:
         while waiting and time.monotonic() < deadline:
             wanted = TaskRunFilter(id=TaskRunFilterId(any_=list(waiting)[:_PAGE]))
             runs = client.read_task_runs(task_run_filter=wanted)

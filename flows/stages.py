@@ -9,13 +9,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
-from uuid import UUID
 
 from prefect import task
 from prefect.futures import PrefectFuture, as_completed
-from prefect.utilities.annotations import quote
 
 from flows.batch import Batch, JobsFailed
+from flows.server import TASK_RUNS
 from flows.workers import Workers
 from reserving_core.errors import ReservingError
 from tasks import progress, pruning
@@ -23,8 +22,6 @@ from tasks.config import Project
 from tasks.store import Entry, Job, Store
 
 MOST_TASKS, BATCHES, CROWDED_BATCH = 50, 8, 25
-TASK_RUNS: list[UUID] = []
-"""Every task run that this process has submitted."""
 
 
 @task(
@@ -131,7 +128,7 @@ class Stages:
         work = Batch(self.store, missing, go_on, self.force)
         far = missing and self._spreads(missing[0])
         runner = self.workers.cluster if far else self.workers.threads
-        future = runner.submit(configured, {"key": key, "batch": quote(work)})
+        future = runner.submit(configured, {"key": key, "batch": work})
         TASK_RUNS.append(future.task_run_id)
         self._computed.update(job.key for job in missing)
         return future

@@ -16,7 +16,7 @@ from reserving_core.methods import OTHER_DEFAULT
 from schemas.settings import Settings
 from tasks import fit, reserve, triangles
 from tasks.config import Project
-from tasks.ingest import problems, reading, sources
+from tasks.ingest import problems, sharing, sources
 from tasks.ingest import stage as ingest
 from tasks.store import Artifact, Entry
 
@@ -37,7 +37,7 @@ def extracts(stages: Stages, project: Project) -> Iterator[sources.Inputs]:
     with (
         stages.store.scratch() as scratch,
         problems.listing_problems(project.output),
-        reading.once(),
+        sharing.once(),
     ):
         yield sources.locate(project.settings.data, project.folder, scratch)
 

@@ -10,11 +10,10 @@ import pandas as pd
 from reserving_core.errors import InputError
 from tasks.config import Project
 from tasks.ingest import problems
-from tasks.ingest.accounts import require_segments
 from tasks.ingest.reading import Selection, read_inputs, rejected_rows
 from tasks.ingest.sources import locate
 from tasks.terminal import finding_lines, text_table
-from tasks.wording import counted, listed, quoted
+from tasks.wording import counted, listed, quoted, require_segments
 
 
 @dataclass(frozen=True)

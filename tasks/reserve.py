@@ -23,7 +23,7 @@ from reserving_core.triangles.data import Triangles
 from schemas.settings import Methods
 from tasks.packing import pack, unpack
 from tasks.store import Artifact, Entry, Job, write_json
-from tasks.tables import findings_table, labelled, write_part
+from tasks.tables import findings_table, labelled, parts_in, write_part
 from tasks.triangles import PACKED
 from tasks.wording import naming
 
@@ -243,7 +243,7 @@ def require_booked(entries: dict[str, Entry]) -> None:
     lines = []
     for segment, entry in entries.items():
         if BOOKED not in entry:
-            table = pd.read_parquet(entry["reserves.parquet"].path)
+            table = pd.read_parquet(parts_in([entry])["reserves"][0].path)
             lines += [
                 f"  {segment}, {row.method}: {'can answer' if row.status == 'ok' else row.status}"
                 for row in table.itertuples()

@@ -20,12 +20,11 @@ from reserving_core.result import PROBABILITIES, Booked, quantiles
 from schemas.capital_settings import Aggregation, Capital, RiskAdjustment
 from schemas.settings import Settings
 from tasks.capital import SCENARIOS
-from tasks.ingest.accounts import require_segments
 from tasks.packing import unpack
 from tasks.reserve import BOOKED
 from tasks.store import Artifact, Entry, Job
 from tasks.tables import findings_table, labelled, write_part
-from tasks.wording import listed
+from tasks.wording import listed, require_segments
 
 
 @dataclass(frozen=True)

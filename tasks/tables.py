@@ -10,16 +10,28 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from reserving_core.errors import Finding
-from schemas.outputs import OUTPUTS, conform
 from tasks.packing import read_table
+from tasks.store import Artifact, Entry
 
-_FINDINGS = pa.schema(dict.fromkeys(OUTPUTS["findings"].columns, pa.large_string()))
+_PART = "part-"
+_FINDINGS = pa.schema(
+    dict.fromkeys(["segment", "method", "level", "code", "message"], pa.large_string())
+)
 
 
 def write_part(folder: Path, name: str, frames: Iterable[pd.DataFrame | pa.Table]) -> None:
     """A stage's share of a table, if it has any rows."""
     if parts := [labelled(frame) for frame in frames if len(frame)]:
-        _write(folder, name, pa.concat_tables(parts, promote_options="permissive"))
+        _write(folder, _PART + name, pa.concat_tables(parts, promote_options="permissive"))
+
+
+def parts_in(entries: Iterable[Entry]) -> dict[str, list[Artifact]]:
+    """The stages' shares, by table."""
+    parts: dict[str, list[Artifact]] = {}
+    for entry in entries:
+        for file in (name for name in entry.hashes if name.startswith(_PART)):
+            parts.setdefault(Path(file).stem.removeprefix(_PART), []).append(entry[file])
+    return parts
 
 
 def labelled(frame: pd.DataFrame | pa.Table, **labels: str) -> pa.Table:
@@ -40,9 +52,11 @@ def _array(values: Any) -> pa.Array:
     return values.__arrow_array__()
 
 
-def join_parts(name: str, paths: Iterable[Path], *more: pa.Table) -> pd.DataFrame:
+def join_parts(name: str, files: Iterable[Artifact], *more: pa.Table) -> pd.DataFrame:
     """Join the stages' shares of a table, and validate the whole."""
-    parts = [*map(read_table, paths), *more]
+    from schemas.outputs import conform  # A cached run validates nothing, and need not load it.
+
+    parts = [*(read_table(file.path) for file in files), *more]
     joined = pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})
     return conform(name, joined.to_pandas())
 

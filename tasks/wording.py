@@ -32,6 +32,13 @@ def suggest(wrong: str, known: Iterable[str]) -> str:
     return f"Choose from {listed(map(quoted, by_lower.values()), 30)}."
 
 
+def require_segments(named: list[str], known: list[str], setting: str) -> None:
+    for name in named:
+        if name not in known:
+            message = f"{setting}: the data have no segment {quoted(name)}. {suggest(name, known)}"
+            raise InputError("bad_setting", message)
+
+
 @contextmanager
 def naming(segment: str, method: str | None = None) -> Iterator[None]:
     """Add the place to a refusal from the core, which knows no segment's name."""

@@ -9,6 +9,7 @@ os.environ.pop("PREFECT_API_URL", None)
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="reserving-tests-")
 
 import flows.environment  # noqa: F401
+from flows.server import temporary_server
 from tests.support.project import SHARED, Project
 
 settings.register_profile(
@@ -24,6 +25,13 @@ settings.load_profile("seeded")
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def api_url():
+    """Of the server that the commands in this process use."""
+    (server := temporary_server()).await_start()
+    return f"{server.url}/api"
 
 
 @pytest.fixture(scope="session")

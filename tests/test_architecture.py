@@ -58,7 +58,7 @@ def test_no_stage_names_a_method():
 
 def test_the_code_digest_follows_every_import_of_a_stage():
     stages = ["ingest.stage", "triangles", "fit", "reserve", "capital", "solvency", "report.stage"]
-    stages += ["backtest.outcomes", "backtest.compare", "backtest.stage"]
+    stages += ["backtest.outcomes", "backtest.compare", "backtest.stage", "movement.stage"]
     for stage in stages:
         modules = reachable(f"tasks.{stage}")
         for module in modules - {"reserving_core.methods"}:

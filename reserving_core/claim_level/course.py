@@ -70,8 +70,11 @@ class ClaimCourse:
         origin = self.periods.nearest_origin(book.accident_date[rows])
         then = Liability(replace(own.model, open_claims=claims), origin, own.tick_origin)
         values = own.run_off.values(own.model.prices.future(later.years + own.run_off.times))
-        steps = np.arange(own.run_off.report_steps) + 0.5
-        unreported = np.clip(steps - later.years * own.run_off.per_year, 0, 1)
+        # Each step takes the reports nearest to it, so the first is half as wide as the others.
+        ends = np.arange(own.run_off.report_steps) + 0.5
+        unreported = np.clip(
+            (ends - later.years * own.run_off.per_year) / np.minimum(ends, 1), 0, 1
+        )
         ibnr = own.arriving @ (unreported * own.at_report(self.whole.values.mean))
         return sum_by(origin, then.open_moments(values)[0], own.origins) + ibnr
 

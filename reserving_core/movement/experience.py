@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from reserving_core.arrays import Floats, sum_by
 from reserving_core.course import PAYMENTS, REPORTS, SETTLEMENTS, Expected
@@ -57,8 +57,15 @@ def actual_against_expected(
     prior: Valued, restated: Evidence, current: Evidence
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """For the prior's accidents. What is dated before its valuation is a restatement, not news."""
-    end, frames, findings = current.triangles.periods.valuation_date, [], []
-    actuals = _actuals(prior, restated, current)
+    end, frames = current.triangles.periods.valuation_date, []
+    findings: list[Finding] = []
+    actuals, per_year = _actuals(prior, restated, current), prior.model._timing.per_year
+    if per_year < 12 and years_between(prior.day, end) * per_year % 1:
+        message = (
+            "The expected payments are interpolated within a development period. For better ones, "
+            'set triangles.development_grain = "quarter".'
+        )
+        findings.append(Finding("note", "interpolated", message))
     for name, expected in expectations(prior, end).items():
         if name not in actuals or not (known := ~np.isnan(actuals[name])).any():
             continue
@@ -114,7 +121,12 @@ def _range(mean: float, variance: float, level: float, is_count: bool) -> tuple[
         # So few payments are expected that none at all would be no surprise.
         return min(low, 0.0) if deviation > mean / 2 else low, high
     if variance > (1 + 1e-6) * mean > 0:
-        low, high = stats.nbinom.ppf(tails, mean**2 / (variance - mean), mean / variance)
-        return low, high
-    low, high = mean + deviation * stats.norm.ppf(tails)
-    return max(np.floor(low), 0), np.ceil(high)
+        counts = np.arange(np.ceil(mean + 20 * deviation) + 2)
+        negative_binomial = special.betainc(
+            mean**2 / (variance - mean), counts + 1, mean / variance
+        )
+        low, high = np.searchsorted(negative_binomial, tails)
+    else:
+        low, high = mean + deviation * special.ndtri(tails)
+    # That the past shows no such event does not make a single one a surprise.
+    return max(np.floor(low), 0), max(np.ceil(high), 1)

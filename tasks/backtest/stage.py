@@ -17,7 +17,7 @@ from tasks.backtest.page import render_page
 from tasks.packing import read_table
 from tasks.runs.publish import CHARTS, PROVENANCE
 from tasks.store import Artifact, Entry, Job, read_json, write_json
-from tasks.tables import findings_table, join_parts, write_table
+from tasks.tables import findings_table, join_parts, parts_in, write_table
 from tasks.wording import listed
 
 Failures = list[tuple[date, str | None, str]]
@@ -27,9 +27,7 @@ Failures = list[tuple[date, str | None, str]]
 def job(
     settings: Settings, dates: list[date], known: Entry, compared: list[Entry], failures: Failures
 ) -> Job:
-    if not (
-        parts := [entry["backtest.parquet"] for entry in compared if "backtest.parquet" in entry]
-    ):
+    if not (parts := parts_in(compared).get("backtest")):
         reasons = [f"  {day}: {reason}" for day, _, reason in failures[:5]]
         cause = "Choose dates whose later payments are in the data; for triangles, ends of origins."
         raise InputError(
@@ -38,7 +36,7 @@ def job(
     arguments = {
         "parts": parts,
         "known": known[outcomes.SUMMARY],
-        "found": known.get("findings.parquet"),
+        "found": parts_in([known]).get("findings", []),
         "dates": dates,
         "failures": failures,
         "settings": settings.recorded(),
@@ -51,14 +49,14 @@ def build(
     folder: Path,
     parts: list[Artifact],
     known: Artifact,
-    found: Artifact | None,
+    found: list[Artifact],
     dates: list[date],
     failures: Failures,
     settings: dict[str, Any],
     package_version: str,
 ) -> None:
-    table, summary = join_parts("backtest", (part.path for part in parts)), read_json(known.path)
-    findings = [read_table(found.path)] if found else []
+    table, summary = join_parts("backtest", parts), read_json(known.path)
+    findings = [read_table(file.path) for file in found]
     findings += [
         findings_table([Finding("warning", "date_failed", f"{day} is left out. {reason}")], segment)
         for day, segment, reason in failures

@@ -7,14 +7,13 @@ import numpy as np
 
 from reserving_core.arrays import Floats, Ints, Mask
 from reserving_core.covariates import Policies
-from reserving_core.errors import InputError
 from reserving_core.exposure import Exposure
 from reserving_core.history import Scope
 from schemas.data_settings import Data, WithCovariates
 from tasks.ingest.claims import segments_of
 from tasks.ingest.covariates import policies_of
 from tasks.ingest.table import Table
-from tasks.wording import quoted, suggest
+from tasks.wording import require_segments
 
 _PERIODS = {"exposure": ("period_start", "period_end"), "policies": ("start_date", "end_date")}
 
@@ -90,10 +89,3 @@ def wanted_segments(data: Data, known: list[str]) -> Mask:
     require_segments(data.exclude_segments, known, "data.exclude_segments")
     require_segments(data.only_segments, known, "data.only_segments")
     return np.array([data.wants(name) for name in known], bool)
-
-
-def require_segments(named: list[str], known: list[str], setting: str) -> None:
-    for name in named:
-        if name not in known:
-            message = f"{setting}: the data have no segment {quoted(name)}. {suggest(name, known)}"
-            raise InputError("bad_setting", message)

@@ -1,4 +1,4 @@
-"""The validated inputs that a run keeps, and the settings with which to read them again.
+"""The validated inputs that a run keeps.
 
 They are the valid rows under our own column names. Columns that were not read are not kept.
 """
@@ -13,16 +13,6 @@ from reserving_core.history import Entries
 from tasks.ingest.extract import Extract
 from tasks.ingest.formats.parquet import WAS_WIDE
 from tasks.ingest.table import Table
-
-FOLDER = "inputs"
-_STILL_APPLY = {
-    "claims": ("covariates",),
-    "policies": ("covariates",),
-    "triangles": (
-        *("cumulative", "first_origin", "first_age", "development_grain"),
-        *("dayfirst", "date_format"),
-    ),
-}
 
 
 def as_read(table: Table) -> pa.Table:
@@ -56,16 +46,6 @@ def of_claims(extract: Extract) -> dict[str, pa.Table]:
         tables["case_estimates"] = dated(history.case_estimates, "estimate_date", "outstanding")
     others = {name: table for name, table in extract.tables.items() if name not in tables}
     return tables | {name: as_read(table) for name, table in others.items()}
-
-
-def data_settings(recorded: dict[str, Any], tables: list[str]) -> dict[str, Any]:
-    """A run's `[data]`, turned to its kept tables."""
-    scope = {key: recorded[key] for key in ("accidents_from", "exclude_segments", "only_segments")}
-    return scope | {
-        name: {"path": f"{FOLDER}/{name}.parquet"}
-        | {key: recorded[name][key] for key in _STILL_APPLY.get(name, ())}
-        for name in tables
-    }
 
 
 def _array(values: Any) -> pa.Array | pa.ChunkedArray:

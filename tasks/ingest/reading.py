@@ -1,9 +1,7 @@
 """Read and validate every input table, and select what a valuation uses."""
 
-import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from datetime import date
 from typing import Protocol
 
@@ -22,6 +20,7 @@ from tasks.ingest.gather import StatedTotal, gather
 from tasks.ingest.problems import InvalidRows
 from tasks.ingest.repeats import reject_repeated_keys
 from tasks.ingest.selection import ClaimSelection
+from tasks.ingest.sharing import shared
 from tasks.ingest.sources import InputFile, Inputs
 from tasks.ingest.table import Table
 from tasks.ingest.triangles.selection import TriangleSelection
@@ -60,28 +59,11 @@ class Selection(Protocol):
     def at(self, scope: Scope) -> "Selection": ...
 
 
-_SHARED: list[list[tuple[object, Selection]]] = []
-_READING = threading.Lock()
-
-
-@contextmanager
-def once() -> Iterator[None]:
-    """While this lasts, the same files are parsed only once, however many dates they serve."""
-    _SHARED.append(kept := [])  # type: ignore[var-annotated]
-    try:
-        yield
-    finally:
-        _SHARED[:] = [other for other in _SHARED if other is not kept]
-
-
 def read_inputs(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
     """Invalid rows are marked, not raised. What stops the reading is raised all at once."""
-    if not (shared := _SHARED[-1:]):
-        return _read(data, inputs, valuation_date, year_end)
-    with _READING:
-        key = data, inputs, year_end
-        if (selection := next((one for known, one in shared[0] if known == key), None)) is None:
-            shared[0].append((key, selection := _read(data, inputs, valuation_date, year_end)))
+    selection = shared(
+        (data, inputs, year_end), lambda: _read(data, inputs, valuation_date, year_end)
+    )
     return selection.at(Scope(valuation_date, data.accidents_from))
 
 

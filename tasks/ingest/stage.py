@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -11,13 +11,15 @@ from reserving_core.book import Book
 from reserving_core.discounting import Curve
 from reserving_core.errors import InputError
 from schemas.data_settings import Data
-from tasks.ingest.accounts import require_segments
 from tasks.ingest.problems import InvalidRows, list_problems
-from tasks.ingest.reading import Selection, read_inputs, rejected_rows
 from tasks.ingest.sources import Inputs, require_unchanged
 from tasks.packing import pack
 from tasks.store import Artifact, Entry, Job, read_json, write_json
 from tasks.tables import write_part
+from tasks.wording import require_segments
+
+if TYPE_CHECKING:
+    from tasks.ingest.reading import Selection
 
 SUMMARY = "extract.json"
 _END_OF_TIME = date(2199, 12, 31)
@@ -41,17 +43,25 @@ def keeping_job(data: Data, inputs: Inputs, year_end_month: int) -> Job:
 
 
 def keep(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> None:
-    selection = read_inputs(data, inputs, valuation_date, year_end)
-    require_unchanged(inputs)
+    selection = _read(data, inputs, valuation_date, year_end)
     for name, table in selection.valid_rows().items():
         pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
 
 
-def read_valid(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
-    selection = read_inputs(data, inputs, valuation_date, year_end)
-    require_unchanged(inputs)
+def _read(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> "Selection":
+    from tasks.ingest.reading import read_inputs  # A cached run need not load the readers.
+
+    try:
+        return read_inputs(data, inputs, valuation_date, year_end)
+    finally:
+        # Whatever seems to be wrong with a file that was being written, the cause is this.
+        require_unchanged(inputs)
+
+
+def read_valid(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> "Selection":
+    selection = _read(data, inputs, valuation_date, year_end)
     tables = selection.tables.values()
-    if rejected_rows(selection) and data.on_invalid == "stop":
+    if not all(table.valid.all() for table in tables) and data.on_invalid == "stop":
         raise InvalidRows.of(tables)
     if not selection.segments:
         refusal = InputError(
@@ -112,13 +122,13 @@ def curve(entry: Entry) -> Curve:
     )
 
 
-def _read_curve(selection: Selection) -> Curve:
+def _read_curve(selection: "Selection") -> Curve:
     if (table := selection.tables.get("yield_curve")) is None:
         return Curve.of(None)
     return Curve.of(pd.DataFrame({key: table[key][table.valid] for key in ("maturity", "rate")}))
 
 
-def describe(selection: Selection, inputs: Inputs) -> list[dict[str, Any]]:
+def describe(selection: "Selection", inputs: Inputs) -> list[dict[str, Any]]:
     """Each file's hash, and what was inferred about it."""
     return [
         {"table": name, "file": file.path, "sha256": file.content.sha256}

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from reserving_core.errors import Finding
-from schemas.outputs import OUTPUTS
 from schemas.settings import Settings
 from tasks.runs.publish import CHARTS, PROVENANCE
 from tasks.store import Artifact, Entry, Job, read_json, write_json
-from tasks.tables import findings_table, join_parts, write_table
+from tasks.tables import findings_table, join_parts, parts_in, write_table
 
 _OF_ANOTHER_DATE = ("prior", "restated")
 
@@ -25,13 +24,8 @@ class About:
 
 
 def job(settings: Settings, about: About, extract: Artifact, entries: list[Entry]) -> Job:
-    files = {name: f"{name}.parquet" for name in OUTPUTS}
-    entries = [entry for entry in entries if entry.stage not in _OF_ANOTHER_DATE]
     arguments = {
-        "parts": {
-            name: [entry[file] for entry in entries if file in entry]
-            for name, file in files.items()
-        },
+        "parts": parts_in(entry for entry in entries if entry.stage not in _OF_ANOTHER_DATE),
         "extract": extract,
         "settings": settings.recorded(),
         "about": about,
@@ -48,17 +42,16 @@ def build(
     about: About,
     package_version: str,
 ) -> None:
-    # A run that is cached need not wait for the drawing libraries to load.
+    # A run that is cached need not wait for these libraries to load.
+    from schemas.outputs import OUTPUTS
     from tasks.report.headline import Headline
     from tasks.report.page import render_page
     from tasks.report.workbook import workbook
 
     more = {"findings": [findings_table(about.findings)]}
     tables = {
-        name: write_table(
-            folder, name, join_parts(name, (one.path for one in files), *more.get(name, []))
-        )
-        for name, files in parts.items()
+        name: write_table(folder, name, join_parts(name, parts.get(name, []), *more.get(name, [])))
+        for name in OUTPUTS
     }
     provenance = {
         "package_version": package_version,

@@ -7,8 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from tasks import progress
-from tasks.ingest import kept
-from tasks.runs.stored import FORMAT_VERSION, MANIFEST
+from tasks.runs.stored import FORMAT_VERSION, INPUTS, MANIFEST
 from tasks.store import Artifact, Entry, Store, damaged_files, flush, read_json, write_json
 from tasks.wording import listed
 
@@ -22,7 +21,7 @@ Files = dict[str, Artifact]
 def publish(store: Store, place: str, report: Entry, inputs: Entry, stages: Sequence[Entry]) -> Path:
     """The run's folder. Its id follows from inputs, settings and code, so a repeat finds it."""
     files = {name: report[name] for name in report.hashes if name not in (PROVENANCE, CHARTS)}
-    files |= {f"{kept.FOLDER}/{name}": inputs[name] for name in inputs.hashes}
+    files |= {f"{INPUTS}/{name}": inputs[name] for name in inputs.hashes}
     for attempt in itertools.count(1):
         run_id = report.folder.name[:12] + (f"-{attempt}" if attempt > 1 else "")
         folder = store.output / place / f"run={run_id}"
@@ -56,7 +55,7 @@ def _manifest(
 
 def _create(store: Store, folder: Path, files: Files, manifest: dict[str, object]) -> None:
     with store.scratch() as scratch:
-        (scratch / kept.FOLDER).mkdir()
+        (scratch / INPUTS).mkdir()
         for name, file in files.items():
             flush(shutil.copyfile(file.path, scratch / name))
         if damaged := damaged_files(scratch, _hashes(files)):

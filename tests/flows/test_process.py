@@ -1,65 +1,40 @@
 """The command as a process of its own."""
 
 import json
-import os
 import shutil
 import socket
 import sqlite3
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
-from tests.support.project import ROOT
-
-COMMAND = shutil.which("reserving", path=Path(sys.executable).parent)
-# Loaded by every Python process of the run, the temporary server included.
-WATCHER = """
-import os, sys
-
-def watch(event, arguments):
-    if event in ("socket.connect", "socket.bind", "socket.sendto"):
-        address = arguments[1]
-    elif event in ("socket.getaddrinfo", "socket.gethostbyname"):
-        address = arguments
-    else:
-        return
-    if isinstance(address, tuple):
-        with open(os.environ["SOCKET_LOG"], "a") as log:
-            print(os.getpid(), event, address[0], file=log)
-
-sys.addaudithook(watch)
-"""
+from tests.support.books import END
+from tests.support.processes import COMMAND, processes_on_loopback, run, watched
+from tests.support.project import ROOT, command
+from tests.support.runs import tables
 
 
-def run(*arguments, cwd, **environment):
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "DO_NOT"))}
-    environment = {"PREFECT_HOME": str(cwd / "new" / "home")} | environment
-    return subprocess.run(
-        arguments, cwd=cwd, env=inherited | environment, capture_output=True, text=True, check=False
-    )
+def test_two_runs_at_once_on_a_new_prefect_home_give_one_run_offline_and_quietly(project):
+    """Beside the user's own modules that have the names of ours."""
+    project.setup("capital.scenarios = 200", valuation_date=END, **tables(["motor"]))
+    environment = watched(project.folder)
+    arguments = COMMAND, "run", project.config, "--json"
+    with ThreadPoolExecutor() as pool:
+        both = list(pool.map(lambda _: run(*arguments, cwd=project.folder, **environment), "ab"))
+    assert [done.returncode for done in both] == [0, 0], [done.stderr for done in both]
+    assert not any("Traceback" in done.stderr for done in both)
+    [folder] = project.folder.glob("runs/*/run=*")
+    assert [json.loads(done.stdout)["run_dir"] for done in both] == [str(folder)] * 2
+    assert command("verify", folder).code == 0
+    assert processes_on_loopback(project.folder) >= 4
 
-
-def test_the_demo_runs_offline_quietly_and_beside_a_users_own_tasks_module(tmp_path):
-    (tmp_path / "sitecustomize.py").write_text(WATCHER)
-    for name in ("tasks.py", "schemas.py"):
-        (tmp_path / name).write_text("raise SystemExit('the wrong module was imported')")
-    log = tmp_path / "sockets.log"
-    arguments = [COMMAND, "demo", "--json", "--set", "capital.scenarios=2000"]
-    done = run(*arguments, cwd=tmp_path, PYTHONPATH=str(tmp_path), SOCKET_LOG=str(log))
-    assert done.returncode == 0, done.stderr
-    assert (Path(json.loads(done.stdout)["run_dir"]) / "report.html").is_file()
-    assert done.stderr.rstrip().splitlines()[-1].startswith("The simulated claims go on to pay")
-    assert "Traceback" not in done.stderr
-
-    calls = [line.split() for line in log.read_text().splitlines()]
-    assert len({process for process, _, _ in calls}) >= 2
-    assert {host for _, _, host in calls} <= {"127.0.0.1", "::1", "localhost"}
-
-    with closing(sqlite3.connect(tmp_path / "new" / "home" / "prefect.db")) as record:
-        assert record.execute("select state_name from task_run").fetchall() == [("Completed",)] * 13
+    with closing(sqlite3.connect(project.folder / "new" / "home" / "prefect.db")) as record:
+        states = [name for (name,) in record.execute("select state_name from task_run")]
+    assert len(states) == 2 * 9
+    assert set(states) <= {"Completed", "Cached"}
 
 
 def test_check_does_not_import_prefect(project):
@@ -96,7 +71,7 @@ held = Entry("", None, entry.folder, {triangles.PACKED: ""}, 0)
 jobs = [
     ingest.job(own.data, {}, day, 12), triangles.job("a", file, own.triangles),
     fit.job("a", file, own.methods), reserve.job("a", file, held, entry, own.methods, None),
-    *capital.jobs("a", file, None, own.capital), report.job(own, day, file, []),
+    *capital.jobs("a", file, None, own.capital), report.job(own, None, file, []),
     run_off.job("a", file, own.run_off),
 ]
 print(json.dumps({job.stage: job.key for job in jobs}))

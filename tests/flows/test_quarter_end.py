@@ -1,7 +1,6 @@
 """The whole flow, against Prefect's temporary server."""
 
 import hashlib
-import json
 import re
 import shutil
 from pathlib import Path
@@ -12,50 +11,14 @@ import pytest
 from prefect import get_client
 
 import reserving_core as rc
+from flows.server import prefect_server
 from schemas.outputs import OUTPUTS
-from tests.support.books import END, portfolio
+from tests.support.books import END
 from tests.support.project import Project, command
+from tests.support.runs import ODD, Run, tables
 
-ODD = "<b>=1+1 {x}/../é"
 LATER = ("triangles", "fit", "reserve", "capital", "run_off")
 SETTINGS = ["capital.scenarios = 300", 'methods.run = ["micro", "wahl", "chain_ladder"]']
-
-
-def tables():
-    parts = {
-        name: portfolio(seed, claims_per_year=80, years=5)
-        for seed, name in enumerate(["motor", ODD])
-    }
-    return {
-        table: pd.concat(
-            getattr(part, table).assign(
-                segment=name, claim_id=lambda t, n=name: n[0] + t["claim_id"].astype(str)
-            )
-            for name, part in parts.items()
-        ).reset_index(drop=True)
-        for table in ("claims", "payments")
-    }
-
-
-class Run:
-    def __init__(self, project, *overrides):
-        self.reply = command(
-            "run", project.config, "--json", *(f"--set={one}" for one in overrides)
-        )
-        assert self.reply.code == 0, self.reply.err
-        self.folder = Path(self.reply.json["run_dir"])
-        self.states = dict(re.findall(r"^(.+): (Cached|Completed)$", self.reply.err, re.MULTILINE))
-        self.computed = {task for task, state in self.states.items() if state != "Cached"}
-
-    def __getitem__(self, name):
-        return pd.read_parquet(self.folder / f"{name}.parquet")
-
-    @property
-    def manifest(self):
-        return json.loads((self.folder / "manifest.json").read_text(encoding="utf-8"))
-
-    def contents(self):
-        return {path.name: path.read_bytes() for path in self.folder.iterdir()}
 
 
 @pytest.fixture(scope="module")
@@ -73,10 +36,16 @@ def again(first, tmp_path):
 
 
 def test_a_run_writes_every_table_and_a_manifest_that_vouches_for_it(first):
-    assert len(first.computed) == 13
+    assert len(first.computed) == 14
     assert first.folder.parent.name == f"valuation_date={END}"
     manifest, files = first.manifest, first.contents()
-    assert set(files) == {f"{name}.parquet" for name in OUTPUTS} | {"report.html", "manifest.json"}
+    assert set(files) == {f"{name}.parquet" for name in OUTPUTS} | {
+        "report.html",
+        "report.xlsx",
+        "manifest.json",
+        "inputs/claims.parquet",
+        "inputs/payments.parquet",
+    }
     del files["manifest.json"]
     assert manifest["outputs"] == {
         name: hashlib.sha256(data).hexdigest() for name, data in files.items()
@@ -84,7 +53,7 @@ def test_a_run_writes_every_table_and_a_manifest_that_vouches_for_it(first):
     claims = (first.folder.parents[2] / "claims.csv").read_bytes()
     assert manifest["inputs"][0]["sha256"] == hashlib.sha256(claims).hexdigest()
     assert manifest["inputs"][0]["inferred"]["separator"] == ","
-    assert (manifest["format_version"], manifest["seed"], len(manifest["stages"])) == (1, 1, 13)
+    assert (manifest["format_version"], manifest["seed"], len(manifest["stages"])) == (1, 1, 14)
     assert manifest["settings"]["methods"]["selected"] == "micro"
     for name, schema in OUTPUTS.items():
         schema.validate(first[name])
@@ -117,7 +86,7 @@ def test_the_report_stands_alone_and_keeps_users_text_as_text(first):
 def test_the_summary_reaches_the_terminal_and_a_prefect_artifact(first):
     figure = f"{first['reserves']['reserve'][0]:,.0f}"
     assert figure in first.reply.err
-    with get_client(sync_client=True) as client:
+    with prefect_server(), get_client(sync_client=True) as client:
         [artifact] = [
             one for one in client.read_artifacts() if str(first.folder.parents[2].name) in one.data
         ]
@@ -127,7 +96,7 @@ def test_the_summary_reaches_the_terminal_and_a_prefect_artifact(first):
 
 def test_a_repeat_is_cached_throughout_and_finds_the_same_run(first, again):
     repeat = Run(again)
-    assert list(repeat.states.values()) == ["Cached"] * 13
+    assert list(repeat.states.values()) == ["Cached"] * 14
     assert repeat.contents() == first.contents()
 
 
@@ -160,6 +129,7 @@ def test_changed_data_reruns_only_its_segment(again):
     rerun = Run(again.setup(*SETTINGS, valuation_date=END, **data))
     assert rerun.computed == {
         "ingest",
+        "inputs",
         "solvency",
         "report",
         *(f"{stage} [motor]" for stage in LATER),
@@ -174,7 +144,7 @@ def test_later_events_and_row_order_change_no_figure_and_rerun_no_model(first, a
     payments.loc[payments["payment_date"] > END, "amount"] *= 100
     shuffled = {name: table.sample(frac=1, random_state=1) for name, table in data.items()}
     rerun = Run(again.setup(*SETTINGS, valuation_date=END, **shuffled))
-    assert rerun.computed == {"ingest", "report"}
+    assert rerun.computed == {"ingest", "inputs", "report"}
     for name in ("reserves", "cash_flows", "capital", "triangles", "open_claims"):
         pd.testing.assert_frame_equal(rerun[name], first[name], check_exact=True)
 

@@ -1,0 +1,36 @@
+"""Bridges between valuations, without files."""
+
+import reserving_core as rc
+from reserving_core.discounting import Curve
+from reserving_core.evidence import Evidence
+from reserving_core.judgement import judge
+from reserving_core.methods import METHODS
+from reserving_core.movement.bridge import Bridge
+from reserving_core.movement.steps import step_table
+from reserving_core.movement.valued import Valued
+from reserving_core.triangles.build import triangles_of
+
+
+def valued(data, method="chain_ladder", judgements=(), development_grain=None, **settings):
+    triangles = triangles_of(data, None, None, development_grain)
+    evidence = Evidence(data if isinstance(data, rc.Book) else None, triangles)
+    result = METHODS[method].apply(evidence, METHODS[method].settings(**settings))
+    booked = (
+        judge({method: result}, method, judgements, triangles.periods).result
+        if judgements
+        else result
+    )
+    return Valued(evidence, result, booked)
+
+
+def steps(prior, current, restated=None, unchanged=None, rates=(None, None), column="amount"):
+    """By default the past is as it was, and so are the settings."""
+    bridge = Bridge(prior, restated or prior, unchanged or current, current, *map(Curve.of, rates))
+    table = step_table(bridge.steps(), rates[0] is not None)
+    return table.set_index("step")[column]
+
+
+def moving(table):
+    """The steps between opening and closing that are more than rounding."""
+    between = table.drop(["opening", "closing"])
+    return between[between.abs() > 1e-9 * table["opening"]].to_dict()
