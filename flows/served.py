@@ -100,8 +100,8 @@ def _notify(timing: Schedule, quarter: date, run_dir: str | None, error: str | N
 def ad_hoc(
     valuation_date: date,
     reason: Annotated[str, Field(min_length=1, max_length=2000)],
-    segments: list[str] | None = None,
-    methods: list[MethodName] | None = None,
+    segments: list[str] = [],  # noqa: B006
+    methods: list[MethodName] = [],  # noqa: B006
     selected: MethodName | None = None,
     scenarios: Annotated[int | None, Field(ge=0, le=10_000_000)] = None,
     seed: Annotated[int | None, Field(ge=0)] = None,
@@ -133,8 +133,8 @@ def backtest(
     first_date: date,
     last_date: date,
     every: Literal["year", "quarter"] = "year",
-    segments: list[str] | None = None,
-    methods: list[MethodName] | None = None,
+    segments: list[str] = [],  # noqa: B006
+    methods: list[MethodName] = [],  # noqa: B006
     force_recompute: bool = False,
 ) -> Path:
     """Reserve at past dates, and compare with what was then paid.

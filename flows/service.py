@@ -38,9 +38,9 @@ def serve(config: Path, host: str, port: int, ready: Callable[[dict[str, Any]], 
         webhook.url_in(timing.webhook_env)
     if settings.valuation_date:
         progress.say("Scheduled runs value their own quarter, and not the file's valuation_date.")
-    os.environ[form.CONFIG_VARIABLE] = str(config := config.resolve())
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), _alone(output), ExitStack() as stack:
+        os.environ[form.CONFIG_VARIABLE] = str(config := config.resolve())
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         own = None
         if not os.environ.get("PREFECT_API_URL"):
             progress.say("Starting the Prefect server...")

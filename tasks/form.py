@@ -27,8 +27,8 @@ def operation(config: Path) -> tuple[Schedule, Path]:
 
 def overrides(
     config: Path,
-    segments: list[str] | None,
-    methods: list[str] | None,
+    segments: list[str],
+    methods: list[str],
     selected: str | None = None,
     scenarios: int | None = None,
     seed: int | None = None,

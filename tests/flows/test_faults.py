@@ -79,7 +79,7 @@ def test_an_input_replaced_while_it_is_read_stops_the_run(calm, project, faulty)
     paid, other = project.folder / "payments.csv", project.folder / "other.csv"
     original = paid.read_bytes()
     other.write_bytes(original[: original.index(b"\n", len(original) // 2) + 1])
-    # The scratch folder for the first stage is made after the inputs have been hashed.
+    # Prefect makes this folder for the first task, after the inputs have been hashed.
     code, log = faulty(project, "os.mkdir", ".cache/prefect", [str(other), str(paid)])
     assert (code, "payments.csv changed while it was being read" in log) == (2, True), log
     assert_only_the_earlier_run(project.folder / "runs", calm)

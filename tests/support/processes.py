@@ -68,7 +68,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def eventually(look, seconds=240):
+def eventually(look, seconds=120):
     """The first true value that `look` gives."""
     deadline = time.monotonic() + seconds
     while not (found := look()):
