@@ -27,6 +27,15 @@ def project(tmp_path):
     return Project(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def brief_reports():
+    """As with hundreds of segments. Charts take most of a small run's time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("tasks.report.page.MOST_SEGMENTS", 0)
+        patch.setattr("tasks.report.page.CHARTED_AMONG_MANY", 0)
+        yield
+
+
 @pytest.fixture(scope="session")
 def api_url():
     """Of the server that the commands in this process use."""

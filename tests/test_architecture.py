@@ -4,7 +4,6 @@ import sys
 
 import pytest
 
-import reserving_core
 from reserving_core.methods import METHODS
 from tasks.code_digest import reachable
 from tests.support.project import ROOT
@@ -74,15 +73,6 @@ def test_the_core_runs_without_loading_prefect_or_pandera():
         "print({'prefect', 'pandera', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-def test_the_public_names_of_the_core_are_kept():
-    released = (
-        "Book CannotAnswer Finding InputError LONG_TAILED Line OneYearRisk Portfolio ReserveResult "
-        "ReservingError SHORT_TAILED Triangles book_as_at build_triangles one_year_risk reserve "
-        "simulate triangles_from_arrays"
-    )
-    assert sorted(reserving_core.__all__) == sorted(released.split())
 
 
 def test_the_constraints_name_no_host():

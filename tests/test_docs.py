@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import shlex
 import tomllib
 
 import pytest
@@ -9,10 +10,13 @@ from pydantic import BaseModel
 
 import reserving_core
 from reserving_core.methods import METHODS
-from schemas import capital_settings, data_settings, settings
+from reserving_core.movement.steps import STEPS
+from schemas import capital_settings, data_settings, operation_settings, review_settings, settings
 from schemas.inputs import INPUTS
 from schemas.outputs import BACKTEST_OUTPUTS, OUTPUTS
-from tests.support.project import ROOT
+from tests.support.project import ROOT, command
+from tests.support.runs import tables
+from tests.support.surface import command_line
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
 
@@ -42,13 +46,51 @@ def test_python_examples_run(code, capsys):
 
 @pytest.mark.parametrize("code", blocks("toml"))
 def test_configuration_examples_are_valid(code):
-    assert settings.Settings.model_validate(tomllib.loads(code)).valuation_date
+    values = tomllib.loads(code)
+    values.setdefault("data", {"claims": {"path": "claims.csv"}})
+    assert settings.Settings.model_validate(values).model_fields_set == set(values)
+
+
+def test_the_commands_run_in_the_order_given(project, monkeypatch, brief_reports):
+    """All but `serve`, which does not return and has tests of its own."""
+    for name, table in tables(["motor"]).items():
+        project.write(f"{name}.csv", table.to_csv(index=False))
+    monkeypatch.chdir(project.folder)
+    monkeypatch.setattr("flows.service.serve", lambda *_: None)
+    pages = ["first-run", *sorted(set(PAGES) - {"first-run"})]
+    lines = [
+        line
+        for page in pages
+        for code in re.findall(r"```sh\n(.*?)```", text(page), re.DOTALL)
+        for line in code.splitlines()
+    ]
+    commands = dict.fromkeys(
+        tuple(shlex.split(line, comments=True)) for line in lines if line.startswith("reserving ")
+    )
+    assert len(commands) > 12
+    for _, *arguments in commands:
+        assert (reply := command(*arguments)).code == 0, (arguments, reply.err)
+
+
+def test_every_command_option_and_step_is_documented():
+    manual = " ".join(map(text, PAGES))
+    wanted = {word for name, options in command_line().items() for word in (name, *options)}
+    assert {
+        word for word in wanted if word.islower() and not re.search(f"[` \\[]{word}\\b", manual)
+    } == set()
+    assert set(STEPS) <= named_in(text("movement"))
 
 
 def test_every_setting_is_documented():
     classes = [
         one
-        for module in (settings, data_settings, capital_settings)
+        for module in (
+            settings,
+            data_settings,
+            capital_settings,
+            operation_settings,
+            review_settings,
+        )
         for one in vars(module).values()
     ]
     models = [

@@ -14,8 +14,9 @@ from tasks.report.headline import COLUMNS, SIGNED, Headline
 from tasks.report.sheets import DATE, TEXT, Sheet, Sheets
 from tasks.terminal import MOST_FINDINGS, merged
 
-MOST_ROWS = 30_000
-"""Of one table. Its Parquet file has them all."""
+MOST_CELLS = 100_000
+"""Of one table. Writing them takes three seconds, and its Parquet file has them all."""
+PROBABILITIES = (0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 _FIRST = ("judgement", "actual_vs_expected", "claim_movements", "reserves", "reserves_by_origin")
 _LAID_OUT = ("movement", "triangles")
 _FORMS = {
@@ -99,11 +100,11 @@ def _movement(sheet: Sheet, movement: pd.DataFrame, column: str, money: str) -> 
 
 def _table(sheet: Sheet, name: str, headline: Headline, money: str) -> None:
     table = headline.tables[name]
-    if len(table) > MOST_ROWS:
-        sheet.say(
-            f"Only {MOST_ROWS:,} of {len(table):,} rows. {name}.parquet has them all.", "flagged"
-        )
-        table = _most_wanted(table, headline)
+    if "probability" in table:
+        table = table[table["probability"].isin(PROBABILITIES)]
+    if len(table) > (most := MOST_CELLS // table.shape[1]):
+        sheet.say(f"Only {most:,} of {len(table):,} rows. {name}.parquet has them all.", "flagged")
+        table = _most_wanted(table, headline).head(most).sort_index()
 
     def form(column: str) -> str:
         kind = table[column].dtype.kind
@@ -128,7 +129,7 @@ def _most_wanted(table: pd.DataFrame, headline: Headline) -> pd.DataFrame:
         own = headline.segments.set_index("segment").reindex(table["segment"])
         booked = (own[["method", "model"]].to_numpy() == table[["method"]].to_numpy()).any(axis=1)
         table = pd.concat([table[booked], table[~booked]])
-    return table.head(MOST_ROWS).sort_index()
+    return table
 
 
 def _triangles(sheets: Sheets, table: pd.DataFrame, money: str) -> None:

@@ -21,6 +21,7 @@ from tests.support.processes import (
 from tests.support.project import Project, command
 from tests.support.runs import Run, figures, tables
 
+pytestmark = pytest.mark.usefixtures("brief_reports")
 distributed = pytest.importorskip("distributed")
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 # Loaded by each worker. Whichever first has a block of scenarios to store is killed.

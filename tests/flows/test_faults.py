@@ -14,7 +14,10 @@ from tests.support.processes import environment
 from tests.support.project import ROOT, Project, command
 from tests.support.runs import Run, contents, figures, tables
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and tmpfs")
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="needs fork and tmpfs"),
+    pytest.mark.usefixtures("brief_reports"),
+]
 STAGES = ["ingest", "inputs", "prior", "restated", "triangles", "fit", "reserve", "capital"]
 STAGES += ["run_off", "movement", "solvency", "report"]
 PRIOR = "valuation_date=2025-09-30"

@@ -13,6 +13,7 @@ from tests.support.movement import moving
 from tests.support.project import Project, command
 from tests.support.runs import Run, tables
 
+pytestmark = pytest.mark.usefixtures("brief_reports")
 PRIOR = "2025-09-30"
 SETTINGS = [
     "capital.scenarios = 200",
@@ -20,7 +21,10 @@ SETTINGS = [
     "methods.run = ['wahl']",
     "discounting.rate = 0.03",
 ]
-JUDGED = "judgement=[{segment='motor', origins=[2025], method='chain_ladder', adjustment=9e4, reason='Hail'}]"
+JUDGED = (
+    "judgement=[{segment='motor', origins=[2025], method='chain_ladder', adjustment=9e4, "
+    "reason='Hail'}]"
+)
 
 
 @pytest.fixture(scope="module")

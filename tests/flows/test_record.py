@@ -14,6 +14,7 @@ from tests.support.books import END
 from tests.support.project import Project, command
 from tests.support.runs import Run, contents, tables
 
+pytestmark = pytest.mark.usefixtures("brief_reports")
 SETTINGS = [
     "capital.scenarios = 200",
     "run_off.draws = 0",
@@ -152,7 +153,7 @@ def test_pruning_frees_the_cache_and_touches_no_run(stored, copy):
     with pruning.using(Store(copy.folder / "runs")):
         assert command("prune", "--json").json == {"error": "cache_in_use"}
     assert command("prune", "--json").json["bytes"] > 10_000
-    assert [path for path in cache.glob("*/*/*.parquet")] == []
+    assert list(cache.glob("*/*/*.parquet")) == []
     assert contents(runs) == before
 
 

@@ -42,9 +42,12 @@ CASES = {
         ],
         {
             "claims": FEATURES,
-            "policies": "policy_id,start_date,end_date,area\n007,2018-01-01,,n\n8,2019-01-01,2019-12-31,\n",
-            "case_estimates": "claim_id,estimate_date,outstanding\nA2,2019-07-14,900\nA2,2021-01-01,5\n",
-            "exposure": "period_start,period_end,exposure,premium,segment\n2019-01-01,2021-06-30,7,,motor\n",
+            "policies": "policy_id,start_date,end_date,area\n"
+            "007,2018-01-01,,n\n8,2019-01-01,2019-12-31,\n",
+            "case_estimates": "claim_id,estimate_date,outstanding\n"
+            "A2,2019-07-14,900\nA2,2021-01-01,5\n",
+            "exposure": "period_start,period_end,exposure,premium,segment\n"
+            "2019-01-01,2021-06-30,7,,motor\n",
             "yield_curve": "maturity,rate\n1,2.5%\n5,3%\n",
         },
     ),
@@ -52,7 +55,10 @@ CASES = {
     "numbered origins": (
         ["data.triangles.cumulative = false", "data.triangles.first_origin = 2018"],
         TRIANGLES
-        | {"triangles": "origin,development,paid,premium\n1,0,5,9\n1,2,1,9\n2,0,6,8\n3,0,7,7\n"},
+        | {
+            "triangles": "origin,development,paid,premium\n"
+            "1,0,5,9\n1,2,1,9\n2,0,6,8\n2,1,3,8\n3,0,7,7\n"
+        },
     ),
 }
 
