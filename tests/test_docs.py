@@ -107,11 +107,11 @@ def test_every_setting_is_documented():
 
 
 def test_every_column_is_documented_on_its_tables_line():
-    for page, tables, suffix in (
+    for page, schemas, suffix in (
         ("inputs", INPUTS, ""),
         ("outputs", OUTPUTS | BACKTEST_OUTPUTS, ".parquet"),
     ):
-        for name, schema in tables.items():
+        for name, schema in schemas.items():
             [line] = [
                 one for one in text(page).splitlines() if one.startswith(f"| `{name}{suffix}`")
             ]

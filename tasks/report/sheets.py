@@ -85,7 +85,9 @@ class Sheet:
                     column, values.head(1000).astype(str).str.len().max() if len(values) else 0
                 )
             else:
-                self._fit(column, len(f"{values.abs().max():,.4f}"))
+                self._fit(
+                    column, len(f"{values.abs().max():+,.0f}") + len(form.partition(".")[2][:4])
+                )
 
     def body(
         self, frame: pd.DataFrame, forms: Sequence[str], looks: Iterable[str] | None = None

@@ -17,8 +17,10 @@ from tasks.terminal import MOST_FINDINGS, merged
 MOST_CELLS = 100_000
 """Of one table. Writing them takes three seconds, and its Parquet file has them all."""
 PROBABILITIES = (0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
-_FIRST = ("judgement", "actual_vs_expected", "claim_movements", "reserves", "reserves_by_origin")
-_LAID_OUT = ("movement", "triangles")
+_FIRST = (
+    *("judgement", "actual_vs_expected", "claim_movements", "reserves", "reserves_by_origin"),
+    *("triangles", "cash_flows", "capital", "company", "aggregation", "findings"),
+)
 _FORMS = {
     **dict.fromkeys(["confidence", "implied_confidence", "probability"], "0.0%"),
     **dict.fromkeys(["duration", "age", "age_from", "age_to", "residual"], "0.00"),
@@ -49,7 +51,7 @@ def workbook(headline: Headline, provenance: dict[str, Any]) -> bytes:
         for name in dict.fromkeys([*_FIRST, *tables]):
             if name == "triangles":
                 _triangles(sheets, tables[name], money)
-            elif name not in _LAID_OUT and len(tables[name]):
+            elif name != "movement" and len(tables[name]):
                 _table(sheets.add(name.replace("_", " ").capitalize()), name, headline, money)
         _provenance(sheets.add("Assumptions"), headline, provenance)
     return content.getvalue()
@@ -162,7 +164,7 @@ def _provenance(sheet: Sheet, headline: Headline, provenance: dict[str, Any]) ->
     grid = assumptions(provenance["settings"], headline.company)
     for frame in (
         pd.DataFrame(grid.rows, columns=grid.header),
-        inputs.rename(columns=str.capitalize),
+        inputs.set_axis(["Table", "File", "SHA-256", "Rows"], axis=1),
     ):
         forms = ["#,##0" if name == "Rows" else TEXT for name in frame]
         sheet.say()
