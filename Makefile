@@ -1,6 +1,10 @@
 PYTHON ?= python3
+EXTRAS := dask,dev,sql
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PINNED := --quiet --constraint constraints.txt --editable
+# uv, where there is one, is ten times faster than pip.
+install = { command -v uv >/dev/null && uv pip install --python .venv $(PINNED) $(1); } \
+	|| $(BIN)/python -m pip install $(PINNED) $(1)
 
 .PHONY: demo test lint benchmark constraints
 
@@ -23,11 +27,11 @@ benchmark: .venv/.tools
 .venv/.product: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=/path/to/python")'
 	$(PYTHON) -m venv .venv
-	$(INSTALL) .
+	$(call install,.)
 	touch $@
 
 .venv/.tools: .venv/.product
-	$(INSTALL) ".[dask,dev,sql]"
+	$(call install,".[$(EXTRAS)]")
 	touch $@
 
 # For maintainers; needs uv. Unlike uv.lock, the result names no package index.

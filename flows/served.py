@@ -23,7 +23,7 @@ from schemas.operation_settings import Schedule
 from schemas.review_settings import MethodName
 from tasks import form, schedule, webhook
 from tasks.backtest.dates import chosen_dates
-from tasks.config import Project, load_backtest, load_project, load_settings
+from tasks.config import Project, load_backtest, load_operation, load_project, load_settings
 
 __all__ = ["ad_hoc", "backtest", "scheduled"]
 
@@ -32,7 +32,7 @@ SECONDS_FOR_AN_EARLIER_QUARTER = 3600
 
 def _report_crash(flow: Any, flow_run: Any, state: Any) -> None:
     """A killed run cannot speak for itself. Its quarter stays owed."""
-    timing = load_settings(form.config_path()).schedule
+    timing = load_operation(form.config_path())[0]
     if timing.webhook_env:
         quarter = schedule.quarter_of(flow_run.expected_start_time, timing)
         webhook.notify(timing.webhook_env, quarter, None, "crashed")
@@ -42,7 +42,7 @@ def _report_crash(flow: Any, flow_run: Any, state: Any) -> None:
 def scheduled() -> Path:
     """Values the quarter that ended before the scheduled time, once its extracts have arrived."""
     config, due = form.config_path(), flow_run.scheduled_start_time
-    timing, output = form.operation(config)
+    timing, output = load_operation(config)
     quarter, ledger = schedule.quarter_of(due, timing), schedule.Ledger(output)
     display.name_run(f"Reserves at {quarter}", "scheduled")
     _await_earlier_quarters(ledger, timing, quarter)

@@ -22,7 +22,7 @@ from reserving_core.errors import InputError
 from reserving_core.periods import last_quarter_end
 from schemas.operation_settings import Schedule
 from tasks import form, progress, schedule, webhook
-from tasks.config import load_settings
+from tasks.config import load_operation, load_settings
 from tasks.schedule import Ledger
 from tasks.store import Store
 
@@ -32,7 +32,7 @@ _LOGIN = "PREFECT_SERVER_API_AUTH_STRING"
 
 def serve(config: Path, host: str, port: int, ready: Callable[[dict[str, Any]], None]) -> None:
     """Until Ctrl-C or SIGTERM. `ready` is told the addresses once runs are being taken."""
-    settings, (timing, output) = load_settings(config), form.operation(config)
+    settings, (timing, output) = load_settings(config), load_operation(config)
     _require_safe(host)
     if timing.webhook_env:
         webhook.url_in(timing.webhook_env)

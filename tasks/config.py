@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from reserving_core.errors import InputError
 from reserving_core.periods import last_quarter_end
+from schemas.operation_settings import Schedule
 from schemas.settings import Settings, merge
 from tasks.wording import suggest
 
@@ -72,6 +73,13 @@ def load_settings(path: Path, overrides: Sequence[Override] = ()) -> Settings:
     for override in overrides:
         values = merge(values, _parse_override(override) if isinstance(override, str) else override)
     return validated(values, path)
+
+
+def load_operation(path: Path) -> tuple[Schedule, Path]:
+    """The schedule and the output folder alone, so that a mistake elsewhere can be reported."""
+    own = {key: value for key, value in _read_toml(path).items() if key in ("schedule", "output")}
+    settings = validated(own | {"data": {"claims": {"path": ""}}}, path)
+    return settings.schedule, output_of(settings, path.resolve().parent)
 
 
 def validated(values: dict[str, Any], path: Path) -> Settings:

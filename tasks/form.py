@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from reserving_core.errors import InputError
-from schemas.operation_settings import Schedule
-from tasks.config import Override, load_settings, output_of
+from tasks.config import Override, load_settings
 
 CONFIG_VARIABLE = "RESERVING_CONFIG"
 _INFLATION = "future_inflation"
@@ -17,12 +16,6 @@ def config_path() -> Path:
         message = f"${CONFIG_VARIABLE} is not set. Set it to the configuration's full path."
         raise InputError("bad_config", message)
     return Path(path)
-
-
-def operation(config: Path) -> tuple[Schedule, Path]:
-    """The schedule and the output folder."""
-    settings = load_settings(config)
-    return settings.schedule, output_of(settings, config.resolve().parent)
 
 
 def overrides(

@@ -20,8 +20,8 @@ from tests.support.served import CONFIG, EARLIER, LATEST, deliver, webhook
 def failure(project, monkeypatch):
     """Runs the flow with a deadline so many seconds ahead. Gives its error and its attempts."""
 
-    def fail(seconds):
-        project.write("reserving.toml", f"{CONFIG}deadline_days = {seconds / 86_400}")
+    def fail(seconds, settings=""):
+        project.write("reserving.toml", f"{settings}{CONFIG}deadline_days = {seconds / 86_400}")
         monkeypatch.setattr(
             schedule, "await_extracts", attempts := Mock(wraps=schedule.await_extracts)
         )
@@ -63,6 +63,10 @@ def test_invalid_data_is_not_tried_again(project, failure):
     time.sleep(0.4)
     error, attempts = failure(3600)
     assert (error.code, attempts) == ("invalid_rows", 1)
+
+
+def test_a_mistake_in_the_settings_still_reaches_the_webhook(failure):
+    assert failure(3600, "capital.seeed = 2")[0].code == "bad_setting"
 
 
 def test_a_webhook_that_fails_is_reported_without_its_url(monkeypatch):
