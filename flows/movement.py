@@ -11,12 +11,13 @@ from datetime import date
 from flows.stages import Stages
 from flows.valuation import Case, Reserved
 from reserving_core.errors import Finding, InputError
+from tasks.choice import choice_in
 from tasks.config import Project
 from tasks.ingest import sources
 from tasks.ingest import stage as ingest
 from tasks.movement import stage as movement
 from tasks.movement.prior import Prior, unusable
-from tasks.movement.side import Side, choice_in
+from tasks.movement.side import Side
 from tasks.store import Artifact, Job
 
 

@@ -16,7 +16,7 @@ from flows import display
 from flows.movement import look_back, movement_jobs
 from flows.stages import Stages
 from flows.valuation import extracts, reserve_all
-from tasks import capital, reserve, run_off, schedule, solvency
+from tasks import capital, choice, reserve, run_off, schedule, solvency
 from tasks.config import Project, load_project
 from tasks.ingest import stage as ingest
 from tasks.movement.prior import Prior
@@ -72,15 +72,13 @@ def value(project: Project, reason: str = "", force: bool = False, if_fresh: boo
         valued = reserve_all(stages, settings, {as_at: ingested}, judgements)
         reserved = {name: entry for (_, name), entry in valued.entries.items()}
         curves = {name: curve for (_, name), curve in valued.curves.items()}
-        reserve.require_booked(reserved)
+        choice.require_booked(reserved)
         simulated, *_ = stages.each(
             {
                 (as_at, name, block): job
                 for name, entry in reserved.items()
                 for block, job in enumerate(
-                    capital.jobs(
-                        name, entry.get(reserve.SIMULATED), curves[name], own(name).capital
-                    )
+                    capital.jobs(name, entry.get(choice.SIMULATED), curves[name], own(name).capital)
                 )
             },
             {

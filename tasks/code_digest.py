@@ -1,6 +1,5 @@
 """A hash of the code that a stage runs, so that an edit reruns only the stages it can affect."""
 
-import ast
 import hashlib
 import re
 from functools import cache
@@ -12,7 +11,9 @@ _PACKAGES = ("reserving_core", "schemas", "tasks")
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "matplotlib", "python-calamine")
 _REGISTRY = "reserving_core.methods"
 """It imports every method, so its imports are not followed: a job names the ones it runs."""
-_IMPORT = re.compile(r"^ *(from [\w.]+ import (?:\([^)]*\)|.*)|import [\w.]+)", re.MULTILINE)
+_IMPORT = re.compile(
+    r"^ *(?:from ([\w.]+) import (\([^)]*\)|[^#\n]*)|import ([\w.]+))", re.MULTILINE
+)
 _TEMPLATES = ("*.html", "*.css")
 
 
@@ -42,21 +43,26 @@ def _library_versions() -> str:
 @cache
 def _read(module: str) -> tuple[bytes, list[str]]:
     """The module's hash and its imports. Line endings do not count."""
-    path = _path(module)
-    source = path.read_text(encoding="utf-8")
-    imports = []
-    for node in ast.parse("\n".join(_IMPORT.findall(source))).body:
-        if isinstance(node, ast.Import):
-            imports += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            inner = [f"{node.module}.{alias.name}" for alias in node.names]
-            imports += [name if _path(name).is_file() else node.module for name in inner]
-    for pattern in _TEMPLATES:
-        source += "".join(file.read_text("utf-8") for file in sorted(path.parent.glob(pattern)))
-    ours = [name for name in imports if name.partition(".")[0] in _PACKAGES]
-    return hashlib.sha256(source.encode()).digest(), ours
+    path = _files()[module]
+    source, imports = path.read_text(encoding="utf-8"), []
+    for parent, names, whole in _IMPORT.findall(source):
+        inner = [f"{parent}.{name}" for name in re.findall(r"(\w+)(?: as \w+)?", names)]
+        imports += [whole] if whole else [one if one in _files() else parent for one in inner]
+    ours = [name for name in imports if name in _files()]
+    return hashlib.sha256((source + _templates(path.parent)).encode()).digest(), ours
 
 
-def _path(module: str) -> Path:
-    base = ROOT.joinpath(*module.split("."))
-    return base / "__init__.py" if base.is_dir() else base.with_suffix(".py")
+@cache
+def _templates(folder: Path) -> str:
+    files = (file for pattern in _TEMPLATES for file in sorted(folder.glob(pattern)))
+    return "".join(file.read_text("utf-8") for file in files)
+
+
+@cache
+def _files() -> dict[str, Path]:
+    """Each of our modules, by name."""
+    paths = (path for package in _PACKAGES for path in (ROOT / package).rglob("*.py"))
+    return {
+        ".".join(path.parts[len(ROOT.parts) :])[:-3].removesuffix(".__init__"): path
+        for path in paths
+    }

@@ -20,8 +20,8 @@ from reserving_core.result import PROBABILITIES, Booked, quantiles
 from schemas.capital_settings import Aggregation, Capital, RiskAdjustment
 from schemas.settings import Settings
 from tasks.capital import SCENARIOS
+from tasks.choice import BOOKED
 from tasks.packing import unpack
-from tasks.reserve import BOOKED
 from tasks.store import Artifact, Entry, Job
 from tasks.tables import findings_table, labelled, write_part
 from tasks.wording import listed, require_segments

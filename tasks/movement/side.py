@@ -1,7 +1,6 @@
 """How one run valued one segment: enough to value it again, on its own data or on other data."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from reserving_core.book import Book
@@ -12,9 +11,9 @@ from reserving_core.methods import METHODS
 from reserving_core.movement.valued import Valued
 from reserving_core.triangles.build import triangles_of
 from schemas.settings import Modelling, TriangleSettings
+from tasks.fit import models_in, stored_model
 from tasks.packing import unpack
-from tasks.reserve import CHOICE, stored_model
-from tasks.store import Artifact, Entry, read_json
+from tasks.store import Artifact, Entry
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Side:
     ) -> "Side":
         names = [model, *(name for one in judgements for name, _ in one.weights)]
         settings = {name: getattr(own.methods, name) for name in names}
-        files = {} if fit is None else {Path(file).stem: fit[file] for file in fit.hashes}
+        files = {} if fit is None else models_in(fit)
         fitted = {name: file for name, file in files.items() if name in settings}
         return cls(book, own.triangles, model, settings, judgements, curve, reserve, fitted)
 
@@ -74,11 +73,3 @@ class Side:
         if self.judgements and not other_data:
             booked = judge(results, self.model, self.judgements, shared[1].periods).result
         return Valued(Evidence(*shared), results[self.model], booked)
-
-
-def choice_in(reserved: Entry) -> tuple[str, tuple[float, float]] | None:
-    """The model and the booked reserve; None if the segment has none."""
-    if CHOICE not in reserved:
-        return None
-    choice = read_json(reserved[CHOICE].path)
-    return choice["model"], tuple(choice["reserve"])
