@@ -89,7 +89,8 @@ def value(project: Project, reason: str = "", force: bool = False, if_fresh: boo
             movement_jobs(project, past, valued),
         )
         stages.one(solvency.job(settings, as_at, reserved, list(simulated.values()), curves))
-        about = report.About(as_at, reason.strip(), past.described, past.findings)
+        remarks = past.findings + settings.judgements_left_out(as_at)
+        about = report.About(as_at, reason.strip(), past.described, remarks)
         resolved = (
             settings.without_settlements() if ingest.has_no_settlements(ingested) else settings
         )

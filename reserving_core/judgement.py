@@ -1,5 +1,6 @@
 """The actuary's choices by origin, turned into a result that stands beside the model's."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -78,7 +79,10 @@ def judge(
         _outlook=own._outlook,
         _course=own._course,
         _timing=replace(timing, amounts=_adjusted(timing.amounts, adjustment)),
-        findings=_review(own, float(reserve.sum()), model, factor),
+        findings=(
+            _review(own, float(reserve.sum()), model, factor),
+            *_overdrawn(blend, reserve, periods),
+        ),
         **totals,
         **errors,
     )
@@ -166,7 +170,7 @@ def _basis(weights: dict[str, float]) -> str:
     return ", ".join(n if len(used) == 1 else f"{100 * w:.4g}% {n}" for n, w in used.items())
 
 
-def _review(own: ReserveResult, reserve: float, model: str, factor: float) -> tuple[Finding, ...]:
+def _review(own: ReserveResult, reserve: float, model: str, factor: float) -> Finding:
     gap = reserve - own.reserve
     message = (
         f"The booked reserve is {abs(gap):,.0f} {'below' if gap < 0 else 'above'} that of {model}"
@@ -174,5 +178,14 @@ def _review(own: ReserveResult, reserve: float, model: str, factor: float) -> tu
     far = abs(gap) > ERRORS_TO_WARN * (own.prediction_se or np.inf)
     message += ", which is over twice its prediction error. " if far else ". "
     message += f"Errors and capital are those of {model}" + f", times {factor:.3f}" * (factor > 1)
-    serious = far or reserve < 0 < own.reserve or own.reserve <= 0 < gap
-    return (Finding(Finding.level_for(serious), "judgement", f"{message}."),)
+    serious = far or own.reserve <= 0 < gap
+    return Finding(Finding.level_for(serious), "judgement", f"{message}.")
+
+
+def _overdrawn(before: Floats, after: Floats, periods: Periods) -> Iterator[Finding]:
+    for at in np.flatnonzero((after < -0.5) & (before >= 0)):
+        message = (
+            f"An adjustment releases more than the origin that starts on {periods.origins[at]} "
+            f"holds, and leaves it at {after[at]:,.0f}. Check its amount and its origins."
+        )
+        yield Finding("warning", "negative_by_judgement", message)

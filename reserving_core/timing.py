@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate
 
-from reserving_core.arrays import Floats
+from reserving_core.arrays import Floats, ratio
 from reserving_core.discounting import Curve
 from reserving_core.outlook import Schedule
 
@@ -17,6 +17,8 @@ class Timing:
     per_year: int
     amounts: Floats
     """Origin by step."""
+    pace: "Timing | None" = None
+    """On finer steps. It shows only how each of these is spread."""
 
     @classmethod
     def sum_of(cls, parts: Sequence["Timing"]) -> "Timing":
@@ -41,8 +43,14 @@ class Timing:
 
     def until(self, years: float) -> Floats:
         """By origin. A monotone curve, since payments may fall off steeply within a step."""
-        paid = np.pad(self.amounts, ((0, 0), (1, 0))).cumsum(axis=1)
-        return interpolate.PchipInterpolator(self._edges, paid, axis=1)(min(years, self._edges[-1]))
+        edges, paid = self._edges, np.pad(self.amounts, ((0, 0), (1, 0))).cumsum(axis=1)
+        smooth = interpolate.PchipInterpolator(edges, paid, axis=1)(min(years, edges[-1]))
+        if self.pace is None or (step := int(years * self.per_year)) >= len(edges) - 1:
+            return smooth
+        before, by_then, after = map(self.pace.until, (edges[step], years, edges[step + 1]))
+        share = ratio(by_then - before, after - before)
+        sound = (after != before) & (share >= 0) & (share <= 1 + 1e-9)
+        return np.where(sound, paid[:, step] + share * self.amounts[:, step], smooth)
 
     def after(self, years: float, curve: Curve, elapsed: float = 0.0) -> Floats:
         """What is paid after so many years, by origin: undiscounted, and as valued then.

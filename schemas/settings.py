@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from reserving_core.errors import InputError
+from reserving_core.errors import Finding, InputError
 from reserving_core.judgement import Judgement
 from reserving_core.methods import DEFAULT, METHODS, WITHOUT_SETTLEMENTS
 from reserving_core.periods import MONTHS, Grain
@@ -147,6 +147,16 @@ class Settings(Modelling):
             if entry.valuation_date in (None, day):
                 chosen[entry.segment] = (*chosen.get(entry.segment, ()), entry.plain())
         return chosen
+
+    def judgements_left_out(self, day: date) -> tuple[Finding, ...]:
+        """One whose date is near this one may be mistyped."""
+        others = sorted({one.valuation_date or day for one in self.judgement} - {day})
+        near = any(abs((other - day).days) <= 45 for other in others)
+        message = (
+            f"Judgements for other dates are not applied at {day}: "
+            f"{', '.join(map(str, others[-5:]))}."
+        )
+        return (Finding(Finding.level_for(near), "judgement_not_applied", message),) * bool(others)
 
     def without_settlements(self) -> Self:
         """As they apply to an extract in which no claim has settled."""

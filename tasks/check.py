@@ -12,6 +12,7 @@ from tasks.config import Project
 from tasks.ingest import problems
 from tasks.ingest.reading import Selection, read_inputs, rejected_rows
 from tasks.ingest.sources import locate
+from tasks.tables import findings_table
 from tasks.terminal import finding_lines, text_table
 from tasks.wording import counted, listed, quoted, require_segments
 
@@ -39,8 +40,14 @@ def check(project: Project) -> Checked:
     refusal, tables = None, list(selection.tables.values())
     try:
         require_segments(list(settings.segments), selection.all_segments, "[segments]")
+        require_segments(
+            list(settings.judgements(project.valuation_date)),
+            selection.all_segments,
+            "[[judgement]]",
+        )
         lines += ["", f"As at {project.valuation_date}:", _reconciliation(selection)]
-        findings = selection.findings().to_pandas()
+        left_out = findings_table(settings.judgements_left_out(project.valuation_date))
+        findings = pd.concat([one.to_pandas() for one in (selection.findings(), left_out)])
         lines += finding_lines(findings, ("warning", "note"))
         lines += filter(None, [problems.write_list(output / "findings.csv", findings)])
     except InputError as error:

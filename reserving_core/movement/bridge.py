@@ -13,18 +13,18 @@ from reserving_core.arrays import Floats, ratio
 from reserving_core.course import REPORTS, Later
 from reserving_core.discounting import Curve
 from reserving_core.errors import CannotAnswer
+from reserving_core.movement import finer
 from reserving_core.movement.experience import expectations
 from reserving_core.movement.steps import Steps
 from reserving_core.movement.valued import Valued, cumulative
 from reserving_core.periods import shift_months, years_between
 from reserving_core.timing import Timing
-from reserving_core.triangles import chain_ladder
 from reserving_core.triangles.build import paid_on
 from reserving_core.triangles.choices import Choices
 from reserving_core.triangles.projection import Projection
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Bridge:
     prior: Valued
     """The prior data under the prior settings."""
@@ -35,6 +35,13 @@ class Bridge:
     current: Valued
     prior_curve: Curve
     curve: Curve
+
+    def __post_init__(self) -> None:
+        first = finer.with_claims(self.prior, self.current.day)
+        if self.restated is not None:
+            same = self.restated is self.prior
+            self.restated = first if same else finer.with_claims(self.restated, self.current.day)
+        self.prior = first
 
     @property
     def _years(self) -> float:
@@ -112,11 +119,8 @@ class Bridge:
                 part = paid_on(book, periods, same_day)
                 target = np.arange(len(periods)) == at
                 ladder = Projection(triangles, part, Choices(), target, stand_in=triangles.paid)
-                whole = chain_ladder.forecast(triangles, "paid", Choices())
-                if (owed := whole.for_past_accidents(triangles.earned).payments[at].sum()) > 0:
+                if (owed := finer.ladder(triangles, "paid").payments[at].sum()) > 0:
                     return float(np.clip((ladder.square[at, -1] - ladder.latest[at]) / owed, 0, 1))
-        # Without that, what the prior valuation expected of each part must do.
+        # Without that, they are taken to owe what was expected, and any news is the later ones'.
         left = start.model._timing.after(self._years, self.prior_curve)[0, -1]
-        elapsed = periods.elapsed if at == len(periods) - 1 else 1.0
-        added = start.model.by_origin["ultimate"].iloc[-1] * (elapsed / start.periods.elapsed - 1)
-        return float(left / (left + added)) if min(left, added) > 0 else float(added <= 0 < left)
+        return float(np.clip(ratio(left, end.model._timing.amounts[at].sum()), 0, 1))

@@ -1,5 +1,7 @@
 """The claims whose expected total cost moved most between two valuations."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from reserving_core.case_estimates import outstanding
 from reserving_core.movement.valued import Valued
 
 MOST_CLAIMS = 25
+_BY_ROW = re.compile(r"(^| )row \d+$")
 
 
 def largest_movements(prior: Valued, restated: Valued | None, current: Valued) -> pd.DataFrame:
@@ -20,8 +23,9 @@ def largest_movements(prior: Valued, restated: Valued | None, current: Valued) -
         basis = "case_estimates"
     old, new = _claims(prior, basis), _claims(current, basis)
     both = old.index.intersection(new.index)
-    # Claims that are named by their row have other names in another extract.
-    if (old["accident_date"][both] != new["accident_date"][both]).sum() > len(both) / 2:
+    # Claims that are named by their row, or numbered afresh, have other names in each extract.
+    by_row = any(_BY_ROW.search(one.index[0]) for one in (old, new))
+    if by_row or (old["accident_date"][both] != new["accident_date"][both]).sum() > len(both) / 2:
         if restated is None:
             return pd.DataFrame()
         old = _claims(restated, basis)

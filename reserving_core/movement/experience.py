@@ -12,13 +12,11 @@ from reserving_core.course import PAYMENTS, REPORTS, SETTLEMENTS, Expected
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.evidence import Evidence
 from reserving_core.laws import Law
+from reserving_core.movement import finer
 from reserving_core.movement.valued import Valued, cumulative
-from reserving_core.periods import GRAINS, years_between
+from reserving_core.periods import years_between
 from reserving_core.prediction_error import PredictionError
 from reserving_core.timing import Timing
-from reserving_core.triangles import chain_ladder
-from reserving_core.triangles.build import build_triangles
-from reserving_core.triangles.choices import Choices
 from reserving_core.triangles.course import part_of
 
 RANGE, RANGE_OF_A_TOTAL = 0.95, 0.99
@@ -29,21 +27,12 @@ _MEASURES = {PAYMENTS: "paid", REPORTS: "reported_count", SETTLEMENTS: "settled_
 def expectations(earlier: Valued, end: date) -> dict[str, Expected]:
     """Counts that the method does not predict come from chain ladder."""
     own = earlier.model._course.expected(end)
-    book, triangles = earlier.evidence.book, earlier.evidence.triangles
-    periods, years = triangles.periods, years_between(earlier.day, end)
-    missing = [name for name in (REPORTS, SETTLEMENTS) if name not in own]
-    if missing and book is not None and periods.step > 3 and years % 1:
-        # Most late reports come within weeks, which a yearly pattern cannot show.
-        triangles = build_triangles(
-            book,
-            grain=GRAINS[periods.months],
-            year_end_month=periods.year_end_month,
-            development_grain="quarter",
-        )
+    if not (missing := [name for name in (REPORTS, SETTLEMENTS) if name not in own]):
+        return own
+    triangles, years = finer.triangles_until(earlier, end), years_between(earlier.day, end)
     for name in missing:
         with suppress(CannotAnswer):
-            counts = chain_ladder.forecast(triangles, _MEASURES[name], Choices())
-            counts = counts.for_past_accidents(triangles.earned)
+            counts = finer.ladder(triangles, _MEASURES[name])
             part = part_of(Timing(triangles.periods.per_year, counts.payments), counts.error, years)
             mean = np.maximum(part.mean, 0)
             error = PredictionError(
@@ -59,13 +48,13 @@ def actual_against_expected(
     """For the prior's accidents. What is dated before its valuation is a restatement, not news."""
     end, frames = current.triangles.periods.valuation_date, []
     findings: list[Finding] = []
-    actuals, per_year = _actuals(prior, restated, current), prior.model._timing.per_year
-    if per_year < 12 and years_between(prior.day, end) * per_year % 1:
+    actuals = _actuals(prior, restated, current)
+    if prior.evidence.book is None and finer.ends_inside_a_period(prior.periods, end):
         message = (
-            "The expected payments are interpolated within a development period. For better ones, "
-            'set triangles.development_grain = "quarter".'
+            "The prior triangle does not show how payments fall within one of its periods. So "
+            "expected payments are interpolated, and their error is in the other steps."
         )
-        findings.append(Finding("note", "interpolated", message))
+        findings.append(Finding("warning", "interpolated", message))
     for name, expected in expectations(prior, end).items():
         if name not in actuals or not (known := ~np.isnan(actuals[name])).any():
             continue
@@ -119,7 +108,7 @@ def _range(mean: float, variance: float, level: float, is_count: bool) -> tuple[
     if not is_count:
         low, high = mean + Law(mean, deviation).excess(tails)
         # So few payments are expected that none at all would be no surprise.
-        return min(low, 0.0) if deviation > mean / 2 else low, high
+        return 0.0 if deviation > mean / 2 >= 0 else low, high
     if variance > (1 + 1e-6) * mean > 0:
         counts = np.arange(np.ceil(mean + 20 * deviation) + 2)
         negative_binomial = special.betainc(

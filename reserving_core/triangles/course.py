@@ -20,12 +20,24 @@ class TriangleCourse:
     error: PredictionError
     follows: str | None
     """The measure to which an origin's reserve is proportional, if there is one."""
-    growth: Floats | None
-    """If that is incurred: its expected increments, origin by future period."""
+    growth: Timing | None
+    """If that is incurred: its expected increments."""
+    dispersion: Floats | None = None
+    """By origin, where there are claims: the variance of its next payments over their mean."""
 
     def expected(self, end: date) -> dict[str, Expected]:
         years = years_between(self.triangles.periods.valuation_date, end)
-        return {PAYMENTS: part_of(self.timing, self.error, years)}
+        part = part_of(self.timing, self.error, years)
+        if self.dispersion is None:
+            return {PAYMENTS: part}
+        # A young origin's error lies mostly in what later links make of its next payments, and an
+        # old one's rests on one or two cells. The sizes of payments are a better guide to both.
+        share = np.clip(ratio(part.mean, self.timing.amounts.sum(axis=1)), 0, 1)
+        poisson = self.dispersion * np.abs(part.mean)
+        if self.follows == "paid":  # The expectation carries the chance in what was paid so far.
+            poisson *= 1 + np.abs(ratio(part.mean, self.triangles.latest(self.triangles.paid)))
+        process = np.maximum(part.error.process * share, poisson)
+        return {PAYMENTS: Expected(part.mean, PredictionError(process, part.error.estimation))}
 
     def carried(self, later: Later) -> Floats:
         own, paying = self.triangles, self.timing.until(later.years)
@@ -33,7 +45,7 @@ class TriangleCourse:
         if self.follows is None or self.follows not in later.cumulative:
             return left
         if self.growth is not None:
-            growth = Timing(self.timing.per_year, self.growth).until(later.years)
+            growth = self.growth.until(later.years)
         elif self.follows == "paid":
             growth = paying
         elif (growth := later.expected_reports) is None:  # type: ignore[assignment]

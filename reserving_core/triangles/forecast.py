@@ -56,6 +56,7 @@ class Forecast:
         payments, error = without_crumbs(own.payments), own.error
         variances = own.window_variances, own.yearly_variances
         timing = Timing(triangles.periods.per_year, payments)
+        growth = None if own.growth is None else Timing(timing.per_year, own.growth)
         return assemble(
             triangles.periods,
             triangles.latest(triangles.paid),
@@ -68,7 +69,7 @@ class Forecast:
                 triangles.periods, payments, error.process, error.estimation, *variances
             ),
             _timing=timing,
-            _course=TriangleCourse(triangles, timing, error, own.follows, own.growth),
+            _course=TriangleCourse(triangles, timing, error, own.follows, growth),
             residuals=None if own.residuals is None else _residual_table(triangles, own.residuals),
             findings=tuple(findings),
         )

@@ -18,7 +18,9 @@ CHARTS = "charts.json"
 Files = dict[str, Artifact]
 
 
-def publish(store: Store, place: str, report: Entry, inputs: Entry, stages: Sequence[Entry]) -> Path:
+def publish(
+    store: Store, place: str, report: Entry, inputs: Entry, stages: Sequence[Entry]
+) -> Path:
     """The run's folder. Its id follows from inputs, settings and code, so a repeat finds it."""
     files = {name: report[name] for name in report.hashes if name not in (PROVENANCE, CHARTS)}
     files |= {f"{INPUTS}/{name}": inputs[name] for name in inputs.hashes}

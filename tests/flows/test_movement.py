@@ -197,7 +197,8 @@ def test_a_judgement_that_cannot_be_applied_stops_the_run(again, entry, message)
 
 
 def test_a_judgement_for_another_date_is_not_applied(quarters, again):
-    run = Run(again, JUDGED.replace("{", f"{{valuation_date={PRIOR}, "))
+    run = Run(again, JUDGED.replace("{", "{valuation_date=2025-12-30, "))
+    assert "are not applied at 2025-12-31: 2025-12-30" in run.reply.err
     assert (booked(run), len(run["judgement"])) == (booked(quarters[1]), 0)
 
 

@@ -55,6 +55,14 @@ def test_risk_grows_with_the_reserve_and_never_shrinks(share, factor):
     assert own.result.findings[0].level == "warning"
 
 
+def test_releasing_more_than_an_origin_holds_is_a_warning():
+    own = judged((("2020",), (), -MODEL[0] - 100, "Why")).result
+    assert (own.findings[1].level, "leaves it at -100" in own.findings[1].message) == (
+        "warning",
+        True,
+    )
+
+
 def test_an_origin_with_no_reserve_can_be_given_one():
     own = judge(RESULTS, "chain_ladder", (Judgement(("2020",), (), 500, "Reopened"),), PERIODS)
     assert LADDER[0] == 0

@@ -137,6 +137,40 @@ def test_inside_an_origin_a_large_new_accident_moves_only_new_accidents():
     assert set(moving((changed - usual).mask(usual.index == "opening", 1e6))) == {"new_accidents"}
 
 
+@pytest.mark.parametrize(
+    "dates",
+    [("2024-12-31", "2025-03-31"), ("2025-03-31", "2025-06-30"), ("2025-06-30", "2026-03-31")],
+)
+def test_a_quarter_that_goes_as_ever_has_no_surprise_on_yearly_triangles(dates):
+    """One accident a month, each paying 60, 30 and 10 after 1, 4 and 14 months."""
+    months = pd.date_range("2020-01-15", periods=75, freq=pd.DateOffset(months=1))
+    claims = pd.DataFrame(
+        {
+            "claim_id": range(75),
+            "accident_date": months,
+            "report_date": months,
+            "settlement_date": pd.NaT,
+        }
+    )
+    payments = pd.concat(
+        pd.DataFrame(
+            {
+                "claim_id": range(75),
+                "payment_date": months + pd.DateOffset(months=wait),
+                "amount": amount,
+            }
+        )
+        for wait, amount in ((1, 60.0), (4, 30.0), (14, 10.0))
+    )
+    table = steps(*(valued(rc.book_as_at(claims, payments, day)) for day in dates))
+    paid = (
+        payments.merge(claims)
+        .query("accident_date <= @dates[0] < payment_date <= @dates[1]")["amount"]
+        .sum()
+    )
+    assert moving(table) == pytest.approx({"expected_payments": -paid, "new_accidents": paid})
+
+
 NEEDS = {
     "bornhuetter_ferguson": {"loss_ratio": 2500.0},
     "odp": {"draws": 0},

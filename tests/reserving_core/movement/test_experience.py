@@ -8,6 +8,7 @@ import reserving_core as rc
 from reserving_core.course import Later
 from reserving_core.movement.claims import largest_movements
 from reserving_core.movement.experience import actual_against_expected
+from reserving_core.movement.finer import with_claims
 from tests.support.books import END, PLAIN, portfolio
 from tests.support.movement import valued
 
@@ -21,7 +22,9 @@ def pair(own, method, payments=None, **settings):
 
 
 def compared(prior, current):
-    return actual_against_expected(prior, prior.evidence, current.evidence)
+    return actual_against_expected(
+        with_claims(prior, current.day), prior.evidence, current.evidence
+    )
 
 
 def test_the_actuals_are_the_quarters_events_on_earlier_accidents():
@@ -37,9 +40,7 @@ def test_the_actuals_are_the_quarters_events_on_earlier_accidents():
     assert actual["settlements"].sum() == len(old.query("@PRIOR < settlement_date <= @END"))
 
 
-@pytest.mark.parametrize(
-    ("method", "settings"), [("micro", PLAIN), ("chain_ladder", {"development_grain": "quarter"})]
-)
+@pytest.mark.parametrize(("method", "settings"), [("micro", PLAIN), ("chain_ladder", {})])
 def test_the_ranges_hold_what_they_promise_on_simulated_books(method, settings):
     results = [compared(*pair(portfolio(seed), method, **settings)) for seed in range(20)]
     table = pd.concat(rows for rows, _ in results)
@@ -76,6 +77,24 @@ def test_a_huge_payment_is_flagged_in_its_origin_and_heads_the_list_of_claims():
         top["paid"] + top["closing_reserve"] - top["opening_reserve"]
     )
     assert top["paid"] >= 2e6
+
+
+def test_claims_that_are_named_by_their_row_are_not_matched_across_extracts():
+    own = portfolio(2)
+    claims = own.claims.sort_values("accident_date")
+
+    def extract(taken, day):
+        known = claims.query("report_date <= @taken")["claim_id"]
+        names = pd.Series([f"row {at}" for at in range(len(known))], known.to_numpy())
+        tables = (
+            one.assign(claim_id=one["claim_id"].map(names)).dropna(subset="claim_id")
+            for one in (claims, own.payments)
+        )
+        return valued(rc.book_as_at(*tables, day))
+
+    table = largest_movements(extract(PRIOR, PRIOR), extract(END, PRIOR), extract(END, END))
+    assert (table["paid"] > 0).all()
+    assert "settled" not in set(table["status_before"])
 
 
 def test_a_claim_that_has_left_the_extract_is_listed_as_removed():

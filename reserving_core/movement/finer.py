@@ -1,0 +1,86 @@
+"""What the claims add to a triangle's projection, when it is followed for part of a period."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from reserving_core.arrays import Floats, ratio
+from reserving_core.book import Book
+from reserving_core.errors import CannotAnswer
+from reserving_core.movement.valued import Valued
+from reserving_core.periods import GRAINS, Periods, years_between
+from reserving_core.timing import Timing
+from reserving_core.triangles import chain_ladder
+from reserving_core.triangles.build import build_triangles
+from reserving_core.triangles.choices import Choices
+from reserving_core.triangles.course import TriangleCourse
+from reserving_core.triangles.data import Triangles
+from reserving_core.triangles.forecast import Forecast
+
+PAYMENTS_FOR_A_SIZE = 100
+
+
+def ends_inside_a_period(periods: Periods, end: date) -> bool:
+    return bool(round(years_between(periods.valuation_date, end) * periods.per_year, 9) % 1)
+
+
+def triangles_until(valued: Valued, end: date) -> Triangles:
+    """Its own; or, where there are claims, with periods short enough for one to end on that day."""
+    book, periods = valued.evidence.book, valued.periods
+    if book is None or not ends_inside_a_period(periods, end):
+        return valued.evidence.triangles
+    by_quarter = periods.step > 3 and years_between(valued.day, end) * 4 % 1 == 0
+    return build_triangles(
+        book,
+        grain=GRAINS[periods.months],
+        year_end_month=periods.year_end_month,
+        development_grain="quarter" if by_quarter else "month",
+    )
+
+
+def ladder(triangles: Triangles, measure: str) -> Forecast:
+    """Plain chain ladder, for the accidents up to the valuation date."""
+    return chain_ladder.forecast(triangles, measure, Choices()).for_past_accidents(triangles.earned)
+
+
+def with_claims(valued: Valued, end: date) -> Valued:
+    """A triangle method's result, with the timing within a period and the size of payments."""
+    course, book = valued.model._course, valued.evidence.book
+    if book is None or not isinstance(course, TriangleCourse):
+        return valued
+    fine = triangles_until(valued, end)
+
+    def paced(timing: Timing, measure: str = "paid") -> Timing:
+        with suppress(CannotAnswer):
+            if fine.periods.per_year > timing.per_year:
+                pace = Timing(fine.periods.per_year, ladder(fine, measure).payments)
+                return replace(timing, pace=pace)
+        return timing
+
+    course = replace(
+        course,
+        timing=paced(course.timing),
+        growth=course.growth and paced(course.growth, "incurred"),
+        dispersion=_dispersion(book, valued.periods, end),
+    )
+    return replace(
+        valued,
+        model=replace(valued.model, _timing=course.timing, _course=course),
+        booked=replace(valued.booked, _timing=paced(valued.booked._timing)),
+    )
+
+
+def _dispersion(book: Book, periods: Periods, end: date) -> Floats:
+    """Variance over mean of a Poisson number of payments, at each origin's coming ages."""
+    paid = book.payments
+    start = periods.origins[periods.origin_of(book.accident_date)][paid.claim]
+    age = (paid.date - start).astype(np.int64)
+    order = np.argsort(age, kind="stable")
+    sizes = np.append(0, np.abs(paid.amount[order]))
+    ages = (np.array([[periods.valuation_date], [end]], "M8[D]") - periods.origins).astype(np.int64)
+    first, last = np.searchsorted(age[order], ages)
+    first = np.maximum(np.minimum(first, last - PAYMENTS_FOR_A_SIZE), 0)
+    totals, squares = sizes.cumsum(), (sizes**2).cumsum()
+    return ratio(squares[last] - squares[first], totals[last] - totals[first])

@@ -1,0 +1,1 @@
+"""The record: finished runs, and what can be done with them."""
