@@ -12,7 +12,7 @@ demo: .venv/.product
 	$(BIN)/reserving demo
 
 test: .venv/.tools
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -68,4 +68,4 @@ def test_a_stored_run_of_each_format_opens_whole(version, tmp_path, brief_report
 
 def test_a_run_of_a_later_format_is_refused_clearly(tmp_path):
     (tmp_path / "manifest.json").write_text(f'{{"format_version": {FORMAT_VERSION + 1}}}')
-    assert "Upgrade reserving-pipeline" in command("verify", tmp_path).err
+    assert "Upgrade reserving-pipeline" in command("verify", tmp_path).out

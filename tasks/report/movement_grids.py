@@ -52,6 +52,21 @@ def bridge(movement: pd.DataFrame, digits: int) -> Grid:
     return Grid(["", *(title for title, _ in columns)], rows, has_total=True)
 
 
+def run_off_in_words(movement: pd.DataFrame, experience: pd.DataFrame, digits: int) -> str:
+    """The result on the prior valuation's accidents, before restatements and judgement."""
+    paid = experience.loc[experience["measure"] == "payments", ["actual", "expected"]]
+    steps = movement.loc[movement["step"].isin(["experience", "re_estimation"]), "amount"]
+    if paid.empty or steps.isna().any():
+        return ""
+    actual, expected = paid.sum()
+    loss = actual - expected + steps.sum()
+    return (
+        f"The earlier accidents paid {amount(actual, digits)}, against an expected "
+        f"{amount(expected, digits)}. With experience and re-estimation, they now cost "
+        f"{amount(abs(loss), digits)} {'more' if loss > 0 else 'less'} than the model had allowed."
+    )
+
+
 def experience(table: pd.DataFrame, labels: dict[Any, str], digits: int) -> Grid:
     """By origin: each measure's expectation, range and outcome."""
     header, columns, flagged = ["Origin"], [], set()

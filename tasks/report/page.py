@@ -101,11 +101,12 @@ def _segments(headline: Headline) -> list[dict[str, Any]]:
 
 def _movement(tables: Tables, digits: int) -> dict[str, Any]:
     if (steps := tables["movement"]).empty:
-        return {"table": None, "figures": {}}
+        return {"table": None, "figures": {}, "result": ""}
     figures = {"Why the reserve moved": waterfall(steps)}
     if steps["discounted_amount"].notna().any():
         figures["Why the discounted reserve moved"] = waterfall(steps, discounted=True)
-    return {"table": movement_grids.bridge(steps, digits), "figures": figures}
+    result = movement_grids.run_off_in_words(steps, tables["actual_vs_expected"], digits)
+    return {"table": movement_grids.bridge(steps, digits), "figures": figures, "result": result}
 
 
 def _company(tables: Tables, digits: int) -> dict[str, Any]:

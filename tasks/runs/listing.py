@@ -72,6 +72,6 @@ def verify(folder: Path) -> Row:
 def verified_text(rows: list[Row]) -> str:
     lines = []
     for row in rows:
-        lines.append(f"{row['run_dir']}: {'every file is intact' if row['ok'] else 'DAMAGED'}")
+        lines.append(f"{row['run_dir']}: {'every file is intact' if row['ok'] else 'FAILS'}")
         lines += [f"  {problem}" for problem in row["problems"]]
     return "\n".join(lines)

@@ -76,6 +76,8 @@ def test_it_writes_scores_a_report_and_a_manifest(first):
     assert set(manifest["outputs"]) == {
         *(f"{name}.parquet" for name in BACKTEST_OUTPUTS),
         "report.html",
+        "inputs/claims.parquet",
+        "inputs/payments.parquet",
     }
     assert manifest["valuation_dates"] == DATES.split(",")
     assert first["backtest_ranking"]["rank"].tolist() == [1, 2] * 3

@@ -82,6 +82,12 @@ def test_the_bridge_runs_from_the_stored_reserve_to_the_new_one(quarters):
     expected = current["actual_vs_expected"].query("measure == 'payments'")["expected"].sum()
     assert expected == pytest.approx(-steps(current)["expected_payments"], rel=1e-3)
     assert len(current["claim_movements"]) == 25
+    actual = current["actual_vs_expected"].query("measure == 'payments'")["actual"].sum()
+    loss = actual - expected + steps(current)[["experience", "re_estimation"]].sum()
+    assert loss == pytest.approx(
+        actual + booked(current) - steps(current)["new_accidents"] - booked(prior), rel=1e-2
+    )
+    assert f"they now cost {abs(loss):,.0f}" in current.page
     assert current["reconciliation"].shape == prior["reconciliation"].shape
 
 

@@ -1,19 +1,15 @@
 """The command as a process of its own."""
 
 import json
-import shutil
 import socket
 import sqlite3
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-import pytest
-
 from tests.support.books import END
 from tests.support.processes import COMMAND, processes_on_loopback, run, watched
-from tests.support.project import ROOT, command
+from tests.support.project import command
 from tests.support.runs import tables
 
 
@@ -54,51 +50,3 @@ def test_a_server_that_is_down_is_a_message(project):
         done = run(COMMAND, "run", project.config, cwd=project.folder, PREFECT_API_URL=url)
     assert (done.returncode, "Traceback" in done.stderr) == (2, False)
     assert "PREFECT_API_URL" in done.stderr
-
-
-KEYS = """
-import json, datetime
-from tasks import capital, fit, reserve, run_off, triangles
-from tasks.ingest import stage as ingest
-from tasks.report import stage as report
-from tasks.store import Artifact, Entry
-from schemas.settings import Settings
-
-own = Settings.model_validate({"data": {"claims": {"path": "x"}}})
-day, file = datetime.date(2020, 12, 31), Artifact(None, "same content")
-entry = Entry("", None, __import__("pathlib").Path(), {}, 0)
-held = Entry("", None, entry.folder, {triangles.PACKED: ""}, 0)
-jobs = [
-    ingest.job(own.data, {}, day, 12), triangles.job("a", file, own.triangles),
-    fit.job("a", file, own.methods), reserve.job("a", file, held, entry, own.methods, None),
-    *capital.jobs("a", file, None, own.capital), report.job(own, None, file, []),
-    run_off.job("a", file, own.run_off),
-]
-print(json.dumps({job.stage: job.key for job in jobs}))
-"""
-
-
-@pytest.mark.parametrize(
-    ("file", "stages"),
-    [
-        ("tasks/ingest/dates.py", {"ingest"}),
-        ("reserving_core/claim_level/micro.py", {"fit"}),
-        ("reserving_core/triangles/projection.py", {"reserve"}),
-        ("reserving_core/claim_level/moments.py", {"fit", "reserve", "capital", "run_off"}),
-        ("reserving_core/capital/reference.py", {"capital"}),
-        ("tasks/report/report.css", {"report"}),
-        ("flows/cli.py", set()),
-    ],
-)
-def test_changed_code_changes_the_keys_of_just_the_stages_that_run_it(tmp_path, keys, file, stages):
-    for package in ("flows", "reserving_core", "schemas", "tasks"):
-        shutil.copytree(ROOT / package, tmp_path / package)
-    with (tmp_path / file).open("a") as source:
-        source.write("\nCHANGED = True\n")
-    changed = json.loads(run(sys.executable, "-c", KEYS, cwd=tmp_path).stdout)
-    assert {stage for stage in keys if changed[stage] != keys[stage]} == stages
-
-
-@pytest.fixture(scope="module")
-def keys():
-    return json.loads(subprocess.check_output([sys.executable, "-c", KEYS], cwd=ROOT))

@@ -50,7 +50,7 @@ amount = "Close Amount"
 
 
 @pytest.fixture
-def configured(project, shared):
+def configured(project, shared, brief_reports):
     def write(text):
         project.write("reserving.toml", text.format(data=shared))
         return project

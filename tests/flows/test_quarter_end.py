@@ -17,6 +17,7 @@ from tests.support.books import END
 from tests.support.project import Project, command
 from tests.support.runs import ODD, Run, tables
 
+pytestmark = pytest.mark.usefixtures("brief_reports")
 LATER = ("triangles", "fit", "reserve", "capital", "run_off")
 SETTINGS = ["capital.scenarios = 300", 'methods.run = ["micro", "wahl", "chain_ladder"]']
 
@@ -72,8 +73,9 @@ def test_the_flow_gives_the_notebooks_figures(first):
     assert first["capital"].set_index("segment").loc["motor", "scr"] == risk.scr
 
 
-def test_the_report_stands_alone_and_keeps_users_text_as_text(first):
-    page = (first.folder / "report.html").read_text(encoding="utf-8")
+def test_the_report_stands_alone_and_keeps_users_text_as_text(first, again, monkeypatch):
+    monkeypatch.setattr("tasks.report.page.MOST_SEGMENTS", 2)
+    page = Run(again, "--reason=With charts").page
     charts = {"Hazards by": 4, "Reporting delay": 4, "Expected cash flows": 2, "One-year result": 2}
     for title, count in charts.items():
         assert len(re.findall(f"<figcaption>{title}[^<]*</figcaption><svg", page)) == count
