@@ -4,11 +4,19 @@ import numpy as np
 from scipy import optimize
 
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.capital.exposure import Exposure
+from reserving_core.capital.moves import Moves
 from reserving_core.severity import SizeLaw
 
 LARGE_PAYMENTS = 40
 """So many of a scenario's largest payments, on average, are drawn singly."""
+DRAWS_PER_CHUNK = 400_000
 _SMALLEST = 1e-100
+
+
+def chunk_size(draws: int) -> int:
+    """For scenarios that each draw so many random numbers."""
+    return next((size for size in (2000, 500, 100) if size * draws < DRAWS_PER_CHUNK), 20)
 
 
 class Cohorts:
@@ -30,21 +38,9 @@ class Cohorts:
         self.law = law.take(paying)
         self.family = np.zeros(len(paying), np.int64) if family is None else family[paying]
 
-        limit = _threshold(rate[paying], weight[paying], self.law)
-        self.large_share = self.law.above(limit)
-        ordinary, total, squares = (
-            np.maximum(
-                self.law.above(np.full(len(limit), _SMALLEST), power)
-                - self.law.above(limit, power),
-                0,
-            )
-            for power in range(3)
-        )
+        self.large_share, self.shape, scale = _split(rate[paying], weight[paying], self.law)
         self.rate = np.append(rate[paying] * (1 - self.large_share), rate[others])
-        mean = ratio(total, 1 - self.large_share) * (ordinary > 1e-9)
-        variance = ratio(squares, 1 - self.large_share) - mean**2
-        self.shape = ratio(mean**2, np.maximum(variance, 1e-12 * mean**2))
-        self.per_gamma = self.varying * ratio(mean, self.shape)
+        self.per_gamma = self.varying * scale
         self.large = (rate[paying] * self.large_share).cumsum()
 
     def draw(self, rng: np.random.Generator, count: int, factors: Floats) -> Floats:
@@ -71,6 +67,47 @@ class Cohorts:
             for figure, fixed, varying in zip(figures, self.fixed, self.varying, strict=True):
                 figure += sum_by(scenario, fixed[cell] + varying[cell] * size, len(large))
         return figures
+
+
+class MoveCohorts:
+    """The same for a model's moves, at rates that differ by scenario, and kept apart by cell."""
+
+    def __init__(self, moves: Moves, exposure: Exposure, law: SizeLaw) -> None:
+        state, self.paying = moves.state[moves.paying], moves.paying
+        rate = exposure.time[state] * moves.hazards[self.paying]
+        weight = np.abs(moves.size * exposure.per_unit * exposure.typical[state]).ravel()
+        self.law = law.take(moves.outcome[self.paying].ravel())
+        weight = np.maximum(weight, 1e-12 * (weight.max(initial=0) or 1))
+        self.large_share, self.shape, self.scale = _split(rate.ravel(), weight, self.law)
+
+    def draw(self, rng: np.random.Generator, rates: Floats) -> tuple[Floats, Floats]:
+        """Events less their rates; and their summed sizes, of mean one, less their number."""
+        events = rng.poisson(rates)
+        paying, count = events[self.paying].ravel(), events.shape[-1]
+        place = np.flatnonzero(paying)
+        cell, payments = place // count, paying[place]
+        large = rng.binomial(payments, self.large_share[cell])
+        sums = rng.standard_gamma((payments - large) * self.shape[cell]) * self.scale[cell]
+        owner = np.arange(len(place)).repeat(large)
+        chance = self.large_share[cell[owner]] * (1 - rng.random(len(owner)))
+        sums += sum_by(owner, self.law.take(cell[owner]).exceeded_with(chance), len(place))
+        excess = np.zeros(len(paying))
+        excess[place] = sums - payments
+        return events - rates, excess.reshape(events[self.paying].shape)
+
+
+def _split(rate: Floats, weight: Floats, law: SizeLaw) -> tuple[Floats, Floats, Floats]:
+    """Each cell's share of large payments, and the gamma shape and scale of an ordinary one."""
+    limit = _threshold(rate, weight, law)
+    large = law.above(limit)
+    ordinary, total, squares = (
+        np.maximum(law.above(np.full(len(limit), _SMALLEST), power) - law.above(limit, power), 0)
+        for power in range(3)
+    )
+    mean = ratio(total, 1 - large) * (ordinary > 1e-9)
+    variance = ratio(squares, 1 - large) - mean**2
+    shape = ratio(mean**2, np.maximum(variance, 1e-12 * mean**2))
+    return np.clip(large, 0, 1), shape, ratio(mean, shape)
 
 
 def _threshold(rate: Floats, weight: Floats, law: SizeLaw) -> Floats:

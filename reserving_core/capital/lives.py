@@ -47,8 +47,8 @@ class Sizes:
     def law(self) -> SizeLaw:
         return size_law(self.name, self.variation, self.observed)
 
-    def draw(self, rng: np.random.Generator, outcome: Ints) -> Floats:
-        return self.shift[outcome] + self.size[outcome] * self.law.take(outcome).draw(rng)
+    def draw(self, rng: np.random.Generator, outcome: Ints, factor: Floats | float = 1.0) -> Floats:
+        return self.shift[outcome] + factor * self.size[outcome] * self.law.take(outcome).draw(rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,18 +65,30 @@ class Lives:
 
 
 def live(
-    rng: np.random.Generator, development: Development, age: Floats, state: Ints, until: Floats
+    rng: np.random.Generator,
+    development: Development,
+    age: Floats,
+    state: Ints,
+    until: Floats,
+    drawn: tuple[Floats, Ints] | None = None,
 ) -> Lives:
-    """Follow each claim from `age` until it settles, or reaches the age `until`."""
+    """Follow each claim from `age` until it settles, or reaches the age `until`.
+
+    `drawn` takes the place of the hazards: several sets of them, and each claim's set.
+    """
     states, edges = development.states, development.edges
-    hazards = development.hazards.reshape(len(edges) * states, -1)
+    sets, cells = development.hazards[None] if drawn is None else drawn[0], len(edges) * states
+    hazards = sets.reshape(len(sets) * cells, -1)
     total, outcomes = hazards.sum(axis=1), hazards.shape[1]
     # One rising table for all cells: cell c owns the stretch from c to c + 1.
     table = (ratio(hazards.cumsum(axis=1), total[:, None]) + np.arange(len(total))[:, None]).ravel()
     table = np.minimum(table, np.arange(len(total)).repeat(outcomes) + 1)
     ends = np.append(edges[1:], np.inf).repeat(states)
+    ends = np.tile(ends, len(sets))
 
     claim, cell = np.arange(len(age)), interval_of(edges, age) * states + state
+    if drawn is not None:
+        cell += cells * drawn[1]
     stays, events, survivors = [], [], []
     while True:
         rate, end = total[cell], np.minimum(ends[cell], until)
@@ -103,4 +115,8 @@ def live(
                 *zip(*events, strict=True),
                 *zip(*survivors, strict=True),
             )
-            return Lives(*map(np.concatenate, parts))
+            lives = Lives(*map(np.concatenate, parts))
+            if drawn is None:
+                return lives
+            cell, outcome = lives.stay_cell % cells, lives.event_outcome % (cells * outcomes)
+            return replace(lives, stay_cell=cell, event_outcome=outcome)

@@ -152,18 +152,27 @@ class Prediction:
         return np.add.reduceat(self.flows, starts[:QUARTERS_OF_SYSTEMIC_RISK], axis=1)
 
     @cached_property
+    def _prices(self) -> tuple[Floats, Floats]:
+        """Origin by origin: the error of the trend and assumptions, and of future prices."""
+        inflation, quarters = self.liability.model.prices.inflation, self.by_quarter()
+        trend = PredictionError.of(
+            np.zeros(self.liability.origins), (self.trend_gradient(), inflation.covariance)
+        ).estimation
+        trend += self.assumed() @ self.assumed().T
+        return trend, quarters @ inflation.systemic_covariance(quarters.shape[1]) @ quarters.T
+
+    def price_variance(self) -> float:
+        """The part of the error that acts on all payments together."""
+        return max(float(np.sum(self._prices)), 0.0)
+
+    @cached_property
     def error(self) -> PredictionError:
         """The sets of parameters are estimated independently of each other."""
         model, nothing = self.liability.model, np.zeros(self.liability.origins)
-        inflation, extra = model.prices.inflation, model.refinements.dependence
+        extra = model.refinements.dependence
         claims = PredictionError.of(self.process_variance(), *self.development_terms())
         reports = PredictionError.of(nothing, *self.occurrence_terms()).estimation
-        trend = PredictionError.of(
-            nothing, (self.trend_gradient(), inflation.covariance)
-        ).estimation
-        trend += self.assumed() @ self.assumed().T
-        quarters = self.by_quarter()
-        systemic = quarters @ inflation.systemic_covariance(quarters.shape[1]) @ quarters.T
+        trend, systemic = self._prices
         parts = {
             "dependence": extra * claims.total,
             "trend": trend.sum(),

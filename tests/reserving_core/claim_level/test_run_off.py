@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import reserving_core as rc
 from benchmarks.papers import wang_liu
+from reserving_core.capital.risk import summarise
 from reserving_core.severity import size_law
-from tests.support.books import END, PLAIN, book_of, portfolio
+from tests.support.books import END, PLAIN, book_of, known_at, portfolio
 
 
 def moments(table):
@@ -50,6 +52,66 @@ def test_so_has_that_of_every_other_claim_level_method(method):
     assert abs(mean - result.reserve) < 0.08 * result.prediction_se
     assert deviation == pytest.approx(result.prediction_se, rel=0.1)
     pd.testing.assert_frame_equal(table, result.run_off_distribution(draws=3000))
+
+
+def run_off_by_hand(rng, simulated, occurrence, count):
+    """One interval, an exponential delay and gamma payments, estimated from the raw tables. Only
+    the delay's fit and the periods of the accident rate are the model's."""
+    claims, payments = known_at(simulated)
+    now = pd.Timestamp(END)
+    days = (claims["settlement_date"].fillna(now) - claims["report_date"]).dt.days
+    years = (days.sum() + claims["settlement_date"].isna().sum() / 2) / 365.25
+    paid = payments.groupby(["claim_id", "payment_date"], as_index=False).sum().merge(claims)
+    final = (paid["payment_date"] == paid["settlement_date"]).sum()
+    events = [len(paid) - final, final, claims["settlement_date"].count() - final]
+    interim, with_payment, without = rng.gamma(events, 1 / years, (count, 3)).T
+    spread = paid["amount"].var() / paid["amount"].mean() ** 2
+    sigma = np.sqrt(np.log1p(spread / len(paid)))
+    size = paid["amount"].mean() * rng.lognormal(-(sigma**2) / 2, sigma, count)
+
+    delay = rng.lognormal(
+        occurrence.delay.log_parameters, np.sqrt(occurrence.delay.covariance[0]), (count, 1)
+    )
+    ends = np.append(0, np.bincount(occurrence.period).cumsum()) / 365.25
+    unseen = -delay * np.diff(np.exp(-ends / delay)) / np.diff(ends)
+    seen = np.bincount(occurrence.period[(now - claims["accident_date"]).dt.days])
+    unreported = rng.poisson((rng.gamma(seen, size=unseen.shape) * unseen / (1 - unseen)).sum(1))
+
+    draw = np.arange(count).repeat(claims["settlement_date"].isna().sum() + unreported)
+    settling = (with_payment + without)[draw]
+    number = rng.poisson(interim[draw] * rng.exponential(1 / settling))
+    number += rng.random(len(draw)) < with_payment[draw] / settling
+    return np.bincount(draw, rng.gamma(number / spread, spread * size[draw]))
+
+
+@pytest.mark.parametrize(("claims_per_year", "settling"), [(150, 0.15), (600, 0.04)])
+def test_the_run_off_is_that_of_claims_lived_under_drawn_parameters(claims_per_year, settling):
+    """A young book with a dozen settlements: most of the error, and of the skew, is the hazards'.
+    The smaller book is followed claim by claim, and the larger is pooled."""
+    simulated = portfolio(
+        years=1,
+        claims_per_year=claims_per_year,
+        delay_mean=0.15,
+        delay_shape=1,
+        payment_hazard=(0.5,) * 4,
+        settlement_with_payment_hazard=(settling,) * 4,
+        settlement_without_payment_hazard=(settling,) * 4,
+    )
+    result = rc.reserve(
+        book_of(simulated), "wahl", age_edges=(0,), delay_family="exponential", severity="gamma"
+    )
+    assert result.estimation_se > 2 * result.process_se
+    simulation, rng, count = result._outlook.run_off(), np.random.default_rng(1), 10_000
+    assert (simulation.pool is None) == (claims_per_year == 150)
+    ours = np.concatenate([simulation.totals(rng, 500) for _ in range(count // 500)])
+    theirs = run_off_by_hand(rng, simulated, result._capital_basis.occurrence, count)
+
+    error = theirs.std() * np.sqrt(2 / count)
+    assert theirs.mean() - result.reserve > 5 * error
+    assert abs(ours.mean() - theirs.mean()) < 3 * error
+    assert abs(ours.std() - theirs.std()) < 3 * error * np.sqrt(stats.kurtosis(theirs) + 2) / 2
+    one, other = summarise(-ours), summarise(-theirs)
+    assert abs(one.scr - other.scr) < 3 * np.hypot(one.scr_se, other.scr_se)
 
 
 def test_cash_flow_covariances_are_those_of_the_claims_that_were_simulated():

@@ -1,0 +1,63 @@
+"""The time at risk in a stretch of the future, and what an event in it is worth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_core.arrays import Floats, Ints, ratio
+from reserving_core.capital.moves import Moves
+from reserving_core.claim_level.prediction import Prediction
+
+VARIANCE_SHARE_TO_STAND_ALONE = 0.005
+
+
+def dominant_claims(prediction: Prediction) -> Ints:
+    """The open claims that carry too much of the process variance to be pooled."""
+    least = VARIANCE_SHARE_TO_STAND_ALONE * prediction.process_variance()
+    return np.flatnonzero(prediction.open_moments[1] > least)
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """At the estimates. Times are state by interval, and worths move by interval. A last axis of
+    length one stands for the scenarios."""
+
+    time: Floats
+    scaled: Floats
+    """With each claim counted by its scale."""
+    typical: Floats
+    """The scale that gives the claims their variance."""
+    per_event: Floats
+    """Its mean payment, and the change in what its claim has still to pay."""
+    per_unit: Floats
+    """Of each unit that it pays: the price level and the discount."""
+
+    @classmethod
+    def of(
+        cls, prediction: Prediction, moves: Moves, counted: Floats, during: slice = slice(None)
+    ) -> "Exposure":
+        """Of the unreported claims, and of the open ones for which `counted` is one."""
+        own, model = prediction.liability, prediction.liability.model
+        claims, run_off = model.open_claims, own.run_off
+        now = np.concatenate(
+            [own.open_on_grid(counted * one) for one in (1, claims.scale, claims.spreads)]
+        )
+        reports = own.reports * np.array([1, *model.new_claim])[:, None]
+        times = run_off.derivatives(now, reports, run_off.values(np.ones(run_off.steps)), during)[1]
+        time, scaled, squares = np.maximum(times, 0).swapaxes(1, 2)[..., None]
+        by_generator, by_rate = run_off.derivatives(
+            now[[1]], reports[[1]], prediction.values, during
+        )
+        by_hazard = model.development.parameters.by_parameter(by_generator, by_rate)[0][0]
+        return cls(
+            time,
+            scaled,
+            np.sqrt(ratio(squares, time)),
+            ratio(moves.take(by_hazard), scaled[moves.state]),
+            ratio(by_rate.T, scaled)[moves.state[moves.paying]],
+        )
+
+
+def worth(values: Floats, table: Floats) -> Floats:
+    """The sum of their products, by scenario."""
+    return np.einsum("kj,kjs->s", values[..., 0], table)
