@@ -1,10 +1,10 @@
 """The time at risk in a stretch of the future, and what an event in it is worth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_core.arrays import Floats, Ints, ratio
+from reserving_core.arrays import Floats, Ints, Mask, ratio
 from reserving_core.capital.moves import Moves
 from reserving_core.claim_level.prediction import Prediction
 
@@ -56,6 +56,11 @@ class Exposure:
             ratio(moves.take(by_hazard), scaled[moves.state]),
             ratio(by_rate.T, scaled)[moves.state[moves.paying]],
         )
+
+    def only(self, kept: Mask) -> "Exposure":
+        """For some of the moves."""
+        paying = kept[: len(self.per_unit)]
+        return replace(self, per_event=self.per_event[kept], per_unit=self.per_unit[paying])
 
 
 def worth(values: Floats, table: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from reserving_core.arrays import Floats, Ints
+from reserving_core.arrays import Floats, Ints, Mask
 from reserving_core.claim_level.development import DevelopmentFit
 from reserving_core.claim_level.moments import PAYS
 
@@ -12,16 +12,26 @@ class Moves:
     """A move leaves a state for a destination, with or without a payment. Most never happen, and
     are left out. Those that pay come first. Tables are move by interval by scenario."""
 
-    def __init__(self, fit: DevelopmentFit) -> None:
-        self.fit, hazards = fit, fit.parameters.hazards
-        self.kind, self.state, self.destination = np.nonzero(hazards.sum(axis=0).swapaxes(0, 1))
+    def __init__(self, fit: DevelopmentFit, kept: Mask | slice = slice(None)) -> None:
+        """`kept` picks some of them."""
+        self.fit, hazards, states = fit, fit.parameters.hazards, fit.parameters.states
+        possible = np.nonzero(hazards.sum(axis=0).swapaxes(0, 1))
+        self.kind, self.state, self.destination = (one[kept] for one in possible)
         self.paying = slice(int((self.kind == PAYS).sum()))
         self.hazards = self.take(hazards)
         self.outcome = self.take(np.arange(hazards.size).reshape(hazards.shape))[..., 0]
         """Each cell's place among the flattened hazards."""
+        self.place = np.full(hazards.size, -1)
+        """The inverse of that; −1 for a move that is left out."""
+        self.place[self.outcome.ravel()] = np.arange(self.outcome.size)
+        arriving, leaving = (adding(one, states + 1) for one in (self.destination, self.state))
+        self.onto_states = (arriving - leaving)[:states]
+
         paying = self.state[self.paying], self.destination[self.paying]
-        self.group = fit.by_cell(np.arange(fit.payments.shape[1]) * 1.0)[paying].astype(np.int64)
-        """The severity group of each paying move."""
+        group = fit.by_cell(np.arange(fit.payments.shape[1]) * 1.0)[paying].astype(np.int64)
+        self.groups, self.group = np.unique(group, return_inverse=True)
+        """The severity groups that are used, and each paying move's place among them."""
+        self.onto_groups = adding(self.group, len(self.groups))
         self.mean, self.size = (
             one[:, *paying].T[..., None] for one in (fit.parameters.severity_mean, fit.magnitudes)
         )
@@ -52,4 +62,5 @@ def adding(row: Ints, rows: int, weight: Floats | float = 1.0) -> sparse.csr_arr
 
 def applied(matrix: sparse.csr_array, table: Floats) -> Floats:
     """The product along the table's first axis."""
-    return (matrix @ table.reshape(len(table), -1)).reshape(-1, *table.shape[1:])
+    _, intervals, count = table.shape
+    return (matrix @ table.reshape(-1, intervals * count)).reshape(-1, intervals, count)

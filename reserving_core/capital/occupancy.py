@@ -11,7 +11,7 @@ import numpy as np
 from reserving_core.arrays import Floats, ratio
 from reserving_core.capital.moves import Moves, adding, applied
 from reserving_core.claim_level.liability import Liability
-from reserving_core.claim_level.moments import interval_of
+from reserving_core.claim_level.moments import Development, interval_of
 
 LEAST_HAZARD = 0.1
 """Of its estimate. With less in the last interval, claims would stay open for centuries."""
@@ -24,8 +24,9 @@ class Occupancy:
 
     def __init__(self, moves: Moves, liability: Liability, weight: Floats, step: int = 0) -> None:
         development, run_off = moves.fit.parameters, liability.run_off
-        self.generator, states = development.generator.swapaxes(1, 2), development.states
-        self.years = np.append(np.diff(development.edges), _LAST_INTERVAL)
+        self.hazards, states = moves.hazards, development.states
+        self.generator = development.generator.swapaxes(1, 2)
+        self.years = _lengths(development)
         moving = moves.destination < states
         leaving = adding(moves.state * (states + 1), states**2)
         arriving = adding(
@@ -41,28 +42,64 @@ class Occupancy:
             interval_of(development.edges, run_off.ages), by_age, strict=True
         ):
             self.held[interval, :, 0] += held[0, step]
-        self.usual = self._time(self.generator, self.reported, self.held)
+        self.usual = self._time(self.generator, self.reported)
 
     def relative(self, hazards: Floats, reported: Floats | None = None) -> Floats:
         """Time at risk over that at the estimates. `reported` is scenario by first state."""
         states, intervals, count = len(self.reported), *hazards.shape[1:]
-        generator = applied(self._onto_generator, hazards).reshape(states, states, intervals, count)
+        change = applied(self._onto_generator, hazards - self.hazards)
+        change = change.reshape(states, states, intervals, count).transpose(2, 3, 0, 1)
         entering = self.reported if reported is None else reported[..., None]
-        time = self._time(generator.transpose(2, 3, 0, 1), entering, self.held)[..., 0]
+        time = self._time(np.add(self.generator[:, None], change, order="C"), entering)[..., 0]
         usual = self.usual.swapaxes(0, 1)
         return 1 + ratio(time.transpose(2, 0, 1) - usual, usual)
 
-    def _time(self, generator: Floats, entering: Floats, joining: Floats) -> Floats:
-        """Claims enter at age zero, or join evenly over an interval. The number open is taken as a
-        mean of those at the interval's two ends, with the weights that are exact for one state.
-
-        The interval is the first axis, and the state the last but one.
-        """
-        times, same = [], np.eye(generator.shape[-1])
-        for years, moving, joined in zip(self.years, generator, joining, strict=True):
-            exits = np.maximum(-years * np.einsum("...ss->...s", moving), 1e-4)[..., None]
-            late = -1 / np.expm1(-exits) - 1 / exits
-            mean = np.linalg.solve(same - years * late * moving, entering + late * joined)
-            entering = entering + (mean - entering) / late
-            times.append(years * mean)
+    def _time(self, generator: Floats, entering: Floats) -> Floats:
+        """The interval is the first axis, and the state the last but one."""
+        times = []
+        for years, moving, joining in zip(self.years, generator, self.held, strict=True):
+            time, entering = _across(years, moving, entering, joining)
+            times.append(time)
         return np.array(times)
+
+
+class Response:
+    """The time at risk that follows, at the estimates, from claims added to each cell."""
+
+    def __init__(self, development: Development, fading: float = 0.0) -> None:
+        """Later time counts for less, at the rate `fading`."""
+        states = development.states
+        generator = development.generator.swapaxes(1, 2) - fading * np.eye(states)
+        entering, joining = np.split(np.eye(2 * states), 2)
+        self.steps = [
+            np.vstack(_across(years, moving, entering, joining))
+            for years, moving in zip(_lengths(development), generator, strict=True)
+        ]
+
+    def to(self, added: Floats) -> Floats:
+        """Both are state by interval by scenario."""
+        states, time = len(added), np.empty_like(added)
+        entering = np.zeros((states, added.shape[-1]))
+        for interval, step in enumerate(self.steps):
+            both = step @ np.concatenate([entering, added[:, interval]])
+            time[:, interval], entering = both[:states], both[states:]
+        return time
+
+
+def _lengths(development: Development) -> Floats:
+    return np.append(np.diff(development.edges), _LAST_INTERVAL)
+
+
+def _across(
+    years: float, generator: Floats, entering: Floats, joining: Floats
+) -> tuple[Floats, Floats]:
+    """The time spent in an interval, and the claims that outlive it, by state.
+
+    Claims enter at its start, or join evenly over it. The mean number open is a weighted mean of
+    those at the two ends, with the weights that are exact for one state.
+    """
+    exits = np.maximum(-years * np.einsum("...ss->...s", generator), 1e-4)[..., None]
+    late = -1 / np.expm1(-exits) - 1 / exits
+    system = np.eye(generator.shape[-1]) - years * late * generator
+    mean = np.linalg.solve(system, entering + late * joining)
+    return years * mean, entering + (mean - entering) / late

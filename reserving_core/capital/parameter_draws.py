@@ -26,11 +26,15 @@ class CellDraws:
     def __init__(self, moves: Moves) -> None:
         self.moves, fit = moves, moves.fit
         self.events = moves.take(fit.experience.events)
-        self.paid = (fit.payments * fit.severity_size).T[..., None]
-        self.variance = ratio((fit.payments * fit.severity_variance).T[..., None], self.paid**2)
+        count, size, variance = (
+            one.T[moves.groups, :, None]
+            for one in (fit.payments, fit.severity_size, fit.severity_variance)
+        )
+        self.paid, self.variance = count * size, ratio(variance, count * size**2)
+        """Each cell's sum, and its relative variance."""
         parent = fit.structure.parent
         self.by_event = fit.smoothers[0][moves.state][:, parent]
-        self.by_amount = ratio(fit.smoothers[1], fit.severity_size.T[..., None])[:, parent]
+        self.by_amount = ratio(fit.smoothers[1][moves.groups], size)[:, parent]
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         """The hazards, and the factors on the sizes of the paying moves."""

@@ -23,7 +23,8 @@ UNDISCOUNTED = Curve.of(None)
 
 def process_losses(result, count=20_000):
     engine = FastEngine(result._capital_basis, UNDISCOUNTED, draw_parameters=False)
-    return engine.losses(np.random.default_rng(1), count)[:, 0]
+    rng, size = np.random.default_rng(1), engine.chunk_size
+    return np.concatenate([engine.losses(rng, size) for _ in range(count // size)])[:, 0]
 
 
 @pytest.fixture(scope="module")
