@@ -27,43 +27,31 @@ class Cohorts:
     The large ones come one by one from the law's own tail.
     """
 
-    def __init__(
-        self, rate: Floats, fixed: Floats, varying: Floats, law: SizeLaw, family: Ints | None = None
-    ) -> None:
-        """Cells of one `family` share a factor on their sizes, which each scenario is given."""
-        self.expected = (fixed + varying) @ rate
+    def __init__(self, rate: Floats, fixed: Floats, varying: Floats, law: SizeLaw) -> None:
         weight = np.abs(varying).sum(axis=0)
         paying, others = (np.flatnonzero((rate > 0) & one) for one in (weight > 0, weight == 0))
         self.fixed, self.varying = fixed[:, np.append(paying, others)], varying[:, paying]
         self.law = law.take(paying)
-        self.family = np.zeros(len(paying), np.int64) if family is None else family[paying]
 
         self.large_share, self.shape, scale = _split(rate[paying], weight[paying], self.law)
         self.rate = np.append(rate[paying] * (1 - self.large_share), rate[others])
         self.per_gamma = self.varying * scale
         self.large = (rate[paying] * self.large_share).cumsum()
 
-    def draw(self, rng: np.random.Generator, count: int, factors: Floats) -> Floats:
-        """Departures from the means: figure by scenario. `factors` are scenario by family."""
-        events = rng.poisson(self.rate, (count, len(self.rate)))
-        large = rng.poisson(self.large[-1] if len(self.large) else 0, count)
-        return self.totals(rng, events, large, factors) - self.expected[:, None]
-
     def totals(
         self, rng: np.random.Generator, events: Ints, large: Ints, factors: Floats
     ) -> Floats:
-        """From each scenario's ordinary events by cell, and its number of large payments."""
+        """From each scenario's ordinary events by cell, its number of large payments, and a
+        column of factors on its sizes."""
         counts = events.astype(float)
-        sums = (
-            rng.standard_gamma(counts[:, : len(self.shape)] * self.shape) * factors[:, self.family]
-        )
+        sums = rng.standard_gamma(counts[:, : len(self.shape)] * self.shape) * factors
         figures = np.einsum("fc,sc->fs", self.fixed, counts)
         figures += np.einsum("fc,sc->fs", self.per_gamma, sums)
         if large.any():
             scenario = np.arange(len(large)).repeat(large)
             cell = np.searchsorted(self.large, self.large[-1] * rng.random(len(scenario)), "right")
             chance = self.large_share[cell] * (1 - rng.random(len(cell)))
-            size = self.law.take(cell).exceeded_with(chance) * factors[scenario, self.family[cell]]
+            size = self.law.take(cell).exceeded_with(chance) * factors[scenario, 0]
             for figure, fixed, varying in zip(figures, self.fixed, self.varying, strict=True):
                 figure += sum_by(scenario, fixed[cell] + varying[cell] * size, len(large))
         return figures

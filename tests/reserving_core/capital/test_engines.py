@@ -64,7 +64,8 @@ def test_cohorts_have_the_tail_of_payments_drawn_one_by_one(sigma):
     rng, count, rate = np.random.default_rng(1), 40_000, np.array([300.0, 60.0])
     size = np.array([1.0, 4.0])
     cohorts = Cohorts(rate, np.array([[-0.5, 0.0]]), size[None], Lognormal(np.full(2, sigma)))
-    pooled, singly = cohorts.draw(rng, count, np.ones((count, 1)))[0], -cohorts.expected[0]
+    events, large = rng.poisson(cohorts.rate, (count, 2)), rng.poisson(cohorts.large[-1], count)
+    pooled, singly = cohorts.totals(rng, events, large, np.ones((count, 1)))[0], 0
     for mean, fixed, scale in zip(rate, (-0.5, 0), size, strict=True):
         scenario = np.arange(count).repeat(rng.poisson(mean, count))
         amounts = fixed + scale * rng.lognormal(-(sigma**2) / 2, sigma, len(scenario))
