@@ -5,6 +5,7 @@ import gc
 import json
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
@@ -41,7 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"Error: {cause}. Finished stages are kept.", file=sys.stderr)
         return 1
     if outcome.text:
-        print(outcome.text, file=sys.stderr if options.json else sys.stdout, flush=True)
+        with suppress(BrokenPipeError):  # As when it is piped into `head`.
+            print(outcome.text, file=sys.stderr if options.json else sys.stdout, flush=True)
     if outcome.error:
         print(f"\nError: {outcome.error.message}", file=sys.stderr)
     if options.json and (outcome.data or outcome.error):

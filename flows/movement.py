@@ -67,11 +67,10 @@ def movement_jobs(project: Project, past: Past, valued: Reserved) -> dict[Case, 
             now[case[1]] = Side.of(
                 valued.books[case], own, judged, valued.curves[case], *choice, valued.fitted[case]
             )
-    then = {
-        name: side
-        for name, side in past.sides.items()
-        if name in now or not settings.data.only_segments
-    }
+    # A segment that has no answer today is not a release, and nor is one that was not asked for.
+    unanswered = {name for _, name in valued.entries} - set(now)
+    wanted = set(now) if settings.data.only_segments else set(past.sides) - unanswered
+    then = {name: side for name, side in past.sides.items() if name in wanted}
     discounted = any(side.curve.rates for side in (*then.values(), *now.values()))
     return {
         (day, name): movement.job(

@@ -42,13 +42,17 @@ def verify(options: argparse.Namespace) -> Outcome:
 
 def book(options: argparse.Namespace) -> Outcome:
     """Mark a run as the booked one for its date. The next movement starts from it."""
-    from tasks.runs import booking
+    from tasks.runs import booking, finding
 
-    [run] = _named(options, 1)
-    booking.book(run, options.reason)
-    return Outcome(
-        f"Run {run.id} is booked for {run.valuation_date}.", {"run_dir": str(run.folder)}
-    )
+    [run] = _named(options, 1, latest=True)
+    state = "is now" if booking.book(run, options.reason) else "was already"
+    lines = [f"Run {run.id} {state} booked for {run.valuation_date}."]
+    lines += [
+        f"Warning: the movement of run {one.id} at {one.valuation_date} starts from another run. "
+        "Run that date again to start from this one."
+        for one in finding.outdated_by(run)
+    ]
+    return Outcome("\n".join(lines), {"run_dir": str(run.folder)})
 
 
 def reproduce(options: argparse.Namespace) -> Outcome:
@@ -86,8 +90,10 @@ def prune(options: argparse.Namespace) -> Outcome:
     )
 
 
-def _named(options: argparse.Namespace, count: int) -> "list[Run]":
+def _named(options: argparse.Namespace, count: int, latest: bool = False) -> "list[Run]":
     from tasks.runs import finding
     from tasks.runs.stored import Run
 
-    return [Run.open(folder) for folder in finding.named(options.names, USUAL_CONFIG, count)]
+    return [
+        Run.open(folder) for folder in finding.named(options.names, USUAL_CONFIG, count, latest)
+    ]

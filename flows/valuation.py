@@ -11,7 +11,7 @@ from datetime import date
 
 from flows.stages import Stages
 from reserving_core.discounting import Curve
-from reserving_core.judgement import Judgement
+from reserving_core.judgement.judge import Judgement
 from reserving_core.methods import OTHER_DEFAULT
 from schemas.settings import Settings
 from tasks import fit, reserve, triangles

@@ -10,15 +10,15 @@ from reserving_core.arrays import NO_DATE, Floats, Ints, Mask, is_last_of_run, s
 from reserving_core.covariates import Policies
 from reserving_core.errors import Finding
 from reserving_core.exposure import DailyExposure, Exposure
-from reserving_core.history import Entries, History, Scope, dates_are_months, review
+from reserving_core.history import Entries, History, Scope, dates_are_months, named_by_row, review
 
 
 @dataclass(frozen=True, eq=False)
 class Book(History):
     """What was known at the end of `valuation_date`. Build one with `book_as_at`.
 
-    Claims are in order of their id, and entries in order of claim and date. A claim's payments
-    on one day are netted into one event, and an event of zero is left out.
+    Claims are in order of their id, or with none of their dates. Entries are in order of claim and
+    date. A claim's payments on one day are netted into one event, and an event of zero is left out.
     """
 
     valuation_date: date
@@ -56,7 +56,7 @@ def cut(
     in_scope, estimates = scope.claims(history), history.case_estimates
     rows = np.flatnonzero(in_scope)
     seen = history.take(
-        rows[history.claim_id[rows].argsort()],
+        rows[_order(history, rows, scope)],
         np.flatnonzero(scope.entries(history.payments, in_scope)),
         None if estimates is None else np.flatnonzero(scope.entries(estimates, in_scope)),
     )
@@ -90,6 +90,23 @@ def cut(
         policy,
         covariates=covariates,
     )
+
+
+def _order(history: History, rows: Ints, scope: Scope) -> Ints:
+    """One that neither the extract's own order nor a later event can change."""
+    if not named_by_row(history.claim_id):
+        return history.claim_id[rows].argsort()
+    end, count = np.datetime64(scope.valuation_date), len(history.claim_id)
+    paid = history.payments.take(history.payments.date <= end)
+    keys = [
+        *(one.values for one in history.covariates),
+        *(() if history.policy_id is None else [history.policy_id.fillna("").to_numpy(str)]),
+        *(sum_by(paid.claim, values, count) for values in (paid.amount, paid.date.astype(float))),
+        np.fmin(history.settlement_date, end + 1),
+        history.report_date,
+        history.accident_date,
+    ]
+    return np.lexsort([key[rows] for key in keys])
 
 
 def _net_by_day(payments: Entries) -> Entries:

@@ -1,5 +1,6 @@
 """Claims as an extract records them, and what can be said of them before any cut."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -89,6 +90,11 @@ class Scope:
     def entries(self, entries: Entries, seen_claims: Mask) -> Mask:
         seen = entries.date <= np.datetime64(self.valuation_date)
         return seen if seen_claims.all() else seen & seen_claims[entries.claim]
+
+
+def named_by_row(claim_id: pd.Index) -> bool:
+    """Claims that had no ids. Their names change with the order of the extract."""
+    return bool(len(claim_id) and re.search(r"(^| )row \d+$", claim_id[0]))
 
 
 def dates_are_months(accident_date: Dates, report_date: Dates) -> bool:

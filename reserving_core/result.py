@@ -52,8 +52,9 @@ class Booked:
     """None if the method is simulated."""
     merz_wuthrich_sd: float | None = None
     schedule: Schedule | None = None
-    """After any judgement, like the prediction error. The rest is the model's own."""
+    """After any judgement, like the error and the moments. The outlook is the model's own."""
     risk_factor: float = 1.0
+    """On the model's scenarios and later variances."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,9 @@ class Timing:
     amounts: Floats
     """Origin by step."""
     pace: "Timing | None" = None
-    """On finer steps. It shows only how each of these is spread."""
+    """It shows only how each step is spread."""
+    parts: "tuple[Timing, ...]" = ()
+    """Of a sum. They know better when it is paid."""
 
     @classmethod
     def sum_of(cls, parts: Sequence["Timing"]) -> "Timing":
@@ -28,7 +30,7 @@ class Timing:
         fine = [
             p.amounts.repeat(split, axis=1) / split for p, split in zip(parts, splits, strict=True)
         ]
-        return cls(per_year, padded_sum(fine))
+        return cls(per_year, padded_sum(fine), parts=tuple(parts))
 
     @property
     def schedule(self) -> Schedule:
@@ -39,10 +41,13 @@ class Timing:
         return np.arange(self.amounts.shape[1] + 1) / self.per_year
 
     def times(self, weights: Floats) -> "Timing":
-        return Timing(self.per_year, self.amounts * weights[:, None])
+        parts = tuple(part.times(weights) for part in self.parts)
+        return Timing(self.per_year, self.amounts * weights[:, None], self.pace, parts)
 
     def until(self, years: float) -> Floats:
         """By origin. A monotone curve, since payments may fall off steeply within a step."""
+        if self.parts:
+            return np.sum([part.until(years) for part in self.parts], axis=0)
         edges, paid = self._edges, np.pad(self.amounts, ((0, 0), (1, 0))).cumsum(axis=1)
         smooth = interpolate.PchipInterpolator(edges, paid, axis=1)(min(years, edges[-1]))
         if self.pace is None or (step := int(years * self.per_year)) >= len(edges) - 1:
@@ -58,8 +63,9 @@ class Timing:
         The curve is that of `elapsed` years before the valuation, so its forward rates apply.
         """
         edges, left = np.maximum(self._edges, years), self.amounts * (self._edges[:-1] >= years)
-        if (step := int(np.searchsorted(self._edges, years)) - 1) in range(left.shape[1]):
-            left[:, step] = self.until(self._edges[step + 1]) - self.until(years)
+        if years:
+            step = min(int(years * self.per_year), left.shape[1] - 1)
+            left[:, step] += self.amounts.sum(axis=1) - self.until(years) - left.sum(axis=1)
         factors = curve.factors(elapsed + (edges[:-1] + edges[1:]) / 2)
         return np.array(
             [left.sum(axis=1), left @ factors / curve.factors(np.array(elapsed + years))]

@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from reserving_core.errors import Finding, InputError
-from reserving_core.judgement import Judgement
+from reserving_core.judgement.judge import Judgement
 from reserving_core.methods import DEFAULT, METHODS, WITHOUT_SETTLEMENTS
 from reserving_core.periods import MONTHS, Grain
 from schemas.capital_settings import (

@@ -8,7 +8,7 @@ import pandas as pd
 
 from reserving_core.discounting import Curve
 from reserving_core.errors import CannotAnswer, Finding, InputError
-from reserving_core.judgement import Judged, Judgement, judge
+from reserving_core.judgement.judge import Judged, Judgement, judge
 from reserving_core.result import Booked, OneYearMoments, ReserveResult
 from reserving_core.triangles.chain_ladder import merz_wuthrich
 from reserving_core.triangles.data import Triangles

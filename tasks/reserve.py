@@ -11,7 +11,7 @@ from reserving_core.book import Book
 from reserving_core.discounting import Curve
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.evidence import Evidence
-from reserving_core.judgement import JUDGED, Judgement
+from reserving_core.judgement.judge import JUDGED, Judgement
 from reserving_core.laws import Law
 from reserving_core.methods import METHODS
 from reserving_core.outlook import OfClaims

@@ -136,8 +136,10 @@ def _segment(
     try:
         if settings.scenarios:
             drawn = [unpack(block.path) for block in part.scenarios]
-            risk = assess(booked.moments, drawn, booked.outlook.schedule, part.curve)
-            risk = solvency.scaled(risk, booked.risk_factor)
+            risk = assess(
+                booked.moments, drawn, booked.schedule or booked.outlook.schedule, part.curve
+            )
+            risk = risk if booked.moments else solvency.scaled(risk, booked.risk_factor)
             status, findings = "ok", risk.findings
     except CannotAnswer as refusal:
         status = refusal.message

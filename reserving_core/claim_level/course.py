@@ -110,9 +110,11 @@ class ClaimCourse:
         return OpenClaims(age[order], state, scale, np.zeros(len(order))), rows[order]
 
     def split(self, day: date, share: float) -> tuple[Timing, Timing]:
-        model, book = self.whole.liability.model, self.book
-        days = model.occurrence.data.clock.dates(np.arange(len(model.occurrence.period)))
-        later = (one > np.datetime64(day) for one in (book.accident_date[book.is_open], days))
-        own = Liability(model, *(one.astype(np.int64) for one in later))
-        flows = without_crumbs(Prediction.of_everything(own).flows)
-        return Timing(own.run_off.per_year, flows[:1]), Timing(own.run_off.per_year, flows[1:])
+        own, book = self.whole.liability, self.book
+        days = own.model.occurrence.data.clock.dates(np.arange(len(own.tick_origin)))
+        open_, ticks = (
+            one > np.datetime64(day) for one in (book.accident_date[book.is_open], days)
+        )
+        halves = Liability(own.model, 2 * own.origin + open_, 2 * own.tick_origin + ticks)
+        flows = without_crumbs(Prediction.of_everything(halves).flows)
+        return Timing(own.run_off.per_year, flows[::2]), Timing(own.run_off.per_year, flows[1::2])

@@ -64,13 +64,14 @@ class Bridge:
             prior.booked._timing.until(self._years).sum(),
             self._left(prior.booked._timing),
         )
-        before, after = self._left(prior.model._timing), self._left(start.model._timing)
+        before, after = self._left(prior.blend._timing), self._left(start.blend._timing)
         model, booked = self._owed(current.model._timing), self._owed(current.booked._timing)
+        plain, blend = self._owed(end.model._timing), self._owed(end.blend._timing)
 
-        carried, old, new = after, self._owed(end.model._timing), 0 * after
+        carried, old, new = after, blend, 0 * after
         if self._years:
             carried = self._carried(start, end)
-            parts = end.model._course.split(prior.day, self._earlier_share(start, end))
+            parts = end.blend._course.split(prior.day, self._earlier_share(start, end))
             old, new = map(self._owed, parts)
         steps: Steps = {
             "opening": opening,
@@ -79,9 +80,9 @@ class Bridge:
             "experience": carried - after,
             "restated_data": after - before if self.restated else None,
             "re_estimation": old - carried,
-            "changed_settings": model - self._owed(end.model._timing),
+            "changed_settings": model - plain,
             "new_accidents": new,
-            "judgement": (booked - model) - (left - before),
+            "judgement": (booked - model) - (blend - plain) - (left - before),
             "discount_rates": np.array([0, closing[1] - booked[1]]),
             "closing": closing,
         }
@@ -90,7 +91,7 @@ class Bridge:
         return steps
 
     def _carried(self, start: Valued, end: Valued) -> Floats:
-        timing = start.model._timing
+        timing = start.blend._timing
         if start.evidence.book is not None and end.evidence.book is None:
             return self._left(timing)
         reports = expectations(start, end.day).get(REPORTS)
@@ -102,7 +103,7 @@ class Bridge:
         )
         left = timing.after(self._years, self.prior_curve)
         gross = Timing(timing.per_year, np.abs(timing.amounts)).after(self._years, self.prior_curve)
-        surprise = start.model._course.carried(later) - left[0]
+        surprise = start.blend._course.carried(later) - left[0]
         discount = np.where(gross[0] > 0, ratio(gross[1], gross[0]), 1.0)
         return left.sum(axis=1) + np.array([surprise.sum(), surprise @ discount])
 
@@ -122,5 +123,5 @@ class Bridge:
                 if (owed := finer.ladder(triangles, "paid").payments[at].sum()) > 0:
                     return float(np.clip((ladder.square[at, -1] - ladder.latest[at]) / owed, 0, 1))
         # Without that, they are taken to owe what was expected, and any news is the later ones'.
-        left = start.model._timing.after(self._years, self.prior_curve)[0, -1]
-        return float(np.clip(ratio(left, end.model._timing.amounts[at].sum()), 0, 1))
+        left = start.blend._timing.after(self._years, self.prior_curve)[0, -1]
+        return float(np.clip(ratio(left, end.blend._timing.amounts[at].sum()), 0, 1))

@@ -1,15 +1,13 @@
 """The claims whose expected total cost moved most between two valuations."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from reserving_core.case_estimates import outstanding
+from reserving_core.history import named_by_row
 from reserving_core.movement.valued import Valued
 
 MOST_CLAIMS = 25
-_BY_ROW = re.compile(r"(^| )row \d+$")
 
 
 def largest_movements(prior: Valued, restated: Valued | None, current: Valued) -> pd.DataFrame:
@@ -24,7 +22,7 @@ def largest_movements(prior: Valued, restated: Valued | None, current: Valued) -
     old, new = _claims(prior, basis), _claims(current, basis)
     both = old.index.intersection(new.index)
     # Claims that are named by their row, or numbered afresh, have other names in each extract.
-    by_row = any(_BY_ROW.search(one.index[0]) for one in (old, new))
+    by_row = any(named_by_row(one.index) for one in (old, new))
     if by_row or (old["accident_date"][both] != new["accident_date"][both]).sum() > len(both) / 2:
         if restated is None:
             return pd.DataFrame()

@@ -26,7 +26,7 @@ _MEASURES = {PAYMENTS: "paid", REPORTS: "reported_count", SETTLEMENTS: "settled_
 
 def expectations(earlier: Valued, end: date) -> dict[str, Expected]:
     """Counts that the method does not predict come from chain ladder."""
-    own = earlier.model._course.expected(end)
+    own = earlier.blend._course.expected(end)
     if not (missing := [name for name in (REPORTS, SETTLEMENTS) if name not in own]):
         return own
     triangles, years = finer.triangles_until(earlier, end), years_between(earlier.day, end)

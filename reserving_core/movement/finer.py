@@ -46,30 +46,28 @@ def ladder(triangles: Triangles, measure: str) -> Forecast:
 
 
 def with_claims(valued: Valued, end: date) -> Valued:
-    """A triangle method's result, with the timing within a period and the size of payments."""
-    course, book = valued.model._course, valued.evidence.book
-    if book is None or not isinstance(course, TriangleCourse):
+    """Triangle methods get the timing within a period, and the size of payments."""
+    book, results = valued.evidence.book, dict(valued.results)
+    courses = {n: c for n, one in results.items() if isinstance(c := one._course, TriangleCourse)}
+    if book is None or not courses:
         return valued
-    fine = triangles_until(valued, end)
+    fine, dispersion = triangles_until(valued, end), _dispersion(book, valued.periods, end)
 
-    def paced(timing: Timing, measure: str = "paid") -> Timing:
+    def paced(timing: Timing, measure: str) -> Timing:
         with suppress(CannotAnswer):
             if fine.periods.per_year > timing.per_year:
                 pace = Timing(fine.periods.per_year, ladder(fine, measure).payments)
                 return replace(timing, pace=pace)
         return timing
 
-    course = replace(
-        course,
-        timing=paced(course.timing),
-        growth=course.growth and paced(course.growth, "incurred"),
-        dispersion=_dispersion(book, valued.periods, end),
-    )
-    return replace(
-        valued,
-        model=replace(valued.model, _timing=course.timing, _course=course),
-        booked=replace(valued.booked, _timing=paced(valued.booked._timing)),
-    )
+    for name, course in courses.items():
+        timing, growth = (
+            paced(course.timing, "paid"),
+            course.growth and paced(course.growth, "incurred"),
+        )
+        known = replace(course, timing=timing, growth=growth, dispersion=dispersion)
+        results[name] = replace(results[name], _timing=timing, _course=known)
+    return replace(valued, results=results)
 
 
 def _dispersion(book: Book, periods: Periods, end: date) -> Floats:

@@ -1,7 +1,8 @@
 """One segment's data at one date, with a method's result on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from reserving_core.arrays import Floats, sum_by
 from reserving_core.book import Book
 from reserving_core.case_estimates import outstanding
 from reserving_core.evidence import Evidence
+from reserving_core.judgement.judge import Judgement, judge
 from reserving_core.periods import Periods
 from reserving_core.result import ReserveResult
 from reserving_core.triangles.data import MEASURES, Triangles
@@ -17,9 +19,30 @@ from reserving_core.triangles.data import MEASURES, Triangles
 @dataclass(frozen=True, eq=False)
 class Valued:
     evidence: Evidence
-    model: ReserveResult
-    booked: ReserveResult
-    """After any judgement."""
+    results: dict[str, ReserveResult]
+    method: str
+    """The selected one. The others are those that the judgements name."""
+    judgements: tuple[Judgement, ...] = ()
+
+    @property
+    def model(self) -> ReserveResult:
+        return self.results[self.method]
+
+    @cached_property
+    def blend(self) -> ReserveResult:
+        """With each origin's chosen methods, and no adjustment."""
+        return self._judged(
+            tuple(replace(one, adjustment=0.0) for one in self.judgements if one.weights)
+        )
+
+    @cached_property
+    def booked(self) -> ReserveResult:
+        return self._judged(self.judgements)
+
+    def _judged(self, judgements: tuple[Judgement, ...]) -> ReserveResult:
+        if not judgements:
+            return self.model
+        return judge(self.results, self.method, judgements, self.periods).result
 
     @property
     def periods(self) -> Periods:

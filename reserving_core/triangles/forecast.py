@@ -1,5 +1,6 @@
 """What a triangle method works out, and how that becomes the common result."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,6 +21,9 @@ from reserving_core.timing import Timing
 from reserving_core.triangles.course import TriangleCourse
 from reserving_core.triangles.data import Triangles
 from reserving_core.triangles.outlook import TriangleOutlook
+
+MOST_GEARING = 20
+"""An origin's reserve over its paid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,7 @@ class Forecast:
         if np.isnan(own.error.total):
             message = "The triangle is too small to estimate the error. Use a finer grain."
             findings.append(Finding("warning", "no_error", message))
+        findings += own._doubts(triangles, reserve)
         payments, error = without_crumbs(own.payments), own.error
         variances = own.window_variances, own.yearly_variances
         timing = Timing(triangles.periods.per_year, payments)
@@ -73,6 +78,24 @@ class Forecast:
             residuals=None if own.residuals is None else _residual_table(triangles, own.residuals),
             findings=tuple(findings),
         )
+
+    def _doubts(self, triangles: Triangles, reserve: Floats) -> Iterator[Finding]:
+        if self.error.total < (1e-6 * reserve.sum()) ** 2:
+            message = (
+                "The stated error is zero, since the few cells that it rests on show no scatter. "
+                "The range and the SCR mean nothing: use another method for them."
+            )
+            yield Finding("warning", "zero_error", message)
+        paid, owed = triangles.latest(triangles.paid)[-1], reserve[-1]
+        variance = self.error.process[-1] + self.error.estimation[-1, -1]
+        geared = self.follows == "paid" and owed > MOST_GEARING * abs(paid)
+        if geared and 0 < reserve.sum() < 4 * owed and not variance < (owed / 2) ** 2:
+            message = (
+                f"The newest origin's reserve of {owed:,.0f} is projected from only {paid:,.0f} "
+                "paid, and may be out by a multiple. Give that origin another method, such as "
+                "cape_cod, under [[judgement]]."
+            )
+            yield Finding("warning", "thin_newest_origin", message)
 
     def for_past_accidents(self, earned: float) -> "Forecast":
         """Take the accidents that have not yet happened out of an incomplete newest origin."""

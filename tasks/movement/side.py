@@ -1,12 +1,12 @@
 """How one run valued one segment: enough to value it again, on its own data or on other data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from reserving_core.book import Book
 from reserving_core.discounting import Curve
 from reserving_core.evidence import Evidence
-from reserving_core.judgement import Judgement, judge
+from reserving_core.judgement.judge import Judgement
 from reserving_core.methods import METHODS
 from reserving_core.movement.valued import Valued
 from reserving_core.triangles.build import triangles_of
@@ -50,12 +50,18 @@ class Side:
     def modules(self) -> tuple[str, ...]:
         return tuple(module for name in self.settings for module in METHODS[name].modules)
 
-    def has_model_of(self, other: "Side") -> bool:
-        mine, theirs = ((s.triangles, s.model, s.settings[s.model]) for s in (self, other))
+    @property
+    def _choices(self) -> tuple[Judgement, ...]:
+        return tuple(
+            replace(one, adjustment=0.0, reason="") for one in self.judgements if one.weights
+        )
+
+    def has_methods_of(self, other: "Side") -> bool:
+        mine, theirs = ((s.triangles, s.model, s.settings, s._choices) for s in (self, other))
         return mine == theirs
 
     def valued(self, segment: str, other_data: Artifact | None = None) -> Valued:
-        """On other data, with the model alone."""
+        """On other data, without adjustments."""
         data = unpack((other_data or self.book).path)
         shared = (
             data if isinstance(data, Book) else None,
@@ -67,9 +73,9 @@ class Side:
                 Evidence(*shared, stored_model(fitted.get(name)), segment), own
             )
             for name, own in self.settings.items()
-            if name == self.model or not other_data
         }
-        booked = results[self.model]
-        if self.judgements and not other_data:
-            booked = judge(results, self.model, self.judgements, shared[1].periods).result
-        return Valued(Evidence(*shared), results[self.model], booked)
+        valued = Valued(
+            Evidence(*shared), results, self.model, self._choices if other_data else self.judgements
+        )
+        _ = valued.booked  # A judgement that does not fit these data is raised here.
+        return valued

@@ -72,7 +72,7 @@ def _bridge(
     def under_prior_settings(data: Artifact | None, consequence: str) -> Valued | None:
         if data and data.sha256 == prior.book.sha256:
             return first
-        if data and data.sha256 == current.book.sha256 and prior.has_model_of(current):
+        if data and data.sha256 == current.book.sha256 and prior.has_methods_of(current):
             return last
         cause = "The extracts have nothing for it at that date."
         try:

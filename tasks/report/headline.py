@@ -20,6 +20,7 @@ COLUMNS = {
 }
 SIGNED = ("judgement", "movement")
 NEEDS = ("reserves", "capital", "company", "movement", "judgement", "findings")
+_GRAVEST = ("not_booked", "fallback", "judgement", "negative_by_judgement", "prior_unusable")
 MOST_SEGMENTS = 25
 """Of more than this, only the largest are shown in full."""
 
@@ -73,6 +74,10 @@ class Headline:
             sums = {key: rest[key].sum(min_count=1) for key in ("reserve", *SIGNED)}
             more = {"segment": f"{len(rest):,} more", "method": ""} | sums
             table = pd.concat([table.loc[kept], pd.DataFrame([more])])
+        steps = self.tables["movement"].query("step == 'opening'")
+        if len(gone := steps[~steps["segment"].isin(self.segments["segment"])]):
+            row = {"segment": "No longer reserved", "method": "", "movement": -gone["amount"].sum()}
+            table = pd.concat([table, pd.DataFrame([row])])
         if len(table) > 1:
             label = "Total (incomplete)" if self.unanswered else "Total"
             total = self.company.to_dict() | {"segment": label, "method": ""}
@@ -108,7 +113,8 @@ class Headline:
 
     @property
     def attention(self) -> pd.DataFrame:
-        return self.tables["findings"][self.bears_on_booked].query("level == 'warning'")
+        warnings = self.tables["findings"][self.bears_on_booked].query("level == 'warning'")
+        return warnings.sort_values("code", key=lambda codes: ~codes.isin(_GRAVEST), kind="stable")
 
     @property
     def other_warnings(self) -> int:

@@ -34,7 +34,8 @@ def booked_id(date_folder: Path) -> str | None:
     return marks[-1]["run_id"] if (marks := bookings(date_folder)) else None
 
 
-def book(run: Run, reason: str) -> None:
+def book(run: Run, reason: str) -> bool:
+    """False if it was the booked one already."""
     if run.valuation_date is None:
         raise InputError("bad_run", f"Run {run.id} is a backtest. Book a quarter-end run.")
     if run.is_partial:
@@ -46,7 +47,7 @@ def book(run: Run, reason: str) -> None:
     folder = run.folder.parent
     with FileLock(folder / ".booking.lock"):
         if (earlier := booked_id(folder)) == run.id:
-            return
+            return False
         if earlier and not reason.strip():
             message = (
                 f"Run {earlier} is already booked for {run.valuation_date}. To replace it, say "
@@ -61,6 +62,7 @@ def book(run: Run, reason: str) -> None:
             "manifest_sha256": file_hash(run.folder / MANIFEST),
         }
         replace_json(folder / BOOKINGS, [*bookings(folder), mark])
+    return True
 
 
 def problems(run: Run) -> list[str]:

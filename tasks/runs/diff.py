@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reserving_core.errors import InputError
 from tasks.config import flattened
 from tasks.report.numbers import amount
 from tasks.runs.stored import Run
@@ -40,6 +41,10 @@ class Differences:
     @classmethod
     def between(cls, first: Run, second: Run) -> "Differences":
         pair = first, second
+        if (first.valuation_date is None) != (second.valuation_date is None):
+            raise InputError(
+                "bad_run", "A backtest shares no figure with a valuation. Name two of a kind."
+            )
         return cls(
             figures(first, second),
             _unequal("setting", *(dict(_settings(run)) for run in pair)),

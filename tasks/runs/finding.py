@@ -32,7 +32,7 @@ def output_in(place: Path) -> Path:
     return output_of(load_settings(config), config.resolve().parent)
 
 
-def named(words: list[str], usual: Path, count: int | None) -> list[Path]:
+def named(words: list[str], usual: Path, count: int | None, latest: bool = False) -> list[Path]:
     """The runs on a command line, after an optional configuration. With no `count`, none is all."""
     place = usual
     if (
@@ -50,17 +50,19 @@ def named(words: list[str], usual: Path, count: int | None) -> list[Path]:
         raise InputError(
             "unknown_run", f"{word} is not a run's folder. `reserving runs` lists them."
         )
-    return [Path(w) if _is_run(Path(w)) else find(output_in(place), w) for w in words] or found
+    return [
+        Path(w) if _is_run(Path(w)) else find(output_in(place), w, latest) for w in words
+    ] or found
 
 
 def _is_run(folder: Path) -> bool:
     return (folder / MANIFEST).is_file() or (folder.is_dir() and folder.name.startswith("run="))
 
 
-def find(output: Path, name: str) -> Path:
-    """By its id or the start of it; or, for a date, the booked run and else the latest."""
+def find(output: Path, name: str, latest: bool = False) -> Path:
+    """By its id or the start of it; or, for a date, its standing run."""
     if _DATE.fullmatch(name):
-        if run := standing(output / place_of(name)):
+        if run := standing(output / place_of(name), latest):
             return run.folder
         found = []
     else:
@@ -76,9 +78,9 @@ def find(output: Path, name: str) -> Path:
     return found[0]
 
 
-def standing(date_folder: Path) -> Run | None:
+def standing(date_folder: Path, latest: bool = False) -> Run | None:
     """The booked run, else the latest. One of only some segments is the last resort."""
-    if booked := booked_id(date_folder):
+    if not latest and (booked := booked_id(date_folder)):
         return Run.open(date_folder / f"run={booked}")
     runs = [Run.open(folder) for folder in _folders_in(date_folder)]
     return max(runs, key=lambda run: (not run.is_partial, run.manifest["created_at"]), default=None)
@@ -92,6 +94,17 @@ def before(output: Path, valuation_date: date) -> Run | None:
             dated[date.fromisoformat(folder.name.partition("=")[2])] = folder
     earlier = sorted((day for day in dated if day < valuation_date), reverse=True)
     return next(filter(None, (standing(dated[day]) for day in earlier)), None)
+
+
+def outdated_by(run: Run) -> list[Run]:
+    """The standing runs whose movement starts from another run of this one's date."""
+    found = []
+    for folder in sorted(run.folder.parent.parent.glob(place_of("*"))):
+        with suppress(InputError):
+            prior = (other := standing(folder)) and other.manifest["prior"]
+            if other and prior and prior["valuation_date"] == str(run.valuation_date):
+                found += [other] * (run.id not in (prior["run_id"], other.id))
+    return found
 
 
 def _folders_in(place: Path) -> list[Path]:

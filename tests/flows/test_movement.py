@@ -22,8 +22,8 @@ SETTINGS = [
     "discounting.rate = 0.03",
 ]
 JUDGED = (
-    "judgement=[{segment='motor', origins=[2025], method='chain_ladder', adjustment=9e4, "
-    "reason='Hail'}]"
+    "judgement=[{segment='motor', origins=[2025], weights={wahl=0.9, chain_ladder=0.1}, "
+    "adjustment=9e4, reason='Hail'}]"
 )
 
 
@@ -175,8 +175,8 @@ def test_judgement_is_booked_beside_the_model_and_reaches_cash_flows_and_capital
     assert run["cash_flows"].query("method == 'judgement'")["amount"].sum() == pytest.approx(
         booked(run)
     )
-    factor = booked(run) / booked(model)
-    assert factor > 1
+    factor = booked(run, "prediction_se") / booked(model, "prediction_se")
+    assert 1 < factor < 2
     np.testing.assert_allclose(
         run["capital"][["scr", "cdr_sd"]], factor * model["capital"][["scr", "cdr_sd"]]
     )
@@ -203,7 +203,7 @@ def test_a_judgement_that_cannot_be_applied_stops_the_run(again, entry, message)
 
 
 def test_a_judgement_for_another_date_is_not_applied(quarters, again):
-    run = Run(again, JUDGED.replace("{", "{valuation_date=2025-12-30, "))
+    run = Run(again, JUDGED.replace("[{", "[{valuation_date=2025-12-30, "))
     assert "are not applied at 2025-12-31: 2025-12-30" in run.reply.err
     assert (booked(run), len(run["judgement"])) == (booked(quarters[1]), 0)
 

@@ -65,7 +65,7 @@ def test_a_booking_is_replaced_only_with_a_reason_and_the_history_is_kept(stored
     before = contents(folder_of(first, copy))
     command("book", copy.config, first.id)
     assert command("book", second.id, "--json").json == {"error": "already_booked"}
-    assert command("book", second.id, "--reason=Late payment").code == 0
+    assert command("book", END, "--reason=Late payment").code == 0
     history = json.loads((folder_of(first, copy).parent / "booked.json").read_text())
     assert [(one["run_id"], one["reason"]) for one in history] == [
         (first.id, ""),

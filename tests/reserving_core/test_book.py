@@ -134,3 +134,15 @@ def test_month_ends_stay_month_ends():
 )
 def test_the_last_quarter_end_is_one_that_has_passed(today, expected):
     assert str(last_quarter_end(date.fromisoformat(today))) == expected
+
+
+def test_claims_that_are_named_by_their_row_give_one_book_in_any_order():
+    own = rc.simulate(rc.SHORT_TAILED, years=1)
+    rows = own.claims.merge(own.payments.groupby("claim_id", as_index=False).last())
+    books = []
+    for seed in (1, 2):
+        names = [f"row {at}" for at in range(len(rows))]
+        table = rows.sample(frac=1, random_state=seed).assign(claim_id=names)
+        books.append(rc.book_as_at(table, table, rows["payment_date"].median().date()))
+    for column in ("accident_date", "report_date", "settlement_date", "paid"):
+        np.testing.assert_array_equal(*(getattr(book, column) for book in books))

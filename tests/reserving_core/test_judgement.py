@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import reserving_core as rc
-from reserving_core.judgement import Judgement, judge
+from reserving_core.judgement.judge import Judgement, judge
 from tests.support.books import END, portfolio
 
 OWN = portfolio(1, claims_per_year=200)
@@ -45,14 +45,30 @@ def test_a_whole_other_method_keeps_its_present_value_and_its_split():
         RESULTS["double_chain_ladder"],
     )
     assert (own.discounted(0.04), own.ibnr) == pytest.approx((other.discounted(0.04), other.ibnr))
+    assert own.prediction_se == pytest.approx(other.prediction_se)
 
 
 @pytest.mark.parametrize(("share", "factor"), [(0.5, 1.5), (-0.5, 1.0)])
-def test_risk_grows_with_the_reserve_and_never_shrinks(share, factor):
+def test_an_adjustment_adds_risk_in_proportion_and_a_release_removes_none(share, factor):
     own = judged(((), (), share * MODEL.sum(), "Why"))
     assert own.risk_factor == pytest.approx(factor)
     assert own.result.prediction_se == pytest.approx(factor * RESULTS["wahl"].prediction_se)
     assert own.result.findings[0].level == "warning"
+
+
+def test_an_origin_takes_the_error_of_its_own_method():
+    own = judged((("2025",), (("chain_ladder", 1.0),), 0, "")).result.by_origin["prediction_se"]
+    model, ladder = (RESULTS[name].by_origin["prediction_se"] for name in ("wahl", "chain_ladder"))
+    np.testing.assert_allclose(own, [*model[:-1], ladder.iloc[-1]])
+
+
+def test_an_adjustment_on_a_book_that_has_run_off_has_an_error_of_half_its_size():
+    book = rc.book_as_at(OWN.claims, OWN.payments, "2065-12-31")
+    for name in ("wahl", "chain_ladder"):
+        extra = (Judgement(("2025",), (), 200_000, "Latent claims"),)
+        own = judge({name: rc.reserve(book, name)}, name, extra, rc.build_triangles(book).periods)
+        assert own.result.prediction_se == pytest.approx(100_000, rel=1e-3)
+        assert 300_000 < rc.one_year_risk(own.result).scr < 500_000
 
 
 def test_releasing_more_than_an_origin_holds_is_a_warning():

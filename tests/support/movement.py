@@ -3,7 +3,6 @@
 import reserving_core as rc
 from reserving_core.discounting import Curve
 from reserving_core.evidence import Evidence
-from reserving_core.judgement import judge
 from reserving_core.methods import METHODS
 from reserving_core.movement.bridge import Bridge
 from reserving_core.movement.steps import step_table
@@ -14,13 +13,9 @@ from reserving_core.triangles.build import triangles_of
 def valued(data, method="chain_ladder", judgements=(), development_grain=None, **settings):
     triangles = triangles_of(data, None, None, development_grain)
     evidence = Evidence(data if isinstance(data, rc.Book) else None, triangles)
+    others = {name: rc.reserve(data, name) for one in judgements for name, _ in one.weights}
     result = METHODS[method].apply(evidence, METHODS[method].settings(**settings))
-    booked = (
-        judge({method: result}, method, judgements, triangles.periods).result
-        if judgements
-        else result
-    )
-    return Valued(evidence, result, booked)
+    return Valued(evidence, {method: result} | others, method, judgements)
 
 
 def steps(prior, current, restated=None, unchanged=None, rates=(None, None), column="amount"):

@@ -68,6 +68,8 @@ class ForecastCourse:
         )
 
     def split(self, day: date, share: float) -> tuple[Timing, Timing]:
-        starts = np.array([self.periods.origins[0], np.datetime64(day) + 1])
+        starts = np.union1d(self.periods.origins, np.datetime64(day) + 1)
         flows = monthly(by_origin(self.book, self.projection.model, starts)).amounts
-        return Timing(12, flows[:1]), Timing(12, flows[1:])
+        merge = np.eye(len(self.periods))[:, self.periods.nearest_origin(starts)]
+        later = starts > np.datetime64(day)
+        return Timing(12, merge * ~later @ flows), Timing(12, merge * later @ flows)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import reserving_core as rc
-from reserving_core.judgement import Judgement
+from reserving_core.judgement.judge import Judgement
 from reserving_core.methods import METHODS
 from tests.support.books import PLAIN, portfolio
 from tests.support.movement import moving, steps, valued
@@ -85,6 +85,15 @@ def test_an_adjustment_is_judgement_alone_and_runs_off_with_its_origin():
     assert moving(added) == PAID | {"judgement": pytest.approx(300)}
     removed = steps(triangle(PRIOR, judgements=extra), triangle(AS_EXPECTED))
     assert moving(removed) == pytest.approx({"expected_payments": -1300 - 180, "judgement": -120})
+
+
+def test_under_a_standing_choice_of_method_the_steps_are_that_methods():
+    choice = (Judgement(("2023",), (("cape_cod", 1.0),), 0, ""),)
+    prior, current = (
+        triangle(PRIOR, judgements=choice),
+        triangle(AS_EXPECTED, {(3, 1): 2800}, judgements=choice),
+    )
+    assert set(moving(steps(prior, current))) == {"expected_payments", "re_estimation"}
 
 
 def test_discount_unwinds_at_the_prior_rate_and_a_new_rate_has_its_own_step():
@@ -201,6 +210,15 @@ def test_every_methods_steps_add_up_and_none_is_wild(method):
     assert moving(steps(prior, prior)) == {}
 
 
+def test_a_standing_blend_moves_as_the_mean_of_its_methods():
+    half = (Judgement((), (("wahl", 0.5), ("chain_ladder", 0.5)), 0, ""),)
+    tables = [
+        steps(*(valued(book(day), method, own) for day in (SEPTEMBER, DECEMBER)))
+        for method, own in (("wahl", half), ("wahl", ()), ("chain_ladder", ()))
+    ]
+    np.testing.assert_allclose(tables[0], (tables[1] + tables[2]) / 2, atol=1e-3)
+
+
 def test_at_the_prior_parameters_a_claim_that_settles_early_releases_just_its_reserve():
     claims, prior = BOOK.claims, valued(book(SEPTEMBER), "wahl")
     old = claims.query("accident_date < '2022-01-01' and settlement_date > @DECEMBER").index[0]
@@ -239,4 +257,6 @@ def test_steps_that_do_not_add_up_are_refused():
     prior, current = triangle(PRIOR), triangle(AS_EXPECTED, {(4, 0): 700})
     lossy = replace(current.model._course, timing=current.model._timing.times(np.full(5, 0.9)))
     with pytest.raises(ArithmeticError):
-        steps(prior, replace(current, model=replace(current.model, _course=lossy)))
+        steps(
+            prior, replace(current, results={"chain_ladder": replace(current.model, _course=lossy)})
+        )

@@ -225,3 +225,15 @@ def test_a_book_that_opens_late_in_its_first_year_is_a_warning():
 
     assert "uneven_origin" in codes("2023-10-01")
     assert "uneven_origin" not in codes("2023-01-01")
+
+
+@pytest.mark.parametrize(
+    ("first_column", "code"),
+    [([100, 200, 400, 300], "zero_error"), ([1, 40, 3, 50], "thin_newest_origin")],
+)
+def test_an_error_of_zero_and_a_thin_newest_origin_are_warnings(first_column, code):
+    paid = np.outer([100, 200, 400, 300], [1.0, 20, 30, 31])
+    paid[:, 0] = first_column
+    paid[np.add.outer(range(4), range(4)) > 3] = np.nan
+    result = rc.reserve(rc.triangles_from_arrays(paid, first_origin=2020), "chain_ladder")
+    assert {one.code for one in result.findings} & {"zero_error", "thin_newest_origin"} == {code}
