@@ -1,5 +1,6 @@
 """Time a piece of work in a process of its own, so that its peak memory is its own too."""
 
+import importlib
 import multiprocessing
 import os
 import platform
@@ -37,6 +38,8 @@ def measure(*works: Callable[[], Any], repeats: int = 6) -> list[Measurement]:
 
 
 def _timed(work: Callable[[], Any]) -> Measurement:
+    for deferred in ("scipy.interpolate", "scipy.optimize", "tasks.ingest.reading"):
+        importlib.import_module(deferred)
     started = time.perf_counter()
     detail = work()
     return Measurement(time.perf_counter() - started, _peak_gb(), detail)

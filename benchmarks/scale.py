@@ -6,7 +6,6 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-import tasks.ingest.reading  # noqa: F401  # Imports are not timed, and the stage defers this one.
 from benchmarks import books
 from benchmarks.harness import isolated, measure, report
 from tasks import fit, reserve, triangles

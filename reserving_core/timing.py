@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import interpolate
+import scipy
 
 from reserving_core.arrays import Floats, ratio
 from reserving_core.discounting import Curve
@@ -49,7 +49,7 @@ class Timing:
         if self.parts:
             return np.sum([part.until(years) for part in self.parts], axis=0)
         edges, paid = self._edges, np.pad(self.amounts, ((0, 0), (1, 0))).cumsum(axis=1)
-        smooth = interpolate.PchipInterpolator(edges, paid, axis=1)(min(years, edges[-1]))
+        smooth = scipy.interpolate.PchipInterpolator(edges, paid, axis=1)(min(years, edges[-1]))
         if self.pace is None or (step := int(years * self.per_year)) >= len(edges) - 1:
             return smooth
         before, by_then, after = map(self.pace.until, (edges[step], years, edges[step + 1]))

@@ -1,7 +1,7 @@
 """Draw events by cell, at a cost that does not grow with the number of claims."""
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.capital.exposure import Exposure
@@ -106,4 +106,4 @@ def _threshold(rate: Floats, weight: Floats, law: SizeLaw) -> Floats:
 
     if rate.sum() <= 2 * LARGE_PAYMENTS or excess(low := np.log(weight.min()) - 50) <= 0:
         return np.full(len(rate), _SMALLEST)
-    return np.exp(optimize.brentq(excess, low, np.log(weight.max()) + 50, xtol=1e-3)) / weight
+    return np.exp(scipy.optimize.brentq(excess, low, np.log(weight.max()) + 50, xtol=1e-3)) / weight

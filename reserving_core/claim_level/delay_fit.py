@@ -6,7 +6,8 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
-from scipy import linalg, optimize, special
+import scipy
+from scipy import linalg, special
 
 from reserving_core.arrays import Floats, Ints, sum_by
 from reserving_core.claim_level import piecewise_delay
@@ -90,7 +91,7 @@ def fit_delay(data: Reporting, family: FamilyName, near: DelayFit | None = None)
     if found is None:
         simplex = np.vstack([start, start + 0.3 * np.eye(count)])
         options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-3, "maxfev": 1000}
-        search = optimize.minimize(
+        search = scipy.optimize.minimize(
             loss, start, method="Nelder-Mead", bounds=bounds, options=options
         )
         if not search.success:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from scipy import interpolate
+import scipy
 
 from reserving_core.arrays import Dates, Floats, ratio
 from reserving_core.outlook import Schedule, Window
@@ -42,7 +42,9 @@ class TriangleOutlook:
             own = np.minimum(own, position(seen_until))
         paid = np.pad(self.payments, ((0, 0), (1, 0))).cumsum(axis=1)
         # A monotone curve, since payments fall off steeply within a period of a short tail.
-        within = interpolate.PchipInterpolator(np.arange(count + 1), paid, axis=1)(own).diagonal()
+        within = scipy.interpolate.PchipInterpolator(np.arange(count + 1), paid, axis=1)(
+            own
+        ).diagonal()
         variance = self._scaled(within)
         if self.window_variances is None:
             return Window(

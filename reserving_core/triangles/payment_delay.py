@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from reserving_core.arrays import Floats, Mask, ratio
 from reserving_core.errors import CannotAnswer, Finding, InputError
@@ -96,7 +96,7 @@ def _fit(design: Floats, paid: Floats) -> Floats:
         weighted = design / np.maximum(design @ per_claim, floor)[:, None]
         values, vectors = np.linalg.eigh(weighted.T @ design)
         roots = np.sqrt(np.maximum(values, 1e-14 * values[-1]))
-        target = optimize.nnls(
+        target = scipy.optimize.nnls(
             (vectors * roots).T, vectors.T @ (weighted.T @ paid) / roots, maxiter=10_000
         )[0]
         if np.abs(target - per_claim).max() <= 1e-9 * per_claim.sum():
