@@ -8,6 +8,7 @@ import flows.environment  # noqa: F401  # isort: skip
 
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from prefect import flow
 from prefect.runtime import flow_run
@@ -15,7 +16,7 @@ from prefect.runtime import flow_run
 from flows import display
 from flows.movement import look_back, movement_jobs
 from flows.stages import Stages
-from flows.valuation import extracts, reserve_all
+from flows.valuation import Reserved, extracts, reserve_all
 from tasks import capital, choice, reserve, run_off, schedule, solvency
 from tasks.config import Project, load_project
 from tasks.ingest import stage as ingest
@@ -24,6 +25,7 @@ from tasks.report import stage as report
 from tasks.report.summary import Summary
 from tasks.runs.finding import place_of
 from tasks.runs.publish import publish
+from tasks.store import Entry, Job
 from tasks.wording import require_segments
 
 __all__ = ["quarter_end"]
@@ -53,50 +55,47 @@ def quarter_end(
 
 def value(project: Project, reason: str = "", force: bool = False, if_fresh: bool = False) -> Path:
     """`if_fresh` refuses extracts that seem to end before the valuation date."""
-    settings, as_at, own = project.settings, project.valuation_date, project.settings.for_segment
-    data, year_end, judgements = (
-        settings.data,
-        settings.triangles.year_end_month,
-        settings.judgements(as_at),
-    )
-    prior = Prior.of(project)
+    settings, as_at, prior = project.settings, project.valuation_date, Prior.of(project)
+    data, year_end = settings.data, settings.triangles.year_end_month
     with Stages.of(project, force) as stages:
         with extracts(stages, project) as inputs:
             ingested = stages.one(ingest.job(data, inputs, as_at, year_end))
-            if if_fresh and (cause := ingest.stale(ingested)):
-                raise schedule.stale(cause, as_at)
-            require_segments(list(judgements), ingest.segments(ingested)[1], "[[judgement]]")
-            solvency.require_correlations(settings.aggregation, *ingest.segments(ingested))
+            _require_usable(project, ingested, if_fresh)
             kept = stages.one(ingest.keeping_job(data, inputs, year_end))
             past = look_back(stages, project, prior, inputs)
-        valued = reserve_all(stages, settings, {as_at: ingested}, judgements)
+        valued = reserve_all(stages, settings, {as_at: ingested}, settings.judgements(as_at))
         reserved = {name: entry for (_, name), entry in valued.entries.items()}
         curves = {name: curve for (_, name), curve in valued.curves.items()}
         choice.require_booked(reserved)
         simulated, *_ = stages.each(
-            {
-                (as_at, name, block): job
-                for name, entry in reserved.items()
-                for block, job in enumerate(
-                    capital.jobs(name, entry.get(choice.SIMULATED), curves[name], own(name).capital)
-                )
-            },
-            {
-                (as_at, name): run_off.job(name, outlooks, own(name).run_off)
-                for name, entry in reserved.items()
-                if (outlooks := entry.get(reserve.OF_CLAIMS))
-            },
-            movement_jobs(project, past, valued),
+            *_simulations(project, valued), movement_jobs(project, past, valued)
         )
         stages.one(solvency.job(settings, as_at, reserved, list(simulated.values()), curves))
+
         remarks = past.findings + settings.judgements_left_out(as_at)
         about = report.About(as_at, reason.strip(), past.described, remarks)
-        resolved = (
-            settings.without_settlements() if ingest.has_no_settlements(ingested) else settings
-        )
-        reported = stages.one(
-            report.job(resolved, about, ingested[ingest.SUMMARY], stages.finished)
-        )
+        used = settings.without_settlements() if ingest.has_no_settlements(ingested) else settings
+        reported = stages.one(report.job(used, about, ingested[ingest.SUMMARY], stages.finished))
         run_dir = publish(stages.store, place_of(as_at), reported, kept, stages.finished)
         display.show("quarter-end", Summary(run_dir), reported)
     return run_dir
+
+
+def _require_usable(project: Project, ingested: Entry, if_fresh: bool) -> None:
+    settings, (reserved, known) = project.settings, ingest.segments(ingested)
+    if if_fresh and (cause := ingest.stale(ingested)):
+        raise schedule.stale(cause, project.valuation_date)
+    require_segments(list(settings.judgements(project.valuation_date)), known, "[[judgement]]")
+    solvency.require_correlations(settings.aggregation, reserved, known)
+
+
+def _simulations(project: Project, valued: Reserved) -> tuple[dict[Any, Job], dict[Any, Job]]:
+    """The blocks of one-year scenarios, and the run-offs."""
+    blocks, run_offs = {}, {}
+    for case, entry in valued.entries.items():
+        own = project.settings.for_segment(name := case[1])
+        jobs = capital.jobs(name, entry.get(choice.SIMULATED), valued.curves[case], own.capital)
+        blocks |= {(*case, block): job for block, job in enumerate(jobs)}
+        if outlooks := entry.get(reserve.OF_CLAIMS):
+            run_offs[case] = run_off.job(name, outlooks, own.run_off)
+    return blocks, run_offs

@@ -1,9 +1,11 @@
-"""`reserving serve`: a server, its three deployments, and the runner that carries them out."""
+"""`reserving serve`: a server, and the runner that carries out a project's deployments.
+
+Prefect is imported only once the server is starting, so that the two overlap.
+"""
 
 import flows.environment  # noqa: F401  # isort: skip
 
 import asyncio
-import hashlib
 import ipaddress
 import os
 import re
@@ -13,13 +15,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
-from uuid import UUID
 
 from filelock import FileLock, Timeout
 
 from flows.server import Server, prefect_server
 from reserving_core.errors import InputError
-from reserving_core.periods import last_quarter_end
 from schemas.operation_settings import Schedule
 from tasks import form, progress, schedule, webhook
 from tasks.config import load_operation, load_settings
@@ -78,12 +78,6 @@ def _alone(output: Path) -> Iterator[None]:
         yield
 
 
-def project_name(config: Path) -> str:
-    """Projects that share a server must not take each other's runs."""
-    folder = re.sub(r"[^\w-]+", "-", config.parent.name).strip("-") or "reserving"
-    return f"{folder[:40]}-{hashlib.sha256(str(config).encode()).hexdigest()[:4]}"
-
-
 async def _run(
     config: Path,
     timing: Schedule,
@@ -92,33 +86,15 @@ async def _run(
     ready: Callable[[dict[str, Any]], None],
 ) -> None:
     from prefect.runner import Runner
-    from prefect.schedules import Cron
     from prefect.settings import get_current_settings
-    from prefect.types.entrypoint import EntrypointType
 
-    from flows import served
+    from flows import deployments
 
     # A paused deployment loses its planned runs.
-    runner, name = (
-        Runner("reserving", SECONDS_BETWEEN_POLLS, pause_on_shutdown=False),
-        project_name(config),
-    )
-    crons = [Cron(cron, timezone=timing.timezone) for cron in timing.crons()]
-    latest = {"valuation_date": last_quarter_end(datetime.now(timing.zone).date()).isoformat()}
-    offered: dict[str, tuple[Any, dict[str, Any]]] = {
-        "quarter-end": (served.scheduled, {"schedules": crons}),
-        "ad-hoc": (served.ad_hoc, {"parameters": latest}),
-        "backtest": (served.backtest, {}),
-    }
-    # The runner holds these flows itself, so editing a deployment cannot make it run other code.
-    ids = {
-        key: await runner.aadd_flow(
-            flow.with_options(name=name), key, entrypoint_type=EntrypointType.MODULE_PATH, **options
-        )
-        for key, (flow, options) in offered.items()
-    }
+    runner = Runner("reserving", SECONDS_BETWEEN_POLLS, pause_on_shutdown=False)
+    ids = await deployments.deploy(runner, name := deployments.project_name(config), timing)
     ledger.begin(datetime.now(UTC))
-    await _catch_up(ids, timing, ledger)
+    await deployments.catch_up(ids, timing, ledger)
     settings = get_current_settings()
     upcoming = schedule.next_due(timing, datetime.now(UTC))
     ui = own.url if own else settings.ui_url
@@ -136,30 +112,3 @@ async def _run(
         if own and not own.is_running:
             raise OSError(f"The Prefect server has stopped. Its log is {own.log}")
     serving.result()
-
-
-async def _catch_up(ids: dict[str, UUID], timing: Schedule, ledger: Ledger) -> None:
-    """Close the runs that an outage cut off, and plan one for each quarter that is still owed."""
-    from prefect import get_client
-    from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
-    from prefect.client.schemas.objects import StateType
-    from prefect.states import Crashed, Scheduled
-
-    unfinished = [StateType.SCHEDULED, StateType.PENDING, StateType.RUNNING]
-    async with get_client() as client:
-        planned = set()
-        for run in await client.read_flow_runs(
-            deployment_filter=DeploymentFilter.model_validate({"id": {"any_": list(ids.values())}}),
-            flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": unfinished}}}),
-        ):
-            if run.state_type != StateType.SCHEDULED:
-                await client.set_flow_run_state(
-                    run.id, Crashed(message="The service stopped."), True
-                )
-            elif run.deployment_id == ids["quarter-end"] and run.expected_start_time:
-                planned.add(schedule.quarter_of(run.expected_start_time, timing))
-        for quarter in ledger.owed(timing, datetime.now(UTC)):
-            progress.say(f"The run for {quarter} was missed, and starts now.")
-            if quarter not in planned:
-                late: Any = Scheduled(scheduled_time=timing.due(quarter))
-                await client.create_flow_run_from_deployment(ids["quarter-end"], state=late)
