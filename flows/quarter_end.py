@@ -91,7 +91,8 @@ def _require_usable(project: Project, ingested: Entry, if_fresh: bool) -> None:
 
 def _simulations(project: Project, valued: Reserved) -> tuple[dict[Any, Job], dict[Any, Job]]:
     """The blocks of one-year scenarios, and the run-offs."""
-    blocks, run_offs = {}, {}
+    blocks: dict[Any, Job] = {}
+    run_offs = {}
     for case, entry in valued.entries.items():
         own = project.settings.for_segment(name := case[1])
         jobs = capital.jobs(name, entry.get(choice.SIMULATED), valued.curves[case], own.capital)
