@@ -59,7 +59,9 @@ def configured(project, shared, brief_reports):
 
 
 def run(project, *overrides):
-    settings = [f"--set={one}" for one in ("capital.scenarios=200", *overrides)]
+    settings = [
+        f"--set={one}" for one in ("capital.scenarios=200", "run_off.draws=100", *overrides)
+    ]
     reply = command("run", project.config, "--json", *settings)
     assert reply.code == 0, reply.err
     folder = Path(reply.json["run_dir"])
