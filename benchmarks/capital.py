@@ -49,7 +49,7 @@ def fit(kind: str, claims: int, path: Path) -> str:
     )
     result = rc.reserve(book)
     unused = dict.fromkeys(["by_origin", "cash_flows", "parameters", "open_claims", "diagnostics"])
-    pack(path, replace(result, **unused))  # type: ignore[arg-type]
+    pack(path, replace(result, _course=None, **unused))  # type: ignore[arg-type]
     return f"{len(book.claim_id):,} claims, {book.is_open.sum():,} open"
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from threadpoolctl import threadpool_limits
+
 from reserving_core.errors import InputError
 from tasks.store import Job, Store
 
@@ -19,6 +21,9 @@ class Batch:
     def compute(self) -> None:
         errors = {}
         self._require_same_installation()
+        if self.jobs:
+            # How many threads share a sum changes its last digit, and machines differ in that.
+            threadpool_limits(1)
         for job in self.jobs:
             try:
                 self.store.compute(job, self.overwrite)

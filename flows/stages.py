@@ -12,6 +12,7 @@ from typing import Any
 
 from prefect import task
 from prefect.futures import PrefectFuture, as_completed
+from threadpoolctl import threadpool_limits
 
 from flows.batch import Batch, JobsFailed
 from flows.server import TASK_RUNS
@@ -50,6 +51,7 @@ class Stages:
     def of(cls, project: Project, force: bool = False) -> Iterator["Stages"]:
         with ExitStack() as stack:
             stack.enter_context(pruning.using(store := Store(project.output)))
+            stack.enter_context(threadpool_limits(1))  # Restores what the batches will set.
             yield cls(store, Workers(project.settings.execution, stack), force)
 
     def one(self, job: Job) -> Entry:

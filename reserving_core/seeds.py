@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from multiprocessing import cpu_count
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from reserving_core.arrays import Floats
 
@@ -36,7 +37,8 @@ def in_chunks(
         return draw(rng, chunk_size)[: count - done]
 
     results = []
-    with ThreadPoolExecutor(min(cpu_count(), MOST_WORKERS)) as pool:
+    # The chunks already fill the cores, so threads within a matrix product only get in the way.
+    with threadpool_limits(1), ThreadPoolExecutor(min(cpu_count(), MOST_WORKERS)) as pool:
         for result in pool.map(chunk, range(0, count, chunk_size)):
             results.append(result)
             advance(len(result))

@@ -61,7 +61,10 @@ def copy_of(local, folder):
 def cluster(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("cluster"), free_port()
     (folder / "killer.py").write_text(KILLER)
-    address, variables = f"tcp://127.0.0.1:{port}", environment(folder, **watched(folder))
+    address, variables = (
+        f"tcp://127.0.0.1:{port}",
+        environment(folder, **watched(folder), OMP_NUM_THREADS="2"),
+    )
     worker = [DASK, "worker", address, "--nthreads", "1", "--no-nanny", "--preload", "killer"]
     scheduler = [DASK, "scheduler", "--port", str(port), "--preload", "flows.environment"]
     with ExitStack() as stack:
