@@ -11,7 +11,7 @@ from benchmarks.harness import report
 from flows.server import Server
 
 EMPTY = "import flows.environment, prefect; prefect.flow(lambda: None, name='empty')()"
-REPEATS = 5
+REPEATS = 7
 
 
 def seconds(*command: str | Path) -> float:

@@ -1,6 +1,5 @@
 """Time a piece of work in a process of its own, so that its peak memory is its own too."""
 
-import importlib
 import multiprocessing
 import os
 import platform
@@ -11,6 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from tasks.libraries import load_deferred
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,7 @@ def measure(*works: Callable[[], Any], repeats: int = 6) -> list[Measurement]:
 
 
 def _timed(work: Callable[[], Any]) -> Measurement:
-    for deferred in ("scipy.interpolate", "scipy.optimize", "tasks.ingest.reading"):
-        importlib.import_module(deferred)
+    load_deferred()
     started = time.perf_counter()
     detail = work()
     return Measurement(time.perf_counter() - started, _peak_gb(), detail)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from reserving_core.errors import InputError
+from tasks.libraries import load_deferred
 from tasks.store import Job, Store
 
 
@@ -22,6 +23,7 @@ class Batch:
         errors = {}
         self._require_same_installation()
         if self.jobs:
+            load_deferred()
             # How many threads share a sum changes its last digit, and machines differ in that.
             threadpool_limits(1)
         for job in self.jobs:

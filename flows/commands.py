@@ -71,7 +71,7 @@ def run(options: argparse.Namespace) -> Outcome:
             options.reason,
             options.force,
         )
-    return Outcome(Summary(run_dir).text(), {"run_dir": str(run_dir)})
+    return Outcome(Summary.of(run_dir).text(), {"run_dir": str(run_dir)})
 
 
 def backtest(options: argparse.Namespace) -> Outcome:

@@ -77,7 +77,7 @@ def value(project: Project, reason: str = "", force: bool = False, if_fresh: boo
         used = settings.without_settlements() if ingest.has_no_settlements(ingested) else settings
         reported = stages.one(report.job(used, about, ingested[ingest.SUMMARY], stages.finished))
         run_dir = publish(stages.store, place_of(as_at), reported, kept, stages.finished)
-        display.show("quarter-end", Summary(run_dir), reported)
+        display.show("quarter-end", Summary.of(run_dir), reported)
     return run_dir
 
 

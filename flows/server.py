@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 from uuid import UUID
 
 from reserving_core.errors import InputError
@@ -103,12 +104,14 @@ def temporary_server() -> Server:
 def prefect_server(own: Server | None = None) -> Iterator[None]:
     """Use `own`, else the server at PREFECT_API_URL, else a temporary one."""
     server = own or (None if os.environ.get("PREFECT_API_URL") else temporary_server())
+    from prefect.context import SyncClientContext
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     importlib.import_module("flows.quarter_end")
     if server is None:
-        _require_answer()
-        yield
+        with SyncClientContext.get_or_create() as context:  # The flow then shares this client.
+            _require_answer(context.client)
+            yield
         return
     with progress.bar("Prefect server", None):
         server.await_start()
@@ -116,23 +119,21 @@ def prefect_server(own: Server | None = None) -> Iterator[None]:
         yield
 
 
-def _require_answer() -> None:
+def _require_answer(client: Any) -> None:
     import httpx
-    from prefect import get_client
 
-    with get_client(sync_client=True) as client:
-        try:
-            client.hello()
-        except httpx.HTTPError as error:
-            refused = isinstance(error, httpx.HTTPStatusError) and error.response.status_code == 401
-            remedy = (
-                "refuses the login. Set PREFECT_API_AUTH_STRING to its user:password."
-                if refused
-                else "does not answer. Start it, or unset PREFECT_API_URL to use one of our own."
-            )
-            raise InputError(
-                "server_unreachable", f"The Prefect server at PREFECT_API_URL {remedy}"
-            ) from None
+    try:
+        client.hello()
+    except httpx.HTTPError as error:
+        refused = isinstance(error, httpx.HTTPStatusError) and error.response.status_code == 401
+        remedy = (
+            "refuses the login. Set PREFECT_API_AUTH_STRING to its user:password."
+            if refused
+            else "does not answer. Start it, or unset PREFECT_API_URL to use one of our own."
+        )
+        raise InputError(
+            "server_unreachable", f"The Prefect server at PREFECT_API_URL {remedy}"
+        ) from None
 
 
 def _await_record(server: Server) -> None:

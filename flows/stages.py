@@ -51,7 +51,7 @@ class Stages:
     def of(cls, project: Project, force: bool = False) -> Iterator["Stages"]:
         with ExitStack() as stack:
             stack.enter_context(pruning.using(store := Store(project.output)))
-            stack.enter_context(threadpool_limits(1))  # Restores what the batches will set.
+            stack.enter_context(threadpool_limits(1))  # Restores NumPy's threads afterwards.
             yield cls(store, Workers(project.settings.execution, stack), force)
 
     def one(self, job: Job) -> Entry:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from reserving_core.arrays import NO_DATE, Floats, Ints, Mask, is_last_of_run, sum_by
 from reserving_core.covariates import Policies
@@ -130,7 +130,7 @@ def _net_by_day(payments: Entries) -> Entries:
 def _by_claim_and_date(entries: Entries) -> Ints:
     """The order that sorts them. A sparse matrix groups its rows in linear time."""
     days, rows = entries.date.view(np.int64), np.arange(len(entries.claim))
-    by_claim = sparse.csr_array((days - days.min(), (entries.claim, rows)))
-    by_date = sparse.csr_array((by_claim.indices, by_claim.data, by_claim.indptr))
+    by_claim = scipy.sparse.csr_array((days - days.min(), (entries.claim, rows)))
+    by_date = scipy.sparse.csr_array((by_claim.indices, by_claim.data, by_claim.indptr))
     by_date.sort_indices()
     return by_date.data

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats
 
@@ -27,7 +27,7 @@ class Law:
 
     def excess(self, probability: Floats) -> Floats:
         """The quantile less the mean."""
-        score, sigma = special.ndtri(probability), self._sigma
+        score, sigma = scipy.special.ndtri(probability), self._sigma
         return (
             self.mean * np.expm1(sigma * (score - sigma / 2)) if sigma else self.deviation * score
         )
@@ -39,19 +39,19 @@ class Law:
 
     def shortfall(self, probability: float) -> float:
         """The mean excess beyond that quantile."""
-        score, tail = special.ndtri(probability), 1 - probability
+        score, tail = scipy.special.ndtri(probability), 1 - probability
         if self._sigma:
-            return float(self.mean * (special.ndtr(self._sigma - score) / tail - 1))
+            return float(self.mean * (scipy.special.ndtr(self._sigma - score) / tail - 1))
         return float(self.deviation * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) / tail)
 
     def probability(self, amount: float) -> float:
         """Of an outcome below it."""
         if sigma := self._sigma:
             return (
-                float(special.ndtr(np.log(amount / self.mean) / sigma + sigma / 2))
+                float(scipy.special.ndtr(np.log(amount / self.mean) / sigma + sigma / 2))
                 if amount > 0
                 else 0.0
             )
         if self.deviation == 0:
             return float(np.sign(round(amount - self.mean, 2)) + 1) / 2
-        return float(special.ndtr((amount - self.mean) / self.deviation))
+        return float(scipy.special.ndtr((amount - self.mean) / self.deviation))

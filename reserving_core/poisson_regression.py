@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, ratio
 
@@ -32,7 +32,7 @@ def fit_poisson(design: Floats, counts: Floats, exposure: Floats) -> PoissonRegr
         estimate = np.linalg.solve(information, design.T @ (mean * linear + counts - mean))
         linear = np.clip(design @ estimate, -200, 200)
         mean, before = exposure * np.exp(linear), deviance
-        deviance = 2 * float(special.kl_div(counts, mean).sum())
+        deviance = 2 * float(scipy.special.kl_div(counts, mean).sum())
         if abs(before - deviance) < 1e-3:
             sizeable = mean >= 1
             pearson = ratio((counts - mean) ** 2, mean).sum(where=sizeable)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, Ints
 
@@ -34,10 +34,10 @@ class Lognormal:
     def above(self, size: Floats, power: int = 0) -> Floats:
         score = np.log(size) / self.sigma + self.sigma / 2
         whole = np.exp(power * (power - 1) * self.sigma**2 / 2)
-        return whole * special.ndtr(power * self.sigma - score)
+        return whole * scipy.special.ndtr(power * self.sigma - score)
 
     def exceeded_with(self, probability: Floats) -> Floats:
-        return np.exp(-self.sigma * (special.ndtri(probability) + self.sigma / 2))
+        return np.exp(-self.sigma * (scipy.special.ndtri(probability) + self.sigma / 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +51,11 @@ class Gamma:
         return rng.standard_gamma(self.shape) / self.shape
 
     def above(self, size: Floats, power: int = 0) -> Floats:
-        whole = special.poch(self.shape, power) / self.shape**power
-        return whole * special.gammaincc(self.shape + power, self.shape * size)
+        whole = scipy.special.poch(self.shape, power) / self.shape**power
+        return whole * scipy.special.gammaincc(self.shape + power, self.shape * size)
 
     def exceeded_with(self, probability: Floats) -> Floats:
-        return special.gammainccinv(self.shape, probability) / self.shape
+        return scipy.special.gammainccinv(self.shape, probability) / self.shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +68,17 @@ class Weibull:
         return Weibull(self.root[cells])
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        return rng.standard_exponential(len(self.root)) ** self.root / special.gamma(1 + self.root)
+        return rng.standard_exponential(len(self.root)) ** self.root / scipy.special.gamma(
+            1 + self.root
+        )
 
     def above(self, size: Floats, power: int = 0) -> Floats:
-        mean, order = special.gamma(1 + self.root), 1 + power * self.root
+        mean, order = scipy.special.gamma(1 + self.root), 1 + power * self.root
         limit = np.exp(np.minimum(np.log(size * mean) / self.root, 700))
-        return special.gamma(order) / mean**power * special.gammaincc(order, limit)
+        return scipy.special.gamma(order) / mean**power * scipy.special.gammaincc(order, limit)
 
     def exceeded_with(self, probability: Floats) -> Floats:
-        return (-np.log(probability)) ** self.root / special.gamma(1 + self.root)
+        return (-np.log(probability)) ** self.root / scipy.special.gamma(1 + self.root)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +112,6 @@ def size_law(name: LawName, variation: Floats, observed: Floats) -> SizeLaw:
         return Gamma(1 / squared)
     if name == "weibull":
         roots = np.geomspace(1e-4, 20, 2000)
-        table = special.gammaln(1 + 2 * roots) - 2 * special.gammaln(1 + roots)
+        table = scipy.special.gammaln(1 + 2 * roots) - 2 * scipy.special.gammaln(1 + roots)
         return Weibull(np.interp(np.log1p(squared), table, roots))
     return Lognormal(np.sqrt(np.log1p(squared)))

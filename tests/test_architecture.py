@@ -75,5 +75,11 @@ def test_the_core_runs_without_loading_prefect_or_pandera():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def test_the_flow_is_imported_without_the_libraries_that_a_cached_run_does_not_need():
+    heavy = "{'pandera', 'matplotlib', 'scipy.linalg', 'scipy.sparse', 'scipy.special'}"
+    code = f"import sys, flows.quarter_end; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
 def test_the_constraints_name_no_host():
     assert "://" not in (ROOT / "constraints.txt").read_text()

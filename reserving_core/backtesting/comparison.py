@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import date
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from reserving_core.backtesting.outcomes import Outcomes
 from reserving_core.laws import Law
@@ -15,7 +15,7 @@ from reserving_core.periods import Periods, shift_months
 
 HORIZONS = {"next_quarter": 3, "next_year": 12, "to_date": None}
 COVERAGE = 0.9
-_REACH = special.ndtri((1 + COVERAGE) / 2)
+_REACH = NormalDist().inv_cdf((1 + COVERAGE) / 2)
 
 
 def compare(

@@ -1,7 +1,7 @@
 """From segments to the company, by correlations."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, ratio
 from reserving_core.errors import InputError
@@ -54,7 +54,7 @@ def joint_quantiles(tables: Floats, correlations: Floats, seed: int) -> Floats:
         return tables.sum(axis=0)
     draws = min(MOST_DRAWS, MOST_NUMBERS // len(tables))
     scores = factors @ np.random.default_rng(seed).standard_normal((factors.shape[1], draws))
-    grid = special.ndtri(PROBABILITIES)
+    grid = scipy.special.ndtri(PROBABILITIES)
     return quantiles(
         np.sum([np.interp(z, grid, own) for z, own in zip(scores, tables, strict=True)], axis=0)
     )

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy import special
+import scipy
 
 RiskMeasure = Literal["var", "es"]
 
@@ -14,7 +14,7 @@ def loading(measure: RiskMeasure, confidence: float, rate: float) -> float:
     def density(x: float) -> float:
         return float(np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi))
 
-    capital = special.ndtri(confidence)
+    capital = scipy.special.ndtri(confidence)
     if measure == "es":
         capital = density(capital) / (1 - confidence)
-    return float(capital - (capital * special.ndtr(capital) + density(capital)) / (1 + rate))
+    return float(capital - (capital * scipy.special.ndtr(capital) + density(capital)) / (1 + rate))

@@ -1,7 +1,7 @@
 """The kinds of event that a model allows, laid out for many scenarios at once."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from reserving_core.arrays import Floats, Ints, Mask
 from reserving_core.claim_level.development import DevelopmentFit
@@ -54,13 +54,13 @@ class Moves:
         return smoother[:, parent[:, None], parent]
 
 
-def adding(row: Ints, rows: int, weight: Floats | float = 1.0) -> sparse.csr_array:
+def adding(row: Ints, rows: int, weight: Floats | float = 1.0) -> "scipy.sparse.csr_array":
     """The matrix that adds each move, so weighted, to its row."""
     values = np.ones(len(row)) * weight
-    return sparse.csr_array((values, (row, np.arange(len(row)))), shape=(rows, len(row)))
+    return scipy.sparse.csr_array((values, (row, np.arange(len(row)))), shape=(rows, len(row)))
 
 
-def applied(matrix: sparse.csr_array, table: Floats) -> Floats:
+def applied(matrix: "scipy.sparse.csr_array", table: Floats) -> Floats:
     """The product along the table's first axis."""
     _, intervals, count = table.shape
     return (matrix @ table.reshape(-1, intervals * count)).reshape(-1, intervals, count)

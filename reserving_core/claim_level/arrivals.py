@@ -8,7 +8,7 @@ stands for the like claims of its period that are not yet reported.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.book import Book
@@ -246,9 +246,10 @@ def _with_drift(
         scale=np.append(terms.scale, scale),
     )
     columns = [((-ago * tick - centre) / scale)[:, None] for ago in ticks_ago]
-    if sparse.issparse(matrix):
+    if scipy.sparse.issparse(matrix):
         return wider, [
-            sparse.hstack([matrix, sparse.csr_array(one)], format="csr") for one in columns
+            scipy.sparse.hstack([matrix, scipy.sparse.csr_array(one)], format="csr")
+            for one in columns
         ]
     return wider, [np.hstack([matrix, one]) for one in columns]
 

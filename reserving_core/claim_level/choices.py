@@ -1,7 +1,7 @@
 """Which refinements a book has evidence for. One that it has none for would only add noise."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, Ints, ratio
 from reserving_core.claim_level.experience import count_experience
@@ -48,7 +48,7 @@ def states_matter(paths: Paths, labels: Labels, edges: Floats) -> bool:
     usable = expected >= 5
     statistic = ratio((counts.sum(axis=1) - expected) ** 2, expected)[usable].sum()
     freedom = usable.sum() - usable.any(axis=1).sum()
-    by_hazards = special.chdtrc(freedom, statistic) if freedom else 1.0
+    by_hazards = scipy.special.chdtrc(freedom, statistic) if freedom else 1.0
     kind = interval_of(edges, paths.age) * 2 + paths.final
     state = labels.state[paths.preceding[0]]
     return bool(min(by_hazards, p_value(paths.amount[pays], kind[pays], state[pays])) < STATE_LEVEL)
@@ -119,4 +119,6 @@ def p_value(amount: Floats, given: Ints, extra: Ints) -> float:
     if added < 1 or left < 1 or explained @ explained < 1e-12:
         return 1.0
     unexplained = max(float(residual @ residual - explained @ explained), 1e-12)
-    return float(special.fdtrc(added, left, explained @ explained * left / added / unexplained))
+    return float(
+        scipy.special.fdtrc(added, left, explained @ explained * left / added / unexplained)
+    )

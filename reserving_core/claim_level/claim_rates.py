@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.claim_level.design import HAZARDS, Design
@@ -71,7 +71,7 @@ class ClaimRates:
                 else _FOREVER / exits
             )
             total = exits * years
-            stays, time = np.exp(-total), years * special.exprel(-total)
+            stays, time = np.exp(-total), years * scipy.special.exprel(-total)
             bent = np.where(
                 total < 1e-4, 0.5 - total / 3, ratio(-np.expm1(-total) - total * stays, total**2)
             )

@@ -7,7 +7,7 @@ like claims are put in a class, which is a state that they never leave.
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.claim_level.arrivals import Arrivals
@@ -71,7 +71,9 @@ def with_classes(
         + 1e-100
     )
     group = _split(effects * _IMPORTANCE, weight)
-    share = sparse.csr_array((weight / np.bincount(group, weight)[group], (group, np.arange(size))))
+    share = scipy.sparse.csr_array(
+        (weight / np.bincount(group, weight)[group], (group, np.arange(size)))
+    )
     names = (
         tuple(f"class {one + 1}" for one in range(share.shape[0]))
         if share.shape[0] > 1
@@ -100,7 +102,7 @@ def with_classes(
         terms = design.terms[name]
         means = share[:, :patterns] @ terms.claims
         means = means if size == patterns else means + share[:, patterns:] @ terms.policies
-        return means.toarray() if sparse.issparse(means) else means
+        return means.toarray() if scipy.sparse.issparse(means) else means
 
     terms = tuple(map(class_terms, (*HAZARDS, "severity")))
     classed = replace(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats
 
@@ -31,13 +31,13 @@ FAMILIES: dict[FamilyName, Family] = {
     ),
     "gamma": Family(
         ("mean", "shape"),
-        lambda x, shape: special.gammainc(shape, shape * x),
+        lambda x, shape: scipy.special.gammainc(shape, shape * x),
         lambda x, shape: _gamma_survival(shape, shape * x),
     ),
     "lognormal": Family(
         ("median", "sigma"),
-        lambda x, sigma: special.ndtr(np.log(x) / sigma),
-        lambda x, sigma: special.ndtr(-np.log(x) / sigma),
+        lambda x, sigma: scipy.special.ndtr(np.log(x) / sigma),
+        lambda x, sigma: scipy.special.ndtr(-np.log(x) / sigma),
     ),
 }
 
@@ -45,8 +45,8 @@ FAMILIES: dict[FamilyName, Family] = {
 def _gamma_survival(shape: float, x: Floats) -> Floats:
     # Near zero the complement loses no digits, and SciPy computes it far faster.
     survival, near = np.empty_like(x), x < 1.1
-    survival[near] = 1 - special.gammainc(shape, x[near])
-    survival[~near] = special.gammaincc(shape, x[~near])
+    survival[near] = 1 - scipy.special.gammainc(shape, x[near])
+    survival[~near] = scipy.special.gammaincc(shape, x[~near])
     return survival
 
 

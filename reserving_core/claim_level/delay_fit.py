@@ -7,7 +7,6 @@ from itertools import combinations
 
 import numpy as np
 import scipy
-from scipy import linalg, special
 
 from reserving_core.arrays import Floats, Ints, sum_by
 from reserving_core.claim_level import piecewise_delay
@@ -52,7 +51,7 @@ def log_likelihood(data: Reporting, curve: DelayCurve) -> float:
     """
     seen = data.delays @ np.log(curve.probability[: len(data.delays)])
     claims = np.bincount(data.month[: data.complete], data.accidents[: data.complete])
-    return float(seen - special.xlogy(claims, reportable(data, curve)).sum())
+    return float(seen - scipy.special.xlogy(claims, reportable(data, curve)).sum())
 
 
 def has_enough_claims(data: Reporting, family: FamilyName) -> bool:
@@ -103,7 +102,7 @@ def fit_delay(data: Reporting, family: FamilyName, near: DelayFit | None = None)
     # Below this, a parameter is not known to within a factor of twenty.
     if np.linalg.eigvalsh(information).min() < 0.1:
         return None
-    return fitted(best, linalg.inv(information))
+    return fitted(best, scipy.linalg.inv(information))
 
 
 def _fit_piecewise(data: Reporting, near: DelayFit | None) -> DelayFit | None:
@@ -123,7 +122,7 @@ def _fit_piecewise(data: Reporting, near: DelayFit | None) -> DelayFit | None:
     if found is None or np.linalg.eigvalsh(found[1]).min() < 3:
         return None
     bic = 2 * loss(found[0]) + len(bands) * float(np.log(data.delays.sum()))
-    return DelayFit("piecewise", found[0], linalg.inv(found[1]), bic, bands)
+    return DelayFit("piecewise", found[0], scipy.linalg.inv(found[1]), bic, bands)
 
 
 def _newton(

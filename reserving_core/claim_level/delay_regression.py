@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from reserving_core.arrays import Floats, Ints
 from reserving_core.claim_level.delay import DelayCurve
@@ -51,14 +51,16 @@ class Shifts:
         """`value` as a matrix on a flattened table, which is quicker for several tables."""
         shape = len(tick), len(self.nodes) * ticks
         if self._none:
-            return sparse.csr_array(
+            return scipy.sparse.csr_array(
                 (np.ones(len(tick)), ticks + tick, np.arange(len(tick) + 1)), shape
             )
         x = self._past[rows]
         inner, outer = x * (x - 1) / 6, (x + 1) * (x - 2) / 2
         weights = np.column_stack([inner * (2 - x), outer * (x - 1), -outer * x, inner * (x + 1)])
         cells = (self._first[rows] * ticks + tick)[:, None] + ticks * np.arange(4)
-        return sparse.csr_array((weights.ravel(), cells.ravel(), 4 * np.arange(len(x) + 1)), shape)
+        return scipy.sparse.csr_array(
+            (weights.ravel(), cells.ravel(), 4 * np.arange(len(x) + 1)), shape
+        )
 
     def slope(self, table: Floats, tick: Ints, rows: Ints | slice = slice(None)) -> Floats:
         _, linear, square, cube, x = self._cubic(table, tick, rows)
@@ -231,6 +233,8 @@ def maximise(likelihood: Likelihood) -> tuple[Floats, Floats, float]:
 
 
 def _side_by_side(*blocks: Matrix) -> Matrix:
-    if any(map(sparse.issparse, blocks)):
-        return sparse.hstack([sparse.csr_array(block) for block in blocks], format="csr")
+    if any(map(scipy.sparse.issparse, blocks)):
+        return scipy.sparse.hstack(
+            [scipy.sparse.csr_array(block) for block in blocks], format="csr"
+        )
     return np.hstack(blocks)

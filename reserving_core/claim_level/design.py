@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from reserving_core.arrays import Floats, Ints
 from reserving_core.book import Book
@@ -115,7 +115,7 @@ def build_design(book: Book, chosen: dict[str, list[str]], *extra: Covariate) ->
 def gram(matrix: Matrix, weight: Floats | None = None) -> Floats:
     """Xᵀ W X"""
     product = matrix.T @ (matrix if weight is None else matrix * weight[:, None])
-    return product.toarray() if sparse.issparse(product) else product
+    return product.toarray() if scipy.sparse.issparse(product) else product
 
 
 def _numbers(
@@ -184,7 +184,7 @@ def _levels(
     def columns(values: Floats) -> Matrix:
         rows = np.flatnonzero((column := term[codes(values)]) >= 0)
         shape = len(values), len(names)
-        return sparse.csr_array((np.ones(len(rows)), (rows, column[rows])), shape=shape)
+        return scipy.sparse.csr_array((np.ones(len(rows)), (rows, column[rows])), shape=shape)
 
     policies = None if other is None else columns(other.values)
     return _Coded(names, [0.0] * len(names), [1.0] * len(names), columns(own.values), policies)
@@ -227,9 +227,11 @@ def _terms(
 
 def _stack(blocks: list[Matrix], rows: int) -> Matrix:
     if sum(block.shape[1] for block in blocks) > 3 * len(blocks):
-        return sparse.hstack([sparse.csr_array(block) for block in blocks], format="csr")
+        return scipy.sparse.hstack(
+            [scipy.sparse.csr_array(block) for block in blocks], format="csr"
+        )
     return np.hstack(
-        [np.zeros((rows, 0)), *(b.toarray() if sparse.issparse(b) else b for b in blocks)]
+        [np.zeros((rows, 0)), *(b.toarray() if scipy.sparse.issparse(b) else b for b in blocks)]
     )
 
 

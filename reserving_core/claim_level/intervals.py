@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.claim_level.paths import Paths, tick_edges
@@ -113,7 +113,7 @@ def _best_cut(ticks: Ticks, start: int, stop: int) -> tuple[float, int]:
     counts, time = counts.cumsum(axis=1), ticks.time[start:stop].cumsum()
 
     def likelihood(events: Floats, exposure: Floats) -> Floats:
-        return special.xlogy(events, np.maximum(ratio(events, exposure), 1e-300)).sum(axis=0)
+        return scipy.special.xlogy(events, np.maximum(ratio(events, exposure), 1e-300)).sum(axis=0)
 
     apart = likelihood(counts, time) + likelihood(counts[:, -1:] - counts, time[-1] - time)
     gain = 2 * (apart - apart[-1])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, sparse
+import scipy
 
 from reserving_core.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.book import Book
@@ -45,7 +45,7 @@ class Liability:
     def by_origin(self, by_tick: Floats, column: Ints | None = None) -> Floats:
         column = np.zeros_like(self.tick_origin) if column is None else column
         shape = (self.origins, column.max() + 1)
-        return sparse.coo_array((by_tick, (self.tick_origin, column)), shape=shape).toarray()
+        return scipy.sparse.coo_array((by_tick, (self.tick_origin, column)), shape=shape).toarray()
 
     @cached_property
     def report_ticks(self) -> int:
@@ -71,13 +71,13 @@ class Liability:
         return self.model.prices.future(self.run_off.times)
 
     @cached_property
-    def _onto_steps(self) -> sparse.csr_array:
+    def _onto_steps(self) -> "scipy.sparse.csr_array":
         """Tick of report by step: each report is shared between the two nearest steps."""
         ticks, tick = np.arange(self.report_ticks), self.model.occurrence.data.clock.tick
         low, share = np.divmod((ticks + 0.5) * tick * self.run_off.per_year, 1)
         place = np.tile(ticks, 2), np.append(low, low + 1).astype(np.int64)
         shape = len(ticks), self.run_off.report_steps
-        return sparse.csr_array((np.append(1 - share, share), place), shape=shape)
+        return scipy.sparse.csr_array((np.append(1 - share, share), place), shape=shape)
 
     @cached_property
     def reports(self) -> Floats:
@@ -107,9 +107,9 @@ class Liability:
         """What an accident in each past tick will add by being reported later."""
         cost = self._onto_steps @ self.at_report(values.mean) * self.model.new_claim[0]
         size, horizon = len(self.tick_origin), self.report_ticks
-        length = fft.next_fast_len(size + horizon, real=True)
-        delays = fft.rfft(curve.probability[1 : size + horizon], length)
-        within = fft.irfft(delays * fft.rfft(cost, length).conj(), length)[:size]
+        length = scipy.fft.next_fast_len(size + horizon, real=True)
+        delays = scipy.fft.rfft(curve.probability[1 : size + horizon], length)
+        within = scipy.fft.irfft(delays * scipy.fft.rfft(cost, length).conj(), length)[:size]
         return within + cost[-1] * curve.unreported[horizon : horizon + size]
 
     def at_report(self, moment: list[Floats]) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from reserving_core.arrays import Floats, Ints
 
@@ -74,7 +74,9 @@ class Development:
         last = self.system[-1]
         values = [np.append(np.linalg.solve(last[:-1, :-1], -last[:-1, -1]), 1.0)]
         if len(self.edges) > 1:
-            for across in linalg.expm(self.system[:-1] * np.diff(self.edges)[:, None, None])[::-1]:
+            for across in scipy.linalg.expm(self.system[:-1] * np.diff(self.edges)[:, None, None])[
+                ::-1
+            ]:
                 values.append(across @ values[-1])
         return np.array(values[::-1])
 
@@ -107,7 +109,7 @@ class Development:
         for order in range(1, _TAYLOR_TERMS):
             terms.append(system @ terms[-1] / order)
         values = np.vander(rest, _TAYLOR_TERMS, increasing=True) @ np.array(terms)
-        digits, power = whole.astype(np.int64), linalg.expm(system * step)
+        digits, power = whole.astype(np.int64), scipy.linalg.expm(system * step)
         while digits.any():
             odd = digits % 2 == 1
             values[odd] = values[odd] @ power.T

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, ratio
 from reserving_core.claim_level.delay import FAMILIES
@@ -172,7 +172,7 @@ def _gain_blocks(prediction: Prediction) -> list[Block]:
     """Wang and Liu's Theorem 3, and their ratio (14) with this fit's reserve taken as the truth."""
     model, blocks = prediction.liability.model, []
     if tested := [one for one in model.coefficients if one.freedom]:
-        chances = [special.chdtrc(one.freedom, max(one.gain, 0)) for one in tested]
+        chances = [scipy.special.chdtrc(one.freedom, max(one.gain, 0)) for one in tested]
         for name, values in (("chi_square", [one.gain for one in tested]), ("p_value", chances)):
             blocks.append(
                 {
@@ -182,7 +182,7 @@ def _gain_blocks(prediction: Prediction) -> list[Block]:
                 }
             )
     if model.effects is not None:
-        reach = special.ndtri(0.975) * np.sqrt(prediction.error.estimation.sum())
+        reach = scipy.special.ndtri(0.975) * np.sqrt(prediction.error.estimation.sum())
         ends = prediction.total + np.array([-reach, reach])
         blocks.append(
             {

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, Ints, Mask, is_last_of_run, ratio
 from reserving_core.book import Book
@@ -132,7 +132,7 @@ class Paths:
 
 
 def operational_age(reported: Floats, age: Floats, speed_trend: float) -> Floats:
-    return np.exp(speed_trend * reported) * age * special.exprel(speed_trend * age)
+    return np.exp(speed_trend * reported) * age * scipy.special.exprel(speed_trend * age)
 
 
 def tick_edges(tick: float, count: int) -> Floats:

@@ -1,7 +1,7 @@
 """What payments show of each past quarter's prices, as a score and an information matrix."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from reserving_core.arrays import Floats, Ints, ratio
 from reserving_core.claim_level.intervals import CANDIDATE_EDGES, pool_backward
@@ -48,7 +48,7 @@ class _Kinds:
         slopes = np.bincount(self.kind, self.centred * values) / self.squares
         return values - self.mean(values) - self.centred * slopes[self.kind]
 
-    def information(self, design: sparse.csr_array, weight: Floats) -> Floats:
+    def information(self, design: "scipy.sparse.csr_array", weight: Floats) -> Floats:
         """The weight must be the same within a kind."""
         rows, root = np.arange(len(weight)), np.sqrt(weight)
         information = (design.T @ design.multiply(weight[:, None])).toarray()
@@ -56,14 +56,16 @@ class _Kinds:
             self.count[self.kind] ** -0.5,
             self.centred * self.squares[self.kind] ** -0.5,
         ):
-            table = (sparse.csr_array((root * column, (self.kind, rows))) @ design).toarray()
+            table = (scipy.sparse.csr_array((root * column, (self.kind, rows))) @ design).toarray()
             information -= table.T @ table
         return information
 
 
-def _indicator(quarter: Ints, quarters: int) -> sparse.csr_array:
+def _indicator(quarter: Ints, quarters: int) -> "scipy.sparse.csr_array":
     rows = len(quarter)
-    return sparse.csr_array((np.ones(rows), quarter, np.arange(rows + 1)), shape=(rows, quarters))
+    return scipy.sparse.csr_array(
+        (np.ones(rows), quarter, np.arange(rows + 1)), shape=(rows, quarters)
+    )
 
 
 class Levels:

@@ -1,17 +1,18 @@
 """Log-linear effects of covariates, on top of a free level in each stratum."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, ratio
 from reserving_core.claim_level.design import RIDGE, Matrix, Terms, gram
 from reserving_core.errors import CannotAnswer
 
 ITERATIONS = 60
-_REACH = special.ndtri(0.975)
+_REACH = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,9 @@ def regress(component: str, matrix: Matrix, exposure: Floats, totals: Floats) ->
 
     def likelihood(at: Floats) -> float:
         at_risk = np.exp(np.minimum(matrix @ at, 200)) @ exposure
-        return float(wanted @ at - special.xlogy(by_stratum, at_risk).sum() - RIDGE * at @ at / 2)
+        return float(
+            wanted @ at - scipy.special.xlogy(by_stratum, at_risk).sum() - RIDGE * at @ at / 2
+        )
 
     start = value = likelihood(estimate)
     for _ in range(ITERATIONS):

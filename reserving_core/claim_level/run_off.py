@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from reserving_core.arrays import Floats, Ints
 from reserving_core.claim_level.moments import Development, interval_of
@@ -50,7 +50,7 @@ class RunOff:
         keys = np.column_stack([interval_of(edges, points[:-1]), np.diff(points).round(12)])
         kinds, kind = np.unique(keys, axis=0, return_inverse=True)
         interval, length = kinds[:, 0].astype(np.int64), kinds[:, 1]
-        operators = linalg.expm(self.development.system[interval] * length[:, None, None])
+        operators = scipy.linalg.expm(self.development.system[interval] * length[:, None, None])
         steps = np.split(kind, np.searchsorted(points, self.ages[1:]))
         return [step.tolist() for step in steps], interval, length, operators
 
@@ -163,7 +163,7 @@ def _along(system: Floats, years: float, middle: Floats) -> Floats:
     """∫ exp(Au) M exp(A(x − u)) du from 0 to x, by doubling from a very short x."""
     doublings = int(np.log2(max(np.abs(system[:-1]).max() * years / _SHORT_STEP, 1))) + 1
     short = years / 2**doublings
-    half = linalg.expm(system * short / 2)
+    half = scipy.linalg.expm(system * short / 2)
     total, across = short * half @ middle @ half, half @ half
     for _ in range(doublings):
         total, across = across @ total + total @ across, across @ across

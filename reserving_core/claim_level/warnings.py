@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, product_after, ratio
 from reserving_core.claim_level.arrivals import DRIFT
@@ -215,7 +215,7 @@ def _dependent_payments(model: ClaimModel) -> Iterator[str]:
 def _delay_bands(occurrence: Occurrence, bands: pd.DataFrame) -> Iterator[str]:
     gap = bands["observed"] - bands["expected"]
     misplaced = gap.abs().sum() / (2 * bands["observed"].sum())
-    p_value = special.chdtrc(max(len(bands) - 3, 1), (gap**2 / bands["expected"]).sum())
+    p_value = scipy.special.chdtrc(max(len(bands) - 3, 1), (gap**2 / bands["expected"]).sum())
     if misplaced > MATERIAL_SHARE and p_value < 0.001:
         yield (
             f"The {(occurrence.mix or occurrence).delay.family} delay fits poorly: it puts "

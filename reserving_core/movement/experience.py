@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, sum_by
 from reserving_core.course import PAYMENTS, REPORTS, SETTLEMENTS, Expected
@@ -111,11 +111,11 @@ def _range(mean: float, variance: float, level: float, is_count: bool) -> tuple[
         return 0.0 if deviation > mean / 2 >= 0 else low, high
     if variance > (1 + 1e-6) * mean > 0:
         counts = np.arange(np.ceil(mean + 20 * deviation) + 2)
-        negative_binomial = special.betainc(
+        negative_binomial = scipy.special.betainc(
             mean**2 / (variance - mean), counts + 1, mean / variance
         )
         low, high = np.searchsorted(negative_binomial, tails)
     else:
-        low, high = mean + deviation * special.ndtri(tails)
+        low, high = mean + deviation * scipy.special.ndtri(tails)
     # That the past shows no such event does not make a single one a surprise.
     return max(np.floor(low), 0), max(np.ceil(high), 1)

@@ -1,7 +1,7 @@
 """Mack's (1994) two tests of the chain ladder's assumptions."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, Ints
 from reserving_core.errors import Finding
@@ -43,7 +43,7 @@ def calendar_year_test(ratios: Floats, wait: Ints) -> tuple[float, float, float]
     )
     counted = large + small > 1
     count = (large + small)[counted]
-    central = special.binom(count - 1, (count - 1) // 2) * count / 2**count
+    central = scipy.special.binom(count - 1, (count - 1) // 2) * count / 2**count
     mean = count / 2 - central
     variance = count * (count - 1) / 4 - central * (count - 1) + mean - mean**2
     return float(np.minimum(large, small)[counted].sum()), float(mean.sum()), float(variance.sum())

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import get_args
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats, Mask, ratio
 from reserving_core.capital.cost_of_capital import RiskMeasure, loading
@@ -145,7 +145,9 @@ class Autoregression:
         shares = ratio(parts, parts.sum(axis=1, keepdims=True))
         degrees = ratio(np.array(1.0), (shares**2 / np.maximum(freedom, 1)).sum(axis=1))
         half = np.maximum(degrees, 1) / 2
-        shortfall = np.exp(special.gammaln(half + 0.5) - special.gammaln(half)) / np.sqrt(half)
+        shortfall = np.exp(
+            scipy.special.gammaln(half + 0.5) - scipy.special.gammaln(half)
+        ) / np.sqrt(half)
 
         def total(at: Floats) -> float:
             return float((np.sqrt(self.variance_parts(at).sum(axis=1)) / shortfall).sum())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from reserving_core.arrays import Floats, product_after, ratio
 from reserving_core.errors import CannotAnswer, Finding, require_choice
@@ -44,8 +44,8 @@ def reserve(evidence: Evidence, settings: Settings) -> ReserveResult:
     mean = costs[costs > 0][0]
 
     def delay_of(factors: Floats) -> Floats:
-        toeplitz = linalg.toeplitz(reporting, np.zeros(len(reporting)))
-        raw = linalg.solve_triangular(toeplitz, _shares(factors), lower=True)
+        toeplitz = scipy.linalg.toeplitz(reporting, np.zeros(len(reporting)))
+        raw = scipy.linalg.solve_triangular(toeplitz, _shares(factors), lower=True)
         return raw if settings.delay == "raw" else _adjusted(raw, reporting)
 
     per_claim, inflation = mean * delay_of(paid.projection.factor), costs / mean

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from reserving_core.arrays import Floats, Ints, product_after, sum_by
 
@@ -73,8 +73,10 @@ class Smoother:
         kernel = (1 - offsets**2) * offsets**power
         if reach < 50:
             return np.append(0, np.convolve(values[1:], kernel)[reach:-reach])
-        size = fft.next_fast_len(len(values) + 2 * reach, real=True)
-        full = fft.irfft(fft.rfft(values[1:], size) * fft.rfft(kernel, size), size)
+        size = scipy.fft.next_fast_len(len(values) + 2 * reach, real=True)
+        full = scipy.fft.irfft(
+            scipy.fft.rfft(values[1:], size) * scipy.fft.rfft(kernel, size), size
+        )
         smooth = full[reach : reach + len(values) - 1]
         return np.append(0, np.where(np.abs(smooth) > 1e-13 * np.abs(smooth).max(), smooth, 0.0))
 

@@ -60,7 +60,7 @@ class Headline:
     def digits(self) -> int:
         return decimals(self.segments["reserve"])
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         return [key for key in COLUMNS if key == "reserve" or self.segments[key].notna().any()]
 

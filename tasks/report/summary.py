@@ -1,5 +1,6 @@
 """A finished run in brief, for the terminal and for Prefect."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
@@ -22,8 +23,16 @@ class Summary:
         )
         self._prior, self.findings = run.manifest["prior"], self._headline.tables["findings"]
 
+        self._grid = self._headline.grid()
+
+    @staticmethod
+    @lru_cache(1)
+    def of(run_dir: Path) -> "Summary":
+        """The flow and then the command both show it, and a run never changes."""
+        return Summary(run_dir)
+
     def text(self) -> str:
-        own, grid = self._headline, self._headline.grid()
+        own, grid = self._headline, self._grid
         lines = [
             self._title,
             "",
@@ -43,7 +52,7 @@ class Summary:
 
     def markdown(self) -> str:
         own = self._headline
-        grids = [own.grid()]
+        grids = [self._grid]
         if self._prior:
             grids.append(movement_grids.bridge(own.tables["movement"], own.digits))
         return markdown.page(self._title, grids, self._remarks(), own.attention, self._report)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from reserving_core.arrays import Floats
 from reserving_core.claim_level.delay import FAMILIES, FamilyName
@@ -43,8 +43,8 @@ class Density:
         if self.family == "lognormal":
             return scale**power * np.exp(np.minimum((power * shape) ** 2 / 2, 200))
         if self.family == "weibull":
-            return scale**power * special.gamma(1 + power / shape)
-        return scale**power * special.poch(shape, power) / shape**power
+            return scale**power * scipy.special.gamma(1 + power / shape)
+        return scale**power * scipy.special.poch(shape, power) / shape**power
 
 
 def fit_densities(
