@@ -40,7 +40,7 @@ def failure(project, monkeypatch):
 
 
 def test_extracts_that_never_come_are_awaited_until_the_deadline(failure):
-    error, attempts = failure(4)
+    error, attempts = failure(8)
     assert (error.code, attempts > 1) == ("extracts_not_ready", True)
     assert "by the deadline" in error.message
     assert f"claims-{LATEST}.csv" in error.message

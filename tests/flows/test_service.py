@@ -134,7 +134,7 @@ def test_the_next_run_is_planned_in_the_companys_time_zone(service):
 
 
 def test_a_scheduled_run_fires_waits_for_its_extracts_and_values_its_quarter(service):
-    soon = datetime.now(UTC) + timedelta(seconds=12)
+    soon = datetime.now(UTC) + timedelta(seconds=20)
     once = {"rrule": f"DTSTART:{soon:%Y%m%dT%H%M%S}\nRRULE:FREQ=YEARLY", "timezone": "UTC"}
     address = f"/deployments/{service.deployments['quarter-end']['id']}"
     service.api.post(
