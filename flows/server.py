@@ -10,10 +10,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 from uuid import UUID
 
 from reserving_core.errors import InputError
@@ -43,6 +42,10 @@ class Server:
             # By default any web page that the user has open could call the server.
             "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": self.url,
         }
+        environment = settings | dict(os.environ)
+        environment["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "ERROR"
+        if temporary:  # A login is meant for the server that others use.
+            environment.pop("PREFECT_SERVER_API_AUTH_STRING", None)
         kind = "temporary" if temporary else "lasting"
         with self.log.open("ab") as log:
             self._process = subprocess.Popen(
@@ -50,9 +53,7 @@ class Server:
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
-                env=settings
-                | dict(os.environ)
-                | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR"},
+                env=environment,
                 # Ctrl-C must not reach it before the runs have recorded how they ended.
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -104,13 +105,12 @@ def temporary_server() -> Server:
 def prefect_server(own: Server | None = None) -> Iterator[None]:
     """Use `own`, else the server at PREFECT_API_URL, else a temporary one."""
     server = own or (None if os.environ.get("PREFECT_API_URL") else temporary_server())
-    from prefect.context import SyncClientContext
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     importlib.import_module("flows.quarter_end")
     if server is None:
-        with SyncClientContext.get_or_create() as context:  # The flow then shares this client.
-            _require_answer(context.client)
+        with ExitStack() as stack:
+            _join(stack)
             yield
         return
     with progress.bar("Prefect server", None):
@@ -119,13 +119,20 @@ def prefect_server(own: Server | None = None) -> Iterator[None]:
         yield
 
 
-def _require_answer(client: Any) -> None:
+def _join(stack: ExitStack) -> None:
+    """Opens the client that the flow will share."""
     import httpx
+    from prefect.context import SyncClientContext
 
     try:
-        client.hello()
-    except httpx.HTTPError as error:
-        refused = isinstance(error, httpx.HTTPStatusError) and error.response.status_code == 401
+        stack.enter_context(SyncClientContext.get_or_create()).client.hello()
+    except (httpx.HTTPError, RuntimeError) as error:
+        if not isinstance(
+            cause := error if isinstance(error, httpx.HTTPError) else error.__cause__,
+            httpx.HTTPError,
+        ):
+            raise
+        refused = isinstance(cause, httpx.HTTPStatusError) and cause.response.status_code == 401
         remedy = (
             "refuses the login. Set PREFECT_API_AUTH_STRING to its user:password."
             if refused

@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+from flows.server import Server
 from tests.support.books import END
 from tests.support.processes import COMMAND, processes_on_loopback, run, watched
 from tests.support.project import command
@@ -40,6 +41,28 @@ def test_check_does_not_import_prefect(project):
         "print('prefect' in sys.modules)"
     )
     assert run(sys.executable, "-c", code, cwd=project.folder).stdout.splitlines()[-1] == "False"
+
+
+def test_a_server_with_a_login_takes_only_those_who_give_it(project, monkeypatch):
+    project.setup("methods.run = ['chain_ladder']", valuation_date=END, **tables(["motor"], 20))
+    monkeypatch.setenv("PREFECT_SERVER_API_AUTH_STRING", "actuary:secret")
+    (server := Server(temporary=False)).await_start()
+    try:
+        without, given = (
+            run(
+                COMMAND,
+                "run",
+                project.config,
+                cwd=project.folder,
+                PREFECT_API_URL=f"{server.url}/api",
+                **login,
+            )
+            for login in ({}, {"PREFECT_API_AUTH_STRING": "actuary:secret"})
+        )
+    finally:
+        server.stop()
+    assert (without.returncode, "refuses the login" in without.stderr) == (2, True), without.stderr
+    assert given.returncode == 0, given.stderr
 
 
 def test_a_server_that_is_down_is_a_message(project):
