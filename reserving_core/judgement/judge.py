@@ -42,6 +42,11 @@ class Judged:
     """One row for each origin that a judgement touches."""
 
 
+def choices_in(judgements: tuple[Judgement, ...]) -> tuple[Judgement, ...]:
+    """The choices of method alone, without adjustments or reasons."""
+    return tuple(Judgement(one.origins, one.weights, 0.0, "") for one in judgements if one.weights)
+
+
 def judge(
     results: dict[str, ReserveResult],
     model: str,

@@ -1,6 +1,6 @@
 """One segment's data at one date, with a method's result on them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from reserving_core.arrays import Floats, sum_by
 from reserving_core.book import Book
 from reserving_core.case_estimates import outstanding
 from reserving_core.evidence import Evidence
-from reserving_core.judgement.judge import Judgement, judge
+from reserving_core.judgement.judge import Judgement, choices_in, judge
 from reserving_core.periods import Periods
 from reserving_core.result import ReserveResult
 from reserving_core.triangles.data import MEASURES, Triangles
@@ -31,9 +31,7 @@ class Valued:
     @cached_property
     def blend(self) -> ReserveResult:
         """With each origin's chosen methods, and no adjustment."""
-        return self._judged(
-            tuple(replace(one, adjustment=0.0) for one in self.judgements if one.weights)
-        )
+        return self._judged(choices_in(self.judgements))
 
     @cached_property
     def booked(self) -> ReserveResult:

@@ -1,12 +1,12 @@
 """How one run valued one segment: enough to value it again, on its own data or on other data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from reserving_core.book import Book
 from reserving_core.discounting import Curve
 from reserving_core.evidence import Evidence
-from reserving_core.judgement.judge import Judgement
+from reserving_core.judgement.judge import Judgement, choices_in
 from reserving_core.methods import METHODS
 from reserving_core.movement.valued import Valued
 from reserving_core.triangles.build import triangles_of
@@ -50,14 +50,10 @@ class Side:
     def modules(self) -> tuple[str, ...]:
         return tuple(module for name in self.settings for module in METHODS[name].modules)
 
-    @property
-    def _choices(self) -> tuple[Judgement, ...]:
-        return tuple(
-            replace(one, adjustment=0.0, reason="") for one in self.judgements if one.weights
-        )
-
     def has_methods_of(self, other: "Side") -> bool:
-        mine, theirs = ((s.triangles, s.model, s.settings, s._choices) for s in (self, other))
+        mine, theirs = (
+            (s.triangles, s.model, s.settings, choices_in(s.judgements)) for s in (self, other)
+        )
         return mine == theirs
 
     def valued(self, segment: str, other_data: Artifact | None = None) -> Valued:
@@ -75,7 +71,10 @@ class Side:
             for name, own in self.settings.items()
         }
         valued = Valued(
-            Evidence(*shared), results, self.model, self._choices if other_data else self.judgements
+            Evidence(*shared),
+            results,
+            self.model,
+            choices_in(self.judgements) if other_data else self.judgements,
         )
         _ = valued.booked  # A judgement that does not fit these data is raised here.
         return valued
