@@ -17,7 +17,7 @@ import reserving_core as rc
 from benchmarks import books, many_segments
 from benchmarks.harness import report
 from tasks.backtest.summary import scores
-from tasks.store import read_json
+from tasks.store.cache import read_json
 
 
 def reserving(*arguments: object) -> tuple[float, Path]:

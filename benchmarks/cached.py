@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from benchmarks.harness import report
-from flows.server import Server
+from flows.runtime.server import Server
 
 EMPTY = "import flows.environment, prefect; prefect.flow(lambda: None, name='empty')()"
 REPEATS = 7

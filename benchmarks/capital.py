@@ -17,12 +17,12 @@ import numpy as np
 import reserving_core as rc
 from benchmarks import size_first
 from benchmarks.harness import isolated, measure, report
-from reserving_core.arrays import Floats, Ints
-from reserving_core.capital.fast import FastEngine
-from reserving_core.capital.lives import Sizes, live
+from reserving_core.capital.engines.fast import FastEngine
 from reserving_core.claim_level.model import ClaimModel
-from reserving_core.discounting import Curve
-from tasks.packing import pack, unpack
+from reserving_core.claim_level.scenarios.claim_simulation import PaymentSizes, simulate_claims
+from reserving_core.data.yield_curve import YieldCurve
+from reserving_core.numerics.arrays import Floats, Ints
+from tasks.store.packing import pack, unpack
 
 CLAIMS, SCENARIOS, INNER_PATHS = 1_000_000, 100_000, 1000
 PATHS_TIMED = 20
@@ -49,7 +49,7 @@ def fit(kind: str, claims: int, path: Path) -> str:
     )
     result = rc.reserve(book)
     unused = dict.fromkeys(["by_origin", "cash_flows", "parameters", "open_claims", "diagnostics"])
-    pack(path, replace(result, _course=None, **unused))  # type: ignore[arg-type]
+    pack(path, replace(result, _roll_forward=None, **unused))  # type: ignore[arg-type]
     return f"{len(book.claim_id):,} claims, {book.is_open.sum():,} open"
 
 
@@ -63,9 +63,9 @@ def pay(
 ) -> tuple[float, Floats, Ints]:
     """Vectorised over the open claims. It draws no parameters, reports nothing new, and does not
     refit or reserve."""
-    development = model.development.parameters
-    lives = live(rng, development, age, state, age + years)
-    sizes = Sizes.of(model)
+    development = model.development.process
+    lives = simulate_claims(rng, development, age, state, age + years)
+    sizes = PaymentSizes.of(model)
     return (
         sizes.draw(rng, lives.event_outcome).sum(),
         age[lives.survivor] + years,
@@ -86,7 +86,7 @@ def one_by_one(path: Path, inner_paths: int, scenarios: int) -> float:
 
 def profile(path: Path) -> None:
     with cProfile.Profile() as profiler:
-        engine = FastEngine(unpack(path)._capital_basis, Curve.of(None), True)
+        engine = FastEngine(unpack(path)._capital_basis, YieldCurve.of(None), True)
         for chunk in range(SCENARIOS // 5 // engine.chunk_size):
             engine.losses(np.random.default_rng(chunk), engine.chunk_size)
     pstats.Stats(profiler).strip_dirs().sort_stats("tottime").print_stats(6)

@@ -16,9 +16,9 @@ from scipy import stats
 import reserving_core as rc
 from benchmarks import size_first
 from benchmarks.harness import report
-from reserving_core.capital.reference import ReferenceEngine
-from reserving_core.capital.risk import summarise
-from reserving_core.discounting import Curve
+from reserving_core.capital.engines.reference import ReferenceEngine
+from reserving_core.capital.one_year_risk import summarise
+from reserving_core.data.yield_curve import YieldCurve
 
 _LIGHT, _HEAVY = (replace(rc.SHORT_TAILED, payment_cv=0.5), replace(rc.LONG_TAILED, payment_cv=4))
 BOOKS: dict[str, rc.Line | size_first.Kind] = {
@@ -44,7 +44,7 @@ def compare(name: str, scenarios: int) -> tuple[str, float]:
         book, estimate_inflation=False, inflation_volatility=0, delay_family="weibull"
     )
     fast = rc.one_year_risk(result, scenarios=100_000)
-    engine = ReferenceEngine(result._capital_basis, Curve.of(None), True)  # type: ignore[arg-type]
+    engine = ReferenceEngine(result._capital_basis, YieldCurve.of(None), True)  # type: ignore[arg-type]
     full = summarise(-engine.losses(np.random.default_rng(1), scenarios)[:, 0])
     # The fast engine's many scenarios give the Monte Carlo error of so few.
     scale = np.sqrt(1 / scenarios + 1 / fast.scenarios)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tasks.libraries import load_deferred
+from flows.runtime.deferred_imports import load_deferred
 
 
 @dataclass(frozen=True)

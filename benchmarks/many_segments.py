@@ -16,10 +16,10 @@ import pandas as pd
 import reserving_core as rc
 from benchmarks.harness import report
 from reserving_core.methods import METHODS
-from tasks.config import load_project
 from tasks.ingest.reading import read_inputs
-from tasks.ingest.sources import locate
-from tasks.store import read_json
+from tasks.ingest.tables.input_files import locate
+from tasks.project.configuration import load_project
+from tasks.store.cache import read_json
 
 NEED_COUNTS = ("double_chain_ladder", "vnj", "collective")
 NAMES = [name for name, method in METHODS.items() if not method.fit and name not in NEED_COUNTS]

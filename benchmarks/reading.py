@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks import books
 from benchmarks.harness import isolated, measure, report
-from tasks.check import check
-from tasks.config import load_project
+from tasks.project.check import check
+from tasks.project.configuration import load_project
 
 CLAIMS, PAYMENTS = 1_000_000, 5_000_000
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from benchmarks import books
 from benchmarks.harness import isolated, measure, report
 from tasks import fit, reserve, triangles
-from tasks.config import load_project
-from tasks.ingest import sources
 from tasks.ingest import stage as ingest
-from tasks.store import Store
+from tasks.ingest.tables import input_files
+from tasks.project.configuration import load_project
+from tasks.store.cache import Store
 
 CLAIMS = 1_000_000
 
@@ -32,7 +32,7 @@ def ingest_through_reserve(folder: Path) -> dict[str, float]:
     settings = project.settings
     with tempfile.TemporaryDirectory() as output:
         store = Store(Path(output))
-        inputs = sources.locate(settings.data, folder, Path(output))
+        inputs = input_files.locate(settings.data, folder, Path(output))
         ingested = store.compute(ingest.job(settings.data, inputs, project.valuation_date, 12))
         [(name, book)] = ingest.books(ingested, []).items()
         built = store.compute(triangles.job(name, book, settings.triangles))

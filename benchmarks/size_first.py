@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from reserving_core import Portfolio
-from reserving_core.arrays import Floats, Ints, is_last_of_run
+from reserving_core.numerics.arrays import Floats, Ints, is_last_of_run
 
 START = np.datetime64("2016-01-01")
 YEARS = 10

@@ -11,8 +11,8 @@ import pandas as pd
 import reserving_core as rc
 from benchmarks import books
 from benchmarks.harness import isolated, measure, report
-from reserving_core.triangles.smoothing import Events, Smoother
-from reserving_core.triangles.validation import held_out_errors
+from reserving_core.triangles.smoothing.bandwidth_selection import held_out_errors
+from reserving_core.triangles.smoothing.kernel_smoother import Events, Smoother
 
 SIZE, DRAWS, PAYMENTS = 40, 10_000, 1_000_000
 PERIODS, BANDWIDTHS = 10_000, 50

@@ -12,15 +12,15 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows import display
-from flows.stages import Stages
-from flows.valuation import extracts, reserve_all
+from flows.runtime import display
+from flows.runtime.stage_runner import StageRunner
+from flows.stages.valuation import extracts, reserve_all
 from reserving_core.errors import InputError
 from tasks.backtest import compare, outcomes
 from tasks.backtest import stage as report
-from tasks.backtest.summary import Summary
-from tasks.config import Project, load_backtest, require_plausible
+from tasks.backtest.summary import BacktestSummary
 from tasks.ingest import stage as ingest
+from tasks.project.configuration import Project, load_backtest, require_plausible_date
 from tasks.runs.finding import BACKTESTS
 from tasks.runs.publish import publish
 
@@ -40,21 +40,21 @@ def backtest(
         force: Compute every stage again, even if it is cached.
     """
     project = load_backtest(config, overrides or [], flow_run.scheduled_start_time)
-    return replay(project, dates, force)
+    return run_backtest(project, dates, force)
 
 
-def replay(project: Project, dates: list[date], force: bool = False) -> Path:
+def run_backtest(project: Project, dates: list[date], force: bool = False) -> Path:
     if not (dates := sorted(set(dates))):
         raise InputError("bad_setting", "Give at least one valuation date.")
-    require_plausible(dates[0])
+    require_plausible_date(dates[0])
     display.name_run(f"Backtest from {dates[0]} to {dates[-1]}")
     settings, data = project.settings, project.settings.data
     year_end, until = settings.triangles.year_end_month, settings.backtest.complete_until
-    with Stages.of(project, force) as stages:
+    with StageRunner.of(project, force) as stages:
         stages.failures = []
         with extracts(stages, project) as inputs:
             read = stages.one(outcomes.job(data, inputs, year_end, until))
-            known = outcomes.known(read, dates)
+            known = outcomes.known_outcomes(read, dates)
             kept = stages.one(ingest.keeping_job(data, inputs, year_end))
             past = [day for day in dates if day < known.complete_until]
             [ingested] = stages.each(
@@ -68,5 +68,5 @@ def replay(project: Project, dates: list[date], force: bool = False) -> Path:
         failures = sorted(stages.failures, key=str)
         reported = stages.one(report.job(settings, dates, read, list(compared.values()), failures))
         run_dir = publish(stages.store, BACKTESTS, reported, kept, stages.finished)
-        display.show("backtest", Summary(run_dir), reported)
+        display.show("backtest", BacktestSummary(run_dir), reported)
     return run_dir

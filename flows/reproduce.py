@@ -9,9 +9,9 @@ from typing import Any
 
 from prefect import flow
 
-from flows import display
-from flows.backtest import replay
-from flows.quarter_end import value
+from flows.backtest import run_backtest
+from flows.quarter_end import run_valuation
+from flows.runtime import display
 from tasks.movement.prior import NONE
 from tasks.runs import diff
 from tasks.runs.stored import Run
@@ -24,8 +24,10 @@ def reproduce(run_dir: Path) -> list[dict[str, Any]]:
     with tempfile.TemporaryDirectory(prefix="reserving-") as output:
         project = run.project(output=output, movement={"prior": NONE})
         if run.valuation_date:
-            again = value(project)
+            again = run_valuation(project)
         else:
-            again = replay(project, list(map(date.fromisoformat, run.manifest["valuation_dates"])))
+            again = run_backtest(
+                project, list(map(date.fromisoformat, run.manifest["valuation_dates"]))
+            )
         display.name_run(f"Reproduce run {run.id}")
         return diff.figures(run, Run.open(again), without="movement")

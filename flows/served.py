@@ -15,15 +15,21 @@ from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 from pydantic import Field
 
-from flows import display
-from flows.backtest import replay
-from flows.quarter_end import value
+from flows.backtest import run_backtest
+from flows.quarter_end import run_valuation
+from flows.runtime import display
 from reserving_core.errors import InputError, ReservingError
 from schemas.operation_settings import Schedule
 from schemas.review_settings import MethodName
-from tasks import form, schedule, webhook
 from tasks.backtest.dates import chosen_dates
-from tasks.config import Project, load_backtest, load_operation, load_project, load_settings
+from tasks.project.configuration import (
+    Project,
+    load_backtest,
+    load_operation,
+    load_project,
+    load_settings,
+)
+from tasks.scheduling import due_quarters, ui_form, webhook
 
 __all__ = ["ad_hoc", "backtest", "scheduled"]
 
@@ -32,18 +38,18 @@ SECONDS_FOR_AN_EARLIER_QUARTER = 3600
 
 def _report_crash(flow: Any, flow_run: Any, state: Any) -> None:
     """A killed run cannot speak for itself. Its quarter stays owed."""
-    timing = load_operation(form.config_path())[0]
+    timing = load_operation(ui_form.config_path())[0]
     if timing.webhook_env:
-        quarter = schedule.quarter_of(flow_run.expected_start_time, timing)
+        quarter = due_quarters.quarter_of(flow_run.expected_start_time, timing)
         webhook.notify(timing.webhook_env, quarter, None, "crashed")
 
 
 @flow(name="quarter-end", persist_result=False, on_crashed=[_report_crash])
 def scheduled() -> Path:
     """Values the quarter that ended before the scheduled time, once its extracts have arrived."""
-    config, due = form.config_path(), flow_run.scheduled_start_time
+    config, due = ui_form.config_path(), flow_run.scheduled_start_time
     timing, output = load_operation(config)
-    quarter, ledger = schedule.quarter_of(due, timing), schedule.Ledger(output)
+    quarter, ledger = due_quarters.quarter_of(due, timing), due_quarters.ScheduleLog(output)
     display.name_run(f"Reserves at {quarter}", "scheduled")
     _await_earlier_quarters(ledger, timing, quarter)
     try:
@@ -59,7 +65,9 @@ def scheduled() -> Path:
     return run_dir
 
 
-def _await_earlier_quarters(ledger: schedule.Ledger, timing: Schedule, quarter: date) -> None:
+def _await_earlier_quarters(
+    ledger: due_quarters.ScheduleLog, timing: Schedule, quarter: date
+) -> None:
     """After a long outage, each quarter's movement needs the one before."""
     limit = time.monotonic() + SECONDS_FOR_AN_EARLIER_QUARTER
     while (
@@ -73,10 +81,10 @@ def _value_when_ready(config: Path, quarter: date, timing: Schedule, deadline: d
     while True:
         try:
             project = Project.at(load_settings(config), config, quarter)
-            schedule.await_extracts(project)
-            return value(project, if_fresh=True)
+            due_quarters.await_extracts(project)
+            return run_valuation(project, if_fresh=True)
         except InputError as error:
-            if error.code not in schedule.WORTH_A_RETRY:
+            if error.code not in due_quarters.WORTH_A_RETRY:
                 raise
             until = f"{deadline.astimezone(timing.zone):%Y-%m-%d %H:%M} ({timing.timezone})"
             if (left := (deadline - datetime.now(UTC)).total_seconds()) <= 0:
@@ -121,11 +129,11 @@ def ad_hoc(
         inflation: Future claims inflation a year, for the methods that take it. 3% is 0.03.
         force_recompute: Compute every stage again, even if it is cached.
     """
-    config = form.config_path()
+    config = ui_form.config_path()
     display.name_run(f"Reserves at {valuation_date}", reason)
-    changes = form.overrides(config, segments, methods, selected, scenarios, seed, inflation)
+    changes = ui_form.overrides(config, segments, methods, selected, scenarios, seed, inflation)
     project = load_project(config, valuation_date, changes, flow_run.scheduled_start_time)
-    return value(project, reason, force_recompute)
+    return run_valuation(project, reason, force_recompute)
 
 
 @flow(name="backtest", persist_result=False)
@@ -147,7 +155,7 @@ def backtest(
         methods: The methods to compare. The selected one always runs.
         force_recompute: Compute every stage again, even if it is cached.
     """
-    config = form.config_path()
-    changes = form.overrides(config, segments, methods)
+    config = ui_form.config_path()
+    changes = ui_form.overrides(config, segments, methods)
     project = load_backtest(config, changes, flow_run.scheduled_start_time)
-    return replay(project, chosen_dates(None, first_date, last_date, every), force_recompute)
+    return run_backtest(project, chosen_dates(None, first_date, last_date, every), force_recompute)

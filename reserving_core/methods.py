@@ -4,14 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from reserving_core.book import Book
-from reserving_core.claim_level import micro, valuation, wahl, wang_liu
-from reserving_core.claim_level.forecast import method as micro_forecast
+from reserving_core.claim_level import micro, wahl, wang_liu
+from reserving_core.claim_level.micro_forecast import method as micro_forecast
+from reserving_core.claim_level.results import result_tables
+from reserving_core.data.book import Book
+from reserving_core.data.periods import Grain
+from reserving_core.data.triangles import Triangles
 from reserving_core.errors import Finding, InputError
-from reserving_core.evidence import Evidence
-from reserving_core.periods import Grain
-from reserving_core.result import ReserveResult
-from reserving_core.triangles import (
+from reserving_core.results.method_input import MethodInput
+from reserving_core.results.reserve_result import ReserveResult
+from reserving_core.triangles.from_claims import triangles_of
+from reserving_core.triangles.methods import (
     bornhuetter_ferguson,
     cape_cod,
     chain_ladder,
@@ -24,19 +27,17 @@ from reserving_core.triangles import (
     smoothed_chain_ladder,
     vnj,
 )
-from reserving_core.triangles.build import triangles_of
-from reserving_core.triangles.data import Triangles
 
 
 @dataclass(frozen=True)
 class Method:
     settings: type
     """A frozen dataclass with a default for every field: the `[methods.<name>]` table."""
-    reserve: Callable[[Evidence, Any], ReserveResult]
+    reserve: Callable[[MethodInput, Any], ReserveResult]
     fit: Callable[[Book, Any], object] | None = None
     """Work on the claims that does not depend on the triangles; cached as its own stage."""
 
-    def apply(self, evidence: Evidence, settings: Any) -> ReserveResult:
+    def apply(self, evidence: MethodInput, settings: Any) -> ReserveResult:
         """Fits first, unless the evidence holds the model."""
         if self.fit is not None and evidence.model is None:
             evidence = replace(evidence, model=self.fit(evidence.claims(), settings))
@@ -48,9 +49,9 @@ class Method:
 
 
 METHODS = {
-    "micro": Method(micro.Settings, valuation.reserve, micro.fit),
-    "wahl": Method(wahl.Settings, valuation.reserve, wahl.fit),
-    "wang_liu": Method(wang_liu.Settings, valuation.reserve, wang_liu.fit),
+    "micro": Method(micro.Settings, result_tables.reserve, micro.fit),
+    "wahl": Method(wahl.Settings, result_tables.reserve, wahl.fit),
+    "wang_liu": Method(wang_liu.Settings, result_tables.reserve, wang_liu.fit),
     "micro_forecast": Method(micro_forecast.Settings, micro_forecast.reserve, micro_forecast.fit),
     "chain_ladder": Method(chain_ladder.Settings, chain_ladder.reserve),
     "incurred_chain_ladder": Method(incurred_chain_ladder.Settings, incurred_chain_ladder.reserve),
@@ -102,6 +103,6 @@ def reserve(
     own = chosen.settings(**settings)
     triangles = triangles_of(data, grain, year_end_month, development_grain)
     if not isinstance(data, Book):
-        return chosen.apply(Evidence(None, triangles), own)
-    result = chosen.apply(Evidence(data, triangles), own)
+        return chosen.apply(MethodInput(None, triangles), own)
+    result = chosen.apply(MethodInput(data, triangles), own)
     return replace(result, findings=notes + data.findings + result.findings)

@@ -7,9 +7,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from reserving_core.capital.aggregation import require_valid
-from reserving_core.capital.regulation import REGIMES, Regime, RegimeName, eu_regime_on
-from reserving_core.discounting import Curve
+from reserving_core.capital.regulatory.aggregation import require_valid
+from reserving_core.capital.regulatory.parameters import REGIMES, Regime, RegimeName, eu_regime_on
+from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import InputError
 from schemas.data_settings import Section
 
@@ -24,9 +24,9 @@ class Discounting(Section):
             raise ValueError("give a rate between -0.1 and 0.5; write 2.5% as 0.025")
         return rate
 
-    def over(self, table: Curve) -> Curve:
+    def over(self, table: YieldCurve) -> YieldCurve:
         """The flat rate if there is one, and else the table's curve."""
-        return table if self.rate is None else Curve.of(self.rate)
+        return table if self.rate is None else YieldCurve.of(self.rate)
 
 
 class Capital(Section):

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from reserving_core.periods import Grain
+from reserving_core.data.periods import Grain
 
 
 def _iso_date(value: object) -> object:

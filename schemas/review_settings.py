@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from reserving_core.judgement.judge import Judgement
+from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import METHODS
 from schemas.data_settings import IsoDate, Section
 

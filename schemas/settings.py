@@ -11,10 +11,10 @@ from pydantic import (
     model_validator,
 )
 
+from reserving_core.data.periods import MONTHS, Grain
 from reserving_core.errors import Finding, InputError
-from reserving_core.judgement.judge import Judgement
+from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import DEFAULT, METHODS, WITHOUT_SETTLEMENTS
-from reserving_core.periods import MONTHS, Grain
 from schemas.capital_settings import (
     Aggregation,
     Capital,

@@ -5,18 +5,18 @@ More scenarios add blocks, and the finished ones stay cached.
 
 from pathlib import Path
 
-from reserving_core.capital.risk import EngineName, engine_for, simulate
-from reserving_core.discounting import Curve
-from reserving_core.seeds import blocks
+from reserving_core.capital.one_year_risk import EngineName, engine_for, simulate
+from reserving_core.data.yield_curve import YieldCurve
+from reserving_core.numerics.random_numbers import scenario_blocks
 from schemas.capital_settings import Capital
-from tasks import progress
-from tasks.packing import pack, unpack
-from tasks.store import Artifact, Job
+from tasks.store.cache import Artifact, Job
+from tasks.store.packing import pack, unpack
+from tasks.text import progress
 
 SCENARIOS = "scenarios.parquet"
 
 
-def jobs(segment: str, basis: Artifact | None, curve: Curve, settings: Capital) -> list[Job]:
+def jobs(segment: str, basis: Artifact | None, curve: YieldCurve, settings: Capital) -> list[Job]:
     """None for a method that has no model to simulate."""
     if basis is None:
         return []
@@ -24,7 +24,7 @@ def jobs(segment: str, basis: Artifact | None, curve: Curve, settings: Capital) 
     arguments |= settings.model_dump(include={"seed", "parameter_uncertainty", "engine"})
     return [
         Job("capital", segment, build, arguments | {"block": block, "count": count})
-        for block, count in blocks(settings.scenarios)
+        for block, count in scenario_blocks(settings.scenarios)
     ]
 
 
@@ -32,7 +32,7 @@ def build(
     folder: Path,
     segment: str,
     basis: Artifact,
-    curve: Curve,
+    curve: YieldCurve,
     seed: int,
     parameter_uncertainty: bool,
     engine: EngineName,

@@ -5,14 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
-from reserving_core.book import Book
+from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.evidence import NEEDS_CLAIMS
 from reserving_core.methods import METHODS
+from reserving_core.results.method_input import NEEDS_CLAIMS
 from schemas.settings import Methods
-from tasks.packing import pack, unpack
-from tasks.store import Artifact, Entry, Job
-from tasks.wording import naming
+from tasks.store.cache import Artifact, CacheEntry, Job
+from tasks.store.packing import pack, unpack
+from tasks.text.wording import errors_prefixed_with
 
 CLAIMS_FOR_THREADS = 200_000
 Done = TypeVar("Done")
@@ -37,7 +37,7 @@ def build(folder: Path, segment: str, book: Artifact, settings: dict[str, Any]) 
         try:
             if not isinstance(claims, Book):
                 raise CannotAnswer("needs_claims", NEEDS_CLAIMS)
-            with naming(segment, name):
+            with errors_prefixed_with(segment, name):
                 model = fit(claims, settings[name])
         except CannotAnswer as refusal:
             model = Finding("warning", refusal.code, refusal.message)
@@ -61,5 +61,5 @@ def stored_model(file: Artifact | None) -> object:
     return model
 
 
-def models_in(entry: Entry) -> dict[str, Artifact]:
+def models_in(entry: CacheEntry) -> dict[str, Artifact]:
     return {Path(file).stem: entry[file] for file in entry.hashes}

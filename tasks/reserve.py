@@ -7,23 +7,23 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from reserving_core.book import Book
-from reserving_core.discounting import Curve
+from reserving_core.data.book import Book
+from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.evidence import Evidence
-from reserving_core.judgement.judge import JUDGED, Judgement
-from reserving_core.laws import Law
+from reserving_core.judgement.booked_reserve import JUDGEMENT_METHOD, Judgement
 from reserving_core.methods import METHODS
-from reserving_core.outlook import OfClaims
-from reserving_core.result import Booked, ReserveResult
+from reserving_core.numerics.two_moment_distribution import TwoMomentDistribution
+from reserving_core.results.method_input import MethodInput
+from reserving_core.results.payment_forecast import ClaimLevelForecast
+from reserving_core.results.reserve_result import BookedMethod, ReserveResult
 from schemas.settings import Methods
-from tasks import choice
+from tasks import booked_method
 from tasks.fit import each_method, models_in, stored_model
-from tasks.packing import pack, unpack
-from tasks.store import Artifact, Entry, Job
-from tasks.tables import findings_table, labelled, write_part
+from tasks.store.cache import Artifact, CacheEntry, Job
+from tasks.store.output_tables import findings_table, labelled, write_part
+from tasks.store.packing import pack, unpack
+from tasks.text.wording import errors_prefixed_with
 from tasks.triangles import PACKED
-from tasks.wording import naming
 
 OUTLOOKS = "outlooks.parquet"
 """For a backtest: the calendar, and each method's outlook or its reason for having none."""
@@ -58,10 +58,10 @@ _TABLES = {
 def job(
     segment: str,
     book: Artifact,
-    triangles: Entry,
-    fit: Entry,
+    triangles: CacheEntry,
+    fit: CacheEntry,
     methods: Methods,
-    curve: Curve,
+    curve: YieldCurve,
     notes: tuple[Finding, ...] = (),
     judgements: tuple[Judgement, ...] = (),
 ) -> Job:
@@ -88,7 +88,7 @@ def build(
     models: dict[str, Artifact],
     settings: dict[str, Any],
     choices: list[str],
-    curve: Curve,
+    curve: YieldCurve,
     notes: tuple[Finding, ...],
     judgements: tuple[Judgement, ...],
 ) -> None:
@@ -97,8 +97,8 @@ def build(
 
     def answer(name: str) -> ReserveResult | Finding:
         try:
-            with naming(segment, name):
-                evidence = Evidence(*shared, stored_model(models.get(name)), segment)
+            with errors_prefixed_with(segment, name):
+                evidence = MethodInput(*shared, stored_model(models.get(name)), segment)
                 return METHODS[name].apply(evidence, settings[name])
         except CannotAnswer as refusal:
             return Finding("warning", refusal.code, refusal.message)
@@ -106,25 +106,33 @@ def build(
     answers = dict(zip(settings, each_method(answer, settings, data), strict=True))
     results = {name: one for name, one in answers.items() if isinstance(one, ReserveResult)}
     refusals = {name: one for name, one in answers.items() if isinstance(one, Finding)}
-    outlooks = [results[n]._outlook if n in results else refusals[n].message for n in settings]
+    outlooks = [
+        results[n]._payment_forecast if n in results else refusals[n].message for n in settings
+    ]
     pack(folder / OUTLOOKS, (shared[1].periods, tuple(zip(settings, outlooks, strict=True))))
     if own := tuple(
-        (n, one._outlook) for n, one in results.items() if isinstance(one._outlook, OfClaims)
+        (n, one._payment_forecast)
+        for n, one in results.items()
+        if isinstance(one._payment_forecast, ClaimLevelForecast)
     ):
         pack(folder / OF_CLAIMS, own)
 
     model = next((name for name in choices if name in results), None)
-    findings = [*choice.review(model, choices[0], results), *notes]
+    findings = [*booked_method.review(model, choices[0], results), *notes]
     booked, factor = model or choices[0], 1.0
     if judgements:
-        with naming(segment, JUDGED):
-            judged = choice.judged(results, refusals, booked, judgements, shared[1])
-        booked, factor, results[JUDGED] = JUDGED, judged.risk_factor, judged.result
+        with errors_prefixed_with(segment, JUDGEMENT_METHOD):
+            judged = booked_method.judged(results, refusals, booked, judgements, shared[1])
+        booked, factor, results[JUDGEMENT_METHOD] = (
+            JUDGEMENT_METHOD,
+            judged.risk_factor,
+            judged.result,
+        )
         write_part(folder, "judgement", [labelled(judged.table, segment=segment)])
     if model:
-        choice.book(folder, model, booked, results[booked], factor, shared[1], curve)
+        booked_method.book(folder, model, booked, results[booked], factor, shared[1], curve)
     elif len(choices) > 1:
-        pack(folder / choice.BOOKED, Booked(booked))
+        pack(folder / booked_method.BOOKED, BookedMethod(booked))
     summary = [
         {"segment": segment, "method": name, "selected": name == booked}
         | _figures(results.get(name), curve)
@@ -138,15 +146,15 @@ def build(
     write_part(folder, "findings", [findings_table(findings, segment), *found])
 
 
-def _figures(result: ReserveResult | None, curve: Curve) -> dict[str, float | None]:
+def _figures(result: ReserveResult | None, curve: YieldCurve) -> dict[str, float | None]:
     if result is None:
         names = (*_FIGURES, "reserve_low", "reserve_high", "discounted_reserve", "duration")
         return dict.fromkeys(names)
-    schedule, error = result._timing.schedule, result.prediction_se
+    schedule, error = result._schedule.total, result.prediction_se
     return {
         **{figure: getattr(result, figure) for figure in _FIGURES},
-        **Law(result.reserve, np.nan if error is None else error).range(),
-        "discounted_reserve": schedule.value(curve) if curve.rates else None,
+        **TwoMomentDistribution(result.reserve, np.nan if error is None else error).central_range(),
+        "discounted_reserve": schedule.present_value(curve) if curve.rates else None,
         "duration": schedule.duration(curve),
     }
 

@@ -8,32 +8,36 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from reserving_core.arrays import Floats
-from reserving_core.capital import solvency
-from reserving_core.capital.aggregation import joint_quantiles
-from reserving_core.capital.regulation import RESERVE_SIGMA, Regime, standard_correlations
-from reserving_core.capital.risk import assess
-from reserving_core.discounting import Curve
+from reserving_core.capital.one_year_risk import assess
+from reserving_core.capital.regulatory import solvency_figures
+from reserving_core.capital.regulatory.aggregation import joint_quantiles
+from reserving_core.capital.regulatory.parameters import (
+    RESERVE_SIGMA,
+    Regime,
+    standard_correlations,
+)
+from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding, InputError
-from reserving_core.outlook import OUTLOOK_MODULES
-from reserving_core.result import PROBABILITIES, Booked, quantiles
+from reserving_core.numerics.arrays import Floats
+from reserving_core.results.payment_forecast import PAYMENT_FORECAST_MODULES
+from reserving_core.results.reserve_result import PROBABILITIES, BookedMethod, quantiles
 from schemas.capital_settings import Aggregation, Capital, RiskAdjustment
 from schemas.settings import Settings
+from tasks.booked_method import BOOKED
 from tasks.capital import SCENARIOS
-from tasks.choice import BOOKED
-from tasks.packing import unpack
-from tasks.store import Artifact, Entry, Job
-from tasks.tables import findings_table, labelled, write_part
-from tasks.wording import listed, require_segments
+from tasks.store.cache import Artifact, CacheEntry, Job
+from tasks.store.output_tables import findings_table, labelled, write_part
+from tasks.store.packing import unpack
+from tasks.text.wording import listed, require_segments
 
 
 @dataclass(frozen=True)
-class Part:
+class SegmentInputs:
     """What the stage needs of one segment."""
 
     booked: Artifact
     scenarios: list[Artifact]
-    curve: Curve
+    curve: YieldCurve
     capital: Capital
     adjustment: RiskAdjustment
 
@@ -41,9 +45,9 @@ class Part:
 def job(
     settings: Settings,
     valuation_date: date,
-    reserved: dict[str, Entry],
-    simulated: list[Entry],
-    curves: dict[str, Curve],
+    reserved: dict[str, CacheEntry],
+    simulated: list[CacheEntry],
+    curves: dict[str, YieldCurve],
 ) -> Job:
     blocks: dict[str | None, list[Artifact]] = {name: [] for name in reserved}
     for entry in simulated:
@@ -56,7 +60,9 @@ def job(
             adjustment = RiskAdjustment(confidence=own.risk_adjustment.confidence)
         else:
             adjustment = own.risk_adjustment
-        parts[name] = Part(entry[BOOKED], blocks[name], curves[name], own.capital, adjustment)
+        parts[name] = SegmentInputs(
+            entry[BOOKED], blocks[name], curves[name], own.capital, adjustment
+        )
     arguments = {
         "parts": parts,
         "regime": settings.risk_margin.on(valuation_date),
@@ -64,7 +70,7 @@ def job(
         "aggregation": settings.aggregation,
         "seed": settings.capital.seed,
     }
-    return Job("solvency", None, build, arguments, OUTLOOK_MODULES)
+    return Job("solvency", None, build, arguments, PAYMENT_FORECAST_MODULES)
 
 
 def require_correlations(aggregation: Aggregation, reserved: list[str], known: list[str]) -> None:
@@ -76,7 +82,7 @@ def require_correlations(aggregation: Aggregation, reserved: list[str], known: l
 
 def build(
     folder: Path,
-    parts: dict[str, Part],
+    parts: dict[str, SegmentInputs],
     regime: tuple[str, Regime],
     adjustment: RiskAdjustment,
     aggregation: Aggregation,
@@ -101,7 +107,7 @@ def build(
     source, correlations, found = _correlations(aggregation, parts)
     row = {"risk_margin_regime": regime[0], "correlations": source, "status": "ok"}
     if len(segments) == len(parts):
-        figures, shares = solvency.company(
+        figures, shares = solvency_figures.company(
             list(segments.values()),
             list(rows.values()),
             correlations,
@@ -126,10 +132,10 @@ def build(
 
 
 def _segment(
-    part: Part, regime: Regime
-) -> tuple[solvency.Segment | None, solvency.Row, tuple[Finding, ...]]:
-    booked: Booked = unpack(part.booked.path)
-    if booked.outlook is None:
+    part: SegmentInputs, regime: Regime
+) -> tuple[solvency_figures.SegmentSolvency | None, solvency_figures.Row, tuple[Finding, ...]]:
+    booked: BookedMethod = unpack(part.booked.path)
+    if booked.payment_forecast is None:
         return None, {"method": booked.method, "status": "No reserve is booked."}, ()
     settings, risk, status = part.capital, None, "skipped"
     findings: tuple[Finding, ...] = ()
@@ -137,9 +143,12 @@ def _segment(
         if settings.scenarios:
             drawn = [unpack(block.path) for block in part.scenarios]
             risk = assess(
-                booked.moments, drawn, booked.schedule or booked.outlook.schedule, part.curve
+                booked.moments,
+                drawn,
+                booked.schedule or booked.payment_forecast.schedule,
+                part.curve,
             )
-            risk = risk if booked.moments else solvency.scaled(risk, booked.risk_factor)
+            risk = risk if booked.moments else solvency_figures.scaled(risk, booked.risk_factor)
             status, findings = "ok", risk.findings
     except CannotAnswer as refusal:
         status = refusal.message
@@ -148,8 +157,8 @@ def _segment(
         RESERVE_SIGMA[settings.solvency_segment - 1] if settings.solvency_segment else np.nan
     )
     error, peer = np.array([booked.prediction_se, booked.merz_wuthrich_sd], float)
-    segment = solvency.Segment(
-        booked.outlook,
+    segment = solvency_figures.SegmentSolvency(
+        booked.payment_forecast,
         error,
         peer,
         sigma,
@@ -164,7 +173,7 @@ def _segment(
 
 
 def _correlations(
-    aggregation: Aggregation, parts: dict[str, Part]
+    aggregation: Aggregation, parts: dict[str, SegmentInputs]
 ) -> tuple[str, Floats, tuple[Finding, ...]]:
     if aggregation.segments:
         at = [aggregation.segments.index(name) for name in parts]

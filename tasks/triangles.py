@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from reserving_core.triangles.build import triangles_of
+from reserving_core.triangles.from_claims import triangles_of
 from schemas.settings import TriangleSettings
-from tasks.packing import pack, unpack
-from tasks.store import Artifact, Job
-from tasks.tables import labelled, write_part
-from tasks.wording import naming
+from tasks.store.cache import Artifact, Job
+from tasks.store.output_tables import labelled, write_part
+from tasks.store.packing import pack, unpack
+from tasks.text.wording import errors_prefixed_with
 
 PACKED = "packed-triangles.parquet"
 
@@ -19,7 +19,7 @@ def job(segment: str, book: Artifact, settings: TriangleSettings) -> Job:
 
 
 def build(folder: Path, segment: str, book: Artifact, settings: TriangleSettings) -> None:
-    with naming(segment):
+    with errors_prefixed_with(segment):
         triangles = triangles_of(unpack(book.path), **settings.model_dump())
     pack(folder / PACKED, triangles)
     write_part(folder, "triangles", [labelled(triangles.to_frame(), segment=segment)])

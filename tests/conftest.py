@@ -9,7 +9,7 @@ os.environ.pop("PREFECT_API_URL", None)
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="reserving-tests-")
 
 import flows.environment  # noqa: F401
-from flows.server import temporary_server
+from flows.runtime.server import temporary_server
 from tests.support.project import SHARED, Project
 
 settings.register_profile(
@@ -31,8 +31,8 @@ def project(tmp_path):
 def brief_reports():
     """As with hundreds of segments. Charts take most of a small run's time."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("tasks.report.page.MOST_SEGMENTS", 0)
-        patch.setattr("tasks.report.page.CHARTED_AMONG_MANY", 0)
+        patch.setattr("tasks.report.html.page.MOST_SEGMENTS", 0)
+        patch.setattr("tasks.report.html.page.CHARTED_AMONG_MANY", 0)
         yield
 
 

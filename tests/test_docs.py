@@ -56,7 +56,7 @@ def test_the_commands_run_in_the_order_given(project, monkeypatch, brief_reports
     for name, table in tables(["motor"]).items():
         project.write(f"{name}.csv", table.to_csv(index=False))
     monkeypatch.chdir(project.folder)
-    monkeypatch.setattr("flows.service.serve", lambda *_: None)
+    monkeypatch.setattr("flows.service.serve.serve", lambda *_: None)
     pages = ["first-run", *sorted(set(PAGES) - {"first-run"})]
     lines = [
         line

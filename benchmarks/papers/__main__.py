@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.harness import report
 from benchmarks.papers import hiabu, maciak, wahl, wang_liu
-from reserving_core.claim_level.design import COMPONENTS
+from reserving_core.claim_level.covariates.design_matrix import COMPONENTS
 
 Limit = tuple[str, float, float]
 WAHL_TABLE_2 = {

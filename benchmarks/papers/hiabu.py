@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reserving_core.arrays import Floats, Ints
-from reserving_core.triangles.smoothing import Events, Smoother, developed
+from reserving_core.numerics.arrays import Floats, Ints
+from reserving_core.triangles.smoothing.kernel_smoother import Events, Smoother, developed
 
 TICKS = 100
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import reserving_core as rc
-from reserving_core.arrays import Floats
+from reserving_core.numerics.arrays import Floats
 
 END, HISTORY = "2025-12-31", 2192 / 365.25
 TRUTH = {

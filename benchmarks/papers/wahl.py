@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reserving_core.arrays import Floats
-from reserving_core.claim_level.experience import count_experience
-from reserving_core.claim_level.paths import Paths
-from reserving_core.claim_level.states import Labels
+from reserving_core.claim_level.development.claim_states import StateAssignment
+from reserving_core.claim_level.development.experience import count_experience
+from reserving_core.claim_level.histories.claim_histories import ClaimHistories
+from reserving_core.numerics.arrays import Floats
 
 INJURY, MATERIAL = (np.array([0.3, 0.02, 0.08]), 6), (np.array([0.15, 0.35, 0.45]), 4)
 """The monthly hazards p, sep and se, and the interval's months."""
@@ -38,8 +38,10 @@ def _experience(
     final = pays_last[claim] & (np.diff(claim, append=count) > 0)
     # On a single interval, the order of the interim payments has no effect.
     age, amount = life[claim] * np.where(final, 1, rng.random(len(claim))), np.ones(len(claim))
-    paths = Paths(np.full(count, -months), life, life == months, claim, age, age, amount, final)
+    paths = ClaimHistories(
+        np.full(count, -months), life, life == months, claim, age, age, amount, final
+    )
     run = np.append(np.arange(count), claim) // claims
-    labels = Labels(run, np.zeros(len(run)), tuple(map(str, range(runs))))
+    labels = StateAssignment(run, np.zeros(len(run)), tuple(map(str, range(runs))))
     experience = count_experience(paths, labels, np.zeros(1), amount)
     return experience.by_event[:, 0], experience.time[0]

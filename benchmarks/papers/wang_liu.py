@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import reserving_core as rc
-from reserving_core.arrays import Floats, Ints
-from reserving_core.claim_level.design import COMPONENTS
+from reserving_core.claim_level.covariates.design_matrix import COMPONENTS
+from reserving_core.numerics.arrays import Floats, Ints
 
 START, END, YEARS, DISPERSION = np.datetime64("2021-01-01"), "2025-12-31", 1826 / 365.25, 8
 CASES = {

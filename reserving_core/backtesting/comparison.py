@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.backtesting.outcomes import Outcomes
-from reserving_core.laws import Law
-from reserving_core.outlook import Outlook
-from reserving_core.periods import Periods, shift_months
+from reserving_core.data.periods import Periods, shift_months
+from reserving_core.numerics.two_moment_distribution import TwoMomentDistribution
+from reserving_core.results.payment_forecast import PaymentForecast
 
 HORIZONS = {"next_quarter": 3, "next_year": 12, "to_date": None}
 COVERAGE = 0.9
@@ -19,7 +19,10 @@ _REACH = NormalDist().inv_cdf((1 + COVERAGE) / 2)
 
 
 def compare(
-    outlooks: dict[str, Outlook | str], outcomes: Outcomes, periods: Periods, complete_until: date
+    outlooks: dict[str, PaymentForecast | str],
+    outcomes: Outcomes,
+    periods: Periods,
+    complete_until: date,
 ) -> Iterator[dict[str, Any]]:
     """A row for each method and each window that is over. Text in place of an outlook is the
     reason why that method had no answer."""
@@ -40,7 +43,9 @@ def compare(
                 continue
             window = outlook.until(end, seen_until)
             se = float(np.sqrt(np.maximum(window.variance, 0)))
-            percentile = np.nan if np.isnan(se) else Law(window.mean, se).probability(actual)
+            percentile = (
+                np.nan if np.isnan(se) else TwoMomentDistribution(window.mean, se).cdf(actual)
+            )
             figures = {"predicted": window.mean, "prediction_se": se, "percentile": percentile}
             yield row | figures | {"basis": window.basis, "status": "ok"}
 

@@ -5,9 +5,9 @@ from datetime import date
 
 import numpy as np
 
-from reserving_core.arrays import Dates, Floats
-from reserving_core.history import History
-from reserving_core.periods import Periods
+from reserving_core.data.history import ClaimRecords
+from reserving_core.data.periods import Periods
+from reserving_core.numerics.arrays import Dates, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Outcomes:
     are_cells: bool
 
     @classmethod
-    def of_claims(cls, history: History, claims: np.ndarray) -> "Outcomes":
+    def of_claims(cls, history: ClaimRecords, claims: np.ndarray) -> "Outcomes":
         """A claim that was reported after a valuation date counts: it was IBNR."""
         payments = history.payments.take(claims[history.payments.claim])
         accident = history.accident_date[payments.claim]

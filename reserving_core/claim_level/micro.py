@@ -5,27 +5,30 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from reserving_core.book import Book
-from reserving_core.claim_level import choices
-from reserving_core.claim_level.assembly import Form, complete
-from reserving_core.claim_level.choices import CLAIMS_FOR_CHOICES
-from reserving_core.claim_level.design import build_design, choose
-from reserving_core.claim_level.development import Structure
-from reserving_core.claim_level.inflation import USUAL_RATE, fit_inflation
-from reserving_core.claim_level.late_reports import late_report_factor
-from reserving_core.claim_level.model import (
-    ClaimModel,
-    Intervals,
-    ModelSettings,
-    Refinements,
-    fit_model,
+from reserving_core.claim_level.covariates.design_matrix import build_design, choose_covariates
+from reserving_core.claim_level.development import model_selection
+from reserving_core.claim_level.development.claim_states import (
+    StateAssignment,
+    StateBasis,
+    StateDefinition,
+)
+from reserving_core.claim_level.development.estimation import DevelopmentStructure
+from reserving_core.claim_level.development.model_selection import CLAIMS_FOR_CHOICES
+from reserving_core.claim_level.development.open_claim_scale import SizeScaling
+from reserving_core.claim_level.development.settlement_speed import fit_speed
+from reserving_core.claim_level.fitting.base_model import (
+    AgeIntervals,
+    fit_base_model,
     occurrence_of,
 )
-from reserving_core.claim_level.paths import Paths, trace
-from reserving_core.claim_level.prices import Prices, index_period
-from reserving_core.claim_level.sizes import Sizes
-from reserving_core.claim_level.speed import fit_speed
-from reserving_core.claim_level.states import Basis, Labels, States
+from reserving_core.claim_level.fitting.complete_model import CovariateOptions, complete_model
+from reserving_core.claim_level.histories.claim_histories import ClaimHistories, claim_histories
+from reserving_core.claim_level.inflation.calendar_effects import USUAL_RATE, fit_inflation
+from reserving_core.claim_level.inflation.price_levels import PriceLevels, index_period
+from reserving_core.claim_level.model import ClaimModel, Refinements
+from reserving_core.claim_level.occurrence.late_report_cost import late_report_factor
+from reserving_core.claim_level.settings import ModelSettings
+from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
 
 SMOOTHING = 2.0
@@ -36,7 +39,7 @@ TAIL_DOUBT = 0.3
 @dataclass(frozen=True)
 class Settings(ModelSettings):
     delay_drift: bool | Literal["auto"] = "auto"
-    claim_state: Literal["auto", Basis] = "auto"
+    claim_state: Literal["auto", StateBasis] = "auto"
     experience_years: float | None = None
     """Fit development on so many of the latest calendar years. None uses all."""
     estimate_speed: bool = True
@@ -50,7 +53,7 @@ class Settings(ModelSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("claim_state", self.claim_state, ("auto", *get_args(Basis)))
+        require_choice("claim_state", self.claim_state, ("auto", *get_args(StateBasis)))
         if self.experience_years is not None and not self.experience_years >= 1:
             raise InputError("bad_setting", "experience_years must be 1 or more.")
         if self.experience_years and self.covariates:
@@ -77,23 +80,27 @@ class Settings(ModelSettings):
 
 def fit(book: Book, settings: Settings) -> ClaimModel:
     occurrence = occurrence_of(book, settings)
-    design = build_design(book, choose(book, settings.covariates or {}, all_by_default=False))
-    paths = trace(book, with_estimates=settings.claim_state in ("auto", "case_estimates"))
+    design = build_design(
+        book, choose_covariates(book, settings.covariates or {}, all_by_default=False)
+    )
+    paths = claim_histories(book, with_estimates=settings.claim_state in ("auto", "case_estimates"))
     speed = fit_speed(paths) if settings.estimate_speed else (0.0, np.nan)
-    paths = paths.at_todays_pace(speed[0])
+    paths = paths.in_operational_time(speed[0])
     prices = _prices(book, paths, settings)
     paths = prices.deflate(paths)
-    intervals = Intervals.of(paths, occurrence.data.clock.tick, settings)
+    intervals = AgeIntervals.of(paths, occurrence.counts.resolution.time_unit, settings)
 
     sample = paths.sample(CLAIMS_FOR_CHOICES)
     states, findings = (
-        _without_states(settings) if design.develops else _states(sample, intervals, settings)
+        _without_states(settings)
+        if design.affects_development
+        else _states(sample, intervals, settings)
     )
-    label = Labels.alike if states is None else states.label
+    label = StateAssignment.single_state if states is None else states.assign
     sampled = label(sample)
     labels = sampled if sample is paths else label(paths)
     structure = _structure(sample, sampled, intervals, states is not None and states.by_estimates)
-    model = fit_model(
+    model = fit_base_model(
         occurrence, paths, labels, intervals, structure, prices, settings.experience_years, speed[0]
     )
     model = replace(
@@ -101,38 +108,42 @@ def fit(book: Book, settings: Settings) -> ClaimModel:
     )
     if states is not None:
         # A case estimate is a forecast of what is left, so it is followed in proportion.
-        power = 1.0 if states.by_estimates else choices.size_power(sample, sampled)
+        power = 1.0 if states.by_estimates else model_selection.size_power(sample, sampled)
         fit, claims = model.development, model.open_claims
-        model = _sized(model, Sizes(paths, states, labels, fit, intervals.counting, claims, power))
-    if not design.develops:
-        claims_used, clock = paths.sampled(CLAIMS_FOR_CHOICES)[0], occurrence.data.clock
-        delay = clock.ago(book.accident_date[claims_used]) - clock.ago(
-            book.report_date[claims_used]
+        model = _sized(
+            model, SizeScaling(paths, states, labels, fit, intervals.counting_edges, claims, power)
         )
+    if not design.affects_development:
+        claims_used, clock = paths.sampled(CLAIMS_FOR_CHOICES)[0], occurrence.counts.resolution
+        delay = clock.units_before_valuation(
+            book.accident_date[claims_used]
+        ) - clock.units_before_valuation(book.report_date[claims_used])
         factor, se = late_report_factor(sample, delay, occurrence)
         found = replace(model.refinements, late_report_factor=factor, late_report_se=se)
-        model = replace(model, refinements=found, new_claim=(factor, factor**2))
-    return complete(book, settings, model, paths, labels, intervals.counting, design, Form())
+        model = replace(model, refinements=found, new_claim_factors=(factor, factor**2))
+    return complete_model(
+        book, settings, model, paths, labels, intervals.counting_edges, design, CovariateOptions()
+    )
 
 
-def _sized(model: ClaimModel, sizes: Sizes) -> ClaimModel:
+def _sized(model: ClaimModel, sizes: SizeScaling) -> ClaimModel:
     """One claim's high estimate is partly noise, and the states discount it. If all of them are
     high, claims have grown or the handlers have become more cautious. The data cannot yet say
     which, so half of what was discounted is put back."""
     scale, elasticity = sizes.scale_and_elasticity()
     claims, shift, se = replace(model.open_claims, scale=scale), 0.0, np.nan
-    placing = sizes.placing
+    placing = sizes.classifier
     findings: tuple[Finding, ...] = ()
     if sizes.states.by_estimates:
         shift, se = sizes.shift()
         placing, findings = sizes.without_estimates()
     if placing.average is not None:
-        claims = placing.place(sizes.paths, np.flatnonzero(sizes.paths.is_open), claims.age)
+        claims = placing.classify(sizes.paths, np.flatnonzero(sizes.paths.is_open), claims.age)
     restored = (1 - elasticity) / 2 * (1 - (se / shift) ** 2 if abs(shift) > se else 0.0)
     return replace(
         model,
         open_claims=claims,
-        placing=placing,
+        classifier=placing,
         findings=model.findings + findings,
         prices=replace(model.prices, uplift=restored * shift),
         refinements=replace(
@@ -144,9 +155,9 @@ def _sized(model: ClaimModel, sizes: Sizes) -> ClaimModel:
     )
 
 
-def _prices(book: Book, paths: Paths, settings: Settings) -> Prices:
-    prices = Prices.given(
-        settings.price_index, settings.future_rates, book.valuation_date, -paths.reported.min()
+def _prices(book: Book, paths: ClaimHistories, settings: Settings) -> PriceLevels:
+    prices = PriceLevels.given(
+        settings.price_index, settings.future_rates, book.valuation_date, -paths.report_time.min()
     )
     inflation = prices.inflation
     if settings.estimate_inflation:
@@ -171,28 +182,28 @@ def _without_states(settings: Settings) -> tuple[None, tuple[Finding, ...]]:
 
 
 def _states(
-    paths: Paths, intervals: Intervals, settings: Settings
-) -> tuple[States | None, tuple[Finding, ...]]:
+    paths: ClaimHistories, intervals: AgeIntervals, settings: Settings
+) -> tuple[StateDefinition | None, tuple[Finding, ...]]:
     wanted, findings = settings.claim_state, []
-    bases: list[Basis] = ["payments"]
+    bases: list[StateBasis] = ["payments"]
     no_history = (
         "The case estimates have too little history on settled claims to show how they turn out"
     )
-    if paths.balance is not None and choices.estimates_have_a_history(paths):
+    if paths.case_balance is not None and model_selection.estimates_have_a_history(paths):
         bases.insert(0, "case_estimates")
     elif wanted == "case_estimates":
-        cause = "There are no case estimates" if paths.balance is None else no_history
+        cause = "There are no case estimates" if paths.case_balance is None else no_history
         raise CannotAnswer(
             "no_case_estimates", f'{cause}. Supply them, or set claim_state = "auto".'
         )
-    elif paths.balance is not None:
+    elif paths.case_balance is not None:
         message = f"{no_history}, so the reserve does not use them. Supply every claim's history."
         findings.append(Finding("warning", "case_estimates_unused", message))
     if wanted != "auto":
-        return None if wanted == "none" else States.fit(paths, wanted), ()
+        return None if wanted == "none" else StateDefinition.fit(paths, wanted), ()
     for basis in bases:
-        states = States.fit(paths, basis)
-        if choices.states_matter(paths, states.label(paths), intervals.counting):
+        states = StateDefinition.fit(paths, basis)
+        if model_selection.states_matter(paths, states.assign(paths), intervals.counting_edges):
             return states, tuple(findings)
         if basis == "case_estimates":
             message = "The case estimates do not predict what is later paid, so they are not used."
@@ -200,20 +211,24 @@ def _states(
     return None, tuple(findings)
 
 
-def _structure(paths: Paths, labels: Labels, intervals: Intervals, by_estimates: bool) -> Structure:
+def _structure(
+    paths: ClaimHistories, labels: StateAssignment, intervals: AgeIntervals, by_estimates: bool
+) -> DevelopmentStructure:
     states, edges = len(labels.names), intervals.edges
-    by_age, by_event = (True, True) if states > 1 else choices.severity_differs(paths, edges)
+    by_age, by_event = (
+        (True, True) if states > 1 else model_selection.severity_differs(paths, edges)
+    )
     group = np.arange(states * (states + 1)).reshape(states, -1) * by_event
     doubt = TAIL_DOUBT * (states > 1 and not by_estimates)
-    structure = Structure(edges, group, by_age, SMOOTHING, tail_doubt=doubt)
+    structure = DevelopmentStructure(edges, group, by_age, SMOOTHING, tail_relative_error=doubt)
     # Severity may go on growing beyond the ages that have enough claims of their own. Case
     # estimates already show that, and the actuary's own edges are kept as they are.
     if not by_age or by_estimates or intervals.given or len(edges) == 1:
         return structure
-    if not (power := choices.tail_power(paths, labels)):
+    if not (power := model_selection.tail_power(paths, labels)):
         return structure
     return replace(
         structure,
-        tail_edges=tuple((edges[-1] * choices.TAIL_MULTIPLES).tolist()),
-        tail_factors=tuple((choices.TAIL_MULTIPLES**power).tolist()),
+        tail_edges=tuple((edges[-1] * model_selection.TAIL_MULTIPLES).tolist()),
+        tail_factors=tuple((model_selection.TAIL_MULTIPLES**power).tolist()),
     )

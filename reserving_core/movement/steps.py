@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from reserving_core.arrays import Floats
+from reserving_core.numerics.arrays import Floats
 
 STEPS = {
     "opening": "Opening reserve",

@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from reserving_core.arrays import Floats, Ints
+from reserving_core.data.from_data_frames import as_date
 from reserving_core.errors import InputError
-from reserving_core.frames import as_date
+from reserving_core.numerics.arrays import Floats, Ints
 from reserving_core.simulation.lines import Line
 
 _DAYS_PER_YEAR = 365.25

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from tasks.report.drawing import COLOURS, compact, new_axes, percent, svg
+from tasks.report.charts.drawing import COLOURS, compact, new_axes, percent, svg
 
 MOST_POINTS = 400
 _MARKERS = "os^Dv"

@@ -7,22 +7,26 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.backtesting.comparison import compare
-from reserving_core.outlook import OUTLOOK_MODULES
-from tasks.backtest.outcomes import Known
-from tasks.packing import unpack
+from reserving_core.results.payment_forecast import PAYMENT_FORECAST_MODULES
+from tasks.backtest.outcomes import KnownOutcomes
 from tasks.reserve import OUTLOOKS
-from tasks.store import Artifact, Entry, Job
-from tasks.tables import write_part
+from tasks.store.cache import Artifact, CacheEntry, Job
+from tasks.store.output_tables import write_part
+from tasks.store.packing import unpack
 
 
-def job(segment: str, reserved: Entry, known: Known) -> Job:
+def job(segment: str, reserved: CacheEntry, known: KnownOutcomes) -> Job:
     arguments = {
         "segment": segment,
         "outlooks": reserved[OUTLOOKS],
         "outcomes": known.files[segment],
     }
     return Job(
-        "compare", segment, build, arguments | {"end": known.complete_until}, OUTLOOK_MODULES
+        "compare",
+        segment,
+        build,
+        arguments | {"end": known.complete_until},
+        PAYMENT_FORECAST_MODULES,
     )
 
 

@@ -4,8 +4,8 @@ from datetime import date
 
 import numpy as np
 
+from reserving_core.data.periods import MONTHS, Grain, shift_months
 from reserving_core.errors import InputError
-from reserving_core.periods import MONTHS, Grain, shift_months
 
 
 def chosen_dates(

@@ -7,16 +7,16 @@ from pathlib import Path
 from reserving_core.errors import Finding, InputError
 from schemas.data_settings import Data
 from tasks.ingest import stage as ingest
-from tasks.ingest.sources import Inputs
-from tasks.packing import pack
-from tasks.store import Artifact, Entry, Job, read_json, write_json
-from tasks.tables import findings_table, write_part
+from tasks.ingest.tables.input_files import Inputs
+from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
+from tasks.store.output_tables import findings_table, write_part
+from tasks.store.packing import pack
 
 SUMMARY = "outcomes.json"
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownOutcomes:
     files: dict[str, Artifact]
     complete_until: date
 
@@ -51,7 +51,7 @@ def build(
     write_json(folder / SUMMARY, summary | {"inputs": ingest.describe(selection, inputs)})
 
 
-def known(entry: Entry, dates: list[date]) -> Known:
+def known_outcomes(entry: CacheEntry, dates: list[date]) -> KnownOutcomes:
     summary = read_json(entry[SUMMARY].path)
     end = date.fromisoformat(summary["complete_until"])
     if min(dates) >= end:
@@ -60,4 +60,4 @@ def known(entry: Entry, dates: list[date]) -> Known:
             f"The data end on {end}, so nothing is known of what followed {min(dates)}. Choose "
             "earlier dates.",
         )
-    return Known({segment: entry[file] for segment, file in summary["files"].items()}, end)
+    return KnownOutcomes({segment: entry[file] for segment, file in summary["files"].items()}, end)

@@ -8,11 +8,11 @@ import pandas as pd
 
 from tasks.backtest import charts
 from tasks.backtest.summary import scores
-from tasks.report import grids
-from tasks.report.drawing import styled
-from tasks.report.numbers import MISSING, Grid, amount, decimals
-from tasks.report.templates import render
-from tasks.terminal import merged
+from tasks.report.charts.drawing import styled
+from tasks.report.exhibits import reserves
+from tasks.report.html.templates import render
+from tasks.text.numbers import MISSING, TextTable, amount, decimals
+from tasks.text.terminal import merged
 
 MOST_METHODS_DRAWN = 4
 MOST_ROWS = 500
@@ -43,7 +43,7 @@ def render_page(
         most_rows=MOST_ROWS,
         warnings=merged(tables["findings"], "warning"),
         notes=merged(tables["findings"], "note"),
-        inputs=grids.inputs(provenance["inputs"]),
+        inputs=reserves.inputs(provenance["inputs"]),
         settings=json.dumps(provenance["settings"], indent=2, ensure_ascii=False),
     )
     return page, {
@@ -71,7 +71,7 @@ def _horizon(horizon: str, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     }
 
 
-def _cases(table: pd.DataFrame) -> Grid:
+def _cases(table: pd.DataFrame) -> TextTable:
     digits = decimals(table["actual"])
     rows = [
         [row.segment, f"{row.valuation_date:%Y-%m-%d}", row.method]
@@ -80,4 +80,4 @@ def _cases(table: pd.DataFrame) -> Grid:
         for row in table.itertuples()
     ]
     figures = ["Predicted", "Prediction error", "Actual", "Percentile"]
-    return Grid(["Segment", "Valuation date", "Method", *figures], rows, 3)
+    return TextTable(["Segment", "Valuation date", "Method", *figures], rows, 3)

@@ -14,18 +14,22 @@ from schemas.outputs import BACKTEST_OUTPUTS, conform
 from schemas.settings import Settings
 from tasks.backtest import outcomes
 from tasks.backtest.page import render_page
-from tasks.packing import read_table
 from tasks.runs.publish import CHARTS, PROVENANCE
-from tasks.store import Artifact, Entry, Job, read_json, write_json
-from tasks.tables import findings_table, join_parts, parts_in, write_table
-from tasks.wording import listed
+from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
+from tasks.store.output_tables import findings_table, join_parts, parts_in, write_table
+from tasks.store.packing import read_table
+from tasks.text.wording import listed
 
 Failures = list[tuple[date, str | None, str]]
 """The date, the segment if only one failed, and the reason."""
 
 
 def job(
-    settings: Settings, dates: list[date], known: Entry, compared: list[Entry], failures: Failures
+    settings: Settings,
+    dates: list[date],
+    known: CacheEntry,
+    compared: list[CacheEntry],
+    failures: Failures,
 ) -> Job:
     if not (parts := parts_in(compared).get("backtest")):
         reasons = [f"  {day}: {reason}" for day, _, reason in failures[:5]]

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from tasks.report import markdown
-from tasks.report.numbers import MISSING, Grid
-from tasks.terminal import finding_lines, text_table
+from tasks.text.numbers import MISSING, TextTable
+from tasks.text.terminal import finding_lines, text_table
 
 _SHARES = {
     "weighted_absolute_error": "Total error",
@@ -18,7 +18,7 @@ _SHARES = {
 }
 
 
-def scores(table: pd.DataFrame, labels: list[str]) -> Grid:
+def scores(table: pd.DataFrame, labels: list[str]) -> TextTable:
     def share(row: pd.Series, column: str) -> str:
         form = {"bias": "+z,.1%", "coverage": ".0%", "mean_percentile": ".0%"}.get(column, ",.1%")
         return MISSING if pd.isna(row[column]) else format(row[column], form)
@@ -29,10 +29,10 @@ def scores(table: pd.DataFrame, labels: list[str]) -> Grid:
         for _, row in table.iterrows()
     ]
     header = [*(label.capitalize() for label in labels), "Rank", "Cases", *_SHARES.values()]
-    return Grid(header, rows, len(labels))
+    return TextTable(header, rows, len(labels))
 
 
-class Summary:
+class BacktestSummary:
     """A finished backtest in brief."""
 
     def __init__(self, run_dir: Path) -> None:

@@ -9,21 +9,22 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving_core.backtesting.outcomes import Outcomes
+from reserving_core.data.history import ValuationScope
 from reserving_core.errors import Finding, InputError
-from reserving_core.history import Scope
 from schemas.data_settings import Data, Source
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
-from tasks.ingest import claims, totals_rows, typed
-from tasks.ingest.covariates import with_covariates
-from tasks.ingest.extract import join
-from tasks.ingest.gather import StatedTotal, gather
-from tasks.ingest.problems import InvalidRows
-from tasks.ingest.repeats import reject_repeated_keys
-from tasks.ingest.selection import ClaimSelection
-from tasks.ingest.sharing import shared
-from tasks.ingest.sources import InputFile, Inputs
-from tasks.ingest.table import Table
-from tasks.ingest.triangles.selection import TriangleSelection
+from tasks.ingest.checks.duplicates import reject_repeated_keys
+from tasks.ingest.claims import claim_index
+from tasks.ingest.claims.covariates import with_covariates
+from tasks.ingest.claims.extract import join
+from tasks.ingest.scope.claims import ClaimSelection
+from tasks.ingest.scope.triangles import TriangleSelection
+from tasks.ingest.tables import column_types, totals_rows
+from tasks.ingest.tables.input_files import InputFile, Inputs
+from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.tables.invalid_rows import InvalidRows
+from tasks.ingest.tables.parse_once import parse_or_reuse
+from tasks.ingest.tables.stacking import StatedTotal, gather
 from tasks.ingest.triangles.wide import gather_wide
 
 
@@ -31,7 +32,7 @@ class Selection(Protocol):
     """The validated inputs, of either kind, as a valuation sees them."""
 
     @property
-    def tables(self) -> dict[str, Table]: ...
+    def tables(self) -> dict[str, InputTable]: ...
     @property
     def all_segments(self) -> list[str]: ...
     @property
@@ -56,15 +57,15 @@ class Selection(Protocol):
         """Each segment's payments, those after the valuation date included."""
 
     def complete_until(self) -> tuple[date, tuple[Finding, ...]]: ...
-    def at(self, scope: Scope) -> "Selection": ...
+    def at(self, scope: ValuationScope) -> "Selection": ...
 
 
 def read_inputs(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
     """Invalid rows are marked, not raised. What stops the reading is raised all at once."""
-    selection = shared(
+    selection = parse_or_reuse(
         (data, inputs, year_end), lambda: _read(data, inputs, valuation_date, year_end)
     )
-    return selection.at(Scope(valuation_date, data.accidents_from))
+    return selection.at(ValuationScope(valuation_date, data.accidents_from))
 
 
 def _read(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
@@ -72,12 +73,12 @@ def _read(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Se
         reading = {name: pool.submit(_read_table, name, data, inputs) for name in data.sources}
         # The claims are indexed while the payments, which take longer, are still being read.
         table, doubts = reading["claims"].result() if data.claims else (None, [])
-        index = None if table is None or doubts else claims.index_claims(table)
+        index = None if table is None or doubts else claim_index.index_claims(table)
         read = [future.result() for future in reading.values()]
     tables = {table.name: table for table, _ in read if table is not None}
     refusals = [refusal for _, own in read for refusal in own]
     if not refusals:
-        scope = Scope(valuation_date, data.accidents_from)
+        scope = ValuationScope(valuation_date, data.accidents_from)
         try:
             if index is None or data.claims is None:
                 return TriangleSelection.of(tables, data, scope, year_end)
@@ -91,7 +92,9 @@ def rejected_rows(selection: Selection) -> int:
     return sum(int((~table.valid).sum()) for table in selection.tables.values())
 
 
-def _read_table(name: str, data: Data, inputs: Inputs) -> tuple[Table | None, list[InputError]]:
+def _read_table(
+    name: str, data: Data, inputs: Inputs
+) -> tuple[InputTable | None, list[InputError]]:
     schema = CLAIMS_WITH_PAYMENTS if name == "claims" and not data.payments else INPUTS[name]
     source = data.sources[name]
     try:
@@ -100,21 +103,23 @@ def _read_table(name: str, data: Data, inputs: Inputs) -> tuple[Table | None, li
             table, totals = _gather_triangles(source, inputs[name])
         else:
             table, totals = gather(name, schema, source, inputs[name])
-        doubts = typed.parse_columns(table, schema, source)
+        doubts = column_types.parse_columns(table, schema, source)
         table = totals_rows.drop_bare_totals(table, schema)
         if name == "claims" and data.claims:
-            claims.require_claims(table, linked=bool(data.payments or data.case_estimates))
-            claims.read_status(table, data.claims)
+            claim_index.require_claims(table, linked=bool(data.payments or data.case_estimates))
+            claim_index.read_status(table, data.claims)
     except InputError as refusal:
         return None, [refusal]
     if not doubts:
-        typed.apply_rules(table, schema)
+        column_types.apply_rules(table, schema)
         reject_repeated_keys(table)
         totals_rows.compare_totals(table, totals, source)
     return table, doubts
 
 
-def _gather_triangles(source: Source, files: list[InputFile]) -> tuple[Table, list[StatedTotal]]:
+def _gather_triangles(
+    source: Source, files: list[InputFile]
+) -> tuple[InputTable, list[StatedTotal]]:
     """The layout is long if the files have a column for `paid`, and otherwise wide."""
     try:
         return gather("triangles", INPUTS["triangles"], source, files)

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow.parquet as pq
 
-from reserving_core.book import Book
-from reserving_core.discounting import Curve
+from reserving_core.data.book import Book
+from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import InputError
 from schemas.data_settings import Data
-from tasks.ingest.problems import InvalidRows, list_problems
-from tasks.ingest.sources import Inputs, require_unchanged
-from tasks.packing import pack
-from tasks.store import Artifact, Entry, Job, read_json, write_json
-from tasks.tables import write_part
-from tasks.wording import require_segments
+from tasks.ingest.tables.input_files import Inputs, require_unchanged
+from tasks.ingest.tables.invalid_rows import InvalidRows, list_problems
+from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
+from tasks.store.output_tables import write_part
+from tasks.store.packing import pack
+from tasks.text.wording import require_segments
 
 if TYPE_CHECKING:
     from tasks.ingest.reading import Selection
@@ -96,36 +96,38 @@ def build(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_e
     write_json(folder / SUMMARY, summary)
 
 
-def books(entry: Entry, configured_segments: list[str]) -> dict[str, Artifact]:
+def books(entry: CacheEntry, configured_segments: list[str]) -> dict[str, Artifact]:
     summary = read_json(entry[SUMMARY].path)
     require_segments(configured_segments, summary["segments"], "[segments]")
     return {segment: entry[file] for segment, file in summary["books"].items()}
 
 
-def segments(entry: Entry) -> tuple[list[str], list[str]]:
+def segments(entry: CacheEntry) -> tuple[list[str], list[str]]:
     """Those that are reserved, and all that the extract has."""
     summary = read_json(entry[SUMMARY].path)
     return list(summary["books"]), summary["segments"]
 
 
-def has_no_settlements(entry: Entry) -> bool:
+def has_no_settlements(entry: CacheEntry) -> bool:
     return bool(read_json(entry[SUMMARY].path)["no_settlements"])
 
 
-def stale(entry: Entry) -> str | None:
+def stale(entry: CacheEntry) -> str | None:
     return read_json(entry[SUMMARY].path)["stale"]
 
 
-def curve(entry: Entry) -> Curve:
-    return Curve(
+def curve(entry: CacheEntry) -> YieldCurve:
+    return YieldCurve(
         **{key: tuple(one) for key, one in read_json(entry[SUMMARY].path)["curve"].items()}
     )
 
 
-def _read_curve(selection: "Selection") -> Curve:
+def _read_curve(selection: "Selection") -> YieldCurve:
     if (table := selection.tables.get("yield_curve")) is None:
-        return Curve.of(None)
-    return Curve.of(pd.DataFrame({key: table[key][table.valid] for key in ("maturity", "rate")}))
+        return YieldCurve.of(None)
+    return YieldCurve.of(
+        pd.DataFrame({key: table[key][table.valid] for key in ("maturity", "rate")})
+    )
 
 
 def describe(selection: "Selection", inputs: Inputs) -> list[dict[str, Any]]:

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from reserving_core.errors import Finding, InputError, ReservingError
-from tasks.config import Project
 from tasks.ingest import stage as ingest
-from tasks.movement.side import Side
+from tasks.movement.valuation_basis import ValuationBasis
+from tasks.project.configuration import Project
 from tasks.runs import finding
 from tasks.runs.booking import booked_id, problems
 from tasks.runs.stored import Run
-from tasks.store import Entry
+from tasks.store.cache import CacheEntry
 
 NONE = "none"
 
@@ -33,7 +33,7 @@ class Prior:
             run = (
                 Run.open(finding.find(project.output, named))
                 if named
-                else finding.before(project.output, day)
+                else finding.prior_run(project.output, day)
             )
             if run is None:
                 message = "There is no run at an earlier date, so no movement is shown."
@@ -53,7 +53,7 @@ class Prior:
         day = self.project.valuation_date.isoformat()
         return {"run_id": self.run.id, "valuation_date": day, "chosen_as": self.chosen_as}
 
-    def sides(self, ingested: Entry) -> dict[str, Side]:
+    def sides(self, ingested: CacheEntry) -> dict[str, ValuationBasis]:
         """`ingested` holds the prior's own inputs."""
         settings, table = self.project.settings, ingest.curve(ingested)
         books, judgements = (
@@ -69,7 +69,9 @@ class Prior:
             curve = own.discounting.over(table)
             reserve = row.reserve, row.discounted_reserve if curve.rates else row.reserve
             model = models.get(name, row.method)
-            sides[name] = Side.of(books[name], own, judgements.get(name, ()), curve, model, reserve)
+            sides[name] = ValuationBasis.of(
+                books[name], own, judgements.get(name, ()), curve, model, reserve
+            )
         return sides
 
 

@@ -5,22 +5,22 @@ from pathlib import Path
 import numpy as np
 
 from reserving_core.errors import Finding, ReservingError
+from reserving_core.movement.actual_vs_expected import actual_against_expected
 from reserving_core.movement.bridge import Bridge
-from reserving_core.movement.claims import largest_movements
-from reserving_core.movement.experience import actual_against_expected
+from reserving_core.movement.largest_claims import largest_movements
 from reserving_core.movement.steps import Steps, step_table
-from reserving_core.movement.valued import Valued
-from tasks.movement.side import Side
-from tasks.store import Artifact, Job
-from tasks.tables import findings_table, labelled, write_part
+from reserving_core.movement.valuation import Valuation
+from tasks.movement.valuation_basis import ValuationBasis
+from tasks.store.cache import Artifact, Job
+from tasks.store.output_tables import findings_table, labelled, write_part
 
 _SAME = 1e-9
 
 
 def job(
     segment: str,
-    prior: Side | None,
-    current: Side | None,
+    prior: ValuationBasis | None,
+    current: ValuationBasis | None,
     restated: Artifact | None,
     discounted: bool,
 ) -> Job:
@@ -39,8 +39,8 @@ def job(
 def build(
     folder: Path,
     segment: str,
-    prior: Side | None,
-    current: Side | None,
+    prior: ValuationBasis | None,
+    current: ValuationBasis | None,
     restated: Artifact | None,
     discounted: bool,
 ) -> None:
@@ -65,11 +65,15 @@ def build(
 
 
 def _bridge(
-    segment: str, prior: Side, current: Side, restated: Artifact | None, findings: list[Finding]
+    segment: str,
+    prior: ValuationBasis,
+    current: ValuationBasis,
+    restated: Artifact | None,
+    findings: list[Finding],
 ) -> Bridge:
     first, last = prior.valued(segment), current.valued(segment)
 
-    def under_prior_settings(data: Artifact | None, consequence: str) -> Valued | None:
+    def under_prior_settings(data: Artifact | None, consequence: str) -> Valuation | None:
         if data and data.sha256 == prior.book.sha256:
             return first
         if data and data.sha256 == current.book.sha256 and prior.has_methods_of(current):
@@ -85,7 +89,8 @@ def _bridge(
 
     cut = under_prior_settings(
         restated,
-        f"Today's data cannot be valued at {first.day}, so any restatement is in the later steps.",
+        f"Today's data cannot be valued at {first.valuation_date}, so any restatement is in "
+        "the later steps.",
     )
     unchanged = under_prior_settings(
         current.book,
@@ -115,9 +120,9 @@ def _experience(folder: Path, segment: str, bridge: Bridge) -> list[Finding]:
     prior, restated, current = bridge.prior, bridge.restated, bridge.current
     claims = largest_movements(prior, restated, current)
     write_part(folder, "claim_movements", [labelled(claims, segment=segment)])
-    if prior.day == current.day:
+    if prior.valuation_date == current.valuation_date:
         return []
-    data = (restated or prior).evidence, (bridge.unchanged or current).evidence
+    data = (restated or prior).method_input, (bridge.unchanged or current).method_input
     table, findings = actual_against_expected(prior, *data)
     write_part(folder, "actual_vs_expected", [labelled(table, segment=segment)])
     return findings

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from tasks.report.numbers import Grid
-from tasks.terminal import MOST_FINDINGS, merged
+from tasks.text.numbers import TextTable
+from tasks.text.terminal import MOST_FINDINGS, merged
 
 MOST_ROWS = 500
 
 
 def page(
-    title: str, grids: list[Grid], remarks: list[str], findings: pd.DataFrame, report: Path
+    title: str, grids: list[TextTable], remarks: list[str], findings: pd.DataFrame, report: Path
 ) -> str:
     warnings = [
         f"- **Warning** {_escape(place)}: {_escape(message)}"
@@ -26,7 +26,7 @@ def page(
 def findings_page(findings: pd.DataFrame) -> str:
     rows = [[level, *one] for level in ("warning", "note") for one in merged(findings, level)]
     more = f"\n\n{len(rows) - MOST_ROWS:,} more are in findings.parquet." * (len(rows) > MOST_ROWS)
-    table = _table(Grid(["Level", "Where", "Finding"], rows[:MOST_ROWS], 3))
+    table = _table(TextTable(["Level", "Where", "Finding"], rows[:MOST_ROWS], 3))
     return f"# Findings\n\n{table if rows else 'There are none.'}{more}"
 
 
@@ -40,7 +40,7 @@ def charts_page(charts: dict[str, str]) -> str:
     return "\n\n".join(parts)
 
 
-def _table(grid: Grid) -> str:
+def _table(grid: TextTable) -> str:
     cells = [[_escape(cell) for cell in row] for row in (grid.header, *grid.rows)]
     cells.insert(1, ["---"] * grid.labels + ["---:"] * (len(grid.header) - grid.labels))
     return "\n".join(f"| {' | '.join(row)} |" for row in cells)

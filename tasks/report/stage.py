@@ -9,21 +9,23 @@ from typing import Any
 from reserving_core.errors import Finding
 from schemas.settings import Settings
 from tasks.runs.publish import CHARTS, PROVENANCE
-from tasks.store import Artifact, Entry, Job, read_json, write_json
-from tasks.tables import findings_table, join_parts, parts_in, write_table
+from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
+from tasks.store.output_tables import findings_table, join_parts, parts_in, write_table
 
 _OF_ANOTHER_DATE = ("prior", "restated")
 
 
 @dataclass(frozen=True)
-class About:
+class RunDescription:
     valuation_date: date
     reason: str
     prior: dict[str, str] | None
     findings: tuple[Finding, ...]
 
 
-def job(settings: Settings, about: About, extract: Artifact, entries: list[Entry]) -> Job:
+def job(
+    settings: Settings, about: RunDescription, extract: Artifact, entries: list[CacheEntry]
+) -> Job:
     arguments = {
         "parts": parts_in(entry for entry in entries if entry.stage not in _OF_ANOTHER_DATE),
         "extract": extract,
@@ -39,14 +41,14 @@ def build(
     parts: dict[str, list[Artifact]],
     extract: Artifact,
     settings: dict[str, Any],
-    about: About,
+    about: RunDescription,
     package_version: str,
 ) -> None:
     # A run that is cached need not wait for these libraries to load.
     from schemas.outputs import OUTPUTS
-    from tasks.report.headline import Headline
-    from tasks.report.page import render_page
-    from tasks.report.workbook import workbook
+    from tasks.report.exhibits.headline import Headline
+    from tasks.report.html.page import render_page
+    from tasks.report.workbook.contents import workbook
 
     more = {"findings": [findings_table(about.findings)]}
     tables = {

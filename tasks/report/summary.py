@@ -5,15 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from tasks.report import markdown, movement_grids
-from tasks.report.headline import NEEDS, Headline
-from tasks.report.numbers import amount
+from tasks.report import markdown
+from tasks.report.exhibits import movement
+from tasks.report.exhibits.headline import NEEDS, Headline
 from tasks.runs.stored import Run
-from tasks.terminal import finding_lines, text_table
-from tasks.wording import counted
+from tasks.text.numbers import amount
+from tasks.text.terminal import finding_lines, text_table
+from tasks.text.wording import counted
 
 
-class Summary:
+class RunSummary:
     def __init__(self, run_dir: Path) -> None:
         run = Run.open(run_dir)
         self._headline = Headline({name: run.table(name) for name in NEEDS})
@@ -27,9 +28,9 @@ class Summary:
 
     @staticmethod
     @lru_cache(1)
-    def of(run_dir: Path) -> "Summary":
+    def of(run_dir: Path) -> "RunSummary":
         """The flow and then the command both show it, and a run never changes."""
-        return Summary(run_dir)
+        return RunSummary(run_dir)
 
     def text(self) -> str:
         own, grid = self._headline, self._grid
@@ -54,12 +55,12 @@ class Summary:
         own = self._headline
         grids = [self._grid]
         if self._prior:
-            grids.append(movement_grids.bridge(own.tables["movement"], own.digits))
+            grids.append(movement.bridge(own.tables["movement"], own.digits))
         return markdown.page(self._title, grids, self._remarks(), own.attention, self._report)
 
     def _remarks(self) -> list[str]:
         own, row = self._headline, self._headline.company
-        lines = [movement_grids.prior_in_words(self._prior, self.findings)]
+        lines = [movement.prior_in_words(self._prior, self.findings)]
         if pd.notna(row["scr"]):
             figures = {"best estimate": "best_estimate", "SCR": "scr", "risk margin": "risk_margin"}
             listed = ", ".join(

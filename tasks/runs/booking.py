@@ -9,7 +9,7 @@ from filelock import FileLock
 
 from reserving_core.errors import InputError
 from tasks.runs.stored import MANIFEST, Run
-from tasks.store import file_hash, read_json, replace_json
+from tasks.store.cache import file_hash, read_json, replace_json
 
 BOOKINGS = "booked.json"
 """Every booking of the date, the one in force last."""

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.errors import InputError
-from tasks.config import flattened
-from tasks.report.numbers import amount
+from tasks.project.configuration import flattened
 from tasks.runs.stored import Run
-from tasks.terminal import text_table
+from tasks.text.numbers import amount
+from tasks.text.terminal import text_table
 
 ROUNDING = 1e-9
 """Relative. Another processor or library may change the last digits."""

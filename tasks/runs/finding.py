@@ -6,10 +6,10 @@ from datetime import date
 from pathlib import Path
 
 from reserving_core.errors import InputError
-from tasks.config import load_settings, output_of
+from tasks.project.configuration import load_settings, output_of
 from tasks.runs.booking import booked_id
 from tasks.runs.stored import MANIFEST, Run
-from tasks.wording import listed, quoted
+from tasks.text.wording import listed, quoted
 
 BACKTESTS = "backtest"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -62,7 +62,7 @@ def _is_run(folder: Path) -> bool:
 def find(output: Path, name: str, latest: bool = False) -> Path:
     """By its id or the start of it; or, for a date, its standing run."""
     if _DATE.fullmatch(name):
-        if run := standing(output / place_of(name), latest):
+        if run := booked_or_latest(output / place_of(name), latest):
             return run.folder
         found = []
     else:
@@ -78,7 +78,7 @@ def find(output: Path, name: str, latest: bool = False) -> Path:
     return found[0]
 
 
-def standing(date_folder: Path, latest: bool = False) -> Run | None:
+def booked_or_latest(date_folder: Path, latest: bool = False) -> Run | None:
     """The booked run, else the latest. One of only some segments is the last resort."""
     if not latest and (booked := booked_id(date_folder)):
         return Run.open(date_folder / f"run={booked}")
@@ -86,14 +86,14 @@ def standing(date_folder: Path, latest: bool = False) -> Run | None:
     return max(runs, key=lambda run: (not run.is_partial, run.manifest["created_at"]), default=None)
 
 
-def before(output: Path, valuation_date: date) -> Run | None:
+def prior_run(output: Path, valuation_date: date) -> Run | None:
     """The standing run of the last earlier date that has any."""
     dated = {}
     for folder in output.glob(place_of("*")):
         with suppress(ValueError):
             dated[date.fromisoformat(folder.name.partition("=")[2])] = folder
     earlier = sorted((day for day in dated if day < valuation_date), reverse=True)
-    return next(filter(None, (standing(dated[day]) for day in earlier)), None)
+    return next(filter(None, (booked_or_latest(dated[day]) for day in earlier)), None)
 
 
 def outdated_by(run: Run) -> list[Run]:
@@ -101,7 +101,7 @@ def outdated_by(run: Run) -> list[Run]:
     found = []
     for folder in sorted(run.folder.parent.parent.glob(place_of("*"))):
         with suppress(InputError):
-            prior = (other := standing(folder)) and other.manifest["prior"]
+            prior = (other := booked_or_latest(folder)) and other.manifest["prior"]
             if other and prior and prior["valuation_date"] == str(run.valuation_date):
                 found += [other] * (run.id not in (prior["run_id"], other.id))
     return found

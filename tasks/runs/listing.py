@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from reserving_core.errors import InputError
-from tasks.report.numbers import amount, decimals
 from tasks.runs import booking
 from tasks.runs.finding import run_folders
 from tasks.runs.stored import Run
-from tasks.terminal import text_table
+from tasks.text.numbers import amount, decimals
+from tasks.text.terminal import text_table
 
 Row = dict[str, Any]
 

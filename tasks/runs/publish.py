@@ -6,10 +6,18 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
-from tasks import progress
 from tasks.runs.stored import FORMAT_VERSION, INPUTS, MANIFEST
-from tasks.store import Artifact, Entry, Store, damaged_files, flush, read_json, write_json
-from tasks.wording import listed
+from tasks.store.cache import (
+    Artifact,
+    CacheEntry,
+    Store,
+    damaged_files,
+    flush,
+    read_json,
+    write_json,
+)
+from tasks.text import progress
+from tasks.text.wording import listed
 
 PROVENANCE = "provenance.json"
 """Written by the report stage, and folded into the manifest."""
@@ -19,7 +27,7 @@ Files = dict[str, Artifact]
 
 
 def publish(
-    store: Store, place: str, report: Entry, inputs: Entry, stages: Sequence[Entry]
+    store: Store, place: str, report: CacheEntry, inputs: CacheEntry, stages: Sequence[CacheEntry]
 ) -> Path:
     """The run's folder. Its id follows from inputs, settings and code, so a repeat finds it."""
     files = {name: report[name] for name in report.hashes if name not in (PROVENANCE, CHARTS)}
@@ -39,7 +47,7 @@ def _hashes(files: Files) -> dict[str, str]:
 
 
 def _manifest(
-    run_id: str, report: Entry, files: Files, stages: Sequence[Entry]
+    run_id: str, report: CacheEntry, files: Files, stages: Sequence[CacheEntry]
 ) -> dict[str, object]:
     return {
         "format_version": FORMAT_VERSION,

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from reserving_core.errors import InputError
-from tasks.config import Project, validated
-from tasks.store import Artifact, damaged_files, read_json
+from tasks.project.configuration import Project, validated
+from tasks.store.cache import Artifact, damaged_files, read_json
 
 FORMAT_VERSION = 1
 """Whoever raises it must keep the earlier layouts readable here."""

@@ -11,7 +11,7 @@ import pytest
 from prefect import get_client
 
 import reserving_core as rc
-from flows.server import prefect_server
+from flows.runtime.server import prefect_server
 from schemas.outputs import OUTPUTS
 from tests.support.books import END
 from tests.support.project import Project, command
@@ -74,7 +74,7 @@ def test_the_flow_gives_the_notebooks_figures(first):
 
 
 def test_the_report_stands_alone_and_keeps_users_text_as_text(first, again, monkeypatch):
-    monkeypatch.setattr("tasks.report.page.MOST_SEGMENTS", 2)
+    monkeypatch.setattr("tasks.report.html.page.MOST_SEGMENTS", 2)
     page = Run(again, "--reason=With charts").page
     charts = {"Hazards by": 4, "Reporting delay": 4, "Expected cash flows": 2, "One-year result": 2}
     for title, count in charts.items():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import reserving_core as rc
-from reserving_core.claim_level.moments import Development
+from reserving_core.claim_level.development.open_claim_reserve import DevelopmentProcess
 
 END = "2025-12-31"
 EDGES = np.array([0, 0.5, 1, 2])
@@ -18,14 +18,14 @@ def one_state(hazards, means, second_moments):
     """From Wahl's three hazards, and the moments of payments before and at settlement."""
     cells = np.stack([hazards[0], hazards[1], 0 * hazards[0], hazards[2]], axis=1)
     moments = means.T[:, None], second_moments.T[:, None]
-    return Development(EDGES, cells.reshape(-1, 1, 2, 2), *moments, np.ones(1))
+    return DevelopmentProcess(EDGES, cells.reshape(-1, 1, 2, 2), *moments, np.ones(1))
 
 
 CASE_A = one_state(HAZARDS, np.full((2, 4), 1000.0), np.full((2, 4), 1000**2 + 1500.0**2))
 CASE_B = one_state(HAZARDS, MEANS, MEANS**2 * np.array([[1 + 1.5**2], [2]]))
 _RANDOM = np.random.default_rng(1)
 _SIZES = _RANDOM.lognormal(7, 1, (4, 3, 4))
-THREE_STATES = Development(
+THREE_STATES = DevelopmentProcess(
     EDGES, _RANDOM.uniform(0, 0.8, (4, 3, 2, 4)), _SIZES, 1.5 * _SIZES**2, np.array([0.5, 0.3, 0.2])
 )
 PLAIN = {"claim_state": "none", "estimate_speed": False, "estimate_inflation": False}

@@ -14,9 +14,9 @@ from pathlib import Path
 import flows.quarter_end  # noqa: F401
 import tasks.ingest.reading
 import tasks.report.workbook  # noqa: F401
-from flows.cli import main
-from tasks.code_digest import code_digest
-from tasks.report import page
+from flows.cli.parser import main
+from tasks.report.html import page
+from tasks.store.code_digest import code_digest
 
 page.MOST_SEGMENTS = page.CHARTED_AMONG_MANY = 0
 code_digest("tasks.report.stage", "tasks.movement.stage", "tasks.solvency", "tasks.ingest.stage")

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from flows.cli import main
-from tasks.config import load_project
+from flows.cli.parser import main
 from tasks.ingest.reading import read_inputs
-from tasks.ingest.sources import locate
+from tasks.ingest.tables.input_files import locate
+from tasks.project.configuration import load_project
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("RESERVING_TEST_DATA", ROOT.parent / "shared" / "data"))

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 import reserving_core as rc
-from reserving_core.periods import last_quarter_end
+from reserving_core.data.periods import last_quarter_end
 from tests.support.books import LINE
 
 # At midnight there, it is still the old quarter in UTC.

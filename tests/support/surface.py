@@ -3,13 +3,14 @@
 import inspect
 
 import reserving_core
-from flows import backtest, cli, quarter_end, served
+from flows import backtest, quarter_end, served
+from flows.cli import parser as cli
 from reserving_core.methods import METHODS
 from reserving_core.movement.steps import STEPS
 from schemas.inputs import INPUTS
 from schemas.outputs import BACKTEST_OUTPUTS, OUTPUTS
 from schemas.settings import Settings
-from tasks.config import _all_paths
+from tasks.project.configuration import _all_paths
 
 
 def command_line():

@@ -16,14 +16,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from reserving_core.arrays import Ints
 from reserving_core.errors import InputError
+from reserving_core.numerics.arrays import Ints
 from schemas.data_settings import Source
-from tasks.ingest import limits
+from tasks.ingest.formats import limits
+from tasks.ingest.formats.header import ROWS_SEARCHED, Request
 from tasks.ingest.formats.sheet import Sheet
 from tasks.ingest.formats.text import to_utf8
-from tasks.ingest.header import ROWS_SEARCHED, Request
-from tasks.ingest.parsing import ENCODED_TEXT
+from tasks.ingest.values.parsing import ENCODED_TEXT
 
 SEPARATORS = ",;\t|~^"
 CUT_OFF = "stops short, so the file may have been cut off"

@@ -6,9 +6,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from reserving_core.errors import InputError
-from tasks.ingest import limits
+from tasks.ingest.formats import limits
+from tasks.ingest.formats.header import Request
 from tasks.ingest.formats.sheet import Sheet
-from tasks.ingest.header import Request
 
 PARQUET_MAGIC = b"PAR1"
 WAS_WIDE = b"reserving.wide"

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_core.errors import InputError
-from tasks.ingest import limits
+from tasks.ingest.formats import limits
 
 GZIP_MAGIC = b"\x1f\x8b"
 ASSUMED_CODE_PAGE = "cp1252 (assumed)"

@@ -13,10 +13,10 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from reserving_core.errors import InputError
 from schemas.data_settings import Source
-from tasks.ingest import limits
+from tasks.ingest.formats import limits
+from tasks.ingest.formats.header import ROWS_SEARCHED, Request
 from tasks.ingest.formats.sheet import Sheet
-from tasks.ingest.header import ROWS_SEARCHED, Request
-from tasks.wording import listed, quoted, suggest
+from tasks.text.wording import listed, quoted, suggest
 
 ZIP_MAGIC, OLE_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _EXCEL_ROWS = (65_536, 1_048_576)

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from reserving_core.arrays import Ints
+from reserving_core.data.history import MAX_SPAN_YEARS
+from reserving_core.data.periods import GRAINS, MONTHS, is_month_start, read_period
 from reserving_core.errors import InputError
-from reserving_core.history import MAX_SPAN_YEARS
-from reserving_core.labels import read_period
-from reserving_core.periods import GRAINS, MONTHS, is_month_start
+from reserving_core.numerics.arrays import Ints
 from schemas.data_settings import TriangleSource
-from tasks.ingest.dates import EARLIEST, LATEST, parse_dates
-from tasks.ingest.parsing import Ambiguous, distinct
-from tasks.ingest.table import Table
-from tasks.wording import listed, quoted
+from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.values.dates import EARLIEST, LATEST, parse_dates
+from tasks.ingest.values.parsing import Ambiguous, distinct
+from tasks.text.wording import listed, quoted
 
 _UNREADABLE, _FIRST_DAY, _LAST_DAY = 0, -1, -2
 """In place of a label's length in months."""
@@ -33,7 +32,7 @@ class Axes:
     """The month after each row's valuation."""
 
 
-def read_axes(table: Table, source: TriangleSource, year_end: int) -> Axes:
+def read_axes(table: InputTable, source: TriangleSource, year_end: int) -> Axes:
     """Rejects the rows that cannot be placed."""
     origin, months = _origins(table, source, year_end)
     if "valuation" in table:
@@ -62,18 +61,20 @@ def read_axes(table: Table, source: TriangleSource, year_end: int) -> Axes:
     return Axes(months, step, origin, end)
 
 
-def _refusal(table: Table, column: str, problem: str) -> InputError:
+def _refusal(table: InputTable, column: str, problem: str) -> InputError:
     place = f"{listed(table.files, 2)}, column {quoted(table.headers[column])},"
     return InputError("ambiguous_column", f"{place} {problem}")
 
 
-def _require_rows(table: Table) -> np.ndarray:
+def _require_rows(table: InputTable) -> np.ndarray:
     if not table.valid.any():
         raise InputError("no_claims", f"{listed(table.files)} has no valid cell.")
     return table.valid
 
 
-def _labels(table: Table, column: str, source: TriangleSource, year_end: int) -> tuple[Ints, Ints]:
+def _labels(
+    table: InputTable, column: str, source: TriangleSource, year_end: int
+) -> tuple[Ints, Ints]:
     """Each row's month, and its label's length or what kind of day it is."""
     texts, codes = distinct(table[column])
     periods = [read_period(text, year_end) for text in texts.to_pylist()]
@@ -102,7 +103,7 @@ def _labels(table: Table, column: str, source: TriangleSource, year_end: int) ->
     return month[codes], length[codes]
 
 
-def _origins(table: Table, source: TriangleSource, year_end: int) -> tuple[Ints, int]:
+def _origins(table: InputTable, source: TriangleSource, year_end: int) -> tuple[Ints, int]:
     texts, codes = distinct(table["origin"])
     numbers = np.array(
         [int(float(t)) if re.fullmatch(r"[0-9]{1,3}(\.0)?", t) else -1 for t in texts.to_pylist()],
@@ -144,7 +145,7 @@ def _origins(table: Table, source: TriangleSource, year_end: int) -> tuple[Ints,
     raise _refusal(table, "origin", problem)
 
 
-def _valuations(table: Table, source: TriangleSource, year_end: int) -> Ints:
+def _valuations(table: InputTable, source: TriangleSource, year_end: int) -> Ints:
     month, length = _labels(table, "valuation", source, year_end)
     if (length[table.valid] == _FIRST_DAY).any():
         raise _refusal(
@@ -153,7 +154,7 @@ def _valuations(table: Table, source: TriangleSource, year_end: int) -> Ints:
     return month + np.maximum(length, 1)
 
 
-def _ages(table: Table, source: TriangleSource, origin: Ints, months: int) -> tuple[Ints, int]:
+def _ages(table: InputTable, source: TriangleSource, origin: Ints, months: int) -> tuple[Ints, int]:
     """Consecutive numbers are lags. Steps of 3, 6 or 12 are months."""
     values = np.nan_to_num(table["development"]).clip(0, 1200).astype(np.int64)
     seen = np.unique(values[_require_rows(table)])
@@ -186,7 +187,7 @@ def _ages(table: Table, source: TriangleSource, origin: Ints, months: int) -> tu
     return (source.first_age or step) + (values - smallest) * step, step
 
 
-def _step_from_shape(table: Table, lags: Ints, origin: Ints, months: int) -> int:
+def _step_from_shape(table: InputTable, lags: Ints, origin: Ints, months: int) -> int:
     """In a triangle, each origin is shorter than the one before by its number of steps.
 
     Zero if the shape does not show it. Zeros do not count: they often fill the future.

@@ -7,17 +7,17 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from reserving_core.arrays import Floats, Ints
+from reserving_core.data.exposure import Exposure
+from reserving_core.data.periods import GRAINS, Periods
+from reserving_core.data.triangles import MEASURES, Triangles
 from reserving_core.errors import Finding
-from reserving_core.exposure import Exposure
-from reserving_core.periods import GRAINS, Periods
-from reserving_core.triangles.build import volumes
-from reserving_core.triangles.data import MEASURES, Triangles
-from reserving_core.triangles.given import VOLUMES, cut_triangles
+from reserving_core.numerics.arrays import Floats, Ints
+from reserving_core.triangles.from_claims import volumes
+from reserving_core.triangles.supplied import VOLUMES, cut_triangles
 from schemas.data_settings import TriangleSource
-from tasks.ingest.table import Table
+from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.triangles.axes import Axes
-from tasks.wording import counted
+from tasks.text.wording import counted
 
 WHOLE_PERIOD_VOLUME = 1.4
 """Times the volume that an incomplete origin should have earned so far."""
@@ -25,7 +25,13 @@ WHOLE_PERIOD_VOLUME = 1.4
 
 class Grid:
     def __init__(
-        self, table: Table, axes: Axes, source: TriangleSource, year_end: int, end: int, rows: Ints
+        self,
+        table: InputTable,
+        axes: Axes,
+        source: TriangleSource,
+        year_end: int,
+        end: int,
+        rows: Ints,
     ) -> None:
         self.table, self.rows, self.cumulative = table, rows, source.cumulative
         first = axes.origin[rows].min()
@@ -74,13 +80,15 @@ class Grid:
             )
             yield Finding("warning", "absent_origins", message)
         has_row = self.has_row[:count, :width]
-        if gaps := int((~has_row & ~absent[:, None] & (triangles.wait <= 0)).sum()):
-            edge = self.begins > 0 or not has_row[triangles.wait == 0].any()
+        if gaps := int(
+            (~has_row & ~absent[:, None] & (triangles.periods_until_observed <= 0)).sum()
+        ):
+            edge = self.begins > 0 or not has_row[triangles.periods_until_observed == 0].any()
             rule = "taken as zero" if self.sparse else "unknown, not zero"
             message = f"{counted(gaps, 'past cell')} with no value: {rule}."
             message += " They include the whole first or latest diagonal." * bool(edge)
             yield Finding(Finding.level_for(edge or not self.sparse), "absent_cells", message)
-        if self.sparse and width <= triangles.periods.reached[0]:
+        if self.sparse and width <= triangles.periods.latest_development[0]:
             message = (
                 f"No row lies beyond development {width - 1}, so the triangle ends there and any "
                 "tail starts there. If later cells are known to be zero, give one of them a row."

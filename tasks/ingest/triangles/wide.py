@@ -8,18 +8,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reserving_core.data.periods import read_period
 from reserving_core.errors import Finding, InputError
-from reserving_core.labels import read_period
 from schemas.data_settings import Source
 from tasks.ingest.formats.delimited import CUT_OFF
+from tasks.ingest.formats.header import Request, normalise
+from tasks.ingest.formats.layout_rows import find_layout_rows
 from tasks.ingest.formats.sheet import Sheet
-from tasks.ingest.furniture import find_furniture
-from tasks.ingest.gather import layout_findings, reject_malformed
-from tasks.ingest.header import Request, normalise
-from tasks.ingest.parsing import NULL_WORDS, as_text, stack, unwrap_column
-from tasks.ingest.sources import InputFile, open_sheet
-from tasks.ingest.table import Table
-from tasks.wording import listed, quoted
+from tasks.ingest.tables.input_files import InputFile, open_sheet
+from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.tables.stacking import layout_findings, reject_malformed
+from tasks.ingest.values.parsing import NULL_WORDS, as_text, stack, unwrap_column
+from tasks.text.wording import listed, quoted
 
 _AGE = re.compile(
     r"(?:dev(?:elopment)?|lag|age|[xdy])?[ _.]*(\d{1,3})(?:\.0)? ?(?:m|months?)?", re.I
@@ -91,7 +91,7 @@ def _filled(cells: pa.ChunkedArray) -> np.ndarray:
     return ~pc.is_in(pc.utf8_lower(cells), pa.array(NULL_WORDS)).to_numpy()
 
 
-def gather_wide(source: Source, files: list[InputFile]) -> Table:
+def gather_wide(source: Source, files: list[InputFile]) -> InputTable:
     """The cells are `paid`. The origin is the first column, unless one is named."""
     names = {ours: str(source.columns.get(ours, ours)) for ours in ("origin", *_BESIDE)}
     required = {theirs: ours for ours, theirs in names.items() if ours in source.columns and theirs}
@@ -105,7 +105,7 @@ def gather_wide(source: Source, files: list[InputFile]) -> Table:
         if names["origin"] not in sheet.columns:
             raise InputError("not_wide", f"{file.name} has no column of origins.")
         findings += _unread_columns(file.name, sheet)
-        furniture = find_furniture(sheet, sheet.columns[names["origin"]])
+        furniture = find_layout_rows(sheet, sheet.columns[names["origin"]])
         findings += layout_findings(file.name, sheet, furniture, short_is_usual=True)
         layouts.append(sheet.inferred | {"layout": "wide"})
         malformed += [
@@ -148,7 +148,7 @@ def gather_wide(source: Source, files: list[InputFile]) -> Table:
         for ours in parts[0]
     }
     headers = {ours: names.get(ours, ours) for ours in raw}
-    table = Table(
+    table = InputTable(
         "triangles",
         [file.name for file in files],
         file_of[order],

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import reserving_core as rc
-from reserving_core.judgement.judge import Judgement
+from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import METHODS
 from tests.support.books import PLAIN, portfolio
 from tests.support.movement import moving, steps, valued
@@ -255,8 +255,12 @@ def large():
 
 def test_steps_that_do_not_add_up_are_refused():
     prior, current = triangle(PRIOR), triangle(AS_EXPECTED, {(4, 0): 700})
-    lossy = replace(current.model._course, timing=current.model._timing.times(np.full(5, 0.9)))
+    lossy = replace(
+        current.model._roll_forward,
+        schedule=current.model._schedule.weighted_by_origin(np.full(5, 0.9)),
+    )
     with pytest.raises(ArithmeticError):
         steps(
-            prior, replace(current, results={"chain_ladder": replace(current.model, _course=lossy)})
+            prior,
+            replace(current, results={"chain_ladder": replace(current.model, _roll_forward=lossy)}),
         )

@@ -1,0 +1,101 @@
+"""The commands on stored runs. Only `reproduce` needs Prefect."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flows.cli.run_commands import CommandResult, session
+
+if TYPE_CHECKING:
+    from tasks.runs.stored import Run
+
+USUAL_CONFIG = Path("reserving.toml")
+
+
+def runs(options: argparse.Namespace) -> CommandResult:
+    """List the runs."""
+    from tasks.runs import finding, listing
+
+    rows = listing.list_runs(output := finding.output_in(options.config))
+    return CommandResult(listing.runs_text(rows, output), {"runs": rows})
+
+
+def diff(options: argparse.Namespace) -> CommandResult:
+    """Show the figures, settings and inputs in which two runs differ."""
+    from tasks.runs.diff import Differences
+
+    first, second = _named(options, 2)
+    found = Differences.between(first, second)
+    text = f"First: {first.folder}\nSecond: {second.folder}\n\n{found.text()}"
+    return CommandResult(
+        text, {"first": str(first.folder), "second": str(second.folder)} | vars(found)
+    )
+
+
+def verify(options: argparse.Namespace) -> CommandResult:
+    """Check every file of a run against its hash; with no run named, of all runs."""
+    from tasks.runs import finding, listing
+
+    rows = [listing.verify(one) for one in finding.named(options.names, USUAL_CONFIG, None)]
+    whole = all(row["ok"] for row in rows)
+    return CommandResult(listing.verified_text(rows), {"ok": whole, "runs": rows}, failed=not whole)
+
+
+def book(options: argparse.Namespace) -> CommandResult:
+    """Mark a run as the booked one for its date. The next movement starts from it."""
+    from tasks.runs import booking, finding
+
+    [run] = _named(options, 1, latest=True)
+    state = "is now" if booking.book(run, options.reason) else "was already"
+    lines = [f"Run {run.id} {state} booked for {run.valuation_date}."]
+    lines += [
+        f"Warning: the movement of run {one.id} at {one.valuation_date} starts from another run. "
+        "Run that date again to start from this one."
+        for one in finding.outdated_by(run)
+    ]
+    return CommandResult("\n".join(lines), {"run_dir": str(run.folder)})
+
+
+def reproduce(options: argparse.Namespace) -> CommandResult:
+    """Compute a run again from its own copy of the inputs, and compare the figures."""
+    from tasks.runs.diff import figures_text
+
+    [run] = _named(options, 1)
+    with session(run.project(), f"Reproducing {run.folder}"):
+        from flows.reproduce import reproduce
+
+        figures = reproduce(run.folder)
+    text = f"Run {run.id} is reproduced: every figure agrees."
+    if figures:
+        text = (
+            f"{figures_text(figures)}\n\nRun {run.id} is not reproduced: it is the first above. "
+            f"Release {run.manifest['package_version']} made it; install that to get its figures."
+        )
+    data = {"run_dir": str(run.folder), "ok": not figures, "figures": figures}
+    return CommandResult(text, data, failed=bool(figures))
+
+
+def prune(options: argparse.Namespace) -> CommandResult:
+    """Free the cache's disk space. No run is touched."""
+    from reserving_core.errors import InputError
+    from tasks.runs import finding
+    from tasks.store import pruning
+    from tasks.store.cache import Store
+
+    if not 0 <= options.older_than < math.inf:
+        raise InputError("bad_setting", "--older-than is a number of days, from 0 up.")
+    count, size = pruning.prune(Store(finding.output_in(options.config)), options.older_than)
+    return CommandResult(
+        f"Removed {count:,} cached results, {size / 1e6:,.1f} MB.",
+        {"removed": count, "bytes": size},
+    )
+
+
+def _named(options: argparse.Namespace, count: int, latest: bool = False) -> "list[Run]":
+    from tasks.runs import finding
+    from tasks.runs.stored import Run
+
+    return [
+        Run.open(folder) for folder in finding.named(options.names, USUAL_CONFIG, count, latest)
+    ]

@@ -1,0 +1,11 @@
+"""`gaussian_cumulative`: each cell is a multiple of the one before, plus normal noise."""
+
+from reserving_core.results.method_input import MethodInput
+from reserving_core.results.reserve_result import ReserveResult
+from reserving_core.triangles.models.autoregression import GaussianSettings, forecast
+
+Settings = GaussianSettings
+
+
+def reserve(evidence: MethodInput, settings: Settings) -> ReserveResult:
+    return forecast(evidence.triangles, settings, cumulative=True).result(evidence.triangles)

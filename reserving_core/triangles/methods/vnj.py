@@ -1,0 +1,11 @@
+"""`vnj`: the model of Verrall, Nielsen and Jessen, in which each claim pays once."""
+
+from reserving_core.results.method_input import MethodInput
+from reserving_core.results.reserve_result import ReserveResult
+from reserving_core.triangles.models.payment_delay import DelaySettings, forecast
+
+Settings = DelaySettings
+
+
+def reserve(evidence: MethodInput, settings: Settings) -> ReserveResult:
+    return forecast(evidence.triangles, settings, pays_once=True).result(evidence.triangles)

@@ -1,0 +1,97 @@
+"""`reserving check`: validate the inputs and review them, with no run and no Prefect."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from reserving_core.errors import InputError
+from tasks.ingest.reading import Selection, read_inputs, rejected_rows
+from tasks.ingest.tables import invalid_rows
+from tasks.ingest.tables.input_files import locate
+from tasks.project.configuration import Project
+from tasks.store.output_tables import findings_table
+from tasks.text.terminal import finding_lines, text_table
+from tasks.text.wording import counted, listed, quoted, require_segments
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    totals: dict[str, Any]
+    text: str
+    error: InputError | None
+    """Set if a run would stop at the invalid rows."""
+
+
+def check(project: Project) -> CheckResult:
+    settings, output = project.settings, project.output
+    data, year_end = settings.data, settings.triangles.year_end_month
+    with tempfile.TemporaryDirectory() as scratch, invalid_rows.listing_problems(output):
+        inputs = locate(data, project.folder, Path(scratch), hashed=False)
+        selection = read_inputs(data, inputs, project.valuation_date, year_end)
+    figures = selection.totals() | {"rejected_rows": rejected_rows(selection)}
+
+    lines = [_totals_line("Whole extract", figures)]
+    if later := figures.get("from_accidents_from"):
+        lines += [_totals_line(f"From {data.accidents_from}", later)]
+    lines += _reading_lines(selection)
+    refusal, tables = None, list(selection.tables.values())
+    try:
+        require_segments(list(settings.segments), selection.all_segments, "[segments]")
+        require_segments(
+            list(settings.judgements(project.valuation_date)),
+            selection.all_segments,
+            "[[judgement]]",
+        )
+        lines += ["", f"As at {project.valuation_date}:", _reconciliation(selection)]
+        left_out = findings_table(settings.judgements_left_out(project.valuation_date))
+        findings = pd.concat([one.to_pandas() for one in (selection.findings(), left_out)])
+        lines += finding_lines(findings, ("warning", "note"))
+        lines += filter(None, [invalid_rows.write_list(output / "findings.csv", findings)])
+    except InputError as error:
+        refusal = error
+
+    invalid = invalid_rows.InvalidRows.of(tables, refusal) if figures["rejected_rows"] else None
+    where = invalid_rows.write_list(
+        output / invalid_rows.LIST_NAME, getattr(invalid, "rows", pd.DataFrame())
+    )
+    if invalid and (refusal or data.on_invalid == "stop"):
+        refusal = InputError(invalid.code, f"{invalid.message}\n{where}")
+    elif invalid:
+        summary = invalid_rows.summarise(tables)
+        lines += ["", summary, f"A run will quarantine them. {where}"]
+    elif not refusal:
+        lines += ["", "Every row is valid."]
+    return CheckResult(figures, "\n".join(lines), refusal)
+
+
+def _totals_line(label: str, figures: Any) -> str:
+    parts = [f"paid {figures['paid_total']:,.2f}"]
+    if figures["claims"] is not None:
+        parts[:0] = [counted(figures["claims"], "valid claim"), f"{figures['open_claims']:,} open"]
+    if figures["first_accident_date"]:
+        parts.append(
+            "accidents from {first_accident_date} to {last_accident_date}".format(**figures)
+        )
+    return f"{label}: {', '.join(parts)}"
+
+
+def _reading_lines(selection: Selection) -> list[str]:
+    lines = []
+    for name, table in selection.tables.items():
+        layouts = {f"{key} {value!r}": None for one in table.layouts for key, value in one.items()}
+        files = table.files[0] if len(table.files) == 1 else counted(len(table.files), "file")
+        lines.append(f"  {name} from {files}: {', '.join(layouts)}")
+        unused = f"; not read: {listed(map(quoted, table.unused), 12)}" * bool(table.unused)
+        lines.append(f"    columns: {', '.join(table.headers)}{unused}")
+    return lines
+
+
+def _reconciliation(selection: Selection) -> str:
+    rows = [
+        [f"{table} {measure}", *(f"{value:,.{2 * (measure == 'money')}f}" for value in values)]
+        for table, measure, *values in selection.reconciliation().itertuples(index=False)
+    ]
+    return text_table(["", "Read", "Used", "Invalid", "Out of scope"], rows, labels=1)

@@ -1,0 +1,81 @@
+"""What each column of an unknown file holds."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from reserving_core.errors import InputError
+from schemas.data_settings import Source
+from schemas.inputs import DATE, NUMBER, TEXT
+from tasks.ingest.formats.header import EveryColumn
+from tasks.ingest.formats.workbook import sheet_names
+from tasks.ingest.tables.input_files import is_workbook, open_sheet
+from tasks.ingest.values.amounts import parse_amounts
+from tasks.ingest.values.dates import parse_dates
+from tasks.ingest.values.parsing import Ambiguous, Parsed
+
+_SAMPLE = 2000
+_READABLE_SHARE = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    header: str
+    values: pa.ChunkedArray
+    kinds: frozenset[str]
+    """What it could be. Five digits may be a date, an amount or a claim number."""
+    typical_date: np.datetime64 | None
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    path: Path
+    sheet: str | None
+    columns: dict[str, Column]
+    inferred: dict[str, str]
+
+
+def survey_file(path: Path) -> list[Survey]:
+    """One survey, or one for each worksheet that has data."""
+    if not path.is_file():
+        raise InputError("missing_file", f"There is no file {path}. Check the name.")
+    sheets: list[str | None] = [*sheet_names(path, str(path))] if is_workbook(path) else [None]
+    surveys = []
+    for name in sheets:
+        try:
+            sheet = open_sheet(path, str(path), Source(path="", sheet=name), EveryColumn("", {}))
+        except InputError as error:
+            if error.code == "empty_file" and len(sheets) > 1:
+                continue
+            raise
+        columns = {
+            header: _column(header, values)
+            for header, values in sheet.columns.items()
+            if not pa.types.is_nested(values.type) and not pa.types.is_binary(values.type)
+        }
+        surveys.append(Survey(path, name if len(sheets) > 1 else None, columns, sheet.inferred))
+    return surveys
+
+
+def _column(header: str, values: pa.ChunkedArray) -> Column:
+    sample = values.take(np.arange(0, len(values), 1 + len(values) // _SAMPLE))
+    kinds, typical = {TEXT}, None
+    dates = max((parse_dates(sample, False, first, None) for first in (True, False)), key=_read)
+    if _read(dates) >= _READABLE_SHARE:
+        kinds.add(DATE)
+        known = np.sort(dates.values[~np.isnat(dates.values)])
+        typical = known[len(known) // 2] if len(known) else None
+    try:
+        if max(_read(parse_amounts(sample, mark, True)) for mark in ".,") >= _READABLE_SHARE:
+            kinds.add(NUMBER)
+    except Ambiguous:
+        kinds.add(NUMBER)
+    return Column(header, values, frozenset(kinds), typical)
+
+
+def _read(parsed: Parsed) -> float:
+    """The share of the filled cells that could be read."""
+    good, bad = (~np.isnan(parsed.values)).sum(), sum(rows.sum() for rows, _, _ in parsed.faults)
+    return float(good / (good + bad)) if bad else 1.0

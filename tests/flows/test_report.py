@@ -1,0 +1,139 @@
+"""The report, the workbook and the artifacts of a run whose segments have awkward names."""
+
+import csv
+import re
+import zipfile
+from datetime import date
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+from python_calamine import CalamineWorkbook
+
+from tasks.report import markdown
+from tasks.report.summary import RunSummary
+from tests.support.books import END
+from tests.support.project import Project, command
+from tests.support.runs import Run, tables
+
+LONG = "Commercial combined, property damage and business interruption, " * 3
+NAMES = ["=1+1", "<b>", "../x", f"{LONG}north", f"{LONG}south", "<r>a|b</r>", "[x](y)"]
+REASON = "=HYPERLINK(1) <script>"
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("pack") / "project")
+    settings = (
+        "methods.run = ['chain_ladder']",
+        f"judgement = [{{segment='<b>', adjustment=5e4, reason='{REASON}'}}]",
+    )
+    project.setup(*settings, valuation_date=END, **tables(NAMES, claims_per_year=40))
+    with pytest.MonkeyPatch.context() as patch:
+        # As with hundreds of segments, only the largest get charts.
+        patch.setattr("tasks.report.html.page.MOST_SEGMENTS", 2)
+        patch.setattr("tasks.report.html.page.CHARTED_AMONG_MANY", 2)
+        Run(project, "--valuation-date=2024-12-31")
+        return Run(project, f"--reason={REASON}")
+
+
+@pytest.fixture(scope="module")
+def sheets(run):
+    book = CalamineWorkbook.from_path(run.folder / "report.xlsx")
+    return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+
+
+def test_no_name_reaches_a_file_name(run):
+    root = run.folder.parents[3]
+    assert [path.name for path in root.iterdir()] == ["project"]
+    assert all(re.fullmatch(r"[\w.=-]+", path.name) for path in root.rglob("*"))
+    assert sorted(run["movement"]["segment"].unique()) == sorted(NAMES)
+
+
+def test_the_page_shows_every_name_whole_and_as_text(run):
+    class Page(HTMLParser):
+        texts, tags = [], set()
+
+        def handle_data(self, data):
+            self.texts.append(data)
+
+        def handle_starttag(self, tag, attributes):
+            self.tags.add(tag)
+
+    Page().feed(run.page)
+    assert {*NAMES, REASON} <= set(Page.texts)
+    assert not Page.tags & {"script", "r"}
+    assert run.page.count("<b>") == run.page.count("</b>")
+    assert run.page.count("Against booked") == len(NAMES)
+
+
+def test_the_first_screen_has_reserve_range_scr_movement_and_warnings(run):
+    top, whole = run.page.partition("<nav>")[0], run["company"].iloc[0]
+    opening = run["movement"].query("step == 'opening'")["amount"].sum()
+    assert all(
+        f"{whole[key]:,.0f}" in top for key in ("reserve", "reserve_low", "reserve_high", "scr")
+    )
+    assert f"{whole['reserve'] - opening:+,.0f}" in top
+    assert "Needs attention" in top
+
+
+def test_the_workbook_has_the_tables_with_real_numbers_dates_and_text(run, sheets):
+    for name in (
+        "reserves",
+        "reserves_by_origin",
+        "cash_flows",
+        "judgement",
+        "actual_vs_expected",
+        "capital",
+    ):
+        header, *rows = sheets[name.replace("_", " ").capitalize()]
+        table, read = run[name], pd.DataFrame(rows, columns=header).replace("", None)
+        if "origin" in read:
+            assert {type(cell) for cell in read["origin"]} == {date}
+        pd.testing.assert_frame_equal(read.astype(table.dtypes), table, rtol=1e-14)
+    assert set(NAMES) <= {row[0] for row in sheets["Summary"]}
+    assert sheets["Movement"][0][:2] + sorted(sheets["Movement"][0][2:]) == [
+        "Step",
+        "Total",
+        *sorted(NAMES),
+    ]
+    assert sheets["Movement"][-1][1] == pytest.approx(run["company"]["reserve"][0])
+
+
+def test_the_workbooks_triangles_are_triangles(run, sheets):
+    rows = [row for row in sheets["Paid triangle"] if row[0] == "=1+1"]
+    assert sheets["Paid triangle"][1] == ["Segment", "Origin", 12, 24, 36, 48, 60]
+    assert [sum(cell != "" for cell in row[2:]) for row in rows] == [5, 4, 3, 2, 1]
+    paid = run["reserves_by_origin"].query("segment == '=1+1'")["paid"]
+    assert [row[6 - at] for at, row in enumerate(rows)] == pytest.approx(paid.tolist())
+
+
+def test_the_workbook_has_frozen_headers_and_no_formula_or_link(run):
+    with zipfile.ZipFile(run.folder / "report.xlsx") as archive:
+        parts = [
+            archive.read(name).decode() for name in archive.namelist() if "worksheets/sheet" in name
+        ]
+        assert 'formatCode="yyyy-mm-dd"' in archive.read("xl/styles.xml").decode()
+    assert not any(re.search("<f[ >]|<hyperlink", part) for part in parts)
+    assert sum('state="frozen"' in part for part in parts) == len(parts) - 1
+
+
+def test_markdown_keeps_names_as_text(run):
+    from markdown_it import MarkdownIt
+
+    summary = RunSummary(run.folder)
+    for page in (summary.markdown(), markdown.findings_page(summary.findings)):
+        tokens = [
+            t for block in MarkdownIt().enable("table").parse(page) for t in block.children or []
+        ]
+        assert not {one.type for one in tokens} & {"html_inline", "link_open", "image"}
+        assert all(any(name in one.content for one in tokens) for name in NAMES)
+
+
+def test_the_lists_for_excel_hold_no_formula(project):
+    data = tables(["=1+1"], claims_per_year=10)
+    data["payments"].loc[0, "claim_id"] = "@SUM(1)"
+    assert command("check", project.setup(valuation_date="2030-12-31", **data).config).code == 2
+    for name, value in (("invalid_rows.csv", "'@SUM(1)"), ("findings.csv", "'=1+1")):
+        with (project.folder / "runs" / name).open(encoding="utf-8-sig") as file:
+            assert value in {cell for row in csv.reader(file) for cell in row}

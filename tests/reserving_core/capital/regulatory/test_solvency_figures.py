@@ -1,0 +1,131 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import reserving_core as rc
+from reserving_core.capital.regulatory import aggregation, risk_margin, solvency_figures
+from reserving_core.capital.regulatory.parameters import REGIMES, standard_correlations
+from reserving_core.data.yield_curve import YieldCurve
+from reserving_core.results.payment_schedule import TotalSchedule
+from reserving_core.results.reserve_result import PROBABILITIES
+from schemas.capital_settings import RiskMargin
+from tests.support.books import book_of, portfolio
+
+THREE_YEARS = TotalSchedule(np.array([1.0, 2, 3]), np.array([500.0, 300, 200]))
+
+
+def test_a_curve_returns_its_spot_rates_and_has_constant_forwards_between():
+    curve = YieldCurve.of(pd.DataFrame({"maturity": [3, 1, 0], "rate": [0.04, 0.02, 0.01]}))
+    expected = [1.02**-0.5, 1 / 1.02, (1.02 * 1.04**3) ** -0.5, 1.04**-3, 1.04**-9]
+    np.testing.assert_allclose(curve.factors(np.array([0.5, 1, 2, 3, 9])), expected)
+
+
+@pytest.mark.parametrize("given", [3, np.nan, pd.DataFrame({"term": [1], "rate": [0.02]})])
+def test_a_bad_curve_is_refused(given):
+    with pytest.raises(rc.InputError, match=r"0\.025"):
+        YieldCurve.of(given)
+
+
+def test_value_and_duration_match_a_hand_calculation():
+    values = np.array([500 / 1.05**0.5, 300 / 1.05**1.5, 200 / 1.05**2.5])
+    assert THREE_YEARS.present_value(YieldCurve.of(0.05)) == pytest.approx(values.sum())
+    assert THREE_YEARS.duration(YieldCurve.of(0.05)) == pytest.approx(
+        values @ [0.5, 1.5, 2.5] / values.sum()
+    )
+
+
+@pytest.mark.parametrize(
+    ("regime", "rate", "expected"),
+    [
+        ("eu", None, 0.06 * (100 + 50 + 20)),
+        ("uk", None, 0.04 * (100 + 50 + 20)),
+        ("eu_revised", None, 0.0475 * (100 + 0.96 * 50 + 0.96**2 * 20)),
+        # Best estimates at 5%: 943.81, 478.66 and 195.18.
+        ("eu", 0.05, 0.06 * (100 / 1.05 + 50.7157 / 1.05**2 + 20.6800 / 1.05**3)),
+    ],
+)
+def test_the_risk_margin_matches_a_hand_calculation(regime, rate, expected):
+    costs = risk_margin.yearly_costs(100, THREE_YEARS, YieldCurve.of(rate), REGIMES[regime])
+    assert costs.sum() == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_revised_weights_stop_at_a_half():
+    bullet = TotalSchedule(np.array([29.999, 30]), np.array([0.0, 1.0]))
+    costs = risk_margin.yearly_costs(1, bullet, YieldCurve.of(None), REGIMES["eu_revised"])
+    np.testing.assert_allclose(costs[[16, 17, 29]], 0.0475 * np.array([0.96**16, 0.5, 0.5]))
+
+
+def test_the_regime_follows_the_date_unless_it_is_chosen():
+    days = date(2026, 12, 31), date(2027, 3, 31)
+    assert [RiskMargin().on(day)[0] for day in days] == ["eu", "eu_revised"]
+    name, regime = RiskMargin(regime="uk", cost_of_capital=0.05).on(days[1])
+    assert (name, regime.cost_of_capital) == ("uk, altered", 0.05)
+
+
+def segment_of(method, rate=None):
+    result = rc.reserve(book_of(portfolio()), method)
+    risk = rc.one_year_risk(result, rates=rate)
+    errors = result.prediction_se, np.nan, 0.1
+    return result, solvency_figures.SegmentSolvency(
+        result._payment_forecast, *errors, YieldCurve.of(rate), risk, REGIMES["eu"]
+    )
+
+
+def test_the_multi_period_margin_is_the_thesis_constant_times_the_yearly_errors():
+    result, segment = segment_of("chain_ladder")
+    yearly = result.parameters.query("component == 'cdr'")["estimate"]
+    assert segment.row(0.75, None)["multi_period_margin"] == pytest.approx(0.1443105 * yearly.sum())
+
+
+def test_a_claim_level_methods_yearly_variances_sum_to_its_prediction_variance():
+    result, segment = segment_of("micro")
+    assert (segment.yearly_standard_deviations**2).sum() == pytest.approx(result.prediction_se**2)
+
+
+def test_the_risk_adjustment_and_its_implied_level_invert_each_other():
+    _, segment = segment_of("micro", 0.03)
+    amount = segment.row(0.8, None)["risk_adjustment"]
+    assert segment.row(0.75, amount)["implied_confidence"] == pytest.approx(0.8)
+    spread = 1 + (segment.run_off_sd / segment.best_estimate) ** 2
+    law = stats.lognorm(np.sqrt(np.log(spread)), scale=segment.best_estimate / np.sqrt(spread))
+    assert amount == pytest.approx(law.ppf(0.8) - law.mean())
+
+
+def test_the_standard_correlations_are_those_of_annex_iv():
+    halves = ["011010101000", "100000111000", "100000011010", "000000011011", "100001101100"]
+    halves += ["000010101100", "110011001100", "011100001001", "111111110010", "000011100000"]
+    halves += ["001100001000", "000100010000"]
+    expected = 0.25 + 0.25 * np.array([list(row) for row in halves], int) + 0.75 * np.eye(12)
+    np.testing.assert_array_equal(standard_correlations(), expected)
+    aggregation.require_valid(expected, list("abcdefghijkl"))
+
+
+def test_aggregation_matches_a_hand_calculation_and_allocates_in_full():
+    amounts, matrix = np.array([30.0, 40]), np.array([[1, 0.25], [0.25, 1]])
+    assert aggregation.combine(amounts, matrix) == pytest.approx(3100**0.5)
+    np.testing.assert_allclose(
+        aggregation.allocate(amounts, matrix), np.array([1200, 1900]) / 3100**0.5
+    )
+
+
+def test_normal_segments_join_to_the_normal_that_the_formula_gives():
+    tables = np.outer([30, 40], stats.norm.ppf(PROBABILITIES))
+    joint = aggregation.joint_quantiles(tables, np.array([[1, 0.25], [0.25, 1]]), seed=1)
+    np.testing.assert_allclose(joint[[4, 99]], 3100**0.5 * stats.norm.ppf([0.005, 0.1]), rtol=0.015)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "cause"),
+    [
+        ([[1, 0.5], [0.5, 1]], "3 rows of 3"),
+        ([[1, 25, 0], [25, 1, 0], [0, 0, 1]], "between -1 and 1"),
+        ([[1, 0.5, 0], [0.2, 1, 0], [0, 0, 1]], "of a with b and of b with a differ"),
+        ([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]], "contradict each other"),
+    ],
+)
+def test_an_invalid_matrix_is_refused(matrix, cause):
+    with pytest.raises(rc.InputError, match=cause):
+        aggregation.require_valid(np.array(matrix), list("abc"))

@@ -1,0 +1,124 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import reserving_core as rc
+from benchmarks.papers import maciak
+from reserving_core.claim_level.micro_forecast.intensities import fit_payments, fit_reports
+from tests.support.books import END, book_of, portfolio
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return maciak.simulate(seed=100)
+
+
+@pytest.fixture(scope="module")
+def result(tables):
+    windows = [
+        ["2026-01-01", "2026-03-31"],
+        ["2026-04-01", "2026-12-31"],
+        ["2026-01-01", "2026-12-31"],
+        [END, "2026-01-31"],
+    ]
+    return rc.reserve(rc.book_as_at(*tables, END), windows=windows, draws=4000)
+
+
+def test_it_is_the_default_without_settlement_dates_and_says_why(result):
+    [finding] = [one for one in result.findings if one.code == "default_method"]
+    assert "settlement" in finding.message
+    assert "micro_forecast" in finding.message
+
+
+def test_the_reserve_holds_past_accidents_only(tables, result):
+    true = rc.Portfolio(*tables, None).outstanding(END)
+    assert abs(result.reserve - true) < 2.5 * result.prediction_se < 0.15 * true
+    year = result.forecast.iloc[10:].set_index("part")["mean"]
+    assert year["reserve"] == pytest.approx(
+        result.cash_flows.groupby("period_end")["amount"].sum().iloc[0], rel=1e-3
+    )
+    assert year["future_accidents"] > 0.3 * year["reserve"]
+
+
+def test_windows_add_up_and_their_quantiles_match_the_closed_form(result):
+    table = result.forecast
+    first, rest, whole = table["mean"].to_numpy().reshape(3, 5)
+    np.testing.assert_allclose(first + rest, whole, rtol=1e-6)
+    assert ((table["p50"] - table["mean"]).abs() < 0.15 * table["prediction_se"]).all()
+    np.testing.assert_allclose(
+        table["p95"] - table["p05"], 3.29 * table["prediction_se"], rtol=0.06
+    )
+    assert "window_left_out" in {one.code for one in result.findings}
+
+
+def test_accidents_are_predicted_back_with_the_unreported_ones(tables, result):
+    counts = result.accident_counts.set_index("month").iloc[-6:]
+    true = tables[0].groupby(tables[0]["accident_date"].dt.to_period("M").dt.start_time).size()
+    true = true[counts.index.as_unit("s")].to_numpy()
+    np.testing.assert_allclose(counts["reported"] + counts["unreported"], true, rtol=0.12)
+    assert counts["reported"].iloc[-1] < 0.4 * true[-1]
+
+
+@pytest.mark.parametrize("family", ["lognormal", "weibull", "gamma"])
+def test_bic_finds_the_family_of_the_amounts(tables, family):
+    rng, count = np.random.default_rng(1), len(tables[1])
+    amounts = {
+        "lognormal": rng.lognormal(0, 1, count),
+        "weibull": rng.weibull(0.6, count),
+        "gamma": rng.gamma(3, 1, count),
+    }
+    book = rc.book_as_at(tables[0], tables[1].assign(amount=100 * amounts[family]), END)
+    names = rc.reserve(book, draws=2).parameters.query("component == 'amounts'")["parameter"]
+    assert names.str.startswith(family).all()
+    assert len(names) == 2
+
+
+def test_payments_that_never_die_out_are_stopped_with_a_warning():
+    claims = portfolio(claims_per_year=200).claims.assign(settlement_date=None)
+    rng = np.random.default_rng(1)
+    claim = claims.loc[claims.index.repeat(rng.poisson(6, len(claims)))]
+    dates = claim["report_date"] + pd.to_timedelta(rng.integers(0, 2400, len(claim)), "D")
+    payments = claim[["claim_id"]].assign(payment_date=dates, amount=rng.gamma(2, 50, len(claim)))
+    result = rc.reserve(rc.book_as_at(claims, payments, END), draws=2)
+    assert {"payments_never_end", "development_unseen"} & {one.code for one in result.findings}
+    assert np.isfinite(result.reserve)
+
+
+def test_too_few_claims_and_bad_windows_are_explained(tables):
+    with pytest.raises(rc.CannotAnswer, match="needs 30 claims"):
+        rc.reserve(book_of(portfolio(claims_per_year=3)), "micro_forecast")
+    with pytest.raises(rc.InputError, match="windows"):
+        rc.reserve(rc.book_as_at(*tables, END), windows=[["2026-06-30", "2026-01-01"]])
+
+
+def test_a_book_that_has_just_gone_into_run_off_is_warned(tables, result):
+    claims = tables[0][tables[0]["accident_date"] < "2025-11-15"]
+    book = rc.book_as_at(claims, tables[1][tables[1]["claim_id"].isin(claims["claim_id"])], END)
+    codes = [{one.code for one in own.findings} for own in (rc.reserve(book, draws=2), result)]
+    assert "uneven_recent_accidents" in codes[0] - codes[1]
+
+
+@pytest.mark.parametrize("trends", [(), ("linear",), ("logarithmic",), ("linear", "quadratic")])
+@pytest.mark.parametrize("period", [None, 1.0, 0.4])
+def test_bic_finds_each_form_of_the_report_intensity(trends, period):
+    time = -(np.arange(96) + 0.5) / 12
+    terms = {
+        "linear": 0.1 * time,
+        "logarithmic": 0.5 * np.log(time + 8),
+        "quadratic": 0.02 * time**2,
+    }
+    season = 0.3 * np.sin(2 * np.pi * time / period) if period else 0 * time
+    rate = 500 * np.exp(season + sum(terms[name] for name in trends))
+    best = fit_reports(time, np.random.default_rng(1).poisson(rate) * 1.0, np.ones(96), 8.0)[0][0]
+    assert best.terms.trends == trends
+    assert best.terms.periods == pytest.approx((period,) if period else (), rel=0.01)
+    np.testing.assert_allclose(best.at(time), rate, rtol=0.06)
+
+
+@pytest.mark.parametrize("shape", ["constant", "power", "exponential", "spline"])
+def test_bic_finds_each_shape_of_the_payment_intensity(shape):
+    time, edges = -(np.arange(48) + 0.5) / 12, np.linspace(0, 3, 31)
+    age, exposure = edges[1:] - 0.05, np.full((48, 30), 20.0)
+    rates = {"constant": age**0, "power": age**-0.5, "exponential": np.exp(-age)}
+    counts = np.random.default_rng(1).poisson(exposure * rates.get(shape, age * np.exp(-age)))
+    assert fit_payments(time, edges, counts * 1.0, exposure)[0][0].shape == shape
