@@ -14,7 +14,7 @@ from prefect.runtime import flow_run
 
 from flows.runtime import display
 from flows.runtime.stage_runner import StageRunner
-from flows.stages.valuation import extracts, reserve_all
+from flows.stages.valuation import open_extracts, reserve_all
 from reserving_core.errors import InputError
 from tasks.backtest import compare, outcomes
 from tasks.backtest import stage as report
@@ -38,35 +38,51 @@ def backtest(
         dates: The valuation dates.
         overrides: Settings to change, each as dotted.key=value.
         force: Compute every stage again, even if it is cached.
+
+    Example:
+        >>> run_dir = backtest(Path("reserving.toml"), [date(2023, 12, 31), date(2024, 12, 31)])
+        >>> (run_dir / "backtest_ranking.parquet").is_file()
+        True
     """
     project = load_backtest(config, overrides or [], flow_run.scheduled_start_time)
     return run_backtest(project, dates, force)
 
 
 def run_backtest(project: Project, dates: list[date], force: bool = False) -> Path:
-    if not (dates := sorted(set(dates))):
+    """Run the backtest's stages inside a flow. A date that fails does not stop the others."""
+    dates = sorted(set(dates))
+    if not dates:
         raise InputError("bad_setting", "Give at least one valuation date.")
     require_plausible_date(dates[0])
     display.name_run(f"Backtest from {dates[0]} to {dates[-1]}")
     settings, data = project.settings, project.settings.data
-    year_end, until = settings.triangles.year_end_month, settings.backtest.complete_until
-    with StageRunner.of(project, force) as stages:
-        stages.failures = []
-        with extracts(stages, project) as inputs:
-            read = stages.one(outcomes.job(data, inputs, year_end, until))
-            known = outcomes.known_outcomes(read, dates)
-            kept = stages.one(ingest.keeping_job(data, inputs, year_end))
-            past = [day for day in dates if day < known.complete_until]
-            [ingested] = stages.each(
-                {(day, None): ingest.job(data, inputs, day, year_end) for day in past}
+    year_end = settings.triangles.year_end_month
+    with StageRunner.of(project, force) as runner:
+        runner.failures = []
+        with open_extracts(runner, project) as inputs:
+            whole_extract = runner.run(
+                outcomes.job(data, inputs, year_end, settings.backtest.complete_until)
             )
+            paid_later = outcomes.known_outcomes(whole_extract, dates)
+            stored_inputs = runner.run(ingest.keeping_job(data, inputs, year_end))
+            testable = [day for day in dates if day < paid_later.complete_until]
+            [ingested] = runner.run_all(
+                {(day, None): ingest.job(data, inputs, day, year_end) for day in testable}
+            )
+
         by_date = {day: entry for (day, _), entry in ingested.items()}
-        reserved = reserve_all(stages, settings, by_date, judgements={})
-        [compared] = stages.each(
-            {case: compare.job(case[1], entry, known) for case, entry in reserved.entries.items()}
+        reserves = reserve_all(runner, settings, by_date, judgements={})
+        [compared] = runner.run_all(
+            {
+                case: compare.job(case.segment, entry, paid_later)
+                for case, entry in reserves.entries.items()
+            }
         )
-        failures = sorted(stages.failures, key=str)
-        reported = stages.one(report.job(settings, dates, read, list(compared.values()), failures))
-        run_dir = publish(stages.store, BACKTESTS, reported, kept, stages.finished)
-        display.show("backtest", BacktestSummary(run_dir), reported)
+
+        failures = sorted(runner.failures, key=str)
+        reported = runner.run(
+            report.job(settings, dates, whole_extract, list(compared.values()), failures)
+        )
+        run_dir = publish(runner.store, BACKTESTS, reported, stored_inputs, runner.finished)
+        display.publish_artifacts("backtest", BacktestSummary(run_dir), reported)
     return run_dir

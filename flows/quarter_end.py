@@ -1,4 +1,4 @@
-"""The quarter-end flow.
+"""The quarter-end flow: from the extracts to a stored run with its report.
 
 ingest ─┬─ triangles ─┐            ┌─ capital ─ solvency ─┐
         └─ fit ───────┴─ reserve ──┴─ run_off, movement ──┴─ report       (per segment)
@@ -8,15 +8,14 @@ import flows.environment  # noqa: F401  # isort: skip
 
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 from prefect import flow
 from prefect.runtime import flow_run
 
 from flows.runtime import display
 from flows.runtime.stage_runner import StageRunner
-from flows.stages.movement import movement_jobs, read_prior_valuation
-from flows.stages.valuation import ReserveStages, extracts, reserve_all
+from flows.stages.movement import PriorValuation, movement_jobs, read_prior_valuation
+from flows.stages.valuation import ReserveStages, SegmentAtDate, open_extracts, reserve_all
 from tasks import booked_method, capital, reserve, run_off, solvency
 from tasks.ingest import stage as ingest
 from tasks.movement.prior import Prior
@@ -48,6 +47,11 @@ def quarter_end(
         overrides: Settings to change, each as dotted.key=value.
         reason: Why it is run. The run records it.
         force: Compute every stage again, even if it is cached.
+
+    Example:
+        >>> run_dir = quarter_end(Path("reserving.toml"), date(2025, 12, 31))
+        >>> run_dir.parent.name
+        'valuation_date=2025-12-31'
     """
     project = load_project(config, valuation_date, overrides or [], flow_run.scheduled_start_time)
     display.name_run(f"Reserves at {project.valuation_date}", reason)
@@ -55,53 +59,85 @@ def quarter_end(
 
 
 def run_valuation(
-    project: Project, reason: str = "", force: bool = False, if_fresh: bool = False
+    project: Project, reason: str = "", force: bool = False, refuse_stale: bool = False
 ) -> Path:
-    """`if_fresh` refuses extracts that seem to end before the valuation date."""
-    settings, as_at, prior = project.settings, project.valuation_date, Prior.of(project)
-    data, year_end = settings.data, settings.triangles.year_end_month
-    with StageRunner.of(project, force) as stages:
-        with extracts(stages, project) as inputs:
-            ingested = stages.one(ingest.job(data, inputs, as_at, year_end))
-            _require_usable(project, ingested, if_fresh)
-            kept = stages.one(ingest.keeping_job(data, inputs, year_end))
-            past = read_prior_valuation(stages, project, prior, inputs)
-        valued = reserve_all(stages, settings, {as_at: ingested}, settings.judgements(as_at))
-        reserved = {name: entry for (_, name), entry in valued.entries.items()}
-        curves = {name: curve for (_, name), curve in valued.curves.items()}
-        booked_method.require_booked(reserved)
-        simulated, *_ = stages.each(
-            *_simulations(project, valued), movement_jobs(project, past, valued)
-        )
-        stages.one(solvency.job(settings, as_at, reserved, list(simulated.values()), curves))
+    """Run every stage for the project's valuation date, inside a flow. Returns the run's folder.
 
-        remarks = past.findings + settings.judgements_left_out(as_at)
-        about = report.RunDescription(as_at, reason.strip(), past.described, remarks)
-        used = settings.without_settlements() if ingest.has_no_settlements(ingested) else settings
-        reported = stages.one(report.job(used, about, ingested[ingest.SUMMARY], stages.finished))
-        run_dir = publish(stages.store, place_of(as_at), reported, kept, stages.finished)
-        display.show("quarter-end", RunSummary.of(run_dir), reported)
+    A scheduled run sets `refuse_stale`, which refuses extracts that seem to end before that date.
+    """
+    settings, valuation_date = project.settings, project.valuation_date
+    year_end = settings.triangles.year_end_month
+    prior_run = Prior.of(project)
+    with StageRunner.of(project, force) as runner:
+        with open_extracts(runner, project) as inputs:
+            ingested = runner.run(ingest.job(settings.data, inputs, valuation_date, year_end))
+            _require_usable(project, ingested, refuse_stale)
+            stored_inputs = runner.run(ingest.keeping_job(settings.data, inputs, year_end))
+            prior = read_prior_valuation(runner, project, prior_run, inputs)
+
+        judgements = settings.judgements(valuation_date)
+        reserves = reserve_all(runner, settings, {valuation_date: ingested}, judgements)
+        _assess_capital_and_movement(runner, project, reserves, prior)
+
+        findings = prior.findings + settings.judgements_left_out(valuation_date)
+        about = report.RunDescription(valuation_date, reason.strip(), prior.description, findings)
+        if ingest.has_no_settlements(ingested):
+            settings = settings.without_settlements()
+        reported = runner.run(
+            report.job(settings, about, ingested[ingest.SUMMARY], runner.finished)
+        )
+        run_dir = publish(
+            runner.store, place_of(valuation_date), reported, stored_inputs, runner.finished
+        )
+        display.publish_artifacts("quarter-end", RunSummary.of(run_dir), reported)
     return run_dir
 
 
-def _require_usable(project: Project, ingested: CacheEntry, if_fresh: bool) -> None:
-    settings, (reserved, known) = project.settings, ingest.segments(ingested)
-    if if_fresh and (cause := ingest.stale(ingested)):
-        raise due_quarters.stale(cause, project.valuation_date)
-    require_segments(list(settings.judgements(project.valuation_date)), known, "[[judgement]]")
-    solvency.require_correlations(settings.aggregation, reserved, known)
+def _require_usable(project: Project, ingested: CacheEntry, refuse_stale: bool) -> None:
+    """Stop before any model is fitted if the data are stale, or the settings do not fit them."""
+    settings = project.settings
+    if refuse_stale and (cause := ingest.stale(ingested)):
+        raise due_quarters.stale_extract_error(cause, project.valuation_date)
+    reserved_segments, all_segments = ingest.segments(ingested)
+    judged_segments = list(settings.judgements(project.valuation_date))
+    require_segments(judged_segments, all_segments, "[[judgement]]")
+    solvency.require_correlations(settings.aggregation, reserved_segments, all_segments)
 
 
-def _simulations(project: Project, valued: ReserveStages) -> tuple[dict[Any, Job], dict[Any, Job]]:
-    """The blocks of one-year scenarios, and the run-offs."""
-    blocks: dict[Any, Job] = {}
-    run_offs = {}
-    for case, entry in valued.entries.items():
-        own = project.settings.for_segment(name := case[1])
-        jobs = capital.jobs(
-            name, entry.get(booked_method.SIMULATED), valued.curves[case], own.capital
-        )
-        blocks |= {(*case, block): job for block, job in enumerate(jobs)}
-        if outlooks := entry.get(reserve.OF_CLAIMS):
-            run_offs[case] = run_off.job(name, outlooks, own.run_off)
-    return blocks, run_offs
+def _assess_capital_and_movement(
+    runner: StageRunner, project: Project, reserves: ReserveStages, prior: PriorValuation
+) -> None:
+    """Run the stages that start from the reserves. The report finds them in `runner.finished`."""
+    by_segment = {case.segment: entry for case, entry in reserves.entries.items()}
+    curves = {case.segment: curve for case, curve in reserves.curves.items()}
+    booked_method.require_booked(by_segment)
+    scenario_blocks, _, _ = runner.run_all(
+        _scenario_jobs(project, reserves),
+        _run_off_jobs(project, reserves),
+        movement_jobs(project, prior, reserves),
+    )
+    scenarios = list(scenario_blocks.values())
+    runner.run(
+        solvency.job(project.settings, project.valuation_date, by_segment, scenarios, curves)
+    )
+
+
+def _scenario_jobs(project: Project, reserves: ReserveStages) -> dict[tuple[date, str, int], Job]:
+    """One job for each block of each segment's one-year scenarios."""
+    jobs: dict[tuple[date, str, int], Job] = {}
+    for case, entry in reserves.entries.items():
+        settings = project.settings.for_segment(case.segment).capital
+        model = entry.get(booked_method.SIMULATED)
+        blocks = capital.jobs(case.segment, model, reserves.curves[case], settings)
+        jobs |= {(*case, number): job for number, job in enumerate(blocks)}
+    return jobs
+
+
+def _run_off_jobs(project: Project, reserves: ReserveStages) -> dict[SegmentAtDate, Job]:
+    """One job for each segment that has a claim-level method, to simulate its whole run-off."""
+    jobs = {}
+    for case, entry in reserves.entries.items():
+        if forecasts := entry.get(reserve.OF_CLAIMS):
+            settings = project.settings.for_segment(case.segment).run_off
+            jobs[case] = run_off.job(case.segment, forecasts, settings)
+    return jobs

@@ -19,15 +19,15 @@ from tasks.runs.stored import Run
 
 @flow(name="reproduce", persist_result=False)
 def reproduce(run_dir: Path) -> list[dict[str, Any]]:
-    """Returns the figures that differ. The movement, which needs another run, is left out."""
+    """Return the figures that differ. The movement needs another run, so it is left out."""
     run = Run.open(run_dir)
     with tempfile.TemporaryDirectory(prefix="reserving-") as output:
         project = run.project(output=output, movement={"prior": NONE})
         if run.valuation_date:
-            again = run_valuation(project)
+            repeat_dir = run_valuation(project)
         else:
-            again = run_backtest(
+            repeat_dir = run_backtest(
                 project, list(map(date.fromisoformat, run.manifest["valuation_dates"]))
             )
         display.name_run(f"Reproduce run {run.id}")
-        return diff.figures(run, Run.open(again), without="movement")
+        return diff.figures(run, Run.open(repeat_dir), without="movement")

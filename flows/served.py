@@ -1,7 +1,7 @@
-"""The flows behind the deployments.
+"""The flows that the schedule and the forms of Prefect's UI start.
 
-None takes a path or a free setting, so a form cannot lead one outside its project. The
-configuration file is the one that `RESERVING_CONFIG` names where the run takes place.
+None of them takes a path or a free setting, so a form cannot reach outside its project. They read
+the configuration file that the environment variable `RESERVING_CONFIG` names.
 """
 
 import flows.environment  # noqa: F401  # isort: skip
@@ -37,71 +37,75 @@ SECONDS_FOR_AN_EARLIER_QUARTER = 3600
 
 
 def _report_crash(flow: Any, flow_run: Any, state: Any) -> None:
-    """A killed run cannot speak for itself. Its quarter stays owed."""
-    timing = load_operation(ui_form.config_path())[0]
-    if timing.webhook_env:
-        quarter = due_quarters.quarter_of(flow_run.expected_start_time, timing)
-        webhook.notify(timing.webhook_env, quarter, None, "crashed")
+    """Tell the webhook that a run was killed. Its quarter is run again at the next start."""
+    schedule = load_operation(ui_form.config_path())[0]
+    if schedule.webhook_env:
+        quarter = due_quarters.quarter_of(flow_run.expected_start_time, schedule)
+        webhook.notify(schedule.webhook_env, quarter, None, "crashed")
 
 
 @flow(name="quarter-end", persist_result=False, on_crashed=[_report_crash])
 def scheduled() -> Path:
-    """Values the quarter that ended before the scheduled time, once its extracts have arrived."""
+    """Value the quarter that ended before the scheduled time, once its extracts have arrived."""
     config, due = ui_form.config_path(), flow_run.scheduled_start_time
-    timing, output = load_operation(config)
-    quarter, ledger = due_quarters.quarter_of(due, timing), due_quarters.ScheduleLog(output)
+    schedule, output = load_operation(config)
+    quarter, log = due_quarters.quarter_of(due, schedule), due_quarters.ScheduleLog(output)
     display.name_run(f"Reserves at {quarter}", "scheduled")
-    _await_earlier_quarters(ledger, timing, quarter)
+    _await_earlier_quarters(log, schedule, quarter)
     try:
-        run_dir = _value_when_ready(config, quarter, timing, due + timedelta(timing.deadline_days))
+        run_dir = _value_when_ready(
+            config, quarter, schedule, due + timedelta(schedule.deadline_days)
+        )
     except Exception as error:
         code = error.code if isinstance(error, ReservingError) else type(error).__name__
-        _notify(timing, quarter, None, code)
-        if isinstance(error, ReservingError):  # A fault of the machine's is tried again on restart.
-            ledger.close(quarter, f"failed: {code}")
+        _notify(schedule, quarter, None, code)
+        if isinstance(error, ReservingError):  # Any other fault is tried again on restart.
+            log.record_outcome(quarter, f"failed: {code}")
         raise
-    ledger.close(quarter, run_dir.name)
-    _notify(timing, quarter, str(run_dir), None)
+    log.record_outcome(quarter, run_dir.name)
+    _notify(schedule, quarter, str(run_dir), None)
     return run_dir
 
 
 def _await_earlier_quarters(
-    ledger: due_quarters.ScheduleLog, timing: Schedule, quarter: date
+    log: due_quarters.ScheduleLog, schedule: Schedule, quarter: date
 ) -> None:
-    """After a long outage, each quarter's movement needs the one before."""
+    """Let missed earlier quarters finish first, since each movement starts from the one before."""
     limit = time.monotonic() + SECONDS_FOR_AN_EARLIER_QUARTER
     while (
-        min(ledger.owed(timing, datetime.now(UTC)), default=quarter) < quarter
+        min(log.missed_quarters(schedule, datetime.now(UTC)), default=quarter) < quarter
         and time.monotonic() < limit
     ):
         time.sleep(1)
 
 
-def _value_when_ready(config: Path, quarter: date, timing: Schedule, deadline: datetime) -> Path:
+def _value_when_ready(config: Path, quarter: date, schedule: Schedule, deadline: datetime) -> Path:
+    """Run the valuation, and try again until the deadline while extracts are missing or stale."""
     while True:
         try:
             project = Project.at(load_settings(config), config, quarter)
-            due_quarters.await_extracts(project)
-            return run_valuation(project, if_fresh=True)
+            due_quarters.require_extracts_ready(project)
+            return run_valuation(project, refuse_stale=True)
         except InputError as error:
-            if error.code not in due_quarters.WORTH_A_RETRY:
+            if error.code not in due_quarters.RETRYABLE_ERRORS:
                 raise
-            until = f"{deadline.astimezone(timing.zone):%Y-%m-%d %H:%M} ({timing.timezone})"
-            if (left := (deadline - datetime.now(UTC)).total_seconds()) <= 0:
+            until = f"{deadline.astimezone(schedule.zone):%Y-%m-%d %H:%M} ({schedule.timezone})"
+            if (seconds_left := (deadline - datetime.now(UTC)).total_seconds()) <= 0:
                 message = (
                     f"The extracts for {quarter} were not ready by the deadline, {until}. "
                     f"{error.message} When they are, start the ad-hoc deployment for that date."
                 )
                 raise InputError("extracts_not_ready", message) from None
             get_run_logger().warning(f"{error.message} Trying again until {until}.")
-            time.sleep(min(60 * timing.retry_minutes, left))
+            time.sleep(min(60 * schedule.retry_minutes, seconds_left))
 
 
-def _notify(timing: Schedule, quarter: date, run_dir: str | None, error: str | None) -> None:
-    if timing.webhook_env and (
-        fault := webhook.notify(timing.webhook_env, quarter, run_dir, error)
+def _notify(schedule: Schedule, quarter: date, run_dir: str | None, error: str | None) -> None:
+    """Tell the webhook, if there is one, how the run ended."""
+    if schedule.webhook_env and (
+        problem := webhook.notify(schedule.webhook_env, quarter, run_dir, error)
     ):
-        get_run_logger().warning(fault)
+        get_run_logger().warning(problem)
 
 
 @flow(name="ad-hoc", persist_result=False)

@@ -15,6 +15,8 @@ from schemas.data_settings import Section
 
 
 class Discounting(Section):
+    """`[discounting]`: a flat yearly rate, in place of a yield curve."""
+
     rate: float | None = None
 
     @field_validator("rate")
@@ -25,11 +27,13 @@ class Discounting(Section):
         return rate
 
     def over(self, table: YieldCurve) -> YieldCurve:
-        """The flat rate if there is one, and else the table's curve."""
+        """The curve to discount with: the flat rate if one is set, and else that of the data."""
         return table if self.rate is None else YieldCurve.of(self.rate)
 
 
 class Capital(Section):
+    """`[capital]`: the one-year simulation, and the segment's place in the standard formula."""
+
     scenarios: int = Field(default=10_000, ge=0, le=10_000_000)
     seed: int = Field(default=1, ge=0)
     parameter_uncertainty: bool = True
@@ -39,25 +43,29 @@ class Capital(Section):
 
     @field_validator("scenarios")
     @classmethod
-    def _has_a_spread(cls, scenarios: int) -> int:
+    def _is_not_one(cls, scenarios: int) -> int:
         if scenarios == 1:
             raise ValueError("one scenario has no distribution; use 0 to skip capital")
         return scenarios
 
 
 class RunOff(Section):
+    """`[run_off]`: the simulation of all future payments under a claim-level method."""
+
     draws: int = Field(default=2000, ge=0, le=10_000_000)
     seed: int = Field(default=1, ge=0)
 
     @field_validator("draws")
     @classmethod
-    def _has_a_spread(cls, draws: int) -> int:
+    def _is_not_one(cls, draws: int) -> int:
         if draws == 1:
             raise ValueError("one draw has no distribution; use 0 to skip it")
         return draws
 
 
 class RiskMargin(Section):
+    """`[risk_margin]`: a regulatory regime, and any of its parameters that the user replaces."""
+
     regime: RegimeName | None = None
     cost_of_capital: float | None = Field(default=None, ge=0, lt=1)
     decay: float | None = Field(default=None, gt=0, le=1)
@@ -65,17 +73,21 @@ class RiskMargin(Section):
 
     def on(self, valuation_date: date) -> tuple[str, Regime]:
         """The regime's name and parameters. With none chosen, it is the EU's on that date."""
-        name, own = self.regime or eu_regime_on(valuation_date), self.model_dump(exclude={"regime"})
-        regime = replace(REGIMES[name], **{k: v for k, v in own.items() if v is not None})
-        return name + ", altered" * (regime != REGIMES[name]), regime
+        name = self.regime or eu_regime_on(valuation_date)
+        regime = replace(REGIMES[name], **self.model_dump(exclude={"regime"}, exclude_none=True))
+        return (name if regime == REGIMES[name] else f"{name}, altered"), regime
 
 
 class RiskAdjustment(Section):
+    """`[risk_adjustment]`: the IFRS 17 confidence level, or an amount whose level is wanted."""
+
     confidence: float = Field(default=0.75, ge=0.5, lt=1)
     amount: float | None = Field(default=None, ge=0, allow_inf_nan=False)
 
 
 class Aggregation(Section):
+    """`[aggregation]`: the user's own correlations between segments."""
+
     segments: list[str] = Field(default=[])
     correlations: list[list[float]] = Field(default=[])
 

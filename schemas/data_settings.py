@@ -33,19 +33,24 @@ def _variable_name(name: str) -> str:
 
 IsoDate = Annotated[date, BeforeValidator(_iso_date)]
 VariableName = Annotated[str, AfterValidator(_variable_name)]
-_PLACE_FOR_DATE = re.compile(r"\{valuation_date(?::([^}]*))?\}")
+_DATE_PLACEHOLDER = re.compile(r"\{valuation_date(?::([^}]*))?\}")
 
 
 class Section(BaseModel):
+    """A table of the configuration. It refuses unknown keys, and cannot be changed once read."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
 
 class Source(Section):
+    """Where one input table comes from, and how its values are written."""
+
     path: str | None = None
     query: str | None = None
     url_env: VariableName | None = None
     sheet: str | None = None
     columns: dict[str, str | list[str]] = {}
+    """The header in the user's file, by our name for the column."""
     dayfirst: bool | dict[str, bool] | None = None
     date_format: str | dict[str, str] | None = None
     decimal: Literal[".", ","] | None = None
@@ -54,21 +59,25 @@ class Source(Section):
 
     def date_settings(self, column: str) -> tuple[bool | None, str | None]:
         """`dayfirst` and `date_format` for one of our columns."""
-        dayfirst, form = self.dayfirst, self.date_format
+        dayfirst, date_format = self.dayfirst, self.date_format
         return (
             dayfirst.get(column) if isinstance(dayfirst, dict) else dayfirst,
-            form.get(column) if isinstance(form, dict) else form,
+            date_format.get(column) if isinstance(date_format, dict) else date_format,
         )
 
     def dated(self, day: date) -> Self:
-        """With the date filled in wherever the path or the query has a place for it."""
+        """A copy with this date in place of each `{valuation_date}` in the path or the query."""
 
-        def written(place: re.Match[str]) -> str:
-            return day.strftime((place[1] or "%Y-%m-%d").replace("%q", str((day.month + 2) // 3)))
+        def written(placeholder: re.Match[str]) -> str:
+            return day.strftime(
+                (placeholder[1] or "%Y-%m-%d").replace("%q", str((day.month + 2) // 3))
+            )
 
         texts = {"path": self.path, "query": self.query}
         return self.model_copy(
-            update={key: _PLACE_FOR_DATE.sub(written, text) for key, text in texts.items() if text}
+            update={
+                key: _DATE_PLACEHOLDER.sub(written, text) for key, text in texts.items() if text
+            }
         )
 
     @field_validator("path")
@@ -96,22 +105,28 @@ class Source(Section):
         return codecs.lookup(encoding).name
 
     @model_validator(mode="after")
-    def _has_one_origin(self) -> Self:
+    def _is_a_file_or_a_query(self) -> Self:
         if (self.path is None) == (self.query is None) or bool(self.query) != bool(self.url_env):
             raise ValueError("give either path, or both query and url_env")
         return self
 
 
 class WithCovariates(Source):
+    """A table whose further columns can be covariates of a claim-level model."""
+
     covariates: dict[str, Literal["number", "category"]] = {}
 
 
 class ClaimsSource(WithCovariates):
+    """`[data.claims]`, which may also say what the claims system's statuses mean."""
+
     open_statuses: list[str] = []
     closed_statuses: list[str] = []
 
 
 class TriangleSource(Source):
+    """`[data.triangles]`: triangles that are supplied in place of claims."""
+
     cumulative: bool
     first_origin: int | str | None = None
     first_age: int | None = Field(default=None, ge=1, le=12)
@@ -119,6 +134,8 @@ class TriangleSource(Source):
 
 
 class ControlTotals(Section):
+    """`[data.control]`: figures from the ledger, to which the whole extract should add up."""
+
     claims: int | None = None
     open_claims: int | None = None
     paid_total: float | None = Field(default=None, allow_inf_nan=False)
@@ -126,6 +143,8 @@ class ControlTotals(Section):
 
 
 class Data(Section):
+    """`[data]`: the input tables, and which of their rows and segments a run uses."""
+
     claims: ClaimsSource | None = None
     triangles: TriangleSource | None = None
     payments: Source | None = None
@@ -157,11 +176,16 @@ class Data(Section):
 
     @property
     def sources(self) -> dict[str, Source]:
+        """The tables that are configured, by name."""
         return {name: value for name, value in self if isinstance(value, Source)}
 
     def dated(self, day: date) -> Self:
-        return self.model_copy(update={name: one.dated(day) for name, one in self.sources.items()})
+        """A copy with this valuation date filled in for every table."""
+        return self.model_copy(
+            update={name: source.dated(day) for name, source in self.sources.items()}
+        )
 
     def wants(self, segment: str) -> bool:
+        """Whether `only_segments` and `exclude_segments` leave this segment in the run."""
         chosen = not self.only_segments or segment in self.only_segments
         return chosen and segment not in self.exclude_segments

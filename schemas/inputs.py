@@ -19,6 +19,8 @@ def _optional(dtype: str, nullable: bool = True) -> pa.Column:
 def _rule(
     column: str, broken: Callable[[pd.DataFrame], pd.Series], cause: str, remedy: str
 ) -> pa.Check:
+    """A row rule. `broken` marks the invalid rows, if the table has that column at all."""
+
     def holds(table: pd.DataFrame) -> pd.Series:
         return ~broken(table) if column in table else pd.Series(True, table.index)
 
@@ -143,8 +145,11 @@ INPUTS = {
         ],
     ),
 }
-"""Each table's first column is one that no real row leaves empty."""
+"""The schema of each input table. Its first column is one that no row of data leaves empty, which
+tells such rows from titles and totals.
+"""
 
 
 def kind_of(column: pa.Column) -> str:
+    """Whether a column holds `DATE`, `NUMBER` or `TEXT` values."""
     return {"M": DATE, "f": NUMBER}.get(column.dtype.type.kind, TEXT)

@@ -11,6 +11,8 @@ from schemas.data_settings import Section, VariableName
 
 
 class Schedule(Section):
+    """`[schedule]`: when each quarter is valued, and how long its extracts are waited for."""
+
     days_after: int = Field(default=10, ge=1, le=59)
     """Up to 59 days, the dates are the same in a leap year."""
     time: dt.time = dt.time(6)
@@ -21,7 +23,7 @@ class Schedule(Section):
 
     @field_validator("time", mode="before")
     @classmethod
-    def _is_on_the_clock(cls, value: object) -> dt.time:
+    def _is_a_time_of_day(cls, value: object) -> dt.time:
         # Left to itself, pydantic reads a number as seconds after midnight.
         if not (match := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(value))):
             raise ValueError('give hours and minutes, as "06:30"')
@@ -41,20 +43,23 @@ class Schedule(Section):
         return ZoneInfo(self.timezone)
 
     def due(self, quarter_end: dt.date) -> dt.datetime:
+        """The moment at which the run for this quarter end should start."""
         day = quarter_end + dt.timedelta(self.days_after)
         return dt.datetime.combine(day, self.time, self.zone)
 
     def crons(self) -> list[str]:
-        """One for each day of the month on which a quarter falls due."""
+        """The schedule as cron expressions: one for each day of the month that it falls on."""
         months: dict[int, list[str]] = {}
-        for first in (1, 4, 7, 10):
-            day = self.due(dt.date(2025, first, 1) - dt.timedelta(1))
+        for month in (1, 4, 7, 10):
+            day = self.due(dt.date(2025, month, 1) - dt.timedelta(1))
             months.setdefault(day.day, []).append(str(day.month))
         clock = f"{self.time.minute} {self.time.hour}"
-        return [f"{clock} {day} {','.join(own)} *" for day, own in months.items()]
+        return [f"{clock} {day} {','.join(due_months)} *" for day, due_months in months.items()]
 
 
 class Execution(Section):
+    """`[execution]`: whether tasks run on threads or on Dask, and on how many."""
+
     runner: Literal["threads", "dask"] = "threads"
     workers: int | None = Field(default=None, ge=1, le=256)
     address: str | None = None

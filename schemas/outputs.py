@@ -7,38 +7,58 @@ import pandera.pandas as pa
 from schemas.validation import validate
 
 _TEXT, _DATE, _COUNT = pa.Column("str"), pa.Column("datetime64[us]"), pa.Column("int64")
-_ANY_TEXT = pa.Column("str", nullable=True)
-_ANY_COUNT = pa.Column("Int64", nullable=True)
+_OPTIONAL_TEXT = pa.Column("str", nullable=True)
+_OPTIONAL_COUNT = pa.Column("Int64", nullable=True)
 _FINITE = pa.Check(np.isfinite, name="finite")
 _FIGURE = pa.Column("float64", _FINITE)
-_ANY_FIGURE = pa.Column("float64", _FINITE, nullable=True)
-_ERROR = pa.Column("float64", [_FINITE, pa.Check.ge(0)], nullable=True)
+_OPTIONAL_FIGURE = pa.Column("float64", _FINITE, nullable=True)
+_NON_NEGATIVE = pa.Column("float64", [_FINITE, pa.Check.ge(0)], nullable=True)
 
 _BY_METHOD = {"segment": _TEXT, "method": _TEXT}
-_SPLIT = {"rbns": _ANY_FIGURE, "ibnr": _ANY_FIGURE}
-_ERRORS = {"process_se": _ERROR, "estimation_se": _ERROR, "prediction_se": _ERROR}
-_RANGE = {"reserve_low": _ANY_FIGURE, "reserve_high": _ANY_FIGURE}
-_AGES = {"age_from": _ANY_FIGURE, "age_to": _ANY_FIGURE}
+_SPLIT = {"rbns": _OPTIONAL_FIGURE, "ibnr": _OPTIONAL_FIGURE}
+_STANDARD_ERRORS = {
+    "process_se": _NON_NEGATIVE,
+    "estimation_se": _NON_NEGATIVE,
+    "prediction_se": _NON_NEGATIVE,
+}
+_RANGE = {"reserve_low": _OPTIONAL_FIGURE, "reserve_high": _OPTIONAL_FIGURE}
+_AGES = {"age_from": _OPTIONAL_FIGURE, "age_to": _OPTIONAL_FIGURE}
 _CAPITAL = (
-    {"scr": _ANY_FIGURE, "scr_se": _ERROR}
-    | dict.fromkeys(["scr_low", "scr_high", "expected_shortfall", "cdr_mean"], _ANY_FIGURE)
-    | dict.fromkeys(["cdr_sd", "process_sd", "re_estimation_sd", "systemic_sd"], _ERROR)
-    | dict.fromkeys(["merz_wuthrich_sd", "standard_formula_scr"], _ERROR)
-    | {"discounting": _ANY_TEXT, "best_estimate": _ANY_FIGURE, "duration": _ANY_FIGURE}
-    | {"risk_margin_regime": _TEXT, "risk_margin": _ERROR, "multi_period_margin": _ANY_FIGURE}
-    | dict.fromkeys(["risk_adjustment", "confidence", "implied_confidence"], _ANY_FIGURE)
+    {"scr": _OPTIONAL_FIGURE, "scr_se": _NON_NEGATIVE}
+    | dict.fromkeys(["scr_low", "scr_high", "expected_shortfall", "cdr_mean"], _OPTIONAL_FIGURE)
+    | dict.fromkeys(["cdr_sd", "process_sd", "re_estimation_sd", "systemic_sd"], _NON_NEGATIVE)
+    | dict.fromkeys(["merz_wuthrich_sd", "standard_formula_scr"], _NON_NEGATIVE)
+    | {
+        "discounting": _OPTIONAL_TEXT,
+        "best_estimate": _OPTIONAL_FIGURE,
+        "duration": _OPTIONAL_FIGURE,
+    }
+    | {
+        "risk_margin_regime": _TEXT,
+        "risk_margin": _NON_NEGATIVE,
+        "multi_period_margin": _OPTIONAL_FIGURE,
+    }
+    | dict.fromkeys(["risk_adjustment", "confidence", "implied_confidence"], _OPTIONAL_FIGURE)
 )
 _SCORES = (
-    {"horizon": _TEXT, "method": _TEXT, "rank": _ANY_COUNT, "cases": _COUNT, "unanswered": _COUNT}
-    | {"bias": _ANY_FIGURE}
+    {
+        "horizon": _TEXT,
+        "method": _TEXT,
+        "rank": _OPTIONAL_COUNT,
+        "cases": _COUNT,
+        "unanswered": _COUNT,
+    }
+    | {"bias": _OPTIONAL_FIGURE}
     | dict.fromkeys(
-        ["mean_absolute_error", "median_absolute_error", "weighted_absolute_error"], _ERROR
+        ["mean_absolute_error", "median_absolute_error", "weighted_absolute_error"], _NON_NEGATIVE
     )
-    | dict.fromkeys(["mean_relative_se", "coverage", "mean_percentile"], _ERROR)
+    | dict.fromkeys(["mean_relative_se", "coverage", "mean_percentile"], _NON_NEGATIVE)
 )
 
 
 def _adds_up(total: str, *parts: str) -> pa.Check:
+    """A check that the column `total` is the sum of the `parts`, in every row that has them."""
+
     def holds(table: pd.DataFrame) -> pd.Series:
         gap = table[total] - table[list(parts)].sum(axis=1, skipna=False)
         return ~(gap.abs() > 1e-9 * table[list(parts)].abs().sum(axis=1) + 1e-6)
@@ -47,7 +67,7 @@ def _adds_up(total: str, *parts: str) -> pa.Check:
 
 
 def _table(columns: dict[str, pa.Column], *checks: pa.Check, key: int = 0) -> pa.DataFrameSchema:
-    """The first `key` columns identify a row."""
+    """A schema with exactly these columns. The first `key` of them identify a row."""
     unique = list(columns)[:key] or None
     return pa.DataFrameSchema(columns, list(checks), strict=True, ordered=True, unique=unique)
 
@@ -55,12 +75,12 @@ def _table(columns: dict[str, pa.Column], *checks: pa.Check, key: int = 0) -> pa
 OUTPUTS = {
     "reserves": _table(
         _BY_METHOD
-        | {"selected": pa.Column("bool"), "reserve": _ANY_FIGURE}
+        | {"selected": pa.Column("bool"), "reserve": _OPTIONAL_FIGURE}
         | _SPLIT
-        | _ERRORS
-        | dict.fromkeys(["dependence_se", "trend_se", "systemic_se"], _ERROR)
+        | _STANDARD_ERRORS
+        | dict.fromkeys(["dependence_se", "trend_se", "systemic_se"], _NON_NEGATIVE)
         | _RANGE
-        | {"discounted_reserve": _ANY_FIGURE, "duration": _ANY_FIGURE, "status": _TEXT},
+        | {"discounted_reserve": _OPTIONAL_FIGURE, "duration": _OPTIONAL_FIGURE, "status": _TEXT},
         _adds_up("reserve", "rbns", "ibnr"),
         key=2,
     ),
@@ -69,7 +89,7 @@ OUTPUTS = {
         | {"origin": _DATE, "paid": _FIGURE, "reserve": _FIGURE}
         | _SPLIT
         | {"ultimate": _FIGURE}
-        | _ERRORS,
+        | _STANDARD_ERRORS,
         _adds_up("reserve", "rbns", "ibnr"),
         _adds_up("ultimate", "paid", "reserve"),
         key=3,
@@ -80,39 +100,49 @@ OUTPUTS = {
     "judgement": _table(
         {"segment": _TEXT, "origin": _DATE, "model": _TEXT, "basis": _TEXT}
         | dict.fromkeys(["model_reserve", "change_of_method", "adjustment", "reserve"], _FIGURE)
-        | {"reason": _ANY_TEXT},
+        | {"reason": _OPTIONAL_TEXT},
         _adds_up("reserve", "model_reserve", "change_of_method", "adjustment"),
         key=2,
     ),
     "movement": _table(
-        {"segment": _TEXT, "step": _TEXT, "amount": _ANY_FIGURE, "discounted_amount": _ANY_FIGURE},
+        {
+            "segment": _TEXT,
+            "step": _TEXT,
+            "amount": _OPTIONAL_FIGURE,
+            "discounted_amount": _OPTIONAL_FIGURE,
+        },
         key=2,
     ),
     "actual_vs_expected": _table(
         {"segment": _TEXT, "measure": _TEXT, "origin": _DATE}
-        | {"expected": _FIGURE, "actual": _FIGURE, "low": _ANY_FIGURE, "high": _ANY_FIGURE}
+        | {
+            "expected": _FIGURE,
+            "actual": _FIGURE,
+            "low": _OPTIONAL_FIGURE,
+            "high": _OPTIONAL_FIGURE,
+        }
         | {"outside": pa.Column("bool")},
         key=3,
     ),
     "claim_movements": _table(
         {"segment": _TEXT, "claim_id": _TEXT, "accident_date": _DATE}
         | {"status_before": _TEXT, "status": _TEXT, "paid": _FIGURE}
-        | {"opening_reserve": _ANY_FIGURE, "closing_reserve": _ANY_FIGURE}
+        | {"opening_reserve": _OPTIONAL_FIGURE, "closing_reserve": _OPTIONAL_FIGURE}
         | {"change": _FIGURE, "basis": _TEXT},
         key=2,
     ),
     "open_claims": _table(
         _BY_METHOD
         | {"claim_id": _TEXT, "origin": _DATE, "age": _FIGURE, "paid": _FIGURE, "reserve": _FIGURE}
-        | {"process_se": _ERROR, "case_estimate": _ANY_FIGURE}
-        | {"initial_reserve_category": _ANY_COUNT, "state": _TEXT}
+        | {"process_se": _NON_NEGATIVE, "case_estimate": _OPTIONAL_FIGURE}
+        | {"initial_reserve_category": _OPTIONAL_COUNT, "state": _TEXT}
     ),
     "parameters": _table(
         _BY_METHOD
         | {"component": _TEXT, "parameter": _TEXT}
         | {"period_start": pa.Column("datetime64[us]", nullable=True)}
         | _AGES
-        | {"estimate": _ANY_FIGURE, "se": _ERROR}
+        | {"estimate": _OPTIONAL_FIGURE, "se": _NON_NEGATIVE}
     ),
     "diagnostics": _table(
         _BY_METHOD
@@ -127,7 +157,7 @@ OUTPUTS = {
     ),
     "policy_reserves": _table(
         _BY_METHOD
-        | {"policy_id": _ANY_TEXT}
+        | {"policy_id": _OPTIONAL_TEXT}
         | dict.fromkeys(["reserve", "rbns", "ibnr", "process_se"], _FIGURE)
     ),
     "cash_flow_covariances": _table(
@@ -142,7 +172,7 @@ OUTPUTS = {
             "window_end": _DATE,
             "part": _TEXT,
             "mean": _FIGURE,
-            "prediction_se": _ERROR,
+            "prediction_se": _NON_NEGATIVE,
         }
         | dict.fromkeys(["p005", "p05", "p25", "p50", "p75", "p95", "p995"], _FIGURE)
     ),
@@ -154,8 +184,8 @@ OUTPUTS = {
     ),
     "triangles": _table(
         {"segment": _TEXT, "origin": _DATE, "development": _COUNT, "valuation": _DATE}
-        | {"paid": _FIGURE, "incurred": _ANY_FIGURE}
-        | {"reported_count": _ANY_FIGURE, "settled_count": _ANY_FIGURE},
+        | {"paid": _FIGURE, "incurred": _OPTIONAL_FIGURE}
+        | {"reported_count": _OPTIONAL_FIGURE, "settled_count": _OPTIONAL_FIGURE},
         key=3,
     ),
     "residuals": _table(
@@ -166,26 +196,28 @@ OUTPUTS = {
     "capital": _table(
         _BY_METHOD
         | _CAPITAL
-        | {"scenarios": _COUNT, "basis": _ANY_TEXT, "engine": _ANY_TEXT, "status": _TEXT},
+        | {"scenarios": _COUNT, "basis": _OPTIONAL_TEXT, "engine": _OPTIONAL_TEXT, "status": _TEXT},
         key=1,
     ),
     "company": _table(
-        {"reserve": _ANY_FIGURE, "prediction_se": _ERROR}
+        {"reserve": _OPTIONAL_FIGURE, "prediction_se": _NON_NEGATIVE}
         | _RANGE
         | _CAPITAL
-        | dict.fromkeys(["undiversified_scr", "diversification_benefit"], _ANY_FIGURE)
+        | dict.fromkeys(["undiversified_scr", "diversification_benefit"], _OPTIONAL_FIGURE)
         | {"correlations": _TEXT, "status": _TEXT}
     ),
     "aggregation": _table(
         {"segment": _TEXT}
-        | dict.fromkeys(["standalone_scr", "diversification_benefit", "allocated_scr"], _ANY_FIGURE)
-        | dict.fromkeys(["allocated_risk_margin", "allocated_risk_adjustment"], _ANY_FIGURE),
+        | dict.fromkeys(
+            ["standalone_scr", "diversification_benefit", "allocated_scr"], _OPTIONAL_FIGURE
+        )
+        | dict.fromkeys(["allocated_risk_margin", "allocated_risk_adjustment"], _OPTIONAL_FIGURE),
         key=1,
     ),
     "company_cdr_distribution": _table({"probability": _FIGURE, "cdr": _FIGURE}),
     "cdr_distribution": _table({"segment": _TEXT, "probability": _FIGURE, "cdr": _FIGURE}),
     "findings": _table(
-        {"segment": _ANY_TEXT, "method": _ANY_TEXT}
+        {"segment": _OPTIONAL_TEXT, "method": _OPTIONAL_TEXT}
         | {"level": pa.Column("str", pa.Check.isin(["warning", "note"]))}
         | {"code": _TEXT, "message": _TEXT}
     ),
@@ -196,7 +228,13 @@ OUTPUTS = {
         key=2,
     ),
     "quarantine": _table(
-        {"table": _TEXT, "file": _TEXT, "row": _COUNT, "column": _ANY_TEXT, "value": _ANY_TEXT}
+        {
+            "table": _TEXT,
+            "file": _TEXT,
+            "row": _COUNT,
+            "column": _OPTIONAL_TEXT,
+            "value": _OPTIONAL_TEXT,
+        }
         | {"reason": _TEXT, "remedy": _TEXT, "record": _TEXT}
     ),
 }
@@ -204,8 +242,8 @@ BACKTEST_OUTPUTS = {
     "backtest": _table(
         _BY_METHOD
         | {"valuation_date": _DATE, "horizon": _TEXT, "window_end": _DATE}
-        | {"predicted": _ANY_FIGURE, "actual": _FIGURE, "prediction_se": _ERROR}
-        | {"percentile": _ERROR, "basis": _ANY_TEXT, "status": _TEXT},
+        | {"predicted": _OPTIONAL_FIGURE, "actual": _FIGURE, "prediction_se": _NON_NEGATIVE}
+        | {"percentile": _NON_NEGATIVE, "basis": _OPTIONAL_TEXT, "status": _TEXT},
         key=4,
     ),
     "backtest_by_segment": _table({"segment": _TEXT} | _SCORES, key=3),

@@ -15,10 +15,12 @@ else:
     MethodName = Literal[tuple(METHODS)]
 
 Label = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int | date) else v)]
-"""TOML reads 2025 as a number and 2025-09-30 as a date."""
+"""A name as text, although TOML reads 2025 as a number and 2025-09-30 as a date."""
 
 
 class JudgementEntry(Section):
+    """One `[[judgement]]`: a choice of methods for some origins, an adjustment, or both."""
+
     segment: Label = "all"
     origins: list[Label] = Field(default=[])
     method: MethodName | None = None
@@ -28,7 +30,7 @@ class JudgementEntry(Section):
     valuation_date: IsoDate | None = None
 
     @model_validator(mode="after")
-    def _says_one_thing(self) -> Self:
+    def _is_complete(self) -> Self:
         if self.method and self.weights:
             raise ValueError("give either method or weights")
         if not (self.method or self.weights) and self.adjustment is None:
@@ -39,7 +41,8 @@ class JudgementEntry(Section):
             raise ValueError("an adjustment needs a reason")
         return self
 
-    def plain(self) -> Judgement:
+    def to_judgement(self) -> Judgement:
+        """The entry in the form that the core applies, with weights that add up to exactly 1."""
         weights = {self.method: 1.0} if self.method else self.weights
         total = sum(weights.values())
         shares = tuple((name, weight / total) for name, weight in weights.items() if weight)
@@ -47,4 +50,6 @@ class JudgementEntry(Section):
 
 
 class Movement(Section):
+    """`[movement]`: the run from which the movement starts."""
+
     prior: Label | None = None

@@ -1,4 +1,4 @@
-"""A whole configuration file."""
+"""The settings of a whole configuration file, and how segments inherit them."""
 
 from datetime import date
 from typing import TYPE_CHECKING, Any, Self
@@ -28,9 +28,9 @@ from schemas.operation_settings import Execution, Schedule
 from schemas.review_settings import JudgementEntry, MethodName, Movement
 
 if TYPE_CHECKING:
-    _OwnSettings = Section
+    _MethodTables = Section
 else:
-    _OwnSettings = create_model(
+    _MethodTables = create_model(
         "OwnSettings",
         __base__=Section,
         **{name: (method.settings, method.settings()) for name, method in METHODS.items()},
@@ -38,6 +38,8 @@ else:
 
 
 class TriangleSettings(Section):
+    """`[triangles]`: the origin and development periods, which every method shares."""
+
     grain: Grain | None = None
     development_grain: Grain | None = None
     year_end_month: int = Field(default=12, ge=1, le=12)
@@ -49,8 +51,11 @@ class TriangleSettings(Section):
         return self
 
 
-class Methods(_OwnSettings):
-    """Also holds one table for each registered method, under the method's name."""
+class Methods(_MethodTables):
+    """`[methods]`: which methods run and which is booked.
+
+    It also has a field for each registered method, which holds that method's own settings.
+    """
 
     run: list[MethodName] = Field(default=[DEFAULT, "chain_ladder"], min_length=1)
     selected: MethodName | None = None
@@ -58,32 +63,41 @@ class Methods(_OwnSettings):
 
     @field_validator(*METHODS, mode="wrap", check_fields=False)
     @classmethod
-    def _report_in_place(cls, value: object, handler: ValidatorFunctionWrapHandler) -> object:
+    def _attach_error_to_method(
+        cls, value: object, handler: ValidatorFunctionWrapHandler
+    ) -> object:
         try:
             return handler(value)
         except InputError as error:
             raise ValueError(error.message) from None
 
     @model_validator(mode="after")
-    def _resolve(self) -> Self:
+    def _choose_selected_method(self) -> Self:
         selected = self.selected or (DEFAULT if DEFAULT in self.run else self.run[0])
         run = [name for name in (*self.run, selected, self.fallback) if name]
         self.__dict__.update(selected=selected, run=list(dict.fromkeys(run)))
         return self
 
     def without_settlements(self) -> Self:
-        """The default method gives way to the one that needs none. One chosen by name stays."""
+        """The methods for an extract in which no claim has settled.
+
+        The default method needs settlements, so it is replaced by the one that does not. A method
+        that the user has selected by name is never replaced.
+        """
         if self.selected != DEFAULT or "selected" in self.model_fields_set:
             return self
-        kept = DEFAULT if "run" in self.model_fields_set else WITHOUT_SETTLEMENTS
-        run = [WITHOUT_SETTLEMENTS, *(kept if name == DEFAULT else name for name in self.run)]
+        in_place_of_default = DEFAULT if "run" in self.model_fields_set else WITHOUT_SETTLEMENTS
+        run = [
+            WITHOUT_SETTLEMENTS,
+            *(in_place_of_default if name == DEFAULT else name for name in self.run),
+        ]
         return self.model_copy(
             update={"run": list(dict.fromkeys(run)), "selected": WITHOUT_SETTLEMENTS}
         )
 
-    def with_judged(self, judgements: tuple[Judgement, ...]) -> Self:
-        """A method that a judgement names always runs."""
-        named = [name for one in judgements for name, _ in one.weights]
+    def including_judged(self, judgements: tuple[Judgement, ...]) -> Self:
+        """A copy that also runs every method to which a judgement gives weight."""
+        named = [name for judgement in judgements for name, _ in judgement.weights]
         return self.model_copy(update={"run": list(dict.fromkeys([*self.run, *named]))})
 
     def own_settings(self) -> dict[str, Any]:
@@ -92,6 +106,8 @@ class Methods(_OwnSettings):
 
 
 class Backtest(Section):
+    """`[backtest]`: the last day for which the extract holds every payment."""
+
     complete_until: IsoDate | None = None
 
 
@@ -107,6 +123,8 @@ class Modelling(Section):
 
 
 class Settings(Modelling):
+    """The whole configuration file."""
+
     data: Data
     output: str = "runs"
     valuation_date: IsoDate | None = None
@@ -121,7 +139,11 @@ class Settings(Modelling):
 
     @model_validator(mode="before")
     @classmethod
-    def _inherit(cls, values: dict[str, Any]) -> dict[str, Any]:
+    def _segments_inherit_shared_settings(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """Fill in each segment's table from the top level, and the default method for triangles.
+
+        The amount of the risk adjustment is the whole company's, so no segment inherits it.
+        """
         if isinstance(data := values.get("data"), dict) and "triangles" in data:
             values = merge({"methods": {"run": ["chain_ladder"]}}, values)
         if not isinstance(segments := values.get("segments"), dict):
@@ -129,7 +151,11 @@ class Settings(Modelling):
         shared = {key: values[key] for key in Modelling.model_fields if key in values}
         if isinstance(adjustment := shared.get("risk_adjustment"), dict):
             shared["risk_adjustment"] = {k: v for k, v in adjustment.items() if k != "amount"}
-        return values | {"segments": {name: merge(shared, own) for name, own in segments.items()}}
+        return values | {
+            "segments": {
+                name: merge(shared, segment_settings) for name, segment_settings in segments.items()
+            }
+        }
 
     @model_validator(mode="after")
     def _discounts_one_way(self) -> Self:
@@ -138,44 +164,49 @@ class Settings(Modelling):
         return self
 
     def for_segment(self, name: str) -> Modelling:
+        """The segment's own settings if it has any, and else the shared ones."""
         return self.segments.get(name, self)
 
     def judgements(self, day: date) -> dict[str, tuple[Judgement, ...]]:
-        """Those in force at a valuation date, by segment."""
+        """The judgements that apply at a valuation date, by segment."""
         chosen: dict[str, tuple[Judgement, ...]] = {}
         for entry in self.judgement:
             if entry.valuation_date in (None, day):
-                chosen[entry.segment] = (*chosen.get(entry.segment, ()), entry.plain())
+                chosen[entry.segment] = (*chosen.get(entry.segment, ()), entry.to_judgement())
         return chosen
 
     def judgements_left_out(self, day: date) -> tuple[Finding, ...]:
-        """One whose date is near this one may be mistyped."""
-        others = sorted({one.valuation_date or day for one in self.judgement} - {day})
+        """Report the judgements for other dates. One close to this date may be a typing error."""
+        others = sorted({entry.valuation_date or day for entry in self.judgement} - {day})
+        if not others:
+            return ()
         near = any(abs((other - day).days) <= 45 for other in others)
         message = (
-            f"Judgements for other dates are not applied at {day}: "
-            f"{', '.join(map(str, others[-5:]))}."
+            f"The judgements dated {', '.join(map(str, others[-5:]))} are not applied at {day}, so "
+            "they are not in this reserve. If one is meant for it, correct its valuation_date."
         )
-        return (Finding(Finding.level_for(near), "judgement_not_applied", message),) * bool(others)
+        return (Finding(Finding.level_for(near), "judgement_not_applied", message),)
 
     def without_settlements(self) -> Self:
-        """As they apply to an extract in which no claim has settled."""
+        """The settings as they apply to an extract in which no claim has settled."""
         segments = {
-            name: own.model_copy(update={"methods": own.methods.without_settlements()})
-            for name, own in self.segments.items()
+            name: segment_settings.model_copy(
+                update={"methods": segment_settings.methods.without_settlements()}
+            )
+            for name, segment_settings in self.segments.items()
         }
         methods = self.methods.without_settlements()
         return self.model_copy(update={"methods": methods, "segments": segments})
 
     def recorded(self) -> dict[str, Any]:
-        """What a run keeps: all that can change a figure, except its date."""
+        """The settings that a run stores: all that can change a figure, except its date."""
         return self.model_dump(
             mode="json", exclude={"output", "valuation_date", "schedule", "execution"}
         )
 
 
-def merge(base: Any, over: Any) -> Any:
-    """`over` wins, table by table and key by key."""
-    if isinstance(base, dict) and isinstance(over, dict):
-        return base | {key: merge(base.get(key), value) for key, value in over.items()}
-    return over
+def merge(base: Any, changes: Any) -> Any:
+    """Apply `changes` to `base`, table by table and key by key."""
+    if isinstance(base, dict) and isinstance(changes, dict):
+        return base | {key: merge(base.get(key), value) for key, value in changes.items()}
+    return changes

@@ -1,4 +1,4 @@
-"""The one way that a table is put to its schema."""
+"""Apply pandera's schemas and checks, safely from several threads."""
 
 import threading
 
@@ -11,12 +11,13 @@ _LOCK = threading.Lock()
 
 
 def validate(schema: pa.DataFrameSchema, frame: pd.DataFrame) -> pd.DataFrame:
+    """Raise if the table breaks the schema."""
     with _LOCK:
         return schema.validate(frame, inplace=True)
 
 
 def passes(rule: pa.Check, frame: pd.DataFrame) -> np.ndarray:
-    """Row by row. Pandera's own report of failures is slow when there are many."""
+    """Mark the rows that keep a rule. Pandera's own report is slow when many rows fail."""
     return rule(frame).check_output.to_numpy(bool)
 
 

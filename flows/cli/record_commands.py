@@ -5,12 +5,12 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flows.cli.run_commands import CommandResult, session
+from flows.cli.run_commands import CommandResult, flow_session
 
 if TYPE_CHECKING:
     from tasks.runs.stored import Run
 
-USUAL_CONFIG = Path("reserving.toml")
+DEFAULT_CONFIG = Path("reserving.toml")
 
 
 def runs(options: argparse.Namespace) -> CommandResult:
@@ -25,11 +25,11 @@ def diff(options: argparse.Namespace) -> CommandResult:
     """Show the figures, settings and inputs in which two runs differ."""
     from tasks.runs.diff import Differences
 
-    first, second = _named(options, 2)
-    found = Differences.between(first, second)
-    text = f"First: {first.folder}\nSecond: {second.folder}\n\n{found.text()}"
+    first, second = _runs_named(options, 2)
+    differences = Differences.between(first, second)
+    text = f"First: {first.folder}\nSecond: {second.folder}\n\n{differences.text()}"
     return CommandResult(
-        text, {"first": str(first.folder), "second": str(second.folder)} | vars(found)
+        text, {"first": str(first.folder), "second": str(second.folder)} | vars(differences)
     )
 
 
@@ -37,22 +37,24 @@ def verify(options: argparse.Namespace) -> CommandResult:
     """Check every file of a run against its hash; with no run named, of all runs."""
     from tasks.runs import finding, listing
 
-    rows = [listing.verify(one) for one in finding.named(options.names, USUAL_CONFIG, None)]
-    whole = all(row["ok"] for row in rows)
-    return CommandResult(listing.verified_text(rows), {"ok": whole, "runs": rows}, failed=not whole)
+    rows = [listing.verify(stored) for stored in finding.named(options.names, DEFAULT_CONFIG, None)]
+    intact = all(row["ok"] for row in rows)
+    return CommandResult(
+        listing.verified_text(rows), {"ok": intact, "runs": rows}, failed=not intact
+    )
 
 
 def book(options: argparse.Namespace) -> CommandResult:
     """Mark a run as the booked one for its date. The next movement starts from it."""
     from tasks.runs import booking, finding
 
-    [run] = _named(options, 1, latest=True)
+    [run] = _runs_named(options, 1, latest=True)
     state = "is now" if booking.book(run, options.reason) else "was already"
     lines = [f"Run {run.id} {state} booked for {run.valuation_date}."]
     lines += [
-        f"Warning: the movement of run {one.id} at {one.valuation_date} starts from another run. "
-        "Run that date again to start from this one."
-        for one in finding.outdated_by(run)
+        f"Warning: the movement of run {stored.id} at {stored.valuation_date} starts from another "
+        "run. Run that date again to start from this one."
+        for stored in finding.outdated_by(run)
     ]
     return CommandResult("\n".join(lines), {"run_dir": str(run.folder)})
 
@@ -61,15 +63,16 @@ def reproduce(options: argparse.Namespace) -> CommandResult:
     """Compute a run again from its own copy of the inputs, and compare the figures."""
     from tasks.runs.diff import figures_text
 
-    [run] = _named(options, 1)
-    with session(run.project(), f"Reproducing {run.folder}"):
+    [run] = _runs_named(options, 1)
+    with flow_session(run.project(), f"Reproducing {run.folder}"):
         from flows.reproduce import reproduce
 
         figures = reproduce(run.folder)
     text = f"Run {run.id} is reproduced: every figure agrees."
     if figures:
         text = (
-            f"{figures_text(figures)}\n\nRun {run.id} is not reproduced: it is the first above. "
+            f"{figures_text(figures)}\n\nRun {run.id} is not reproduced. Its stored figures are "
+            "those shown first. "
             f"Release {run.manifest['package_version']} made it; install that to get its figures."
         )
     data = {"run_dir": str(run.folder), "ok": not figures, "figures": figures}
@@ -92,10 +95,13 @@ def prune(options: argparse.Namespace) -> CommandResult:
     )
 
 
-def _named(options: argparse.Namespace, count: int, latest: bool = False) -> "list[Run]":
+def _runs_named(options: argparse.Namespace, count: int, latest: bool = False) -> "list[Run]":
+    """Open the `count` runs that the command line names. With `latest`, a date means its latest
+    run, even if another is booked.
+    """
     from tasks.runs import finding
     from tasks.runs.stored import Run
 
     return [
-        Run.open(folder) for folder in finding.named(options.names, USUAL_CONFIG, count, latest)
+        Run.open(folder) for folder in finding.named(options.names, DEFAULT_CONFIG, count, latest)
     ]

@@ -1,4 +1,8 @@
-"""The commands that read extracts or run flows. Heavy imports wait until one needs them."""
+"""The commands that read extracts or run flows.
+
+Each function is one command, and its docstring is that command's help. They import what they need
+only when called, so that `--help` and `check` never wait for Prefect.
+"""
 
 import argparse
 import gc
@@ -17,11 +21,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class CommandResult:
+    """What a command prints, and how it ends."""
+
     text: str
     data: dict[str, Any]
+    """What `--json` prints."""
     error: "ReservingError | None" = None
+    """A refusal of the input or the settings, which gives exit code 2."""
     failed: bool = False
-    """The command worked, and found a run to be unsound."""
+    """The command worked, but found a run damaged or not reproducible. This gives exit code 1."""
 
 
 def demo(options: argparse.Namespace) -> CommandResult:
@@ -31,14 +39,15 @@ def demo(options: argparse.Namespace) -> CommandResult:
     from tasks.runs.stored import Run
 
     config, truth = write_demo(options.folder)
-    shared = vars(options) | {"config": config, "reason": "", "force": False}
-    prior = Path(run(argparse.Namespace(**shared, valuation_date=PRIOR_DATE)).data["run_dir"])
-    if not booking.booked_id(prior.parent) and not (earlier := Run.open(prior)).is_partial:
-        booking.book(earlier, "")
-    outcome = run(argparse.Namespace(**shared, valuation_date=None))
-    known = ", ".join(f"{segment} {amount:,.0f}" for segment, amount in truth.items())
-    text = f"{outcome.text}\nThe simulated claims go on to pay: {known}."
-    return CommandResult(text, outcome.data | {"true_outstanding": truth})
+    run_options = vars(options) | {"config": config, "reason": "", "force": False}
+    prior_result = run(argparse.Namespace(**run_options, valuation_date=PRIOR_DATE))
+    prior = Run.open(Path(prior_result.data["run_dir"]))
+    if not booking.booked_id(prior.folder.parent) and not prior.is_partial:
+        booking.book(prior, "")
+    result = run(argparse.Namespace(**run_options, valuation_date=None))
+    amounts = ", ".join(f"{segment} {amount:,.0f}" for segment, amount in truth.items())
+    text = f"{result.text}\nThe simulated claims go on to pay: {amounts}."
+    return CommandResult(text, result.data | {"true_outstanding": truth})
 
 
 def init(options: argparse.Namespace) -> CommandResult:
@@ -60,7 +69,7 @@ def check(options: argparse.Namespace) -> CommandResult:
 def run(options: argparse.Namespace) -> CommandResult:
     """Run the quarter-end flow."""
     project = _project(options)
-    with session(project, f"Valuation date {project.valuation_date}"):
+    with flow_session(project, f"Valuation date {project.valuation_date}"):
         from flows.quarter_end import quarter_end
         from tasks.report.summary import RunSummary
 
@@ -81,7 +90,7 @@ def backtest(options: argparse.Namespace) -> CommandResult:
 
     dates = chosen_dates(options.dates, options.first, options.last, options.every)
     project = load_backtest(options.config, options.set, datetime.now(UTC))
-    with session(project, f"Valuation dates: {len(dates)}, from {dates[0]} to {dates[-1]}"):
+    with flow_session(project, f"Valuation dates: {len(dates)}, from {dates[0]} to {dates[-1]}"):
         from flows.backtest import backtest
         from tasks.backtest.summary import BacktestSummary
 
@@ -114,8 +123,8 @@ def _project(options: argparse.Namespace) -> "Project":
 
 
 @contextmanager
-def session(project: "Project", greeting: str) -> Iterator[None]:
-    """A Prefect server to run a flow on. Mistakes that need none are reported first."""
+def flow_session(project: "Project", greeting: str) -> Iterator[None]:
+    """Provide a Prefect server and progress bars. A missing input file is reported first."""
     from flows.runtime.server import prefect_server
     from tasks.ingest.tables.input_files import require_files
     from tasks.text import progress

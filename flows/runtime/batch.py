@@ -1,4 +1,7 @@
-"""The work of one task, as it travels to a worker: jobs that name files, and never their data."""
+"""The work of one Prefect task, in the form in which it is sent to a worker.
+
+A job names its input files by path and hash, so no claim data travel with it.
+"""
 
 from dataclasses import replace
 
@@ -10,16 +13,25 @@ from tasks.store.cache import Job, Store
 
 
 class JobsFailed(Exception):
-    """Its argument holds each failed job's error, by the job's key."""
+    """Some jobs of a batch failed. The argument maps each one's key to its error."""
 
 
 class Batch:
-    """Not a dataclass, which Prefect and Dask would both take apart in search of futures."""
+    """The jobs that one task computes.
 
-    def __init__(self, store: Store, jobs: list[Job], go_on: bool, overwrite: bool) -> None:
-        self.store, self.jobs, self.go_on, self.overwrite = store, jobs, go_on, overwrite
+    It is not a dataclass, because Prefect and Dask would both take one apart in search of futures.
+    """
+
+    def __init__(
+        self, store: Store, jobs: list[Job], continue_on_error: bool, overwrite: bool
+    ) -> None:
+        self.store = store
+        self.jobs = jobs
+        self.continue_on_error = continue_on_error
+        self.overwrite = overwrite
 
     def compute(self) -> None:
+        """Compute each job, and store its result in the cache."""
         errors = {}
         self._require_same_installation()
         if self.jobs:
@@ -30,17 +42,20 @@ class Batch:
             try:
                 self.store.compute(job, self.overwrite)
             except Exception as error:
-                # A full disk is no fault of one date's, and would fail all the others too.
-                if not self.go_on or isinstance(error, OSError | MemoryError):
+                # A full disk or a lack of memory would make all the other jobs fail too.
+                if not self.continue_on_error or isinstance(error, OSError | MemoryError):
                     raise
                 errors[job.key] = error
         if errors:
             raise JobsFailed(errors)
 
     def _require_same_installation(self) -> None:
-        """A job brings its key along. Other code would file another result under it."""
+        """Refuse to work with other code than the flow's, which would cache a different result."""
         if not self.store.root.is_dir():
-            message = f"A worker cannot see {self.store.root}. Mount the output there on each one."
+            message = (
+                f"A Dask worker cannot see {self.store.root}, so the run has stopped. Mount the "
+                "output folder at the same path on every worker."
+            )
             raise InputError("worker_differs", message)
         if any(replace(job).key != job.key for job in self.jobs[:1]):
             message = (

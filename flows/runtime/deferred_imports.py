@@ -1,4 +1,4 @@
-"""Load the libraries that a cached run does without."""
+"""Import the slow libraries before a task computes anything. A fully cached run skips them."""
 
 import importlib
 import threading
@@ -11,7 +11,7 @@ _LOADING = threading.Lock()
 
 
 def load_deferred() -> None:
-    """Two threads that import them at once can each meet the other's half-loaded module."""
+    """Import them under a lock, or one thread could find another's module half loaded."""
     with _LOADING:
         for name in _DEFERRED:
             importlib.import_module(name)

@@ -16,20 +16,23 @@ from tasks.store.cache import CacheEntry, read_json
 LONGEST_NAME = 100
 
 
-class Summarised(Protocol):
+class Summary(Protocol):
+    """A finished valuation or backtest in brief."""
+
     findings: pd.DataFrame
 
     def markdown(self) -> str: ...
 
 
 def name_run(title: str, reason: str = "") -> None:
-    """The date may come from the configuration, so the name cannot be set before the run."""
+    """Rename the current flow run. Its date is often known only once the settings are read."""
     name = ": ".join(filter(None, [title, " ".join(reason.split())]))
     with get_client(sync_client=True) as client:
         client.set_flow_run_name(flow_run.id, name[:LONGEST_NAME])
 
 
-def show(kind: str, summary: Summarised, report: CacheEntry) -> None:
+def publish_artifacts(kind: str, summary: Summary, report: CacheEntry) -> None:
+    """Put the summary, the findings and the main charts on the run's Artifacts tab."""
     pages = {
         "summary": summary.markdown(),
         "findings": markdown.findings_page(summary.findings),

@@ -1,4 +1,4 @@
-"""Reach the Prefect server, or start one. It starts while the caller is still importing Prefect."""
+"""Connect to a Prefect server, or start one on this machine."""
 
 import flows.environment  # noqa: F401  # isort: skip
 
@@ -21,11 +21,11 @@ LOOPBACK = "127.0.0.1"
 SECONDS_TO_START, SECONDS_TO_RECORD, SECONDS_TO_STOP = 300, 20, 15
 TASK_RUNS: list[UUID] = []
 """Every task run that this process has submitted."""
-_PAGE = 200
+_TASK_RUNS_PER_REQUEST = 200
 
 
 class Server:
-    """A server process of our own. Port 0 takes a free one."""
+    """A Prefect server in a child process. With port 0 it takes any free port."""
 
     def __init__(self, host: str = LOOPBACK, port: int = 0, temporary: bool = True) -> None:
         port = _free_port(host, port)
@@ -63,6 +63,7 @@ class Server:
         return self._process.poll() is None
 
     def await_start(self) -> None:
+        """Wait until the server accepts connections."""
         deadline = time.monotonic() + SECONDS_TO_START
         while self.is_running and time.monotonic() < deadline:
             with suppress(OSError), socket.create_connection(self._address, timeout=1):
@@ -71,6 +72,7 @@ class Server:
         raise OSError(f"The Prefect server did not start. Its log is {self.log}")
 
     def stop(self) -> None:
+        """Close the server's standard input, which tells it to stop; kill it if it does not."""
         try:
             self._process.communicate(timeout=SECONDS_TO_STOP)
         except subprocess.TimeoutExpired:
@@ -79,6 +81,7 @@ class Server:
 
 
 def _free_port(host: str, port: int) -> int:
+    """Check that the address can be listened on, and return the port that it gets."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         with socket.create_server((host, port), family=family) as probe:
@@ -93,23 +96,23 @@ def _free_port(host: str, port: int) -> int:
 
 @cache
 def temporary_server() -> Server:
-    """One serves the whole process, and has a complete record when that ends."""
+    """Start the server that all runs of this process share. It stops when the process ends."""
     progress.say("Starting a temporary Prefect server...")
     atexit.register((server := Server()).stop)
-    atexit.register(_await_record, server)
+    atexit.register(_await_task_runs_recorded, server)
     return server
 
 
 @contextmanager
 def prefect_server(
-    own: Server | None = None, while_starting: Callable[[], object] = lambda: None
+    own_server: Server | None = None, while_starting: Callable[[], object] = lambda: None
 ) -> Iterator[None]:
-    """Point Prefect at `own`, else at the server in PREFECT_API_URL, else at a temporary one.
+    """Point Prefect at `own_server`, else at PREFECT_API_URL, else at a temporary server.
 
     A server takes seconds to start. `while_starting` is called in that time, so that the caller
     can do its slow imports meanwhile.
     """
-    server = own or (None if os.environ.get("PREFECT_API_URL") else temporary_server())
+    server = own_server or (None if os.environ.get("PREFECT_API_URL") else temporary_server())
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     while_starting()
@@ -125,7 +128,7 @@ def prefect_server(
 
 
 def _join(stack: ExitStack) -> None:
-    """Opens the client that the flow will share."""
+    """Connect to the server in PREFECT_API_URL, with the client that the flow will then use."""
     import httpx
     from prefect.context import SyncClientContext
 
@@ -148,8 +151,8 @@ def _join(stack: ExitStack) -> None:
         ) from None
 
 
-def _await_record(server: Server) -> None:
-    """A server that stops at once loses the task runs that it has not yet written down."""
+def _await_task_runs_recorded(server: Server) -> None:
+    """Wait until the server has saved our task runs. If it stopped at once, it would lose them."""
     if not (server.is_running and TASK_RUNS):
         return
     from prefect.client.orchestration import SyncPrefectClient
@@ -158,7 +161,7 @@ def _await_record(server: Server) -> None:
     waiting, deadline = set(TASK_RUNS), time.monotonic() + SECONDS_TO_RECORD
     with SyncPrefectClient(f"{server.url}/api") as client:
         while waiting and time.monotonic() < deadline:
-            wanted = TaskRunFilter(id=TaskRunFilterId(any_=list(waiting)[:_PAGE]))
+            wanted = TaskRunFilter(id=TaskRunFilterId(any_=list(waiting)[:_TASK_RUNS_PER_REQUEST]))
             runs = client.read_task_runs(task_run_filter=wanted)
             final = {run.id for run in runs if run.state and run.state.is_final()}
             waiting -= final

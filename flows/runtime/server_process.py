@@ -1,6 +1,6 @@
 """A Prefect server that stops when its standard input closes, so it never outlives its starter.
 
-python -m flows.server_process HOST PORT temporary|lasting
+python -m flows.runtime.server_process HOST PORT temporary|lasting
 """
 
 import flows.environment  # noqa: F401  # isort: skip
@@ -27,7 +27,7 @@ def main(host: str, port: str, kind: str) -> None:
         Path(os.environ["PREFECT_HOME"]).expanduser() / "start.lock", thread_local=False
     )
 
-    def watch() -> None:
+    def stop_with_parent() -> None:
         while not server.started:
             time.sleep(0.05)
         lock.release()
@@ -36,7 +36,7 @@ def main(host: str, port: str, kind: str) -> None:
         server.should_exit = True
 
     lock.acquire()
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=stop_with_parent, daemon=True).start()
     server.run()
 
 

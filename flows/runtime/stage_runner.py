@@ -1,4 +1,8 @@
-"""Run the store's jobs as Prefect tasks, so that Prefect shows what the store has cached."""
+"""Run the cache's jobs as Prefect tasks.
+
+Our own cache decides what has to be computed. Prefect is only told the outcome, so that its UI
+shows each task as Completed or Cached.
+"""
 
 import flows.environment  # noqa: F401  # isort: skip
 
@@ -23,7 +27,12 @@ from tasks.store import pruning
 from tasks.store.cache import CacheEntry, Job, Store
 from tasks.text import progress
 
-MOST_TASKS, BATCHES, CROWDED_BATCH = 50, 8, 25
+MOST_TASKS = 50
+"""With more jobs than this in a stage, Prefect's overhead for each would outweigh the work."""
+BATCHES = 8
+"""The number of tasks that then share the jobs."""
+LARGE_BATCH = 25
+"""Batches of more jobs than this are run one after another, when they run on threads."""
 
 
 @task(
@@ -31,68 +40,86 @@ MOST_TASKS, BATCHES, CROWDED_BATCH = 50, 8, 25
     result_serializer="json",
     persist_result=True,
 )
-def _stage(key: str, batch: Batch) -> str:
+def _stage_task(key: str, batch: Batch) -> str:
+    """The one Prefect task. It is submitted under the name of whichever stage it carries."""
     batch.compute()
     return key
 
 
 @dataclass
 class StageRunner:
+    """Runs the jobs of one flow run, and keeps the list of those that have finished."""
+
     store: Store
     workers: Workers
     force: bool
     """Compute every job, whether or not it is cached."""
     failures: list[tuple[date, str | None, str]] | None = None
-    """If this is a list, a job of `each` that fails is noted in it, and the others go on."""
+    """Set this to a list to let `run_all` go on when a job fails. It then gets the job's valuation
+    date, its segment and the reason.
+    """
     finished: list[CacheEntry] = field(default_factory=list)
+    """Every result so far, from which the report and the manifest are made."""
     _computed: set[str] = field(default_factory=set)
+    """The keys of the jobs that this run computed, and did not find in the cache."""
 
     @classmethod
     @contextmanager
     def of(cls, project: Project, force: bool = False) -> Iterator["StageRunner"]:
+        """Open the project's cache and start its workers, for the length of the block."""
         with ExitStack() as stack:
             stack.enter_context(pruning.using_cache(store := Store(project.output)))
             stack.enter_context(threadpool_limits(1))  # Restores NumPy's threads afterwards.
             yield cls(store, Workers(project.settings.execution, stack), force)
 
-    def one(self, job: Job) -> CacheEntry:
-        return self._run([[job]], {}, go_on=False)[0][job.key]
+    def run(self, job: Job) -> CacheEntry:
+        """Run one job, unless it is cached, and return its files."""
+        return self._run_batches([[job]], {}, continue_on_error=False)[0][job.key]
 
-    def each(self, *groups: Mapping[Any, Job]) -> list[dict[Any, CacheEntry]]:
-        """Run all the jobs side by side. Gives each group's entries, under the same keys.
+    def run_all(self, *groups: Mapping[Any, Job]) -> list[dict[Any, CacheEntry]]:
+        """Run all the jobs side by side, and return each group's results under the same keys.
 
         A key starts with the job's valuation date and its segment, which may be None.
         """
-        go_on = self.failures is not None
-        dates = {job.key: key[0] for group in groups for key, job in group.items()} if go_on else {}
+        continue_on_error = self.failures is not None
+        dates = (
+            {job.key: key[0] for group in groups for key, job in group.items()}
+            if continue_on_error
+            else {}
+        )
         batches = [batch for group in groups for batch in self._batches(list(group.values()))]
-        entries, errors = self._run(batches, dates, go_on)
+        entries, errors = self._run_batches(batches, dates, continue_on_error)
         for key, job in (item for group in groups for item in group.items()):
             if self.failures is not None and (error := errors.get(job.key)):
-                known = isinstance(error, ReservingError)
-                reason = str(error) if known else f"The {job.stage} stage failed: {error!r}."
+                is_refusal = isinstance(error, ReservingError)
+                reason = str(error) if is_refusal else f"The {job.stage} stage failed: {error!r}."
                 self.failures.append((key[0], key[1], reason))
         return [
-            {k: entries[job.key] for k, job in group.items() if job.key in entries}
+            {key: entries[job.key] for key, job in group.items() if job.key in entries}
             for group in groups
         ]
 
-    def _run(
-        self, batches: list[list[Job]], dates: dict[str, date], go_on: bool
+    def _run_batches(
+        self, batches: list[list[Job]], dates: dict[str, date], continue_on_error: bool
     ) -> tuple[dict[str, CacheEntry], dict[str, Exception]]:
+        """Run a task for each batch. Returns the results and the errors, both by the job's key."""
         futures: dict[PrefectFuture[Any], list[Job]] = {}
         stages = " and ".join(dict.fromkeys(batch[0].stage for batch in batches))
-        with progress.bar(stages, sum(map(len, batches))) as step:
+        with progress.bar(stages, sum(map(len, batches))) as advance_bar:
             # Many small jobs spend their time in Python, where threads only hinder each other.
-            crowded = any(len(b) > CROWDED_BATCH and not self._spreads(b[0]) for b in batches)
-            for wave in [[batch] for batch in batches] if crowded else [batches]:
+            one_at_a_time = any(
+                len(batch) > LARGE_BATCH and not self._goes_to_cluster(batch[0])
+                for batch in batches
+            )
+            for wave in [[batch] for batch in batches] if one_at_a_time else [batches]:
                 started = {
-                    self._submit(batch, _label(batch, dates), go_on): batch for batch in wave
+                    self._submit(batch, _task_label(batch, dates), continue_on_error): batch
+                    for batch in wave
                 }
                 for future in as_completed(list(started)):
                     future.wait()
-                    progress.say(f"{_label(started[future], dates)}: {future.state.name}")
-                    step(len(started[future]))
+                    progress.say(f"{_task_label(started[future], dates)}: {future.state.name}")
+                    advance_bar(len(started[future]))
                 futures |= started
         errors: dict[str, Exception] = {}
         for future in futures:
@@ -111,16 +138,17 @@ class StageRunner:
         self.finished += entries.values()
         return entries, errors
 
-    def _spreads(self, job: Job) -> bool:
-        """What concerns no single segment stays here, so that workers need not see the extracts."""
+    def _goes_to_cluster(self, job: Job) -> bool:
+        """Only the jobs of one segment go to Dask, so its workers need not see the extracts."""
         return self.workers.has_cluster and job.segment is not None
 
     def _is_missing(self, job: Job) -> bool:
         return (self.force and job.key not in self._computed) or self.store.find(job) is None
 
-    def _submit(self, batch: list[Job], label: str, go_on: bool) -> PrefectFuture[Any]:
+    def _submit(self, batch: list[Job], label: str, continue_on_error: bool) -> PrefectFuture[Any]:
+        """Start a task that computes whichever of the batch's jobs are not cached."""
         missing = list(filter(self._is_missing, batch))
-        configured = _stage.with_options(
+        configured = _stage_task.with_options(
             name=batch[0].stage,
             # Prefect fills in a run's name with str.format.
             task_run_name=label.replace("{", "{{").replace("}", "}}"),
@@ -128,26 +156,28 @@ class StageRunner:
             result_storage=self.store.root / "prefect",
         )
         key = hashlib.sha256("".join(job.key for job in batch).encode()).hexdigest()[:24]
-        work = Batch(self.store, missing, go_on, self.force)
-        far = missing and self._spreads(missing[0])
-        runner = self.workers.cluster if far else self.workers.threads
+        work = Batch(self.store, missing, continue_on_error, self.force)
+        on_cluster = missing and self._goes_to_cluster(missing[0])
+        runner = self.workers.cluster if on_cluster else self.workers.threads
         future = runner.submit(configured, {"key": key, "batch": work})
         TASK_RUNS.append(future.task_run_id)
         self._computed.update(job.key for job in missing)
         return future
 
     def _batches(self, jobs: list[Job]) -> list[list[Job]]:
-        """A task for each job, unless there are so many that the tasks would outweigh the work."""
+        """Share the jobs of one stage among tasks: one each, unless there are very many."""
         count = len(jobs) or 1
         if len(jobs) > MOST_TASKS:
-            spreads = self._spreads(jobs[0]) and any(map(self._is_missing, jobs))
-            count = max(BATCHES, 2 * self.workers.cluster_size if spreads else 0)
+            on_cluster = self._goes_to_cluster(jobs[0]) and any(map(self._is_missing, jobs))
+            count = max(BATCHES, 2 * self.workers.cluster_size if on_cluster else 0)
         size = max(math.ceil(len(jobs) / count), 1)
         return [jobs[start : start + size] for start in range(0, len(jobs), size)]
 
 
-def _label(batch: list[Job], dates: dict[str, date]) -> str:
-    first, more = batch[0], f" and {len(batch) - 1} more" * (len(batch) > 1)
+def _task_label(batch: list[Job], dates: dict[str, date]) -> str:
+    """The name of a task in the terminal and the UI, such as "fit [motor]"."""
+    first = batch[0]
+    more = f" and {len(batch) - 1} more" if len(batch) > 1 else ""
     place = ", ".join(
         str(part) for part in (first.segment, dates.get(first.key)) if part is not None
     )

@@ -29,15 +29,19 @@ _ON_LOOPBACK = {
     "memory_limit": None,
     "preload": ["flows.environment"],
 }
+"""The settings of a local cluster. By default Dask would listen on every network interface."""
 
 
 def require_runner(settings: Execution) -> None:
+    """Refuse a configuration that asks for Dask if Dask is not installed."""
     if settings.runner == "dask" and find_spec("prefect_dask") is None:
         message = 'execution.runner is "dask", which is not installed. Run pip install ".[dask]".'
         raise InputError("missing_extra", message)
 
 
 class Workers:
+    """The threads of one flow run, and its Dask cluster if it has one. `stack` closes them."""
+
     def __init__(self, settings: Execution, stack: ExitStack) -> None:
         require_runner(settings)
         self._settings, self._stack = settings, stack
@@ -47,15 +51,18 @@ class Workers:
 
     @cached_property
     def cluster(self) -> TaskRunner[Any]:
+        """Start or join the cluster on first use, so that a fully cached run never waits for it."""
         from prefect_dask import DaskTaskRunner
 
         # With no address for the server, each worker would start a temporary one of its own.
         url = str(get_client(sync_client=True).api_url)
         self._stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        address, waits = self._settings.address, {"timeout": SECONDS_TO_CONNECT}
+        address = self._settings.address
         progress.say(f"Connecting to Dask at {address}..." if address else "Starting Dask...")
         local = None if address else _ON_LOOPBACK | {"n_workers": self._count}
-        runner = DaskTaskRunner(address=address, cluster_kwargs=local, client_kwargs=waits)
+        runner = DaskTaskRunner(
+            address=address, cluster_kwargs=local, client_kwargs={"timeout": SECONDS_TO_CONNECT}
+        )
         self._stack.enter_context(runner)
         try:
             runner.client.wait_for_workers(1, SECONDS_FOR_A_WORKER)
@@ -71,4 +78,5 @@ class Workers:
 
     @property
     def cluster_size(self) -> int:
+        """The number of tasks that the cluster can run at once."""
         return sum(self.cluster.client.nthreads().values())  # type: ignore[attr-defined]

@@ -32,31 +32,32 @@ _LOGIN = "PREFECT_SERVER_API_AUTH_STRING"
 
 
 def serve(config: Path, host: str, port: int, ready: Callable[[dict[str, Any]], None]) -> None:
-    """Until Ctrl-C or SIGTERM. `ready` is told the addresses once runs are being taken."""
-    settings, (timing, output) = load_settings(config), load_operation(config)
-    _require_safe(host)
-    if timing.webhook_env:
-        webhook.url_in(timing.webhook_env)
+    """Serve a project until Ctrl-C or SIGTERM. `ready` gets the addresses once runs can start."""
+    settings, (schedule, output) = load_settings(config), load_operation(config)
+    _require_login_off_loopback(host)
+    if schedule.webhook_env:
+        webhook.url_in(schedule.webhook_env)
     if settings.valuation_date:
         progress.say("Scheduled runs value their own quarter, and not the file's valuation_date.")
-    with suppress(KeyboardInterrupt), _alone(output), ExitStack() as stack:
+    with suppress(KeyboardInterrupt), _only_service_of(output), ExitStack() as stack:
         os.environ[ui_form.CONFIG_VARIABLE] = str(config := config.resolve())
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        own = None
+        own_server = None
         if not os.environ.get("PREFECT_API_URL"):
             progress.say("Starting the Prefect server...")
             if login := os.environ.get(_LOGIN):
                 os.environ["PREFECT_API_AUTH_STRING"] = login
-            stack.callback((own := Server(host, port, temporary=False)).stop)
-        stack.enter_context(prefect_server(own, while_starting=_import_deployments))
+            stack.callback((own_server := Server(host, port, temporary=False)).stop)
+        stack.enter_context(prefect_server(own_server, while_starting=_import_deployments))
         from flows.runtime.workers import require_runner
 
         require_runner(settings.execution)
-        asyncio.run(_run(config, timing, ScheduleLog(output), own, ready))
+        asyncio.run(_run(config, schedule, ScheduleLog(output), own_server, ready))
     progress.say("Stopped.")
 
 
-def _require_safe(host: str) -> None:
+def _require_login_off_loopback(host: str) -> None:
+    """Refuse an address that other machines can reach, unless a login is set."""
     with suppress(ValueError):
         if host == "localhost" or ipaddress.ip_address(host).is_loopback:
             return
@@ -69,7 +70,8 @@ def _require_safe(host: str) -> None:
 
 
 @contextmanager
-def _alone(output: Path) -> Iterator[None]:
+def _only_service_of(output: Path) -> Iterator[None]:
+    """Lock the output folder, so that two services never run the same quarter."""
     try:
         lock = FileLock(Store(output).made("") / "serve.lock").acquire(timeout=0)
     except Timeout:
@@ -81,11 +83,12 @@ def _alone(output: Path) -> Iterator[None]:
 
 async def _run(
     config: Path,
-    timing: Schedule,
-    ledger: ScheduleLog,
-    own: Server | None,
+    schedule: Schedule,
+    log: ScheduleLog,
+    own_server: Server | None,
     ready: Callable[[dict[str, Any]], None],
 ) -> None:
+    """Register the deployments, catch up on missed quarters, and carry out runs as they come."""
     from prefect.runner import Runner
     from prefect.settings import get_current_settings
 
@@ -93,25 +96,27 @@ async def _run(
 
     # A paused deployment loses its planned runs.
     runner = Runner("reserving", SECONDS_BETWEEN_POLLS, pause_on_shutdown=False)
-    ids = await deployments.deploy(runner, name := deployments.project_name(config), timing)
-    ledger.begin(datetime.now(UTC))
-    await deployments.catch_up(ids, timing, ledger)
+    deployment_ids = await deployments.deploy(
+        runner, name := deployments.project_name(config), schedule
+    )
+    log.record_start(datetime.now(UTC))
+    await deployments.catch_up(deployment_ids, schedule, log)
     settings = get_current_settings()
-    upcoming = due_quarters.next_due(timing, datetime.now(UTC))
-    ui = own.url if own else settings.ui_url
+    upcoming = due_quarters.next_due(schedule, datetime.now(UTC))
+    ui = own_server.url if own_server else settings.ui_url
     ready(
         {
             "ui": ui,
             "api": settings.api.url,
-            "deployments": [f"{name}/{key}" for key in ids],
+            "deployments": [f"{name}/{key}" for key in deployment_ids],
             "next_run": upcoming.isoformat(),
         }
     )
     serving = asyncio.create_task(runner.start())
     while not serving.done():
         await asyncio.wait([serving], timeout=1)
-        if own and not own.is_running:
-            raise OSError(f"The Prefect server has stopped. Its log is {own.log}")
+        if own_server and not own_server.is_running:
+            raise OSError(f"The Prefect server has stopped. Its log is {own_server.log}")
     serving.result()
 
 

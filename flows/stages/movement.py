@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from flows.runtime.stage_runner import StageRunner
-from flows.stages.valuation import Case, ReserveStages
+from flows.stages.valuation import ReserveStages, SegmentAtDate
 from reserving_core.errors import Finding, InputError
 from tasks.booked_method import choice_in
 from tasks.ingest import stage as ingest
@@ -23,58 +23,82 @@ from tasks.store.cache import Artifact, Job
 
 @dataclass(frozen=True)
 class PriorValuation:
-    """With no prior run, it holds only the finding that says why."""
+    """What the movement needs of the prior run. Without one, only `findings` is filled in."""
 
-    described: dict[str, str] | None
-    sides: dict[str, ValuationBasis]
+    description: dict[str, str] | None
+    """Which run it is, for the report and the manifest."""
+    bases: dict[str, ValuationBasis]
+    """The data and settings with which it valued each segment."""
     restated: dict[str, Artifact]
+    """Today's data for each segment, cut to the prior valuation date."""
     findings: tuple[Finding, ...] = ()
+    """Why there is no prior run, or why it cannot be used."""
 
 
 def read_prior_valuation(
-    stages: StageRunner, project: Project, prior: Prior | Finding, inputs: input_files.Inputs
+    runner: StageRunner, project: Project, prior: Prior | Finding, inputs: input_files.Inputs
 ) -> PriorValuation:
-    """Read the prior run's own inputs, and today's as they stood at its date."""
+    """Read the prior run's stored inputs, and today's inputs as they stood at the prior date."""
     if isinstance(prior, Finding):
         return PriorValuation(None, {}, {}, (prior,))
-    then, restated = prior.project, {}
+    earlier = prior.project
     try:
-        kept = input_files.locate(then.settings.data, then.folder, then.folder)
-        sides = prior.sides(stages.one(_reading("prior", then, kept, then.valuation_date)))
+        stored_inputs = input_files.locate(earlier.settings.data, earlier.folder, earlier.folder)
+        job = _ingest_job("prior", earlier, stored_inputs, earlier.valuation_date)
+        bases = prior.sides(runner.run(job))
     except InputError as error:
         return PriorValuation(None, {}, {}, (unusable(error),))
-    with suppress(InputError):  # Each segment's movement says so.
-        job = _reading("restated", project, inputs, then.valuation_date)
-        restated = ingest.books(stages.one(job), [])
-    return PriorValuation(prior.described(), sides, restated)
+    restated = {}
+    # If today's data cannot be cut to that date, each segment's movement warns of it.
+    with suppress(InputError):
+        job = _ingest_job("restated", project, inputs, earlier.valuation_date)
+        restated = ingest.books(runner.run(job), [])
+    return PriorValuation(prior.described(), bases, restated)
 
 
-def _reading(stage: str, project: Project, inputs: input_files.Inputs, day: date) -> Job:
+def _ingest_job(stage: str, project: Project, inputs: input_files.Inputs, day: date) -> Job:
+    """The ordinary ingest job, under a stage name that tells it apart in Prefect's UI."""
     settings = project.settings
-    return replace(
-        ingest.job(settings.data, inputs, day, settings.triangles.year_end_month), stage=stage
-    )
+    job = ingest.job(settings.data, inputs, day, settings.triangles.year_end_month)
+    return replace(job, stage=stage)
 
 
-def movement_jobs(project: Project, past: PriorValuation, valued: ReserveStages) -> dict[Case, Job]:
-    if past.described is None:
+def movement_jobs(
+    project: Project, prior: PriorValuation, reserves: ReserveStages
+) -> dict[SegmentAtDate, Job]:
+    """One job for each segment that is in this run or in the prior one."""
+    if prior.description is None:
         return {}
-    settings, day = project.settings, project.valuation_date
-    judgements, now = settings.judgements(day), {}
-    for case, entry in valued.entries.items():
-        if choice := choice_in(entry):
-            own, judged = settings.for_segment(case[1]), judgements.get(case[1], ())
-            now[case[1]] = ValuationBasis.of(
-                valued.books[case], own, judged, valued.curves[case], *choice, valued.fitted[case]
-            )
-    # A segment that has no answer today is not a release, and nor is one that was not asked for.
-    unanswered = {name for _, name in valued.entries} - set(now)
-    wanted = set(now) if settings.data.only_segments else set(past.sides) - unanswered
-    then = {name: side for name, side in past.sides.items() if name in wanted}
-    discounted = any(side.curve.rates for side in (*then.values(), *now.values()))
+    current = _current_bases(project, reserves)
+    # A segment that has no answer today, or that was not asked for, must not look like a release.
+    unanswered = {case.segment for case in reserves.entries} - set(current)
+    wanted = set(current) if project.settings.data.only_segments else set(prior.bases) - unanswered
+    earlier = {segment: basis for segment, basis in prior.bases.items() if segment in wanted}
+    discounted = any(basis.curve.rates for basis in (*earlier.values(), *current.values()))
     return {
-        (day, name): movement.job(
-            name, then.get(name), now.get(name), past.restated.get(name), discounted
+        SegmentAtDate(project.valuation_date, segment): movement.job(
+            segment,
+            earlier.get(segment),
+            current.get(segment),
+            prior.restated.get(segment),
+            discounted,
         )
-        for name in sorted(then | now)
+        for segment in sorted(earlier | current)
     }
+
+
+def _current_bases(project: Project, reserves: ReserveStages) -> dict[str, ValuationBasis]:
+    """The data and settings behind today's reserve, for each segment that has one."""
+    judgements = project.settings.judgements(project.valuation_date)
+    bases = {}
+    for case, entry in reserves.entries.items():
+        if choice := choice_in(entry):
+            bases[case.segment] = ValuationBasis.of(
+                reserves.books[case],
+                project.settings.for_segment(case.segment),
+                judgements.get(case.segment, ()),
+                reserves.curves[case],
+                *choice,
+                reserves.fitted[case],
+            )
+    return bases

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 from flows.runtime.stage_runner import StageRunner
 from reserving_core.data.yield_curve import YieldCurve
@@ -20,22 +21,32 @@ from tasks.ingest.tables import input_files, invalid_rows, parse_once
 from tasks.project.configuration import Project
 from tasks.store.cache import Artifact, CacheEntry
 
-Case = tuple[date, str]
+
+class SegmentAtDate(NamedTuple):
+    """The unit of work from the triangles on: one segment at one valuation date."""
+
+    valuation_date: date
+    segment: str
 
 
 @dataclass(frozen=True)
 class ReserveStages:
-    entries: dict[Case, CacheEntry]
-    curves: dict[Case, YieldCurve]
-    books: dict[Case, Artifact]
-    fitted: dict[Case, CacheEntry]
+    """What the stages up to the reserve have produced, for each segment and date."""
+
+    entries: dict[SegmentAtDate, CacheEntry]
+    """The files of the reserve stage."""
+    curves: dict[SegmentAtDate, YieldCurve]
+    books: dict[SegmentAtDate, Artifact]
+    """The validated claims or triangles, cut to the valuation date."""
+    fitted: dict[SegmentAtDate, CacheEntry]
+    """The files of the fit stage: the claim-level models."""
 
 
 @contextmanager
-def extracts(stages: StageRunner, project: Project) -> Iterator[input_files.Inputs]:
-    """While this lasts they are parsed only once, however many jobs read them."""
+def open_extracts(runner: StageRunner, project: Project) -> Iterator[input_files.Inputs]:
+    """Locate the input files, and parse each of them once for all the jobs inside this block."""
     with (
-        stages.store.scratch() as scratch,
+        runner.store.scratch() as scratch,
         invalid_rows.listing_problems(project.output),
         parse_once.parsing_once(),
     ):
@@ -43,40 +54,43 @@ def extracts(stages: StageRunner, project: Project) -> Iterator[input_files.Inpu
 
 
 def reserve_all(
-    stages: StageRunner,
+    runner: StageRunner,
     settings: Settings,
     ingested: dict[date, CacheEntry],
     judgements: dict[str, tuple[Judgement, ...]],
 ) -> ReserveStages:
-    books, curves, methods, notes, own = {}, {}, {}, {}, settings.for_segment
-    for day, entry in ingested.items():
-        table, unsettled = ingest.curve(entry), ingest.has_no_settlements(entry)
-        for name, book in ingest.books(entry, list(settings.segments)).items():
-            books[day, name], curves[day, name] = book, own(name).discounting.over(table)
-            chosen = own(name).methods
-            usable = chosen.without_settlements() if unsettled else chosen
-            methods[day, name] = usable.with_judged(judgements.get(name, ()))
-            notes[day, name] = (OTHER_DEFAULT,) * (usable is not chosen)
-    built, fitted = stages.each(
-        {
-            case: triangles.job(case[1], book, own(case[1]).triangles)
-            for case, book in books.items()
-        },
-        {case: fit.job(case[1], book, methods[case]) for case, book in books.items()},
-    )
-    [reserved] = stages.each(
+    """Build the triangles, fit the models and reserve, for every segment at every date."""
+    books, curves, methods, findings = {}, {}, {}, {}
+    triangle_jobs, fit_jobs = {}, {}
+    for valuation_date, entry in ingested.items():
+        curve_in_data = ingest.curve(entry)
+        no_settlements = ingest.has_no_settlements(entry)
+        for segment, book in ingest.books(entry, list(settings.segments)).items():
+            case, modelling = SegmentAtDate(valuation_date, segment), settings.for_segment(segment)
+            configured = modelling.methods
+            usable = configured.without_settlements() if no_settlements else configured
+            books[case] = book
+            curves[case] = modelling.discounting.over(curve_in_data)
+            methods[case] = usable.including_judged(judgements.get(segment, ()))
+            findings[case] = () if usable is configured else (OTHER_DEFAULT,)
+            triangle_jobs[case] = triangles.job(segment, book, modelling.triangles)
+            fit_jobs[case] = fit.job(segment, book, methods[case])
+
+    built, fitted = runner.run_all(triangle_jobs, fit_jobs)
+    [reserved] = runner.run_all(
         {
             case: reserve.job(
-                case[1],
+                case.segment,
                 book,
                 built[case],
                 fitted[case],
                 methods[case],
                 curves[case],
-                notes[case],
-                judgements.get(case[1], ()),
+                findings[case],
+                judgements.get(case.segment, ()),
             )
             for case, book in books.items()
+            # In a backtest, a job that has failed has no entry.
             if case in built and case in fitted
         }
     )

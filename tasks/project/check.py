@@ -1,6 +1,7 @@
 """`reserving check`: validate the inputs and review them, with no run and no Prefect."""
 
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from tasks.text.wording import counted, listed, quoted, require_segments
 
 @dataclass(frozen=True)
 class CheckResult:
+    """The control totals, which `--json` prints, and the review as text."""
+
     totals: dict[str, Any]
     text: str
     error: InputError | None
@@ -26,6 +29,7 @@ class CheckResult:
 
 
 def check(project: Project) -> CheckResult:
+    """Read and validate every input table, as a run would, and describe what was found."""
     settings, output = project.settings, project.output
     data, year_end = settings.data, settings.triangles.year_end_month
     with tempfile.TemporaryDirectory() as scratch, invalid_rows.listing_problems(output):
@@ -39,17 +43,7 @@ def check(project: Project) -> CheckResult:
     lines += _reading_lines(selection)
     refusal, tables = None, list(selection.tables.values())
     try:
-        require_segments(list(settings.segments), selection.all_segments, "[segments]")
-        require_segments(
-            list(settings.judgements(project.valuation_date)),
-            selection.all_segments,
-            "[[judgement]]",
-        )
-        lines += ["", f"As at {project.valuation_date}:", _reconciliation(selection)]
-        left_out = findings_table(settings.judgements_left_out(project.valuation_date))
-        findings = pd.concat([one.to_pandas() for one in (selection.findings(), left_out)])
-        lines += finding_lines(findings, ("warning", "note"))
-        lines += filter(None, [invalid_rows.write_list(output / "findings.csv", findings)])
+        lines += _review_lines(project, selection)
     except InputError as error:
         refusal = error
 
@@ -67,7 +61,22 @@ def check(project: Project) -> CheckResult:
     return CheckResult(figures, "\n".join(lines), refusal)
 
 
+def _review_lines(project: Project, selection: Selection) -> Iterator[str]:
+    """Review the data as at the valuation date, and also list the findings in a CSV file."""
+    settings, valuation_date = project.settings, project.valuation_date
+    require_segments(list(settings.segments), selection.all_segments, "[segments]")
+    judged_segments = list(settings.judgements(valuation_date))
+    require_segments(judged_segments, selection.all_segments, "[[judgement]]")
+    yield from ("", f"As at {valuation_date}:", _reconciliation(selection))
+    not_applied = findings_table(settings.judgements_left_out(valuation_date))
+    findings = pd.concat([part.to_pandas() for part in (selection.findings(), not_applied)])
+    yield from finding_lines(findings, ("warning", "note"))
+    if where := invalid_rows.write_list(project.output / "findings.csv", findings):
+        yield where
+
+
 def _totals_line(label: str, figures: Any) -> str:
+    """The totals that the actuary compares with her ledger."""
     parts = [f"paid {figures['paid_total']:,.2f}"]
     if figures["claims"] is not None:
         parts[:0] = [counted(figures["claims"], "valid claim"), f"{figures['open_claims']:,} open"]
@@ -79,17 +88,21 @@ def _totals_line(label: str, figures: Any) -> str:
 
 
 def _reading_lines(selection: Selection) -> list[str]:
+    """Say how each table was read: its format and the columns that were used."""
     lines = []
     for name, table in selection.tables.items():
-        layouts = {f"{key} {value!r}": None for one in table.layouts for key, value in one.items()}
+        layouts = {
+            f"{key} {value!r}": None for layout in table.layouts for key, value in layout.items()
+        }
         files = table.files[0] if len(table.files) == 1 else counted(len(table.files), "file")
         lines.append(f"  {name} from {files}: {', '.join(layouts)}")
-        unused = f"; not read: {listed(map(quoted, table.unused), 12)}" * bool(table.unused)
+        unused = f"; not read: {listed(map(quoted, table.unused), 12)}" if table.unused else ""
         lines.append(f"    columns: {', '.join(table.headers)}{unused}")
     return lines
 
 
 def _reconciliation(selection: Selection) -> str:
+    """Show that every row and amount that was read is used, invalid or out of scope."""
     rows = [
         [f"{table} {measure}", *(f"{value:,.{2 * (measure == 'money')}f}" for value in values)]
         for table, measure, *values in selection.reconciliation().itertuples(index=False)

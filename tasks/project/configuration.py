@@ -19,11 +19,13 @@ from schemas.settings import Settings, merge
 from tasks.text.wording import suggest
 
 Override = str | dict[str, Any]
-"""As `--set` takes it, or as nested tables."""
+"""A change to the settings: `dotted.key=value` as `--set` takes it, or nested tables."""
 
 
 @dataclass(frozen=True)
 class Project:
+    """The settings of one valuation, with its date and the folder that its paths start from."""
+
     settings: Settings
     folder: Path
     """Paths in the settings are relative to this."""
@@ -31,6 +33,7 @@ class Project:
 
     @classmethod
     def at(cls, settings: Settings, config: Path, valuation_date: date) -> "Project":
+        """The project at this date, which is filled in wherever a path or a query names it."""
         require_plausible_date(valuation_date)
         dated = settings.model_copy(update={"data": settings.data.dated(valuation_date)})
         return cls(dated, config.resolve().parent, valuation_date)
@@ -41,27 +44,28 @@ class Project:
 
 
 def output_of(settings: Settings, folder: Path) -> Path:
+    """The full path of the output folder."""
     return (folder / Path(settings.output).expanduser()).resolve()
 
 
 def load_project(
     path: Path, valuation_date: date | None, overrides: Sequence[Override], today: date
 ) -> Project:
-    """The valuation date is the one given, else the file's, else the last quarter end."""
+    """Load a valuation. Its date is the one given, else the file's, else the last quarter end."""
     settings = load_settings(path, overrides)
-    chosen = valuation_date or settings.valuation_date or _quarter_before(today, settings)
-    return Project.at(settings, path, chosen)
+    chosen_date = valuation_date or settings.valuation_date or _quarter_before(today, settings)
+    return Project.at(settings, path, chosen_date)
 
 
 def load_backtest(path: Path, overrides: Sequence[Override], today: date) -> Project:
-    """A backtest reads one extract, the newest, for all of its dates."""
+    """Load a backtest. It reads one extract, the newest, for all of its dates."""
     settings = load_settings(path, overrides)
-    known = settings.backtest.complete_until or settings.valuation_date
-    return Project.at(settings, path, known or _quarter_before(today, settings))
+    extract_date = settings.backtest.complete_until or settings.valuation_date
+    return Project.at(settings, path, extract_date or _quarter_before(today, settings))
 
 
 def _quarter_before(now: date, settings: Settings) -> date:
-    """A moment is read in the company's time zone, or else in the machine's."""
+    """The last quarter end before now, in the company's time zone or else the machine's."""
     if isinstance(now, datetime):
         given = "timezone" in settings.schedule.model_fields_set
         now = now.astimezone(settings.schedule.zone if given else None).date()
@@ -69,6 +73,7 @@ def _quarter_before(now: date, settings: Settings) -> date:
 
 
 def load_settings(path: Path, overrides: Sequence[Override] = ()) -> Settings:
+    """Read the file, apply the overrides in order, and validate the result."""
     values = _read_toml(path)
     for override in overrides:
         values = merge(values, _parse_override(override) if isinstance(override, str) else override)
@@ -76,13 +81,19 @@ def load_settings(path: Path, overrides: Sequence[Override] = ()) -> Settings:
 
 
 def load_operation(path: Path) -> tuple[Schedule, Path]:
-    """The schedule and the output folder alone, so that a mistake elsewhere can be reported."""
-    own = {key: value for key, value in _read_toml(path).items() if key in ("schedule", "output")}
-    settings = validated(own | {"data": {"claims": {"path": ""}}}, path)
+    """Read only the schedule and the output folder.
+
+    A scheduled run needs these to report a mistake in the rest of the file.
+    """
+    operational = {
+        key: value for key, value in _read_toml(path).items() if key in ("schedule", "output")
+    }
+    settings = validated(operational | {"data": {"claims": {"path": ""}}}, path)
     return settings.schedule, output_of(settings, path.resolve().parent)
 
 
 def validated(values: dict[str, Any], path: Path) -> Settings:
+    """Validate settings that were read from `path`, and name every mistake in one error."""
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
@@ -90,8 +101,9 @@ def validated(values: dict[str, Any], path: Path) -> Settings:
 
 
 def require_plausible_date(valuation_date: date) -> None:
+    """Refuse a valuation date whose year must have been mistyped."""
     if not 1900 <= valuation_date.year < 2200:
-        message = f"The valuation date {valuation_date} cannot be right: correct it."
+        message = f"The valuation date {valuation_date} is not between 1900 and 2199. Correct it."
         raise InputError("bad_setting", message)
 
 
@@ -124,6 +136,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parse_override(override: str) -> dict[str, Any]:
+    """Turn `dotted.key=value` into nested tables. A value that is not TOML is taken as text."""
     key, equals, text = override.partition("=")
     try:
         nested = tomllib.loads(f"{key} = 0")
@@ -137,45 +150,51 @@ def _parse_override(override: str) -> dict[str, Any]:
         value = text.strip()
 
     def fill(table: Any) -> Any:
-        return {k: fill(v) for k, v in table.items()} if isinstance(table, dict) else value
+        return (
+            {name: fill(inner) for name, inner in table.items()}
+            if isinstance(table, dict)
+            else value
+        )
 
     return fill(nested)
 
 
 def _explain(path: Path, error: ValidationError) -> str:
+    """Put pydantic's errors into one line for each setting that is wrong."""
     details = error.errors()
-    places = {detail["loc"] for detail in details}
+    locations = {detail["loc"] for detail in details}
     lines = []
     for detail in details:
-        place = detail["loc"]
-        if place[:1] == ("segments",) and place[2:] in places:
+        location = detail["loc"]
+        if location[:1] == ("segments",) and location[2:] in locations:
             continue  # Inherited from the shared settings, and reported there.
         if detail["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-            cause = _unknown_key(place)
+            cause = _unknown_key(location)
         elif detail["type"] == "missing":
             cause = "this is required."
         else:
             cause = detail["msg"].removeprefix("Value error, ").rstrip(".") + "."
         # Pydantic adds the name of each alternative that it tried.
-        keys = [key for key in place if key not in ("str", "bool") and "[" not in str(key)]
+        keys = [key for key in location if key not in ("str", "bool") and "[" not in str(key)]
         path_to = "".join(f", entry {k + 1}, " if isinstance(k, int) else f".{k}" for k in keys)
         lines.append(f"  {path_to.replace(', .', ', ').strip('., ')}: {cause}")
     return "\n".join([f"The settings in {path.name} need correcting:", *dict.fromkeys(lines)])
 
 
-def _unknown_key(place: tuple[str | int, ...]) -> str:
+def _unknown_key(location: tuple[str | int, ...]) -> str:
+    """Suggest the key that was meant: a similar one in this table, or the same one elsewhere."""
     section: Any = Settings
-    for key in place[:-1]:
+    for key in location[:-1]:
         holds_many = get_origin(section) in (dict, list)
         section = get_args(section)[-1] if holds_many else _keys(section)[str(key)]
-    key, here = str(place[-1]), list(_keys(section))
-    if not difflib.get_close_matches(key, here, cutoff=0.75):
+    key, known_keys = str(location[-1]), list(_keys(section))
+    if not difflib.get_close_matches(key, known_keys, cutoff=0.75):
         elsewhere = [
             path for path in _all_paths(Settings) if path.endswith(f".{key}") or path == key
         ]
         if elsewhere:
             return f"unknown key here. Did you mean {elsewhere[0]}?"
-    return f"unknown key. {suggest(key, here)}"
+    return f"unknown key. {suggest(key, known_keys)}"
 
 
 def _keys(section: Any) -> dict[str, Any]:
@@ -189,6 +208,7 @@ def _keys(section: Any) -> dict[str, Any]:
 
 
 def _all_paths(section: Any) -> Iterable[str]:
+    """The dotted key of every setting under this table."""
     for name, kind in _keys(section).items():
         yield name
         yield from (f"{name}.{inner}" for inner in _all_paths(kind))

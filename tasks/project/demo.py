@@ -53,7 +53,7 @@ solvency_segment = 1
 
 
 def write_demo(folder: Path) -> tuple[Path, dict[str, float]]:
-    """The configuration's path, and each line's true outstanding amount."""
+    """Write the demo. Returns its configuration's path, and what each line will truly pay."""
     end = pd.Timestamp(VALUATION_DATE)
     parts: dict[str, list[pd.DataFrame]] = {"claims": [], "payments": [], "exposure": []}
     truth = {}
@@ -77,6 +77,7 @@ def write_demo(folder: Path) -> tuple[Path, dict[str, float]]:
 
 
 def _write_without_loss(folder: Path, files: dict[str, str]) -> None:
+    """Write the files, unless that would replace one that the user has edited."""
     try:
         for name, text in files.items():
             if (folder / name).exists() and (folder / name).read_bytes() != text.encode():

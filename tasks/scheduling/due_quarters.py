@@ -1,6 +1,7 @@
-"""What the schedule owes, and whether a quarter's extracts have arrived."""
+"""Which quarters the schedule has still to value, and whether their extracts have arrived."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -15,52 +16,59 @@ from tasks.ingest.tables.input_files import matching_files
 from tasks.project.configuration import Project
 from tasks.store.cache import Store, read_json, replace_json
 
-WORTH_A_RETRY = (
+RETRYABLE_ERRORS = (
     *("missing_file", "unreadable_file", "input_changed", "query_failed"),
     *("stale_extract", "valuation_off_diagonal"),
 )
 """Codes of the errors that a later extract may cure."""
 QUIET_SECONDS = 60
 """A file that was written more recently may still be growing."""
-_MOVING_TABLES = ("claims", "payments", "case_estimates", "triangles")
+_TABLES_RENEWED_EACH_QUARTER = ("claims", "payments", "case_estimates", "triangles")
 
 
 def quarter_of(due: datetime, schedule: Schedule) -> date:
+    """The quarter end that a run scheduled at this moment values, in the company's time zone."""
     return last_quarter_end(due.astimezone(schedule.zone).date())
 
 
 def next_due(schedule: Schedule, now: datetime) -> datetime:
+    """The next moment at which a quarter's run falls due."""
     due = schedule.due(quarter := quarter_of(now, schedule))
     return due if due > now else schedule.due(last_quarter_end(quarter + timedelta(100)))
 
 
-def await_extracts(project: Project) -> None:
-    """Refuses files that are missing, or that were written before the quarter was over."""
-    schedule, written = project.settings.schedule, []
+def require_extracts_ready(project: Project) -> None:
+    """Refuse extracts that are missing, or that were written before the quarter was over.
+
+    If a file has only just been written, wait until it has stopped changing.
+    """
+    schedule, modified_times = project.settings.schedule, []
     for table, source in project.settings.data.sources.items():
         if source.path is None:
             continue
         files = matching_files(table, source.path, project.folder)
         name, newest = max(files.items(), key=lambda file: file[1].stat().st_mtime)
-        written.append(seconds := newest.stat().st_mtime)
+        modified_times.append(seconds := newest.stat().st_mtime)
         day = datetime.fromtimestamp(seconds, schedule.zone).date()
-        if table in _MOVING_TABLES and day < project.valuation_date:
-            raise stale(f"{name} was last written on {day}.", project.valuation_date)
+        if table in _TABLES_RENEWED_EACH_QUARTER and day < project.valuation_date:
+            raise stale_extract_error(f"{name} was last written on {day}.", project.valuation_date)
     quiet = min(QUIET_SECONDS, 60 * schedule.retry_minutes)
-    if 0 <= (age := time.time() - max(written, default=0)) < quiet:
+    if 0 <= (age := time.time() - max(modified_times, default=0)) < quiet:
         time.sleep(quiet - age)
-        await_extracts(project)
+        require_extracts_ready(project)
 
 
-def stale(cause: str, valuation_date: date) -> InputError:
+def stale_extract_error(cause: str, valuation_date: date) -> InputError:
+    """The refusal of an extract that ends too early. `cause` says how that shows."""
     return InputError("stale_extract", f"{cause} Supply extracts as at {valuation_date} or later.")
 
 
 @dataclass(frozen=True)
 class ScheduleLog:
-    """Since when the project has been served, and how each quarter's scheduled run ended.
+    """The file that records when the project was first served, and how each quarter ended.
 
-    Prefect plans only one quarter ahead and never repeats a crashed run, so it cannot tell.
+    Prefect plans only one quarter ahead and never repeats a crashed run, so its own records cannot
+    say which quarters were missed.
     """
 
     output: Path
@@ -69,16 +77,17 @@ class ScheduleLog:
     def _path(self) -> Path:
         return self.output / "schedule.json"
 
-    def begin(self, now: datetime) -> None:
+    def record_start(self, now: datetime) -> None:
+        """Note the first time that the project is served. Quarters due before it are never run."""
         self._update(lambda record: {"since": now.isoformat(timespec="seconds")} | record)
 
-    def close(self, quarter: date, outcome: str) -> None:
+    def record_outcome(self, quarter: date, outcome: str) -> None:
         self._update(
             lambda record: record | {"quarters": record["quarters"] | {str(quarter): outcome}}
         )
 
-    def owed(self, schedule: Schedule, now: datetime) -> list[date]:
-        """The quarters that have fallen due since then, and have no outcome. Oldest first."""
+    def missed_quarters(self, schedule: Schedule, now: datetime) -> list[date]:
+        """The quarters that have fallen due since the start and have no outcome, oldest first."""
         record = self._read()
         quarters: list[date] = []
         since = datetime.fromisoformat(record["since"]) if "since" in record else now
@@ -101,6 +110,6 @@ class ScheduleLog:
             raise InputError("bad_output", message) from None
         return record
 
-    def _update(self, change: Any) -> None:
+    def _update(self, change: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
         with FileLock(Store(self.output).made("") / "schedule.lock"):
             replace_json(self._path, change(self._read()))

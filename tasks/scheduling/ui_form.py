@@ -1,4 +1,4 @@
-"""A served flow's project, and the settings that its form changes."""
+"""Find the project of a served flow, and turn the fields of its form into settings."""
 
 import os
 from pathlib import Path
@@ -12,6 +12,7 @@ _INFLATION = "future_inflation"
 
 
 def config_path() -> Path:
+    """The configuration file of the project that this process serves."""
     if not (path := os.environ.get(CONFIG_VARIABLE)):
         message = f"${CONFIG_VARIABLE} is not set. Set it to the configuration's full path."
         raise InputError("bad_config", message)
@@ -27,32 +28,36 @@ def overrides(
     seed: int | None = None,
     inflation: float | None = None,
 ) -> list[Override]:
-    """What is typed into a form holds for every segment, also for one with its own settings."""
+    """The changes that a form asks for. They hold even for a segment with its own settings."""
     settings = load_settings(config)
     changes: list[Override] = [{"data": {"only_segments": segments}}] if segments else []
-    inflates = False
-    for name, own in [(None, settings), *settings.segments.items()]:
+    inflation_is_booked = False
+    for name, modelling in [(None, settings), *settings.segments.items()]:
         chosen: dict[str, Any] = {"selected": selected}
         if methods:
-            chosen = {"run": methods, "selected": selected or own.methods.selected}
+            chosen = {"run": methods, "selected": selected or modelling.methods.selected}
         if inflation is not None:
-            booked = selected or own.methods.selected
-            inflates |= hasattr(getattr(own.methods, str(booked)), _INFLATION)
-            takers = [key for key, one in own.methods if hasattr(one, _INFLATION)]
-            chosen |= {method: {_INFLATION: inflation} for method in takers}
+            booked = selected or modelling.methods.selected
+            inflation_is_booked |= hasattr(getattr(modelling.methods, str(booked)), _INFLATION)
+            methods_with_inflation = [
+                key
+                for key, method_settings in modelling.methods
+                if hasattr(method_settings, _INFLATION)
+            ]
+            chosen |= {method: {_INFLATION: inflation} for method in methods_with_inflation}
         change = {
-            "methods": _given(chosen),
-            "capital": _given({"scenarios": scenarios, "seed": seed}),
+            "methods": _filled_in(chosen),
+            "capital": _filled_in({"scenarios": scenarios, "seed": seed}),
         }
         changes.append(change if name is None else {"segments": {name: change}})
-    if inflation is not None and not inflates:
+    if inflation is not None and not inflation_is_booked:
         message = (
             "The selected method takes no inflation assumption, so no booked figure would change. "
-            f"Select {' or '.join(takers)}, or leave inflation empty."
+            f"Select {' or '.join(methods_with_inflation)}, or leave inflation empty."
         )
         raise InputError("bad_setting", message)
     return changes
 
 
-def _given(values: dict[str, Any]) -> dict[str, Any]:
+def _filled_in(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}

@@ -16,6 +16,7 @@ ATTEMPTS, SECONDS_TO_ANSWER = 3, 10
 
 
 def url_in(variable: str) -> str:
+    """Read the webhook's URL from the environment variable of this name."""
     if not (url := os.environ.get(variable, "")).startswith(("http://", "https://")):
         message = f"schedule.webhook_env names ${variable}, which holds no http(s) URL. Set it."
         raise InputError("missing_url", message)
@@ -25,7 +26,7 @@ def url_in(variable: str) -> str:
 def notify(
     variable: str, valuation_date: date, run_dir: str | None, error: str | None
 ) -> str | None:
-    """Gives the reason if the message could not be delivered."""
+    """Send the outcome of a run. Returns None, or the reason why it could not be delivered."""
     outcome = f"failed ({error}). Its log has the cause." if error else f"is in {run_dir}"
     message = {
         "text": f"The reserving run for {valuation_date} {outcome}",

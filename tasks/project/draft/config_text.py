@@ -49,7 +49,7 @@ grain = "year"  # or half, quarter, month
 
 
 def write_draft(files: list[Path], output: Path) -> str:
-    """Returns what to tell the user."""
+    """Draft a configuration into `output`. Returns a message that lists the lines to check."""
     if output.exists():
         message = f"{output} exists already, and is left alone. Give another name with --output."
         raise InputError("would_overwrite", message)
@@ -68,13 +68,17 @@ def write_draft(files: list[Path], output: Path) -> str:
 
 
 def draft(files: list[Path], folder: Path) -> str:
+    """The text of a configuration for these files, with paths relative to `folder`."""
     tables: dict[str | None, list[Survey]] = {}
     for path in files:
         for survey in survey_file(path):
             table = guess_table(survey)
             first = tables.get(table, [survey])[0]
-            alike = _layout(first) == _layout(survey) and first.sheet == survey.sheet
-            tables.setdefault(table if alike else None, []).append(survey)
+            same_layout = (
+                _normalised_headers(first) == _normalised_headers(survey)
+                and first.sheet == survey.sheet
+            )
+            tables.setdefault(table if same_layout else None, []).append(survey)
     if "claims" in tables and "triangles" in tables:
         tables.setdefault(None, []).extend(tables.pop("triangles"))
     if not {"claims", "triangles"} & set(tables):
@@ -86,7 +90,7 @@ def draft(files: list[Path], folder: Path) -> str:
     parts = [_OPENING]
     for name in (name for name in INPUTS if name in tables):
         single_file = name == "claims" and "payments" not in tables
-        parts.append("\n".join(_section(name, tables[name], single_file, folder)) + "\n")
+        parts.append("\n".join(_table_section(name, tables[name], single_file, folder)) + "\n")
     for survey in tables.get(None, []):
         sheet = f", sheet {quoted(survey.sheet)}," if survey.sheet else ""
         parts.append(
@@ -96,43 +100,48 @@ def draft(files: list[Path], folder: Path) -> str:
 
 
 def _expand(files: list[Path]) -> list[Path]:
-    """Windows shells leave patterns for the program to expand."""
-    found = [
+    """Expand patterns such as `paid_*.csv`, which Windows shells leave to the program."""
+    matches = [
         [path] if path.exists() else sorted(map(Path, glob.glob(str(path)))) or [path]  # noqa: PTH207
         for path in files
     ]
-    return list(dict.fromkeys(path for paths in found for path in paths))
+    return list(dict.fromkeys(path for paths in matches for path in paths))
 
 
-def _layout(survey: Survey) -> set[str]:
+def _normalised_headers(survey: Survey) -> set[str]:
     return set(map(normalise, survey.columns))
 
 
-def _section(name: str, surveys: list[Survey], single_file: bool, folder: Path) -> Iterator[str]:
+def _table_section(
+    name: str, surveys: list[Survey], single_file: bool, folder: Path
+) -> Iterator[str]:
+    """The lines of one `[data.*]` table: its path, its conventions and its columns."""
     survey, schema = surveys[0], CLAIMS_WITH_PAYMENTS if single_file else INPUTS[name]
     guesses = guess_columns(survey, name, single_file)
     yield f"[data.{name}]"
-    yield _path(surveys, folder)
+    yield _path_line(surveys, folder)
     if survey.sheet:
-        yield _line("sheet", survey.sheet)
+        yield _setting_line("sheet", survey.sheet)
     if survey.inferred.get("encoding") == ASSUMED_CODE_PAGE:
-        yield _line("encoding", "cp1252", "the file is not UTF-8; this is Western European")
+        yield _setting_line("encoding", "cp1252", "the file is not UTF-8; this is Western European")
     if name == "triangles":
-        yield "# " + _line("cumulative", True, "set true, or false if the cells are increments")
+        yield "# " + _setting_line(
+            "cumulative", True, "set true, or false if the cells are increments"
+        )
         yield '# first_origin = "2010"  # needed if the origins are plain numbers'
         if is_wide(survey):
             return
-    kinds = {guess.header: kind_of(schema.columns[ours]) for ours, guess in guesses.items()}
-    yield from _conventions(surveys, kinds)
+    kinds = {guess.header: kind_of(schema.columns[our_name]) for our_name, guess in guesses.items()}
+    yield from _convention_lines(surveys, kinds)
     if "status" in guesses:
-        yield from _statuses(survey, guesses["status"])
+        yield from _status_lines(survey, guesses["status"])
 
-    yield f"\n[data.{name}.columns]  # ours = theirs"
-    for ours, column in schema.columns.items():
-        if ours in guesses:
-            yield _line(ours, guesses[ours].header, guesses[ours].doubt)
-        elif column.required or ours == "settlement_date":
-            yield "# " + _line(ours, "", "no such column was found; name it")
+    yield f"\n[data.{name}.columns]  # our name = the header in your file"
+    for our_name, column in schema.columns.items():
+        if our_name in guesses:
+            yield _setting_line(our_name, guesses[our_name].header, guesses[our_name].doubt)
+        elif column.required or our_name == "settlement_date":
+            yield "# " + _setting_line(our_name, "", "no such column was found; name it")
     if unused := [header for header in survey.columns if header not in kinds]:
         doubtful = (
             any(SPLITS_AMOUNTS.search(normalise(header)) for header in unused)
@@ -143,7 +152,8 @@ def _section(name: str, surveys: list[Survey], single_file: bool, folder: Path) 
         yield f"# Not used: {listed(map(quoted, unused), 20)}"
 
 
-def _path(surveys: list[Survey], folder: Path) -> str:
+def _path_line(surveys: list[Survey], folder: Path) -> str:
+    """The `path` setting: the one file, or a pattern that matches all of them."""
     try:
         names = [os.path.relpath(survey.path.resolve(), folder) for survey in surveys]
     except ValueError:  # On another Windows drive.
@@ -153,22 +163,25 @@ def _path(surveys: list[Survey], folder: Path) -> str:
         names = [str(survey.path.resolve()) for survey in surveys]
     names = [Path(name).as_posix() for name in names]
     if len(names) == 1:
-        return _line("path", names[0])
+        return _setting_line("path", names[0])
     start = os.path.commonprefix(names).rstrip("0123456789")  # noqa: RUF071
     end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
     pattern = f"{glob.escape(start)}*{glob.escape(end.lstrip('0123456789'))}"
     matched = len(glob.glob(pattern, root_dir=folder))  # noqa: PTH207
     doubt = f"this matches {counted(matched, 'file')}, and {len(names)} were given"
-    return _line("path", pattern, doubt if matched != len(names) else None)
+    return _setting_line("path", pattern, doubt if matched != len(names) else None)
 
 
-def _conventions(surveys: list[Survey], kinds: dict[str, str]) -> Iterator[str]:
-    """A convention that the data leave open stays commented out, so that it is never a guess."""
+def _convention_lines(surveys: list[Survey], kinds: dict[str, str]) -> Iterator[str]:
+    """Settings for the order of day and month and for the decimal mark, where they are unclear.
+
+    If nothing in the data settles one, it is commented out, so that a run never rests on a guess.
+    """
     orders: set[str | None] = set()
     doubts: dict[str, list[str]] = {DATE: [], NUMBER: []}
     for header, kind in ((header, kind) for header, kind in kinds.items() if kind in doubts):
         values = stack(
-            [one.columns[header].values for one in surveys if header in one.columns], True
+            [survey.columns[header].values for survey in surveys if header in survey.columns], True
         )
         try:
             if kind == DATE:
@@ -179,26 +192,30 @@ def _conventions(surveys: list[Survey], kinds: dict[str, str]) -> Iterator[str]:
             doubts[kind].append(quoted(header))
     if doubts[DATE]:
         doubt = f"the order of day and month in {listed(doubts[DATE])} is not clear"
-        if len(known := orders - {None}) == 1:
-            yield _line("dayfirst", "day first" in known, f"{doubt}; this follows the other dates")
+        if len(clear_orders := orders - {None}) == 1:
+            yield _setting_line(
+                "dayfirst", "day first" in clear_orders, f"{doubt}; this follows the other dates"
+            )
         else:
-            yield "# " + _line("dayfirst", True, f"{doubt}; set true or false")
+            yield "# " + _setting_line("dayfirst", True, f"{doubt}; set true or false")
     if doubts[NUMBER]:
         doubt = f'the decimal mark in {listed(doubts[NUMBER])} is not clear; set "." or ","'
-        yield "# " + _line("decimal", ".", doubt)
+        yield "# " + _setting_line("decimal", ".", doubt)
 
 
-def _statuses(survey: Survey, status: Guess) -> Iterator[str]:
+def _status_lines(survey: Survey, status: Guess) -> Iterator[str]:
+    """Ask the user to sort the statuses that are not known to mean open or closed."""
     source = ClaimsSource(path="")
     words = as_text(survey.columns[status.header].values).unique().to_pylist()
     if unknown := sorted({word.strip() for word in words if meaning_of(word, source) == UNKNOWN}):
-        yield "# " + _line(
+        yield "# " + _setting_line(
             "open_statuses", [], "put each of these statuses in one of the two lists"
         )
-        yield "# " + _line("closed_statuses", unknown[:50])
+        yield "# " + _setting_line("closed_statuses", unknown[:50])
 
 
-def _line(key: str, value: object, doubt: str | None = None) -> str:
+def _setting_line(key: str, value: object, doubt: str | None = None) -> str:
+    """One line of TOML, with a CHECK comment if there is a doubt."""
     # JSON's strings, lists and booleans are also TOML's.
     return f"{key} = {json.dumps(value, ensure_ascii=False)}" + (
         f"  {MARK} {doubt}" if doubt else ""

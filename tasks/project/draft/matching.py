@@ -1,4 +1,4 @@
-"""Guess which table a file is, and which of its columns are ours."""
+"""Guess which of our input tables a file is, and which of its columns is which of ours."""
 
 import re
 import unicodedata
@@ -60,12 +60,14 @@ _NOT_AN_AMOUNT_PAID = r"reserve|outstanding|incurred|estimate|date|datum|\b(id|n
 
 @dataclass(frozen=True)
 class Guess:
+    """The header that seems to match one of our columns, and why that may be wrong."""
+
     header: str
     doubt: str | None = None
 
 
 def guess_table(survey: Survey) -> str | None:
-    """The table whose required columns are all there; a claims table if it has their dates."""
+    """The first table whose required columns the file has; else claims, if it has two dates."""
     for name in (
         "claims",
         "payments",
@@ -76,43 +78,56 @@ def guess_table(survey: Survey) -> str | None:
         "yield_curve",
     ):
         schema = INPUTS[name]
-        found = _by_name(survey, {ours: kind_of(column) for ours, column in schema.columns.items()})
-        if all(ours in found for ours, column in schema.columns.items() if column.required):
+        guesses = _match_headers(
+            survey, {our_name: kind_of(column) for our_name, column in schema.columns.items()}
+        )
+        if all(
+            our_name in guesses for our_name, column in schema.columns.items() if column.required
+        ):
             return name
     if is_wide(survey):
         return "triangles"
-    return "claims" if len(_dates(survey)) >= 2 else None
+    return "claims" if len(_date_columns(survey)) >= 2 else None
 
 
 def is_wide(survey: Survey) -> bool:
+    """Whether the file is a triangle with a column for each development period."""
     return bool(development_headers(["", *survey.columns]))
 
 
 def guess_columns(survey: Survey, table: str, with_payments: bool) -> dict[str, Guess]:
+    """Match our columns to the file's. `with_payments` means that claims carry their payments."""
     schema = CLAIMS_WITH_PAYMENTS if with_payments else INPUTS[table]
-    found = _by_name(survey, {ours: kind_of(column) for ours, column in schema.columns.items()})
+    guesses = _match_headers(
+        survey, {our_name: kind_of(column) for our_name, column in schema.columns.items()}
+    )
     if table == "claims":
-        taken = {guess.header for guess in found.values()}
-        spare = [column.header for column in _dates(survey) if column.header not in taken]
-        for ours in ("accident_date", "report_date"):
-            if ours not in found and spare:
-                found[ours] = Guess(spare.pop(0), "guessed from the order of the dates alone")
+        taken = {guess.header for guess in guesses.values()}
+        unmatched_dates = [
+            column.header for column in _date_columns(survey) if column.header not in taken
+        ]
+        for our_name in ("accident_date", "report_date"):
+            if our_name not in guesses and unmatched_dates:
+                guesses[our_name] = Guess(
+                    unmatched_dates.pop(0), "guessed from the order of the dates alone"
+                )
     if with_payments:
-        _share_one_date(found)
-    return {ours: found[ours] for ours in schema.columns if ours in found}
+        _share_one_date(guesses)
+    return {our_name: guesses[our_name] for our_name in schema.columns if our_name in guesses}
 
 
-def _share_one_date(found: dict[str, Guess]) -> None:
+def _share_one_date(guesses: dict[str, Guess]) -> None:
     """With one row for each claim, one date often serves for both payment and settlement."""
-    if "payment_date" not in found and "settlement_date" in found:
+    if "payment_date" not in guesses and "settlement_date" in guesses:
         doubt = "no payment date was found, so each claim is taken to pay when it settles"
-        found["payment_date"] = Guess(found["settlement_date"].header, doubt)
-    elif "settlement_date" not in found and {"payment_date", "status"} <= set(found):
+        guesses["payment_date"] = Guess(guesses["settlement_date"].header, doubt)
+    elif "settlement_date" not in guesses and {"payment_date", "status"} <= set(guesses):
         doubt = "no settlement date was found, so closed claims settle at this date"
-        found["settlement_date"] = Guess(found["payment_date"].header, doubt)
+        guesses["settlement_date"] = Guess(guesses["payment_date"].header, doubt)
 
 
-def _dates(survey: Survey) -> list[Column]:
+def _date_columns(survey: Survey) -> list[Column]:
+    """The columns that hold dates and cannot be numbers, those with the earliest dates first."""
     dated = [
         column
         for column in survey.columns.values()
@@ -121,44 +136,46 @@ def _dates(survey: Survey) -> list[Column]:
     return sorted(dated, key=lambda column: str(column.typical_date))
 
 
-def _by_name(survey: Survey, kinds: dict[str, str]) -> dict[str, Guess]:
-    """Our own names first, then the sure words, then the doubtful ones."""
-    found = {
-        ours: Guess(header)
-        for ours in kinds
+def _match_headers(survey: Survey, kinds: dict[str, str]) -> dict[str, Guess]:
+    """Match by our own column names first, then by the sure words, then by the doubtful ones."""
+    guesses = {
+        our_name: Guess(header)
+        for our_name in kinds
         for header in survey.columns
-        if normalise(header) == normalise(ours)
+        if normalise(header) == normalise(our_name)
     }
     for rank in range(2):
-        for ours, kind in kinds.items():
-            taken = {guess.header for guess in found.values()}
+        for our_name, kind in kinds.items():
+            taken = {guess.header for guess in guesses.values()}
             matches = [
                 header
                 for header, column in survey.columns.items()
-                if header not in taken and _fits(column, ours, kind, _WORDS[ours][rank])
+                if header not in taken and _could_be(column, our_name, kind, _WORDS[our_name][rank])
             ]
-            if matches and ours not in found:
+            if matches and our_name not in guesses:
                 doubt = "guessed from its name" if rank else None
                 if len(matches) > 1:
                     doubt = f"it could also be {listed(map(quoted, matches[1:]))}"
-                found[ours] = Guess(matches[0], doubt)
-    return found
+                guesses[our_name] = Guess(matches[0], doubt)
+    return guesses
 
 
-def _fits(column: Column, ours: str, kind: str, pattern: str) -> bool:
-    words = _words(column.header)
+def _could_be(column: Column, our_name: str, kind: str, pattern: str) -> bool:
+    """Whether both the header and the values suit this column of ours."""
+    words = _header_words(column.header)
     if kind not in column.kinds or not re.search(pattern, words):
         return False
     if kind == DATE:
         return NUMBER not in column.kinds or bool(re.search(r"dat|\bdt\b|tag|\bon\b", words))
-    if ours == "amount":
+    if our_name == "amount":
         return not re.search(_NOT_AN_AMOUNT_PAID, words)
-    if ours in ("segment", "status"):
+    if our_name in ("segment", "status"):
         return len(column.values.unique()) <= MOST_SEGMENTS_GUESSED
     return True
 
 
-def _words(header: str) -> str:
+def _header_words(header: str) -> str:
+    """The header as lower-case words without accents: "LossDate" becomes "loss date"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
     plain = unicodedata.normalize("NFKD", spaced.casefold()).encode("ascii", "ignore").decode()
     return " ".join(re.findall(r"[a-z0-9]+|#", plain))

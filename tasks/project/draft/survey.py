@@ -1,4 +1,4 @@
-"""What each column of an unknown file holds."""
+"""Read a file about which nothing is known, and find out what kind of values each column holds."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,15 +22,20 @@ _READABLE_SHARE = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column of a surveyed file."""
+
     header: str
     values: pa.ChunkedArray
     kinds: frozenset[str]
-    """What it could be. Five digits may be a date, an amount or a claim number."""
+    """Which of text, date and number it could be. Five digits could be any of the three."""
     typical_date: np.datetime64 | None
+    """The median date, if the values are dates."""
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    """The columns of one file or worksheet, and what was inferred about its format."""
+
     path: Path
     sheet: str | None
     columns: dict[str, Column]
@@ -38,7 +43,7 @@ class Survey:
 
 
 def survey_file(path: Path) -> list[Survey]:
-    """One survey, or one for each worksheet that has data."""
+    """Survey a file. A workbook gives one survey for each worksheet that has data."""
     if not path.is_file():
         raise InputError("missing_file", f"There is no file {path}. Check the name.")
     sheets: list[str | None] = [*sheet_names(path, str(path))] if is_workbook(path) else [None]
@@ -51,7 +56,7 @@ def survey_file(path: Path) -> list[Survey]:
                 continue
             raise
         columns = {
-            header: _column(header, values)
+            header: _survey_column(header, values)
             for header, values in sheet.columns.items()
             if not pa.types.is_nested(values.type) and not pa.types.is_binary(values.type)
         }
@@ -59,23 +64,30 @@ def survey_file(path: Path) -> list[Survey]:
     return surveys
 
 
-def _column(header: str, values: pa.ChunkedArray) -> Column:
+def _survey_column(header: str, values: pa.ChunkedArray) -> Column:
+    """Try to read an evenly spaced sample of the values as dates and as amounts."""
     sample = values.take(np.arange(0, len(values), 1 + len(values) // _SAMPLE))
     kinds, typical = {TEXT}, None
-    dates = max((parse_dates(sample, False, first, None) for first in (True, False)), key=_read)
-    if _read(dates) >= _READABLE_SHARE:
+    dates = max(
+        (parse_dates(sample, False, dayfirst, None) for dayfirst in (True, False)),
+        key=_readable_share,
+    )
+    if _readable_share(dates) >= _READABLE_SHARE:
         kinds.add(DATE)
         known = np.sort(dates.values[~np.isnat(dates.values)])
         typical = known[len(known) // 2] if len(known) else None
     try:
-        if max(_read(parse_amounts(sample, mark, True)) for mark in ".,") >= _READABLE_SHARE:
+        if (
+            max(_readable_share(parse_amounts(sample, mark, True)) for mark in ".,")
+            >= _READABLE_SHARE
+        ):
             kinds.add(NUMBER)
     except Ambiguous:
         kinds.add(NUMBER)
     return Column(header, values, frozenset(kinds), typical)
 
 
-def _read(parsed: Parsed) -> float:
+def _readable_share(parsed: Parsed) -> float:
     """The share of the filled cells that could be read."""
     good, bad = (~np.isnan(parsed.values)).sum(), sum(rows.sum() for rows, _, _ in parsed.faults)
     return float(good / (good + bad)) if bad else 1.0

@@ -23,7 +23,9 @@ def failure(project, monkeypatch):
     def fail(seconds, settings=""):
         project.write("reserving.toml", f"{settings}{CONFIG}deadline_days = {seconds / 86_400}")
         monkeypatch.setattr(
-            due_quarters, "await_extracts", attempts := Mock(wraps=due_quarters.await_extracts)
+            due_quarters,
+            "require_extracts_ready",
+            attempts := Mock(wraps=due_quarters.require_extracts_ready),
         )
         with webhook() as (url, received), prefect_server():
             monkeypatch.setenv("RESERVING_HOOK", url)
@@ -94,12 +96,12 @@ def test_prefects_crons_fire_on_the_days_that_are_due(days):
 
 
 def test_every_quarter_of_a_long_outage_is_owed_but_none_from_before_the_first_start(tmp_path):
-    ledger, now = due_quarters.ScheduleLog(tmp_path), datetime(2026, 1, 9, tzinfo=UTC)
-    assert ledger.owed(Schedule(), now) == []
-    ledger.begin(datetime(2025, 1, 11, tzinfo=UTC))
-    ledger.begin(now)
-    ledger.close(date(2025, 6, 30), "run=1")
-    assert ledger.owed(Schedule(), now) == [date(2025, 3, 31), date(2025, 9, 30)]
+    log, now = due_quarters.ScheduleLog(tmp_path), datetime(2026, 1, 9, tzinfo=UTC)
+    assert log.missed_quarters(Schedule(), now) == []
+    log.record_start(datetime(2025, 1, 11, tzinfo=UTC))
+    log.record_start(now)
+    log.record_outcome(date(2025, 6, 30), "run=1")
+    assert log.missed_quarters(Schedule(), now) == [date(2025, 3, 31), date(2025, 9, 30)]
 
 
 def test_a_forms_values_hold_for_every_segment_and_its_text_is_never_a_setting(project):

@@ -93,10 +93,10 @@ def logs(service):
 def after_an_outage(folder, missed, dealt_with=None):
     project = Project(folder)
     project.write("reserving.toml", CONFIG + "deadline_days = 30\n")
-    ledger = ScheduleLog(folder / "runs")
-    ledger.begin(datetime(missed.year, missed.month, 1, tzinfo=UTC))
+    log = ScheduleLog(folder / "runs")
+    log.record_start(datetime(missed.year, missed.month, 1, tzinfo=UTC))
     if dealt_with:
-        ledger.close(dealt_with, "failed: invalid_rows")
+        log.close(dealt_with, "failed: invalid_rows")
     return project
 
 
