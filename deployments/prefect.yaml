@@ -1,5 +1,5 @@
 # The three deployments on a process work pool, for a Prefect server that you already run.
-# docs/operations.md has the steps. Install reserving-pipeline where the worker runs.
+# docs/guides/operations.md has the steps. Install reserving-pipeline where the worker runs.
 name: reserving
 
 definitions:

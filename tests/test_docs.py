@@ -18,7 +18,8 @@ from tests.support.project import ROOT, command
 from tests.support.runs import tables
 from tests.support.surface import command_line
 
-PAGES = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+SOURCE_FOLDERS = ("flows", "reserving_core", "schemas", "tasks")
+PAGES = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]}
 
 
 def text(page):
@@ -122,11 +123,30 @@ def test_every_public_name_is_documented():
     assert set(reserving_core.__all__) <= named_in(text("python"))
 
 
-def test_links_lead_to_files():
+def anchors(path):
+    """The targets that GitHub makes of a page's headings."""
+    headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_files_and_their_headings():
     links = [
-        (path, link)
+        (path.parent / file if file else path, heading)
         for page, path in PAGES.items()
-        for link in re.findall(r"\]\(([^)#]+)", text(page))
+        for file, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text(page))
     ]
-    assert links
-    assert [link for path, link in links if not (path.parent / link).is_file()] == []
+    assert len(links) > 50
+    assert [target for target, _ in links if not target.is_file()] == []
+    assert [link for link in links if link[1] and link[1] not in anchors(link[0])] == []
+
+
+def test_the_files_that_the_manual_and_the_docstrings_name_exist():
+    sources = [path for top in SOURCE_FOLDERS for path in (ROOT / top).rglob("*.py")]
+    pattern = rf"\b(?:docs|{'|'.join(SOURCE_FOLDERS)})/[\w/-]+\.(?:md|py)\b"
+    named = {
+        name
+        for path in [*PAGES.values(), *sources]
+        for name in re.findall(pattern, path.read_text(encoding="utf-8"))
+    }
+    assert len(named) > 10
+    assert [name for name in named if not (ROOT / name).is_file()] == []

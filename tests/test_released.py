@@ -27,7 +27,7 @@ def test_the_public_surface_is_the_pinned_one():
 
 
 def test_the_documented_attributes_of_the_public_types_exist():
-    table = (ROOT / "docs" / "python.md").read_text(encoding="utf-8").partition("| Type |")[2]
+    table = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8").partition("| Type |")[2]
     rows = re.findall(r"^\| `([A-Z]\w+)` \| (.*)", table, re.MULTILINE)
     assert len(rows) >= 8
     for name, text in rows:

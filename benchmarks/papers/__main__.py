@@ -1,4 +1,4 @@
-"""Our figures beside the published ones, as the tables of docs/papers.md.
+"""Our figures beside the published ones, as the tables of docs/methods/papers.md.
 
 python -m benchmarks.papers [RUNS]
 """
