@@ -39,9 +39,8 @@ SECONDS_FOR_AN_EARLIER_QUARTER = 3600
 def _report_crash(flow: Any, flow_run: Any, state: Any) -> None:
     """Tell the webhook that a run was killed. Its quarter is run again at the next start."""
     schedule = load_operation(ui_form.config_path())[0]
-    if schedule.webhook_env:
-        quarter = due_quarters.quarter_of(flow_run.expected_start_time, schedule)
-        webhook.notify(schedule.webhook_env, quarter, None, "crashed")
+    quarter = due_quarters.quarter_of(flow_run.expected_start_time, schedule)
+    webhook.notify(schedule, quarter, None, "crashed")
 
 
 @flow(name="quarter-end", persist_result=False, on_crashed=[_report_crash])
@@ -102,9 +101,7 @@ def _value_when_ready(config: Path, quarter: date, schedule: Schedule, deadline:
 
 def _notify(schedule: Schedule, quarter: date, run_dir: str | None, error: str | None) -> None:
     """Tell the webhook, if there is one, how the run ended."""
-    if schedule.webhook_env and (
-        problem := webhook.notify(schedule.webhook_env, quarter, run_dir, error)
-    ):
+    if problem := webhook.notify(schedule, quarter, run_dir, error):
         get_run_logger().warning(problem)
 
 

@@ -20,6 +20,7 @@ class Schedule(Section):
     retry_minutes: float = Field(default=60, gt=0, le=10_000)
     deadline_days: float = Field(default=5, ge=0, le=30)
     webhook_env: VariableName | None = None
+    webhook_format: Literal["auto", "json", "teams"] = "auto"
 
     @field_validator("time", mode="before")
     @classmethod

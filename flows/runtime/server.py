@@ -1,6 +1,6 @@
 """Connect to a Prefect server, or start one on this machine."""
 
-import flows.environment  # noqa: F401  # isort: skip
+from flows.environment import bypass_proxy_for  # isort: skip
 
 import atexit
 import os
@@ -8,10 +8,12 @@ import socket
 import subprocess
 import sys
 import time
+import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from urllib.parse import urlsplit
 from uuid import UUID
 
 from reserving_core.errors import InputError
@@ -32,7 +34,8 @@ class Server:
         self._address = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host), port
         name = f"[{self._address[0]}]" if ":" in host else self._address[0]
         self.url = f"http://{name}:{port}"
-        self.log = Path(os.environ["PREFECT_HOME"]).expanduser() / "server.log"
+        bypass_proxy_for(self._address[0])
+        self.log = Path(os.environ["PREFECT_HOME"]) / "server.log"
         settings = {
             "PREFECT_API_URL": f"{self.url}/api",
             # Relative, so that the UI works under whichever name the browser used.
@@ -47,12 +50,15 @@ class Server:
             environment.pop("PREFECT_SERVER_API_AUTH_STRING", None)
         kind = "temporary" if temporary else "lasting"
         with self.log.open("ab") as log:
+            self._log_start = log.tell()
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "flows.runtime.server_process", host, str(port), kind],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 env=environment,
+                # In the user's folder it would read `.env` again, and get the login back.
+                cwd=self.log.parent,
                 # Ctrl-C must not reach it before the runs have recorded how they ended.
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -69,6 +75,13 @@ class Server:
             with suppress(OSError), socket.create_connection(self._address, timeout=1):
                 return
             time.sleep(0.05)
+        if b"Can't locate revision" in self.log.read_bytes()[self._log_start :]:
+            message = (
+                f"A newer version of Prefect has used the database in {self.log.parent}, and this "
+                "one cannot open it. Unset PREFECT_HOME, or point it at an empty folder. Stored "
+                "runs are not affected."
+            )
+            raise InputError("newer_prefect_database", message)
         raise OSError(f"The Prefect server did not start. Its log is {self.log}")
 
     def stop(self) -> None:
@@ -132,23 +145,33 @@ def _join(stack: ExitStack) -> None:
     import httpx
     from prefect.context import SyncClientContext
 
+    url = os.environ["PREFECT_API_URL"]
+    host = urlsplit(url).hostname or url
+    progress.say(f"Using the Prefect server at {host}.")
     try:
         stack.enter_context(SyncClientContext.get_or_create()).client.hello()
     except (httpx.HTTPError, RuntimeError) as error:
-        if not isinstance(
-            cause := error if isinstance(error, httpx.HTTPError) else error.__cause__,
-            httpx.HTTPError,
-        ):
+        cause = error if isinstance(error, httpx.HTTPError) else error.__cause__
+        if not isinstance(cause, httpx.HTTPError):
             raise
-        refused = isinstance(cause, httpx.HTTPStatusError) and cause.response.status_code == 401
-        remedy = (
-            "refuses the login. Set PREFECT_API_AUTH_STRING to its user:password."
-            if refused
-            else "does not answer. Start it, or unset PREFECT_API_URL to use one of our own."
-        )
-        raise InputError(
-            "server_unreachable", f"The Prefect server at PREFECT_API_URL {remedy}"
-        ) from None
+        status = cause.response.status_code if isinstance(cause, httpx.HTTPStatusError) else None
+        message = f"The Prefect server at {host} (PREFECT_API_URL) {_why_unreachable(url, status)}"
+        raise InputError("server_unreachable", message) from None
+
+
+def _why_unreachable(url: str, status: int | None) -> str:
+    """The cause and the remedy, from the HTTP status if there was a reply."""
+    # Only Prefect Cloud has workspaces. It takes a key, where a server of one's own takes a login.
+    if status in (401, 403) and "/workspaces/" in url:
+        return "refuses the API key. Set PREFECT_API_KEY to a key that has access to the workspace."
+    if status == 401:
+        return "refuses the login. Set PREFECT_API_AUTH_STRING to its user:password."
+    remedy = "Start it, or unset PREFECT_API_URL to use a temporary server."
+    if status is not None:
+        remedy = "Check the address, which ends in /api unless it is Prefect Cloud's."
+    if urllib.request.getproxies() and not urllib.request.proxy_bypass(urlsplit(url).netloc):
+        remedy += " The request went to your proxy. If it should not, add the host to NO_PROXY."
+    return f"answers with status {status}. {remedy}" if status else f"does not answer. {remedy}"
 
 
 def _await_task_runs_recorded(server: Server) -> None:

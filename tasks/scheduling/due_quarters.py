@@ -88,7 +88,8 @@ class ScheduleLog:
 
     def missed_quarters(self, schedule: Schedule, now: datetime) -> list[date]:
         """The quarters that have fallen due since the start and have no outcome, oldest first."""
-        record = self._read()
+        with self._lock():
+            record = self._read()
         quarters: list[date] = []
         since = datetime.fromisoformat(record["since"]) if "since" in record else now
         quarter = quarter_of(now, schedule)
@@ -97,6 +98,10 @@ class ScheduleLog:
                 quarters.insert(0, quarter)
             quarter = last_quarter_end(quarter - timedelta(1))
         return quarters
+
+    def _lock(self) -> FileLock:
+        """Readers take it too, because Windows cannot replace a file that is open."""
+        return FileLock(Store(self.output).made("") / "schedule.lock")
 
     def _read(self) -> dict[str, Any]:
         try:
@@ -111,5 +116,5 @@ class ScheduleLog:
         return record
 
     def _update(self, change: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
-        with FileLock(Store(self.output).made("") / "schedule.lock"):
+        with self._lock():
             replace_json(self._path, change(self._read()))

@@ -7,12 +7,15 @@ secret too, and appears in no message.
 import os
 import time
 from datetime import date
+from typing import Any
 
 import httpx
 
 from reserving_core.errors import InputError
+from schemas.operation_settings import Schedule
 
 ATTEMPTS, SECONDS_TO_ANSWER = 3, 10
+_TEAMS_DOMAINS = (".logic.azure.com", ".powerplatform.com", ".webhook.office.com")
 
 
 def url_in(variable: str) -> str:
@@ -24,12 +27,15 @@ def url_in(variable: str) -> str:
 
 
 def notify(
-    variable: str, valuation_date: date, run_dir: str | None, error: str | None
+    schedule: Schedule, valuation_date: date, run_dir: str | None, error: str | None
 ) -> str | None:
-    """Send the outcome of a run. Returns None, or the reason why it could not be delivered."""
+    """Send the outcome of a run, if there is a webhook. Returns why that failed, or None."""
+    if not (variable := schedule.webhook_env):
+        return None
     outcome = f"failed ({error}). Its log has the cause." if error else f"is in {run_dir}"
+    text = f"The reserving run for {valuation_date} {outcome}"
     message = {
-        "text": f"The reserving run for {valuation_date} {outcome}",
+        "text": text,
         "status": "failure" if error else "success",
         "valuation_date": valuation_date.isoformat(),
         "run_dir": run_dir,
@@ -38,7 +44,9 @@ def notify(
     for attempt in range(ATTEMPTS):
         time.sleep(attempt)
         try:
-            reply = httpx.post(url_in(variable), json=message, timeout=SECONDS_TO_ANSWER)
+            url = url_in(variable)
+            card = _teams_card(text) if is_for_teams(url, schedule.webhook_format) else {}
+            reply = httpx.post(url, json=message | card, timeout=SECONDS_TO_ANSWER)
         except InputError as unset:
             return unset.message
         except (httpx.HTTPError, httpx.InvalidURL) as failure:
@@ -48,3 +56,21 @@ def notify(
             return None
         problem = f"status {reply.status_code}"
     return f"The webhook in ${variable} was not reached: {problem}."
+
+
+def is_for_teams(url: str, webhook_format: str) -> bool:
+    """Whether the setting says so, or else the address is one of Microsoft's for webhooks."""
+    if webhook_format == "auto":
+        return httpx.URL(url).host.endswith(_TEAMS_DOMAINS)
+    return webhook_format == "teams"
+
+
+def _teams_card(text: str) -> dict[str, Any]:
+    """A Teams workflow accepts any JSON, but posts nothing unless it holds an Adaptive Card."""
+    card = {
+        "type": "AdaptiveCard",
+        "version": "1.2",
+        "body": [{"type": "TextBlock", "text": text, "wrap": True}],
+    }
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
+    return {"type": "message", "attachments": [attachment]}

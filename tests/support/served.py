@@ -52,13 +52,17 @@ def deliver(project, quarter, events_until=None, written=None):
 
 @contextmanager
 def webhook(status=200):
+    """It answers every request with this status, so it also stands in for a proxy or a server."""
     received = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            content = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            received.append(json.loads(content) if content else self.path)
             self.send_response(status)
             self.end_headers()
+
+        do_GET = do_CONNECT = do_POST
 
         def log_message(self, *_):
             pass

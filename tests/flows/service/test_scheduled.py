@@ -12,7 +12,7 @@ from reserving_core.errors import InputError
 from schemas.operation_settings import Schedule
 from tasks.project.configuration import load_settings
 from tasks.scheduling import due_quarters, ui_form
-from tasks.scheduling.webhook import notify
+from tasks.scheduling.webhook import is_for_teams, notify
 from tests.support.served import CONFIG, EARLIER, LATEST, deliver, webhook
 
 
@@ -75,7 +75,7 @@ def test_a_webhook_that_fails_is_reported_without_its_url(monkeypatch):
     monkeypatch.setattr(time, "sleep", lambda _: None)
     with webhook(status=500) as (url, received):
         monkeypatch.setenv("HOOK", url)
-        fault = notify("HOOK", LATEST, None, "crashed")
+        fault = notify(Schedule(webhook_env="HOOK"), LATEST, None, "crashed")
     assert (fault, len(received)) == ("The webhook in $HOOK was not reached: status 500.", 3)
 
 
@@ -121,3 +121,22 @@ def test_a_forms_values_hold_for_every_segment_and_its_text_is_never_a_setting(p
         assert (own.methods.selected, own.methods.run) == ("micro", ["chain_ladder", "micro"])
     with pytest.raises(InputError, match="no booked figure would change"):
         ui_form.overrides(project.config, [], [], "chain_ladder", inflation=0.04)
+
+
+def test_teams_is_sent_an_adaptive_card_beside_the_usual_fields(monkeypatch):
+    with webhook(status=202) as (url, received):
+        monkeypatch.setenv("HOOK", url)
+        for webhook_format in ("auto", "teams"):
+            schedule = Schedule(webhook_env="HOOK", webhook_format=webhook_format)
+            assert notify(schedule, LATEST, "runs/here", None) is None
+    plain, teams = received
+    [attachment] = teams.pop("attachments")
+    assert teams == plain | {"type": "message"}
+    assert attachment["contentType"] == "application/vnd.microsoft.card.adaptive"
+    assert attachment["content"]["body"][0]["text"] == plain["text"]
+
+
+def test_teams_is_recognised_by_its_address_unless_the_setting_says_otherwise():
+    url = "https://prod-01.westeurope.logic.azure.com:443/workflows/1"
+    assert (is_for_teams(url, "auto"), is_for_teams(url, "json")) == (True, False)
+    assert not is_for_teams("https://chat.example/hooks/x.logic.azure.com", "auto")
