@@ -1,1 +1,10 @@
-"""histories."""
+"""The history of each claim since its report: the data to which claim development is fitted.
+
+In reading order:
+
+- `date_resolution`: turns dates into whole time units (days or months) before the valuation date.
+- `claim_histories`: each claim's payments, case estimates and settlement, at known ages.
+- `age_intervals`: chooses the intervals of claim age on which the hazard rates are constant.
+
+A new fact about an event, such as one on which a claim state depends, goes in `ClaimHistories`.
+"""

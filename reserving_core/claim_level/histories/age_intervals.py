@@ -1,121 +1,198 @@
-"""The age intervals on which hazards are constant."""
+"""Choose the intervals of claim age on which the hazard rates are constant.
+
+The user's `age_edges` are taken where the data allow. Otherwise the edges are chosen in two steps:
+
+1. A fixed grid, which is finest at young ages, is merged until every interval has `min_events`
+   events. The last interval has no end, so it needs that many settlements.
+2. An interval is split where a hazard rate jumps. With N events in a time at risk T, the Poisson
+   log-likelihood is ℓ = N log(N/T) up to a constant, summed over interim payments and settlements.
+   The split with the largest deviance 2(ℓ_before + ℓ_after − ℓ_whole) is made if that is large
+   both in total and per event, and the search is repeated.
+
+Piecewise constant hazard rates are those of Wahl (2019). The choice of edges is this project's own.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories, time_unit_edges
+from reserving_core.claim_level.histories.date_resolution import DAYS_PER_YEAR
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
 
-_DAYS = np.array([0, 3, 7, 14]) / 365.25
-_MONTHS = np.array([1, 2, 3, 4.5, 6, 9, 12, 15, 18, 24, 30, 36, 42]) / 12
-_YEARS = np.array([4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40])
-CANDIDATE_EDGES = np.concatenate([_DAYS, _MONTHS, _YEARS])
-"""Close together at first, where hazards change fastest. Age 0 is the tick of the report."""
-MOST_SPLITS = 10
-DEVIANCE_TO_SPLIT = 40
-DEVIANCE_PER_EVENT_TO_SPLIT = 0.15
+CANDIDATE_EDGES = np.concatenate(
+    [
+        np.array([0, 3, 7, 14]) / DAYS_PER_YEAR,
+        np.array([1, 2, 3, 4.5, 6, 9, 12, 15, 18, 24, 30, 36, 42]) / 12,
+        np.array([4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40]),
+    ]
+)
+"""In years since the report. They are close together at first, where hazards change fastest."""
+MAX_SPLITS = 10
+MIN_DEVIANCE_TO_SPLIT = 40
+MIN_DEVIANCE_PER_EVENT_TO_SPLIT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class CountsByAge:
-    """Events and time at risk in each tick of age."""
+    """Events and time at risk in each time unit of claim age. Unit 0 is that of the report.
+
+    Every array has shape (time units,).
+    """
 
     time_unit: float
-    time: Floats
+    """The length of a time unit, in years."""
+    time_at_risk: Floats
+    """In claim-years."""
     interim_payments: Floats
+    """The number of payments that did not settle their claim."""
     settlements: Floats
+    """The number of settlements, with or without a payment."""
 
     @classmethod
-    def of(cls, paths: ClaimHistories, tick: float) -> "CountsByAge":
-        def tick_of(age: Floats) -> Ints:
-            return (age / tick + (0.5 - 1e-10)).astype(np.int64)
+    def of(cls, histories: ClaimHistories, time_unit: float) -> "CountsByAge":
+        """Count the events and the time at risk of all the claims."""
 
-        ends = tick_of(paths.end_age)
-        edges = time_unit_edges(tick, (size := int(ends.max()) + 1) + 1)
-        passed = len(ends) - np.bincount(ends).cumsum()
-        time = passed * np.diff(edges) + sum_by(ends, paths.end_age - edges[ends], size)
-        interim = sum_by(tick_of(paths.age), (paths.amount != 0) * 1.0 * ~paths.settles_claim, size)
-        return cls(tick, time, interim, sum_by(ends, ~paths.is_open * 1.0, size))
+        def unit_of(age: Floats) -> Ints:
+            # An open claim's age is exactly the end of a unit, and must not round into the next.
+            return (age / time_unit + (0.5 - 1e-10)).astype(np.int64)
 
-    def ages(self, starts: Ints) -> Floats:
-        return np.maximum(starts - 0.5, 0) * self.time_unit
+        end_unit = unit_of(histories.end_age)
+        unit_count = int(end_unit.max()) + 1
+        edges = time_unit_edges(time_unit, unit_count + 1)
+        claims_passing = len(end_unit) - np.bincount(end_unit).cumsum()
+        time_of_claims_ending = sum_by(end_unit, histories.end_age - edges[end_unit], unit_count)
+        is_interim = (histories.amount != 0) & ~histories.settles_claim
+        return cls(
+            time_unit,
+            time_at_risk=claims_passing * np.diff(edges) + time_of_claims_ending,
+            interim_payments=sum_by(unit_of(histories.age), is_interim * 1.0, unit_count),
+            settlements=sum_by(end_unit, ~histories.is_open * 1.0, unit_count),
+        )
 
-    def starting_at(self, edges: Floats) -> Ints:
-        """The tick that starts nearest to each edge."""
-        return np.where(edges > 0, np.floor(edges / self.time_unit + 1e-9) + 1, 0).astype(np.int64)
+    def start_ages(self, units: Ints) -> Floats:
+        """Return the age at which each of these time units starts, in years."""
+        return np.maximum(units - 0.5, 0) * self.time_unit
+
+    def units_starting_near(self, ages: Floats) -> Ints:
+        """Return the time unit whose start is nearest to each age. Only age 0 gives unit 0."""
+        return np.where(ages > 0, np.floor(ages / self.time_unit + 1e-9) + 1, 0).astype(np.int64)
 
 
-def choose_edges(ticks: CountsByAge, min_events: int) -> Floats:
-    """Merge the candidates until each holds `min_events` events; the last, as many settlements.
+class UsableEdges(NamedTuple):
+    """The user's `age_edges` that the data can support."""
 
-    Then cut them where a hazard jumps, as when idle claims are closed after ninety days.
+    edges: Floats
+    """The start of each interval, as the user gave it. Shape (intervals,), in years."""
+    counting_edges: Floats
+    """The same, moved to the nearest start of a time unit. Events are counted between these."""
+    findings: tuple[Finding, ...]
+
+
+class _Split(NamedTuple):
+    """A possible split of an age interval. Splits compare by the deviance that they save."""
+
+    deviance_saved: float
+    first_unit_after: int
+
+
+def choose_edges(counts: CountsByAge, min_events: int) -> Floats:
+    """Choose the start of each age interval from the data. Shape (intervals,), in years.
+
+    The splits catch jumps in a hazard rate, as when idle claims are closed after ninety days.
     """
-    starts = np.unique(np.append(1, ticks.starting_at(CANDIDATE_EDGES)))
-    starts = starts[_merge_thin(ticks, starts, min_events, min_events)]
-    for _ in range(MOST_SPLITS):
-        cuts = [_best_cut(ticks, *ends) for ends in pairwise(starts)]
-        gain, cut = max(cuts, default=(0.0, 0))
-        if gain < DEVIANCE_TO_SPLIT:
+    # The time unit of the report is a candidate interval by itself.
+    starts = np.unique(np.append(1, counts.units_starting_near(CANDIDATE_EDGES)))
+    starts = starts[_merge_thin_intervals(counts, starts, min_events, min_settlements=min_events)]
+    for _ in range(MAX_SPLITS):
+        splits = [_best_split(counts, start, stop) for start, stop in pairwise(starts)]
+        best = max(splits, default=_Split(0.0, 0))
+        if best.deviance_saved < MIN_DEVIANCE_TO_SPLIT:
             break
-        starts = np.sort(np.append(starts, cut))
-    return ticks.ages(starts)
+        starts = np.sort(np.append(starts, best.first_unit_after))
+    return counts.start_ages(starts)
 
 
-def usable_edges(ticks: CountsByAge, given: Floats) -> tuple[Floats, Floats, tuple[Finding, ...]]:
-    """The user's edges, and the nearest ones between ticks, by which events are counted.
+def usable_edges(counts: CountsByAge, age_edges: Floats) -> UsableEdges:
+    """Keep those of the user's edges that the data can support, and warn of any that are dropped.
 
-    Those beyond the last settlement are dropped, since no claim could ever end there.
+    An edge beyond the last settlement is dropped because no claim could ever settle after it.
     """
-    starts, distinct = np.unique(ticks.starting_at(given), return_index=True)
-    kept = _merge_thin(ticks, starts, 0, 1)
-    edges, counting = given[distinct[kept]], ticks.ages(starts[kept])
-    if len(edges) == len(given):
-        return edges, counting, ()
-    dropped = ", ".join(f"{edge:g}" for edge in np.setdiff1d(given, edges))
+    starts, distinct = np.unique(counts.units_starting_near(age_edges), return_index=True)
+    kept = _merge_thin_intervals(counts, starts, min_events=0, min_settlements=1)
+    edges = age_edges[distinct[kept]]
+    counting_edges = counts.start_ages(starts[kept])
+    if len(edges) == len(age_edges):
+        return UsableEdges(edges, counting_edges, ())
+    dropped = ", ".join(f"{edge:g}" for edge in np.setdiff1d(age_edges, edges))
     message = (
-        f"These age_edges are dropped: {dropped}. No claim has settled after them, or the dates "
-        f"cannot tell them from the edge before. The last interval starts at {edges[-1]:g} years."
+        f"The data cannot support an age interval starting at {dropped} (years since report), "
+        "because an interval needs settlements at or after its start, and dates fine enough to "
+        "tell it from the one before. The reserve uses the hazard rates of the preceding interval "
+        f"there, and the last interval starts at {edges[-1]:g}. Shorten age_edges to match, or "
+        "leave the setting out."
     )
-    return edges, counting, (Finding("warning", "edges_merged", message),)
+    return UsableEdges(edges, counting_edges, (Finding("warning", "edges_merged", message),))
 
 
 def pool_backward(counts: Floats, minimum: float) -> Ints:
-    """Where each pool starts, when neighbours are pooled from the end until each has `minimum`."""
-    starts, held = [], 0.0
-    for index in range(len(counts) - 1, -1, -1):
-        held += counts[index]
-        if held >= minimum:
-            starts.append(index)
-            held = 0.0
-    # What is left over at the front joins the first full pool.
-    return np.array([0, *starts[-2::-1]] if len(starts) > 1 else [0])
+    """Pool neighbouring cells, from the last backward, until each pool has a count of `minimum`.
+
+    Returns the first cell of each pool. Cells left over at the front join the first full pool.
+
+    Example:
+        >>> pool_backward(np.array([1, 9, 6, 3, 2]), minimum=5).tolist()
+        [0, 2, 3]
+    """
+    starts = []
+    pooled = 0.0
+    for cell in reversed(range(len(counts))):
+        pooled += counts[cell]
+        if pooled >= minimum:
+            starts.append(cell)
+            pooled = 0.0
+    starts.reverse()
+    return np.array([0, *starts[1:]])
 
 
-def _merge_thin(ticks: CountsByAge, starts: Ints, events: int, settlements: int) -> Ints:
-    """Positions of the starts that are kept."""
-    interval = np.searchsorted(starts, np.arange(len(ticks.time)), "right") - 1
-    paid, settled = (
-        sum_by(interval, counts, len(starts))
-        for counts in (ticks.interim_payments, ticks.settlements)
-    )
-    if (last := pool_backward(settled, settlements)[-1]) == 0:
+def _merge_thin_intervals(
+    counts: CountsByAge, starts: Ints, min_events: int, min_settlements: int
+) -> Ints:
+    """Return the positions in `starts` that remain when thin intervals are merged.
+
+    The last interval must have `min_settlements` settlements, and each other `min_events` events.
+    """
+    interval = np.searchsorted(starts, np.arange(len(counts.time_at_risk)), "right") - 1
+    payments = sum_by(interval, counts.interim_payments, len(starts))
+    settlements = sum_by(interval, counts.settlements, len(starts))
+    last_start = pool_backward(settlements, min_settlements)[-1]
+    if last_start == 0:
         return np.zeros(1, np.int64)
-    return np.append(pool_backward((paid + settled)[:last], events), last)
+    return np.append(pool_backward((payments + settlements)[:last_start], min_events), last_start)
 
 
-def _best_cut(ticks: CountsByAge, start: int, stop: int) -> tuple[float, int]:
-    """The Poisson deviance that a cut saves, if that is material, and the tick after the cut."""
-    counts = np.array([ticks.interim_payments[start:stop], ticks.settlements[start:stop]])
-    counts, time = counts.cumsum(axis=1), ticks.time[start:stop].cumsum()
+def _best_split(counts: CountsByAge, start: int, stop: int) -> _Split:
+    """Find the best split of the time units from `start` up to `stop`.
 
-    def likelihood(events: Floats, exposure: Floats) -> Floats:
-        return scipy.special.xlogy(events, np.maximum(ratio(events, exposure), 1e-300)).sum(axis=0)
+    Its deviance is given as zero if it is small for the number of events.
+    """
 
-    apart = likelihood(counts, time) + likelihood(counts[:, -1:] - counts, time[-1] - time)
-    gain = 2 * (apart - apart[-1])
-    material = gain.max() > DEVIANCE_PER_EVENT_TO_SPLIT * counts[:, -1].sum()
-    return float(gain.max() * material), start + 1 + int(gain.argmax())
+    def log_likelihood(events: Floats, time_at_risk: Floats) -> Floats:
+        hazard = np.maximum(ratio(events, time_at_risk), 1e-300)
+        return scipy.special.xlogy(events, hazard).sum(axis=0)
+
+    # Shape (kinds of event, time units): the totals before a split at the end of each unit.
+    events = np.array([counts.interim_payments[start:stop], counts.settlements[start:stop]])
+    events_before = events.cumsum(axis=1)
+    time_before = counts.time_at_risk[start:stop].cumsum()
+    events_after = events_before[:, -1:] - events_before
+    time_after = time_before[-1] - time_before
+    by_split = log_likelihood(events_before, time_before) + log_likelihood(events_after, time_after)
+    # A split after the last unit leaves the interval whole.
+    deviance = 2 * (by_split - by_split[-1])
+    is_material = deviance.max() > MIN_DEVIANCE_PER_EVENT_TO_SPLIT * events_before[:, -1].sum()
+    return _Split(float(deviance.max() * is_material), start + 1 + int(deviance.argmax()))

@@ -1,7 +1,25 @@
-"""Each claim's life since its report, as events at known ages."""
+"""Claim histories: each claim's payments, case estimates and settlement, at known ages.
+
+A claim's age is the time since its report. Dates give it only in whole time units of length Δ,
+so an event k units after the report lies between the ages (k − ½)Δ and (k + ½)Δ, or between 0 and
+Δ/2 if k = 0. If n claims reach unit k and d of them settle in it, its events are placed the share
+
+    s = 1 + (d/μ − n) / d,    where μ = −log(1 − d/n),
+
+of the way through it. Settlements over time at risk then equal the constant hazard rate that
+settles d of n claims. This matters where most claims close on the day of their report.
+
+If claims are handled at a pace of exp(γt) at calendar time t, a claim that was reported at time r
+and has age a has reached the operational age
+
+    ∫ exp(γt) dt from r to r + a  =  exp(γr) (exp(γa) − 1) / γ.
+
+Both rules are this project's own.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -11,120 +29,159 @@ from reserving_core.data.book import Book
 from reserving_core.data.history import DatedAmounts
 from reserving_core.numerics.arrays import Floats, Ints, Mask, is_last_of_run, ratio
 
-TOKEN_SHARE = 0.02
-"""A payment below this share of the mean, such as a standard fee, says nothing of its claim."""
+MATERIAL_PAYMENT_SHARE = 0.02
+"""A payment below this share of the mean, such as a standard fee, says nothing about its claim."""
 AWARD_MULTIPLE = 3
-"""A payment this many times the mean of the claim's earlier ones is an award."""
+"""A payment of more than this many times the mean of the claim's earlier ones is an award."""
+
+
+class StatePositions(NamedTuple):
+    """Positions in an array of claim states, which lists the state of every claim at its report
+    and then the state after every event, and so has shape (claims + events,)."""
+
+    before_event: Ints
+    """Of the state that the claim was in just before each event. Shape (events,)."""
+    last_open: Ints
+    """Of each claim's state today, or just before it settled. Shape (claims,)."""
 
 
 @dataclass(frozen=True, eq=False)
 class ClaimHistories:
-    """Times are in years, and the valuation date is time 0. Events are in order of claim."""
+    """The reported claims and their events. An event is a payment or a new case estimate.
+
+    Events are sorted by claim and then by date. Ages are in years since the claim's report. Times
+    are in years since the valuation date, so they are negative.
+    """
 
     report_time: Floats
-    """The time of each claim's report."""
+    """The time of each claim's report. Shape (claims,)."""
     end_age: Floats
-    """Each claim's age at its settlement, or now."""
+    """Each claim's age at its settlement, or today if it is open. Shape (claims,)."""
     is_open: Mask
+    """Shape (claims,)."""
     claim: Ints
-    """The claim of each event: a payment, or a new case estimate."""
+    """The position of the claim to which each event belongs. Shape (events,)."""
     age: Floats
+    """The claim's age at each event. Shape (events,)."""
     time: Floats
+    """The time of each event. Shape (events,)."""
     amount: Floats
+    """The amount paid, which is zero if the event is only a case estimate. Shape (events,)."""
     settles_claim: Mask
-    """The payment settles its claim."""
+    """Whether the event is a payment on the claim's settlement date. Shape (events,)."""
     case_balance: Floats | None = None
-    """After each event: the last case estimate, less what has been paid since."""
+    """After each event, the latest case estimate less the payments since. Shape (events,).
+    None if case estimates are not used."""
     opening_balance: Floats | None = None
-    """Each claim's balance at its report."""
+    """The case estimate on the report date, before that day's payments. Shape (claims,)."""
 
     @cached_property
     def last(self) -> Mask:
+        """Whether each event is the last of its claim. Shape (events,)."""
         return is_last_of_run(self.claim)
 
     @cached_property
     def first(self) -> Mask:
+        """Whether each event is the first of its claim. Shape (events,)."""
         return np.roll(self.last, 1)
 
     @cached_property
-    def preceding(self) -> tuple[Ints, Ints]:
-        """Positions among the labels, which are of every report and then of every event: of the
-        one before each event, and of each claim's last."""
-        claims = len(self.is_open)
-        own = claims + np.arange(len(self.claim))
-        before, last = np.where(self.first, self.claim, own - 1), np.arange(claims)
-        ends = np.flatnonzero(self.last)
-        last[self.claim[ends]] = np.where(self.settles_claim[ends], before[ends], own[ends])
-        return before, last
+    def preceding(self) -> StatePositions:
+        """Where to look up the state before each event, and each claim's last state while open."""
+        claim_count = len(self.is_open)
+        after_event = claim_count + np.arange(len(self.claim))
+        before_event = np.where(self.first, self.claim, after_event - 1)
+        # A claim with no events is still in the state that it had at its report.
+        last_open = np.arange(claim_count)
+        last_events = np.flatnonzero(self.last)
+        last_open[self.claim[last_events]] = np.where(
+            self.settles_claim[last_events], before_event[last_events], after_event[last_events]
+        )
+        return StatePositions(before_event, last_open)
 
     def running_total(self, values: Floats) -> Floats:
-        """Within each claim."""
+        """Accumulate `values` over the events of each claim. Shape (events,)."""
         total = values.cumsum()
-        return total - (total - values)[self.first][self.first.cumsum() - 1]
+        total_before_claim = (total - values)[self.first]
+        return total - total_before_claim[self.first.cumsum() - 1]
 
     def latest(self, values: Floats, where: Mask) -> Floats:
-        """At each event, the value at the claim's last event that is `where`; else zero."""
-        row = np.maximum.accumulate(np.where(where | self.first, np.arange(len(where)), 0))
-        return np.where(where[row], values[row], 0.0)
+        """Carry `values` forward within each claim from the events marked in `where`.
+
+        The result has shape (events,), and is zero before a claim's first marked event.
+        """
+        source = np.maximum.accumulate(np.where(where | self.first, np.arange(len(where)), 0))
+        return np.where(where[source], values[source], 0.0)
 
     @cached_property
     def is_material_payment(self) -> Mask:
-        """The payments that are more than tokens."""
+        """Whether each event is a payment or recovery of more than a token. Shape (events,)."""
         size = np.abs(self.amount)
-        return size > TOKEN_SHARE * size.sum() / max(np.count_nonzero(size), 1)
+        return size > MATERIAL_PAYMENT_SHARE * size.sum() / max(np.count_nonzero(size), 1)
 
     @cached_property
     def payments_made(self) -> Ints:
+        """The claim's number of material payments, up to and including each event."""
         return self.running_total(self.is_material_payment * 1.0).astype(np.int64)
 
     @cached_property
     def is_award(self) -> Mask:
+        """Whether each event is a payment far above its claim's earlier ones. Shape (events,)."""
         size = np.abs(self.amount) * self.is_material_payment
-        earlier = ratio(self.running_total(size) - size, self.payments_made - 1.0)
+        earlier_mean = ratio(self.running_total(size) - size, self.payments_made - 1.0)
         # The margin keeps rounding from deciding a payment of exactly that multiple.
-        return (self.payments_made > 1) & (size > (AWARD_MULTIPLE + 1e-6) * earlier)
+        return (self.payments_made > 1) & (size > (AWARD_MULTIPLE + 1e-6) * earlier_mean)
 
-    def sampled(self, most: int) -> tuple[slice, Ints]:
-        """At most so many evenly spaced claims, and their events."""
-        every = -(-len(self.is_open) // most)
-        chosen = np.arange(len(self.is_open)) % every == 0
-        return slice(None, None, every), np.flatnonzero(chosen[self.claim])
+    def sampled(self, max_claims: int) -> tuple[slice, Ints]:
+        """Return the positions of up to `max_claims` evenly spaced claims, and of their events."""
+        stride = -(-len(self.is_open) // max_claims)  # Division, rounded up.
+        is_sampled = np.arange(len(self.is_open)) % stride == 0
+        return slice(None, None, stride), np.flatnonzero(is_sampled[self.claim])
 
-    def sample(self, most: int) -> "ClaimHistories":
-        """For choices that do not need every claim."""
-        if len(self.is_open) <= most:
+    def sample(self, max_claims: int) -> "ClaimHistories":
+        """Keep at most `max_claims` evenly spaced claims, for work that does not need them all."""
+        if len(self.is_open) <= max_claims:
             return self
-        claims, rows = self.sampled(most)
+        claims, events = self.sampled(max_claims)
         return ClaimHistories(
-            self.report_time[claims],
-            self.end_age[claims],
-            self.is_open[claims],
-            self.claim[rows] // claims.step,
-            self.age[rows],
-            self.time[rows],
-            self.amount[rows],
-            self.settles_claim[rows],
-            None if self.case_balance is None else self.case_balance[rows],
-            None if self.opening_balance is None else self.opening_balance[claims],
+            report_time=self.report_time[claims],
+            end_age=self.end_age[claims],
+            is_open=self.is_open[claims],
+            claim=self.claim[events] // claims.step,
+            age=self.age[events],
+            time=self.time[events],
+            amount=self.amount[events],
+            settles_claim=self.settles_claim[events],
+            case_balance=None if self.case_balance is None else self.case_balance[events],
+            opening_balance=None if self.opening_balance is None else self.opening_balance[claims],
         )
 
     def as_at(self, time: float, speed_trend: float) -> tuple["ClaimHistories", Mask]:
-        """What had happened by an earlier time, and which of the events that keeps."""
-        rows = self.time <= time
-        reached = np.maximum(
+        """Return the histories as they stood at an earlier time, and a mask of the events kept.
+
+        Every claim keeps its position; one that was reported later is open at age zero. The case
+        balances are left out. `speed_trend` is the trend with which the ages were measured.
+        """
+        has_happened = self.time <= time
+        age_reached = np.maximum(
             operational_age(self.report_time, time - self.report_time, speed_trend), 0
         )
-        unsettled = self.is_open | (self.end_age > reached)
-        unsettled[self.claim[self.settles_claim]] = ~rows[self.settles_claim]
-        events = (
-            values[rows]
-            for values in (self.claim, self.age, self.time, self.amount, self.settles_claim)
+        was_open = self.is_open | (self.end_age > age_reached)
+        was_open[self.claim[self.settles_claim]] = ~has_happened[self.settles_claim]
+        earlier = ClaimHistories(
+            report_time=self.report_time,
+            end_age=np.where(was_open, np.minimum(self.end_age, age_reached), self.end_age),
+            is_open=was_open,
+            claim=self.claim[has_happened],
+            age=self.age[has_happened],
+            time=self.time[has_happened],
+            amount=self.amount[has_happened],
+            settles_claim=self.settles_claim[has_happened],
         )
-        end_age = np.where(unsettled, np.minimum(self.end_age, reached), self.end_age)
-        return ClaimHistories(self.report_time, end_age, unsettled, *events), rows  # type: ignore[arg-type]
+        return earlier, has_happened
 
     def in_operational_time(self, speed_trend: float) -> "ClaimHistories":
-        """Ages on a clock that ran at exp(speed_trend × time)."""
+        """Restate every age as the time that it would have taken at today's pace of settlement."""
         if not speed_trend:
             return self
         return replace(
@@ -134,73 +191,114 @@ class ClaimHistories:
         )
 
 
-def operational_age(reported: Floats, age: Floats, speed_trend: float) -> Floats:
-    return np.exp(speed_trend * reported) * age * scipy.special.exprel(speed_trend * age)
+def operational_age(report_time: Floats, age: Floats, speed_trend: float) -> Floats:
+    """Convert ages to years at today's pace, when the pace at time t was exp(speed_trend × t).
+
+    Example:
+        Settlement has sped up by 10% a year, so the last five years count for less than five.
+
+        >>> operational_age(np.array([-5.0]), np.array([5.0]), 0.1).round(2).tolist()
+        [3.93]
+    """
+    return np.exp(speed_trend * report_time) * age * scipy.special.exprel(speed_trend * age)
 
 
-def time_unit_edges(tick: float, count: int) -> Floats:
-    """Where each tick of age starts. The tick of the report is half as long as the others."""
-    return np.append(0.0, np.arange(count - 1) + 0.5) * tick
+def time_unit_edges(time_unit: float, count: int) -> Floats:
+    """Return the age at which each time unit since the report starts. Shape (count,), in years.
+
+    A claim is reported in the middle of a unit on average, so the first unit is half as long.
+    """
+    return np.append(0.0, np.arange(count - 1) + 0.5) * time_unit
 
 
 def claim_histories(book: Book, with_estimates: bool = False) -> ClaimHistories:
-    clock, closed = DateResolution(book.valuation_date, book.month_only), ~book.is_open
-    reported = clock.units_before_valuation(book.report_date)
-    last_tick = reported.copy()
-    last_tick[closed] -= clock.units_before_valuation(book.settlement_date[closed])
-    age_in_tick = _event_ages(last_tick, closed, clock.time_unit)
+    """Build the histories of a book's claims.
 
-    events, estimate = book.payments, None
+    With `with_estimates`, the book's case estimates are events too, and give the case balances.
+    """
+    resolution = DateResolution(book.valuation_date, book.month_only)
+    is_settled = ~book.is_open
+    report_unit = resolution.units_before_valuation(book.report_date)
+    end_age_units = report_unit.copy()
+    end_age_units[is_settled] -= resolution.units_before_valuation(book.settlement_date[is_settled])
+    age_by_unit = _event_ages(end_age_units, is_settled, resolution.time_unit)
+
+    events = book.payments
+    estimate = None
     if with_estimates and book.case_estimates is not None:
-        events, estimate = _merge(book, book.case_estimates)
-    ago = clock.units_before_valuation(events.date)
-    paths = ClaimHistories(
-        -clock.age(reported),
-        np.where(closed, age_in_tick[last_tick], clock.age(reported)),
-        ~closed,
-        events.claim,
-        age_in_tick[reported[events.claim] - ago],
-        -clock.age(ago),
-        events.amount,
-        events.date == book.settlement_date[events.claim],
+        events, estimate = _merge_payments_and_estimates(book, book.case_estimates)
+    event_unit = resolution.units_before_valuation(events.date)
+    histories = ClaimHistories(
+        report_time=-resolution.age(report_unit),
+        end_age=np.where(is_settled, age_by_unit[end_age_units], resolution.age(report_unit)),
+        is_open=~is_settled,
+        claim=events.claim,
+        age=age_by_unit[report_unit[events.claim] - event_unit],
+        time=-resolution.age(event_unit),
+        amount=events.amount,
+        settles_claim=events.date == book.settlement_date[events.claim],
     )
     if estimate is None:
-        return paths
-    known, paid = ~np.isnan(estimate), paths.running_total(paths.amount)
-    balance = np.where(known, estimate, paths.latest(estimate + paid, known) - paid)
-    balance[paths.running_total(known * 1.0) == 0] = 0
-    at_report = known & (events.date == book.report_date[events.claim])
-    opening = np.zeros(len(closed))
-    opening[events.claim[at_report]] = (estimate + events.amount)[at_report]
-    return replace(paths, case_balance=balance.round(2), opening_balance=opening)
+        return histories
+    return _with_case_balances(histories, estimate, events.date == book.report_date[events.claim])
 
 
-def _event_ages(last_tick: Ints, closed: Mask, tick: float) -> Floats:
-    """The age given to the events of each tick.
+def _with_case_balances(
+    histories: ClaimHistories, estimate: Floats, on_report_date: Mask
+) -> ClaimHistories:
+    """Add the case balances. `estimate` has shape (events,), and is NaN where none was made."""
+    has_estimate = ~np.isnan(estimate)
+    paid_to_date = histories.running_total(histories.amount)
+    incurred = histories.latest(estimate + paid_to_date, has_estimate)
+    balance = np.where(has_estimate, estimate, incurred - paid_to_date)
+    before_first_estimate = histories.running_total(has_estimate * 1.0) == 0
+    balance[before_first_estimate] = 0
 
-    It leaves the time at risk under which a constant hazard settles just the claims that did.
-    When few settle it is the middle of the tick; when most do, as on the day of report, earlier.
+    is_opening = has_estimate & on_report_date
+    opening_balance = np.zeros(len(histories.is_open))
+    opening_balance[histories.claim[is_opening]] = (estimate + histories.amount)[is_opening]
+    return replace(histories, case_balance=balance.round(2), opening_balance=opening_balance)
+
+
+def _event_ages(end_age_units: Ints, is_settled: Mask, time_unit: float) -> Floats:
+    """Return the age given to the events of each time unit since the report, in years.
+
+    It is the middle of the unit when few claims settle in it, and earlier when most do. The
+    module's docstring has the formula.
     """
-    size = int(last_tick.max()) + 1
-    reached = np.bincount(last_tick, minlength=size)[::-1].cumsum()[::-1] * 1.0
-    settled = np.bincount(last_tick[closed], minlength=size) * 1.0
-    hazard = -np.log1p(-np.minimum(settled, reached - 0.5) / reached)
-    share = np.where(settled > 0, ratio(ratio(settled, hazard) - reached, settled) + 1, 0.5)
-    edges = time_unit_edges(tick, size + 1)
+    unit_count = int(end_age_units.max()) + 1
+    at_risk = np.bincount(end_age_units, minlength=unit_count)[::-1].cumsum()[::-1] * 1.0
+    settled = np.bincount(end_age_units[is_settled], minlength=unit_count) * 1.0
+    # Half a claim is taken to survive where all settle, so that the hazard is finite.
+    hazard = -np.log1p(-np.minimum(settled, at_risk - 0.5) / at_risk)
+    share = np.where(settled > 0, ratio(ratio(settled, hazard) - at_risk, settled) + 1, 0.5)
+    edges = time_unit_edges(time_unit, unit_count + 1)
     return edges[:-1] + np.clip(share, 0, 1 - 1e-9) * np.diff(edges)
 
 
-def _merge(book: Book, estimates: DatedAmounts) -> tuple[DatedAmounts, Floats]:
-    """One event for each day with a payment or an estimate, and that estimate or NaN."""
-    paid = book.payments
+def _merge_payments_and_estimates(
+    book: Book, estimates: DatedAmounts
+) -> tuple[DatedAmounts, Floats]:
+    """Make one event of each day on which a claim has a payment, a case estimate or both.
+
+    Returns the events with the amounts paid, and each event's case estimate, or NaN if it has
+    none. Estimates made on or after a claim's settlement date are left out.
+    """
+    payments = book.payments
     estimates = estimates.take(~(estimates.date >= book.settlement_date[estimates.claim]))
-    keys = np.append(paid.sort_key(), estimates.sort_key())
+    keys = np.append(payments.sort_key(), estimates.sort_key())
     order = np.argsort(keys, kind="stable")
-    last = is_last_of_run(keys[order])
-    event = np.empty(len(keys), np.int64)
-    event[order] = np.roll(last, 1).cumsum() - 1
-    amount, estimate = np.zeros(last.sum()), np.full(last.sum(), np.nan)
-    amount[event[: len(paid.claim)]] = paid.amount
-    estimate[event[len(paid.claim) :]] = estimates.amount
-    claim, day = np.append(paid.claim, estimates.claim), np.append(paid.date, estimates.date)
-    return DatedAmounts(claim[order[last]], day[order[last]], amount), estimate
+    ends_event = is_last_of_run(keys[order])
+    event_of_entry = np.empty(len(keys), np.int64)
+    event_of_entry[order] = np.roll(ends_event, 1).cumsum() - 1
+
+    payment_count = len(payments.claim)
+    amount = np.zeros(ends_event.sum())
+    amount[event_of_entry[:payment_count]] = payments.amount
+    estimate = np.full(len(amount), np.nan)
+    estimate[event_of_entry[payment_count:]] = estimates.amount
+
+    entries = order[ends_event]
+    claim = np.append(payments.claim, estimates.claim)[entries]
+    day = np.append(payments.date, estimates.date)[entries]
+    return DatedAmounts(claim, day, amount), estimate

@@ -1,4 +1,8 @@
-"""The resolution of the dates: days, or months where the extract gives no more."""
+"""The time unit of the claim-level models: a day, or a month where the dates give no more.
+
+The models count time backward in whole time units. The unit that holds the valuation date is
+number 0, the one before it is number 1, and so on. The valuation is at the end of unit 0.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -8,36 +12,49 @@ import numpy as np
 from reserving_core.data.periods import shift_months
 from reserving_core.numerics.arrays import Dates, Floats, Ints
 
+DAYS_PER_YEAR = 365.25
+
 
 @dataclass(frozen=True)
 class DateResolution:
+    """Converts between dates, time units before the valuation date, and years.
+
+    Example:
+        >>> monthly = DateResolution(date(2025, 12, 31), month_only=True)
+        >>> units = monthly.units_before_valuation(np.array(["2025-11-01"], "datetime64[D]"))
+        >>> units.tolist(), monthly.age(units).tolist()
+        ([1], [0.125])
+    """
+
     valuation_date: date
     month_only: bool
+    """Whether each date of the extract stands for a whole month."""
 
     @property
     def time_unit(self) -> float:
-        """Length of a tick in years."""
-        return 1 / 12 if self.month_only else 1 / 365.25
+        """The length of one time unit, in years."""
+        return 1 / 12 if self.month_only else 1 / DAYS_PER_YEAR
 
     @property
-    def _now(self) -> np.datetime64:
+    def _valuation_unit(self) -> np.datetime64:
+        """The day or month that holds the valuation date."""
         day = np.datetime64(self.valuation_date)
         return day.astype("datetime64[M]") if self.month_only else day
 
     def units_before_valuation(self, dates: Dates) -> Ints:
-        """Ticks from each date to the valuation's own tick; negative in the future."""
-        return (self._now - dates.astype(self._now.dtype)).astype(np.int64)
+        """Count the time units from each date to the valuation date; negative for later dates."""
+        return (self._valuation_unit - dates.astype(self._valuation_unit.dtype)).astype(np.int64)
 
-    def dates(self, ago: Ints) -> Dates:
-        """First day of each tick."""
-        return (self._now - ago).astype("datetime64[D]")
+    def dates(self, units_ago: Ints) -> Dates:
+        """Return the first day of each time unit."""
+        return (self._valuation_unit - units_ago).astype("datetime64[D]")
 
-    def age(self, ago: Ints) -> Floats:
-        """Years from the middle of a tick to the end of the valuation date."""
-        return (ago + 0.5) * self.time_unit
+    def age(self, units_ago: Ints) -> Floats:
+        """Return the years from the middle of each time unit to the end of the valuation date."""
+        return (units_ago + 0.5) * self.time_unit
 
     @property
     def units_in_next_year(self) -> int:
-        return int(
-            -self.units_before_valuation(shift_months(self.valuation_date, np.array([12])))[0]
-        )
+        """The number of time units in the twelve months after the valuation date."""
+        anniversary = shift_months(self.valuation_date, np.array([12]))
+        return int(-self.units_before_valuation(anniversary)[0])

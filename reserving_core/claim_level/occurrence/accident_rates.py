@@ -1,8 +1,21 @@
-"""Accident rates and the reporting delay: how many claims are still to be reported."""
+"""Estimate the accident rates, and from them the number of claims that are not yet reported.
+
+Accidents are Poisson, with mean wₜ λₚ in time unit t of rate period p, where wₜ is the exposure and
+t counts back from the valuation date. With Nₚ reported claims in the period, and the reporting
+delay K from `delay_fit`,
+
+    λₚ = Nₚ / Σₜ wₜ P(K ≤ t),   summed over the time units of the period,
+    expected number of unreported claims = Σₜ wₜ λₚ P(K > t),   summed over all time units.
+
+A rate period is a month, a quarter or a year, by the size of the book. The newest periods are
+pooled, because so few of their accidents have been reported that their own rates would be unstable.
+
+The model is that of Wahl (2019). The choice and pooling of the periods are this project's own.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,188 +23,207 @@ from reserving_core.claim_level.occurrence.delay_distributions import (
     DelayDistribution,
     DelayFamilyName,
 )
-from reserving_core.claim_level.occurrence.delay_fit import DelayFit, fit_delay, has_enough_claims
+from reserving_core.claim_level.occurrence.delay_fit import DelayFit, choose_delay
 from reserving_core.claim_level.occurrence.reporting_counts import ReportingCounts
-from reserving_core.claim_level.occurrence.seasonality import seasonal_factors
-from reserving_core.errors import CannotAnswer, Finding
+from reserving_core.claim_level.occurrence.seasonality import MIN_MONTHS, seasonal_factors
+from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
 
-CLAIMS_PER_PERIOD = 20
-"""Rates are monthly, quarterly or yearly: the finest with this many claims on average."""
-REPORTED_SHARE_TO_STAND_ALONE = 0.25
-OLDEST_SHARE_TO_ANSWER = 0.5
-OLDEST_SHARE_TO_WARN = 0.95
+MIN_CLAIMS_PER_PERIOD = 20
+"""Rates are monthly, quarterly or yearly: the finest of these that averages this many claims."""
+MIN_REPORTED_SHARE = 0.25
+"""The newest periods are pooled until this share of their accidents should have been reported."""
+_DIFFERENCE_STEP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class DelayMixture:
-    """Accidents whose delays differ, by shift of the delay and by tick."""
+    """The expected accidents in groups with different reporting delays.
+
+    `covariates.unreported_claims` builds it when there are covariates, or the delay drifts.
+    """
 
     delay: DelayFit
+    """The delay of a group whose shift is zero."""
     shifts: Floats
+    """Each group's `shift`, as in `DelayFit.distribution`. Shape (groups,)."""
     accidents: Floats
+    """The expected number of accidents, reported or not. Shape (groups, time units)."""
     weighted: Floats
-    """By their cost, and scaled so that the unreported ones keep their number."""
+    """The same weighted by expected cost, and scaled to give the same number unreported."""
     relative_variance: float
-    """Of the estimated IBNR."""
+    """The estimation variance of IBNR that comes from frequency and delay, over IBNR squared."""
+
+
+class DelayGradients(NamedTuple):
+    """Derivatives by the logarithms of the delay's parameters."""
+
+    rates: Floats
+    """Of the accident rates. Shape (delay parameters, periods)."""
+    unreported: Floats
+    """Of the expected unreported claims. Shape (delay parameters, time units)."""
 
 
 @dataclass(frozen=True, eq=False)
 class OccurrenceModel:
-    """Accidents are Poisson at rate exposure × λ, with λ constant on each period.
+    """The fitted accident rates and reporting delay. Time units and periods run newest first.
 
-    The free parameters are the delay's, and each period's expected number of reported claims.
-    The two sets are estimated independently of each other, and λ follows from both.
+    The free parameters are those of the delay, and each period's expected number of reported
+    claims. The two sets are estimated independently, and the rates follow from both. Several
+    methods take a delay distribution, so that they can be evaluated away from the estimate.
     """
 
     counts: ReportingCounts
     delay: DelayFit
     period: Ints
-    """The period of each tick, newest first."""
+    """The rate period to which each time unit belongs. Shape (time units,)."""
     candidates: tuple[DelayFit, ...]
+    """The fit of every delay family that converged."""
     findings: tuple[Finding, ...]
     seasons: Floats | None = None
-    """Factors by tick, which the exposure already includes."""
+    """The seasonal factors, which `counts.exposure` already includes. Shape (time units,)."""
     mixture: DelayMixture | None = None
-    """With covariates or drift, this gives the unreported claims. The rest then only says how
-    much a year's reports would teach."""
+    """With covariates or a drifting delay, this gives the unreported claims. The other fields then
+    serve only to measure how far a year of new reports would move the estimate."""
 
     def accidents_with_delays(
         self, extra_ticks: int = 0, weighted: bool = True
     ) -> list[tuple[Floats, DelayDistribution]]:
-        """Expected accidents by tick, with their delay."""
-        if (mix := self.mixture) is None:
-            curve = self.delay_distribution(extra_ticks=extra_ticks)
-            return [(self.accidents(curve), curve)]
-        size, tick = len(self.period) + extra_ticks, self.counts.resolution.time_unit
-        curves = [mix.delay.distribution(tick, size, shift=shift) for shift in mix.shifts]
-        return list(zip(mix.weighted if weighted else mix.accidents, curves, strict=True))
+        """Return the expected accidents by time unit, and their delay, for each group of accidents.
+
+        There is one group unless the model has a mixture, whose accidents are weighted by their
+        cost if `weighted`. Each distribution runs `extra_ticks` time units beyond the history.
+        """
+        mixture = self.mixture
+        if mixture is None:
+            distribution = self.delay_distribution(extra_ticks=extra_ticks)
+            return [(self.accidents(distribution), distribution)]
+        time_unit = self.counts.resolution.time_unit
+        unit_count = len(self.period) + extra_ticks
+        distributions = [
+            mixture.delay.distribution(time_unit, unit_count, shift=shift)
+            for shift in mixture.shifts
+        ]
+        accidents = mixture.weighted if weighted else mixture.accidents
+        return list(zip(accidents, distributions, strict=True))
 
     def delay_distribution(
         self, log_parameters: Floats | None = None, extra_ticks: int = 0
     ) -> DelayDistribution:
+        """Return the distribution of the delay, at the estimates or at other `log_parameters`.
+
+        It covers the length of the history, and `extra_ticks` more time units.
+        """
         return self.delay.distribution(
             self.counts.resolution.time_unit, len(self.period) + extra_ticks, log_parameters
         )
 
     def by_period(self, values: Floats) -> Floats:
+        """Sum values of shape (time units,) to shape (periods,)."""
         return sum_by(self.period, values, self.period[-1] + 1)
 
     @cached_property
     def claims(self) -> Floats:
+        """Nₚ, the number of reported claims. Shape (periods,)."""
         return self.by_period(self.counts.accidents)
 
-    def rate_per_claim(self, curve: DelayDistribution) -> Floats:
-        """What each reported claim adds to its period's λ: 1 / w∫F."""
-        seen = self.by_period(self.counts.exposure * curve.reported[: len(self.period)])
-        return ratio(np.ones_like(seen), seen)
+    def rate_per_claim(self, distribution: DelayDistribution) -> Floats:
+        """Return λₚ / Nₚ, which each reported claim adds to its period's rate. Shape (periods,)."""
+        reported_share = distribution.reported[: len(self.period)]
+        reportable_exposure = self.by_period(self.counts.exposure * reported_share)
+        return ratio(np.ones_like(reportable_exposure), reportable_exposure)
 
-    def rates(self, curve: DelayDistribution) -> Floats:
-        return self.claims * self.rate_per_claim(curve)
+    def rates(self, distribution: DelayDistribution) -> Floats:
+        """Return λₚ, in accidents per unit of exposure. Shape (periods,)."""
+        return self.claims * self.rate_per_claim(distribution)
 
-    def accidents(self, curve: DelayDistribution) -> Floats:
-        """Expected accidents in each tick, reported or not."""
-        return self.rates(curve)[self.period] * self.counts.exposure
+    def accidents(self, distribution: DelayDistribution) -> Floats:
+        """Return the expected number of accidents, reported or not. Shape (time units,)."""
+        return self.rates(distribution)[self.period] * self.counts.exposure
 
-    def unreported(self, curve: DelayDistribution) -> Floats:
-        return self.accidents(curve) * curve.unreported[: len(self.period)]
+    def unreported(self, distribution: DelayDistribution) -> Floats:
+        """Return the expected number of accidents not yet reported. Shape (time units,)."""
+        return self.accidents(distribution) * distribution.unreported[: len(self.period)]
 
     @cached_property
-    def delay_gradients(self) -> tuple[Floats, Floats]:
-        """Derivatives of `rates` and of `unreported`, with one row per delay parameter."""
-        step, at = 1e-5, self.delay.log_parameters
-        pairs = [
-            (self.delay_distribution(at + move), self.delay_distribution(at - move))
-            for move in step * np.eye(len(at))
-        ]
-        rates = np.array([self.rates(up) - self.rates(down) for up, down in pairs])
-        unreported = np.array([self.unreported(up) - self.unreported(down) for up, down in pairs])
-        return rates / (2 * step), unreported / (2 * step)
+    def delay_gradients(self) -> DelayGradients:
+        """How the rates and the unreported claims vary with the delay, by central differences."""
+        estimate = self.delay.log_parameters
+        rate_changes = []
+        unreported_changes = []
+        for step in _DIFFERENCE_STEP * np.eye(len(estimate)):
+            above = self.delay_distribution(estimate + step)
+            below = self.delay_distribution(estimate - step)
+            rate_changes.append(self.rates(above) - self.rates(below))
+            unreported_changes.append(self.unreported(above) - self.unreported(below))
+        return DelayGradients(
+            rates=np.array(rate_changes) / (2 * _DIFFERENCE_STEP),
+            unreported=np.array(unreported_changes) / (2 * _DIFFERENCE_STEP),
+        )
 
     def one_year_later(self, accidents: Floats, delays: Floats) -> "OccurrenceModel":
-        """With further reports, as in `ReportingCounts.a_year_on`, and the delay as it was."""
+        """Add a year of reports, as in `ReportingCounts.one_year_later`.
+
+        The rates follow the new counts. The delay is not re-estimated, and any mixture is dropped.
+        """
         period = np.pad(self.period, (self.counts.resolution.units_in_next_year, 0))
-        return replace(
-            self, counts=self.counts.one_year_later(accidents, delays), period=period, mixture=None
-        )
+        counts = self.counts.one_year_later(accidents, delays)
+        return replace(self, counts=counts, period=period, mixture=None)
 
     def rate_se(self) -> Floats:
-        gradient = self.delay_gradients[0]
-        through_delay = (gradient * (self.delay.covariance @ gradient)).sum(axis=0)
-        return np.sqrt(
-            self.claims * self.rate_per_claim(self.delay_distribution()) ** 2 + through_delay
-        )
+        """Return the standard error of each rate, by the delta method. Shape (periods,)."""
+        gradient = self.delay_gradients.rates
+        delay_variance = (gradient * (self.delay.covariance @ gradient)).sum(axis=0)
+        count_variance = self.claims * self.rate_per_claim(self.delay_distribution()) ** 2
+        return np.sqrt(count_variance + delay_variance)
 
 
 def fit_occurrence(
-    data: ReportingCounts,
+    counts: ReportingCounts,
     family: DelayFamilyName | Literal["auto"],
     seasonality: bool | Literal["auto"] = False,
 ) -> OccurrenceModel:
-    """Fit the given delay family, or every one and keep that with the lowest BIC."""
-    names = list(get_args(DelayFamilyName)) if family == "auto" else [family]
-    fits = {name: fit_delay(data, name) for name in names if has_enough_claims(data, name)}
-    candidates = tuple(fit for fit in fits.values() if fit is not None)
-    if not candidates:
-        raise CannotAnswer(
-            "delay_not_identified",
-            f"The reporting delay cannot be estimated from these {data.delays.sum():,.0f} claims "
-            f"(tried: {', '.join(names)}). The history is too short for its delays, or too thin.",
-        )
-    best = min(candidates, key=lambda fit: fit.bic)
-    curve = best.distribution(data.resolution.time_unit, len(data.delays))
-    findings = _history_findings(data, best, curve)
-    if data.starts_late:
-        first = data.resolution.dates(np.array(data.fully_observed_units - 1))
-        message = (
-            f"The delay is fitted on accidents from {first}"
-            ", since the early reports of older ones seem to be missing from the extract."
-        )
-        findings += (Finding("note", "delay_from_later_accidents", message),)
-    if failed := [name for name, fit in fits.items() if fit is None]:
-        message = (
-            f"Delay families left out because their fit did not converge: {', '.join(failed)}."
-        )
-        findings += (Finding("note", "delay_not_converged", message),)
-    seasons = seasonal_factors(data, curve.reported, seasonality is True) if seasonality else None
+    """Fit the reporting delay, then any seasonal factors, and then choose the rate periods.
+
+    `family` and `seasonality` are the settings `delay_family` and `seasonality`.
+    """
+    delay = choose_delay(counts, family)
+    findings = delay.findings
+    seasons = None
+    if seasonality:
+        seasons = seasonal_factors(counts, delay.distribution.reported, always=seasonality is True)
     if seasons is not None:
-        data = replace(data, exposure=data.exposure * seasons)
+        counts = replace(counts, exposure=counts.exposure * seasons)
     elif seasonality is True:
-        message = "Seasons need two years of accidents and a fit that converges, so none are used."
-        findings += (Finding("warning", "no_seasons", message),)
-    return OccurrenceModel(data, best, _periods(data, curve), candidates, findings, seasons)
+        findings += (_no_seasons_warning(counts),)
+    period = _rate_periods(counts, delay.distribution)
+    return OccurrenceModel(counts, delay.best, period, delay.candidates, findings, seasons)
 
 
-def _periods(data: ReportingCounts, curve: DelayDistribution) -> Ints:
-    """Group the months, and pool the newest until enough of them can have been reported."""
-    per_month = data.accidents.sum() / (data.month[-1] + 1)
-    width = next((months for months in (1, 3) if months * per_month >= CLAIMS_PER_PERIOD), 12)
-    period = data.month // width
-    exposed = np.bincount(period, data.exposure).cumsum()
-    share = ratio(np.bincount(period, data.exposure * curve.reported).cumsum(), exposed)
-    enough = np.flatnonzero(share >= REPORTED_SHARE_TO_STAND_ALONE)
-    return np.maximum(period - (enough[0] if len(enough) else period[-1]), 0)
+def _rate_periods(counts: ReportingCounts, distribution: DelayDistribution) -> Ints:
+    """Assign each time unit to a rate period, numbered from the newest. Shape (time units,)."""
+    claims_per_month = counts.accidents.sum() / (counts.month[-1] + 1)
+    if claims_per_month >= MIN_CLAIMS_PER_PERIOD:
+        months_per_period = 1
+    elif 3 * claims_per_month >= MIN_CLAIMS_PER_PERIOD:
+        months_per_period = 3
+    else:
+        months_per_period = 12
+    period = counts.month // months_per_period
+
+    pooled_exposure = np.bincount(period, counts.exposure).cumsum()
+    pooled_reportable = np.bincount(period, counts.exposure * distribution.reported).cumsum()
+    has_enough = np.flatnonzero(ratio(pooled_reportable, pooled_exposure) >= MIN_REPORTED_SHARE)
+    oldest_pooled = has_enough[0] if len(has_enough) else period[-1]
+    return np.maximum(period - oldest_pooled, 0)
 
 
-def _history_findings(
-    data: ReportingCounts, fit: DelayFit, curve: DelayDistribution
-) -> tuple[Finding, ...]:
-    """Delays longer than the history are never seen: only the family's shape speaks for them."""
-    oldest = curve.reported[data.fully_observed_units - 1]
-    cause = (
-        f"By the fitted {fit.family} delay, only {oldest:.0%} of even the oldest accidents have "
-        "been reported, so IBNR rests on delays longer than any that the data could show."
+def _no_seasons_warning(counts: ReportingCounts) -> Finding:
+    month_count = counts.month[: counts.fully_observed_units].max(initial=0) + 1
+    months = "1 month" if month_count == 1 else f"{month_count} months"
+    message = (
+        f"Seasonal factors could not be fitted to {months} of accidents: they need {MIN_MONTHS} "
+        "months with exposure, and a fit that converges. IBNR ignores the seasons, so it may be "
+        "too high or too low. Supply a longer history, or leave the seasonality setting out."
     )
-    if oldest < OLDEST_SHARE_TO_ANSWER:
-        raise CannotAnswer(
-            "history_too_short", f"{cause} Supply a longer history, or set delay_family."
-        )
-    if oldest < OLDEST_SHARE_TO_WARN:
-        return (Finding("warning", "history_short", cause),)
-    if not data.delays[1:].any():
-        message = (
-            "Every claim was reported on its accident date, so IBNR is next to nothing. Check "
-            "that report_date is the right column."
-        )
-        return (Finding("warning", "no_delay", message),)
-    return ()
+    return Finding("warning", "no_seasons", message)

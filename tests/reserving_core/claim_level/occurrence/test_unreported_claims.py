@@ -7,7 +7,7 @@ import reserving_core as rc
 from tests.support.books import END, book_of, portfolio, single_payments, to_months, warnings
 
 
-def unreported(simulated):
+def unreported_count(simulated):
     return (simulated.claims["report_date"] > END).sum()
 
 
@@ -20,10 +20,10 @@ def test_a_same_day_spike_gets_the_piecewise_delay():
         result.parameters.query("component == 'delay_bic' and estimate == 0")["parameter"].item()
         == "piecewise"
     )
-    assert result.ibnr == pytest.approx(100 * unreported(simulated), rel=0.08)
+    assert result.ibnr == pytest.approx(100 * unreported_count(simulated), rel=0.08)
 
 
-@pytest.mark.parametrize("coarsen", [lambda same: same, to_months])
+@pytest.mark.parametrize("coarsen", [lambda simulated: simulated, to_months])
 def test_delays_that_drift_are_modelled_or_else_warned_of(coarsen):
     rng = np.random.default_rng(1)
     accident = rng.uniform(0, 2500, 40_000)
@@ -32,7 +32,7 @@ def test_delays_that_drift_are_modelled_or_else_warned_of(coarsen):
     result = rc.reserve(book_of(simulated), "wahl", delay_drift=True)
     assert result.coefficients["estimate"].iloc[-1] == pytest.approx(0.12, abs=0.015)
     assert (
-        abs(result.ibnr - 100 * unreported(simulated))
+        abs(result.ibnr - 100 * unreported_count(simulated))
         < 3 * result.prediction_se
         < 0.15 * result.ibnr
     )
@@ -46,11 +46,13 @@ def test_seasons_are_found_where_rates_are_pooled_over_many_months():
     simulated = single_payments(accident, rng.exponential(300, len(accident)), 30, 100)
     result = rc.reserve(book_of(simulated), "wahl")
     assert "season" in set(result.parameters["component"])
-    true, plain = (
-        100 * unreported(simulated),
-        rc.reserve(book_of(simulated), "wahl", seasonality=False),
+    true_ibnr = 100 * unreported_count(simulated)
+    without_seasons = rc.reserve(book_of(simulated), "wahl", seasonality=False)
+    assert (
+        abs(result.ibnr - true_ibnr)
+        < 3 * result.prediction_se
+        < abs(without_seasons.ibnr - true_ibnr) / 2
     )
-    assert abs(result.ibnr - true) < 3 * result.prediction_se < abs(plain.ibnr - true) / 2
     assert "season" not in set(rc.reserve(book_of(portfolio()), "wahl").parameters["component"])
 
 
@@ -60,5 +62,5 @@ def test_ibnr_follows_what_late_reports_have_cost(factor):
     delay = rng.exponential(150, 30_000)
     amount = rng.gamma(4, 25, 30_000) * np.where(delay > 200, factor, 1)
     simulated = single_payments(rng.uniform(0, 2500, 30_000), delay, 30, amount)
-    true = amount[simulated.claims["report_date"] > END].sum()
-    assert rc.reserve(book_of(simulated)).ibnr == pytest.approx(true, rel=0.08)
+    true_ibnr = amount[simulated.claims["report_date"] > END].sum()
+    assert rc.reserve(book_of(simulated)).ibnr == pytest.approx(true_ibnr, rel=0.08)
