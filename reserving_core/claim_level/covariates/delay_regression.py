@@ -1,246 +1,336 @@
-"""Likelihoods in which covariates shift the logarithm of the delay.
+"""The likelihoods of a reporting delay that depends on covariates, and their maximisation.
 
-The delay's curve is worked out at a few shifts, and interpolated by cubics for every claim.
+Terms x shift the logarithm of the delay by x·β. For the piecewise family they lower the logarithm
+of its hazard rate by that. Write Pₓ for the resulting distribution of the delay K in time units of
+length Δ, and kᵢ for the delay of claim i. There are two likelihoods.
+
+Without policies, each claim's delay is taken given its accident date, tᵢ units ago, and given that
+it has been reported. This form is this project's own:
+
+    ℓ = Σᵢ (log Pₓ(K = kᵢ) − log Pₓ(K ≤ tᵢ)).
+
+With policies, policy j has accidents at the yearly rate λⱼ = exp(γ₀ + zⱼ·γ), where z are the terms
+of frequency. This is the joint likelihood of Wang and Liu (2022):
+
+    ℓ = Σᵢ (log Pₓ(K = kᵢ) + log λ of i's policy) − Σⱼ λⱼ Δ Σₜ Pₓ(K ≤ t),
+
+where t runs over the time units that policy j covers. Both are maximised from the fit without
+covariates in `occurrence.delay_fit`, with the normal prior of `regression` on the coefficients.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import scipy
 
-from reserving_core.claim_level.covariates.design_matrix import RIDGE, Matrix, gram
-from reserving_core.claim_level.covariates.regression import ITERATIONS, did_not_converge
-from reserving_core.claim_level.occurrence.delay_distributions import DelayDistribution
+from reserving_core.claim_level.covariates.delay_interpolation import DelayShifts
+from reserving_core.claim_level.covariates.matrices import Matrix, gram, side_by_side
+from reserving_core.claim_level.covariates.regression import (
+    MAX_ITERATIONS,
+    PRIOR_PRECISION,
+    did_not_converge,
+)
 from reserving_core.claim_level.occurrence.delay_fit import DelayFit
 from reserving_core.claim_level.occurrence.reporting_counts import ReportingCounts
 from reserving_core.numerics.arrays import Floats, Ints
 
-SPACING, LARGEST_SHIFT = 0.25, 6.0
-_STEP = 1e-6
+_DIFFERENCE_STEP = 1e-6
+_TOLERANCE = 2e-3
+_MIN_STEP_LENGTH = 1e-4
+_MAX_EXPONENT = 100
+_COMPONENTS_FITTED = "the reporting delay and frequency"
 
 
-class DelayShifts:
-    """Tables are node by tick."""
+class Parameters(NamedTuple):
+    """The three parts of a vector of parameters, in their order."""
 
-    def __init__(self, shift: Floats) -> None:
-        self.shift = np.clip(shift, -LARGEST_SHIFT, LARGEST_SHIFT)
-        below = np.floor(self.shift / SPACING)
-        self._past, self._none = self.shift / SPACING - below, not shift.any()
-        self.nodes = SPACING * np.arange(below.min() - 1, below.max() + 3)
-        self._first = (below - below.min()).astype(np.int64)
+    family: Floats
+    """The logarithms of the delay family's parameters."""
+    delay: Floats
+    """The coefficients β of the delay."""
+    frequency: Floats
+    """The intercept γ₀ and the coefficients γ of frequency. Empty without policies."""
 
-    def curves(self, delay: DelayFit, at: Floats, data: ReportingCounts) -> list[DelayDistribution]:
-        return [
-            delay.distribution(data.resolution.time_unit, len(data.month), at, node)
-            for node in self.nodes
-        ]
 
-    def _cubic(self, table: Floats, tick: Ints, rows: Ints | slice) -> tuple[Floats, ...]:
-        """Through four nodes: its coefficients, and the place between the middle two."""
-        a, b, c, d = table[:-3], table[1:-2], table[2:-1], table[3:]
-        powers = b, c - a / 3 - b / 2 - d / 6, (a + c) / 2 - b, (d - a) / 6 + (b - c) / 2
-        cell = self._first[rows] * table.shape[1] + tick
-        return *(one.take(cell) for one in powers), self._past[rows]
+class Score(NamedTuple):
+    """The gradient of a log-likelihood, and an estimate of its information matrix."""
 
-    def value(self, table: Floats, tick: Ints, rows: Ints | slice = slice(None)) -> Floats:
-        if self._none:
-            return table[1].take(tick)
-        constant, linear, square, cube, x = self._cubic(table, tick, rows)
-        return constant + x * (linear + x * (square + x * cube))
+    gradient: Floats
+    information: Floats
+    """The sum of the outer products of the claims' own gradients."""
 
-    def operator(self, ticks: int, tick: Ints, rows: Ints | slice = slice(None)) -> Matrix:
-        """`value` as a matrix on a flattened table, which is quicker for several tables."""
-        shape = len(tick), len(self.nodes) * ticks
-        if self._none:
-            return scipy.sparse.csr_array(
-                (np.ones(len(tick)), ticks + tick, np.arange(len(tick) + 1)), shape
-            )
-        x = self._past[rows]
-        inner, outer = x * (x - 1) / 6, (x + 1) * (x - 2) / 2
-        weights = np.column_stack([inner * (2 - x), outer * (x - 1), -outer * x, inner * (x + 1)])
-        cells = (self._first[rows] * ticks + tick)[:, None] + ticks * np.arange(4)
-        return scipy.sparse.csr_array(
-            (weights.ravel(), cells.ravel(), 4 * np.arange(len(x) + 1)), shape
-        )
 
-    def slope(self, table: Floats, tick: Ints, rows: Ints | slice = slice(None)) -> Floats:
-        _, linear, square, cube, x = self._cubic(table, tick, rows)
-        return (linear + x * (2 * square + 3 * x * cube)) / SPACING
+class Maximum(NamedTuple):
+    """The estimate of the vector of parameters, its covariance, and the BIC of the fit."""
+
+    estimate: Floats
+    covariance: Floats
+    bic: float
+
+
+class _Tables(NamedTuple):
+    """The two quantities that a likelihood interpolates. Each has shape (nodes, time units)."""
+
+    log_probability: Floats
+    """log P(K = k)."""
+    truncation: Floats
+    """The table behind the likelihood's second term, which allows for truncation."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Delays:
-    """The parameters are the family's, then the delay's coefficients, then any of frequency."""
+class _DelayLikelihood:
+    """What the two likelihoods share."""
 
-    data: ReportingCounts
+    counts: ReportingCounts
     delay: DelayFit
-    matrix: Matrix
-    waited: Ints
-    """Each reported claim's delay."""
+    """The fit without covariates, which gives the family and its starting values."""
+    delay_terms: Matrix
+    """Shape (claims, terms); or, in the joint likelihood, (policies, terms)."""
+    claim_delay: Ints
+    """Each claim's reporting delay. Shape (claims,), in time units."""
 
-    def split(self, at: Floats) -> list[Floats]:
-        count = len(self.delay.log_parameters)
-        return np.split(at, [count, count + self.matrix.shape[1]])
+    def split(self, parameters: Floats) -> Parameters:
+        """Divide a vector of parameters into its three parts."""
+        family_end = len(self.delay.log_parameters)
+        delay_end = family_end + self.delay_terms.shape[1]
+        return Parameters(*np.split(parameters, [family_end, delay_end]))
 
-    def _moved(self, family: Floats) -> Floats:
-        return family + _STEP * np.eye(len(family))
+
+def _forward_steps(family: Floats) -> Floats:
+    """Return one row for each of the family's parameters, in which it is raised a little."""
+    return family + _DIFFERENCE_STEP * np.eye(len(family))
 
 
 @dataclass(frozen=True, eq=False)
-class TruncatedDelayLikelihood(_Delays):
-    accident: Ints
+class TruncatedDelayLikelihood(_DelayLikelihood):
+    """The likelihood of the claims' delays, given their accident dates."""
 
-    def start(self) -> Floats:
-        return np.append(self.delay.log_parameters, np.zeros(self.matrix.shape[1]))
+    accident_unit: Ints
+    """The time units from each claim's accident to the valuation date. Shape (claims,)."""
 
-    def _tables(self, shifts: DelayShifts, family: Floats) -> Floats:
-        curves = shifts.curves(self.delay, family, self.data)
-        return np.log([[one.probability for one in curves], [one.reported for one in curves]])
+    def starting_values(self) -> Floats:
+        """Return the parameters of the fit without covariates."""
+        return np.append(self.delay.log_parameters, np.zeros(self.delay_terms.shape[1]))
 
-    def _each(self, shifts: DelayShifts, tables: Floats) -> Floats:
-        return shifts.value(tables[0], self.waited) - shifts.value(tables[1], self.accident)
+    def log_likelihood(self, parameters: Floats) -> float:
+        family, coefficients, _ = self.split(parameters)
+        shifts = DelayShifts(self.delay_terms @ coefficients)
+        return float(self._by_claim(shifts, self._tables(shifts, family)).sum())
 
-    def value(self, at: Floats) -> float:
-        family, effects, _ = self.split(at)
-        shifts = DelayShifts(self.matrix @ effects)
-        return float(self._each(shifts, self._tables(shifts, family)).sum())
-
-    def score(self, at: Floats) -> tuple[Floats, Floats]:
-        """And the information, as the sum of the claims' squared scores."""
-        family, effects, _ = self.split(at)
-        shifts = DelayShifts(self.matrix @ effects)
+    def score(self, parameters: Floats) -> Score:
+        """Differentiate ℓ: numerically by the family's parameters, and by the cubic for β."""
+        family, coefficients, _ = self.split(parameters)
+        shifts = DelayShifts(self.delay_terms @ coefficients)
         tables = self._tables(shifts, family)
-        by_family = [
-            self._each(shifts, self._tables(shifts, one) - tables) for one in self._moved(family)
-        ]
-        slope = shifts.slope(tables[0], self.waited) - shifts.slope(tables[1], self.accident)
-        scores = _side_by_side(np.array(by_family).T / _STEP, self.matrix * slope[:, None])
-        return scores.sum(axis=0), gram(scores)
+        changes = []
+        for raised in _forward_steps(family):
+            stepped = self._tables(shifts, raised)
+            table_changes = _Tables(
+                stepped.log_probability - tables.log_probability,
+                stepped.truncation - tables.truncation,
+            )
+            changes.append(self._by_claim(shifts, table_changes))
+        by_shift = shifts.slope(tables.log_probability, self.claim_delay)
+        by_shift -= shifts.slope(tables.truncation, self.accident_unit)
+        claim_scores = side_by_side(
+            np.array(changes).T / _DIFFERENCE_STEP, self.delay_terms * by_shift[:, None]
+        )
+        return Score(claim_scores.sum(axis=0), gram(claim_scores))
+
+    def _tables(self, shifts: DelayShifts, family: Floats) -> _Tables:
+        """Tabulate log P(K = k) and, for the truncation, log P(K ≤ t)."""
+        distributions = shifts.distributions(self.delay, family, self.counts)
+        return _Tables(
+            log_probability=np.log([distribution.probability for distribution in distributions]),
+            truncation=np.log([distribution.reported for distribution in distributions]),
+        )
+
+    def _by_claim(self, shifts: DelayShifts, tables: _Tables) -> Floats:
+        """Return each claim's term of ℓ. Shape (claims,)."""
+        log_probability = shifts.interpolate(tables.log_probability, self.claim_delay)
+        return log_probability - shifts.interpolate(tables.truncation, self.accident_unit)
 
 
 @dataclass(frozen=True, eq=False)
-class JointFrequencyDelayLikelihood(_Delays):
+class JointFrequencyDelayLikelihood(_DelayLikelihood):
+    """The likelihood of each policy's number of reported claims, and of their delays.
+
+    A policy here is one term of cover: one row of the policies table.
+    """
+
     policy: Ints
-    """Of each reported claim. The matrices have one row for each policy."""
-    frequency: Matrix
+    """The policy of each claim. Shape (claims,)."""
+    frequency_terms: Matrix
+    """Shape (policies, terms)."""
     newest: Ints
+    """The newest time unit that each policy covers. Shape (policies,)."""
     oldest: Ints
+    """One more than the oldest time unit that each policy covers. Shape (policies,)."""
 
-    @cached_property
-    def _of_claims(self) -> tuple[Matrix, Matrix]:
-        ones = np.ones((len(self.policy), 1))
-        return self.matrix[self.policy], _side_by_side(ones, self.frequency[self.policy])
-
-    def sample(self, claims: int) -> "JointFrequencyDelayLikelihood":
-        """Evenly spaced policies, with at most about so many claims."""
-        every = -(-len(self.policy) // claims)
-        own = self.policy % every == 0
-        matrix, *others = (
-            one[::every] for one in (self.matrix, self.frequency, self.newest, self.oldest)
-        )
-        return JointFrequencyDelayLikelihood(
-            self.data, self.delay, matrix, self.waited[own], self.policy[own] // every, *others
+    def sample(self, claim_count: int) -> "JointFrequencyDelayLikelihood":
+        """Keep evenly spaced policies, which have at most about `claim_count` claims in all."""
+        stride = -(-len(self.policy) // claim_count)  # Division, rounded up.
+        is_sampled = self.policy % stride == 0
+        return replace(
+            self,
+            delay_terms=self.delay_terms[::stride],
+            claim_delay=self.claim_delay[is_sampled],
+            policy=self.policy[is_sampled] // stride,
+            frequency_terms=self.frequency_terms[::stride],
+            newest=self.newest[::stride],
+            oldest=self.oldest[::stride],
         )
 
     def rates(self, frequency: Floats) -> Floats:
-        return np.exp(np.minimum(frequency[0] + self.frequency @ frequency[1:], 100))
+        """Return λ, in accidents a year, from the parameters of frequency. Shape (policies,)."""
+        log_rates = frequency[0] + self.frequency_terms @ frequency[1:]
+        return np.exp(np.minimum(log_rates, _MAX_EXPONENT))
 
-    def start(self) -> Floats:
-        shifts = DelayShifts(np.zeros(len(self.newest)))
-        seen = self._seen(shifts, self._tables(shifts, self.delay.log_parameters)[1]).sum()
-        frequency = np.append(np.log(len(self.policy) / seen), np.zeros(self.frequency.shape[1]))
+    def starting_values(self) -> Floats:
+        """Return the delay without covariates, and the best single accident rate under it."""
+        no_shifts = DelayShifts(np.zeros(len(self.newest)))
+        tables = self._tables(no_shifts, self.delay.log_parameters)
+        intercept = np.log(len(self.policy) / self._reportable_years(no_shifts, tables).sum())
         return np.concatenate(
-            [self.delay.log_parameters, np.zeros(self.matrix.shape[1]), frequency]
+            [
+                self.delay.log_parameters,
+                np.zeros(self.delay_terms.shape[1]),
+                [intercept],
+                np.zeros(self.frequency_terms.shape[1]),
+            ]
         )
 
-    def _tables(self, shifts: DelayShifts, family: Floats) -> tuple[Floats, Floats]:
-        """The log probability of each delay, and ∫F up to each tick."""
-        curves = shifts.curves(self.delay, family, self.data)
-        reported = (
-            np.array([one.reported for one in curves]).cumsum(axis=1)
-            * self.data.resolution.time_unit
-        )
-        return np.log([one.probability for one in curves]), np.pad(reported, ((0, 0), (1, 0)))
+    def log_likelihood(self, parameters: Floats) -> float:
+        family, coefficients, frequency = self.split(parameters)
+        shifts = DelayShifts(self.delay_terms @ coefficients)
+        rates = self.rates(frequency)
+        tables = self._tables(shifts, family)
+        log_probability = shifts.interpolate(tables.log_probability, self.claim_delay, self.policy)
+        by_claim = log_probability + np.log(rates[self.policy] + 1e-300)
+        return float(by_claim.sum() - rates @ self._reportable_years(shifts, tables))
 
-    def _seen(self, shifts: DelayShifts, reported: Floats) -> Floats:
-        return shifts.value(reported, self.oldest) - shifts.value(reported, self.newest)
+    def score(self, parameters: Floats) -> Score:
+        """Differentiate ℓ: the sum over the claims, less the expected number of reported claims."""
+        family, coefficients, frequency = self.split(parameters)
+        shifts = DelayShifts(self.delay_terms @ coefficients)
+        tables = self._tables(shifts, family)
+        by_family = self._table_derivatives(shifts, family, tables)
 
-    def value(self, at: Floats) -> float:
-        family, effects, frequency = self.split(at)
-        shifts, rates = DelayShifts(self.matrix @ effects), self.rates(frequency)
-        delays, reported = self._tables(shifts, family)
-        claims = shifts.value(delays, self.waited, self.policy) + np.log(
-            rates[self.policy] + 1e-300
+        read_delays = shifts.interpolation_matrix(
+            tables.log_probability.shape[1], self.claim_delay, self.policy
         )
-        return float(claims.sum() - rates @ self._seen(shifts, reported))
+        by_shift = shifts.slope(tables.log_probability, self.claim_delay, self.policy)
+        delay_terms, frequency_terms = self._terms_by_claim
+        claim_scores = side_by_side(
+            read_delays @ by_family.log_probability,
+            delay_terms * by_shift[:, None],
+            frequency_terms,
+        )
+        of_expected_claims = self._expected_claims_gradient(
+            shifts, tables, by_family, self.rates(frequency)
+        )
+        return Score(np.ones(len(by_shift)) @ claim_scores - of_expected_claims, gram(claim_scores))
 
-    def score(self, at: Floats) -> tuple[Floats, Floats]:
-        family, effects, frequency = self.split(at)
-        shifts, rates = DelayShifts(self.matrix @ effects), self.rates(frequency)
-        delays, reported = self._tables(shifts, family)
-        moved = [self._tables(shifts, one) for one in self._moved(family)]
-        changes = [
-            np.array([(one[at] - own).ravel() / _STEP for one in moved]).T
-            for at, own in enumerate((delays, reported))
-        ]
-        slope = shifts.slope(delays, self.waited, self.policy)
-        of_delay, of_frequency = self._of_claims
-        scores = _side_by_side(
-            shifts.operator(delays.shape[1], self.waited, self.policy) @ changes[0],
-            of_delay * slope[:, None],
-            of_frequency,
+    @cached_property
+    def _terms_by_claim(self) -> tuple[Matrix, Matrix]:
+        """Each claim's terms of the delay, and its terms of frequency with the intercept first."""
+        intercept = np.ones((len(self.policy), 1))
+        frequency_terms = side_by_side(intercept, self.frequency_terms[self.policy])
+        return self.delay_terms[self.policy], frequency_terms
+
+    def _tables(self, shifts: DelayShifts, family: Floats) -> _Tables:
+        """Tabulate log P(K = k) and, for the truncation, Δ Σ P(K ≤ u) over all u below t."""
+        distributions = shifts.distributions(self.delay, family, self.counts)
+        reported = np.array([distribution.reported for distribution in distributions])
+        reportable_years = reported.cumsum(axis=1) * self.counts.resolution.time_unit
+        return _Tables(
+            log_probability=np.log([distribution.probability for distribution in distributions]),
+            truncation=np.pad(reportable_years, ((0, 0), (1, 0))),
         )
-        older, newer = (
-            rates @ shifts.operator(reported.shape[1], one) for one in (self.oldest, self.newest)
+
+    def _table_derivatives(self, shifts: DelayShifts, family: Floats, tables: _Tables) -> _Tables:
+        """Differentiate the flattened tables. Each result has shape (cells, family parameters)."""
+        of_probability = []
+        of_truncation = []
+        for raised in _forward_steps(family):
+            stepped = self._tables(shifts, raised)
+            of_probability.append((stepped.log_probability - tables.log_probability).ravel())
+            of_truncation.append((stepped.truncation - tables.truncation).ravel())
+        return _Tables(
+            np.array(of_probability).T / _DIFFERENCE_STEP,
+            np.array(of_truncation).T / _DIFFERENCE_STEP,
         )
-        expected = rates * self._seen(shifts, reported)
-        slopes = shifts.slope(reported, self.oldest) - shifts.slope(reported, self.newest)
-        pull = [
-            (older - newer) @ changes[1],
-            (rates * slopes) @ self.matrix,
-            [expected.sum()],
-            expected @ self.frequency,
-        ]
-        return np.ones(len(slope)) @ scores - np.concatenate(pull), gram(scores)
+
+    def _reportable_years(self, shifts: DelayShifts, tables: _Tables) -> Floats:
+        """Return each policy's years of cover, weighted by the share of accidents reported."""
+        to_oldest = shifts.interpolate(tables.truncation, self.oldest)
+        return to_oldest - shifts.interpolate(tables.truncation, self.newest)
+
+    def _expected_claims_gradient(
+        self, shifts: DelayShifts, tables: _Tables, by_family: _Tables, rates: Floats
+    ) -> Floats:
+        """Differentiate the expected number of reported claims, which is the last term of ℓ."""
+        column_count = tables.truncation.shape[1]
+        to_oldest = rates @ shifts.interpolation_matrix(column_count, self.oldest)
+        to_newest = rates @ shifts.interpolation_matrix(column_count, self.newest)
+        by_shift = shifts.slope(tables.truncation, self.oldest)
+        by_shift -= shifts.slope(tables.truncation, self.newest)
+        expected_claims = rates * self._reportable_years(shifts, tables)
+        return np.concatenate(
+            [
+                (to_oldest - to_newest) @ by_family.truncation,
+                (rates * by_shift) @ self.delay_terms,
+                [expected_claims.sum()],
+                expected_claims @ self.frequency_terms,
+            ]
+        )
 
 
 Likelihood: TypeAlias = TruncatedDelayLikelihood | JointFrequencyDelayLikelihood
 
 
-def maximise(likelihood: Likelihood) -> tuple[Floats, Floats, float]:
-    """The estimate, its covariance and the BIC, by scoring with a search along each step."""
-    at = likelihood.start()
-    ridge = RIDGE * (at == 0)
+def maximise(likelihood: Likelihood) -> Maximum:
+    """Maximise a likelihood by the method of scoring, with a line search along each step."""
+    estimate = likelihood.starting_values()
+    # The prior is on the coefficients, which are the parameters that start at zero.
+    prior_precision = PRIOR_PRECISION * (estimate == 0)
 
-    def value(point: Floats) -> float:
-        return likelihood.value(point) - ridge @ point**2 / 2
+    def objective(parameters: Floats) -> float:
+        return likelihood.log_likelihood(parameters) - prior_precision @ parameters**2 / 2
 
-    height = value(at)
-    for _ in range(ITERATIONS):
-        score, information = likelihood.score(at)
-        score, information = score - ridge * at, information + np.diag(ridge + 1e-6)
-        step = np.linalg.solve(information, score)
-        if score @ step < 2e-3:
-            bic = len(at) * np.log(len(likelihood.waited)) - 2 * height
-            return at + step, np.linalg.inv(information), float(bic)
+    value = objective(estimate)
+    for _ in range(MAX_ITERATIONS):
+        score = likelihood.score(estimate)
+        gradient = score.gradient - prior_precision * estimate
+        information = score.information + np.diag(prior_precision + 1e-6)
+        step = np.linalg.solve(information, gradient)
+        if gradient @ step < _TOLERANCE:
+            bic = len(estimate) * np.log(len(likelihood.claim_delay)) - 2 * value
+            return Maximum(estimate + step, np.linalg.inv(information), float(bic))
         step /= max(np.abs(step).max(), 1.0)
-        trials = {1.0: value(at + step)}
-        bend = score @ step - (trials[1.0] - height)
-        length = float(np.clip(score @ step / (2 * bend), 0.1, 4)) if bend > 0 else 2.0
-        while (abs(length - 1) > 0.2 and len(trials) == 1) or max(trials.values()) <= height:
-            if length < 1e-4:
-                raise did_not_converge("the delay and frequency")
-            trials[length], length = value(at + length * step), length / 3
-        length = max(trials, key=trials.__getitem__)
-        at, height = at + length * step, trials[length]
-    raise did_not_converge("the delay and frequency")
+        estimate, value = _line_search(objective, estimate, value, step, slope=gradient @ step)
+    raise did_not_converge(_COMPONENTS_FITTED)
 
 
-def _side_by_side(*blocks: Matrix) -> Matrix:
-    if any(map(scipy.sparse.issparse, blocks)):
-        return scipy.sparse.hstack(
-            [scipy.sparse.csr_array(block) for block in blocks], format="csr"
-        )
-    return np.hstack(blocks)
+def _line_search(
+    objective: Callable[[Floats], float], start: Floats, value: float, step: Floats, slope: float
+) -> tuple[Floats, float]:
+    """Find a multiple of `step` that raises the objective, and return the new point and value.
+
+    `value` and `slope` are the objective at `start` and its derivative along the step. The whole
+    step is tried first, then the peak of the parabola that these imply, and then shorter steps.
+    """
+    value_by_length = {1.0: objective(start + step)}
+    curvature = slope - (value_by_length[1.0] - value)
+    length = float(np.clip(slope / (2 * curvature), 0.1, 4)) if curvature > 0 else 2.0
+    peak_is_elsewhere = abs(length - 1) > 0.2
+    while peak_is_elsewhere or max(value_by_length.values()) <= value:
+        if length < _MIN_STEP_LENGTH:
+            raise did_not_converge(_COMPONENTS_FITTED)
+        value_by_length[length] = objective(start + length * step)
+        length /= 3
+        peak_is_elsewhere = False
+    best_length = max(value_by_length, key=value_by_length.__getitem__)
+    return start + best_length * step, value_by_length[best_length]

@@ -1,16 +1,25 @@
-"""Covariates as the columns of a regression, with a defined treatment of every awkward value."""
+"""Choose the covariates of each component of the model, and build its design matrices.
 
-from collections.abc import Iterator
+A component is a part of the model that can have covariates: frequency, the reporting delay, each of
+the three hazard rates, and severity. A term is one column of its design matrix; `coding` makes the
+terms of each covariate. A pattern is a combination of covariate values. Claims with the same
+pattern share a row, so a large book with a few categories has a small matrix.
+
+This runs before any regression is fitted. With no covariates, the matrices have no columns.
+"""
+
 from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-import scipy
 
-from reserving_core.claim_level.covariates.late_recorded_values import (
-    CLAIMS_PER_LEVEL,
-    check_values,
+from reserving_core.claim_level.covariates.coding import CodedCovariate, code_category, code_number
+from reserving_core.claim_level.covariates.late_recorded_values import check_recorded_on_time
+from reserving_core.claim_level.covariates.matrices import (
+    Matrix,
+    gram,
+    sparse_side_by_side,
+    to_dense,
 )
 from reserving_core.data.book import Book
 from reserving_core.data.covariates import Covariate
@@ -18,230 +27,209 @@ from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Floats, Ints
 
 HAZARDS = ("payment", "settlement_with_payment", "settlement_without_payment")
-COMPONENTS = ("frequency", "delay", *HAZARDS, "severity")
-MOST_TERMS = 300
-RIDGE = 1 / 9
-"""A prior deviation of 3 on each coefficient keeps that of a level with no events finite."""
-Matrix: TypeAlias = Any
-"""A dense array, or a sparse one where most entries are zero."""
+"""The hazard rates of an open claim. "payment" is that of a payment that does not settle it."""
+DEVELOPMENT_COMPONENTS = (*HAZARDS, "severity")
+COMPONENTS = ("frequency", "delay", *DEVELOPMENT_COMPONENTS)
+"""The keys of the setting `covariates`."""
+MAX_TERMS = 300
+_MAX_DENSE_TERMS_PER_COVARIATE = 3
+"""With more terms for each covariate on average, most entries are zero and the matrix is sparse."""
 
 
 @dataclass(frozen=True, eq=False)
 class RegressionTerms:
-    """One component's columns. A number is centred and scaled; a level is 0 or 1."""
+    """The design matrices of one component. Each term is (value − centre) / scale."""
 
     names: tuple[str, ...]
     centre: Floats
+    """The mean of a number, and 0 for a level of a category. Shape (terms,)."""
     scale: Floats
+    """The standard deviation of a number, and 1 for a level of a category. Shape (terms,)."""
     claims: Matrix
-    """One row for each pattern of covariates."""
+    """Shape (patterns, terms)."""
     policies: Matrix | None
-    """A covariate that only claims have is at its mean."""
+    """Shape (policies, terms), or None if the book has no policies. A covariate that only claims
+    have is set to its mean."""
 
 
 @dataclass(frozen=True, eq=False)
 class CovariateDesign:
+    """The design matrices of every component."""
+
     pattern: Ints
-    """Claims with the same covariates share a pattern."""
+    """Each claim's row in the matrices. Shape (claims,)."""
     terms: dict[str, RegressionTerms]
+    """By component."""
     findings: tuple[Finding, ...]
 
     @property
     def affects_development(self) -> bool:
-        return any(self.terms[name].names for name in (*HAZARDS, "severity"))
-
-
-@dataclass(frozen=True, eq=False)
-class _Coded:
-    """One covariate's terms."""
-
-    names: list[str]
-    centre: list[float]
-    scale: list[float]
-    claims: Matrix
-    policies: Matrix | None
+        """Whether any hazard rate, or severity, has a covariate."""
+        return any(self.terms[component].names for component in DEVELOPMENT_COMPONENTS)
 
 
 def choose_covariates(
     book: Book, given: dict[str, tuple[str, ...]], all_by_default: bool
 ) -> dict[str, list[str]]:
-    """The covariates of each component."""
-    known = [one.name for one in book.covariates]
-    of_policies = None if book.policies is None else [one.name for one in book.policies.covariates]
-    by_policy = of_policies is not None and (all_by_default or bool(given.get("frequency")))
+    """Return the names of each component's covariates, after checking the setting `covariates`.
+
+    A component that is not in `given` gets none; or, with `all_by_default`, all that it can take.
+    Frequency can take only covariates of the policies. So can a delay that is fitted with it.
+    """
+    declared = [covariate.name for covariate in book.covariates]
+    of_policies = []
+    policies_only = {"frequency"}
+    if book.policies is not None:
+        of_policies = [covariate.name for covariate in book.policies.covariates]
+        if all_by_default or given.get("frequency"):
+            policies_only.add("delay")
+
     chosen = {}
     for component in COMPONENTS:
-        allowed = known
-        if component == "frequency" or (component == "delay" and by_policy):
-            allowed = of_policies or []
-        chosen[component] = list(dict.fromkeys(given.get(component, allowed * all_by_default)))
-        for name in (name for name in chosen[component] if name not in allowed):
-            cause = "is not a covariate of the policies, which this needs"
-            if name not in known:
-                cause = f"is not among the declared covariates ({', '.join(known) or 'none'})"
-            message = (
-                f"covariates.{component}: {name!r} {cause}. Declare it with its table, or leave "
-                "it out."
-            )
-            raise InputError("bad_setting", message)
+        allowed = of_policies if component in policies_only else declared
+        names = given.get(component, allowed if all_by_default else [])
+        for name in names:
+            if name not in allowed:
+                raise _covariate_not_allowed(component, name, declared)
+        chosen[component] = list(dict.fromkeys(names))
     return chosen
 
 
 def build_design(book: Book, chosen: dict[str, list[str]], *extra: Covariate) -> CovariateDesign:
-    wanted = {name for names in chosen.values() for name in names}
-    covariates = [one for one in (*book.covariates, *extra) if one.name in wanted]
-    pattern = np.zeros(len(book.claim_id), np.int64)
-    for one in covariates:
-        codes, distinct = pd.factorize(one.values, use_na_sentinel=False)
-        pattern = pd.factorize(pattern * len(distinct) + codes)[0]
-    counts = np.bincount(pattern) * 1.0
-    rows = np.empty(len(counts), np.int64)
-    rows[pattern] = np.arange(len(pattern))
+    """Build the design matrices of the `chosen` covariates.
 
-    findings = [
-        found for one in book.covariates if one.name in wanted for found in check_values(book, one)
-    ]
-    of_policies = {one.name: one for one in book.policies.covariates} if book.policies else {}
-    policies = None if book.policies is None else len(book.policies.start)
-    coded = {}
-    for one in covariates:
-        code = _numbers if one.levels is None else _levels
-        coded[one.name] = code(one.take(rows), counts, of_policies.get(one.name), findings)
-    shared: dict[tuple[str, ...], RegressionTerms] = {}
-    for names in map(tuple, chosen.values()):
-        if names not in shared:
-            shared[names] = _terms([coded[name] for name in names], counts, policies, findings)
-    terms = {component: shared[tuple(names)] for component, names in chosen.items()}
-    return CovariateDesign(pattern, terms, tuple(dict.fromkeys(findings)))
-
-
-def gram(matrix: Matrix, weight: Floats | None = None) -> Floats:
-    """Xᵀ W X"""
-    product = matrix.T @ (matrix if weight is None else matrix * weight[:, None])
-    return product.toarray() if scipy.sparse.issparse(product) else product
-
-
-def _numbers(
-    own: Covariate, counts: Floats, other: Covariate | None, findings: list[Finding]
-) -> _Coded:
-    """A missing number counts as the mean, with a term of its own if it is common enough.
-
-    A policy's number is kept within the claims' range, beyond which nothing was seen.
+    `extra` are covariates of the claims that a method has derived, and that the book does not hold.
     """
-    seen = ~np.isnan(own.values)
-    values = own.values[seen] if seen.any() else np.zeros(1)
-    weights = counts[seen] if seen.any() else np.ones(1)
-    centre = float(np.average(values, weights=weights))
-    scale = float(np.sqrt(np.average((values - centre) ** 2, weights=weights))) or 1.0
-    width = 1 + ((missing := counts[~seen].sum()) >= CLAIMS_PER_LEVEL)
-    if missing:
-        treatment = "have a term of their own" if width == 2 else f"take its mean, {centre:.4g}"
-        message = f"{own.name} is missing on {missing:,.0f} claims. They {treatment}."
-        findings.append(Finding("note", "covariate_missing", message))
-    if (farthest := values[np.abs(values - centre).argmax()]) and abs(
-        farthest - centre
-    ) > 10 * scale:
-        message = (
-            f"{own.name} has the value {farthest:g}, far from all the others. Its effect is "
-            "exponential, so a few such rows can decide the reserve. Correct, cap or band them."
-        )
-        findings.append(Finding("warning", "covariate_outlier", message))
+    used = {name for names in chosen.values() for name in names}
+    covariates = [covariate for covariate in (*book.covariates, *extra) if covariate.name in used]
+    pattern = _patterns(covariates, len(book.claim_id))
+    claim_counts = np.bincount(pattern) * 1.0
 
-    def columns(numbers: Floats) -> Matrix:
-        scaled = np.nan_to_num((np.clip(numbers, values.min(), values.max()) - centre) / scale)
-        return np.column_stack([scaled, np.isnan(numbers)][:width])
+    findings = []
+    for covariate in book.covariates:
+        if covariate.name in used:
+            findings += check_recorded_on_time(book, covariate)
+    coded = {}
+    example_claim = np.empty(len(claim_counts), np.int64)
+    example_claim[pattern] = np.arange(len(pattern))
+    for covariate in covariates:
+        coded[covariate.name] = _code(book, covariate, example_claim, claim_counts)
+        findings += coded[covariate.name].findings
 
-    names = [own.name, f"{own.name} missing"][:width]
-    policies = None if other is None else columns(other.values)
-    return _Coded(names, [centre, 0.0][:width], [scale, 1.0][:width], columns(own.values), policies)
-
-
-def _levels(
-    own: Covariate, counts: Floats, other: Covariate | None, findings: list[Finding]
-) -> _Coded:
-    """The commonest level is the base. Rare and unseen ones are pooled, or join the base."""
-    labels = [*(own.levels or ()), "(missing)"]
-
-    def codes(values: Floats) -> Ints:
-        return np.nan_to_num(values, nan=len(labels) - 1).astype(np.int64)
-
-    claims = np.bincount(codes(own.values), counts, len(labels))
-    rare, base = claims < CLAIMS_PER_LEVEL, claims.argmax()
-    rare[base] = False
-    kept = [at for at in np.flatnonzero(~rare) if at != base]
-    term = np.full(len(labels), -1)
-    term[kept] = np.arange(len(kept))
-    names = [f"{own.name}: {labels[at]}" for at in kept]
-    if pooled := claims[rare].sum() >= CLAIMS_PER_LEVEL:
-        term[rare] = len(names)
-        names.append(f"{own.name}: (rare levels)")
-    message = f"The base level of {own.name} is {labels[base]}."
-    present = (claims > 0) | (
-        other is not None and np.bincount(codes(other.values), minlength=len(labels)) > 0
-    )
-    if count := int((rare & present).sum()):
-        fate = "pooled" if pooled else "taken as the base"
-        message += f" Levels with under {CLAIMS_PER_LEVEL} claims are {fate}: {count:,} of them."
-    findings.append(Finding("note", "covariate_levels", message))
-
-    def columns(values: Floats) -> Matrix:
-        rows = np.flatnonzero((column := term[codes(values)]) >= 0)
-        shape = len(values), len(names)
-        return scipy.sparse.csr_array((np.ones(len(rows)), (rows, column[rows])), shape=shape)
-
-    policies = None if other is None else columns(other.values)
-    return _Coded(names, [0.0] * len(names), [1.0] * len(names), columns(own.values), policies)
+    # Components with the same covariates share their matrices.
+    policy_count = None if book.policies is None else len(book.policies.start)
+    terms_by_names: dict[tuple[str, ...], RegressionTerms] = {}
+    for names in dict.fromkeys(map(tuple, chosen.values())):
+        terms, dropped = _join_terms([coded[name] for name in names], claim_counts, policy_count)
+        terms_by_names[names] = terms
+        if dropped:
+            findings.append(_collinearity_warning(dropped))
+    by_component = {component: terms_by_names[tuple(names)] for component, names in chosen.items()}
+    return CovariateDesign(pattern, by_component, tuple(dict.fromkeys(findings)))
 
 
-def _terms(
-    coded: list[_Coded], counts: Floats, policies: int | None, findings: list[Finding]
-) -> RegressionTerms:
-    names = [name for one in coded for name in one.names]
-    if len(names) > MOST_TERMS:
-        message = (
-            f"The covariates make {len(names):,} terms, and the limit is {MOST_TERMS}. Group "
-            "their levels."
-        )
-        raise InputError("limit", message)
-    claims = _stack([one.claims for one in coded], len(counts))
-    mean = counts @ claims / counts.sum()
-    kept = list(_independent(gram(claims, counts) / counts.sum() - np.outer(mean, mean)))
-    if dropped := [name for at, name in enumerate(names) if at not in kept]:
-        message = (
-            f"These terms are constant, or follow from earlier ones, and are left out: "
-            f"{', '.join(dropped)}. Their effect is in the coefficients of the others."
-        )
-        findings.append(Finding("warning", "covariates_collinear", message))
-    others = None
-    if policies is not None:
+def _patterns(covariates: list[Covariate], claim_count: int) -> Ints:
+    """Number the distinct combinations of values, and return each claim's. Shape (claims,)."""
+    pattern = np.zeros(claim_count, np.int64)
+    for covariate in covariates:
+        codes, distinct_values = pd.factorize(covariate.values, use_na_sentinel=False)
+        pattern = pd.factorize(pattern * len(distinct_values) + codes)[0]
+    return pattern
+
+
+def _code(
+    book: Book, covariate: Covariate, example_claim: Ints, claim_counts: Floats
+) -> CodedCovariate:
+    """Make the terms of one covariate. `example_claim` is one claim of each pattern."""
+    policy_covariates = () if book.policies is None else book.policies.covariates
+    of_policies = {column.name: column for column in policy_covariates}.get(covariate.name)
+    by_pattern = covariate.take(example_claim)
+    if covariate.levels is None:
+        return code_number(by_pattern, claim_counts, of_policies, book.claim_id[example_claim])
+    return code_category(by_pattern, claim_counts, of_policies)
+
+
+def _join_terms(
+    covariates: list[CodedCovariate], claim_counts: Floats, policy_count: int | None
+) -> tuple[RegressionTerms, list[str]]:
+    """Join the terms of a component's covariates. Also name the terms dropped as collinear."""
+    names = [name for covariate in covariates for name in covariate.names]
+    if len(names) > MAX_TERMS:
+        raise _too_many_terms(covariates)
+    claims = _join_columns([covariate.claims for covariate in covariates], len(claim_counts))
+    mean = claim_counts @ claims / claim_counts.sum()
+    covariance = gram(claims, claim_counts) / claim_counts.sum() - np.outer(mean, mean)
+    kept = _independent_columns(covariance)
+
+    policies = None
+    if policy_count is not None:
         blocks = [
-            np.tile(counts @ one.claims / counts.sum(), (policies, 1))
-            if one.policies is None
-            else one.policies
-            for one in coded
+            np.tile(claim_counts @ covariate.claims / claim_counts.sum(), (policy_count, 1))
+            if covariate.policies is None
+            else covariate.policies
+            for covariate in covariates
         ]
-        others = _stack(blocks, policies)[:, kept]
-    centre, scale = (
-        np.array([v for one in coded for v in getattr(one, key)])[kept]
-        for key in ("centre", "scale")
+        policies = _join_columns(blocks, policy_count)[:, kept]
+    terms = RegressionTerms(
+        names=tuple(names[column] for column in kept),
+        centre=np.array([centre for covariate in covariates for centre in covariate.centre])[kept],
+        scale=np.array([scale for covariate in covariates for scale in covariate.scale])[kept],
+        claims=claims[:, kept],
+        policies=policies,
     )
-    return RegressionTerms(tuple(names[at] for at in kept), centre, scale, claims[:, kept], others)
+    return terms, [name for column, name in enumerate(names) if column not in kept]
 
 
-def _stack(blocks: list[Matrix], rows: int) -> Matrix:
-    if sum(block.shape[1] for block in blocks) > 3 * len(blocks):
-        return scipy.sparse.hstack(
-            [scipy.sparse.csr_array(block) for block in blocks], format="csr"
+def _join_columns(blocks: list[Matrix], row_count: int) -> Matrix:
+    """Join one block of columns for each covariate, as a sparse matrix if they are wide."""
+    if sum(block.shape[1] for block in blocks) > _MAX_DENSE_TERMS_PER_COVARIATE * len(blocks):
+        return sparse_side_by_side(*blocks)
+    return np.hstack([np.zeros((row_count, 0)), *map(to_dense, blocks)])
+
+
+def _independent_columns(covariance: Floats) -> list[int]:
+    """Return the columns that are neither constant nor linear combinations of earlier ones."""
+    unexplained = covariance.copy()
+    independent = []
+    for column in range(len(covariance)):
+        variance = unexplained[column, column]
+        if variance > 1e-6 * covariance[column, column] + 1e-12:
+            unexplained -= np.outer(unexplained[column], unexplained[column]) / variance
+            independent.append(column)
+    return independent
+
+
+def _covariate_not_allowed(component: str, name: str, declared: list[str]) -> InputError:
+    if name not in declared:
+        problem = (
+            f"is not among the declared covariates ({', '.join(declared) or 'none'}). Correct the "
+            "name, declare it under covariates in data.claims or data.policies"
         )
-    return np.hstack(
-        [np.zeros((rows, 0)), *(b.toarray() if scipy.sparse.issparse(b) else b for b in blocks)]
+    else:
+        subject = "Frequency" if component == "frequency" else "With frequency, the delay"
+        problem = (
+            f"is not a covariate of the policies. {subject} is fitted policy by policy, and cannot "
+            "use what only claims have. Declare it under covariates in data.policies"
+        )
+    message = f"The setting covariates.{component} names {name!r}, which {problem}, or remove it."
+    return InputError("bad_setting", message)
+
+
+def _too_many_terms(covariates: list[CodedCovariate]) -> InputError:
+    term_counts = [len(covariate.names) for covariate in covariates]
+    widest = covariates[int(np.argmax(term_counts))]
+    message = (
+        f"The covariates need {sum(term_counts):,} regression terms, and the limit is {MAX_TERMS}, "
+        f"so no reserve is calculated. The covariate {widest.name} alone needs "
+        f"{len(widest.names):,}. Group its levels, or remove it from the covariates setting."
     )
+    return InputError("limit", message)
 
 
-def _independent(covariance: Floats) -> Iterator[int]:
-    """The columns, in order, that the earlier ones do not explain."""
-    left = covariance.copy()
-    for at in range(len(left)):
-        if left[at, at] > 1e-6 * covariance[at, at] + 1e-12:
-            left -= np.outer(left[at], left[at]) / left[at, at]
-            yield at
+def _collinearity_warning(dropped: list[str]) -> Finding:
+    message = (
+        "Regression terms that are constant, or that follow from earlier terms, are left out: "
+        f"{', '.join(dropped)}. The remaining coefficients include their effect, so the reserve "
+        "still allows for it. Remove redundant covariates from the covariates setting."
+    )
+    return Finding("warning", "covariates_collinear", message)

@@ -1,136 +1,194 @@
-"""Unreported claims where the delay, or the frequency, differs from claim to claim.
+"""Estimate the unreported claims when the delay, or the frequency, differs from claim to claim.
 
-With policies this is Wang and Liu's joint likelihood: each term of cover has its own Poisson rate
-and its own delay. Without, the delay is fitted given the accident dates, and each reported claim
-stands for the like claims of its period that are not yet reported.
+The likelihoods are in `delay_regression`. This module fits one of them, and attributes the
+unreported claims to sources. Source j has accidents at a rate rⱼ over a range of time units t, and
+its own distribution Pⱼ of the delay K. With wₜ the exposure, it is expected to have
+
+    rⱼ Σₜ wₜ Pⱼ(K > t)   unreported claims.
+
+With policies, a source is a term of cover, and rⱼ is its fitted accident rate. This is the model of
+Wang and Liu (2022). Without policies, a source is a reported claim. It stands for the like claims
+of its rate period, and rⱼ = 1 / Σₜ wₜ Pⱼ(K ≤ t). That form is this project's own.
+
+A drift of the delay is one more term of its regression: the accident date.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
+from reserving_core.claim_level.covariates.delay_interpolation import DelayShifts
 from reserving_core.claim_level.covariates.delay_regression import (
-    DelayShifts,
     JointFrequencyDelayLikelihood,
     Likelihood,
+    Maximum,
     TruncatedDelayLikelihood,
     maximise,
 )
-from reserving_core.claim_level.covariates.design_matrix import (
-    CovariateDesign,
-    Matrix,
-    RegressionTerms,
-)
+from reserving_core.claim_level.covariates.design_matrix import CovariateDesign, RegressionTerms
+from reserving_core.claim_level.covariates.matrices import Matrix, side_by_side
 from reserving_core.claim_level.covariates.regression import Coefficients
 from reserving_core.claim_level.development.model_selection import CLAIMS_FOR_CHOICES
 from reserving_core.claim_level.occurrence.accident_rates import DelayMixture, OccurrenceModel
 from reserving_core.claim_level.occurrence.delay_fit import DelayFit
 from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio, sum_by
 
 DRIFT = "accident date, in years"
+"""The name of the drift's term in the table of coefficients."""
 UNCOVERED_SHARE_TO_ANSWER = 0.2
-_NODES = 9
+"""There is no reserve if a larger share of the claims has no policy."""
+UNCOVERED_SHARE_TO_WARN = 0.01
+_MIXTURE_GROUPS = 9
+
+
+class _Sources(NamedTuple):
+    """The sources of unreported claims at some parameters. Each array has shape (sources,)."""
+
+    shift: Floats
+    """Of the logarithm of the delay."""
+    rate: Floats
+    """Accidents per unit of exposure."""
+    unreported: Floats
+    """The expected number of unreported claims."""
 
 
 @dataclass(frozen=True, eq=False)
 class UnreportedClaimsModel:
-    """A unit is a term of cover, or else a reported claim. Its accidents span a range of ticks."""
+    """The fitted delay and frequency of each source: a term of cover, or else a reported claim."""
 
     occurrence: OccurrenceModel
+    """The fit without covariates."""
     likelihood: Likelihood
-    estimate: Floats
-    covariance: Floats
+    maximum: Maximum
     delay_terms: Matrix
+    """Shape (sources, terms)."""
     newest: Ints
+    """The newest time unit in which each source has accidents. Shape (sources,)."""
     oldest: Ints
-    """The range is from `newest` up to, but not including, this."""
+    """One more than the oldest such time unit. Shape (sources,)."""
     exposure: Floats
-    """By tick."""
-    uplift: float
-    """For the claims that no policy covers."""
+    """Shape (time units,). With policies it is the length of the unit, in years."""
     coefficients: tuple[Coefficients, ...]
-    findings: tuple[Finding, ...]
+    findings: tuple[Finding, ...] = ()
+    uncovered_loading: float = 1.0
+    """A factor on every policy's accident rate, for the claims that no policy covers."""
     policy: Ints | None = None
-    waited: Ints | None = None
+    """With policies, each claim's term of cover, or −1 if it has none. Shape (claims,)."""
+    claim_delay: Ints | None = None
+    """With policies, each claim's reporting delay. Shape (claims,), in time units."""
 
     @property
     def by_policy(self) -> bool:
+        """Whether the sources are terms of cover."""
         return isinstance(self.likelihood, JointFrequencyDelayLikelihood)
 
     @property
     def covered(self) -> tuple[Ints, Ints]:
-        """The claims that have a policy, and those policies."""
+        """The positions of the claims that have a term of cover, and of those terms."""
         assert self.policy is not None
         claims = np.flatnonzero(self.policy >= 0)
         return claims, self.policy[claims]
 
     @property
     def resemblance(self) -> Floats:
-        """Unreported claims for each reported one with the same delay, in a steady book."""
-        assert self.waited is not None
+        """Weights that make the reported claims resemble the unreported ones. Shape (claims,).
+
+        In a steady book with a history of T time units, there are k / (T − k) unreported claims
+        with a delay of k for each reported one. The denominator is kept to at least T / 4.
+        """
+        assert self.claim_delay is not None
         history = len(self.exposure)
-        return (self.waited + 1e-3) / np.maximum(history - self.waited, history / 4)
-
-    def _units(self, at: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each unit's shift of the delay, its accident rate, and its unreported claims."""
-        family, effects, frequency = self.likelihood.split(at)
-        shifts = DelayShifts(self.delay_terms @ effects)
-        curves = shifts.curves(self.likelihood.delay, family, self.occurrence.counts)
-
-        def within(by_tick: Floats) -> Floats:
-            older = np.pad(
-                (by_tick * self.exposure)[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1))
-            )
-            return np.maximum(
-                shifts.value(older, self.newest) - shifts.value(older, self.oldest), 0
-            )
-
-        if isinstance(self.likelihood, JointFrequencyDelayLikelihood):
-            rate = self.uplift * self.likelihood.rates(frequency)
-        else:
-            rate = ratio(np.array(1.0), within(np.array([curve.reported for curve in curves])))
-        return shifts.shift, rate, rate * within(np.array([curve.unreported for curve in curves]))
+        return (self.claim_delay + 1e-3) / np.maximum(history - self.claim_delay, history / 4)
 
     def unreported(self) -> Floats:
-        return self._units(self.estimate)[2]
+        """Return the expected number of unreported claims. Shape (sources,)."""
+        return self._sources(self.maximum.estimate).unreported
 
     def mix(self, cost: Floats) -> DelayMixture:
-        """`cost` is that of a claim from each unit."""
-        shift, rate, unreported = self._units(self.estimate)
-        total, steps = unreported @ cost, 1e-3 * np.sqrt(np.diag(self.covariance))
-        count = sum(map(len, self.likelihood.split(self.estimate)[:2]))
-        moved = [self._units(self.estimate + move)[2] @ cost for move in np.diag(steps)[:count]]
-        gradient = (np.array(moved) - total) / steps[:count]
-        if isinstance(self.likelihood, JointFrequencyDelayLikelihood):
-            by_frequency = unreported * cost @ self.likelihood.frequency
-            gradient = np.concatenate([gradient, [total], by_frequency])
-        variance = gradient @ self.covariance @ gradient
-        variance += 0.0 if self.by_policy else ((unreported * cost) ** 2).sum()
+        """Summarise the sources as a few groups of accidents, each with one delay distribution.
 
-        nodes = np.unique(np.linspace(shift.min(), shift.max(), _NODES))
-        low, share = np.divmod(np.interp(shift, nodes, np.arange(len(nodes))), 1)
-        size, node = len(self.exposure) + 1, low.astype(np.int64)
-
-        def accidents(weight: Floats) -> Floats:
-            changes = np.zeros((len(nodes) + 1) * size)
-            for row, part in ((node, weight * (1 - share)), (node + 1, weight * share)):
-                changes += sum_by(row * size + self.newest, part, len(changes))
-                changes -= sum_by(row * size + self.oldest, part, len(changes))
-            return np.maximum(changes.reshape(-1, size)[:-1, :-1].cumsum(axis=1), 0) * self.exposure
-
-        family = self.likelihood.split(self.estimate)[0]
-        covariance = self.covariance[: len(family), : len(family)]
+        `cost` is the expected cost of a new claim from each source. Shape (sources,).
+        """
+        sources = self._sources(self.maximum.estimate)
+        family = self.likelihood.split(self.maximum.estimate).family
+        covariance = self.maximum.covariance[: len(family), : len(family)]
         delay = replace(self.likelihood.delay, log_parameters=family, covariance=covariance)
-        tick = self.occurrence.counts.resolution.time_unit
-        left = np.array([delay.distribution(tick, size - 1, shift=one).unreported for one in nodes])
-        weighted = accidents(rate * np.abs(cost))
-        weighted *= ratio(unreported.sum(), (weighted * left).sum())
-        return DelayMixture(
-            delay, nodes, accidents(rate), weighted, float(ratio(variance, total**2))
+
+        shifts = np.unique(np.linspace(sources.shift.min(), sources.shift.max(), _MIXTURE_GROUPS))
+        position = np.interp(sources.shift, shifts, np.arange(len(shifts)))
+        time_unit = self.occurrence.counts.resolution.time_unit
+        unreported_share = np.array(
+            [
+                delay.distribution(time_unit, len(self.exposure), shift=shift).unreported
+                for shift in shifts
+            ]
         )
+        accidents = self._accidents_by_group(sources.rate, position, len(shifts))
+        weighted = self._accidents_by_group(sources.rate * np.abs(cost), position, len(shifts))
+        weighted *= ratio(sources.unreported.sum(), (weighted * unreported_share).sum())
+        relative_variance = self._relative_variance(sources.unreported, cost)
+        return DelayMixture(delay, shifts, accidents, weighted, relative_variance)
+
+    def _sources(self, parameters: Floats) -> _Sources:
+        """Evaluate the formulas of the module's docstring at these parameters."""
+        family, coefficients, frequency = self.likelihood.split(parameters)
+        shifts = DelayShifts(self.delay_terms @ coefficients)
+        distributions = shifts.distributions(self.likelihood.delay, family, self.occurrence.counts)
+
+        def weighted_exposure(shares: list[Floats]) -> Floats:
+            """Sum exposure × share over each source's time units, from a share for each node."""
+            by_unit = np.array(shares) * self.exposure
+            or_older = np.pad(by_unit[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+            from_newest = shifts.interpolate(or_older, self.newest)
+            return np.maximum(from_newest - shifts.interpolate(or_older, self.oldest), 0)
+
+        if isinstance(self.likelihood, JointFrequencyDelayLikelihood):
+            rate = self.uncovered_loading * self.likelihood.rates(frequency)
+        else:
+            reportable = weighted_exposure([delay.reported for delay in distributions])
+            rate = ratio(np.array(1.0), reportable)
+        unreported = rate * weighted_exposure([delay.unreported for delay in distributions])
+        return _Sources(shifts.shift, rate, unreported)
+
+    def _accidents_by_group(self, rate: Floats, position: Floats, group_count: int) -> Floats:
+        """Sum the sources' accidents by group. Shape (groups, time units).
+
+        A source at `position` 2.3 gives 70% of its accidents to group 2, and 30% to group 3.
+        """
+        whole_part, upper_share = np.divmod(position, 1)
+        lower_group = whole_part.astype(np.int64)
+        # A source's rate is added where its range starts and taken off where it ends, so that a
+        # running total gives the rate in each time unit. One spare row and column are dropped.
+        width = len(self.exposure) + 1
+        changes = np.zeros((group_count + 1) * width)
+        for group, share in ((lower_group, 1 - upper_share), (lower_group + 1, upper_share)):
+            changes += sum_by(group * width + self.newest, rate * share, len(changes))
+            changes -= sum_by(group * width + self.oldest, rate * share, len(changes))
+        return np.maximum(changes.reshape(-1, width)[:-1, :-1].cumsum(axis=1), 0) * self.exposure
+
+    def _relative_variance(self, unreported: Floats, cost: Floats) -> float:
+        """Return the estimation variance of IBNR over its square, by the delta method."""
+        estimate, covariance, _ = self.maximum
+        ibnr = unreported @ cost
+        # Forward differences serve for the delay. The derivatives by frequency are exact.
+        delay_count = len(estimate) - len(self.likelihood.split(estimate).frequency)
+        steps = 1e-3 * np.sqrt(np.diag(covariance))
+        stepped_ibnr = [
+            self._sources(estimate + step).unreported @ cost
+            for step in np.diag(steps)[:delay_count]
+        ]
+        gradient = (np.array(stepped_ibnr) - ibnr) / steps[:delay_count]
+        if isinstance(self.likelihood, JointFrequencyDelayLikelihood):
+            by_frequency = (unreported * cost) @ self.likelihood.frequency_terms
+            gradient = np.concatenate([gradient, [ibnr], by_frequency])
+        variance = gradient @ covariance @ gradient
+        if not self.by_policy:
+            # The reported claims that stand for the unreported ones are themselves a Poisson count.
+            variance += ((unreported * cost) ** 2).sum()
+        return float(ratio(variance, ibnr**2))
 
 
 def fit_unreported_claims(
@@ -141,146 +199,208 @@ def fit_unreported_claims(
     by_policy: bool,
     any_family: bool,
 ) -> UnreportedClaimsModel:
-    """The delay keeps the family that fits best without covariates. A mixture can look like another
-    family, so with `any_family` the exponential is tried as well."""
-    plain = [fit for fit in occurrence.candidates if fit.family == "exponential" and any_family]
-    delays = list({fit.family: fit for fit in (occurrence.delay, *plain)}.values())
+    """Fit the delay on its covariates, and with `by_policy` the frequency too.
+
+    With `drift`, the accident date is one of the delay's covariates. The delay keeps the family
+    that fitted best without covariates. But a mixture of exponential delays can look like another
+    family, so with `any_family` the exponential is tried as well, and the lower BIC decides.
+    """
+    delays = [occurrence.delay]
+    if any_family and occurrence.delay.family != "exponential":
+        delays += [fit for fit in occurrence.candidates if fit.family == "exponential"]
     if by_policy:
-        return _by_policy(book, occurrence, design, drift, delays)
-    fits = [_by_claim(book, occurrence, design, drift, delay) for delay in delays]
-    return min(fits, key=lambda fit: fit[0])[1]
+        return _fit_by_policy(book, occurrence, design, drift, delays)
+    models = [_fit_by_claim(book, occurrence, design, drift, delay) for delay in delays]
+    return min(models, key=lambda model: model.maximum.bic)
 
 
-def _by_claim(
+def _fit_by_claim(
     book: Book, occurrence: OccurrenceModel, design: CovariateDesign, drift: bool, delay: DelayFit
-) -> tuple[float, UnreportedClaimsModel]:
-    data, terms = occurrence.counts, design.terms["delay"]
-    accident = data.resolution.units_before_valuation(book.accident_date)
-    waited, period = (
-        accident - data.resolution.units_before_valuation(book.report_date),
-        occurrence.period[accident],
-    )
-    matrix = units = terms.claims[design.pattern]
+) -> UnreportedClaimsModel:
+    """Fit one family of delay given the accident dates. Each reported claim is a source."""
+    counts = occurrence.counts
+    time_unit = counts.resolution.time_unit
+    accident_unit = counts.resolution.units_before_valuation(book.accident_date)
+    claim_delay = accident_unit - counts.resolution.units_before_valuation(book.report_date)
+    period = occurrence.period[accident_unit]
+
+    terms = design.terms["delay"]
+    claim_terms = source_terms = terms.claims[design.pattern]
     if drift:
-        # A period's unreported claims have the drift of their own mean accident date.
-        weight, ticks = (
-            occurrence.unreported(occurrence.delay_distribution()) + 1e-300,
-            np.arange(len(data.month)),
-        )
-        typical = occurrence.by_period(weight * ticks) / occurrence.by_period(weight)
-        terms, (matrix, units) = _with_drift(
-            terms, matrix, data.resolution.time_unit, accident * 1.0, typical[period]
-        )
-    used = np.flatnonzero(accident < data.fully_observed_units)
-    likelihood = TruncatedDelayLikelihood(data, delay, matrix[used], waited[used], accident[used])
-    estimate, covariance, bic = maximise(likelihood)
-    edges = np.append(0, np.bincount(occurrence.period).cumsum())
-    coefficients = (_delay_coefficients(likelihood, terms, estimate, covariance),)
-    ranges = edges[period], edges[period + 1], data.exposure
-    return bic, UnreportedClaimsModel(
-        occurrence, likelihood, estimate, covariance, units, *ranges, 1.0, coefficients, ()
+        terms = _with_drift_term(terms, accident_unit * 1.0, time_unit)
+        claim_terms = _with_drift_column(claim_terms, terms, accident_unit * 1.0, time_unit)
+        # A period's unreported claims take the drift of their own mean accident date.
+        weight = occurrence.unreported(occurrence.delay_distribution()) + 1e-300
+        units = np.arange(len(counts.month))
+        mean_unit = occurrence.by_period(weight * units) / occurrence.by_period(weight)
+        source_terms = _with_drift_column(source_terms, terms, mean_unit[period], time_unit)
+
+    used = np.flatnonzero(accident_unit < counts.fully_observed_units)
+    likelihood = TruncatedDelayLikelihood(
+        counts, delay, claim_terms[used], claim_delay[used], accident_unit[used]
+    )
+    maximum = maximise(likelihood)
+    period_edges = np.append(0, np.bincount(occurrence.period).cumsum())
+    return UnreportedClaimsModel(
+        occurrence,
+        likelihood,
+        maximum,
+        delay_terms=source_terms,
+        newest=period_edges[period],
+        oldest=period_edges[period + 1],
+        exposure=counts.exposure,
+        coefficients=(_delay_coefficients(delay, terms, maximum),),
     )
 
 
-def _by_policy(
+def _fit_by_policy(
     book: Book,
     occurrence: OccurrenceModel,
     design: CovariateDesign,
     drift: bool,
     delays: list[DelayFit],
 ) -> UnreportedClaimsModel:
+    """Fit frequency and delay jointly, with the best of `delays`. Each policy term is a source."""
     assert book.policies is not None
     assert book.policy is not None
-    data, terms, covered = occurrence.counts, design.terms["delay"], book.policy >= 0
-    findings = _uncovered(int((~covered).sum()), len(covered))
-    size, accident = len(data.month), data.resolution.units_before_valuation(book.accident_date)
-    newest = np.minimum(data.resolution.units_before_valuation(book.policies.end), size)
-    oldest = np.minimum(data.resolution.units_before_valuation(book.policies.start) + 1, size)
-    matrix = terms.policies
+    is_covered = book.policy >= 0
+    findings = _check_cover(book, is_covered)
+    counts = occurrence.counts
+    resolution = counts.resolution
+    unit_count = len(counts.month)
+    accident_unit = resolution.units_before_valuation(book.accident_date)
+    claim_delay = accident_unit - resolution.units_before_valuation(book.report_date)
+    newest = np.minimum(resolution.units_before_valuation(book.policies.end), unit_count)
+    oldest = np.minimum(resolution.units_before_valuation(book.policies.start) + 1, unit_count)
+
+    terms = design.terms["delay"]
+    delay_terms = terms.policies
     if drift:
-        terms, (matrix,) = _with_drift(
-            terms, matrix, data.resolution.time_unit, (newest + oldest - 1) / 2
-        )
-    used = np.flatnonzero(covered & (accident < data.fully_observed_units))
-    waited = accident - data.resolution.units_before_valuation(book.report_date)
-    seen = (
-        np.minimum(newest, data.fully_observed_units),
-        np.minimum(oldest, data.fully_observed_units),
-    )
-    frequency = design.terms["frequency"]
+        middle_of_cover = (newest + oldest - 1) / 2
+        terms = _with_drift_term(terms, middle_of_cover, resolution.time_unit)
+        delay_terms = _with_drift_column(delay_terms, terms, middle_of_cover, resolution.time_unit)
+
+    used = np.flatnonzero(is_covered & (accident_unit < counts.fully_observed_units))
     likelihood = JointFrequencyDelayLikelihood(
-        data, delays[0], matrix, waited[used], book.policy[used], frequency.policies, *seen
+        counts,
+        delays[0],
+        delay_terms,
+        claim_delay=claim_delay[used],
+        policy=book.policy[used],
+        frequency_terms=design.terms["frequency"].policies,
+        newest=np.minimum(newest, counts.fully_observed_units),
+        oldest=np.minimum(oldest, counts.fully_observed_units),
     )
-    if len(delays) > 1:
-        sample = likelihood.sample(CLAIMS_FOR_CHOICES)
-        best = min(delays, key=lambda delay: maximise(replace(sample, delay=delay))[2])
-        likelihood = replace(likelihood, delay=best)
-    estimate, covariance, _ = maximise(likelihood)
-    own = slice(-len(frequency.names) - 1, None)
-    gain = _wald(estimate[own][1:], covariance[own, own][1:, 1:])
-    coefficients = (
-        Coefficients.of("frequency", frequency, estimate[own], covariance[own, own], gain),
-        _delay_coefficients(likelihood, terms, estimate, covariance),
-    )
-    ranges = newest, oldest, np.full(size, data.resolution.time_unit)
-    # Unreported claims are recent, so cover that is lacking in the early years does not count.
-    uplift = 1 / float(covered[accident <= np.quantile(accident, 0.25)].mean())
+    likelihood = _with_best_family(likelihood, delays)
+    maximum = maximise(likelihood)
+    # Unreported claims are recent, so the loading comes from the newest quarter of the accidents.
+    # Cover that is lacking only in the early years then does not count.
+    is_recent = accident_unit <= np.quantile(accident_unit, 0.25)
     return UnreportedClaimsModel(
         occurrence,
         likelihood,
-        estimate,
-        covariance,
-        matrix,
-        *ranges,
-        uplift,
-        coefficients,
-        findings,
-        book.policy,
-        waited,
+        maximum,
+        delay_terms,
+        newest,
+        oldest,
+        exposure=np.full(unit_count, resolution.time_unit),
+        coefficients=(
+            _frequency_coefficients(design.terms["frequency"], maximum),
+            _delay_coefficients(likelihood.delay, terms, maximum),
+        ),
+        findings=findings,
+        uncovered_loading=1 / float(is_covered[is_recent].mean()),
+        policy=book.policy,
+        claim_delay=claim_delay,
     )
 
 
-def _uncovered(count: int, claims: int) -> tuple[Finding, ...]:
-    cause = f"{count:,} of {claims:,} claims have no policy whose term holds their accident date."
-    if count > UNCOVERED_SHARE_TO_ANSWER * claims:
-        remedy = (
-            "Map policy_id in the claims, and supply expired policies too, or set accidents_from."
+def _with_best_family(
+    likelihood: JointFrequencyDelayLikelihood, delays: list[DelayFit]
+) -> JointFrequencyDelayLikelihood:
+    """Switch to the family of delay that has the lowest BIC on a sample of the policies."""
+    if len(delays) == 1:
+        return likelihood
+    sample = likelihood.sample(CLAIMS_FOR_CHOICES)
+    best = min(delays, key=lambda delay: maximise(replace(sample, delay=delay)).bic)
+    return replace(likelihood, delay=best)
+
+
+def _check_cover(book: Book, is_covered: Mask) -> tuple[Finding, ...]:
+    """Report the claims that fall in no term of cover, and refuse if there are too many."""
+    uncovered = np.flatnonzero(~is_covered)
+    if not len(uncovered):
+        return ()
+    claim_count = len(is_covered)
+    example = book.claim_id[uncovered[0]]
+    dates = book.accident_date[uncovered]
+    if len(uncovered) == 1:
+        cause = f"Claim {example} has no policy that covers its accident date, {dates[0]}."
+    else:
+        cause = (
+            f"{len(uncovered):,} of {claim_count:,} claims have no policy that covers their "
+            f"accident date (accidents from {dates.min()} to {dates.max()}, such as claim "
+            f"{example})."
         )
-        raise CannotAnswer("claims_without_policies", f"{cause} {remedy}")
-    message = f"{cause} They are reserved, and the frequency of all policies is raised for them."
-    return (
-        Finding(Finding.level_for(count > 0.01 * claims), "claims_without_policies", message),
-    ) * bool(count)
+    remedy = "Check that the claims have the right policy_id, and supply expired policies too"
+    if len(uncovered) > UNCOVERED_SHARE_TO_ANSWER * claim_count:
+        raise CannotAnswer(
+            "claims_without_policies",
+            f"{cause} That is over {UNCOVERED_SHARE_TO_ANSWER:.0%}, so this method gives no "
+            f"reserve. {remedy}, or set accidents_from to leave out the years that lack them.",
+        )
+    message = (
+        f"{cause} Such claims are still reserved, and every policy's IBNR is raised to allow for "
+        f"their share of recent accidents. {remedy}."
+    )
+    level = Finding.level_for(len(uncovered) > UNCOVERED_SHARE_TO_WARN * claim_count)
+    return (Finding(level, "claims_without_policies", message),)
 
 
-def _with_drift(
-    terms: RegressionTerms, matrix: Matrix, tick: float, *ticks_ago: Floats
-) -> tuple[RegressionTerms, list[Matrix]]:
-    centre, scale = -ticks_ago[0].mean() * tick, ticks_ago[0].std() * tick or 1.0
-    wider = replace(
+def _with_drift_term(
+    terms: RegressionTerms, units_ago: Floats, time_unit: float
+) -> RegressionTerms:
+    """Add the name, centre and scale of the accident date, in years. The matrices are unchanged."""
+    return replace(
         terms,
         names=(*terms.names, DRIFT),
-        centre=np.append(terms.centre, centre),
-        scale=np.append(terms.scale, scale),
+        centre=np.append(terms.centre, -units_ago.mean() * time_unit),
+        scale=np.append(terms.scale, units_ago.std() * time_unit or 1.0),
     )
-    columns = [((-ago * tick - centre) / scale)[:, None] for ago in ticks_ago]
-    if scipy.sparse.issparse(matrix):
-        return wider, [
-            scipy.sparse.hstack([matrix, scipy.sparse.csr_array(one)], format="csr")
-            for one in columns
-        ]
-    return wider, [np.hstack([matrix, one]) for one in columns]
 
 
-def _delay_coefficients(
-    likelihood: Likelihood, terms: RegressionTerms, estimate: Floats, covariance: Floats
-) -> Coefficients:
-    """The intercept is the logarithm of the family's first parameter. The piecewise has none."""
-    effects = len(likelihood.delay.log_parameters) + np.arange(len(terms.names))
-    rows = effects if likelihood.delay.family == "piecewise" else np.append(0, effects)
-    gain = _wald(estimate[effects], covariance[np.ix_(effects, effects)])
-    return Coefficients.of("delay", terms, estimate[rows], covariance[np.ix_(rows, rows)], gain)
+def _with_drift_column(
+    matrix: Matrix, terms: RegressionTerms, units_ago: Floats, time_unit: float
+) -> Matrix:
+    """Append the accident date to a matrix, standardised as the last of `terms`."""
+    standardised = (-units_ago * time_unit - terms.centre[-1]) / terms.scale[-1]
+    return side_by_side(matrix, standardised[:, None])
 
 
-def _wald(estimate: Floats, covariance: Floats) -> float:
+def _frequency_coefficients(terms: RegressionTerms, maximum: Maximum) -> Coefficients:
+    """Pick out the intercept and coefficients of frequency, which are the last parameters."""
+    rows = slice(-len(terms.names) - 1, None)
+    estimate = maximum.estimate[rows]
+    covariance = maximum.covariance[rows, rows]
+    chi_square = _wald_statistic(estimate[1:], covariance[1:, 1:])
+    return Coefficients.from_standardised("frequency", terms, estimate, covariance, chi_square)
+
+
+def _delay_coefficients(delay: DelayFit, terms: RegressionTerms, maximum: Maximum) -> Coefficients:
+    """Pick out the coefficients of the delay.
+
+    The intercept is the logarithm of the family's first parameter. The piecewise family has none.
+    """
+    estimate, covariance, _ = maximum
+    rows = len(delay.log_parameters) + np.arange(len(terms.names))
+    chi_square = _wald_statistic(estimate[rows], covariance[np.ix_(rows, rows)])
+    if delay.family != "piecewise":
+        rows = np.append(0, rows)
+    return Coefficients.from_standardised(
+        "delay", terms, estimate[rows], covariance[np.ix_(rows, rows)], chi_square
+    )
+
+
+def _wald_statistic(estimate: Floats, covariance: Floats) -> float:
+    """Return the χ² statistic of the test that all these coefficients are zero."""
     return float(estimate @ np.linalg.solve(covariance, estimate))

@@ -1,3 +1,5 @@
+"""Covariates of frequency, delay, hazard rates and severity, through the public API."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +12,7 @@ from benchmarks.papers import wang_liu
 from reserving_core.claim_level.covariates import regression, unreported_claims
 from tests.support.books import END, HAZARDS, PLAIN, book_of, portfolio
 
-EVERYWHERE = ("delay", "payment", "settlement_with_payment", "settlement_without_payment")
+DELAY_AND_HAZARDS = ("delay", "payment", "settlement_with_payment", "settlement_without_payment")
 
 
 @pytest.fixture(scope="module")
@@ -33,8 +35,8 @@ def two_kinds():
     damage = portfolio(1, claims_per_year=3000, payment_cv=0.5)
     injury = portfolio(2, claims_per_year=1500, payment_cv=0.5, delay_mean=0.8, **slow)
     claims, payments = (
-        pd.concat([own, other.assign(claim_id=other["claim_id"] + 10**6)], ignore_index=True)
-        for own, other in ((damage.claims, injury.claims), (damage.payments, injury.payments))
+        pd.concat([first, second.assign(claim_id=second["claim_id"] + 10**6)], ignore_index=True)
+        for first, second in ((damage.claims, injury.claims), (damage.payments, injury.payments))
     )
     claims["kind"] = np.where(claims["claim_id"] < 10**6, "damage", "injury")
     claims["noise"] = np.random.default_rng(1).normal(size=len(claims))
@@ -43,12 +45,13 @@ def two_kinds():
 
 
 def with_severity(simulated, **columns):
+    """Fit `wahl` with these columns as covariates of severity. Return estimates and messages."""
     book = book_of(
         replace(simulated, claims=simulated.claims.assign(**columns)), covariates=list(columns)
     )
     result = rc.reserve(book, "wahl", covariates={"severity": list(columns)})
     terms = result.coefficients.query("term != 'intercept'").set_index("term")["estimate"]
-    return terms, {one.code: one.message for one in result.findings}
+    return terms, {finding.code: finding.message for finding in result.findings}
 
 
 def test_hazards_and_severity_are_the_regressions_of_statsmodels(study, fitted):
@@ -69,10 +72,10 @@ def test_hazards_and_severity_are_the_regressions_of_statsmodels(study, fitted):
         ).fit(scale="X2"),
     }
     for component, peer in peers.items():
-        own = fitted.coefficients[fitted.coefficients["component"] == component]
-        np.testing.assert_allclose(own["estimate"], peer.params, atol=0.002)
-        np.testing.assert_allclose(own["se"], peer.bse, rtol=0.1)
-        np.testing.assert_allclose(own["high"] - own["low"], 3.92 * own["se"], rtol=1e-3)
+        rows = fitted.coefficients[fitted.coefficients["component"] == component]
+        np.testing.assert_allclose(rows["estimate"], peer.params, atol=0.002)
+        np.testing.assert_allclose(rows["se"], peer.bse, rtol=0.1)
+        np.testing.assert_allclose(rows["high"] - rows["low"], 3.92 * rows["se"], rtol=1e-3)
 
 
 def test_the_reserve_and_its_process_error_are_those_of_theorem_2(study, fitted):
@@ -90,22 +93,24 @@ def test_each_policy_gets_its_own_reserve(study, fitted):
     assert table[["rbns", "ibnr"]].sum().tolist() == pytest.approx([fitted.rbns, fitted.ibnr])
     assert np.linalg.norm(table["process_se"]) == pytest.approx(fitted.process_se)
     _, _, interim, final, nil, size = study.rates
-    true = (study.still_open + study.unreported) * size * (interim + final) / (final + nil)
-    own = table.set_index(table["policy_id"].astype(int))["reserve"].reindex(
+    true_reserves = (study.still_open + study.unreported) * size * (interim + final) / (final + nil)
+    reserves = table.set_index(table["policy_id"].astype(int))["reserve"].reindex(
         range(4000), fill_value=0
     )
-    assert np.abs(own - true).sum() < 0.05 * true.sum()
+    assert np.abs(reserves - true_reserves).sum() < 0.05 * true_reserves.sum()
 
 
 def test_claims_outside_every_term_of_cover_are_named_or_refused(study):
     few, many = (replace(study, policies=study.policies[lost:]).book() for lost in (200, 2000))
-    assert "claims_without_policies" in {one.code for one in rc.reserve(few, "wang_liu").findings}
-    with pytest.raises(rc.CannotAnswer, match="polic"):
+    messages = {finding.code: finding.message for finding in rc.reserve(few, "wang_liu").findings}
+    example = few.claim_id[few.policy < 0][0]
+    assert f"such as claim {example})" in messages["claims_without_policies"]
+    with pytest.raises(rc.CannotAnswer, match=r"no policy .* \(accidents from 20"):
         rc.reserve(many, "wang_liu")
 
 
 def test_micro_finds_each_components_effect_and_the_reserve(two_kinds):
-    chosen = dict.fromkeys([*EVERYWHERE, "severity"], ("kind", "noise"))
+    chosen = dict.fromkeys([*DELAY_AND_HAZARDS, "severity"], ("kind", "noise"))
     result = rc.reserve(
         book_of(two_kinds, covariates=["kind", "noise"]), covariates=chosen, **PLAIN
     )
@@ -123,10 +128,10 @@ def test_micro_finds_each_components_effect_and_the_reserve(two_kinds):
 def test_missing_numbers_and_levels_get_a_term_of_their_own(two_kinds):
     injury = two_kinds.claims["kind"] == "injury"
     for column, term in (
-        (two_kinds.claims["noise"], "own missing"),
-        (two_kinds.claims["kind"], "own: (missing)"),
+        (two_kinds.claims["noise"], "feature missing"),
+        (two_kinds.claims["kind"], "feature: (missing)"),
     ):
-        terms, _ = with_severity(two_kinds, own=column.mask(injury))
+        terms, _ = with_severity(two_kinds, feature=column.mask(injury))
         assert terms[term] > np.log(3)
 
 
@@ -139,6 +144,21 @@ def test_rare_levels_are_pooled_and_collinear_terms_are_left_out_by_name(two_kin
     assert terms.index.tolist() == ["town: (rare levels)", "kind: injury"]
     assert "pooled" in findings["covariate_levels"] or "base level" in findings["covariate_levels"]
     assert "twin, flat" in findings["covariates_collinear"]
+
+
+def test_an_outlier_is_named_by_its_claim(two_kinds):
+    claims = two_kinds.claims
+    claim_id = claims.loc[claims["report_date"] <= END, "claim_id"].iloc[7]
+    _, findings = with_severity(
+        two_kinds, noise=claims["noise"].mask(claims["claim_id"] == claim_id, 50.0)
+    )
+    assert f"noise is 50 on claim {claim_id}," in findings["covariate_outlier"]
+
+
+def test_rare_levels_are_named(two_kinds):
+    kind = two_kinds.claims["kind"].mask(two_kinds.claims.index < 5, "theft")
+    _, findings = with_severity(two_kinds, kind=kind)
+    assert findings["covariate_levels"].endswith("treated as the base level: theft.")
 
 
 def test_many_levels_are_each_estimated(two_kinds):
@@ -166,7 +186,7 @@ def test_a_wrong_choice_is_explained(two_kinds, chosen, words):
 
 
 def test_a_fit_that_does_not_converge_gives_no_figure(two_kinds, monkeypatch):
-    monkeypatch.setattr(regression, "ITERATIONS", 1)
+    monkeypatch.setattr(regression, "MAX_ITERATIONS", 1)
     with pytest.raises(rc.CannotAnswer, match="did not converge"):
         with_severity(two_kinds, kind=two_kinds.claims["kind"])
 
@@ -184,15 +204,17 @@ def test_wahl_prices_open_claims_by_category_and_mixes_ibnr_over_them():
         estimate_date=claims["report_date"],
         outstanding=1000 * sizes[claims["claim_id"] % 4] + claims.index / 1e3,
     )
-    plain = rc.reserve(book_of(simulated), "wahl")
+    without_categories = rc.reserve(book_of(simulated), "wahl")
     result = rc.reserve(
         book_of(replace(simulated, payments=payments), case_estimates=estimates), "wahl"
     )
     by_category = result.open_claims.groupby("initial_reserve_category")["reserve"].mean()
-    np.testing.assert_allclose(by_category / plain.open_claims["reserve"].mean(), sizes, rtol=0.1)
-    assert result.ibnr == pytest.approx(sizes.mean() * plain.ibnr, rel=0.03)
+    np.testing.assert_allclose(
+        by_category / without_categories.open_claims["reserve"].mean(), sizes, rtol=0.1
+    )
+    assert result.ibnr == pytest.approx(sizes.mean() * without_categories.ibnr, rel=0.03)
     assert result.process_se == pytest.approx(
-        np.sqrt(np.mean(sizes**2)) * plain.process_se, rel=0.05
+        np.sqrt(np.mean(sizes**2)) * without_categories.process_se, rel=0.05
     )
 
 
@@ -204,6 +226,7 @@ def test_a_column_that_is_filled_in_late_is_refused_or_warned_of(two_kinds):
             with_severity(two_kinds, kind=claims["kind"].mask(blank))
     _, findings = with_severity(two_kinds, kind=claims["kind"].mask(backlog, "tbc"))
     assert "kind is tbc" in findings["covariate_level_young"]
+    assert "reported from 2025-12-21 to 2025-12-31" in findings["covariate_level_young"]
     with pytest.raises(rc.CannotAnswer, match="missing on every claim"):
         with_severity(two_kinds, kind=np.nan)
 
@@ -213,9 +236,9 @@ def test_ibnr_by_policy_leans_toward_the_kinds_of_claim_that_are_reported_slowly
     policies = pd.DataFrame({"policy_id": range(500), "start_date": "2020-01-01", "end_date": END})
     with_policies, without = (
         rc.reserve(
-            book_of(replace(two_kinds, claims=claims), covariates=["kind"], **more), "wang_liu"
+            book_of(replace(two_kinds, claims=claims), covariates=["kind"], **tables), "wang_liu"
         )
-        for more in ({"policies": policies}, {})
+        for tables in ({"policies": policies}, {})
     )
     assert with_policies.ibnr == pytest.approx(without.ibnr, rel=0.08)
 
