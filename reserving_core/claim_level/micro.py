@@ -1,4 +1,13 @@
-"""`micro`: the claim-level model with every refinement that the book has evidence for."""
+"""The method `micro`: the claim-level model with every refinement that the book has evidence for.
+
+It starts from the model of Wahl (2019), and may add a trend in the speed of settlement, inflation,
+claim states, severity that varies by age, a scale for each open claim, a different cost for late
+reports, and dependence within claims. Each is tested, or shrunk by its credibility, so on a book
+that meets Wahl's assumptions `micro` is close to `wahl`.
+
+`fit` lists the steps. The formula for the reserve is in `development.open_claim_reserve`. The
+refinements are this project's own: see docs/methods/micro.md.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
@@ -6,229 +15,247 @@ from typing import Literal, get_args
 import numpy as np
 
 from reserving_core.claim_level.covariates.design_matrix import build_design, choose_covariates
-from reserving_core.claim_level.development import model_selection
-from reserving_core.claim_level.development.claim_states import (
-    StateAssignment,
-    StateBasis,
-    StateDefinition,
-)
+from reserving_core.claim_level.development.claim_states import StateBasis
 from reserving_core.claim_level.development.estimation import DevelopmentStructure
-from reserving_core.claim_level.development.model_selection import CLAIMS_FOR_CHOICES
-from reserving_core.claim_level.development.open_claim_scale import SizeScaling
-from reserving_core.claim_level.development.settlement_speed import fit_speed
+from reserving_core.claim_level.development.model_selection import (
+    CLAIMS_FOR_CHOICES,
+    SeverityDifferences,
+    severity_differences,
+    tail_growth_power,
+)
+from reserving_core.claim_level.development.settlement_speed import (
+    NO_SPEED_TREND,
+    SpeedTrend,
+    fit_speed_trend,
+)
 from reserving_core.claim_level.fitting.base_model import (
     AgeIntervals,
+    fit_accidents_and_delay,
     fit_base_model,
-    occurrence_of,
+    require_settlements_and_payments,
 )
 from reserving_core.claim_level.fitting.complete_model import CovariateOptions, complete_model
+from reserving_core.claim_level.fitting.size_adjustment import adjust_for_claim_sizes
+from reserving_core.claim_level.fitting.state_selection import ChosenStates, choose_states
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories, claim_histories
 from reserving_core.claim_level.inflation.calendar_effects import USUAL_RATE, fit_inflation
 from reserving_core.claim_level.inflation.price_levels import PriceLevels, index_period
 from reserving_core.claim_level.model import ClaimModel, Refinements
+from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
 from reserving_core.claim_level.occurrence.late_report_cost import late_report_factor
 from reserving_core.claim_level.settings import ModelSettings
 from reserving_core.data.book import Book
-from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
+from reserving_core.errors import InputError, require_choice
 
 SMOOTHING = 2.0
-TAIL_DOUBT = 0.3
-"""Where claims differ, the oldest are not like the rest, and payments alone do not show how."""
+"""How far an age interval borrows from its neighbours: λ in `development.estimation`."""
+TAIL_AGE_MULTIPLES = np.array([1.25, 1.6, 2.0])
+"""Extrapolated severity steps up at these multiples of the age where the last interval starts."""
+TAIL_RELATIVE_ERROR = 0.3
+"""The relative standard error of what is paid in the last age interval, if the states rest on
+payments. Where claims differ, the oldest are unlike the rest, and payments do not show how."""
 
 
 @dataclass(frozen=True)
 class Settings(ModelSettings):
+    """The settings of `micro`: the shared ones, and those that control its refinements."""
+
     delay_drift: bool | Literal["auto"] = "auto"
     claim_state: Literal["auto", StateBasis] = "auto"
+    """What groups claims into states. "auto" tries case estimates first, and then payments."""
     experience_years: float | None = None
-    """Fit development on so many of the latest calendar years. None uses all."""
+    """Fit development on this many years up to the valuation date. None uses all of them."""
     estimate_speed: bool = True
+    """Whether to estimate a trend in the speed of settlement."""
     estimate_inflation: bool = True
+    """Whether to estimate inflation from the payments, beyond any that `price_index` explains."""
     price_index: dict[str, float] | None = None
-    """Past prices, by year, quarter, month or day."""
+    """Past price levels by year, quarter, month or day, such as {"2023": 100, "2024": 104.2}."""
     future_inflation: float | tuple[float, ...] | None = None
-    """A yearly rate, or one for each year from now. None projects the past."""
+    """One yearly rate, or a rate for each future year. None projects past inflation."""
     inflation_volatility: float | None = None
-    """Deviation of the future yearly rate about its mean. None estimates it."""
+    """The standard deviation of the future yearly rate about its mean. None estimates it."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("claim_state", self.claim_state, ("auto", *get_args(StateBasis)))
-        if self.experience_years is not None and not self.experience_years >= 1:
-            raise InputError("bad_setting", "experience_years must be 1 or more.")
-        if self.experience_years and self.covariates:
-            raise InputError("bad_setting", "experience_years cannot be combined with covariates.")
-        empty = self.future_inflation is not None and not self.future_rates
-        if empty or not all(-0.5 < rate < 1 for rate in self.future_rates):
-            message = "future_inflation must lie between -0.5 and 1. Write 3% as 0.03."
-            raise InputError("bad_setting", message)
-        if not 0 <= (self.inflation_volatility or 0) <= 0.25:
-            message = "inflation_volatility must be from 0 to 0.25. Write 2% as 0.02."
-            raise InputError("bad_setting", message)
-        for label, level in (self.price_index or {}).items():
-            index_period(label)
-            if not 0 < level < np.inf:
-                message = f"price_index at {label} must be a level above zero, such as 104.2."
-                raise InputError("bad_setting", message)
+        self._check_experience_years()
+        self._check_inflation()
 
     @property
     def future_rates(self) -> tuple[float, ...]:
-        return (
-            () if self.future_inflation is None else tuple(np.ravel(self.future_inflation).tolist())
-        )
+        """`future_inflation` as a tuple of yearly rates, which is empty if it is not set."""
+        if self.future_inflation is None:
+            return ()
+        return tuple(np.ravel(self.future_inflation).tolist())
+
+    def _check_experience_years(self) -> None:
+        if self.experience_years is None:
+            return
+        if not self.experience_years >= 1:
+            message = f"experience_years must be 1 or more, but is {self.experience_years}."
+            raise InputError("bad_setting", message)
+        if self.covariates:
+            raise InputError(
+                "bad_setting",
+                "experience_years cannot be combined with covariates, which are fitted on all "
+                "years. Remove one of the two settings.",
+            )
+
+    def _check_inflation(self) -> None:
+        is_empty_list = self.future_inflation is not None and not self.future_rates
+        if is_empty_list or not all(-0.5 < rate < 1 for rate in self.future_rates):
+            rates = ", ".join(map(str, self.future_rates)) or "empty"
+            raise InputError(
+                "bad_setting",
+                f"future_inflation must lie between -0.5 and 1, but is {rates}. Give one yearly "
+                "rate or a list of them, and write 3% as 0.03.",
+            )
+        if not 0 <= (self.inflation_volatility or 0) <= 0.25:
+            raise InputError(
+                "bad_setting",
+                f"inflation_volatility must be from 0 to 0.25, but is {self.inflation_volatility}. "
+                "Write 2% as 0.02.",
+            )
+        for label, level in (self.price_index or {}).items():
+            index_period(label)  # This refuses a label that names no period.
+            if not 0 < level < np.inf:
+                raise InputError(
+                    "bad_setting",
+                    f"price_index at {label} is {level}. It must be a level above zero, such as "
+                    "104.2.",
+                )
 
 
 def fit(book: Book, settings: Settings) -> ClaimModel:
-    occurrence = occurrence_of(book, settings)
-    design = build_design(
-        book, choose_covariates(book, settings.covariates or {}, all_by_default=False)
-    )
-    paths = claim_histories(book, with_estimates=settings.claim_state in ("auto", "case_estimates"))
-    speed = fit_speed(paths) if settings.estimate_speed else (0.0, np.nan)
-    paths = paths.in_operational_time(speed[0])
-    prices = _prices(book, paths, settings)
-    paths = prices.deflate(paths)
-    intervals = AgeIntervals.of(paths, occurrence.counts.resolution.time_unit, settings)
+    """Fit the claim-level model to a book, with the refinements that its data support."""
+    require_settlements_and_payments(book)
 
-    sample = paths.sample(CLAIMS_FOR_CHOICES)
-    states, findings = (
-        _without_states(settings)
-        if design.affects_development
-        else _states(sample, intervals, settings)
-    )
-    label = StateAssignment.single_state if states is None else states.assign
-    sampled = label(sample)
-    labels = sampled if sample is paths else label(paths)
-    structure = _structure(sample, sampled, intervals, states is not None and states.by_estimates)
-    model = fit_base_model(
-        occurrence, paths, labels, intervals, structure, prices, settings.experience_years, speed[0]
-    )
-    model = replace(
-        model, findings=model.findings + findings, refinements=Refinements(True, *speed)
-    )
-    if states is not None:
-        # A case estimate is a forecast of what is left, so it is followed in proportion.
-        power = 1.0 if states.by_estimates else model_selection.size_power(sample, sampled)
-        fit, claims = model.development, model.open_claims
-        model = _sized(
-            model, SizeScaling(paths, states, labels, fit, intervals.counting_edges, claims, power)
-        )
+    # 1. Fit the accident rates and the reporting delay, and prepare any covariates.
+    occurrence = fit_accidents_and_delay(book, settings)
+    covariates = choose_covariates(book, settings.covariates or {}, all_by_default=False)
+    design = build_design(book, covariates)
+
+    # 2. Restate the claim histories at today's speed of settlement, and then at today's prices.
+    may_use_estimates = settings.claim_state in ("auto", "case_estimates")
+    histories = claim_histories(book, with_estimates=may_use_estimates)
+    speed = fit_speed_trend(histories) if settings.estimate_speed else NO_SPEED_TREND
+    histories = histories.in_operational_time(speed.trend)
+    prices = _fit_price_levels(book, histories, settings)
+    histories = prices.deflate(histories)
+
+    # 3. Choose the age intervals and the claim states.
+    intervals = AgeIntervals.choose(histories, occurrence, settings)
+    edges = intervals.counting_edges
+    states = choose_states(histories, edges, settings.claim_state, design.affects_development)
+
+    # 4. Estimate the hazard rates and the severities.
+    model = _fit_development(occurrence, histories, states, intervals, prices, speed, settings)
+
+    # 5. Adjust the open claims for their sizes, and the unreported claims for their late report.
+    model = adjust_for_claim_sizes(model, book, histories, states, edges)
     if not design.affects_development:
-        claims_used, clock = paths.sampled(CLAIMS_FOR_CHOICES)[0], occurrence.counts.resolution
-        delay = clock.units_before_valuation(
-            book.accident_date[claims_used]
-        ) - clock.units_before_valuation(book.report_date[claims_used])
-        factor, se = late_report_factor(sample, delay, occurrence)
-        found = replace(model.refinements, late_report_factor=factor, late_report_se=se)
-        model = replace(model, refinements=found, new_claim_factors=(factor, factor**2))
+        model = _adjust_for_late_reports(model, book, histories, states.sample)
+
+    # 6. Add the covariates, a drift in the delay, the dependence loading and the checks.
     return complete_model(
-        book, settings, model, paths, labels, intervals.counting_edges, design, CovariateOptions()
+        book, settings, model, histories, states.assignment, edges, design, CovariateOptions()
     )
 
 
-def _sized(model: ClaimModel, sizes: SizeScaling) -> ClaimModel:
-    """One claim's high estimate is partly noise, and the states discount it. If all of them are
-    high, claims have grown or the handlers have become more cautious. The data cannot yet say
-    which, so half of what was discounted is put back."""
-    scale, elasticity = sizes.scale_and_elasticity()
-    claims, shift, se = replace(model.open_claims, scale=scale), 0.0, np.nan
-    placing = sizes.classifier
-    findings: tuple[Finding, ...] = ()
-    if sizes.states.by_estimates:
-        shift, se = sizes.shift()
-        placing, findings = sizes.without_estimates()
-    if placing.average is not None:
-        claims = placing.classify(sizes.paths, np.flatnonzero(sizes.paths.is_open), claims.age)
-    restored = (1 - elasticity) / 2 * (1 - (se / shift) ** 2 if abs(shift) > se else 0.0)
-    return replace(
-        model,
-        open_claims=claims,
-        classifier=placing,
-        findings=model.findings + findings,
-        prices=replace(model.prices, uplift=restored * shift),
-        refinements=replace(
-            model.refinements,
-            elasticity=elasticity + restored,
-            estimate_shift=shift,
-            estimate_shift_se=se,
-        ),
-    )
-
-
-def _prices(book: Book, paths: ClaimHistories, settings: Settings) -> PriceLevels:
-    prices = PriceLevels.given(
-        settings.price_index, settings.future_rates, book.valuation_date, -paths.report_time.min()
+def _fit_price_levels(book: Book, histories: ClaimHistories, settings: Settings) -> PriceLevels:
+    """Take the actuary's index and future rates, and estimate the inflation that remains."""
+    years_of_history = -histories.report_time.min()
+    prices = PriceLevels.from_settings(
+        settings.price_index, settings.future_rates, book.valuation_date, years_of_history
     )
     inflation = prices.inflation
     if settings.estimate_inflation:
         # The actuary's index already holds the usual rise in prices.
-        usual = 0.0 if settings.price_index else USUAL_RATE
-        sample = prices.deflate(paths.sample(CLAIMS_FOR_CHOICES))
-        inflation = fit_inflation(sample, inflation.quarters, usual)
-    return replace(prices, inflation=inflation.with_swings_of(settings.inflation_volatility))
+        usual_rate = 0.0 if settings.price_index else USUAL_RATE
+        sample = prices.deflate(histories.sample(CLAIMS_FOR_CHOICES))
+        inflation = fit_inflation(sample, inflation.quarters, usual_rate)
+    inflation = inflation.with_future_volatility(settings.inflation_volatility)
+    return replace(prices, inflation=inflation)
 
 
-def _without_states(settings: Settings) -> tuple[None, tuple[Finding, ...]]:
-    if settings.claim_state not in ("auto", "none"):
-        message = (
-            "claim_state cannot be combined with covariates of the hazards or of severity. "
-            "Remove one."
-        )
-        raise InputError("bad_setting", message)
-    message = (
-        "Claims are told apart by their covariates, and so not by their payments or estimates."
+def _fit_development(
+    occurrence: OccurrenceModel,
+    histories: ClaimHistories,
+    states: ChosenStates,
+    intervals: AgeIntervals,
+    prices: PriceLevels,
+    speed: SpeedTrend,
+    settings: Settings,
+) -> ClaimModel:
+    """Choose how severity varies, fit the base model, and record the choices made so far."""
+    structure = _choose_structure(states, intervals)
+    structure = _with_tail_growth(structure, states, intervals)
+    model = fit_base_model(
+        occurrence,
+        histories,
+        states.assignment,
+        intervals,
+        structure,
+        prices,
+        settings.experience_years,
+        speed.trend,
     )
-    return None, (Finding("note", "covariates_for_states", message),)
+    refinements = Refinements(were_tested=True, speed_trend=speed.trend, speed_trend_se=speed.se)
+    return replace(model, findings=model.findings + states.findings, refinements=refinements)
 
 
-def _states(
-    paths: ClaimHistories, intervals: AgeIntervals, settings: Settings
-) -> tuple[StateDefinition | None, tuple[Finding, ...]]:
-    wanted, findings = settings.claim_state, []
-    bases: list[StateBasis] = ["payments"]
-    no_history = (
-        "The case estimates have too little history on settled claims to show how they turn out"
+def _choose_structure(states: ChosenStates, intervals: AgeIntervals) -> DevelopmentStructure:
+    """Decide which payments share a severity.
+
+    With several states, severity varies by age, state and destination. With one, it varies by age,
+    or between interim and final payments, only if a test finds a difference.
+    """
+    state_count = len(states.assignment.names)
+    if state_count > 1:
+        varies = SeverityDifferences(by_age=True, by_event=True)
+    else:
+        varies = severity_differences(states.sample, intervals.edges)
+    cells = np.arange(state_count * (state_count + 1)).reshape(state_count, -1)
+    has_payment_states = state_count > 1 and not states.by_estimates
+    return DevelopmentStructure(
+        edges=intervals.edges,
+        severity_group=cells if varies.by_event else np.zeros_like(cells),
+        severity_by_age=varies.by_age,
+        smoothing=SMOOTHING,
+        tail_relative_error=TAIL_RELATIVE_ERROR if has_payment_states else 0.0,
     )
-    if paths.case_balance is not None and model_selection.estimates_have_a_history(paths):
-        bases.insert(0, "case_estimates")
-    elif wanted == "case_estimates":
-        cause = "There are no case estimates" if paths.case_balance is None else no_history
-        raise CannotAnswer(
-            "no_case_estimates", f'{cause}. Supply them, or set claim_state = "auto".'
-        )
-    elif paths.case_balance is not None:
-        message = f"{no_history}, so the reserve does not use them. Supply every claim's history."
-        findings.append(Finding("warning", "case_estimates_unused", message))
-    if wanted != "auto":
-        return None if wanted == "none" else StateDefinition.fit(paths, wanted), ()
-    for basis in bases:
-        states = StateDefinition.fit(paths, basis)
-        if model_selection.states_matter(paths, states.assign(paths), intervals.counting_edges):
-            return states, tuple(findings)
-        if basis == "case_estimates":
-            message = "The case estimates do not predict what is later paid, so they are not used."
-            findings.append(Finding("note", "case_estimates_unused", message))
-    return None, tuple(findings)
 
 
-def _structure(
-    paths: ClaimHistories, labels: StateAssignment, intervals: AgeIntervals, by_estimates: bool
+def _with_tail_growth(
+    structure: DevelopmentStructure, states: ChosenStates, intervals: AgeIntervals
 ) -> DevelopmentStructure:
-    states, edges = len(labels.names), intervals.edges
-    by_age, by_event = (
-        (True, True) if states > 1 else model_selection.severity_differs(paths, edges)
-    )
-    group = np.arange(states * (states + 1)).reshape(states, -1) * by_event
-    doubt = TAIL_DOUBT * (states > 1 and not by_estimates)
-    structure = DevelopmentStructure(edges, group, by_age, SMOOTHING, tail_relative_error=doubt)
-    # Severity may go on growing beyond the ages that have enough claims of their own. Case
-    # estimates already show that, and the actuary's own edges are kept as they are.
-    if not by_age or by_estimates or intervals.given or len(edges) == 1:
+    """Let severity go on growing beyond the ages that have enough claims, if the payments say so.
+
+    This is not done with case estimates, which already show that growth, nor with the actuary's
+    own `age_edges`, which are kept as they are.
+    """
+    varies_by_age = structure.severity_by_age and len(structure.edges) > 1
+    if not varies_by_age or states.by_estimates or intervals.set_by_actuary:
         return structure
-    if not (power := model_selection.tail_power(paths, labels)):
+    power = tail_growth_power(states.sample, states.sample_assignment)
+    if not power:
         return structure
     return replace(
         structure,
-        tail_edges=tuple((edges[-1] * model_selection.TAIL_MULTIPLES).tolist()),
-        tail_factors=tuple((model_selection.TAIL_MULTIPLES**power).tolist()),
+        tail_edges=tuple((structure.edges[-1] * TAIL_AGE_MULTIPLES).tolist()),
+        tail_factors=tuple((TAIL_AGE_MULTIPLES**power).tolist()),
     )
+
+
+def _adjust_for_late_reports(
+    model: ClaimModel, book: Book, histories: ClaimHistories, sample: ClaimHistories
+) -> ClaimModel:
+    """Scale the unreported claims by how the cost of late reports compares with that of all."""
+    sampled_claims, _ = histories.sampled(CLAIMS_FOR_CHOICES)
+    resolution = model.occurrence.counts.resolution
+    since_accident = resolution.units_before_valuation(book.accident_date[sampled_claims])
+    since_report = resolution.units_before_valuation(book.report_date[sampled_claims])
+    factor, se = late_report_factor(sample, since_accident - since_report, model.occurrence)
+    refinements = replace(model.refinements, late_report_factor=factor, late_report_se=se)
+    return replace(model, refinements=refinements, new_claim_factors=(factor, factor**2))

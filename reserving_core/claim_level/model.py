@@ -1,4 +1,8 @@
-"""The one claim-level model. Its methods differ only in the refinements that they allow."""
+"""The fitted claim-level model, as `micro`, `wahl` and `wang_liu` all return it.
+
+The three methods differ only in the refinements that they allow. `fitting` builds a `ClaimModel`,
+and `projection`, `scenarios` and `diagnostics` work from it.
+"""
 
 from dataclasses import dataclass
 
@@ -17,56 +21,84 @@ from reserving_core.numerics.severity_distributions import SeverityFamily
 
 @dataclass(frozen=True, eq=False)
 class DevelopmentChecks:
+    """Observed against fitted development, on a sample of the claims.
+
+    An axis of "2 sides" has the observed value, then the fitted. The four measures are the counts
+    of interim payments, of settlements with a payment and of settlements without, and then the
+    amount paid.
+    """
+
     by_age: Floats
-    """Observed and fitted, by measure, by interval. The measures are the events and the amount."""
+    """Shape (2 sides, 4 measures, age intervals)."""
     by_year: Floats
-    """The same by year before the valuation date, the latest first."""
+    """Shape (2 sides, 4 measures, years before the valuation date), the latest year first."""
     recent: Floats
-    """For the last month and the last quarter: observed and fitted events."""
+    """The counts in the last month, then the last quarter. Shape (2 periods, 2 sides, 3 counts)."""
     correlation: float
-    """Between the logarithms of a claim's successive payments, each over its fitted size."""
+    """The correlation between the logarithms of a claim's successive payments, each of which is
+    first divided by its fitted size."""
     pairs: int
+    """The number of pairs of successive payments behind that correlation."""
     sizes: Floats
-    """Payments over their fitted sizes."""
+    """Absolute payments, each divided by its fitted size. Shape (sampled payments,)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Refinements:
-    """What `micro` found in the book, beyond the hazards and severities."""
+    """What `micro` estimates besides hazard rates, severities and prices.
+
+    The defaults have no effect. A field that ends in `_se` is a standard error.
+    """
 
     were_tested: bool = False
+    """Whether the method looked for these refinements. Only `micro` does."""
     speed_trend: float = 0.0
+    """The yearly growth in the logarithm of the speed at which claims are handled."""
     speed_trend_se: float = np.nan
     dependence: float = 0.0
-    """The share by which dependence within a claim raises the variance."""
+    """The share by which dependence between the events of a claim raises the variance."""
     elasticity: float = 0.0
-    """The share by which RBNS grows when the open claims' sizes all grow by a small share."""
+    """The percentage by which RBNS grows if the size of every open claim grows by 1%."""
     estimate_shift: float = 0.0
+    """The logarithm of today's case estimates over those of similar claims in the past."""
     estimate_shift_se: float = np.nan
-    """How much higher today's case estimates are than past ones, in logarithms."""
     late_report_factor: float = 1.0
+    """The expected cost of an unreported claim over that of a reported one."""
     late_report_se: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class ClaimModel:
+    """A claim-level model fitted to one book: all that is needed to project its payments."""
+
     occurrence: OccurrenceModel
+    """The accident rates and the reporting delay."""
     development: DevelopmentFit
+    """The hazard rates and severities of reported claims, in today's money."""
     prices: PriceLevels
+    """Past and future price levels, relative to the valuation date."""
     open_claims: OpenClaims
+    """The age, state and scale of each open claim."""
     state_names: tuple[str, ...]
     payment_share_by_quarter: Floats
-    """For each age interval, the share of its past payments made in each quarter."""
+    """The share of the amount paid at each age that fell in each past quarter, the latest first.
+    Shape (age intervals, quarters). It carries the error of past inflation into severity."""
     findings: tuple[Finding, ...]
+    """The warnings and notes that arose during the fit."""
     refinements: Refinements = Refinements()
     new_claim_factors: tuple[float, float] = (1.0, 1.0)
-    """Factors on an unreported claim's mean and second moment."""
+    """The factors on the mean and on the second moment of an unreported claim's cost."""
     effects: CovariateEffects | None = None
+    """The regressions of development, if it was fitted by regression."""
     coefficients: tuple[Coefficients, ...] = ()
+    """The coefficients of every regression, for the output table."""
     policies: PolicyShares | None = None
+    """How the reserve is shared between policies, if frequency was fitted on them."""
     without_covariates: tuple[float, float] | None = None
-    """The reserve of that fit, and its estimation variance."""
+    """For `wang_liu`: the reserve of a fit without covariates, and its estimation variance."""
     severity: SeverityFamily = "lognormal"
+    """The distribution from which simulated payments are drawn."""
     checks: DevelopmentChecks | None = None
+    """Observed against fitted development. It is None only until the fit is complete."""
     classifier: OpenClaimClassifier | None = None
-    """Where claims have states."""
+    """The rule that gives a claim its state and scale, if claims are grouped by their size."""

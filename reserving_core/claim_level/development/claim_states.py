@@ -1,8 +1,18 @@
-"""Claim states: what a claim's own record says about the rest of its life.
+"""Group claims into states by what their own history says about their future payments.
 
-A state is a phase, and a band of size within it. By payments, the phase counts those made and
-notes an award, and the size is the last one. By case estimates, the phase is the share of the
-incurred amount that has been paid, and the size is the balance.
+A state is a phase of development, and a band of size within that phase. There are two bases:
+
+- By payments. The phase is the number of payments so far, or "after an award" (a payment much
+  larger than the claim's earlier ones). The size is the last payment. Token payments are ignored.
+- By case estimates. The phase is the share of the incurred amount that has been paid. The size is
+  the case balance: the last case estimate, less what has been paid since.
+
+The bands of a phase hold equal shares of Σ time at risk × √size, so they are finer among large
+claims. This design is the project's own: see docs/methods/micro.md.
+
+A claim's state can change only at an event. A *spell* is the time from its report, or from one of
+its events, to the next event, the settlement or the valuation date. An array of shape (spells,)
+has an entry for every claim's report, followed by an entry for every event.
 """
 
 from dataclasses import dataclass
@@ -15,10 +25,16 @@ from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio, sum_by
 
 StateBasis: TypeAlias = Literal["none", "payments", "case_estimates"]
-MOST_BANDS = 6
+
+MAX_BANDS = 6
 EVENTS_PER_BAND = 100
-FEWEST_EVENTS = 20
-_PHASES: dict[StateBasis, tuple[str, ...]] = {
+"""A phase gets one band of size for each so many events, up to `MAX_BANDS`."""
+MIN_EVENTS = 20
+"""A phase or a band with fewer events is pooled with its neighbour."""
+SIZE_FLOOR_SHARE = 0.25
+"""No size counts as less than this share of the upper limit of its phase's lowest band."""
+
+_PHASE_NAMES: dict[StateBasis, tuple[str, ...]] = {
     "payments": ("unpaid", "1 payment", "2 payments", "3+ payments", "after an award"),
     "case_estimates": (
         "no estimate, unpaid",
@@ -30,120 +46,184 @@ _PHASES: dict[StateBasis, tuple[str, ...]] = {
         "unpaid",
     ),
 }
+# Positions in the list of phases by payments.
+_THREE_OR_MORE_PAYMENTS, _AFTER_AWARD = 3, 4
+# Positions in the list of phases by case estimates.
+_NO_ESTIMATE_UNPAID, _NO_ESTIMATE_PART_PAID, _ESTIMATE_USED_UP = 0, 1, 2
+_OVER_TWO_THIRDS_PAID, _UNDER_A_THIRD_PAID, _ESTIMATED_UNPAID = 3, 5, 6
 _SIZE_NAMES = {"payments": "last payment", "case_estimates": "estimate"}
 
 
 @dataclass(frozen=True, eq=False)
 class StateAssignment:
-    """Each claim's state and size: first at every report, then after every event."""
+    """The state and the size of every claim, at its report and after each of its events."""
 
     state: Ints
+    """The position in `names`. Shape (spells,)."""
     size: Floats
+    """The last payment or the case balance, or zero if there is none. Shape (spells,)."""
     names: tuple[str, ...]
+    """The name of each state, as the output tables show it."""
 
     @classmethod
-    def single_state(cls, paths: ClaimHistories) -> "StateAssignment":
-        rows = len(paths.is_open) + len(paths.claim)
-        return cls(np.zeros(rows, np.int8), np.zeros(rows), ("all",))
+    def single_state(cls, histories: ClaimHistories) -> "StateAssignment":
+        """Keep every claim in one state, named "all", from its report to its settlement."""
+        spells = len(histories.is_open) + len(histories.claim)
+        return cls(np.zeros(spells, np.int8), np.zeros(spells), ("all",))
+
+    def take(self, spells: Ints | Mask) -> "StateAssignment":
+        """Return the assignment of these spells alone."""
+        return StateAssignment(self.state[spells], self.size[spells], self.names)
 
 
 @dataclass(frozen=True, eq=False)
 class StateDefinition:
+    """The rule that gives a claim its state. States are numbered by phase, then by band."""
+
     basis: StateBasis
-    phase_group: Ints
-    """A phase with too few events shares the states of its neighbour."""
-    cuts: tuple[Floats, ...]
-    """For each group, the upper limits of all its bands but the last."""
+    group_of_phase: Ints
+    """A phase with too few events is pooled with its neighbours, and the group shares one set of
+    bands. Shape (phases,)."""
+    band_limits: tuple[Floats, ...]
+    """For each group of phases, the upper limits of its bands. The top band has none."""
 
     @classmethod
-    def fit(cls, paths: ClaimHistories, basis: StateBasis) -> "StateDefinition":
-        phase, size = _phase_and_size(paths, basis)
-        before, last = paths.preceding
-        age = np.append(np.zeros(len(last)), paths.age)
-        lasted, ended = np.zeros((2, len(age)))
-        lasted[last], ended[last] = paths.end_age - age[last], ~paths.is_open
-        lasted[before], ended[before] = paths.age - age[before], 1
-        # A daily list of unchanged balances must not pass for a wealth of events.
-        changes = (size[before] != size[len(last) :]) | (paths.amount != 0)
-        ended[before[~changes]] = 0
-        count = len(_PHASES[basis])
-        starts = pool_backward(sum_by(phase, ended, count), FEWEST_EVENTS)
-        group = np.searchsorted(starts, np.arange(count), "right") - 1
-        rows = [group[phase] == one for one in range(len(starts))]
-        return cls(basis, group, tuple(_cuts(size[r], lasted[r], ended[r]) for r in rows))
+    def fit(cls, histories: ClaimHistories, basis: StateBasis) -> "StateDefinition":
+        """Choose the groups of phases and their bands, so that each state has enough events."""
+        phase, size = _phase_and_size(histories, basis)
+        duration, events = _durations_and_events(histories, size)
+        phases = len(_PHASE_NAMES[basis])
+        group_starts = pool_backward(sum_by(phase, events, phases), MIN_EVENTS)
+        group_of_phase = np.searchsorted(group_starts, np.arange(phases), "right") - 1
+        band_limits = []
+        for group in range(len(group_starts)):
+            spells = group_of_phase[phase] == group
+            band_limits.append(_choose_band_limits(size[spells], duration[spells], events[spells]))
+        return cls(basis, group_of_phase, tuple(band_limits))
 
-    def assign(self, paths: ClaimHistories) -> StateAssignment:
-        phase, size = _phase_and_size(paths, self.basis)
-        group, state = self.phase_group[phase], np.zeros(len(phase), np.int64)
+    def assign(self, histories: ClaimHistories) -> StateAssignment:
+        """Give a state and a size to every spell of these claims."""
+        phase, size = _phase_and_size(histories, self.basis)
+        group_of_spell = self.group_of_phase[phase]
+        state = np.zeros(len(phase), np.int64)
         names: list[str] = []
-        for one, cuts in enumerate(self.cuts):
-            rows = np.flatnonzero(group == one)
-            state[rows] = len(names) + np.searchsorted(cuts, size[rows])
-            names += self._names(one)
+        for group, limits in enumerate(self.band_limits):
+            spells = np.flatnonzero(group_of_spell == group)
+            state[spells] = len(names) + np.searchsorted(limits, size[spells])
+            names += self._state_names(group)
         return StateAssignment(state, size, tuple(names))
 
     @property
     def by_estimates(self) -> bool:
+        """Whether the states rest on case estimates, rather than on payments."""
         return self.basis == "case_estimates"
 
     @property
-    def group(self) -> Ints:
-        """Of each state."""
-        return np.arange(len(self.cuts)).repeat([len(cuts) + 1 for cuts in self.cuts])
+    def separates_claims_without_estimates(self) -> bool:
+        """Whether unpaid claims with no case estimate are kept apart from claims that have one."""
+        groups = self.group_of_phase
+        return bool(groups[_NO_ESTIMATE_UNPAID] != groups[_OVER_TWO_THIRDS_PAID])
 
-    def floored(self, state: Ints, size: Floats) -> Floats:
-        """A token estimate, such as 1.00, does not make a claim that much smaller."""
-        floors = np.array([cuts[0] / 4 if len(cuts) else 0.0 for cuts in self.cuts])
-        return np.maximum(size, floors[self.group][state])
+    @property
+    def group_of_state(self) -> Ints:
+        """The group of phases that each state belongs to. Shape (states,)."""
+        bands = [len(limits) + 1 for limits in self.band_limits]
+        return np.arange(len(self.band_limits)).repeat(bands)
 
-    def resized(self, state: Ints, size: Floats) -> Ints:
-        """The states of claims in the same phases, had they these sizes."""
-        moved, first = state.copy(), 0
-        for cuts in self.cuts:
-            rows = (state >= first) & (state <= first + len(cuts))
-            moved[rows] = first + np.searchsorted(cuts, size[rows])
-            first += len(cuts) + 1
-        return moved
+    def floored_size(self, state: Ints, size: Floats) -> Floats:
+        """Raise very small sizes to a floor.
 
-    def _names(self, group: int) -> list[str]:
-        phases = [_PHASES[self.basis][at] for at in np.flatnonzero(self.phase_group == group)]
+        A token case estimate, such as 1.00, does not mean that the claim is that small.
+        """
+        lowest_limits = np.array([limits[0] if len(limits) else 0.0 for limits in self.band_limits])
+        floors = SIZE_FLOOR_SHARE * lowest_limits
+        return np.maximum(size, floors[self.group_of_state][state])
+
+    def state_at_size(self, state: Ints, size: Floats) -> Ints:
+        """Return the states that claims would be in if they kept their phase but had this size."""
+        new_state = state.copy()
+        first_state = 0
+        for limits in self.band_limits:
+            in_group = (state >= first_state) & (state <= first_state + len(limits))
+            new_state[in_group] = first_state + np.searchsorted(limits, size[in_group])
+            first_state += len(limits) + 1
+        return new_state
+
+    def _state_names(self, group: int) -> list[str]:
+        """Name the states of a group of phases, as in "1 payment; last payment up to 500"."""
+        phase_names = _PHASE_NAMES[self.basis]
+        phases = [phase_names[index] for index in np.flatnonzero(self.group_of_phase == group)]
         phase = phases[0] if len(phases) == 1 else f"{phases[0]} … {phases[-1]}"
-        cuts = [f"{cut:,.0f}" for cut in self.cuts[group]]
-        bands = [f"up to {cut}" for cut in cuts] + [f"over {cut}" for cut in cuts[-1:]]
-        return [f"{phase}; {_SIZE_NAMES[self.basis]} {band}" for band in bands] or [phase]
+        limits = [f"{limit:,.0f}" for limit in self.band_limits[group]]
+        if not limits:
+            return [phase]
+        bands = [f"up to {limit}" for limit in limits] + [f"over {limits[-1]}"]
+        return [f"{phase}; {_SIZE_NAMES[self.basis]} {band}" for band in bands]
 
 
-def _phase_and_size(paths: ClaimHistories, basis: StateBasis) -> tuple[Ints, Floats]:
-    unpaid, pays = np.zeros(len(paths.is_open), np.int64), paths.is_material_payment
+def ever_estimated(histories: ClaimHistories) -> Mask:
+    """Mark the spells by whose start the claim has had a positive case balance. Shape (spells,)."""
+    assert histories.opening_balance is not None
+    assert histories.case_balance is not None
+    at_report = histories.opening_balance > 0
+    since_report = histories.running_total((histories.case_balance > 0) * 1.0) > 0
+    return np.append(at_report, since_report | at_report[histories.claim])
+
+
+def _phase_and_size(histories: ClaimHistories, basis: StateBasis) -> tuple[Ints, Floats]:
+    """Return the phase and the size of each spell. Both have shape (spells,)."""
     if basis == "payments":
-        after_award = paths.latest(paths.is_award * 1.0, pays) > 0
-        phase = np.where(after_award, 4, np.minimum(paths.payments_made, 3))
-        return np.append(unpaid, phase), np.append(unpaid, paths.latest(np.abs(paths.amount), pays))
-    assert paths.opening_balance is not None
-    assert paths.case_balance is not None
-    size = np.maximum(np.append(paths.opening_balance, paths.case_balance), 0)
-    paid = np.append(unpaid, np.maximum(paths.running_total(paths.amount), 0))
-    has_paid = np.append(unpaid, paths.payments_made) > 0
-    thirds = np.minimum(3 * ratio(paid, paid + size), 2).astype(np.int64)
-    without = np.where(ever_estimated(paths), 2, has_paid)
-    return np.where(size > 0, np.where(has_paid, 5 - thirds, 6), without), size
+        return _phase_and_size_by_payments(histories)
+    return _phase_and_size_by_case_estimates(histories)
 
 
-def ever_estimated(paths: ClaimHistories) -> Mask:
-    """For each label, whether its claim has had a positive estimate by then."""
-    assert paths.opening_balance is not None
-    assert paths.case_balance is not None
-    later = paths.running_total((paths.case_balance > 0) * 1.0) > 0
-    return np.append(paths.opening_balance > 0, later | (paths.opening_balance > 0)[paths.claim])
+def _phase_and_size_by_payments(histories: ClaimHistories) -> tuple[Ints, Floats]:
+    zero_at_report = np.zeros(len(histories.is_open), np.int64)
+    is_material = histories.is_material_payment
+    after_award = histories.latest(histories.is_award * 1.0, is_material) > 0
+    payments_made = np.minimum(histories.payments_made, _THREE_OR_MORE_PAYMENTS)
+    phase = np.where(after_award, _AFTER_AWARD, payments_made)
+    last_payment = histories.latest(np.abs(histories.amount), is_material)
+    return np.append(zero_at_report, phase), np.append(zero_at_report, last_payment)
 
 
-def _cuts(size: Floats, lasted: Floats, ended: Floats) -> Floats:
-    """Bands that are even in time at risk times the root of size, so finer among large claims."""
+def _phase_and_size_by_case_estimates(histories: ClaimHistories) -> tuple[Ints, Floats]:
+    assert histories.opening_balance is not None
+    assert histories.case_balance is not None
+    zero_at_report = np.zeros(len(histories.is_open), np.int64)
+    balance = np.maximum(np.append(histories.opening_balance, histories.case_balance), 0)
+    paid = np.append(zero_at_report, np.maximum(histories.running_total(histories.amount), 0))
+    has_paid = np.append(zero_at_report, histories.payments_made) > 0
+
+    thirds_paid = np.minimum(3 * ratio(paid, paid + balance), 2).astype(np.int64)
+    with_balance = np.where(has_paid, _UNDER_A_THIRD_PAID - thirds_paid, _ESTIMATED_UNPAID)
+    never_estimated = np.where(has_paid, _NO_ESTIMATE_PART_PAID, _NO_ESTIMATE_UNPAID)
+    without_balance = np.where(ever_estimated(histories), _ESTIMATE_USED_UP, never_estimated)
+    return np.where(balance > 0, with_balance, without_balance), balance
+
+
+def _durations_and_events(histories: ClaimHistories, size: Floats) -> tuple[Floats, Floats]:
+    """Return each spell's length in years, and 1 where an event ended it. Shapes (spells,)."""
+    spell_before, last_spell = histories.preceding
+    claims = len(last_spell)
+    start_age = np.append(np.zeros(claims), histories.age)
+    duration, events = np.zeros((2, len(start_age)))
+    duration[last_spell] = histories.end_age - start_age[last_spell]
+    duration[spell_before] = histories.age - start_age[spell_before]
+    events[last_spell] = ~histories.is_open
+    # An extract may list every balance daily. Rows that change nothing are not events.
+    events[spell_before] = (size[spell_before] != size[claims:]) | (histories.amount != 0)
+    return duration, events
+
+
+def _choose_band_limits(size: Floats, duration: Floats, events: Floats) -> Floats:
+    """Return the limits that cut these spells into bands of equal Σ duration × √size."""
     order = np.argsort(size)
-    bands = int(np.clip(ended.sum() // EVENTS_PER_BAND, 1, MOST_BANDS))
-    weight = (lasted * np.sqrt(size))[order].cumsum()
-    if bands == 1 or weight[-1] <= 0:
+    bands = int(np.clip(events.sum() // EVENTS_PER_BAND, 1, MAX_BANDS))
+    cumulative_weight = (duration * np.sqrt(size))[order].cumsum()
+    if bands == 1 or cumulative_weight[-1] <= 0:
         return np.zeros(0)
-    cuts = np.unique(size[order][np.searchsorted(weight, weight[-1] * np.arange(1, bands) / bands)])
-    events = sum_by(np.searchsorted(cuts, size), ended, len(cuts) + 1)
-    return cuts[pool_backward(events, FEWEST_EVENTS)[1:] - 1]
+    weight_at_limits = cumulative_weight[-1] * np.arange(1, bands) / bands
+    limits = np.unique(size[order][np.searchsorted(cumulative_weight, weight_at_limits)])
+    events_by_band = sum_by(np.searchsorted(limits, size), events, len(limits) + 1)
+    return limits[pool_backward(events_by_band, MIN_EVENTS)[1:] - 1]

@@ -1,4 +1,12 @@
-"""Claims reduced to counts, times at risk and sums. Every fit of development starts from these."""
+"""Reduce claim histories to the totals from which development is estimated.
+
+For each interval of age and each state, these are the time at risk, the number of events of each
+kind, and sums of the amounts paid. They are all that `estimation` needs: before smoothing,
+
+    hazard rate = events / time at risk        mean payment = amount paid / payments
+
+as in Wahl (2019). Spells are defined in `claim_states`, and destinations in `open_claim_reserve`.
+"""
 
 from dataclasses import dataclass
 
@@ -7,116 +15,167 @@ import numpy as np
 from reserving_core.claim_level.development.claim_states import StateAssignment
 from reserving_core.claim_level.development.open_claim_reserve import (
     NO_PAYMENT,
+    SETTLEMENT,
     WITH_PAYMENT,
     interval_of,
 )
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.numerics.arrays import Floats, Ints, sum_by
 
-TOTAL, SQUARES, CUBES, FOURTHS, MAGNITUDE = range(5)
+PAYMENT_SUMS = 5
+TOTAL, SQUARES, CUBES, FOURTH_POWERS, ABSOLUTE_TOTAL = range(PAYMENT_SUMS)
+"""Positions on the first axis of `Experience.sums`: Σx, Σx², Σx³, Σx⁴ and Σ|x| of payments x."""
 EARLIER_WEIGHT = 0.02
+"""The weight that experience keeps if it is older than the setting `experience_years`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Experience:
-    """What happened to claims, by age interval and state.
-
-    An event pays or is silent, and leads to a state or, in the last place, to settlement.
-    """
+    """What has happened to the claims, in total, by interval of age and by state."""
 
     time: Floats
-    """Years at risk."""
+    """The time at risk. Shape (intervals, states), in years."""
     events: Floats
-    """Interval by state by kind by destination."""
+    """The number of events. Shape (intervals, states, 2 kinds, destinations). The kinds are
+    `WITH_PAYMENT` and `NO_PAYMENT`, and the last destination is settlement."""
     sums: Floats
-    """Of payments: their first four powers and their magnitude, by interval, state, destination."""
+    """The sums of powers of the payments. Shape (5 sums, intervals, states, destinations)."""
     entries: Floats
-    """Claims reported in each state."""
+    """The number of claims that were in each state when reported. Shape (states,)."""
 
-    def less(self, earlier: "Experience") -> "Experience":
-        """A little of the earlier experience stays, for the cells that have had nothing since."""
-        time, events, sums = (
-            getattr(self, name) - (1 - EARLIER_WEIGHT) * getattr(earlier, name)
-            for name in ("time", "events", "sums")
+    def since(self, earlier: "Experience") -> "Experience":
+        """Return the experience that has been added since an earlier date.
+
+        A little of the earlier experience is kept, for the cells that have had none since.
+        """
+        removed = 1 - EARLIER_WEIGHT
+        return Experience(
+            time=np.maximum(self.time - removed * earlier.time, 0),
+            events=np.maximum(self.events - removed * earlier.events, 0),
+            sums=self.sums - removed * earlier.sums,
+            entries=self.entries,
         )
-        return Experience(np.maximum(time, 0), np.maximum(events, 0), sums, self.entries)
 
     @property
     def by_event(self) -> Floats:
-        """Interval by state: payments, settlements with payment, and settlements without."""
+        """The counts of interim payments, of settlements with a payment, and of those without.
+
+        Shape (3, intervals, states).
+        """
         return three_events(self.events)
 
 
 def three_events(cells: Floats) -> Floats:
-    """Wahl's p, sep and se, on the first axis."""
-    pays = cells[:, :, WITH_PAYMENT]
-    return np.array([pays[..., :-1].sum(axis=-1), pays[..., -1], cells[:, :, NO_PAYMENT, -1]])
+    """Sum event counts or hazard rates into the three kinds of event in Wahl (2019).
+
+    These are an interim payment, a settlement with a payment and a settlement without: his p, sep
+    and se. `cells` is shaped like `Experience.events`. The result has shape (3, intervals, states).
+    """
+    with_payment = cells[:, :, WITH_PAYMENT]
+    interim_payments = with_payment[..., :SETTLEMENT].sum(axis=-1)
+    settlements_with_payment = with_payment[..., SETTLEMENT]
+    settlements_without_payment = cells[:, :, NO_PAYMENT, SETTLEMENT]
+    return np.array([interim_payments, settlements_with_payment, settlements_without_payment])
 
 
 def powers(amount: Floats) -> tuple[Floats, ...]:
+    """Return x, x², x³, x⁴ and |x| for the payments x, in the order of `Experience.sums`."""
     square = amount * amount
     return amount, square, square * amount, square * square, np.abs(amount)
 
 
 def count_experience(
-    paths: ClaimHistories, labels: StateAssignment, edges: Floats, amount: Floats
+    histories: ClaimHistories, assignment: StateAssignment, edges: Floats, amount: Floats
 ) -> Experience:
-    """`amount` is each event's payment, in whatever terms severity is fitted in."""
-    claims, states = len(paths.is_open), len(labels.names)
-    before, last = paths.preceding
-    source = labels.state[before]
-    destination = np.where(paths.settles_claim, states, labels.state[claims:])
-    cell = (interval_of(edges, paths.age) * states + source) * (states + 1) + destination
-    shape, pays = (len(edges), states, states + 1), amount != 0
-    size = int(np.prod(shape))
+    """Total the claim histories by interval of age and by state.
 
-    events = np.zeros((*shape[:2], 2, shape[2]))
-    events[:, :, WITH_PAYMENT] = sum_by(cell, pays * 1.0, size).reshape(shape)
-    moves = ~pays & (destination != source)
-    events[:, :, NO_PAYMENT] = np.bincount(cell[moves], minlength=size).reshape(shape)
-    nil = ~paths.is_open
-    nil[paths.claim[paths.settles_claim]] = False
-    nil_cell = interval_of(edges, paths.end_age[nil]) * states + labels.state[last[nil]]
-    events[:, :, NO_PAYMENT, -1] = np.bincount(nil_cell, minlength=size // shape[2]).reshape(
-        shape[:2]
+    `amount` is each event's payment, adjusted in whatever way severity is to be fitted. It has
+    shape (events,), and is zero for an event without a payment.
+    """
+    claims = len(histories.is_open)
+    states = len(assignment.names)
+    spell_before, _ = histories.preceding
+    source = assignment.state[spell_before]
+    destination = np.where(histories.settles_claim, states, assignment.state[claims:])
+    cell = (interval_of(edges, histories.age) * states + source) * (states + 1) + destination
+    shape = (len(edges), states, states + 1)
+    cells = int(np.prod(shape))
+
+    is_payment = amount != 0
+    only_changes_state = ~is_payment & (destination != source)
+    events = np.zeros((len(edges), states, 2, states + 1))
+    events[:, :, WITH_PAYMENT] = sum_by(cell, is_payment * 1.0, cells).reshape(shape)
+    events[:, :, NO_PAYMENT] = np.bincount(cell[only_changes_state], minlength=cells).reshape(shape)
+    events[:, :, NO_PAYMENT, SETTLEMENT] = _settlements_without_payment(
+        histories, assignment, edges
     )
-
     return Experience(
-        time_at_risk(paths, labels, edges),
-        events,
-        np.array([sum_by(cell, power, size).reshape(shape) for power in powers(amount)]),
-        np.bincount(labels.state[:claims], minlength=states) * 1.0,
+        time=time_at_risk(histories, assignment, edges),
+        events=events,
+        sums=np.array([sum_by(cell, power, cells).reshape(shape) for power in powers(amount)]),
+        entries=np.bincount(assignment.state[:claims], minlength=states) * 1.0,
     )
+
+
+def _settlements_without_payment(
+    histories: ClaimHistories, assignment: StateAssignment, edges: Floats
+) -> Ints:
+    """Count the claims that settled with no final payment. Shape (intervals, states)."""
+    states = len(assignment.names)
+    _, last_spell = histories.preceding
+    counted = ~histories.is_open
+    counted[histories.claim[histories.settles_claim]] = False
+    interval = interval_of(edges, histories.end_age[counted])
+    cell = interval * states + assignment.state[last_spell[counted]]
+    return np.bincount(cell, minlength=len(edges) * states).reshape(len(edges), states)
 
 
 def time_at_risk(
-    paths: ClaimHistories, labels: StateAssignment, edges: Floats, weight: Floats | None = None
+    histories: ClaimHistories,
+    assignment: StateAssignment,
+    edges: Floats,
+    weight: Floats | None = None,
 ) -> Floats:
-    """Interval by state. With a weight for each label, the time under it counts so many times."""
-    states, (before, last) = len(labels.names), paths.preceding
-    after = len(last) + np.arange(len(before))
-    changes = labels.state[before] != labels.state[len(last) :]
+    """Return the years for which claims were open. Shape (intervals, states).
+
+    If a `weight` of shape (spells,) is given, each spell's time is multiplied by it.
+    """
+    states = len(assignment.names)
+    spell_before, last_spell = histories.preceding
+    claims = len(last_spell)
+    spell_after = claims + np.arange(len(spell_before))
+    is_change = assignment.state[spell_before] != assignment.state[claims:]
     if weight is not None:
-        changes |= weight[before] != weight[len(last) :]
-    rows = np.flatnonzero(changes & ~paths.settles_claim)
+        is_change |= weight[spell_before] != weight[claims:]
+    changes = np.flatnonzero(is_change & ~histories.settles_claim)
+    age_at_change = histories.age[changes]
 
-    def since_report(label: Ints, age: Floats) -> Floats:
-        times = None if weight is None else weight[label]
-        return time_up_to(edges, labels.state[label], age, states, times)
+    def time_from_report(spell: Ints, age: Floats) -> Floats:
+        spell_weight = None if weight is None else weight[spell]
+        return time_up_to(edges, assignment.state[spell], age, states, spell_weight)
 
-    time = since_report(last, paths.end_age) + since_report(before[rows], paths.age[rows])
-    return np.maximum(time - since_report(after[rows], paths.age[rows]), 0)
+    # A stay in a state is the time from the report to its end, less the time up to its start.
+    to_last_ends = time_from_report(last_spell, histories.end_age)
+    to_ends = to_last_ends + time_from_report(spell_before[changes], age_at_change)
+    to_starts = time_from_report(spell_after[changes], age_at_change)
+    return np.maximum(to_ends - to_starts, 0)
 
 
 def time_up_to(
     edges: Floats, state: Ints, age: Floats, states: int, weight: Floats | None = None
 ) -> Floats:
-    """Interval by state, were each row in its state from the report up to its age."""
+    """Return the time at risk of claims that each stay in one `state` from age 0 up to `age`.
+
+    `states` is the number of states. The result has shape (intervals, states), in years.
+    """
+    if weight is None:
+        weight = np.ones(len(age))
     interval = interval_of(edges, age)
-    cell, times = interval * states + state, np.ones(len(age)) if weight is None else weight
-    ending, within = (
-        sum_by(cell, values, len(edges) * states).reshape(-1, states)
-        for values in (times, times * (age - edges[interval]))
-    )
-    within[:-1] += ending[:0:-1].cumsum(axis=0)[::-1] * np.diff(edges)[:, None]
-    return within
+    cell = interval * states + state
+    cells = len(edges) * states
+    ending_in_interval = sum_by(cell, weight, cells).reshape(-1, states)
+    time = sum_by(cell, weight * (age - edges[interval]), cells).reshape(-1, states)
+    # A claim that ends in a later interval was at risk for the whole of this one.
+    ending_later = ending_in_interval[:0:-1].cumsum(axis=0)[::-1]
+    time[:-1] += ending_later * np.diff(edges)[:, None]
+    return time

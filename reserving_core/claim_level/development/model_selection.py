@@ -1,124 +1,208 @@
-"""Which refinements a book has evidence for. One that it has none for would only add noise."""
+"""The statistical tests by which `micro` decides which refinements a book has evidence for.
+
+A refinement without evidence would only add noise to the reserve. The questions are:
+
+- Do the case estimates have enough history to be used? `estimates_have_a_history`.
+- Does a claim's state predict its hazard rates or its payments? `states_are_predictive` uses
+  χ² = Σ (observed − expected)² / expected on the event counts, and an F test on log payments.
+- Does severity vary by age, or between interim and final payments? `severity_differences` uses
+  F tests on log payments.
+- Do payments keep growing at the oldest ages? `tail_growth_power` fits payment ∝ age^γ.
+- How closely does a payment follow the one before? `size_power` fits payment ∝ size^β.
+
+The choice of tests and their thresholds are this project's own: see docs/methods/micro.md.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from reserving_core.claim_level.development.claim_states import StateAssignment
-from reserving_core.claim_level.development.experience import count_experience
+from reserving_core.claim_level.development.experience import Experience, count_experience
 from reserving_core.claim_level.development.open_claim_reserve import interval_of
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.numerics.arrays import Floats, Ints, ratio
 
-STATE_LEVEL = 0.001
 CLAIMS_FOR_CHOICES = 100_000
-"""Trends and the model's form are found on this many claims. Its rates are fitted on all."""
+"""Trends and the model's form are chosen on at most this many claims. Its rates use all claims."""
+STATE_SIGNIFICANCE = 0.001
+"""The significance level at which states must predict development."""
 SEVERITY_LEVEL = 0.05
-SETTLEMENTS_WITH_ESTIMATES = 50
-LATE_MONEY = (0.4, 0.15, 0.04)
-TAIL_MULTIPLES = np.array([1.25, 1.6, 2.0])
-MOST_TAIL_POWER = 1.5
+"""The significance level at which severities must differ."""
+MIN_EXPECTED_EVENTS = 5
+"""The χ² test leaves out the cells in which it expects fewer events."""
+MIN_SETTLED_WITH_ESTIMATES = 50
+"""Case estimates are used only if at least this many settled claims have had one."""
+TAIL_SHARES = (0.4, 0.15, 0.04)
+"""The tail's growth is measured on the payments at the oldest ages that make up these shares of
+the total paid, in turn."""
+MIN_TAIL_PAYMENTS = 30
+MAX_TAIL_POWER = 1.5
 
 
-def estimates_have_a_history(paths: ClaimHistories) -> bool:
-    """A snapshot, or a history of the open claims alone, cannot show how estimates turn out."""
-    assert paths.case_balance is not None
-    rows = np.flatnonzero((paths.case_balance > 0) & ~paths.settles_claim)
-    if not len(rows):
+class SeverityDifferences(NamedTuple):
+    """The ways in which the size of payments is allowed to vary."""
+
+    by_age: bool
+    by_event: bool
+    """Between interim payments and those that settle a claim."""
+
+
+def estimates_have_a_history(histories: ClaimHistories) -> bool:
+    """Decide whether the case estimates cover enough settled claims to show how they turn out.
+
+    A snapshot does not, nor does a history of the open claims alone. So enough settled claims must
+    have had an estimate. And the share of their time open that estimates cover, since the first
+    estimate in the book, must be at least half of that share for the open claims.
+    """
+    assert histories.case_balance is not None
+    with_balance = np.flatnonzero((histories.case_balance > 0) & ~histories.settles_claim)
+    if not len(with_balance):
         return False
-    since = np.full(len(paths.is_open), np.inf)
-    since[paths.claim[rows[::-1]]] = paths.time[rows[::-1]]
-    end = paths.report_time + paths.end_age
-    covered = np.maximum(end - since, 0)
-    possible = np.maximum(end - np.maximum(paths.report_time, since.min()), 0)
-    settled, still_open = (
-        float(ratio(covered[claims].sum(), possible[claims].sum()))
-        for claims in (~paths.is_open, paths.is_open)
-    )
-    enough = (np.isfinite(since) & ~paths.is_open).sum() >= SETTLEMENTS_WITH_ESTIMATES
-    return bool(enough and settled >= still_open / 2)
+    # The events are written in reverse, so that each claim is left with its earliest.
+    latest_first = with_balance[::-1]
+    first_estimate = np.full(len(histories.is_open), np.inf)
+    first_estimate[histories.claim[latest_first]] = histories.time[latest_first]
+
+    end_time = histories.report_time + histories.end_age
+    covered = np.maximum(end_time - first_estimate, 0)
+    coverable = np.maximum(end_time - np.maximum(histories.report_time, first_estimate.min()), 0)
+    is_open, is_settled = histories.is_open, ~histories.is_open
+    settled_coverage = float(ratio(covered[is_settled].sum(), coverable[is_settled].sum()))
+    open_coverage = float(ratio(covered[is_open].sum(), coverable[is_open].sum()))
+    has_enough = (np.isfinite(first_estimate) & is_settled).sum() >= MIN_SETTLED_WITH_ESTIMATES
+    return bool(has_enough and settled_coverage >= open_coverage / 2)
 
 
-def states_matter(paths: ClaimHistories, labels: StateAssignment, edges: Floats) -> bool:
-    """Whether, at a given age, the state tells of the hazards or of the size of payments."""
-    if len(labels.names) == 1:
+def states_are_predictive(
+    histories: ClaimHistories, assignment: StateAssignment, edges: Floats
+) -> bool:
+    """Test whether, among claims of one age, the state predicts hazard rates or payment sizes."""
+    if len(assignment.names) == 1:
         return False
-    experience, pays = count_experience(paths, labels, edges, paths.amount), paths.amount != 0
+    hazard_p = _hazard_p_value(count_experience(histories, assignment, edges, histories.amount))
+
+    is_payment = histories.amount != 0
+    stratum = interval_of(edges, histories.age) * 2 + histories.settles_claim
+    spell_before, _ = histories.preceding
+    state = assignment.state[spell_before]
+    severity_p = p_value(histories.amount[is_payment], stratum[is_payment], state[is_payment])
+    return bool(min(hazard_p, severity_p) < STATE_SIGNIFICANCE)
+
+
+def _hazard_p_value(experience: Experience) -> float:
+    """Return the p-value of the χ² test that all states have the same hazard rates at each age."""
     counts, time = experience.by_event, experience.time
-    expected = ratio(counts.sum(axis=2), time.sum(axis=1)) @ time
-    usable = expected >= 5
+    pooled_hazards = ratio(counts.sum(axis=2), time.sum(axis=1))
+    expected = pooled_hazards @ time
+    usable = expected >= MIN_EXPECTED_EVENTS
     statistic = ratio((counts.sum(axis=1) - expected) ** 2, expected)[usable].sum()
     freedom = usable.sum() - usable.any(axis=1).sum()
-    by_hazards = scipy.special.chdtrc(freedom, statistic) if freedom else 1.0
-    kind = interval_of(edges, paths.age) * 2 + paths.settles_claim
-    state = labels.state[paths.preceding[0]]
-    return bool(min(by_hazards, p_value(paths.amount[pays], kind[pays], state[pays])) < STATE_LEVEL)
+    return scipy.special.chdtrc(freedom, statistic) if freedom else 1.0
 
 
-def severity_differs(paths: ClaimHistories, edges: Floats) -> tuple[bool, bool]:
-    """By age, and between payments that settle a claim and those that do not."""
-    pays = paths.amount != 0
-    amount, final = paths.amount[pays], paths.settles_claim[pays].astype(np.int64)
-    interval = interval_of(edges, paths.age[pays])
-    # Halves find a steady rise that the many intervals would have too little power for.
-    halves = (paths.age[pays] > np.median(paths.age[pays])).astype(np.int64)
-    chance = min(p_value(amount, final, interval), p_value(amount, final, halves))
-    by_age = chance < SEVERITY_LEVEL / 2
-    return by_age, p_value(amount, interval * by_age, final) < SEVERITY_LEVEL
+def severity_differences(histories: ClaimHistories, edges: Floats) -> SeverityDifferences:
+    """Test whether the size of payments varies by age, and between interim and final payments."""
+    is_payment = histories.amount != 0
+    amount, age = histories.amount[is_payment], histories.age[is_payment]
+    is_final = histories.settles_claim[is_payment].astype(np.int64)
+    interval = interval_of(edges, age)
+    # A test of two halves finds a steady rise that a test of many intervals has too little power
+    # for. The two tests share the significance level.
+    half = (age > np.median(age)).astype(np.int64)
+    age_p = min(p_value(amount, is_final, interval), p_value(amount, is_final, half))
+    by_age = age_p < SEVERITY_LEVEL / 2
+    age_stratum = interval if by_age else np.zeros_like(interval)
+    by_event = p_value(amount, age_stratum, is_final) < SEVERITY_LEVEL
+    return SeverityDifferences(by_age, by_event)
 
 
-def tail_power(paths: ClaimHistories, labels: StateAssignment) -> float:
-    """Late payments grow as age to this power.
+def tail_growth_power(histories: ClaimHistories, assignment: StateAssignment) -> float:
+    """Estimate γ ≥ 0 such that payments at the oldest ages grow in proportion to age^γ.
 
-    It is first measured over a wide range of ages, and shrunk toward zero. Ever later payments
-    then correct it, as far as they are credible.
+    It is first measured over a wide range of ages, and shrunk toward zero by its credibility.
+    Narrower ranges of still older ages then correct it, as far as they are credible. They can
+    lower the first estimate, but the result never exceeds it.
     """
-    rows = np.flatnonzero((paths.amount > 0) & (paths.age > 0))
-    rows = rows[np.argsort(-paths.age[rows], kind="stable")]
-    money, state = paths.amount[rows].cumsum(), labels.state[paths.preceding[0]].astype(np.int64)
+    payments = np.flatnonzero((histories.amount > 0) & (histories.age > 0))
+    oldest_first = payments[np.argsort(-histories.age[payments], kind="stable")]
+    cumulative_paid = histories.amount[oldest_first].cumsum()
+    spell_before, _ = histories.preceding
+    state = assignment.state[spell_before].astype(np.int64)
 
-    def power(share: float) -> tuple[float, float]:
-        late = rows[: np.searchsorted(money, share * money.max(initial=0))]
-        if len(late) < 30:
-            return 0.0, np.inf
-        kind, age = state[late] * 2 + paths.settles_claim[late], np.log(paths.age[late])
-        lever = age - _mean_by(kind, age)
-        score = lever * (paths.amount[late] / _mean_by(kind, paths.amount[late]) - 1)
-        noise, size = (np.bincount(paths.claim[late], score) ** 2).sum(), lever @ lever
-        return (float(score.sum() / size), float(noise / size**2)) if size > 1e-9 else (0.0, np.inf)
+    def measure_on(share: float) -> tuple[float, float]:
+        count = np.searchsorted(cumulative_paid, share * cumulative_paid.max(initial=0))
+        return _slope_in_log_age(histories, state, oldest_first[:count])
 
-    estimate, variance = power(LATE_MONEY[0])
-    estimate = estimate - variance / estimate if estimate > np.sqrt(variance) else 0.0
-    most = min(estimate, MOST_TAIL_POWER)
-    for share in LATE_MONEY[1:] if estimate else ():
-        later, variance = power(share)
-        estimate = max(estimate + (later - estimate) * estimate**2 / (estimate**2 + variance), 1e-6)
-    return round(min(estimate, most), 3)
-
-
-def size_power(paths: ClaimHistories, labels: StateAssignment) -> float:
-    """How far the next payment follows a claim's size: the slope of one logarithm on the other."""
-    size = labels.size[paths.preceding[0]]
-    rows = (paths.amount > 0) & (size > 0)
-    kind = (np.minimum(paths.payments_made, 4) * 2 + paths.settles_claim)[rows]
-    x, y = (np.log(values[rows]) for values in (size, paths.amount))
-    x -= _mean_by(kind, x)
-    return float(np.clip(x @ y / (x @ x), 0, 1)) if x @ x > 1e-6 else 0.0
+    power, variance = measure_on(TAIL_SHARES[0])
+    if not power > np.sqrt(variance):
+        return 0.0
+    power = power - variance / power
+    ceiling = min(power, MAX_TAIL_POWER)
+    for share in TAIL_SHARES[1:]:
+        older_power, variance = measure_on(share)
+        correction = (older_power - power) * power**2 / (power**2 + variance)
+        power = max(power + correction, 1e-6)
+    return round(min(power, ceiling), 3)
 
 
-def _mean_by(group: Ints, values: Floats) -> Floats:
-    return ratio(np.bincount(group, values), np.bincount(group))[group]
+def _slope_in_log_age(histories: ClaimHistories, state: Ints, events: Ints) -> tuple[float, float]:
+    """Regress the relative size of these payments on log age. Return the slope and its variance.
+
+    Payments are compared within their state and kind, and the variance is clustered by claim. It
+    is infinite if the slope cannot be measured.
+    """
+    if len(events) < MIN_TAIL_PAYMENTS:
+        return 0.0, np.inf
+    stratum = state[events] * 2 + histories.settles_claim[events]
+    amount, log_age = histories.amount[events], np.log(histories.age[events])
+    centred_log_age = log_age - _group_mean(stratum, log_age)
+    score = centred_log_age * (amount / _group_mean(stratum, amount) - 1)
+    score_variance = (np.bincount(histories.claim[events], score) ** 2).sum()
+    information = centred_log_age @ centred_log_age
+    if information > 1e-9:
+        return float(score.sum() / information), float(score_variance / information**2)
+    return 0.0, np.inf
 
 
-def p_value(amount: Floats, given: Ints, extra: Ints) -> float:
-    """Of the F test that `extra` tells nothing more than `given` of the logarithm of size."""
-    size = np.log(np.abs(amount))
-    residual = size - _mean_by(given, size)
-    explained = _mean_by(extra, residual)
-    added = len(np.unique(extra)) - 1
-    left = len(size) - len(np.unique(given)) - added
-    if added < 1 or left < 1 or explained @ explained < 1e-12:
+def size_power(histories: ClaimHistories, assignment: StateAssignment) -> float:
+    """Estimate β, from 0 to 1, such that a claim's next payment is in proportion to its size^β.
+
+    It is the slope of log payment on log size, among payments with the same number in their claim
+    and of the same kind, interim or final.
+    """
+    spell_before, _ = histories.preceding
+    size = assignment.size[spell_before]
+    usable = (histories.amount > 0) & (size > 0)
+    stratum = (np.minimum(histories.payments_made, 4) * 2 + histories.settles_claim)[usable]
+    log_size = np.log(size[usable])
+    log_size -= _group_mean(stratum, log_size)
+    log_payment = np.log(histories.amount[usable])
+    sum_of_squares = log_size @ log_size
+    if sum_of_squares > 1e-6:
+        return float(np.clip(log_size @ log_payment / sum_of_squares, 0, 1))
+    return 0.0
+
+
+def p_value(amount: Floats, stratum: Ints, factor: Ints) -> float:
+    """Return the p-value of the F test that `factor` has no effect on log |amount|.
+
+    The mean of each `stratum` is taken out first. All three arrays have shape (payments,).
+    """
+    log_size = np.log(np.abs(amount))
+    residual = log_size - _group_mean(stratum, log_size)
+    effect = _group_mean(factor, residual)
+    explained = effect @ effect
+    factor_freedom = len(np.unique(factor)) - 1
+    residual_freedom = len(log_size) - len(np.unique(stratum)) - factor_freedom
+    if factor_freedom < 1 or residual_freedom < 1 or explained < 1e-12:
         return 1.0
-    unexplained = max(float(residual @ residual - explained @ explained), 1e-12)
-    return float(
-        scipy.special.fdtrc(added, left, explained @ explained * left / added / unexplained)
-    )
+    unexplained = max(float(residual @ residual - explained), 1e-12)
+    statistic = explained * residual_freedom / factor_freedom / unexplained
+    return float(scipy.special.fdtrc(factor_freedom, residual_freedom, statistic))
+
+
+def _group_mean(group: Ints, values: Floats) -> Floats:
+    """Return, for each value, the mean of its group."""
+    return ratio(np.bincount(group, values), np.bincount(group))[group]

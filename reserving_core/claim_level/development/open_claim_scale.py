@@ -1,4 +1,14 @@
-"""What an open claim's own size says, beyond the band that it lies in."""
+"""Scale an open claim's reserve by its size, relative to the other claims in its state.
+
+A state is a band of size, and the top band has no upper limit. So that a very large claim gets a
+very large reserve, the reserve of its state is multiplied by the claim's scale
+
+    c = size^β / (mean of size^β in the claim's state and interval of age).
+
+The size is the case balance or the last payment (`claim_states`). The mean is over past time at
+risk, smoothed over age like the hazard rates. The power β is 1 for case estimates, and is
+estimated for payments. This refinement is the project's own: see docs/methods/micro.md.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,156 +24,217 @@ from reserving_core.claim_level.development.estimation import DevelopmentFit, sm
 from reserving_core.claim_level.development.experience import time_at_risk
 from reserving_core.claim_level.development.open_claim_reserve import interval_of
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
-from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Floats, Ints, ratio
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio
+
+MIN_CLAIMS_FOR_SHIFT = 30
+"""A shift in the level of the case estimates is measured only on this many open claims or more."""
+_ELASTICITY_STEP = 1.5
+"""The elasticity is measured by multiplying and by dividing every size by this factor."""
+_CAP_QUANTILE = 0.995
+_CAP_MULTIPLE = 4
+"""In the mean of a state, an open claim's size is capped at the larger of that quantile of all
+sizes and this multiple of the highest band limit."""
+_SIZES_FOR_QUANTILE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class OpenClaims:
-    """In the book's order."""
+    """The open claims, in the order of the book. Every array has shape (open claims,)."""
 
     age: Floats
-    """Years since report, at today's pace of handling."""
+    """The years since report, in operational time: that is, at today's speed of handling."""
     state: Ints
     scale: Floats
-    """All that a claim has still to pay is so many times what its state would give."""
+    """The factor c on all the future payments that the claim's age and state would give."""
     size: Floats
-    """What its band rests on; zero if it has none."""
+    """The case balance or last payment that decided the claim's band, or zero if it has none."""
     own_variance_factor: Floats | None = None
-    """The factor on its variance, where that is not the square of its scale."""
+    """The factor on the variance, in a model with covariates, where it is not c²."""
 
     @property
     def variance_factor(self) -> Floats:
+        """The factor on the variance that the claim's age and state would give."""
         return self.scale**2 if self.own_variance_factor is None else self.own_variance_factor
 
 
 @dataclass(frozen=True, eq=False)
+class AverageClaim:
+    """A state and a scale that give the average reserve of each age. Shapes (intervals,)."""
+
+    state: Ints
+    scale: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class OpenClaimClassifier:
+    """The fitted rule that gives an open claim its state and its scale, now or at a later date."""
+
     states: StateDefinition
     counting_edges: Floats
+    """The age at which each interval starts. Shape (intervals,), in years."""
     power: float
-    usual: Floats
-    """Interval by state: the mean of size to that power."""
-    average: tuple[Ints, Floats] | None = None
-    """By interval, the state and scale of an average claim, if those with no estimate take them."""
+    """The power β of size."""
+    mean_powered_size: Floats
+    """The mean of size^β. Shape (intervals, states)."""
+    average_claim: AverageClaim | None = None
+    """If it is set, claims that have never had a case estimate are valued as this claim."""
 
     def scale(self, age: Floats, state: Ints, size: Floats) -> Floats:
-        own = self.states.floored(state, size) ** self.power
-        mean = self.usual[interval_of(self.counting_edges, age), state]
-        return np.where((own > 0) & (mean > 0), ratio(own, mean), 1.0)
+        """Return each claim's scale c. It is 1 where the claim or its state has no size."""
+        powered_size = self.states.floored_size(state, size) ** self.power
+        mean = self.mean_powered_size[interval_of(self.counting_edges, age), state]
+        return np.where((powered_size > 0) & (mean > 0), ratio(powered_size, mean), 1.0)
 
-    def classify(self, paths: ClaimHistories, rows: Ints, age: Floats) -> OpenClaims:
-        """These claims of the paths, which are open and of these ages."""
-        labels, last = self.states.assign(paths), paths.preceding[1][rows]
-        state, size = labels.state[last], labels.size[last]
+    def classify(self, histories: ClaimHistories, claims: Ints, age: Floats) -> OpenClaims:
+        """Give a state and a scale to the open claims at the positions `claims` in `histories`.
+
+        `age` is the operational age of each of them, in years.
+        """
+        assignment = self.states.assign(histories)
+        _, last_spell = histories.preceding
+        current_spell = last_spell[claims]
+        state, size = assignment.state[current_spell], assignment.size[current_spell]
         scale = self.scale(age, state, size)
-        if self.average is not None:
-            lacking, interval = ~ever_estimated(paths)[last], interval_of(self.counting_edges, age)
-            state = np.where(lacking, self.average[0][interval], state)
-            scale = np.where(lacking, self.average[1][interval], scale)
+        if self.average_claim is not None:
+            lacks_estimate = ~ever_estimated(histories)[current_spell]
+            interval = interval_of(self.counting_edges, age)
+            state = np.where(lacks_estimate, self.average_claim.state[interval], state)
+            scale = np.where(lacks_estimate, self.average_claim.scale[interval], scale)
         return OpenClaims(age, state, scale, size)
-
-
-_CHANGE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class SizeScaling:
-    """A claim is scaled by its size to `power`, over the mean of that in its band and at its age.
+    """Compares the sizes of the open claims with the sizes of past claims, to fit their scales."""
 
-    So a very large claim gets a very large reserve, though the top band has no upper limit.
-    """
-
-    paths: ClaimHistories
+    histories: ClaimHistories
     states: StateDefinition
-    labels: StateAssignment
+    assignment: StateAssignment
     fit: DevelopmentFit
     counting_edges: Floats
-    claims: OpenClaims
+    open_claims: OpenClaims
     power: float
-
-    @cached_property
-    def _time(self) -> Floats:
-        return time_at_risk(self.paths, self.labels, self.counting_edges)
-
-    def _weighted_time(self, power: float) -> Floats:
-        size = self.states.floored(self.labels.state, self.labels.size)
-        # A giant that is still open has not yet shown in the payments, so it must not raise the
-        # mean by which it is itself divided.
-        is_open = np.append(self.paths.is_open, self.paths.is_open[self.paths.claim])
-        cuts = [4 * cuts[-1] for cuts in self.states.cuts if len(cuts)]
-        limit = max([np.quantile(size[:: 1 + len(size) // 200_000], 0.995), *cuts])
-        size = np.where(is_open, np.minimum(size, limit), size)
-        return time_at_risk(self.paths, self.labels, self.counting_edges, size**power)
+    """The power β of size."""
 
     @cached_property
     def classifier(self) -> OpenClaimClassifier:
-        usual = smooth_over_age(
-            self.fit.hazard_smoother(self._time), self._weighted_time(self.power)
-        )
-        return OpenClaimClassifier(self.states, self.counting_edges, self.power, usual)
+        """The rule that scales a claim by the mean of size^β in its state and at its age."""
+        smoother = self.fit.hazard_smoother(self._time_at_risk)
+        mean = smooth_over_age(smoother, self._time_weighted_by_size(self.power))
+        return OpenClaimClassifier(self.states, self.counting_edges, self.power, mean)
 
-    def scale_and_elasticity(self) -> tuple[Floats, float]:
-        """Each open claim's scale; and the elasticity of RBNS, should all their sizes change."""
-        interval, values = interval_of(self.counting_edges, self.claims.age), self._values()
+    def scales(self) -> Floats:
+        """Return the scale of each open claim. Shape (open claims,)."""
+        _, scale = self._states_and_scales(size_factor=1.0)
+        return scale
 
-        def scaled(change: float) -> tuple[Floats, float]:
-            size = self.claims.size * change
-            state = self.states.resized(self.claims.state, size)
-            scale = self.classifier.scale(self.claims.age, state, size)
-            return scale, float(values[interval, state] @ scale)
+    def elasticity(self) -> float:
+        """Return d log RBNS / d log size, from 0 to 1, if all open claims change size together."""
 
-        higher, lower = scaled(_CHANGE)[1], scaled(1 / _CHANGE)[1]
-        elasticity = np.log(higher / lower) / np.log(_CHANGE**2) if min(higher, lower) > 0 else 0.0
-        return scaled(1.0)[0], float(np.clip(elasticity, 0, 1))
+        def rbns(size_factor: float) -> float:
+            state, scale = self._states_and_scales(size_factor)
+            return float(self._reserve_by_state[self._open_interval, state] @ scale)
 
-    def shift(self) -> tuple[float, float]:
-        """How much larger, in logarithms, the open claims are than past ones of the same age and
-        phase; and the standard error. Roots of sizes keep one claim from deciding it."""
-        in_phase = np.eye(len(self.states.cuts))[self.states.group]
-        time = self._time
-        cell = (
-            interval_of(self.counting_edges, self.claims.age),
-            self.states.group[self.claims.state],
-        )
-        usual, weight = (
-            ratio(table @ in_phase, time @ in_phase)[cell]
-            for table in (self._weighted_time(0.5), self._values() * time)
-        )
-        weight = np.maximum(weight, 0) * (self.claims.size > 0) * (usual > 0)
-        if np.count_nonzero(weight) < 30:
+        higher, lower = rbns(_ELASTICITY_STEP), rbns(1 / _ELASTICITY_STEP)
+        if min(higher, lower) > 0:
+            return float(np.clip(np.log(higher / lower) / np.log(_ELASTICITY_STEP**2), 0, 1))
+        return 0.0
+
+    def shift_in_sizes(self) -> tuple[float, float]:
+        """Measure how much larger the open claims are than past claims of the same age and phase.
+
+        Return the logarithm of the ratio, and its standard error. Each claim is weighted by the
+        mean reserve for its age and phase. The ratio is measured on the square roots of the sizes
+        and then squared, so that no single claim decides it.
+        """
+        claims, time = self.open_claims, self._time_at_risk
+        group_of_state = self.states.group_of_state
+        in_group = np.eye(len(self.states.band_limits))[group_of_state]
+
+        def past_mean(weighted_time: Floats) -> Floats:
+            by_age_and_phase = ratio(weighted_time @ in_group, time @ in_group)
+            return by_age_and_phase[self._open_interval, group_of_state[claims.state]]
+
+        past_root_size = past_mean(self._time_weighted_by_size(0.5))
+        mean_reserve = past_mean(self._reserve_by_state * time)
+        weight = np.maximum(mean_reserve, 0) * (claims.size > 0) * (past_root_size > 0)
+        if np.count_nonzero(weight) < MIN_CLAIMS_FOR_SHIFT:
             return 0.0, np.nan
         weight /= weight.sum()
-        relative = ratio(np.sqrt(self.states.floored(self.claims.state, self.claims.size)), usual)
-        mean = weight @ relative
-        return 2 * float(np.log(mean)), 2 * float(np.linalg.norm(weight * (relative / mean - 1)))
+        root_size = np.sqrt(self.states.floored_size(claims.state, claims.size))
+        root_ratio = ratio(root_size, past_root_size)
+        mean_ratio = weight @ root_ratio
+        relative_se = float(np.linalg.norm(weight * (root_ratio / mean_ratio - 1)))
+        return 2 * float(np.log(mean_ratio)), 2 * relative_se
 
-    def without_estimates(self) -> tuple[OpenClaimClassifier, tuple[Finding, ...]]:
-        """Claims that await their first estimate are valued as the average claim of their age, if
-        they are many more than such claims have been. The past ones then say little of them."""
-        claims, time = self.claims, self._time
-        unknown = ~ever_estimated(self.paths)
-        lacking, interval = (
-            unknown[self.paths.preceding[1][self.paths.is_open]],
-            interval_of(self.counting_edges, claims.age),
-        )
-        past = time_at_risk(self.paths, self.labels, self.counting_edges, unknown * 1.0).sum(axis=1)
-        usual = ratio(past, time.sum(axis=1))[interval].sum()
-        has_own_states = self.states.phase_group[0] != self.states.phase_group[3]
-        if not lacking.any() or (has_own_states and lacking.sum() < 1.5 * usual + 3 * usual**0.5):
-            return self.classifier, ()
-        values, state = self._values(), time.argmax(axis=1)
-        average = ratio((values * time).sum(axis=1), time.sum(axis=1))
-        scale = ratio(average, values[np.arange(len(state)), state])
-        message = (
-            f"{lacking.sum():,} open claims have never had a case estimate, which is unusual for "
-            "this book. Each is reserved as an average claim of its age. Check that the case "
-            "estimates are complete up to the valuation date."
-        )
-        level = Finding.level_for(lacking.mean() > 0.02)
-        placing = replace(self.classifier, average=(state, scale))
-        return placing, (Finding(level, "missing_case_estimates", message),)
+    def missing_estimates(self) -> Mask:
+        """Mark the open claims whose case estimates seem to be missing. Shape (open claims,).
 
-    def _values(self) -> Floats:
-        """A claim's value at the start of each interval, which is near enough for a ratio."""
-        return self.fit.process.moments(self.counting_edges)[0]
+        These are the claims that have never had an estimate, but only if past claims without one
+        say little about them: because there are now far more of them than their ages would
+        suggest, or because they were too rare to be given states of their own.
+        """
+        histories = self.histories
+        never_estimated = ~ever_estimated(histories)
+        _, last_spell = histories.preceding
+        lacks_estimate = never_estimated[last_spell[histories.is_open]]
+
+        time_without = time_at_risk(
+            histories, self.assignment, self.counting_edges, never_estimated * 1.0
+        )
+        past_share = ratio(time_without.sum(axis=1), self._time_at_risk.sum(axis=1))
+        expected = past_share[self._open_interval].sum()
+        # Half as many again as expected, plus three Poisson standard deviations.
+        is_usual = lacks_estimate.sum() < 1.5 * expected + 3 * expected**0.5
+        if is_usual and self.states.separates_claims_without_estimates:
+            return np.zeros_like(lacks_estimate)
+        return lacks_estimate
+
+    def classifier_with_average_claim(self) -> OpenClaimClassifier:
+        """Return a classifier that values a claim with no estimate as the average one of its age.
+
+        Such a claim is put in the commonest state at its age, and scaled to the average reserve.
+        """
+        reserve, time = self._reserve_by_state, self._time_at_risk
+        commonest_state = time.argmax(axis=1)
+        average_reserve = ratio((reserve * time).sum(axis=1), time.sum(axis=1))
+        scale = ratio(average_reserve, reserve[np.arange(len(commonest_state)), commonest_state])
+        return replace(self.classifier, average_claim=AverageClaim(commonest_state, scale))
+
+    def _states_and_scales(self, size_factor: float) -> tuple[Ints, Floats]:
+        """Return the open claims' states and scales, if every size were multiplied by a factor."""
+        size = self.open_claims.size * size_factor
+        state = self.states.state_at_size(self.open_claims.state, size)
+        return state, self.classifier.scale(self.open_claims.age, state, size)
+
+    def _time_weighted_by_size(self, power: float) -> Floats:
+        """Return Σ time at risk × size^power over past spells. Shape (intervals, states)."""
+        histories = self.histories
+        size = self.states.floored_size(self.assignment.state, self.assignment.size)
+        # A very large claim that is still open has not yet shown in the payments. So its size is
+        # capped here, or it would raise the mean by which it is itself divided.
+        sampled_sizes = size[:: 1 + len(size) // _SIZES_FOR_QUANTILE]
+        caps = [_CAP_MULTIPLE * limits[-1] for limits in self.states.band_limits if len(limits)]
+        cap = max([np.quantile(sampled_sizes, _CAP_QUANTILE), *caps])
+        of_open_claim = np.append(histories.is_open, histories.is_open[histories.claim])
+        size = np.where(of_open_claim, np.minimum(size, cap), size)
+        return time_at_risk(histories, self.assignment, self.counting_edges, size**power)
+
+    @cached_property
+    def _time_at_risk(self) -> Floats:
+        """The time at risk over the whole history. Shape (intervals, states), in years."""
+        return time_at_risk(self.histories, self.assignment, self.counting_edges)
+
+    @cached_property
+    def _open_interval(self) -> Ints:
+        """The interval of age that each open claim is in. Shape (open claims,)."""
+        return interval_of(self.counting_edges, self.open_claims.age)
+
+    @cached_property
+    def _reserve_by_state(self) -> Floats:
+        """The reserve of an unscaled claim. Shape (intervals, states).
+
+        It is taken at the start of each interval, which is near enough for a ratio or a weight.
+        """
+        mean, _ = self.fit.process.moments(self.counting_edges)
+        return mean

@@ -1,6 +1,10 @@
-"""Fit the model without covariates."""
+"""Fit the part of the claim-level model that `micro`, `wahl` and `wang_liu` all start from.
 
-from dataclasses import dataclass, replace
+It has the accidents, the reporting delay and the development of claims, without covariates.
+`complete_model` adds the rest.
+"""
+
+from dataclasses import dataclass
 from functools import lru_cache
 from weakref import WeakKeyDictionary
 
@@ -27,82 +31,134 @@ from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats, ratio, sum_by
 
+# The methods of one run share the counting of the accidents, and the fit of the delay.
+_REPORTING_COUNTS: WeakKeyDictionary[Book, ReportingCounts] = WeakKeyDictionary()
+_cached_fit_occurrence = lru_cache(maxsize=8)(fit_occurrence)
+
 
 @dataclass(frozen=True, eq=False)
 class AgeIntervals:
+    """The intervals of age since report on which hazard rates and severities are constant."""
+
     edges: Floats
+    """The age at which each interval starts. Shape (intervals,), in years."""
     counting_edges: Floats
-    """The same, moved to the nearest boundary between ticks."""
+    """The edges by which experience is counted. Dates are known only to the time unit, a day or a
+    month, so each edge is moved to the nearest boundary between time units."""
     findings: tuple[Finding, ...] = ()
-    given: bool = False
+    set_by_actuary: bool = False
+    """Whether the edges come from the setting `age_edges`."""
 
     @classmethod
-    def of(cls, paths: ClaimHistories, tick: float, settings: ModelSettings) -> "AgeIntervals":
-        ticks = CountsByAge.of(paths, tick)
-        if settings.age_edges is not None:
-            return cls(*usable_edges(ticks, np.array(settings.age_edges)), given=True)
-        edges = choose_edges(ticks, settings.min_events)
-        return cls(edges, edges)
+    def choose(
+        cls, histories: ClaimHistories, occurrence: OccurrenceModel, settings: ModelSettings
+    ) -> "AgeIntervals":
+        """Take the usable ones of the actuary's `age_edges`, or else choose edges from the data."""
+        counts = CountsByAge.of(histories, occurrence.counts.resolution.time_unit)
+        if settings.age_edges is None:
+            edges = choose_edges(counts, settings.min_events)
+            return cls(edges, counting_edges=edges)
+        edges, counting_edges, findings = usable_edges(counts, np.array(settings.age_edges))
+        return cls(edges, counting_edges, findings, set_by_actuary=True)
 
 
-# The methods of one run share the pass over the accidents, and the delay fit.
-_REPORTING: WeakKeyDictionary[Book, ReportingCounts] = WeakKeyDictionary()
-_fit_occurrence = lru_cache(maxsize=8)(fit_occurrence)
-
-
-def occurrence_of(book: Book, settings: ModelSettings) -> OccurrenceModel:
-    """Also refuses a book that cannot show how claims develop."""
+def require_settlements_and_payments(book: Book) -> None:
+    """Refuse a book that cannot show how claims develop."""
     if book.is_open.all():
         raise CannotAnswer(
             "no_settlements",
-            "No claim has settled, so the time to settlement is unknown. If the extract has "
-            "closing dates, map settlement_date to them. If it has none, use micro_forecast.",
+            f"No claim has settled by {book.valuation_date}, so the time to settlement cannot be "
+            "estimated and this method gives no reserve. If the extract has closing dates, map "
+            "settlement_date to them. If it has none, use the method micro_forecast.",
         )
     if not len(book.payments.amount):
-        raise CannotAnswer("no_payments", "Nothing has been paid, so severity is unknown.")
-    if book not in _REPORTING:
-        _REPORTING[book] = count_reporting(book)
-    return _fit_occurrence(_REPORTING[book], settings.delay_family, settings.seasonality)
+        raise CannotAnswer(
+            "no_payments",
+            f"Nothing has been paid by {book.valuation_date}, so the size of payments cannot be "
+            "estimated and this method gives no reserve. Check that the payments table covers "
+            "these claims, and that the valuation date is right.",
+        )
+
+
+def fit_accidents_and_delay(book: Book, settings: ModelSettings) -> OccurrenceModel:
+    """Fit the accident rates and the reporting delay, or reuse another method's fit of them."""
+    if book not in _REPORTING_COUNTS:
+        _REPORTING_COUNTS[book] = count_reporting(book)
+    counts = _REPORTING_COUNTS[book]
+    return _cached_fit_occurrence(counts, settings.delay_family, settings.seasonality)
 
 
 def fit_base_model(
     occurrence: OccurrenceModel,
-    paths: ClaimHistories,
-    labels: StateAssignment,
+    histories: ClaimHistories,
+    assignment: StateAssignment,
     intervals: AgeIntervals,
     structure: DevelopmentStructure,
     prices: PriceLevels,
-    recent_years: float | None = None,
+    experience_years: float | None = None,
     speed_trend: float = 0.0,
 ) -> ClaimModel:
-    """`paths` are in today's money."""
-    counting, amount = intervals.counting_edges, paths.amount
+    """Estimate the hazard rates and severities, and return a model in which every scale is 1.
+
+    `histories` must already be in today's money, and in the operational time of `speed_trend`.
+    With `experience_years`, the estimates rest on so many of the latest years.
+    """
+    edges = intervals.counting_edges
+    amount = histories.amount
     if structure.tail_edges:
-        amount = amount / structure.severity_growth[interval_of(structure.all_edges, paths.age)]
-    experience = count_experience(paths, labels, counting, amount)
-    if recent_years:
-        early, rows = paths.as_at(-recent_years, speed_trend)
-        kept = np.append(np.ones(len(paths.is_open), bool), rows)
-        before = replace(labels, state=labels.state[kept], size=labels.size[kept])
-        experience = experience.less(count_experience(early, before, counting, amount[rows]))
-    fit = DevelopmentFit(experience, structure)
+        # The growth in the tail is taken out here. The fitted process puts it back.
+        amount = amount / structure.severity_growth[interval_of(structure.all_edges, histories.age)]
 
-    last = paths.preceding[1][paths.is_open]
-    age, state = paths.end_age[paths.is_open], labels.state[last].astype(np.int64)
+    experience = count_experience(histories, assignment, edges, amount)
+    if experience_years:
+        earlier_histories, is_earlier = histories.as_at(-experience_years, speed_trend)
+        earlier_spells = np.append(np.ones(len(histories.is_open), bool), is_earlier)
+        earlier_experience = count_experience(
+            earlier_histories, assignment.take(earlier_spells), edges, amount[is_earlier]
+        )
+        experience = experience.since(earlier_experience)
 
-    quarters = prices.inflation.quarters
-    paid_when: Floats = np.zeros((len(counting), quarters))
-    if prices.inflation.covariance.any():
-        cell = interval_of(counting, paths.age) * quarters + quarter_of(paths.time)
-        paid_when = sum_by(
-            cell, np.abs(amount) * (paths.time > -(recent_years or np.inf)), paid_when.size
-        ).reshape(paid_when.shape)
     return ClaimModel(
-        occurrence,
-        fit,
-        prices,
-        OpenClaims(age, state, np.ones(len(last)), labels.size[last]),
-        labels.names,
-        ratio(paid_when, paid_when.sum(axis=1, keepdims=True)),
-        intervals.findings,
+        occurrence=occurrence,
+        development=DevelopmentFit(experience, structure),
+        prices=prices,
+        open_claims=_unscaled_open_claims(histories, assignment),
+        state_names=assignment.names,
+        payment_share_by_quarter=_payment_share_by_quarter(
+            histories, amount, edges, prices, experience_years
+        ),
+        findings=intervals.findings,
     )
+
+
+def _unscaled_open_claims(histories: ClaimHistories, assignment: StateAssignment) -> OpenClaims:
+    """Return the age, state and size of each open claim at the valuation date."""
+    _, last_spell = histories.preceding
+    current_spell = last_spell[histories.is_open]
+    return OpenClaims(
+        age=histories.end_age[histories.is_open],
+        state=assignment.state[current_spell].astype(np.int64),
+        scale=np.ones(len(current_spell)),
+        size=assignment.size[current_spell],
+    )
+
+
+def _payment_share_by_quarter(
+    histories: ClaimHistories,
+    amount: Floats,
+    edges: Floats,
+    prices: PriceLevels,
+    experience_years: float | None,
+) -> Floats:
+    """Split the amount paid at each age between the past quarters. Shape (intervals, quarters).
+
+    Only the error of estimated inflation needs this, so it is zero where none was estimated.
+    """
+    quarters = prices.inflation.quarters
+    shape = (len(edges), quarters)
+    if not prices.inflation.covariance.any():
+        return np.zeros(shape)
+    cell = interval_of(edges, histories.age) * quarters + quarter_of(histories.time)
+    in_experience = histories.time > -(experience_years or np.inf)
+    paid = sum_by(cell, np.abs(amount) * in_experience, len(edges) * quarters).reshape(shape)
+    return ratio(paid, paid.sum(axis=1, keepdims=True))

@@ -1,11 +1,19 @@
-"""Put a claim-level model together: its development, its covariates and its checks."""
+"""Complete a base model. This is the last step in fitting `micro`, `wahl` and `wang_liu`.
+
+Where the settings and the data call for them, it adds the covariates of frequency, delay and
+development, a drift in the reporting delay, and the loading for dependence within claims. It
+always adds the comparison of observed with fitted development.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_core.claim_level.covariates.design_matrix import HAZARDS, CovariateDesign
-from reserving_core.claim_level.covariates.development_regression import fit_development_regression
+from reserving_core.claim_level.covariates.design_matrix import CovariateDesign
+from reserving_core.claim_level.covariates.development_regression import (
+    DevelopmentRegression,
+    fit_development_regression,
+)
 from reserving_core.claim_level.covariates.fitted_effects import PolicyShares
 from reserving_core.claim_level.covariates.unreported_claims import (
     UnreportedClaimsModel,
@@ -18,7 +26,12 @@ from reserving_core.claim_level.diagnostics.development_checks import (
     CLAIMS_CHECKED,
     check_development,
 )
-from reserving_core.claim_level.fitting.covariate_classes import with_classes
+from reserving_core.claim_level.fitting.covariate_classes import (
+    DEVELOPMENT_COMPONENTS,
+    MEAN,
+    SEVERITY,
+    group_into_classes,
+)
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.occurrence.reporting_counts import DRIFT_SCORE
@@ -27,105 +40,181 @@ from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats
 
+_DRIFT_NOT_CONVERGED = Finding(
+    "warning",
+    "drift_not_converged",
+    "The reporting delay appears to change with the accident date, but the fit of that drift did "
+    "not converge, so it is left out. IBNR, mainly for the latest accidents, is too high if "
+    "reporting has become faster and too low if it has become slower. Try another delay_family.",
+)
+
 
 @dataclass(frozen=True)
 class CovariateOptions:
+    """The choices about covariates that a method makes for itself. They are not settings."""
+
     by_policy: bool = False
-    """Frequency is fitted on the policies."""
+    """Fit the claim frequency on the table of policies, even if it has no covariates."""
     variance_power: int = 2
-    """With covariates, a payment's variance goes as its mean to this power."""
+    """With covariates, a payment's variance is in proportion to its mean to this power."""
     dispersion_by_pattern: bool = False
+    """Give each pattern, or distinct combination of covariate values, its own dispersion."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Claims:
+    """Claim histories with their states, as the dependence loading and the checks need them."""
+
+    histories: ClaimHistories
+    assignment: StateAssignment
+    relative_severity: Floats
+    """Each claim's mean payment over that of its class: 1 without covariates. Shape (claims,)."""
+
+    def sample(self, max_claims: int) -> "_Claims":
+        """Return an evenly spaced sample of at most so many claims."""
+        claims, events = self.histories.sampled(max_claims)
+        count = len(self.histories.is_open)
+        spells = np.append(np.arange(count)[claims], count + events)
+        return _Claims(
+            self.histories.sample(max_claims),
+            self.assignment.take(spells),
+            self.relative_severity[claims],
+        )
 
 
 def complete_model(
     book: Book,
     settings: ModelSettings,
     model: ClaimModel,
-    paths: ClaimHistories,
-    labels: StateAssignment,
-    counting: Floats,
+    histories: ClaimHistories,
+    assignment: StateAssignment,
+    edges: Floats,
     design: CovariateDesign,
-    form: CovariateOptions,
+    options: CovariateOptions,
 ) -> ClaimModel:
-    """`model` is the fit without covariates. If they enter its development, it has one state."""
-    arrivals, findings = _arrivals(book, settings, model, design, form)
-    coefficients = () if arrivals is None else arrivals.coefficients
-    cost: Floats = np.ones((2, 0 if arrivals is None else len(arrivals.newest)))
-    level: Floats = np.ones(len(paths.is_open))
-    if design.affects_development or form.variance_power == 1:
+    """Add the covariates, the dependence loading and the checks to a model without covariates.
+
+    `edges` are those by which its experience was counted. If covariates act on development, the
+    model must have a single state, since classes of similar claims become its states.
+    """
+    unreported, findings = _fit_frequency_and_delay(book, settings, model, design, options)
+    claims = _Claims(histories, assignment, np.ones(len(histories.is_open)))
+    # Unless development has covariates, every unreported claim has the same expected cost.
+    new_claim_moments: Floats = np.ones((2, 0 if unreported is None else len(unreported.newest)))
+
+    # A variance in proportion to the mean is fitted only by the regression, covariates or not.
+    if design.affects_development or options.variance_power == 1:
         structure = model.development.structure
-        rates = fit_development_regression(
-            paths, design, structure, counting, form.variance_power, form.dispersion_by_pattern
+        power, by_pattern = options.variance_power, options.dispersion_by_pattern
+        regression = fit_development_regression(
+            histories, design, structure, edges, power, by_pattern
         )
-        model, labels, cost = with_classes(model, paths, counting, design, rates, arrivals)
-        names = (*HAZARDS, "severity")
-        coefficients += tuple(
-            fit.coefficients(name, design.terms[name])
-            for name, fit in zip(names, rates.regressions, strict=True)
-        )
-        assert model.effects is not None
-        of_class = model.effects.class_terms[3] @ rates.regressions[3].estimate
-        level = np.exp(
-            rates.effects(design)[3, design.pattern] - of_class[labels.state[: len(level)]]
-        )
-    if arrivals is not None:
-        model = replace(model, occurrence=replace(model.occurrence, mixture=arrivals.mix(cost[0])))
-    if arrivals is not None and arrivals.by_policy:
-        assert book.policies is not None
-        assert book.policy is not None
-        mean, variance = cost * arrivals.unreported()
-        shares = PolicyShares(book.policies.policy_id, mean, variance, book.policy[paths.is_open])
-        model = replace(model, policies=shares)
+        classes = group_into_classes(model, histories, edges, design, regression, unreported)
+        model = _with_development_coefficients(classes.model, design, regression)
+        relative_severity = _relative_severity(model, design, regression, classes.assignment)
+        claims = _Claims(histories, classes.assignment, relative_severity)
+        new_claim_moments = classes.new_claim_moments
 
-    def sample(most: int) -> tuple[ClaimHistories, StateAssignment, Floats]:
-        claims, events = paths.sampled(most)
-        rows = np.append(np.arange(len(level))[claims], len(level) + events)
-        own = replace(labels, state=labels.state[rows], size=labels.size[rows])
-        return paths.sample(most), own, level[claims]
+    if unreported is not None:
+        model = _with_unreported_claims(model, book, unreported, new_claim_moments)
+    if model.refinements.were_tested:
+        model = _with_dependence_loading(model, claims.sample(CLAIMS_FOR_CHOICES))
 
-    if (found := model.refinements).were_tested:
-        few, labelled, levels = sample(CLAIMS_FOR_CHOICES)
-        alike = replace(few, amount=few.amount / levels[few.claim])
-        found = replace(
-            found, dependence=dependence_loading(alike, labelled, model.development.process)
-        )
-    few, labelled, levels = sample(CLAIMS_CHECKED)
-    return replace(
-        model,
-        refinements=found,
-        severity=settings.severity,
-        coefficients=coefficients,
-        findings=model.findings + design.findings + findings,
-        checks=check_development(few, labelled, model, counting, levels),
+    sample = claims.sample(CLAIMS_CHECKED)
+    checks = check_development(
+        sample.histories, sample.assignment, model, edges, sample.relative_severity
     )
+    findings = model.findings + design.findings + findings
+    return replace(model, severity=settings.severity, findings=findings, checks=checks)
 
 
-def _arrivals(
+def _fit_frequency_and_delay(
     book: Book,
     settings: ModelSettings,
     model: ClaimModel,
     design: CovariateDesign,
-    form: CovariateOptions,
+    options: CovariateOptions,
 ) -> tuple[UnreportedClaimsModel | None, tuple[Finding, ...]]:
-    by_policy = form.by_policy or bool(design.terms["frequency"].names)
-    needed = by_policy or bool(design.terms["delay"].names) or settings.delay_drift is True
-    drifts = (
+    """Fit the regressions of frequency and delay, if covariates or a drift call for them.
+
+    A failed fit is an error if the actuary asked for it. If only the data suggested a drift, the
+    model goes on without it, and warns.
+    """
+    by_policy = options.by_policy or bool(design.terms["frequency"].names)
+    drift_is_set = settings.delay_drift is True
+    is_required = by_policy or bool(design.terms["delay"].names) or drift_is_set
+    drift_is_detected = (
         settings.delay_drift == "auto" and abs(model.occurrence.counts.drift_score) > DRIFT_SCORE
     )
-    if not (needed or drifts):
+    if not (is_required or drift_is_detected):
         return None, ()
-    options = (
-        drifts or settings.delay_drift is True,
-        by_policy,
-        needed and settings.delay_family == "auto",
-    )
+
+    with_drift = drift_is_detected or drift_is_set
+    may_change_family = is_required and settings.delay_family == "auto"
     try:
-        arrivals = fit_unreported_claims(book, model.occurrence, design, *options)
-    except CannotAnswer:
-        if needed:
-            raise
-        message = (
-            "A drift of the delay was tried, and is left out because its fit did not converge."
+        unreported = fit_unreported_claims(
+            book, model.occurrence, design, with_drift, by_policy, may_change_family
         )
-        return None, (Finding("warning", "drift_not_converged", message),)
-    return arrivals, arrivals.findings
+    except CannotAnswer:
+        if is_required:
+            raise
+        return None, (_DRIFT_NOT_CONVERGED,)
+    return unreported, unreported.findings
+
+
+def _with_development_coefficients(
+    model: ClaimModel, design: CovariateDesign, regression: DevelopmentRegression
+) -> ClaimModel:
+    """Record the coefficients of the three hazard rates and of severity, for the output table."""
+    coefficients = tuple(
+        fit.coefficients(component, design.terms[component])
+        for component, fit in zip(DEVELOPMENT_COMPONENTS, regression.regressions, strict=True)
+    )
+    return replace(model, coefficients=coefficients)
+
+
+def _relative_severity(
+    model: ClaimModel,
+    design: CovariateDesign,
+    regression: DevelopmentRegression,
+    assignment: StateAssignment,
+) -> Floats:
+    """Return each claim's mean payment over the mean payment of its class. Shape (claims,)."""
+    assert model.effects is not None
+    claim_effect = regression.effects(design)[SEVERITY, design.pattern]
+    class_effect = model.effects.class_terms[SEVERITY] @ regression.regressions[SEVERITY].estimate
+    class_of_claim = assignment.state[: len(claim_effect)]
+    return np.exp(claim_effect - class_effect[class_of_claim])
+
+
+def _with_unreported_claims(
+    model: ClaimModel, book: Book, unreported: UnreportedClaimsModel, new_claim_moments: Floats
+) -> ClaimModel:
+    """Take the unreported claims from the regressions, and share them between any policies.
+
+    `new_claim_moments` is as in `covariate_classes.ClassedModel`.
+    """
+    mixture = unreported.mix(new_claim_moments[MEAN])
+    model = replace(
+        model,
+        occurrence=replace(model.occurrence, mixture=mixture),
+        coefficients=unreported.coefficients + model.coefficients,
+    )
+    if not unreported.by_policy:
+        return model
+    assert book.policies is not None
+    assert book.policy is not None
+    # A policy's unreported claims are compound Poisson.
+    mean, variance = new_claim_moments * unreported.unreported()
+    shares = PolicyShares(book.policies.policy_id, mean, variance, book.policy[book.is_open])
+    return replace(model, policies=shares)
+
+
+def _with_dependence_loading(model: ClaimModel, claims: _Claims) -> ClaimModel:
+    """Measure the dependence within claims, after taking out what their covariates explain."""
+    histories = claims.histories
+    amount = histories.amount / claims.relative_severity[histories.claim]
+    loading = dependence_loading(
+        replace(histories, amount=amount), claims.assignment, model.development.process
+    )
+    return replace(model, refinements=replace(model.refinements, dependence=loading))

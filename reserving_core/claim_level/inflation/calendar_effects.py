@@ -1,151 +1,257 @@
-"""Calendar effects on the size of payments, estimated with credibility and projected with damping.
+"""Estimate the effect of the calendar on the size of payments, and project it with damping.
 
-The logarithm of prices has four parts, and the data decide how much there is of each:
+Let t be the time in years from the valuation date. The log price level of a past quarter is
 
-- a lasting rate;
-- a swing of the rate about that, which fades;
-- an effect of each quarter alone;
-- an effect of each season.
+    L(t) = ρ t + ∫₀ᵗ x(u) du + ε[quarter] + s[season]
 
-Each has a normal prior of one of a few sizes, zero among them. The fit averages over the sizes by
-their marginal likelihood.
+- ρ is the lasting rate of inflation.
+- x is a swing: a temporary departure from that rate, which is an Ornstein–Uhlenbeck process.
+- ε is an independent effect of each single quarter.
+- s is an effect of each of the four seasons. These sum to zero.
+
+Each part has a normal prior, whose standard deviation takes one of a few values, zero among them.
+The payments give a quadratic log-likelihood u′L − ½ L′ J L (`payment_likelihood`). So for a
+combination of standard deviations with prior mean m and covariance Σ, the posterior mean is
+
+    m + Σ (I + J Σ)⁻¹ (u − J m).
+
+The estimate averages over the combinations, weighted by prior probability × marginal likelihood.
+In this way the data decide how much credibility each part gets. In future the rates fade:
+
+    L(t) = ρ A (1 − exp(−t/A)) + x(0) B (1 − exp(−t/B)) + s[season]
+
+where A is `RATE_DECAY_YEARS` and B is `SWING_DECAY_YEARS`. This model is the project's own: see
+docs/methods/micro.md.
 """
 
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.claim_level.inflation.payment_likelihood import (
-    PAYMENTS_NEEDED,
+    MIN_PAYMENTS,
     PaymentLevels,
+    QuadraticLikelihood,
     quarter_of,
-    steps_within_claims,
+    within_claim_likelihood,
 )
 from reserving_core.numerics.arrays import Floats
 
-SWING_LIFE = 2 / np.log(2)
-"""Half of a swing is gone in two years."""
-RATE_LIFE = 30 / np.log(2)
-"""Even the lasting rate fades, so that a reserve is finite however slowly claims settle."""
+SWING_DECAY_YEARS = 2 / np.log(2)
+"""A swing has a half-life of two years."""
+RATE_DECAY_YEARS = 30 / np.log(2)
+"""Even the lasting rate has a half-life, so that the reserve is finite however slowly claims
+settle."""
+
+# Each prior maps a standard deviation to its probability.
 RATE_PRIOR = {0.0: 0.3, 0.03: 0.7}
 SWING_PRIOR = {0.0: 0.4, 0.015: 0.4, 0.04: 0.17, 0.1: 0.03}
 QUARTER_PRIOR = {0.0: 0.6, 0.03: 0.3, 0.1: 0.1}
 SEASON_PRIOR = {0.0: 0.9, 0.15: 0.1}
-"""Each maps a standard deviation to its probability."""
-LEAST_FUTURE_SWING = 0.03
-"""A quiet past does not rule out a shock, such as that of 2021 to 2023."""
-LASTING = 6
-"""The unknowns that bear on the future: four seasons, the lasting rate and its swing."""
 USUAL_RATE = 0.03
-"""Where there is a lasting rate at all, its prior is centred here."""
+"""The prior mean of the lasting rate, in the combinations that have such a rate."""
+MIN_FUTURE_SWING_SD = 0.03
+"""A quiet past does not rule out a shock, such as that of 2021 to 2023."""
+
+LASTING = 6
+"""The number of parameters that bear on the future: four seasons, then ρ, then x(0)."""
+SEASONS = slice(-LASTING, -2)
+LASTING_RATE = -2
+CURRENT_SWING = -1
+"""Their positions in `InflationFit.estimate`, and among the columns of `projection_basis`."""
+
+_RATE_PART, _SWING_PART, _QUARTER_PART, _SEASON_PART = range(4)
+_SCORING_STEPS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class InflationFit:
-    """The unknowns are each past quarter's effect, newest first, then those that last."""
+    """The posterior of the calendar effects.
+
+    The parameters are the log price level of each past quarter, newest first, followed by the six
+    that bear on the future.
+    """
 
     estimate: Floats
+    """The posterior mean. Shape (quarters + 6,)."""
     covariance: Floats
+    """The posterior covariance. Shape (quarters + 6, quarters + 6)."""
     swing_variance: float
+    """The stationary variance of the swing x, which is a yearly rate."""
     quarter_variance: float
+    """The variance of a single quarter's effect ε."""
     precision: float
-    """With which a year's payments measure that year's prices."""
+    """The precision (1 / variance) with which a year's payments measure its log price level."""
 
     @classmethod
     def none(cls, quarters: int) -> "InflationFit":
-        return cls(np.zeros(size := quarters + LASTING), np.zeros((size, size)), 0.0, 0.0, 0.0)
+        """Return a fit with no calendar effects and no uncertainty about them."""
+        parameters = quarters + LASTING
+        return cls(np.zeros(parameters), np.zeros((parameters, parameters)), 0.0, 0.0, 0.0)
 
     @property
     def quarters(self) -> int:
+        """The number of past quarters."""
         return len(self.estimate) - LASTING
 
-    def past(self, time: Floats) -> Floats:
+    def past_log_level(self, time: Floats) -> Floats:
+        """Return L at past times, which are in years from the valuation date and so negative."""
         return self.estimate[quarter_of(time)]
 
-    def future(self, time: Floats) -> Floats:
+    def future_log_level(self, time: Floats) -> Floats:
+        """Return the projected L at these years after the valuation date."""
         return projection_basis(time) @ self.estimate[-LASTING:]
 
     def systemic_covariance(self, quarters: int) -> Floats:
-        """Of the future quarters' effects, were today's rate and swing known."""
-        time = (np.arange(quarters) + 0.5) / 4
-        known = projection_basis(time)[:, -1]
-        swings = _swing_covariance(time) - np.outer(known, known)
-        return self.swing_variance * swings + self.quarter_variance * np.eye(quarters)
+        """Return the covariance of future log price levels, if today's rate and swing were known.
 
-    def with_swings_of(self, deviation: float | None) -> "InflationFit":
-        """The actuary's figure, or else the estimate, but no less than a minimum."""
-        least = max(self.swing_variance, LEAST_FUTURE_SWING**2)
-        return replace(self, swing_variance=least if deviation is None else deviation**2)
+        Shape (quarters, quarters), for so many quarters after the valuation date.
+        """
+        time = (np.arange(quarters) + 0.5) / 4
+        from_current_swing = projection_basis(time)[:, CURRENT_SWING]
+        new_swings = _swing_covariance(time) - np.outer(from_current_swing, from_current_swing)
+        return self.swing_variance * new_swings + self.quarter_variance * np.eye(quarters)
+
+    def with_future_volatility(self, sd: float | None) -> "InflationFit":
+        """Set the standard deviation of future swings to the actuary's figure.
+
+        If there is none, keep the estimate, but raise it to `MIN_FUTURE_SWING_SD`.
+        """
+        if sd is not None:
+            return replace(self, swing_variance=sd**2)
+        return replace(self, swing_variance=max(self.swing_variance, MIN_FUTURE_SWING_SD**2))
 
 
 def projection_basis(time: Floats) -> Floats:
-    """What a unit of each season, the lasting rate and the swing adds to log prices."""
-    lives = np.array([RATE_LIFE, SWING_LIFE])
-    seasons = np.eye(4)[(3 - (4 * time).astype(np.int64)) % 4]
-    return np.hstack([seasons, -lives * np.expm1(-time[:, None] / lives)])
+    """Return what one unit of each season, of ρ and of x(0) adds to the future log price level.
+
+    `time` is in years after the valuation date. The result has shape (times, 6).
+
+    Example:
+        Over ten years, a lasting rate of 1% adds 8.9% to log prices, and a swing of 1% adds 2.8%.
+
+        >>> projection_basis(np.array([10.0]))[0, -2:].round(1).tolist()
+        [8.9, 2.8]
+    """
+    decay_years = np.array([RATE_DECAY_YEARS, SWING_DECAY_YEARS])
+    # Seasons are numbered backward from the latest past quarter, so the next quarter is season 3.
+    season = (3 - (4 * time).astype(np.int64)) % 4
+    return np.hstack([np.eye(4)[season], -decay_years * np.expm1(-time[:, None] / decay_years)])
 
 
-def fit_inflation(paths: ClaimHistories, quarters: int, usual_rate: float) -> InflationFit:
-    if (paths.amount > 0).sum() < PAYMENTS_NEEDED:
-        return InflationFit.none(quarters)
-    levels, steps = PaymentLevels(paths, quarters), steps_within_claims(paths, quarters)
+def fit_inflation(histories: ClaimHistories, quarters: int, usual_rate: float) -> InflationFit:
+    """Estimate the calendar effects of so many past quarters from the positive payments.
+
+    `usual_rate` is the prior mean of the lasting rate. With too few payments there are no effects.
+    """
+    fit = InflationFit.none(quarters)
+    if (histories.amount > 0).sum() < MIN_PAYMENTS:
+        return fit
+    payment_levels = PaymentLevels(histories, quarters)
+    within_claims = within_claim_likelihood(histories, quarters)
     priors = _priors(quarters, usual_rate)
-    fitted = InflationFit.none(quarters)
-    for _ in range(3):
-        score, information = levels.likelihood(fitted.estimate[:quarters])
-        fitted = _posterior(score + steps[0], information + steps[1], priors)
-    return fitted
+    for _ in range(_SCORING_STEPS):
+        between_claims = payment_levels.likelihood(fit.estimate[:quarters])
+        fit = _posterior(between_claims.combined_with(within_claims), priors)
+    return fit
+
+
+class _Priors(NamedTuple):
+    """The normal prior of the parameters, for each combination of standard deviations."""
+
+    probability: Floats
+    """Shape (combinations,)."""
+    part_variances: Floats
+    """Of the rate, the swing, single quarters and seasons. Shape (combinations, 4 parts)."""
+    mean: Floats
+    """Shape (combinations, parameters)."""
+    covariance: Floats
+    """Shape (combinations, parameters, parameters)."""
+
+
+def _priors(quarters: int, usual_rate: float) -> _Priors:
+    """Build the prior for every combination of the four parts' standard deviations."""
+    time = -(np.arange(quarters) + 0.5) / 4
+    parameters = quarters + LASTING
+    past = slice(quarters)
+
+    # The covariance of the parameters that each part would give, if its own variance were 1.
+    parts = np.zeros((4, parameters, parameters))
+    per_unit_rate = np.append(time, np.eye(LASTING)[LASTING_RATE])
+    parts[_RATE_PART] = np.outer(per_unit_rate, per_unit_rate)
+
+    parts[_SWING_PART, past, past] = _swing_covariance(time)
+    past_with_swing = -projection_basis(-time)[:, CURRENT_SWING]
+    with_current_swing = np.append(past_with_swing, np.eye(LASTING)[CURRENT_SWING])
+    parts[_SWING_PART, CURRENT_SWING, :] = with_current_swing
+    parts[_SWING_PART, :, CURRENT_SWING] = with_current_swing
+
+    parts[_QUARTER_PART, past, past] = np.eye(quarters)
+
+    in_season = np.vstack([np.eye(4)[np.arange(quarters) % 4], np.eye(LASTING, 4)])
+    centred_seasons = in_season @ (np.eye(4) - 0.25)
+    parts[_SEASON_PART] = centred_seasons @ centred_seasons.T
+
+    part_priors = RATE_PRIOR, SWING_PRIOR, QUARTER_PRIOR, SEASON_PRIOR
+    combinations = np.array(list(product(*(prior.items() for prior in part_priors))))
+    sds, probabilities = combinations[..., 0], combinations[..., 1]
+    variances = sds**2
+    has_lasting_rate = variances[:, _RATE_PART] > 0
+    return _Priors(
+        probability=probabilities.prod(axis=1),
+        part_variances=variances,
+        mean=np.outer(usual_rate * has_lasting_rate, per_unit_rate),
+        covariance=np.tensordot(variances, parts, 1),
+    )
+
+
+def _posterior(likelihood: QuadraticLikelihood, priors: _Priors) -> InflationFit:
+    """Update each prior by the likelihood, and average the posteriors by their probabilities."""
+    score, information = likelihood
+    quarters = len(score)
+    past = slice(quarters)
+
+    system = np.eye(quarters) + information @ priors.covariance[:, past, past]
+    gain = priors.covariance[:, :, past] @ np.linalg.inv(system)
+    score_at_prior = score - priors.mean[:, past] @ information
+    updates = np.einsum("kiq,kq->ki", gain, score_at_prior)
+    means = priors.mean + updates
+
+    quadratic = priors.mean[:, past] * (score + score_at_prior) + updates[:, past] * score_at_prior
+    _, log_determinant = np.linalg.slogdet(system)
+    log_marginal_likelihood = (quadratic.sum(axis=1) - log_determinant) / 2
+    log_weight = np.log(priors.probability) + log_marginal_likelihood
+    weight = np.exp(log_weight - log_weight.max())
+    weight /= weight.sum()
+
+    # The covariance of the mixture is the mean of the covariances plus the covariance of the means.
+    mean = weight @ means
+    covariances = priors.covariance - gain @ information @ priors.covariance[:, past]
+    within = np.tensordot(weight, covariances, 1)
+    between = (means - mean).T * weight @ (means - mean)
+    part_variances = weight @ priors.part_variances
+    latest_year = slice(4)
+    return InflationFit(
+        estimate=mean,
+        covariance=(within + within.T) / 2 + between,
+        swing_variance=float(part_variances[_SWING_PART]),
+        quarter_variance=float(part_variances[_QUARTER_PART]),
+        precision=float(information[latest_year, latest_year].sum()),
+    )
 
 
 def _swing_covariance(time: Floats) -> Floats:
-    """Of the integral from 0 of a stationary Ornstein–Uhlenbeck rate of variance one."""
+    """Return the covariance of ∫₀ᵗ x(u) du between these times, if x has variance 1.
 
-    def half_variance(span: Floats) -> Floats:
-        return SWING_LIFE**2 * (np.abs(span) / SWING_LIFE + np.expm1(-np.abs(span) / SWING_LIFE))
+    The swing x is a stationary Ornstein–Uhlenbeck process. The result has shape (times, times).
+    """
 
-    own = half_variance(time)
-    return own[:, None] + own - half_variance(time[:, None] - time)
+    def half_variance(years: Floats) -> Floats:
+        decays = np.abs(years) / SWING_DECAY_YEARS
+        return SWING_DECAY_YEARS**2 * (decays + np.expm1(-decays))
 
-
-def _priors(quarters: int, usual_rate: float) -> tuple[Floats, ...]:
-    """For each combination of sizes: its probability, its variances, mean and covariance."""
-    time = -(np.arange(quarters) + 0.5) / 4
-    parts = np.zeros((4, quarters + LASTING, quarters + LASTING))
-    line = np.append(time, [0, 0, 0, 0, 1.0, 0])
-    parts[0] = np.outer(line, line)
-    parts[1, :quarters, :quarters] = _swing_covariance(time)
-    parts[1, -1] = parts[1, :, -1] = np.append(-projection_basis(-time)[:, -1], np.eye(LASTING)[-1])
-    parts[2, :quarters, :quarters] = np.eye(quarters)
-    seasons = np.vstack([np.eye(4)[np.arange(quarters) % 4], np.eye(LASTING, 4)]) @ (
-        np.eye(4) - 0.25
-    )
-    parts[3] = seasons @ seasons.T
-    priors = RATE_PRIOR, SWING_PRIOR, QUARTER_PRIOR, SEASON_PRIOR
-    sizes = np.array(list(product(*(prior.items() for prior in priors))))
-    variances = sizes[..., 0] ** 2
-    means = np.outer(usual_rate * (variances[:, 0] > 0), line)
-    return sizes[..., 1].prod(axis=1), variances, means, np.tensordot(variances, parts, 1)
-
-
-def _posterior(score: Floats, information: Floats, priors: tuple[Floats, ...]) -> InflationFit:
-    probability, variances, centre, prior = priors
-    quarters = len(score)
-    system = np.eye(quarters) + information @ prior[:, :quarters, :quarters]
-    gain = prior[:, :, :quarters] @ np.linalg.inv(system)
-    surprise = score - centre[:, :quarters] @ information
-    moves = np.einsum("kiq,kq->ki", gain, surprise)
-    means = centre + moves
-    fit = centre[:, :quarters] * (score + surprise) + moves[:, :quarters] * surprise
-    evidence = np.log(probability) + (fit.sum(axis=1) - np.linalg.slogdet(system)[1]) / 2
-    weight = np.exp(evidence - evidence.max())
-    weight /= weight.sum()
-    mean = weight @ means
-    within = np.tensordot(weight, prior - gain @ information @ prior[:, :quarters], 1)
-    between = (means - mean).T * weight @ (means - mean)
-    _, swing, quarter, _ = weight @ variances
-    precision = float(information[:4, :4].sum())
-    return InflationFit(
-        mean, (within + within.T) / 2 + between, float(swing), float(quarter), precision
-    )
+    from_zero = half_variance(time)
+    return from_zero[:, None] + from_zero - half_variance(time[:, None] - time)

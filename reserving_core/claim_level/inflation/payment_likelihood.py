@@ -1,4 +1,23 @@
-"""What payments show of each past quarter's prices, as a score and an information matrix."""
+"""The evidence that payments give about the log price level L of each past quarter.
+
+There are two sources. Each gives a quadratic log-likelihood u′L − ½ L′ J L, with a score u and an
+information matrix J, which `calendar_effects` combines with its priors.
+
+- The levels of payments (`PaymentLevels`), by a gamma regression:
+
+      E[payment] = exp(L[quarter]) × (a[stratum] + b[stratum] × age)
+
+- The step from one payment of a claim to its next (`within_claim_likelihood`), by least squares:
+
+      E[change in log payment] = L[later quarter] − L[earlier quarter]
+                                 + a[stratum] + b[stratum] × years between the two
+
+A stratum holds payments of about the same age and the same position in their claim's history. Its
+a and b are nuisance parameters, which are projected out. Recoveries are not used. This method is
+the project's own: see docs/methods/micro.md.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -7,125 +26,202 @@ from reserving_core.claim_level.histories.age_intervals import CANDIDATE_EDGES, 
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.numerics.arrays import Floats, Ints, ratio
 
-PAYMENTS_NEEDED = 30
+MIN_PAYMENTS = 30
+"""Fewer payments than this, or fewer steps in a stratum, give no evidence."""
+MIN_PAYMENTS_PER_AGE_BAND = 5 * MIN_PAYMENTS
 CAPPED_SHARE = 0.01
-LEAST_NOISE = 0.05
-"""Payments of one standard size would otherwise be believed without limit."""
+"""This share of the payments, the largest relative to their stratum's mean, is capped."""
+MIN_RELATIVE_SD = 0.05
+"""The least noise that a payment is taken to have. Without it, payments of one standard amount
+would be given unlimited weight."""
+_POSITIONS = 16
+"""The number of codes that `_position_in_claim` can give."""
+
+
+class QuadraticLikelihood(NamedTuple):
+    """The log-likelihood u′L − ½ L′ J L of the past quarters' log price levels, newest first."""
+
+    score: Floats
+    """u, the gradient at L = 0. Shape (quarters,)."""
+    information: Floats
+    """J. Shape (quarters, quarters)."""
+
+    def combined_with(self, further: "QuadraticLikelihood") -> "QuadraticLikelihood":
+        """Add the evidence of a further source, which is taken to be independent."""
+        return QuadraticLikelihood(
+            self.score + further.score, self.information + further.information
+        )
 
 
 def quarter_of(time: Floats) -> Ints:
+    """Number the quarters of past times backward: 0 is the three months up to the valuation."""
     return (-4 * time).astype(np.int64)
 
 
-def _place(paths: ClaimHistories) -> Ints:
-    """A payment's place in its claim's life, as a number below 16."""
-    return np.minimum(paths.payments_made, 3) * 4 + paths.settles_claim * 2 + paths.is_award
+class PaymentLevels:
+    """The evidence from comparing each payment with the others in its stratum.
+
+    Each stratum has a slope in age. The oldest ages occur only in recent quarters, so without it
+    their larger payments would be mistaken for inflation.
+
+    Small early payments often inflate at a different rate from the large late ones that make up a
+    reserve. So a stratum's payments are weighted by their mean size times their mean age, which is
+    in proportion to their share of the reserve in a steady book.
+
+    The arrays have shape (positive payments,).
+    """
+
+    def __init__(self, histories: ClaimHistories, quarters: int) -> None:
+        is_positive = histories.amount > 0
+        age = histories.age[is_positive]
+        position = _position_in_claim(histories)[is_positive]
+        self.amount = histories.amount[is_positive]
+        self.claim = histories.claim[is_positive]
+        self.quarter = quarter_of(histories.time[is_positive])
+        self.design = _quarter_indicators(self.quarter, quarters)
+        self.strata = _Strata(_age_band(age) * _POSITIONS + position, age)
+        # The addition leaves some weight to payments that are made at the report.
+        self.age_weight = self.strata.mean(age) + 0.1 * age.mean()
+        self.trend_regressor = self.strata.residual(self.quarter * 1.0)
+
+    def likelihood(self, log_levels: Floats) -> QuadraticLikelihood:
+        """Approximate the likelihood by one Fisher scoring step from `log_levels`.
+
+        `log_levels` is the present estimate of L. Shape (quarters,).
+        """
+        strata = self.strata
+        deflated = self.amount / np.exp(log_levels)[self.quarter]
+        uncapped_mean = strata.mean(deflated)
+        cap = np.quantile(deflated / uncapped_mean, 1 - CAPPED_SHARE) * uncapped_mean
+        deflated = np.minimum(deflated, cap)
+
+        mean = strata.mean(deflated)
+        residual = strata.residual(deflated / mean)
+        weight = mean * self.age_weight
+        information = strata.information(self.design, weight)
+        score = (weight * residual) @ self.design + information @ log_levels
+        precision = self._inverse_dispersion(weight, residual)
+        return QuadraticLikelihood(score * precision, information * precision)
+
+    def _inverse_dispersion(self, weight: Floats, residual: Floats) -> float:
+        """Return the factor on the likelihood that gives a linear trend its sandwich variance.
+
+        The variance is clustered by claim, because the payments of one claim are correlated. The
+        factor is zero if the payments cannot show a trend.
+        """
+        weighted_trend = weight * self.trend_regressor
+        trend_information = weighted_trend @ self.trend_regressor
+        score_variance = (np.bincount(self.claim, weighted_trend * residual) ** 2).sum()
+        score_variance = max(score_variance, MIN_RELATIVE_SD**2 * (weighted_trend**2).sum())
+        if trend_information > 1e-6 * weight.sum():
+            return trend_information / score_variance
+        return 0.0
 
 
-def _age_band(age: Floats) -> Ints:
-    """Narrower as the payments grow in number, so that the bias keeps below the noise."""
-    ages, count = np.sort(age), int(np.sqrt(len(age)) / 10) + 1
-    even_in_weight = ages[np.searchsorted(ages.cumsum(), np.arange(count) / count * ages.sum())]
-    edges = np.union1d(CANDIDATE_EDGES, even_in_weight)
-    held = np.diff(np.searchsorted(ages, edges), append=len(ages))
-    edges = edges[pool_backward(held * 1.0, 5 * PAYMENTS_NEEDED)]
-    return np.searchsorted(edges, age, "right") - 1
+def within_claim_likelihood(histories: ClaimHistories, quarters: int) -> QuadraticLikelihood:
+    """Return the evidence from the step between each payment of a claim and its next.
+
+    A step does not depend on the size of the claim, so it shows a change in the rate of inflation
+    far sooner than the levels do. It shows nothing of a steady rate. Steps are weighted by the
+    correlation of successive payments, since without correlation they only repeat the levels.
+    """
+    payments = np.flatnonzero(histories.amount > 0)
+    same_claim = histories.claim[payments[1:]] == histories.claim[payments[:-1]]
+    earlier, later = payments[:-1][same_claim], payments[1:][same_claim]
+    if len(later) < MIN_PAYMENTS:
+        return QuadraticLikelihood(np.zeros(quarters), np.zeros((quarters, quarters)))
+
+    # Each payment is first taken relative to the others of its own age and position.
+    position = _position_in_claim(histories)
+    age = histories.age[payments]
+    payment_strata = _Strata(_age_band(age) * _POSITIONS + position[payments], age)
+    log_size = np.zeros(len(position))
+    log_size[payments] = payment_strata.residual(np.log(histories.amount[payments]))
+
+    # A step's stratum is that of its later payment, split by whether the earlier one was an award.
+    later_stratum = _age_band(histories.age[later]) * _POSITIONS + position[later]
+    years_between = histories.time[later] - histories.time[earlier]
+    strata = _Strata(later_stratum * 2 + histories.is_award[earlier], years_between)
+    before, after = strata.residual(log_size[earlier]), strata.residual(log_size[later])
+    step = after - before
+
+    variance = strata.mean(step**2)
+    correlation = 1 - ratio(variance, strata.mean(before**2 + after**2))
+    has_enough = strata.count[strata.stratum] >= MIN_PAYMENTS
+    weight = has_enough * np.clip(correlation, 0, 1) / np.maximum(variance, MIN_RELATIVE_SD**2)
+    later_quarter = _quarter_indicators(quarter_of(histories.time[later]), quarters)
+    earlier_quarter = _quarter_indicators(quarter_of(histories.time[earlier]), quarters)
+    design = later_quarter - earlier_quarter
+    return QuadraticLikelihood((weight * step) @ design, strata.information(design, weight))
 
 
-class _Kinds:
-    """Observations in kinds, each with a level and a slope in `covariate` of its own."""
+class _Strata:
+    """Observations in strata, each of which has its own intercept and slope in one covariate."""
 
-    def __init__(self, kind: Ints, covariate: Floats) -> None:
-        self.kind = np.cumsum(np.bincount(kind) > 0)[kind] - 1
-        self.count = np.bincount(self.kind)
-        self.centred = covariate - self.mean(covariate)
-        self.squares = np.bincount(self.kind, self.centred**2) + 1e-9
+    def __init__(self, code: Ints, covariate: Floats) -> None:
+        # The codes that occur are renumbered from 0, without gaps.
+        self.stratum = np.cumsum(np.bincount(code) > 0)[code] - 1
+        self.count = np.bincount(self.stratum)
+        self.centred_covariate = covariate - self.mean(covariate)
+        self.sum_of_squares = np.bincount(self.stratum, self.centred_covariate**2) + 1e-9
 
     def mean(self, values: Floats) -> Floats:
-        return (np.bincount(self.kind, values) / self.count)[self.kind]
+        """Return, for each observation, the mean of its stratum."""
+        return (np.bincount(self.stratum, values) / self.count)[self.stratum]
 
     def residual(self, values: Floats) -> Floats:
-        slopes = np.bincount(self.kind, self.centred * values) / self.squares
-        return values - self.mean(values) - self.centred * slopes[self.kind]
+        """Return the values less the least-squares line of their stratum."""
+        slopes = np.bincount(self.stratum, self.centred_covariate * values) / self.sum_of_squares
+        return values - self.mean(values) - self.centred_covariate * slopes[self.stratum]
 
     def information(self, design: "scipy.sparse.csr_array", weight: Floats) -> Floats:
-        """The weight must be the same within a kind."""
-        rows, root = np.arange(len(weight)), np.sqrt(weight)
+        """Return X′ W X for the design X, less what the intercepts and slopes absorb.
+
+        `design` has shape (observations, quarters). `weight` must be constant within a stratum.
+        """
+        observation = np.arange(len(weight))
+        root_weight = np.sqrt(weight)
         information = (design.T @ design.multiply(weight[:, None])).toarray()
-        for column in (
-            self.count[self.kind] ** -0.5,
-            self.centred * self.squares[self.kind] ** -0.5,
-        ):
-            table = (scipy.sparse.csr_array((root * column, (self.kind, rows))) @ design).toarray()
-            information -= table.T @ table
+        unit_intercept = self.count[self.stratum] ** -0.5
+        unit_slope = self.centred_covariate * self.sum_of_squares[self.stratum] ** -0.5
+        for regressor in (unit_intercept, unit_slope):
+            nuisance = scipy.sparse.csr_array(
+                (root_weight * regressor, (self.stratum, observation))
+            )
+            absorbed = (nuisance @ design).toarray()
+            information -= absorbed.T @ absorbed
         return information
 
 
-def _indicator(quarter: Ints, quarters: int) -> "scipy.sparse.csr_array":
-    rows = len(quarter)
+def _position_in_claim(histories: ClaimHistories) -> Ints:
+    """Code each payment's position in its claim's history as one number. Shape (events,).
+
+    The code combines the number of payments so far (up to 3), whether this one settles the claim,
+    and whether it is an award.
+    """
+    payments_made = np.minimum(histories.payments_made, 3)
+    return payments_made * 4 + histories.settles_claim * 2 + histories.is_award
+
+
+def _age_band(age: Floats) -> Ints:
+    """Return the band of each payment's age.
+
+    The more payments there are, the narrower the bands, so that the bias from their width stays
+    below the noise. The usual edges are joined by ones that split the sum of the ages evenly.
+    """
+    sorted_ages = np.sort(age)
+    extra_edges = int(np.sqrt(len(age)) / 10) + 1
+    sum_at_edges = np.arange(extra_edges) / extra_edges * sorted_ages.sum()
+    even_edges = sorted_ages[np.searchsorted(sorted_ages.cumsum(), sum_at_edges)]
+    edges = np.union1d(CANDIDATE_EDGES, even_edges)
+    payments_by_band = np.diff(np.searchsorted(sorted_ages, edges), append=len(sorted_ages))
+    edges = edges[pool_backward(payments_by_band * 1.0, MIN_PAYMENTS_PER_AGE_BAND)]
+    return np.searchsorted(edges, age, "right") - 1
+
+
+def _quarter_indicators(quarter: Ints, quarters: int) -> "scipy.sparse.csr_array":
+    """Return a design matrix with a 1 in each payment's quarter. Shape (payments, quarters)."""
+    payments = len(quarter)
     return scipy.sparse.csr_array(
-        (np.ones(rows), quarter, np.arange(rows + 1)), shape=(rows, quarters)
+        (np.ones(payments), quarter, np.arange(payments + 1)), shape=(payments, quarters)
     )
-
-
-class PaymentLevels:
-    """Payments are compared only with those of the same age and place in their claim's life.
-
-    Old ages occur only in recent quarters, so without a slope in age their larger payments would
-    pass for inflation. And small early payments often inflate at another rate than the large late
-    ones that make up a reserve. So each kind counts by its mean size times its age, which is its
-    share of the reserve in a steady book.
-    """
-
-    def __init__(self, paths: ClaimHistories, quarters: int) -> None:
-        paid = paths.amount > 0
-        age, self.amount, self.claim = paths.age[paid], paths.amount[paid], paths.claim[paid]
-        self.quarter = quarter_of(paths.time[paid])
-        self.design = _indicator(self.quarter, quarters)
-        self.kinds = _Kinds(_age_band(age) * 16 + _place(paths)[paid], age)
-        self.age = self.kinds.mean(age) + 0.1 * age.mean()
-        self.lever = self.kinds.residual(self.quarter * 1.0)
-
-    def likelihood(self, effects: Floats) -> tuple[Floats, Floats]:
-        """From a scoring step of a gamma model at `effects`."""
-        kinds, lever = self.kinds, self.lever
-        real = self.amount / np.exp(effects)[self.quarter]
-        mean = kinds.mean(real)
-        real = np.minimum(real, np.quantile(real / mean, 1 - CAPPED_SHARE) * mean)
-        mean = kinds.mean(real)
-        residual, weight = kinds.residual(real / mean), mean * self.age
-        information = kinds.information(self.design, weight)
-        score = (weight * residual) @ self.design + information @ effects
-        # The noise is measured on the trend, claim by claim, since a claim's payments go together.
-        size = (weight * lever) @ lever
-        noise = (np.bincount(self.claim, weight * lever * residual) ** 2).sum()
-        noise = max(noise, LEAST_NOISE**2 * ((weight * lever) ** 2).sum())
-        scale = size / noise if size > 1e-6 * weight.sum() else 0.0
-        return score * scale, information * scale
-
-
-def steps_within_claims(paths: ClaimHistories, quarters: int) -> tuple[Floats, Floats]:
-    """The step from each payment to the claim's next. It is free of the claim's size, so it shows
-    a change in the rate far sooner than levels do, though nothing of the steady rate.
-
-    It counts as far as successive payments are correlated. Otherwise it only repeats the levels.
-    """
-    rows = np.flatnonzero(paths.amount > 0)
-    follows = paths.claim[rows[1:]] == paths.claim[rows[:-1]]
-    earlier, later = rows[:-1][follows], rows[1:][follows]
-    if len(later) < PAYMENTS_NEEDED:
-        return np.zeros(quarters), np.zeros((quarters, quarters))
-    place, gap = _place(paths), paths.time[later] - paths.time[earlier]
-    kind = _age_band(paths.age[later]) * 32 + place[later] * 2 + paths.is_award[earlier]
-    kinds = _Kinds(kind, gap)
-    # Sizes are first taken relative to others of their own age and place.
-    size, age = np.zeros(len(place)), paths.age[rows]
-    size[rows] = _Kinds(_age_band(age) * 16 + place[rows], age).residual(np.log(paths.amount[rows]))
-    before, after = (kinds.residual(size[one]) for one in (earlier, later))
-    step = after - before
-    variance = kinds.mean(step**2)
-    correlation = 1 - ratio(variance, kinds.mean(before**2 + after**2))
-    enough = kinds.count[kinds.kind] >= PAYMENTS_NEEDED
-    weight = enough * np.clip(correlation, 0, 1) / np.maximum(variance, LEAST_NOISE**2)
-    newer, older = (_indicator(quarter_of(paths.time[one]), quarters) for one in (later, earlier))
-    return (weight * step) @ (newer - older), kinds.information(newer - older, weight)
