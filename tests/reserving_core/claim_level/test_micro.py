@@ -1,4 +1,4 @@
-"""Each refinement, on a book that calls for it and on one that does not."""
+"""Each refinement of `micro`, on a book that calls for it and on one that does not."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ STEADY = size_first.Kind(
 
 
 def inflated(simulated, log_level):
-    """`log_level` takes years from the valuation date."""
+    """Apply a log price level, a function of years from the valuation date, to the payments."""
     years = (simulated.payments["payment_date"] - pd.Timestamp(END)).dt.days / 365.25
     payments = simulated.payments.assign(amount=lambda t: t["amount"] * np.exp(log_level(years)))
     return replace(simulated, payments=payments)
@@ -38,11 +38,13 @@ def codes(result, level="warning"):
 
 @pytest.fixture(scope="module")
 def steady():
+    """A portfolio whose claims differ in size, with no inflation; and its case estimates."""
     return size_first.simulate(STEADY, seed=1)
 
 
 @pytest.fixture(scope="module")
 def markov():
+    """A portfolio in which a claim's future depends on its age alone."""
     return portfolio(claims_per_year=5000, years=8, payment_cv=0.5)
 
 
@@ -103,9 +105,17 @@ def test_a_given_index_takes_its_inflation_out_and_ignores_later_values(markov):
     )
 
 
-def test_an_index_that_is_too_short_gets_no_answer():
-    with pytest.raises(rc.CannotAnswer, match="must cover the 6"):
-        rc.reserve(book_of(portfolio()), price_index={"2024": 100, "2025Q2": 104})
+@pytest.mark.parametrize(
+    ("index", "coverage"),
+    [
+        ({"2025Q2": 104, "2024": 100}, "runs only from 2024 to 2025Q2"),
+        ({"2024": 100, "2026": 104}, "only period that had ended by then is 2024"),
+        ({"2026": 104}, "no period that had ended"),
+    ],
+)
+def test_an_index_that_is_too_short_gets_no_answer_and_is_told_what_it_covers(index, coverage):
+    with pytest.raises(rc.CannotAnswer, match=f"must cover the 6.*{coverage}"):
+        rc.reserve(book_of(portfolio()), price_index=index)
 
 
 @pytest.mark.parametrize(
@@ -127,7 +137,8 @@ def test_bad_settings_are_refused(settings):
 
 def test_faster_settlement_is_found_and_not_taken_for_inflation(steady):
     simulated = size_first.simulate(replace(STEADY, speeding_up=0.08), seed=1)[0]
-    book, true = book_of(simulated), simulated.outstanding(END)
+    book = book_of(simulated)
+    true = simulated.outstanding(END)
     result = rc.reserve(book)
     assert trend(result, "settlement_speed") == pytest.approx(0.08, abs=0.01)
     assert abs(result.reserve - true) < (rc.reserve(book, estimate_speed=False).reserve - true) / 2
@@ -139,14 +150,16 @@ def test_states_predict_single_claims_better_and_case_estimates_best(steady):
     book = book_of(simulated, case_estimates=estimates)
     later = simulated.payments[simulated.payments["payment_date"] > END]
     paid = later.groupby(later["claim_id"].astype(str))["amount"].sum()
-    misses = []
+    residual_sds = []
     for state in ("none", "payments", "case_estimates"):
         claims = rc.reserve(book, claim_state=state).open_claims.set_index("claim_id")
-        gaps = paid.reindex(claims.index, fill_value=0) - claims["reserve"]
-        assert abs(gaps.sum()) < 0.06 * claims["reserve"].sum()
-        assert gaps.std() == pytest.approx(np.sqrt((claims["process_se"] ** 2).mean()), rel=0.2)
-        misses.append(gaps.std())
-    assert misses[2] < 0.85 * misses[1] < 0.85 * misses[0]
+        residuals = paid.reindex(claims.index, fill_value=0) - claims["reserve"]
+        assert abs(residuals.sum()) < 0.06 * claims["reserve"].sum()
+        assert residuals.std() == pytest.approx(
+            np.sqrt((claims["process_se"] ** 2).mean()), rel=0.2
+        )
+        residual_sds.append(residuals.std())
+    assert residual_sds[2] < 0.85 * residual_sds[1] < 0.85 * residual_sds[0]
     assert rc.reserve(book).reserve == rc.reserve(book, claim_state="case_estimates").reserve
 
 
@@ -179,12 +192,18 @@ def test_estimates_of_the_open_claims_alone_are_not_used(steady, history):
 
 def test_claims_whose_estimates_are_missing_are_not_taken_for_small_ones(steady):
     simulated, estimates = steady
-    whole, cut = (
+    complete, cut = (
         rc.reserve(book_of(simulated, case_estimates=estimates[estimates["estimate_date"] <= day]))
         for day in (END, "2025-09-30")
     )
-    assert "missing_case_estimates" in codes(cut) - codes(whole)
-    assert cut.reserve == pytest.approx(whole.reserve, rel=0.06)
+    assert "missing_case_estimates" in codes(cut) - codes(complete)
+    assert cut.reserve == pytest.approx(complete.reserve, rel=0.06)
+
+    [finding] = [finding for finding in cut.findings if finding.code == "missing_case_estimates"]
+    missing = simulated.claims.query("'2025-09-30' < report_date <= @END < settlement_date")
+    assert finding.message.startswith(f"{len(missing):,} open claims have never had")
+    assert f"book: {missing['claim_id'].iloc[0]}, " in finding.message
+    assert f"from {missing['report_date'].min():%Y-%m-%d} to {END}" in finding.message
 
 
 def test_stronger_case_estimates_raise_a_warning(steady):
@@ -197,11 +216,12 @@ def test_stronger_case_estimates_raise_a_warning(steady):
     assert not codes(rc.reserve(book_of(simulated, case_estimates=estimates)))
 
 
-def test_dependence_that_the_states_miss_is_mostly_restored_to_the_error(markov):
+def test_dependence_that_the_states_miss_is_mostly_restored_to_the_variance(markov):
     frailty = np.random.default_rng(1).gamma(1, 1, len(markov.claims) + 1)
     payments = markov.payments.assign(amount=lambda t: t["amount"] * frailty[t["claim_id"]])
     plain, mixed = (
-        rc.reserve(book_of(one), **PLAIN) for one in (markov, replace(markov, payments=payments))
+        rc.reserve(book_of(simulated), **PLAIN)
+        for simulated in (markov, replace(markov, payments=payments))
     )
     claims = mixed.open_claims.set_index("claim_id")
     later = payments[payments["payment_date"] > END]
@@ -211,8 +231,8 @@ def test_dependence_that_the_states_miss_is_mostly_restored_to_the_error(markov)
         .reindex(claims.index, fill_value=0)
     )
     # A frailty of variance one doubles the second moment of a claim's whole cost.
-    own = plain.open_claims
-    true = (2 * own["process_se"] ** 2 + own["reserve"] ** 2).sum()
+    without_frailty = plain.open_claims
+    true = (2 * without_frailty["process_se"] ** 2 + without_frailty["reserve"] ** 2).sum()
     assert ((paid - claims["reserve"]) ** 2).sum() == pytest.approx(true, rel=0.25)
     independent = (claims["process_se"] ** 2).sum()
     stated = (1 + trend(mixed, "dependence")) * independent
@@ -225,12 +245,14 @@ def test_systemic_risk_is_that_of_simulated_swings_in_the_rate(markov):
         book_of(markov), development_grain="month", **PLAIN | {"inflation_volatility": 0.02}
     )
     flows = result.cash_flows.groupby("period_end")["amount"].sum().to_numpy()
-    rng, keeps = np.random.default_rng(1), 0.5 ** (1 / 24)
+    rng = np.random.default_rng(1)
+    persistence = 0.5 ** (1 / 24)  # From month to month, with a half-life of two years.
     rate, level, total = np.zeros((3, 20_000))
     for amount in flows:
-        earlier, rate = rate, keeps * rate + rng.normal(0, 0.02 * np.sqrt(1 - keeps**2), len(rate))
-        total += amount * np.exp(level + earlier / 24)
-        level += (earlier + rate) / 24
+        previous_rate = rate
+        rate = persistence * rate + rng.normal(0, 0.02 * np.sqrt(1 - persistence**2), len(rate))
+        total += amount * np.exp(level + previous_rate / 24)
+        level += (previous_rate + rate) / 24
     assert result.systemic_se == pytest.approx(total.std(), rel=0.03)
 
 
@@ -245,13 +267,13 @@ def test_a_spike_in_a_hazard_gets_an_interval_of_its_own(markov):
 
 
 @pytest.mark.parametrize(
-    ("method", "most"), [("micro", 0.085), ("micro, with case estimates", 0.06)]
+    ("method", "max_mean_error"), [("micro", 0.085), ("micro, with case estimates", 0.06)]
 )
-def test_the_targets_on_the_splice_books_are_met(shared, method, most):
+def test_the_targets_on_the_splice_books_are_met(shared, method, max_mean_error):
     cases = accuracy.splice_cases(shared / "splice", ("2017-12-31", "2019-12-31"))
     table = pd.DataFrame([accuracy.outcome(*case, method) for case in cases])
     errors = table["reserve"] - table["true"]
-    assert (errors.abs() / table["true"]).mean() < most
+    assert (errors.abs() / table["true"]).mean() < max_mean_error
     assert 0.85 <= (errors.abs() < 1.645 * table["se"]).mean() <= 0.95
     assert (table["se"] / table["true"]).mean() < 0.125
 
@@ -260,7 +282,8 @@ def test_a_giant_open_estimate_is_reserved_in_proportion(steady):
     simulated, estimates = steady
     before = rc.reserve(book_of(simulated, case_estimates=estimates))
     largest = before.open_claims.nlargest(1, "case_estimate").iloc[0]
-    claim, share = int(largest["claim_id"]), largest["reserve"] / largest["case_estimate"]
+    claim = int(largest["claim_id"])
+    share = largest["reserve"] / largest["case_estimate"]
     giant = {"claim_id": [claim], "estimate_date": pd.Timestamp(END), "outstanding": before.reserve}
     rows = estimates[(estimates["claim_id"] != claim) | (estimates["estimate_date"] < END)]
     after = rc.reserve(book_of(simulated, case_estimates=pd.concat([rows, pd.DataFrame(giant)])))
@@ -278,7 +301,7 @@ def test_a_token_fee_on_every_claim_does_not_move_the_reserve(steady):
     )
 
 
-def test_a_dear_season_is_not_taken_for_inflation(markov):
+def test_an_expensive_season_is_not_taken_for_inflation(markov):
     seasonal = inflated(markov, lambda years: 0.3 * (years % 1 > 0.75))
     assert rc.reserve(book_of(seasonal)).reserve == pytest.approx(
         seasonal.outstanding(END), rel=0.05

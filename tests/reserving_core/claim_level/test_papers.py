@@ -8,14 +8,14 @@ from benchmarks.papers import maciak, wahl, wang_liu
 
 
 def test_the_hazards_have_the_bias_of_wahls_table_2():
-    bias, error = wahl.bias(*wahl.INJURY, claims=90, runs=10_000)
-    # The paper's figures have errors of 0.1 to 0.35.
+    bias, monte_carlo_se = wahl.bias(*wahl.INJURY, claims=90, runs=10_000)
+    # The paper's figures have Monte Carlo standard errors of 0.1 to 0.35.
     np.testing.assert_allclose(bias, [0.009, 6.6, 7.0], atol=1)
-    assert error.max() < 0.5
+    assert monte_carlo_se.max() < 0.5
 
 
 @pytest.mark.parametrize("case", wang_liu.CASES)
-def test_wang_liu_recovers_table_1_with_honest_errors_and_gains_from_covariates(case):
+def test_wang_liu_recovers_table_1_with_calibrated_standard_errors_and_gains_from_covariates(case):
     runs = pd.DataFrame([wang_liu.replicate(case, 2000, seed) for seed in range(12)])
     scores = (np.stack(runs["estimate"]) - wang_liu.CASES[case].ravel()) / np.stack(runs["se"])
     # A claim's payments on one day count as one, which moves some coefficients by up to 0.008.
@@ -26,7 +26,7 @@ def test_wang_liu_recovers_table_1_with_honest_errors_and_gains_from_covariates(
     assert np.mean(np.abs(np.stack(runs["score"])) < 1.96) >= 0.8
 
 
-def test_the_corrected_deviation_is_that_of_simulation_and_the_printed_one_is_not():
+def test_the_corrected_standard_deviation_matches_simulation_and_the_printed_one_does_not():
     result, study = wang_liu.simulate(wang_liu.CASES["I"] * [1, 0.3, 0.3], 300, 1).at_estimates()
     totals = study.run_off(np.random.default_rng(1), 20_000)
     assert totals.mean() == pytest.approx(result.reserve, rel=0.005)

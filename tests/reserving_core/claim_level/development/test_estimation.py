@@ -1,3 +1,5 @@
+"""The experience, the estimates of hazard rates and severities, and the age intervals."""
+
 import numpy as np
 import pytest
 
@@ -11,7 +13,7 @@ from reserving_core.claim_level.projection.outstanding_claims import Outstanding
 from reserving_core.claim_level.projection.prediction import Prediction
 from tests.support.books import EDGES, HAZARDS, MEANS, PLAIN, book_of, portfolio, small_book
 
-GIVEN = micro.Settings(delay_family="weibull", age_edges=tuple(EDGES), **PLAIN)
+TRUE_FORM = micro.Settings(delay_family="weibull", age_edges=tuple(EDGES), **PLAIN)
 
 
 def test_experience_matches_a_count_by_hand():
@@ -24,39 +26,48 @@ def test_experience_matches_a_count_by_hand():
         [("paid", "2020-01-12", 30), ("paid", "2020-01-20", 70), ("open", "2020-01-31", -5)],
         "2020-01-31",
     )
-    paths, edges = claim_histories(book), np.array([0, 4.5 / 365.25])
-    experience = count_experience(paths, StateAssignment.single_state(paths), edges, paths.amount)
-    # One of three settles in the first half day, and the last of one in its eleventh day.
-    first, last = 0.5 / np.log(3 / 2), 1
-    np.testing.assert_allclose(experience.time[:, 0] * 365.25, [first + 4 + 4, 5 + last + 2])
+    histories = claim_histories(book)
+    edges = np.array([0, 4.5 / 365.25])
+    assignment = StateAssignment.single_state(histories)
+    experience = count_experience(histories, assignment, edges, histories.amount)
+    # One of three claims settles in the first half day. The only claim to reach an eleventh day
+    # settles in it. These are the days at risk that those two stretches are given.
+    first_half_day = 0.5 / np.log(3 / 2)
+    eleventh_day = 1
+    np.testing.assert_allclose(
+        experience.time[:, 0] * 365.25, [first_half_day + 4 + 4, 5 + eleventh_day + 2]
+    )
     np.testing.assert_allclose(experience.by_event[..., 0], [[1, 1], [0, 1], [1, 0]])
     np.testing.assert_allclose(experience.sums[TOTAL, :, 0], [[30, 0], [-5, 70]])
 
 
-def test_estimates_scatter_around_the_truth_as_their_errors_say():
+def test_estimates_scatter_around_the_truth_as_their_standard_errors_say():
     # Payments on one day are one event. They are made rare, so that this does not move the truth.
-    scores, truth = [], HAZARDS * [[0.1], [1], [1]]
-    line = {"claims_per_year": 8000, "payment_hazard": tuple(truth[0]), "payment_cv": 0.4}
-    true = {"hazard": truth, "severity_mean": MEANS, "severity_sd": 0.4 * MEANS}
+    hazards = HAZARDS * [[0.1], [1], [1]]
+    line = {"claims_per_year": 8000, "payment_hazard": tuple(hazards[0]), "payment_cv": 0.4}
+    truth = {"hazard": hazards, "severity_mean": MEANS, "severity_sd": 0.4 * MEANS}
+    scores = []
     for seed in range(60):
-        fit = micro.fit(book_of(portfolio(seed, years=5, **line)), GIVEN)
+        fit = micro.fit(book_of(portfolio(seed, years=5, **line)), TRUE_FORM)
         table = fitted_parameter_table(
             Prediction.of_all_payments(OutstandingClaims.as_one_origin(fit))
         ).set_index("component")
         scores.append(
-            [(table.loc[k, "estimate"] - v.ravel()) / table.loc[k, "se"] for k, v in true.items()]
+            [
+                (table.loc[component, "estimate"] - values.ravel()) / table.loc[component, "se"]
+                for component, values in truth.items()
+            ]
         )
-    for kind in zip(*scores, strict=True):
-        assert abs(np.mean(kind)) < 0.3
-        assert 0.85 < np.std(kind) < 1.2
+    for component_scores in zip(*scores, strict=True):
+        assert abs(np.mean(component_scores)) < 0.3
+        assert 0.85 < np.std(component_scores) < 1.2
 
 
 @pytest.mark.parametrize("claims_per_year", [15, 100, 2000])
 def test_chosen_intervals_hold_enough_events(claims_per_year):
     book = book_of(portfolio(claims_per_year=claims_per_year))
-    events = micro.fit(
-        book, micro.Settings(delay_family="exponential")
-    ).development.experience.by_event.sum(axis=2)
+    model = micro.fit(book, micro.Settings(delay_family="exponential"))
+    events = model.development.experience.by_event.sum(axis=2)
     assert events.sum(axis=0).min() >= 30
     assert events[1:, -1].sum() >= 30
     assert events[1:].sum() == (~book.is_open).sum()
@@ -71,9 +82,9 @@ def test_given_edges_are_kept_unless_no_claim_settles_beyond_them():
 
 def test_wahl_is_micro_with_one_severity_and_no_smoothing():
     book = book_of(portfolio())
-    given = wahl.Settings(delay_family="weibull", age_edges=tuple(EDGES))
-    restricted = wahl.fit(book, given).development.process
-    full = micro.fit(book, GIVEN).development.process
+    settings = wahl.Settings(delay_family="weibull", age_edges=tuple(EDGES))
+    restricted = wahl.fit(book, settings).development.process
+    full = micro.fit(book, TRUE_FORM).development.process
     np.testing.assert_allclose(restricted.hazards, full.hazards, rtol=0.02)
     np.testing.assert_allclose(restricted.severity_mean, book.payments.amount.mean())
     assert len(np.unique(full.severity_mean)) == 8

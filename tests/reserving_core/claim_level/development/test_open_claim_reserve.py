@@ -1,3 +1,5 @@
+"""The moments of an open claim, against reference values, numerical solutions and simulation."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -11,16 +13,21 @@ AGES = np.array([0, 0.75, 3])
 
 
 def by_differential_equation(model, age, weight=lambda years: 1.0):
-    """Thiele's equations for the first two moments, solved numerically from a great age."""
+    """Solve Thiele's equations for the first two moments numerically, backward from age 70."""
 
     def slope(time, moments):
-        at, price = np.searchsorted(model.edges, time, "right") - 1, weight(time - age)
+        interval = np.searchsorted(model.edges, time, "right") - 1
+        price = weight(time - age)
         mean, second = np.pad(moments.reshape(2, -1), ((0, 0), (0, 1)))
-        pays, silent = model.hazards[at].swapaxes(0, 1)
-        size, square = price * model.severity_mean[at], price**2 * model.severity_second_moment[at]
-        first = (pays + silent) * (mean - mean[:-1, None]) + pays * size
-        other = (pays + silent) * (second - second[:-1, None]) + pays * (square + 2 * size * mean)
-        return -np.append(first.sum(axis=1), other.sum(axis=1))
+        with_payment, without_payment = model.hazards[interval].swapaxes(0, 1)
+        hazard = with_payment + without_payment
+        size = price * model.severity_mean[interval]
+        square = price**2 * model.severity_second_moment[interval]
+        of_mean = hazard * (mean - mean[:-1, None]) + with_payment * size
+        of_second = hazard * (second - second[:-1, None]) + with_payment * (
+            square + 2 * size * mean
+        )
+        return -np.append(of_mean.sum(axis=1), of_second.sum(axis=1))
 
     start = np.zeros(2 * model.states)
     return solve_ivp(slope, (70, age), start, rtol=1e-10, atol=1e-8, max_step=0.1).y[:, -1]
@@ -34,7 +41,7 @@ def by_differential_equation(model, age, weight=lambda years: 1.0):
     ],
 )
 def test_moments_match_the_reference_values(model, means, variances):
-    mean, second = (one[:, 0] for one in model.moments(AGES))
+    mean, second = (moment[:, 0] for moment in model.moments(AGES))
     np.testing.assert_allclose(mean, means, rtol=1e-8)
     np.testing.assert_allclose(second - mean**2, variances, rtol=1e-8)
 
@@ -60,14 +67,14 @@ def test_moments_with_states_solve_thieles_equations(speed):
 
 
 def test_moments_under_changing_prices_solve_thieles_equations():
-    run_off = RunOffGrid(replace(THREE_STATES, edges=np.array([0, 0.004, 0.01, 2.03])), 1)
+    grid = RunOffGrid(replace(THREE_STATES, edges=np.array([0, 0.004, 0.01, 2.03])), 1)
 
     def prices(years):
         return 1.1 ** np.minimum(np.floor(years), 4)
 
-    values = run_off.payment_moments(prices(run_off.times))
+    values = grid.payment_moments(prices(grid.times))
     for step in (0, 30):
-        exact = by_differential_equation(run_off.development, run_off.ages[step], prices)
+        exact = by_differential_equation(grid.development, grid.ages[step], prices)
         np.testing.assert_allclose(
             np.append(values.mean[step][0], values.second[step][0]), exact, rtol=1e-6
         )
@@ -78,36 +85,43 @@ def test_moments_and_timing_agree_with_simulated_claims():
     claims = simulated.claims.set_index("claim_id")
     paid = simulated.payments.join(claims["report_date"], on="claim_id")
     paid["age"] = (paid["payment_date"] - paid["report_date"]).dt.days
-    lifetime = (claims["settlement_date"] - claims["report_date"]).dt.days
-    run_off = RunOffGrid(one_state(HAZARDS, MEANS, 2 * MEANS**2), 1)
-    whole, year = (run_off.payment_moments(1.0 * (run_off.times < years)) for years in (np.inf, 1))
+    days_open = (claims["settlement_date"] - claims["report_date"]).dt.days
+    grid = RunOffGrid(one_state(HAZARDS, MEANS, 2 * MEANS**2), 1)
+    all_years, first_year = (
+        grid.payment_moments(1.0 * (grid.times < years)) for years in (np.inf, 1)
+    )
     for days, age in ((-1, 0), (273, 0.75), (730, 2)):
-        step, later = int(age * run_off.per_year), paid[paid["age"] > days]
-        for values, rows in ((whole, later), (year, later[later["age"] <= days + 365])):
+        step = int(age * grid.per_year)
+        later = paid[paid["age"] > days]
+        for values, rows in ((all_years, later), (first_year, later[later["age"] <= days + 365])):
             total = rows.groupby("claim_id")["amount"].sum()
-            total = total.reindex(lifetime.index[lifetime > days], fill_value=0)
+            total = total.reindex(days_open.index[days_open > days], fill_value=0)
             for sample, exact in ((total, values.mean), (total**2, values.second)):
                 assert abs(sample.mean() - exact[step][0, 0]) < 3.5 * sample.sem()
 
 
 def test_derivatives_agree_with_finite_differences():
     model = replace(THREE_STATES, edges=np.array([0, 0.004, 0.01, 1.03]))
-    run_off, rng = RunOffGrid(model, 1), np.random.default_rng(1)
-    now, reports = rng.random((1, len(run_off.ages), 3)), rng.random((1, run_off.report_steps))
-    weights = 1.05**run_off.times
+    grid = RunOffGrid(model, 1)
+    rng = np.random.default_rng(1)
+    open_claims = rng.random((1, len(grid.ages), 3))
+    reports = rng.random((1, grid.report_steps))
+    weights = 1.05**grid.times
 
-    def reserve(moved):
-        other = RunOffGrid(moved, 1)
-        other.steps = run_off.steps
-        return (other.cash_flows(now, reports) * weights).sum()
+    def reserve(perturbed):
+        perturbed_grid = RunOffGrid(perturbed, 1)
+        perturbed_grid.steps = grid.steps
+        return (perturbed_grid.cash_flows(open_claims, reports) * weights).sum()
 
     derivatives = model.by_parameter(
-        *run_off.derivatives(now, reports, run_off.payment_moments(weights))
+        *grid.derivatives(open_claims, reports, grid.payment_moments(weights))
     )
     for field, derivative in zip(["hazards", "severity_mean"], derivatives, strict=True):
         values = getattr(model, field)
         for interval in range(4):
             step = np.zeros(values.shape)
             step[interval] = 1e-4 * values[interval] * rng.random(values[interval].shape)
-            up, down = (reserve(replace(model, **{field: values + move})) for move in (step, -step))
+            up, down = (
+                reserve(replace(model, **{field: values + change})) for change in (step, -step)
+            )
             assert (derivative[0] * step).sum() == pytest.approx((up - down) / 2, rel=1e-4)
