@@ -94,7 +94,7 @@ def count_experience(
     """
     claims = len(histories.is_open)
     states = len(assignment.names)
-    spell_before, _ = histories.preceding
+    spell_before = histories.preceding.before_event
     source = assignment.state[spell_before]
     destination = np.where(histories.settles_claim, states, assignment.state[claims:])
     cell = (interval_of(edges, histories.age) * states + source) * (states + 1) + destination
@@ -122,7 +122,7 @@ def _settlements_without_payment(
 ) -> Ints:
     """Count the claims that settled with no final payment. Shape (intervals, states)."""
     states = len(assignment.names)
-    _, last_spell = histories.preceding
+    last_spell = histories.preceding.last_open
     counted = ~histories.is_open
     counted[histories.claim[histories.settles_claim]] = False
     interval = interval_of(edges, histories.end_age[counted])

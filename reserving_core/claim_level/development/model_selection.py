@@ -7,8 +7,8 @@ A refinement without evidence would only add noise to the reserve. The questions
   χ² = Σ (observed − expected)² / expected on the event counts, and an F test on log payments.
 - Does severity vary by age, or between interim and final payments? `severity_differences` uses
   F tests on log payments.
-- Do payments keep growing at the oldest ages? `tail_growth_power` fits payment ∝ age^γ.
-- How closely does a payment follow the one before? `size_power` fits payment ∝ size^β.
+- Do payments keep growing at the oldest ages? `tail_growth_power` fits payment ∝ age^α.
+- How closely does a payment follow the one before? `size_power` fits payment ∝ size^γ.
 
 The choice of tests and their thresholds are this project's own: see docs/methods/micro.md.
 """
@@ -85,7 +85,7 @@ def states_are_predictive(
 
     is_payment = histories.amount != 0
     stratum = interval_of(edges, histories.age) * 2 + histories.settles_claim
-    spell_before, _ = histories.preceding
+    spell_before = histories.preceding.before_event
     state = assignment.state[spell_before]
     severity_p = p_value(histories.amount[is_payment], stratum[is_payment], state[is_payment])
     return bool(min(hazard_p, severity_p) < STATE_SIGNIFICANCE)
@@ -119,7 +119,7 @@ def severity_differences(histories: ClaimHistories, edges: Floats) -> SeverityDi
 
 
 def tail_growth_power(histories: ClaimHistories, assignment: StateAssignment) -> float:
-    """Estimate γ ≥ 0 such that payments at the oldest ages grow in proportion to age^γ.
+    """Estimate α ≥ 0 such that payments at the oldest ages grow in proportion to age^α.
 
     It is first measured over a wide range of ages, and shrunk toward zero by its credibility.
     Narrower ranges of still older ages then correct it, as far as they are credible. They can
@@ -128,7 +128,7 @@ def tail_growth_power(histories: ClaimHistories, assignment: StateAssignment) ->
     payments = np.flatnonzero((histories.amount > 0) & (histories.age > 0))
     oldest_first = payments[np.argsort(-histories.age[payments], kind="stable")]
     cumulative_paid = histories.amount[oldest_first].cumsum()
-    spell_before, _ = histories.preceding
+    spell_before = histories.preceding.before_event
     state = assignment.state[spell_before].astype(np.int64)
 
     def measure_on(share: float) -> tuple[float, float]:
@@ -167,12 +167,12 @@ def _slope_in_log_age(histories: ClaimHistories, state: Ints, events: Ints) -> t
 
 
 def size_power(histories: ClaimHistories, assignment: StateAssignment) -> float:
-    """Estimate β, from 0 to 1, such that a claim's next payment is in proportion to its size^β.
+    """Estimate γ, from 0 to 1, such that a claim's next payment is in proportion to its size^γ.
 
     It is the slope of log payment on log size, among payments with the same number in their claim
     and of the same kind, interim or final.
     """
-    spell_before, _ = histories.preceding
+    spell_before = histories.preceding.before_event
     size = assignment.size[spell_before]
     usable = (histories.amount > 0) & (size > 0)
     stratum = (np.minimum(histories.payments_made, 4) * 2 + histories.settles_claim)[usable]

@@ -41,12 +41,12 @@ From V to the reported reserve
 This module computes V and W. The reported figures, which are undiscounted, allow for two more
 things:
 
-    reserve  = c × V*[s](a)
-    variance = c² × (W*[s](a) − V*[s](a)²)
+    reserve  = k × V*[s](a)
+    variance = k² × (W*[s](a) − V*[s](a)²)
 
-- The claim's scale c says how large it is beside the other claims in its state
+- The claim's scale k says how large it is beside the other claims in its state
   (`open_claim_scale`). It is 1 in a model with no states and no covariates. With covariates, the
-  variance has a factor of its own in place of c².
+  variance has a factor of its own in place of k².
 - The stars stand for future inflation. With P(u) the price level u years after the valuation date
   (`inflation.price_levels`), V* and W* solve the same equations with g and R multiplied by P(u),
   and q by P(u)². So V* is V times the mean of P, weighted by the claim's expected payments. That

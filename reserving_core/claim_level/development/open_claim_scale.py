@@ -3,10 +3,10 @@
 A state is a band of size, and the top band has no upper limit. So that a very large claim gets a
 very large reserve, the reserve of its state is multiplied by the claim's scale
 
-    c = size^β / (mean of size^β in the claim's state and interval of age).
+    k = size^γ / (mean of size^γ in the claim's state and interval of age).
 
 The size is the case balance or the last payment (`claim_states`). The mean is over past time at
-risk, smoothed over age like the hazard rates. The power β is 1 for case estimates, and is
+risk, smoothed over age like the hazard rates. The power γ is 1 for case estimates, and is
 estimated for payments. This refinement is the project's own: see docs/methods/micro.md.
 """
 
@@ -45,11 +45,11 @@ class OpenClaims:
     """The years since report, in operational time: that is, at today's speed of handling."""
     state: Ints
     scale: Floats
-    """The factor c on all the future payments that the claim's age and state would give."""
+    """The factor k on all the future payments that the claim's age and state would give."""
     size: Floats
     """The case balance or last payment that decided the claim's band, or zero if it has none."""
     own_variance_factor: Floats | None = None
-    """The factor on the variance, in a model with covariates, where it is not c²."""
+    """The factor on the variance, in a model with covariates, where it is not k²."""
 
     @property
     def variance_factor(self) -> Floats:
@@ -73,14 +73,14 @@ class OpenClaimClassifier:
     counting_edges: Floats
     """The age at which each interval starts. Shape (intervals,), in years."""
     power: float
-    """The power β of size."""
+    """The power γ of size."""
     mean_powered_size: Floats
-    """The mean of size^β. Shape (intervals, states)."""
+    """The mean of size^γ. Shape (intervals, states)."""
     average_claim: AverageClaim | None = None
     """If it is set, claims that have never had a case estimate are valued as this claim."""
 
     def scale(self, age: Floats, state: Ints, size: Floats) -> Floats:
-        """Return each claim's scale c. It is 1 where the claim or its state has no size."""
+        """Return each claim's scale k. It is 1 where the claim or its state has no size."""
         powered_size = self.states.floored_size(state, size) ** self.power
         mean = self.mean_powered_size[interval_of(self.counting_edges, age), state]
         return np.where((powered_size > 0) & (mean > 0), ratio(powered_size, mean), 1.0)
@@ -91,7 +91,7 @@ class OpenClaimClassifier:
         `age` is the operational age of each of them, in years.
         """
         assignment = self.states.assign(histories)
-        _, last_spell = histories.preceding
+        last_spell = histories.preceding.last_open
         current_spell = last_spell[claims]
         state, size = assignment.state[current_spell], assignment.size[current_spell]
         scale = self.scale(age, state, size)
@@ -114,11 +114,11 @@ class SizeScaling:
     counting_edges: Floats
     open_claims: OpenClaims
     power: float
-    """The power β of size."""
+    """The power γ of size."""
 
     @cached_property
     def classifier(self) -> OpenClaimClassifier:
-        """The rule that scales a claim by the mean of size^β in its state and at its age."""
+        """The rule that scales a claim by the mean of size^γ in its state and at its age."""
         smoother = self.fit.hazard_smoother(self._time_at_risk)
         mean = smooth_over_age(smoother, self._time_weighted_by_size(self.power))
         return OpenClaimClassifier(self.states, self.counting_edges, self.power, mean)
@@ -176,7 +176,7 @@ class SizeScaling:
         """
         histories = self.histories
         never_estimated = ~ever_estimated(histories)
-        _, last_spell = histories.preceding
+        last_spell = histories.preceding.last_open
         lacks_estimate = never_estimated[last_spell[histories.is_open]]
 
         time_without = time_at_risk(

@@ -2,15 +2,15 @@
 
 Faster settlement brings large payments forward. That looks like inflation, and it makes the open
 claims seem less developed than they are. So ages are measured in operational time. At calendar
-time t, in years from the valuation date, claims were handled at exp(β t) times today's speed. A
+time t, in years from the valuation date, claims were handled at exp(κ t) times today's speed. A
 claim that was reported at time r and is a years old has the operational age
 
-    ∫ exp(β t) dt, from r to r + a.
+    ∫ exp(κ t) dt, from r to r + a.
 
-Today's speed is assumed to hold in future. The trend β is the log-rank estimator of an accelerated
+Today's speed is assumed to hold in future. The trend κ is the log-rank estimator of an accelerated
 failure time model. It is the root of the score
 
-    U(β) = Σ over settled claims of (settlement time − mean calendar time of the time at risk
+    U(κ) = Σ over settled claims of (settlement time − mean calendar time of the time at risk
                                      at the same operational age)
 
 so that, at the estimate, settlements fall no earlier or later in the calendar than the time at
@@ -37,7 +37,7 @@ _FURTHER_NEWTON_STEPS = 2
 
 
 class SpeedTrend(NamedTuple):
-    """The yearly growth β in the logarithm of the speed of handling, and its standard error."""
+    """The yearly growth κ in the logarithm of the speed of handling, and its standard error."""
 
     trend: float
     se: float
@@ -55,7 +55,7 @@ def fit_speed_trend(histories: ClaimHistories) -> SpeedTrend:
         return NO_SPEED_TREND
 
     score, score_variance = _log_rank_score(histories, 0.0)
-    # The slope −dU/dβ, by a central difference.
+    # The slope −dU/dκ, by a central difference.
     score_below, _ = _log_rank_score(histories, -max_trend / 10)
     score_above, _ = _log_rank_score(histories, max_trend / 10)
     slope = (score_below - score_above) / (max_trend / 5)

@@ -35,8 +35,8 @@ def dependence_loading(
 ) -> float:
     """Return the share by which dependence raises the variance, from 0 to `MAX_LOADING`."""
     revision, closing_revision = _revisions(histories, assignment, process)
-    total_revision = np.bincount(histories.claim, revision, len(histories.is_open))
-    total_revision = total_revision + closing_revision
+    claims = len(histories.is_open)
+    total_revision = np.bincount(histories.claim, revision, claims) + closing_revision
     later_revisions = total_revision[histories.claim] - histories.running_total(revision)
 
     cross_products = 2 * np.bincount(histories.claim, histories.age * revision * later_revisions)

@@ -133,7 +133,7 @@ def fit_base_model(
 
 def _unscaled_open_claims(histories: ClaimHistories, assignment: StateAssignment) -> OpenClaims:
     """Return the age, state and size of each open claim at the valuation date."""
-    _, last_spell = histories.preceding
+    last_spell = histories.preceding.last_open
     current_spell = last_spell[histories.is_open]
     return OpenClaims(
         age=histories.end_age[histories.is_open],

@@ -9,8 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_core.claim_level.covariates.design_matrix import CovariateDesign
+from reserving_core.claim_level.covariates.design_matrix import (
+    DEVELOPMENT_COMPONENTS,
+    CovariateDesign,
+)
 from reserving_core.claim_level.covariates.development_regression import (
+    SEVERITY,
     DevelopmentRegression,
     fit_development_regression,
 )
@@ -26,12 +30,7 @@ from reserving_core.claim_level.diagnostics.development_checks import (
     CLAIMS_CHECKED,
     check_development,
 )
-from reserving_core.claim_level.fitting.covariate_classes import (
-    DEVELOPMENT_COMPONENTS,
-    MEAN,
-    SEVERITY,
-    group_into_classes,
-)
+from reserving_core.claim_level.fitting.covariate_classes import MEAN, group_into_classes
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.occurrence.reporting_counts import DRIFT_SCORE

@@ -24,8 +24,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from reserving_core.claim_level.covariates.design_matrix import HAZARDS, CovariateDesign
-from reserving_core.claim_level.covariates.development_regression import DevelopmentRegression
+from reserving_core.claim_level.covariates.design_matrix import (
+    DEVELOPMENT_COMPONENTS,
+    CovariateDesign,
+)
+from reserving_core.claim_level.covariates.development_regression import (
+    SEVERITY,
+    DevelopmentRegression,
+)
 from reserving_core.claim_level.covariates.fitted_effects import CovariateEffects
 from reserving_core.claim_level.covariates.unreported_claims import UnreportedClaimsModel
 from reserving_core.claim_level.development.claim_states import StateAssignment
@@ -48,9 +54,8 @@ from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
 
-DEVELOPMENT_COMPONENTS = (*HAZARDS, "severity")
-"""The four regressions of development, in the order of the rows of an array of effects."""
-INTERIM_PAYMENT, SETTLEMENT_WITH_PAYMENT, SETTLEMENT_WITHOUT_PAYMENT, SEVERITY = range(4)
+INTERIM_PAYMENT, SETTLEMENT_WITH_PAYMENT, SETTLEMENT_WITHOUT_PAYMENT = range(3)
+"""The rows of an array of hazard rates. An array of effects has `SEVERITY` as a fourth row."""
 MEAN, SECOND_MOMENT = range(2)
 """The rows of an array of moments."""
 

@@ -6,13 +6,13 @@ estimates, two more adjustments follow.
 Claims whose estimates seem to be missing are valued as the average claim of their age.
 
 A shift in the level of all estimates gives an uplift. One claim's high estimate is partly noise,
-so the states pass only a share e of it into the reserve: e is the elasticity of RBNS to size. But
+so the states pass only a share η of it into the reserve: η is the elasticity of RBNS to size. But
 if all estimates are high, either claims have grown or the handlers have become more cautious. The
 data cannot yet say which, so half of what the states left out is restored:
 
-    uplift = δ × Z × (1 − e) / 2,    with the credibility Z = max(1 − (se / δ)², 0)
+    uplift = d × Z × (1 − η) / 2,    with the credibility Z = max(1 − (se / d)², 0)
 
-Here δ is the shift in the logarithm of the estimates, and se is its standard error. Every future
+Here d is the shift in the logarithm of the estimates, and se is its standard error. Every future
 payment is multiplied by exp(uplift). This rule is the project's own: see docs/methods/micro.md.
 """
 

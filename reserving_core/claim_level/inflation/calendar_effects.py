@@ -2,10 +2,10 @@
 
 Let t be the time in years from the valuation date. The log price level of a past quarter is
 
-    L(t) = ρ t + ∫₀ᵗ x(u) du + ε[quarter] + s[season]
+    L(t) = β t + ∫₀ᵗ X(u) du + ε[quarter] + s[season]
 
-- ρ is the lasting rate of inflation.
-- x is a swing: a temporary departure from that rate, which is an Ornstein–Uhlenbeck process.
+- β is the lasting rate of inflation.
+- X is a swing: a temporary departure from that rate, which is an Ornstein–Uhlenbeck process.
 - ε is an independent effect of each single quarter.
 - s is an effect of each of the four seasons. These sum to zero.
 
@@ -18,7 +18,7 @@ combination of standard deviations with prior mean m and covariance Σ, the post
 The estimate averages over the combinations, weighted by prior probability × marginal likelihood.
 In this way the data decide how much credibility each part gets. In future the rates fade:
 
-    L(t) = ρ A (1 − exp(−t/A)) + x(0) B (1 − exp(−t/B)) + s[season]
+    L(t) = β A (1 − exp(−t/A)) + X(0) B (1 − exp(−t/B)) + s[season]
 
 where A is `RATE_DECAY_YEARS` and B is `SWING_DECAY_YEARS`. This model is the project's own: see
 docs/methods/micro.md.
@@ -57,7 +57,7 @@ MIN_FUTURE_SWING_SD = 0.03
 """A quiet past does not rule out a shock, such as that of 2021 to 2023."""
 
 LASTING = 6
-"""The number of parameters that bear on the future: four seasons, then ρ, then x(0)."""
+"""The number of parameters that bear on the future: four seasons, then β, then X(0)."""
 SEASONS = slice(-LASTING, -2)
 LASTING_RATE = -2
 CURRENT_SWING = -1
@@ -80,7 +80,7 @@ class InflationFit:
     covariance: Floats
     """The posterior covariance. Shape (quarters + 6, quarters + 6)."""
     swing_variance: float
-    """The stationary variance of the swing x, which is a yearly rate."""
+    """The stationary variance of the swing X, which is a yearly rate."""
     quarter_variance: float
     """The variance of a single quarter's effect ε."""
     precision: float
@@ -126,7 +126,7 @@ class InflationFit:
 
 
 def projection_basis(time: Floats) -> Floats:
-    """Return what one unit of each season, of ρ and of x(0) adds to the future log price level.
+    """Return what one unit of each season, of β and of X(0) adds to the future log price level.
 
     `time` is in years after the valuation date. The result has shape (times, 6).
 
@@ -244,9 +244,9 @@ def _posterior(likelihood: QuadraticLikelihood, priors: _Priors) -> InflationFit
 
 
 def _swing_covariance(time: Floats) -> Floats:
-    """Return the covariance of ∫₀ᵗ x(u) du between these times, if x has variance 1.
+    """Return the covariance of ∫₀ᵗ X(u) du between these times, if X has variance 1.
 
-    The swing x is a stationary Ornstein–Uhlenbeck process. The result has shape (times, times).
+    The swing X is a stationary Ornstein–Uhlenbeck process. The result has shape (times, times).
     """
 
     def half_variance(years: Floats) -> Floats:
