@@ -1,4 +1,17 @@
-"""Observed against fitted development, on an evenly spaced sample of the claims."""
+"""Observed against fitted development, on an evenly spaced sample of the claims.
+
+Four measures are compared, by age interval and by calendar year: three kinds of event, and the
+amount paid. Within any such cell,
+
+    fitted number of events = Σ over states and age intervals of hazard rate × time at risk
+    fitted amount           = Σ over the observed payments of their fitted mean
+
+So the amount tests the severities alone, whatever the number of payments. The module also measures
+the correlation between the logarithms of a claim's successive payments. These checks are this
+project's own.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,97 +21,192 @@ from reserving_core.claim_level.development.experience import three_events, time
 from reserving_core.claim_level.development.open_claim_reserve import interval_of
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories, operational_age
 from reserving_core.claim_level.model import ClaimModel, DevelopmentChecks
-from reserving_core.numerics.arrays import Floats, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio, sum_by
 
 CLAIMS_CHECKED = 20_000
+"""The largest number of claims in the sample."""
+OBSERVED, FITTED = range(2)
+"""Positions on the first axis of `DevelopmentChecks.by_age` and `by_year`."""
 MEASURES = (*HAZARDS, "severity")
-_SIZES_KEPT = 20_000
+INTERIM_PAYMENTS, SETTLEMENTS_WITH_PAYMENT, SETTLEMENTS_WITHOUT_PAYMENT, AMOUNT_PAID = range(4)
+"""Positions on the second axis, in the order of `MEASURES`."""
+RECENT_SPANS = (1 / 12, 1 / 4)
+"""The spans of `DevelopmentChecks.recent`, in years: the last month and the last quarter."""
+_MAX_RELATIVE_SIZES_STORED = 20_000
+
+
+class _Tally(NamedTuple):
+    """What was observed in each of some groups, such as age intervals or calendar years."""
+
+    observed: Floats
+    """Shape (measures, groups)."""
+    fitted_amount: Floats
+    """The fitted mean of the same payments. Shape (groups,)."""
+
+
+class _ObservedEvents:
+    """The payments and settlements of the sample, ready to be counted in any grouping."""
+
+    def __init__(self, histories: ClaimHistories, fitted_amount: Floats) -> None:
+        self.histories = histories
+        self.fitted_amount = fitted_amount
+        self.is_payment = histories.amount != 0
+        self.is_interim_payment = self.is_payment & ~histories.settles_claim
+        self.settled_without_payment = ~histories.is_open & ~_settled_by_payment(histories)
+
+    def tally(self, group_of_event: Ints, group_of_claim: Ints, groups: int) -> _Tally:
+        """Count by group. A settlement without payment is no event, so it takes its claim's."""
+        histories = self.histories
+        group_of_payment = group_of_event[self.is_payment]
+        observed = [
+            np.bincount(group_of_event[self.is_interim_payment], minlength=groups),
+            np.bincount(group_of_event[histories.settles_claim], minlength=groups),
+            np.bincount(group_of_claim[self.settled_without_payment], minlength=groups),
+            sum_by(group_of_payment, histories.amount[self.is_payment], groups),
+        ]
+        fitted_amount = sum_by(group_of_payment, self.fitted_amount[self.is_payment], groups)
+        return _Tally(np.array(observed), fitted_amount)
+
+
+class _FittedEvents:
+    """The numbers of events that the fitted hazard rates give for the sample's time at risk.
+
+    The time at risk is held as stays. A stay runs from a claim's report, or from one of its events,
+    to its next event or the end of its history. The claim is in one state throughout.
+    """
+
+    def __init__(
+        self, histories: ClaimHistories, states: StateAssignment, model: ClaimModel, edges: Floats
+    ) -> None:
+        preceding, last = histories.preceding
+        has_final_stay = np.flatnonzero(~_settled_by_payment(histories))
+        # Positions in a list of every report, followed by every event.
+        started_by = np.append(preceding, last[has_final_stay])
+        ages = np.append(np.zeros(len(histories.is_open)), histories.age)
+
+        self.state = states.state[started_by]
+        self.start_age = ages[started_by]
+        self.end_age = np.append(histories.age, histories.end_age[has_final_stay])
+        self.report_time = histories.report_time[np.append(histories.claim, has_final_stay)]
+        self.edges = edges
+        self.state_count = len(states.names)
+        self.speed_trend = model.refinements.speed_trend
+        self.hazards = three_events(model.development.hazards)
+        self.time_before_start = time_up_to(edges, self.state, self.start_age, self.state_count)
+
+    def by_interval(self, until_age: Floats) -> Floats:
+        """Return the events up to an age for each stay. Shape (kinds of event, intervals)."""
+        ages = np.clip(until_age, self.start_age, self.end_age)
+        time = time_up_to(self.edges, self.state, ages, self.state_count)
+        return (self.hazards * (time - self.time_before_start)).sum(axis=2)
+
+    def until(self, years_ago: float) -> Floats:
+        """Return the events up to so many years before the valuation. Shape (kinds of event,)."""
+        years_since_report = -years_ago - self.report_time
+        ages = operational_age(self.report_time, years_since_report, self.speed_trend)
+        return self.by_interval(ages).sum(axis=1)
 
 
 def check_development(
-    paths: ClaimHistories,
-    labels: StateAssignment,
+    histories: ClaimHistories,
+    states: StateAssignment,
     model: ClaimModel,
-    counting: Floats,
-    level: Floats,
+    counting_edges: Floats,
+    severity_factor: Floats,
 ) -> DevelopmentChecks:
-    """`paths` are in today's money, and `level` scales each claim's payments."""
-    fit, claims, (before, last) = model.development, len(paths.is_open), paths.preceding
-    pays, source = paths.amount != 0, labels.state[before]
-    destination = np.where(paths.settles_claim, len(labels.names), labels.state[claims:])
-    cell = interval_of(fit.structure.all_edges, paths.age), source, destination
-    mean, size = (
-        one[cell] * level[paths.claim] for one in (fit.process.severity_mean, fit.magnitudes)
+    """Compare a sample of claim histories, in today's money, with the model's development.
+
+    `counting_edges` are the starts of the age intervals in which events were counted.
+    `severity_factor` scales each claim's fitted payments, for its covariates. Shape (claims,).
+    """
+    fit, claims = model.development, len(histories.is_open)
+    preceding, _ = histories.preceding
+    interval = interval_of(fit.structure.all_edges, histories.age)
+    destination = np.where(histories.settles_claim, len(states.names), states.state[claims:])
+    cell = interval, states.state[preceding], destination
+    factor = severity_factor[histories.claim]
+
+    observed = _ObservedEvents(histories, fit.process.severity_mean[cell] * factor)
+    fitted = _FittedEvents(histories, states, model, counting_edges)
+    end_time = _end_time(histories, model.refinements.speed_trend)
+    relative_size = ratio(np.abs(histories.amount), fit.magnitudes[cell] * factor)
+    relative_size = relative_size[observed.is_payment]
+    kind = (interval * 2 + histories.settles_claim)[observed.is_payment]
+    correlation, pairs = _serial_correlation(
+        relative_size, histories.claim[observed.is_payment], kind
     )
-    nil = ~paths.is_open
-    nil[paths.claim[paths.settles_claim]] = False
-    rows = pays & ~paths.settles_claim, paths.settles_claim
-    end_time = _time_at(paths, model.refinements.speed_trend)
-
-    def tally(of_event: np.ndarray, of_claim: np.ndarray, count: int) -> tuple[Floats, Floats]:
-        """Observed, for the four measures; and the fitted amount."""
-        events = [np.bincount(of_event[one], minlength=count) for one in rows]
-        amounts = [sum_by(of_event[pays], one[pays], count) for one in (paths.amount, mean)]
-        return np.array(
-            [*events, np.bincount(of_claim[nil], minlength=count), amounts[0]]
-        ), amounts[1]
-
-    # Each stay in a state, and the events expected of it up to any age.
-    age = np.append(np.zeros(claims), paths.age)
-    going = np.flatnonzero(
-        np.isin(np.arange(claims), paths.claim[paths.settles_claim], invert=True)
-    )
-    stay, owner = np.append(before, last[going]), np.append(paths.claim, going)
-    start, end, state = age[stay], np.append(paths.age, paths.end_age[going]), labels.state[stay]
-    hazards, at_start = (
-        three_events(fit.hazards),
-        time_up_to(counting, state, start, len(labels.names)),
-    )
-
-    def expected_by_age(until: Floats) -> Floats:
-        time = time_up_to(counting, state, np.clip(until, start, end), len(labels.names))
-        return (hazards * (time - at_start)).sum(axis=2)
-
-    intervals = [interval_of(counting, one) for one in (paths.age, paths.end_age)]
-    by_age, paid = tally(intervals[0], intervals[1], len(counting))
-    years = int(-paths.report_time.min()) + 1
-    by_year, paid_by_year = tally(
-        (-paths.time).astype(int), np.maximum(-end_time, 0).astype(int), years
-    )
-    reported, speed = paths.report_time[owner], model.refinements.speed_trend
-
-    def expected_until(ago: float) -> Floats:
-        return expected_by_age(operational_age(reported, -ago - reported, speed)).sum(axis=1)
-
-    so_far = [expected_until(ago) for ago in range(years + 1)]
-    lately = [
-        (
-            tally((paths.time > -span) * 1, (end_time > -span) * 1, 2)[0][:3, 1],
-            so_far[0] - expected_until(span),
-        )
-        for span in (1 / 12, 1 / 4)
-    ]
-
-    relative = ratio(np.abs(paths.amount), size)[pays]
-    logs = np.log(np.maximum(relative, 1e-9))
-    kind = (cell[0] * 2 + paths.settles_claim)[pays]
-    logs -= ratio(np.bincount(kind, logs), np.bincount(kind))[kind]
-    follows = np.diff(paths.claim[pays]) == 0
-    first, second = logs[:-1][follows], logs[1:][follows]
     return DevelopmentChecks(
-        np.array([by_age, np.vstack([expected_by_age(end), paid])]),
-        np.array([by_year, np.vstack([-np.diff(so_far, axis=0).T, paid_by_year])]),
-        np.array(lately),
-        float(ratio(first @ second, np.sqrt((first @ first) * (second @ second)))),
-        len(first),
-        relative[:: 1 + len(relative) // _SIZES_KEPT],
+        _by_age_interval(observed, fitted),
+        _by_calendar_year(observed, fitted, end_time),
+        _in_recent_spans(observed, fitted, end_time),
+        correlation,
+        pairs,
+        relative_size[:: 1 + len(relative_size) // _MAX_RELATIVE_SIZES_STORED],
     )
 
 
-def _time_at(paths: ClaimHistories, speed_trend: float) -> Floats:
-    """The time of each claim's settlement, from its age on the operational clock."""
+def _by_age_interval(observed: _ObservedEvents, fitted: _FittedEvents) -> Floats:
+    """Return observed and fitted. Shape (2, measures, intervals)."""
+    histories, edges = observed.histories, fitted.edges
+    tally = observed.tally(
+        interval_of(edges, histories.age), interval_of(edges, histories.end_age), len(edges)
+    )
+    fitted_events = fitted.by_interval(fitted.end_age)
+    return np.array([tally.observed, np.vstack([fitted_events, tally.fitted_amount])])
+
+
+def _by_calendar_year(observed: _ObservedEvents, fitted: _FittedEvents, end_time: Floats) -> Floats:
+    """Return observed and fitted, the latest year first. Shape (2, measures, years)."""
+    histories = observed.histories
+    years = int(-histories.report_time.min()) + 1
+    tally = observed.tally(
+        (-histories.time).astype(int), np.maximum(-end_time, 0).astype(int), years
+    )
+    cumulative = [fitted.until(years_ago) for years_ago in range(years + 1)]
+    fitted_events = -np.diff(cumulative, axis=0).T
+    return np.array([tally.observed, np.vstack([fitted_events, tally.fitted_amount])])
+
+
+def _in_recent_spans(observed: _ObservedEvents, fitted: _FittedEvents, end_time: Floats) -> Floats:
+    """Return observed and fitted events in `RECENT_SPANS`. Shape (spans, 2, kinds of event)."""
+    fitted_to_date = fitted.until(0)
+    spans = []
+    for span in RECENT_SPANS:
+        # Group 1 lies within the span, and group 0 before it.
+        event_is_recent = (observed.histories.time > -span).astype(np.int64)
+        end_is_recent = (end_time > -span).astype(np.int64)
+        tally = observed.tally(event_is_recent, end_is_recent, 2)
+        spans.append((tally.observed[:AMOUNT_PAID, 1], fitted_to_date - fitted.until(span)))
+    return np.array(spans)
+
+
+def _serial_correlation(relative_size: Floats, claim: Ints, kind: Ints) -> tuple[float, int]:
+    """Return the correlation of a claim's successive payments, and the number of such pairs.
+
+    It is that of the logarithms of size over fitted size, each less the mean of its `kind`: its age
+    interval, and whether it settles the claim. All arguments have shape (payments,).
+    """
+    residual = np.log(np.maximum(relative_size, 1e-9))
+    residual -= ratio(np.bincount(kind, residual), np.bincount(kind))[kind]
+    same_claim = np.diff(claim) == 0
+    earlier, later = residual[:-1][same_claim], residual[1:][same_claim]
+    correlation = ratio(earlier @ later, np.sqrt((earlier @ earlier) * (later @ later)))
+    return float(correlation), len(earlier)
+
+
+def _settled_by_payment(histories: ClaimHistories) -> Mask:
+    """Mark the claims that settled with a payment. Shape (claims,)."""
+    settled = np.zeros(len(histories.is_open), bool)
+    settled[histories.claim[histories.settles_claim]] = True
+    return settled
+
+
+def _end_time(histories: ClaimHistories, speed_trend: float) -> Floats:
+    """Return the calendar time at which each history ends, by inverting `operational_age`.
+
+    Shape (claims,), in years from the valuation date.
+    """
     if not speed_trend:
-        return paths.report_time + paths.end_age
-    return (
-        np.log(np.exp(speed_trend * paths.report_time) + speed_trend * paths.end_age) / speed_trend
-    )
+        return histories.report_time + histories.end_age
+    speed_at_end = np.exp(speed_trend * histories.report_time) + speed_trend * histories.end_age
+    return np.log(speed_at_end) / speed_trend

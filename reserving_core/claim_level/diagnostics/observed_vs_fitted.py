@@ -1,52 +1,79 @@
-"""Observed against fitted, as a table."""
+"""The rows of the `diagnostics` table, which sets observed figures against fitted ones.
+
+There are rows for reporting delays, and for development by age and by calendar year. The report
+draws its charts of the fit from them.
+"""
 
 import numpy as np
 import pandas as pd
 
-from reserving_core.claim_level.diagnostics.development_checks import MEASURES
+from reserving_core.claim_level.diagnostics.development_checks import FITTED, MEASURES, OBSERVED
 from reserving_core.claim_level.histories.age_intervals import CANDIDATE_EDGES, pool_backward
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
 from reserving_core.data.periods import DAY, shift_months
 from reserving_core.numerics.arrays import Floats
 
-
-def delay_check(occurrence: OccurrenceModel) -> pd.DataFrame:
-    """Reported claims by band of delay, against what the fit expects to have been seen by now."""
-    data = occurrence.counts
-    expected = [
-        curve.probability[: data.fully_observed_units]
-        * accidents[: data.fully_observed_units][::-1].cumsum()[::-1]
-        for accidents, curve in occurrence.accidents_with_delays(weighted=False)
-    ]
-    return in_bands("delay", data.delays, np.sum(expected, axis=0), data.resolution.time_unit)
+MIN_EXPECTED_IN_BAND = 5
+"""Bands are pooled until each expects this many events, as a chi-square test needs."""
 
 
-def in_bands(check: str, observed: Floats, expected: Floats, tick: float) -> pd.DataFrame:
-    """From values by tick of age, with at least five expected in each band."""
-    starts = np.unique(np.append(0, np.floor(CANDIDATE_EDGES / tick + 1e-9) + 1))
-    starts = starts[starts < len(expected)].astype(int)
-    starts = starts[pool_backward(np.add.reduceat(expected, starts), 5)]
-    return by_age(
-        check, starts * tick, np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
+def rows_by_age(check: str, starts: Floats, observed: Floats, expected: Floats) -> pd.DataFrame:
+    """Return a row for each band of age or delay. `starts` are in years, and the last is open."""
+    return pd.DataFrame(
+        {
+            "check": check,
+            "age_from": starts,
+            "age_to": np.append(starts[1:], np.nan),
+            "observed": observed,
+            "expected": expected,
+        }
     )
 
 
-def by_age(check: str, edges: Floats, observed: Floats, expected: Floats) -> pd.DataFrame:
-    ages = {"age_from": edges, "age_to": np.append(edges[1:], np.nan)}
-    return pd.DataFrame({"check": check} | ages | {"observed": observed, "expected": expected})
+def delay_table(occurrence: OccurrenceModel) -> pd.DataFrame:
+    """Return reported claims by band of delay, against those that the fit expects by now.
+
+    A delay of k time units can have been seen only on accidents at least k time units ago.
+    """
+    counts = occurrence.counts
+    units, time_unit = counts.fully_observed_units, counts.resolution.time_unit
+    expected = np.sum(
+        [
+            delay.probability[:units] * accidents[:units][::-1].cumsum()[::-1]
+            for accidents, delay in occurrence.accidents_with_delays(weighted=False)
+        ],
+        axis=0,
+    )
+    starts = np.unique(np.append(0, np.floor(CANDIDATE_EDGES / time_unit + 1e-9) + 1))
+    starts = starts[starts < len(expected)].astype(int)
+    starts = starts[pool_backward(np.add.reduceat(expected, starts), MIN_EXPECTED_IN_BAND)]
+    return rows_by_age(
+        "delay",
+        starts * time_unit,
+        np.add.reduceat(counts.delays, starts),
+        np.add.reduceat(expected, starts),
+    )
 
 
-def development_checks(model: ClaimModel) -> pd.DataFrame:
+def development_table(model: ClaimModel) -> pd.DataFrame:
+    """Return each measure of development by age interval, and then by calendar year."""
     assert model.checks is not None
-    checks, edges = model.checks, model.development.structure.edges
-    back = np.arange(checks.by_year.shape[2], 0, -1)
-    starts = shift_months(model.occurrence.counts.resolution.valuation_date, -12 * back) + DAY
-    tables = [by_age(name, edges, *checks.by_age[:, at]) for at, name in enumerate(MEASURES)]
-    yearly = {
-        "check": np.repeat([f"{name}_by_year" for name in MEASURES], len(back)),
-        "period_start": np.tile(starts.astype("datetime64[us]"), len(MEASURES)),
-        "observed": checks.by_year[0, :, ::-1].ravel(),
-        "expected": checks.by_year[1, :, ::-1].ravel(),
-    }
-    return pd.concat([*tables, pd.DataFrame(yearly)], ignore_index=True)
+    by_age, edges = model.checks.by_age, model.development.structure.edges
+    age_rows = [
+        rows_by_age(name, edges, by_age[OBSERVED, measure], by_age[FITTED, measure])
+        for measure, name in enumerate(MEASURES)
+    ]
+    oldest_first = model.checks.by_year[..., ::-1]
+    years_ago = np.arange(oldest_first.shape[2], 0, -1)
+    valuation_date = model.occurrence.counts.resolution.valuation_date
+    year_starts = shift_months(valuation_date, -12 * years_ago) + DAY
+    year_rows = pd.DataFrame(
+        {
+            "check": np.repeat([f"{name}_by_year" for name in MEASURES], len(years_ago)),
+            "period_start": np.tile(year_starts.astype("datetime64[us]"), len(MEASURES)),
+            "observed": oldest_first[OBSERVED].ravel(),
+            "expected": oldest_first[FITTED].ravel(),
+        }
+    )
+    return pd.concat([*age_rows, year_rows], ignore_index=True)

@@ -1,266 +1,380 @@
-"""Signs that a claim-level fit does not suit its book."""
+"""The warnings that a fit of `micro`, `wahl` or `wang_liu` does not suit its book.
+
+`review_fit` lists every check with its code. The checks on development and inflation follow it,
+and those on the reporting of claims are in `reporting_warnings.py`. Each check yields a message, or
+nothing. A message says what was found, in which years or ages, which way the reserve errs, and what
+to do.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from reserving_core.claim_level.covariates.unreported_claims import DRIFT
-from reserving_core.claim_level.histories.age_intervals import pool_backward
+from reserving_core.claim_level.diagnostics import reporting_warnings
+from reserving_core.claim_level.diagnostics.development_checks import (
+    AMOUNT_PAID,
+    INTERIM_PAYMENTS,
+    OBSERVED,
+    SETTLEMENTS_WITH_PAYMENT,
+    SETTLEMENTS_WITHOUT_PAYMENT,
+)
+from reserving_core.claim_level.diagnostics.reporting_warnings import (
+    MATERIAL_SHARE,
+    SIGNIFICANT_SCORE,
+)
+from reserving_core.claim_level.diagnostics.wording import (
+    counted,
+    name_age,
+    name_all_origins,
+    name_last_months,
+    name_main_origins,
+)
 from reserving_core.claim_level.model import ClaimModel
-from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
-from reserving_core.claim_level.occurrence.delay_distributions import DelayDistribution
-from reserving_core.claim_level.occurrence.reporting_counts import DRIFT_SCORE
+from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
+from reserving_core.claim_level.settings import ModelSettings
+from reserving_core.data.book import Book
+from reserving_core.data.periods import Periods
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Floats, product_after, ratio
+from reserving_core.numerics.arrays import Floats, Mask, ratio
 
-THIN_BOOK = 30
-MATERIAL_SHARE = 0.10
-SURPRISING_SCORE = 3
-STEEP_INFLATION = (-0.03, 0.10)
+MIN_SETTLEMENTS_AND_PAYMENTS = 30
+LOWEST_USUAL_INFLATION, HIGHEST_USUAL_INFLATION = -0.03, 0.10
+STALE_AFTER_MEAN_LIFETIMES = 5
+"""Under 1% of the claims that enter the last age interval should stay open for this long."""
+MAX_STALE_CLAIMS, MAX_STALE_SHARE = 5, 0.05
+"""Stale claims get a warning if there are more than both of these."""
+MATERIAL_GAP_IN_COUNTS = {"year": 0.15, "quarter": 0.25, "month": 0.6}
+"""The share by which the events of the last year, quarter or month may differ from the fit."""
+SIGNIFICANT_SCORE_OF_COUNTS = 4
+MATERIAL_TREND_IN_NIL_SHARE = 0.01
+"""The yearly change in the share of settlements that come without a payment."""
+MATERIAL_CORRELATION = 0.2
+
+_PAYMENTS = [INTERIM_PAYMENTS, SETTLEMENTS_WITH_PAYMENT]
+_SETTLEMENTS = [SETTLEMENTS_WITH_PAYMENT, SETTLEMENTS_WITHOUT_PAYMENT]
 
 
-def review_fit(prediction: Prediction, delays: pd.DataFrame) -> tuple[Finding, ...]:
-    model = prediction.outstanding_claims.model
+def review_fit(
+    book: Book,
+    periods: Periods,
+    settings: ModelSettings,
+    prediction: Prediction,
+    delay_bands: pd.DataFrame,
+) -> tuple[Finding, ...]:
+    """Return the findings made while fitting, then these warnings, then a note on the model's form.
+
+    `delay_bands` are the rows of `observed_vs_fitted.delay_table`.
+    """
+    outstanding = prediction.outstanding_claims
+    model = outstanding.model
+    occurrence = model.occurrence
     checks = {
-        "thin_data": _thin_data(model),
-        "development_unseen": _unseen_ages(prediction),
+        "thin_data": _thin_data(model, periods),
+        "development_unseen": _unseen_development(outstanding, periods),
         "steep_inflation": _steep_inflation(model),
-        "case_estimates_shifted": _shifted_estimates(model),
-        "stale_open_claims": _stale_claims(model),
-        "delay_misfit": _delay_bands(model.occurrence, delays),
-        "delay_drifts": _drifting_delay(model),
-        "severity_misfit": _severity_by_age(model),
-        "recent_development": _latest_year(model),
-        "dependent_payments": _dependent_payments(model),
-        "delay_tail_misfit": _delay_tail(model.occurrence),
-        "uneven_recent_accidents": _recent_accidents(model.occurrence),
+        "case_estimates_shifted": _shifted_case_estimates(prediction, periods),
+        "stale_open_claims": _stale_open_claims(outstanding, book, periods),
+        "delay_misfit": reporting_warnings.delay_misfit(occurrence, delay_bands),
+        "delay_drifts": reporting_warnings.drifting_delay(model, periods),
+        "severity_misfit": _severity_misfit(model),
+        "recent_development": _recent_development(model, periods, settings),
+        "dependent_payments": _dependent_payments(model, periods),
+        "delay_tail_misfit": reporting_warnings.delay_tail_misfit(outstanding, periods),
+        "uneven_recent_accidents": reporting_warnings.uneven_recent_accidents(occurrence, periods),
     }
-    found = [Finding("warning", code, text) for code, check in checks.items() for text in check]
-    return (*model.findings, *model.occurrence.findings, *found, *_what_was_found(prediction))
+    warnings = [
+        Finding("warning", code, message) for code, check in checks.items() for message in check
+    ]
+    return (*model.findings, *occurrence.findings, *warnings, *_model_form_note(prediction))
 
 
-def _thin_data(model: ClaimModel) -> Iterator[str]:
+def _thin_data(model: ClaimModel, periods: Periods) -> Iterator[str]:
+    """Warn if there are too few settlements or payments to estimate development."""
     fit = model.development
-    settled, paid = fit.experience.events[..., -1].sum(), fit.payments.sum()
-    if min(settled, paid) < THIN_BOOK:
+    settlements = fit.experience.events[..., -1].sum()
+    payments = fit.payments.sum()
+    if min(settlements, payments) < MIN_SETTLEMENTS_AND_PAYMENTS:
         yield (
-            f"The fit rests on {settled:,.0f} settlements and {paid:,.0f} payments. With so few, "
-            "the reserve is rough and its stated error is too small."
+            f"The fit rests on only {counted(settlements, 'settlement')} and "
+            f"{counted(payments, 'payment')}, from {name_all_origins(periods)}. With fewer than "
+            f"{MIN_SETTLEMENTS_AND_PAYMENTS} of either, the reserve may be far too high or too "
+            "low, and its prediction error is understated. Combine this segment with a similar "
+            "one, or supply a longer history."
         )
 
 
-def _what_was_found(prediction: Prediction) -> Iterator[Finding]:
-    model = prediction.outstanding_claims.model
-    if not model.refinements.were_tested:
-        return
-    now, next_year = model.prices.future(np.arange(2.0))
-    real = prediction.outstanding_claims.cash_flows.sum() * np.exp(model.prices.uplift)
-    source = "as set" if model.prices.future_rates else "from the data"
-    parts = [
-        f"Inflation is {next_year / now - 1:z.1%} next year ({source}), and future inflation "
-        f"changes the reserve by {float(ratio(np.array(prediction.total), real)) - 1:+z.1%}."
-    ]
-    if (count := len(model.state_names)) > 1 and model.effects is None:
-        basis = "case estimates" if "estimate" in "".join(model.state_names) else "payments so far"
-        parts.append(f"Claims are told apart by their {basis}, in {count} states.")
-    if speed := model.refinements.speed_trend:
-        change = "faster" if speed > 0 else "slower"
-        parts.append(f"Settlement has become {abs(speed):.1%} {change} a year; today's pace holds.")
-    if (factor := model.refinements.late_report_factor) != 1:
-        parts.append(f"Claims that are reported late cost {factor - 1:+.0%} against the average.")
-    for one in (one for one in model.coefficients if DRIFT in one.terms):
-        parts.append(f"Reporting delays change by {np.expm1(one.estimate[-1]):+.1%} a year.")
-    yield Finding("note", "model_form", " ".join(parts))
+def _unseen_development(outstanding: OutstandingClaims, periods: Periods) -> Iterator[str]:
+    """Warn if much of RBNS will be paid at ages greater than the length of the history."""
+    counts = outstanding.model.occurrence.counts
+    history = counts.fully_observed_units * counts.resolution.time_unit
+    open_by_age = outstanding.open_by_age.sum(axis=0)
+    rbns = float((open_by_age * outstanding.grid.unweighted_moments.mean).sum())
+    every_claim = np.ones(len(outstanding.origin), bool)
+    unseen = _rbns_after_age(outstanding, history, open_by_age, every_claim)
+    if rbns > 0 and unseen > MATERIAL_SHARE * rbns:
+        by_origin = [
+            _rbns_after_age(outstanding, history, claims, outstanding.origin == origin)
+            for origin, claims in enumerate(outstanding.open_by_age)
+        ]
+        yield (
+            f"{unseen / rbns:.0%} of RBNS will be paid more than {name_age(history)} after the "
+            "claim was reported, an age that few or no claims have reached. Most of that is in "
+            f"{name_main_origins(periods, np.array(by_origin))}. It is valued much like the "
+            "payments on younger claims, but late payments are usually larger, so the reserve may "
+            "be far too low. Supply a longer history, or allow for the tail with an adjustment in "
+            "[[judgement]]."
+        )
+
+
+def _rbns_after_age(
+    outstanding: OutstandingClaims, age: float, open_by_age: Floats, included: Mask
+) -> float:
+    """Return what some open claims will pay after reaching an age, in today's money.
+
+    The claims are given twice: on the grid, with shape (ages, states), and as a mask of shape
+    (open claims,).
+    """
+    grid, claims = outstanding.grid, outstanding.model.open_claims
+    mean, last = grid.unweighted_moments.mean, len(grid.ages) - 1
+    target = int(age * grid.per_year)
+    # Carry the younger claims forward to that age, and value those that are still open there.
+    still_open = np.zeros(grid.development.states)
+    for step in range(min(target, last)):
+        still_open = (still_open + open_by_age[step]) @ grid.operators[step].transition
+    amount = still_open @ mean[min(target, last)]
+    if target > last:
+        # Beyond the last age of the grid, claims are taken to settle at one constant rate.
+        settlement_rate = grid.development.slowest_settlement_rate
+        amount *= np.exp(-settlement_rate * (age - grid.ages[-1]))
+        beyond_grid = included & (claims.age >= grid.ages[-1])
+        reserves = (mean[-1][claims.state] * claims.scale)[beyond_grid]
+        amount += reserves @ np.exp(-settlement_rate * np.maximum(age - claims.age[beyond_grid], 0))
+    return float(amount)
+
+
+def _next_year_inflation(model: ClaimModel) -> float:
+    today, in_a_year = model.prices.future(np.arange(2.0))
+    return in_a_year / today - 1
 
 
 def _steep_inflation(model: ClaimModel) -> Iterator[str]:
-    now, next_year = model.prices.future(np.arange(2.0))
-    rate = next_year / now - 1
-    if not model.prices.future_rates and not STEEP_INFLATION[0] < rate < STEEP_INFLATION[1]:
+    """Warn if a projected rate of inflation is implausible. A rate that the user set is trusted."""
+    rate = _next_year_inflation(model)
+    is_usual = LOWEST_USUAL_INFLATION < rate < HIGHEST_USUAL_INFLATION
+    if not model.prices.future_rates and not is_usual:
+        valuation_date = model.occurrence.counts.resolution.valuation_date
+        remedy = "set future_inflation to the rate that you expect"
+        # A rate that comes from price_index alone would stay, with or without the estimate.
+        if model.prices.inflation.estimate.any():
+            remedy += ", or set estimate_inflation = false"
         yield (
-            f"Payments are projected to change by {rate:+.0%} next year, as they have lately. If "
-            "the cause is a change in the business or in how claims are paid, and is over, set "
-            "future_inflation, or estimate_inflation = false."
+            f"The size of payments is projected to {'rise' if rate > 0 else 'fall'} by "
+            f"{abs(rate):.0%} in the year after {valuation_date}, following its past trend. If "
+            "that trend came from a change in the business or in how claims are paid, and is "
+            f"over, the reserve is too {'high' if rate > 0 else 'low'}. In that case {remedy}."
         )
 
 
-def _shifted_estimates(model: ClaimModel) -> Iterator[str]:
-    shift, se = model.refinements.estimate_shift, model.refinements.estimate_shift_se
-    if abs(shift) > max(MATERIAL_SHARE, SURPRISING_SCORE * se):
+def _shifted_case_estimates(prediction: Prediction, periods: Periods) -> Iterator[str]:
+    """Warn if today's case estimates as a whole are out of line with past ones."""
+    refinements = prediction.outstanding_claims.model.refinements
+    shift, se = refinements.estimate_shift, refinements.estimate_shift_se
+    if abs(shift) > max(MATERIAL_SHARE, SIGNIFICANT_SCORE * se):
         yield (
-            f"Case estimates are {abs(np.expm1(shift)):.0%} {'above' if shift > 0 else 'below'} "
-            "those of like claims in the past, after inflation, and the reserve follows most of "
-            'that. If the handlers changed their practice, compare with claim_state = "payments".'
+            f"The case estimates of the open claims are {abs(np.expm1(shift)):.0%} "
+            f"{'above' if shift > 0 else 'below'} those of past claims of the same age, after "
+            "inflation. The reserve follows most of that shift, chiefly in "
+            f"{name_main_origins(periods, prediction.rbns)}. If the handlers have changed their "
+            "practice and the claims themselves have not changed, the reserve is too "
+            f"{'high' if shift > 0 else 'low'}. Compare it with a run that sets "
+            'claim_state = "payments".'
         )
 
 
-def _unseen_ages(prediction: Prediction) -> Iterator[str]:
-    own = prediction.outstanding_claims
-    run_off, data = own.grid, own.model.occurrence.counts
-    oldest, now = data.fully_observed_units * data.resolution.time_unit, own.open_by_age.sum(axis=0)
-    reached, count = int(oldest * run_off.per_year), now.shape[1]
-    # Carry the open claims forward to that age, and value them there.
-    held, last = np.zeros(count), len(now) - 1
-    for age in range(min(reached, last)):
-        held = (held + now[age]) @ run_off.operators[age][:count, :count]
-    beyond = held @ run_off.unweighted_moments[0][min(reached, last)]
-    if reached > last:
-        claims, decay = own.model.open_claims, run_off.development.slowest_settlement_rate
-        old = claims.age >= run_off.ages[-1]
-        value = (run_off.unweighted_moments[0][-1][claims.state] * claims.scale)[old]
-        beyond *= np.exp(-decay * (oldest - run_off.ages[-1]))
-        beyond += value @ np.exp(-decay * np.maximum(oldest - claims.age[old], 0))
-    reserve = float((now * run_off.unweighted_moments[0]).sum())
-    if reserve > 0 and beyond > MATERIAL_SHARE * reserve:
+def _stale_open_claims(
+    outstanding: OutstandingClaims, book: Book, periods: Periods
+) -> Iterator[str]:
+    """Warn if many open claims are far older than the rate of settlement makes plausible."""
+    fit, ages = outstanding.model.development, outstanding.model.open_claims.age
+    last_hazard = fit.experience.events[-1, ..., -1].sum() / fit.experience.time[-1].sum()
+    mean_lifetimes = (ages - fit.structure.edges[-1]) * last_hazard
+    is_stale = mean_lifetimes > STALE_AFTER_MEAN_LIFETIMES
+    if is_stale.sum() > max(MAX_STALE_CLAIMS, MAX_STALE_SHARE * len(ages)):
+        latest_report = book.report_date[book.is_open][is_stale].max()
+        origins = outstanding.origin[is_stale]
         yield (
-            f"{beyond / reserve:.0%} of RBNS falls due at ages over {oldest:.1f} years, which few "
-            "or no claims have reached. It is priced much like younger claims. Late payments are "
-            "usually larger, so the reserve may be far too low."
+            f"{is_stale.sum():,} open claims are far older than the claims that settle. They were "
+            f"reported on or before {latest_report}, and lie in "
+            f"{periods.name_origins(np.arange(origins.min(), origins.max() + 1))}. If they are in "
+            "fact closed, the reserve is too high. Check their status and settlement_date."
         )
 
 
-def _stale_claims(model: ClaimModel) -> Iterator[str]:
-    """Under 1% of the claims that enter the last interval should outlast five mean lifetimes."""
-    fit, ages = model.development, model.open_claims.age
-    hazard = fit.experience.events[-1, ..., -1].sum() / fit.experience.time[-1].sum()
-    beyond = (ages - fit.structure.edges[-1]) * hazard
-    if (stale := int((beyond > 5).sum())) > max(5, 0.05 * len(ages)):
-        yield (
-            f"{stale:,} open claims are far older than the claims that settle. If they are in "
-            "fact closed, the reserve is too high: check status and settlement_date."
-        )
-
-
-def _drifting_delay(model: ClaimModel) -> Iterator[str]:
-    score = model.occurrence.counts.drift_score
-    if abs(score) > DRIFT_SCORE and not any(DRIFT in one.terms for one in model.coefficients):
-        yield (
-            f"Accident date and delay are not independent: delays have become "
-            f"{'longer' if score > 0 else 'shorter'}, so IBNR may be too "
-            f"{'low' if score > 0 else 'high'}. Set delay_drift = true."
-        )
-
-
-def _severity_by_age(model: ClaimModel) -> Iterator[str]:
-    """The later half of the payments is more like those to come."""
+def _severity_misfit(model: ClaimModel) -> Iterator[str]:
+    """Warn if the later half of the payments, which is most like those to come, is fitted badly."""
     assert model.checks is not None
-    counts = model.checks.by_age[0, :2].sum(axis=0)
-    late = counts.cumsum() > counts.sum() / 2
-    observed, fitted = model.checks.by_age[:, -1, late].sum(axis=1)
-    noise = model.checks.sizes.std() / np.sqrt(max(counts[late].sum(), 1))
-    if fitted > 0 and abs(observed / fitted - 1) > max(MATERIAL_SHARE, SURPRISING_SCORE * noise):
-        yield (
-            f"Payments on older claims have been {observed / fitted - 1:+.0%} from their fitted "
-            "size, and the reserve is likely to be out by as much or more. Use micro."
-        )
-
-
-def _latest_year(model: ClaimModel) -> Iterator[str]:
-    assert model.checks is not None
-    year, (month, quarter) = model.checks.by_year[:, :3, 0], model.checks.recent
-    for span, share, counts in (
-        ("year", 0.15, year),
-        ("quarter", 0.25, quarter),
-        ("month", 0.6, month),
-    ):
-        if gap := _gap(counts[:, 1:], share):
-            yield (
-                f"The last {span} had {gap:+.0%} settlements against the fit. If closures are "
-                "recorded late or in batches, the reserve may be far out."
+    payments = model.checks.by_age[OBSERVED, _PAYMENTS].sum(axis=0)
+    is_late = payments.cumsum() > payments.sum() / 2
+    observed, fitted = model.checks.by_age[:, AMOUNT_PAID, is_late].sum(axis=1)
+    se = model.checks.sizes.std() / np.sqrt(max(payments[is_late].sum(), 1))
+    if fitted > 0 and abs(observed / fitted - 1) > max(MATERIAL_SHARE, SIGNIFICANT_SCORE * se):
+        gap = observed / fitted - 1
+        age = model.development.structure.edges[is_late][0]
+        ages = f"{name_age(age)} or more after the report" if age else "at all ages"
+        remedy = "Use the method micro, which lets the size of payments vary with the claim's age."
+        if model.refinements.were_tested:
+            remedy = (
+                "The severity rows of the diagnostics table show each age: check them, and "
+                "compare the reserve with chain_ladder."
             )
-            break
-    remedy = "If that is for good, fit micro on the recent years alone: set experience_years."
-    if gap := _gap(year[:, :2], 0.15):
-        yield f"The last year had {gap:+.0%} payments against the fit. {remedy}"
-    yield from (f"{text} {remedy}" for text in _nil_share(model))
-
-
-def _nil_share(model: ClaimModel) -> Iterator[str]:
-    assert model.checks is not None
-    observed, fitted = model.checks.by_year[:, 1:3]
-    # Each year's settlements are shared as the fit would share them.
-    share, settled = ratio(fitted[1], fitted.sum(axis=0)), observed.sum(axis=0)
-    gaps, variance = observed[1] - settled * share, settled * share * (1 - share)
-    ago = np.arange(len(share)) - ratio(variance @ np.arange(len(share)), variance.sum())
-    slope, noise = ratio(np.array([-gaps @ ago, np.sqrt(variance @ ago**2)]), settled @ ago**2)
-    if abs(slope) > max(0.01, SURPRISING_SCORE * noise):
         yield (
-            f"The share of claims that close without a payment moves by {100 * slope:+.1f} points "
-            "a year, and the fit uses its past average."
+            f"Payments made {ages} have been {abs(gap):.0%} "
+            f"{'larger' if gap > 0 else 'smaller'} than fitted. The reserve is likely to be too "
+            f"{'low' if gap > 0 else 'high'}, by as much or more. {remedy}"
         )
 
 
-def _gap(counts: Floats, share: float) -> float:
-    """Zero unless it is both material and beyond chance."""
+def _recent_development(
+    model: ClaimModel, periods: Periods, settings: ModelSettings
+) -> Iterator[str]:
+    """Warn of each way in which recent development departs from the average that was fitted."""
+    assert model.checks is not None
+    setting = "set experience_years to fit on the years since the change"
+    if settings.covariates or not model.refinements.were_tested:
+        setting = f"use micro without covariates, and {setting}"
+    remedy = f"In that case {setting}."
+    yield from _recent_settlements(model, periods)
+
+    if gap := _significant_gap(model.checks.by_year[:, _PAYMENTS, 0], "year"):
+        yield (
+            f"The last year ({name_last_months(periods.valuation_date, 12)}) had {abs(gap):.0%} "
+            f"{'more' if gap > 0 else 'fewer'} payments than fitted. If that change is permanent, "
+            f"the reserve is likely to be too {'low' if gap > 0 else 'high'}. {remedy}"
+        )
+    if trend := _significant_trend_in_nil_share(model.checks.by_year):
+        years = counted(model.checks.by_year.shape[2], "year")
+        yield (
+            f"Over the {years} to {periods.valuation_date}, the share of claims that settle "
+            f"without a payment has {'risen' if trend > 0 else 'fallen'} by "
+            f"{100 * abs(trend):.1f} percentage points a year. The fit uses the past average, so "
+            f"if that change is permanent the reserve is too {'high' if trend > 0 else 'low'}. "
+            f"{remedy}"
+        )
+
+
+def _recent_settlements(model: ClaimModel, periods: Periods) -> Iterator[str]:
+    """Warn once, of the longest recent span whose number of settlements is far from the fit."""
+    assert model.checks is not None
+    last_month, last_quarter = model.checks.recent
+    spans = [
+        ("year", 12, model.checks.by_year[..., 0]),
+        ("quarter", 3, last_quarter),
+        ("month", 1, last_month),
+    ]
+    for span, months, counts in spans:
+        if gap := _significant_gap(counts[:, _SETTLEMENTS], span):
+            effect = (
+                "If claims were closed in a batch, the fitted settlement rates are distorted, and "
+                "the reserve may be far too high or too low."
+                if gap > 0
+                else "If closures are recorded late, closed claims are being reserved as open, and "
+                "the reserve may be far too high."
+            )
+            yield (
+                f"The last {span} ({name_last_months(periods.valuation_date, months)}) had "
+                f"{abs(gap):.0%} {'more' if gap > 0 else 'fewer'} settlements than fitted. "
+                f"{effect} Check status and settlement_date, and compare the reserve with "
+                "micro_forecast or chain_ladder, which do not use them."
+            )
+            return
+
+
+def _significant_gap(counts: Floats, span: str) -> float:
+    """Return observed over fitted events less one, or zero if that is small or could be chance.
+
+    `counts` holds observed and fitted, with shape (2, kinds of event).
+    """
     observed, fitted = counts.sum(axis=1)
-    surprising = abs(observed - fitted) > max(share * fitted, 4 * np.sqrt(fitted + 1))
-    return observed / max(fitted, 1) - 1 if surprising else 0.0
+    material = MATERIAL_GAP_IN_COUNTS[span] * fitted
+    beyond_chance = SIGNIFICANT_SCORE_OF_COUNTS * np.sqrt(fitted + 1)
+    if abs(observed - fitted) > max(material, beyond_chance):
+        return observed / max(fitted, 1) - 1
+    return 0.0
 
 
-def _dependent_payments(model: ClaimModel) -> Iterator[str]:
+def _significant_trend_in_nil_share(by_year: Floats) -> float:
+    """Return the yearly rise in the share of settlements without payment, beyond the fitted share.
+
+    It is zero if it is small or could be chance. `by_year` is that of `DevelopmentChecks`.
+    """
+    observed, fitted = by_year[:, SETTLEMENTS_WITH_PAYMENT:AMOUNT_PAID]
+    _, observed_nil = observed
+    _, fitted_nil = fitted
+    # Each year's observed settlements are binomial, with the share of nil ones that the fit gives.
+    settlements = observed.sum(axis=0)
+    share = ratio(fitted_nil, fitted.sum(axis=0))
+    residual = observed_nil - settlements * share
+    variance = settlements * share * (1 - share)
+    years_ago = np.arange(len(share))
+    centred = years_ago - ratio(variance @ years_ago, variance.sum())
+    slope = ratio(-residual @ centred, settlements @ centred**2)
+    se = ratio(np.sqrt(variance @ centred**2), settlements @ centred**2)
+    if abs(slope) > max(MATERIAL_TREND_IN_NIL_SHARE, SIGNIFICANT_SCORE * float(se)):
+        return float(slope)
+    return 0.0
+
+
+def _dependent_payments(model: ClaimModel, periods: Periods) -> Iterator[str]:
+    """Warn if a claim's payments are correlated, unless the method is `micro`, which allows it."""
     assert model.checks is not None
     correlation, pairs = model.checks.correlation, model.checks.pairs
-    if not model.refinements.were_tested and correlation > max(
-        0.2, SURPRISING_SCORE / np.sqrt(pairs + 1)
-    ):
+    threshold = max(MATERIAL_CORRELATION, SIGNIFICANT_SCORE / np.sqrt(pairs + 1))
+    if not model.refinements.were_tested and correlation > threshold:
         yield (
-            f"A claim's successive payments have a correlation of {correlation:.2f}. The method "
-            "takes them to be independent, so its stated error is too small."
+            f"Successive payments on the same claim have a correlation of {correlation:.2f}, over "
+            f"{name_all_origins(periods)}. This method takes them to be independent, so its "
+            "prediction error is too low. Use the method micro, which allows for the dependence."
         )
 
 
-def _delay_bands(occurrence: OccurrenceModel, bands: pd.DataFrame) -> Iterator[str]:
-    gap = bands["observed"] - bands["expected"]
-    misplaced = gap.abs().sum() / (2 * bands["observed"].sum())
-    p_value = scipy.special.chdtrc(max(len(bands) - 3, 1), (gap**2 / bands["expected"]).sum())
-    if misplaced > MATERIAL_SHARE and p_value < 0.001:
-        yield (
-            f"The {(occurrence.mixture or occurrence).delay.family} delay fits poorly: it puts "
-            f"{misplaced:.0%} of claims "
-            "in the wrong band of delay. IBNR may be off by more than its stated error."
-        )
-
-
-def _delay_tail(occurrence: OccurrenceModel) -> Iterator[str]:
-    """IBNR hangs on the few long delays. Chain ladder on ticks counts them with no family."""
-    if occurrence.mixture is not None:
+def _model_form_note(prediction: Prediction) -> Iterator[Finding]:
+    """Say which refinements `micro` found evidence for, and how large they are."""
+    outstanding = prediction.outstanding_claims
+    model, refinements = outstanding.model, outstanding.model.refinements
+    if not refinements.were_tested:
         return
-    data, fitted = occurrence.counts, occurrence.delay_distribution()
-    seen = np.where(np.arange(len(data.delays)) < data.fully_observed_units, data.accidents, 0)
-    at_risk = data.delays.cumsum() - np.append(0, seen.cumsum()[:-1])
-    free = product_after(1 - ratio(data.delays, at_risk))
-    within = np.minimum(fitted.reported / fitted.reported[data.fully_observed_units - 1], 1)
-    own, other = (
-        occurrence.unreported(DelayDistribution(one, 1 - one)).sum() for one in (within, free)
+    at_todays_prices = outstanding.cash_flows.sum() * np.exp(model.prices.uplift)
+    effect = float(ratio(np.array(prediction.total), at_todays_prices)) - 1
+    source = (
+        "as set in future_inflation" if model.prices.future_rates else "projected from the past"
     )
-    gradient = occurrence.delay_gradients[1].sum(axis=1)
-    noise = np.sqrt(max(own, other) + gradient @ occurrence.delay.covariance @ gradient)
-    if abs(own - other) > max(2 * MATERIAL_SHARE * own, SURPRISING_SCORE * noise):
-        yield (
-            f"The {occurrence.delay.family} delay gives {own:,.0f} unreported claims, where the "
-            f"observed delays alone give {other:,.0f}. IBNR may be wrong in that proportion."
+    sentences = [
+        f"Claims inflation is {_next_year_inflation(model):z.1%} next year, {source}. Future "
+        f"inflation changes the reserve by {effect:+z.1%}."
+    ]
+    states = len(model.state_names)
+    if states > 1 and model.effects is None:
+        by_estimates = "estimate" in "".join(model.state_names)
+        basis = "the size of their case estimate" if by_estimates else "their payments so far"
+        sentences.append(f"Open claims are grouped into {states} states by {basis}.")
+    if speed := refinements.speed_trend:
+        sentences.append(
+            f"Settlement has become {abs(speed):.1%} {'faster' if speed > 0 else 'slower'} each "
+            "year, and is projected to stay at today's speed."
         )
-
-
-def _recent_accidents(occurrence: OccurrenceModel) -> Iterator[str]:
-    """A storm, a season or a run-off inside the periods whose rate is held constant."""
-    parts = occurrence.accidents_with_delays(weighted=False)
-    expected = np.sum([accidents * curve.reported for accidents, curve in parts], axis=0)
-    to_come = np.sum([accidents * curve.unreported for accidents, curve in parts], axis=0)
-    newest_last = len(expected) - 1 - np.arange(len(expected))
-    starts = pool_backward(expected[newest_last], THIN_BOOK)
-    expected, observed, unreported = (
-        np.add.reduceat(values[newest_last], starts)
-        for values in (expected, occurrence.counts.accidents, to_come)
-    )
-    own, other = unreported.sum(), unreported @ ratio(observed, expected)
-    noise = np.sqrt(ratio(unreported**2, expected).sum())
-    if abs(own - other) > max(MATERIAL_SHARE * own, SURPRISING_SCORE * noise, 1):
-        yield (
-            f"Recent accidents are not evenly spread. The fit expects {own:,.0f} unreported "
-            f"claims, but the latest reports point to {other:,.0f}. Supply exposure that follows "
-            "the seasons and the volume of business, or reserve a large event as its own segment."
+    if late_cost := refinements.late_report_factor - 1:
+        sentences.append(
+            f"Claims that are reported late cost {abs(late_cost):.0%} "
+            f"{'more' if late_cost > 0 else 'less'} than the average claim, and IBNR allows for it."
         )
+    for regression in model.coefficients:
+        if DRIFT in regression.terms:
+            drift = np.expm1(regression.estimate[-1])
+            sentences.append(
+                f"Reporting delays have become {abs(drift):.1%} "
+                f"{'longer' if drift > 0 else 'shorter'} with each accident year."
+            )
+    yield Finding("note", "model_form", " ".join(sentences))

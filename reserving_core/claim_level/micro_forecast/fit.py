@@ -1,4 +1,16 @@
-"""From a book to grouped counts, and from those to the model that BIC prefers."""
+"""Fit the four parts of `micro_forecast` to a book, each in the form with the lowest BIC.
+
+The delay comes first, because the reports need it: a claim reported at z is in the data only if
+its accident came after the first one, so the time at risk of reports is scaled by that probability.
+The payments and their amounts follow.
+
+Last comes a loading for dependence between a claim's payments, which is this project's own:
+
+    d = max(Σ eᵢ − 2 se, 0) / Σ vᵢ        eᵢ = (Pᵢ − mᵢ)² − Σⱼ Xᵢⱼ²
+
+Claim i has paid Pᵢ to date, in payments Xᵢⱼ, and the model gives Pᵢ the mean mᵢ and variance vᵢ.
+If payments are compound Poisson, eᵢ has mean zero. se is the standard error of its sum.
+"""
 
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -7,211 +19,298 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.claim_level.development.model_selection import SEVERITY_LEVEL, p_value
-from reserving_core.claim_level.diagnostics.observed_vs_fitted import by_age
+from reserving_core.claim_level.diagnostics.observed_vs_fitted import (
+    MIN_EXPECTED_IN_BAND,
+    rows_by_age,
+)
+from reserving_core.claim_level.diagnostics.wording import counted
 from reserving_core.claim_level.histories.age_intervals import pool_backward
-from reserving_core.claim_level.histories.date_resolution import DateResolution
-from reserving_core.claim_level.micro_forecast.densities import Density, fit_densities
+from reserving_core.claim_level.micro_forecast.distributions import (
+    TrendingDistribution,
+    fit_distributions,
+)
+from reserving_core.claim_level.micro_forecast.grouping import (
+    OLDEST_AGE,
+    GroupedDelays,
+    GroupedPayments,
+    ReportBins,
+    group_delays,
+    group_payments,
+)
 from reserving_core.claim_level.micro_forecast.intensities import (
-    Intensity,
+    LogLinearIntensity,
     fit_payments,
     fit_reports,
 )
-from reserving_core.claim_level.micro_forecast.model import Amounts, ForecastModel
-from reserving_core.claim_level.occurrence.reporting_counts import count_reporting
+from reserving_core.claim_level.micro_forecast.model import (
+    AMOUNT,
+    SQUARED_AMOUNT,
+    MicroForecastModel,
+    PaymentAmountModel,
+)
+from reserving_core.claim_level.occurrence.reporting_counts import ReportingCounts, count_reporting
 from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
 
-FEWEST = 30
-"""Claims, and payments, that the method needs."""
-OLDEST_AGE = 100
-RECENT = {"year": 1, "quarter": 0.25, "month": 1 / 12}
-_AMOUNT_BANDS = 30
-Fit = TypeVar("Fit", Density, Intensity)
+MIN_CLAIMS_AND_PAYMENTS = 30
+MIN_PAYMENTS_PER_GROUP = 30
+RECENT_SPANS = {"year": 1, "quarter": 0.25, "month": 1 / 12}
+"""The spans, in years, over which the latest reports are set against their fitted trend."""
+_SIZE_EDGES = 30
+_BALANCING_ROUNDS = 10
+Form = TypeVar("Form", TrendingDistribution, LogLinearIntensity)
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    model: ForecastModel
-    checks: tuple[tuple[str, Floats, Floats, Floats], ...]
-    """Name, the start of each band, observed and fitted."""
-    latest: Floats
-    """Observed and fitted reports, by each of the recent spans."""
+class BandComparison:
+    """Observed against fitted, in bands of delay or of age. Each array has shape (bands,)."""
+
+    starts: Floats
+    """The start of each band, in years. The last band has no end."""
+    observed: Floats
+    fitted: Floats
+
+    @classmethod
+    def pooled(
+        cls, edges: Floats, observed: Floats, fitted: Floats, pools: Ints
+    ) -> "BandComparison":
+        """Merge finer bands. `pools` gives the first fine band of each merged one."""
+        return cls(edges[pools], np.add.reduceat(observed, pools), np.add.reduceat(fitted, pools))
+
+
+@dataclass(frozen=True, eq=False)
+class MicroForecastFit:
+    """The fitted model, with the evidence on how well it fits. A run caches this."""
+
+    model: MicroForecastModel
+    delay_check: BandComparison
+    """The number of claims, by reporting delay."""
+    payment_check: BandComparison
+    """The number of payments, by age."""
+    severity_check: BandComparison
+    """The amount of those payments, by age."""
+    recent_reports: Floats
+    """The number of claims reported in each of `RECENT_SPANS`, to the nearest bin."""
+    fitted_recent_reports: Floats
     findings: tuple[Finding, ...]
 
     def diagnostics(self) -> pd.DataFrame:
-        return pd.concat([by_age(*check) for check in self.checks], ignore_index=True)
+        """Return the three comparisons as rows of the `diagnostics` table."""
+        checks = {
+            "delay": self.delay_check,
+            "payment": self.payment_check,
+            "severity": self.severity_check,
+        }
+        tables = [
+            rows_by_age(name, check.starts, check.observed, check.fitted)
+            for name, check in checks.items()
+        ]
+        return pd.concat(tables, ignore_index=True)
 
 
-def growing_ticks(last: float, growth: float) -> Ints:
-    """From zero, in steps of one and then of a constant share."""
-    count = int(np.log(max(last, 2)) / np.log1p(growth)) + 2
-    return np.unique(np.append(0, np.geomspace(1, max(last, 2), count).round())).astype(np.int64)
+class _FormChooser:
+    """Takes the best form of each part, and collects a note where some forms were left out."""
 
+    def __init__(self, book: Book) -> None:
+        self.report_dates = f"{book.report_date.min()} to {book.report_date.max()}"
+        self.findings: list[Finding] = []
 
-class _Bins:
-    """Report dates in bins of about a month, the latest first."""
-
-    def __init__(self, clock: DateResolution, reported: Ints) -> None:
-        self.resolution, self.width = clock, 1 if clock.month_only else 30
-        self.by_tick = np.bincount(reported) * 1.0
-        self.starts = np.arange(0, len(self.by_tick), self.width)
-        self.ticks = np.diff(self.starts, append=len(self.by_tick))
-        self.time = -(self.starts + self.ticks / 2) * clock.time_unit
-
-    def table(
-        self, reported: Ints, column: Ints, columns: int, values: Floats | None = None
-    ) -> Floats:
-        cell, size = reported // self.width * columns + column, len(self.starts) * columns
-        return sum_by(cell, np.ones(len(cell)) if values is None else values, size).reshape(
-            -1, columns
-        )
-
-
-def fit_forecast(book: Book, severity_by_age: bool) -> Fitted:
-    claims, positive = len(book.claim_id), int((book.payments.amount > 0).sum())
-    if min(claims, positive) < FEWEST:
-        message = (
-            f"This needs {FEWEST} claims and {FEWEST} payments, and there are {claims} and "
-            f"{positive}."
-        )
-        raise CannotAnswer("thin_data", message)
-    data = count_reporting(replace(book, exposure=None))
-    findings: list[Finding] = []
-    clock, reported = data.resolution, data.resolution.units_before_valuation(book.report_date)
-    bins, history = _Bins(clock, reported), len(data.accidents) * clock.time_unit
-
-    def best(part: str, fits: tuple[list[Fit], int]) -> Fit:
-        if not fits[0]:
+    def best(self, part: str, best_first: list[Form], left_out: int) -> Form:
+        if not best_first:
             raise CannotAnswer(
-                "not_converged", f"No form of the {part} converged. Use a triangle method."
+                "not_converged",
+                f"No form of the {part} could be fitted to the claims reported from "
+                f"{self.report_dates}, so micro_forecast gives no reserve. Use a triangle method, "
+                "such as chain_ladder.",
             )
-        if fits[1]:
+        if left_out:
             message = (
-                f"Forms of the {part} left out, for a fit that did not converge or a trend that "
-                f"explodes: {fits[1]}."
+                f"{counted(left_out, 'candidate form')} of the {part} "
+                f"{'was' if left_out == 1 else 'were'} left out, because the fit did not converge "
+                "or its trend would move more than threefold in two years. The reserve uses the "
+                "best of the others."
             )
-            findings.append(Finding("note", "forms_left_out", message))
-        return fits[0][0]
+            self.findings.append(Finding("note", "forms_left_out", message))
+        return best_first[0]
 
-    # A delay cannot exceed the time since the first accident, which cuts off early reports.
-    waited, limit = (
-        clock.units_before_valuation(book.accident_date) - reported,
-        len(data.accidents) - bins.starts - bins.ticks + 1,
+
+def fit_forecast(book: Book, severity_by_age: bool) -> MicroForecastFit:
+    """Fit the model. With `severity_by_age`, amounts vary by age if a test finds that they do."""
+    _require_enough_data(book)
+    reporting = count_reporting(replace(book, exposure=None))
+    resolution = reporting.resolution
+    history_years = len(reporting.accidents) * resolution.time_unit
+    bins = ReportBins(resolution, book)
+    chooser = _FormChooser(book)
+
+    delays = group_delays(book, reporting, bins)
+    forms = fit_distributions(
+        bins.time, delays.observable_edges, delays.counts, delays.typical_delay
     )
-    steps = growing_ticks(len(data.accidents), 0.25)
-    steps[-1] += 1
-    seen = (waited < limit[reported // bins.width]) & (reported < data.fully_observed_units)
-    delays = bins.table(
-        reported[seen], np.searchsorted(steps, waited[seen], "right") - 1, len(steps) - 1
+    delay = chooser.best("reporting delay", *forms)
+    reports, recent, fitted_recent = _fit_report_rate(reporting, bins, delay, chooser)
+
+    payments = group_payments(book, bins)
+    payment_rate = chooser.best(
+        "rate of payments",
+        *fit_payments(bins.time, payments.age_edges, payments.counts, payments.time_at_risk),
     )
-    bounds = np.maximum(np.minimum(steps, limit[:, None]) - 0.5, 0) * clock.time_unit
-    delay = best(
-        "delay", fit_densities(bins.time, bounds, delays, (waited.mean() + 0.1) * clock.time_unit)
+    amounts = _fit_amounts(book.payments.amount, bins, payments, severity_by_age, chooser)
+
+    oldest_claim = resolution.age(bins.units_since_report.max())
+    last_age = float(OLDEST_AGE if payment_rate.dies_out else oldest_claim)
+    model = MicroForecastModel(
+        resolution,
+        reports,
+        delay,
+        payment_rate,
+        amounts,
+        payments.age_edges,
+        last_age,
+        history_years,
+    )
+    payment_check, severity_check = _check_payments(model, book.payments.amount, bins, payments)
+    return MicroForecastFit(
+        replace(model, dependence=_dependence_loading(model, book, bins.units_since_report)),
+        _check_delays(delay, bins, delays),
+        payment_check,
+        severity_check,
+        recent,
+        fitted_recent,
+        tuple(chooser.findings),
     )
 
-    whole = bins.starts + bins.ticks <= max(data.fully_observed_units, bins.ticks[0])
-    counts = np.add.reduceat(bins.by_tick, bins.starts)[whole]
-    exposure = (
-        bins.ticks * clock.time_unit * delay.below(bins.time, (history + bins.time)[:, None])[:, 0]
-    )[whole]
-    reports = best(
-        "report intensity", fit_reports(bins.time[whole], counts, exposure + 1e-12, history)
-    )
 
-    starts = growing_ticks(OLDEST_AGE / clock.time_unit, 0.1)
-    edges, paid_by = np.maximum(starts - 0.5, 0) * clock.time_unit, reported[book.payments.claim]
-    band = (
-        np.searchsorted(starts, paid_by - clock.units_before_valuation(book.payments.date), "right")
-        - 1
-    )
-    lived = np.clip(
-        clock.age(np.arange(len(bins.by_tick)))[:, None] - edges[:-1], 0, np.diff(edges)
-    )
-    at_risk = np.add.reduceat(lived * bins.by_tick[:, None], bins.starts)
-    paid = bins.table(paid_by, band, len(edges) - 1)
-    payments = best("payment intensity", fit_payments(bins.time, edges, paid, at_risk))
+def _require_enough_data(book: Book) -> None:
+    claims = len(book.claim_id)
+    payments = int((book.payments.amount > 0).sum())
+    if min(claims, payments) < MIN_CLAIMS_AND_PAYMENTS:
+        raise CannotAnswer(
+            "thin_data",
+            f"micro_forecast needs {MIN_CLAIMS_AND_PAYMENTS} claims and "
+            f"{MIN_CLAIMS_AND_PAYMENTS} positive payments. Up to {book.valuation_date} this book "
+            f"has {counted(claims, 'claim')} and {counted(payments, 'positive payment')}, so the "
+            "method gives no reserve. Combine this segment with a similar one, or use a triangle "
+            "method.",
+        )
 
-    amount = book.payments.amount
-    group, relative = _age_groups(
-        paid.sum(axis=0),
-        band,
-        (paid_by * clock.time_unit).astype(np.int64),
-        amount,
-        severity_by_age,
-    )
-    real = (amount / relative[group[band]])[amount > 0]
-    least, most = np.quantile(real, [0.002, 0.998])
-    sizes = np.union1d([0, np.inf], np.geomspace(0.99 * least, 1.01 * most, _AMOUNT_BANDS))
-    table = bins.table(paid_by[amount > 0], np.searchsorted(sizes, real) - 1, len(sizes) - 1)
-    density = best("amounts", fit_densities(bins.time, sizes, table, float(np.median(real))))
-    totals, squares = (sum_by(group[band], amount**power, len(relative)) for power in (1, 2))
-    by_group = bins.table(paid_by, group[band], len(relative))
-    amounts = Amounts(density, bins.time, by_group, totals, squares, group)
 
-    last_age = OLDEST_AGE if payments.dies_out else clock.age(reported.max())
-    model = ForecastModel(clock, reports, delay, payments, amounts, edges, float(last_age), history)
-    shares = np.diff(below := delay.below(bins.time, bounds)) / np.maximum(below[:, -1:], 1e-300)
-    by_date, by_band = amounts.moment(bins.time, 1)
-    pools = pool_backward(paid.sum(axis=0), max(FEWEST, paid.sum() / 20))
-    checks = (
-        _check("delay", steps * clock.time_unit, delays.sum(axis=0), delays.sum(axis=1) @ shares),
-        _check(
-            "payment",
-            edges,
-            paid.sum(axis=0),
-            payments.at(bins.time) @ at_risk * payments.by_band(),
-            pools,
-        ),
-        _check(
-            "severity", edges, sum_by(band, amount, len(by_band)), by_date @ paid * by_band, pools
-        ),
+def _fit_report_rate(
+    reporting: ReportingCounts, bins: ReportBins, delay: TrendingDistribution, chooser: _FormChooser
+) -> tuple[LogLinearIntensity, Floats, Floats]:
+    """Return the intensity of reports, and the observed and fitted reports in `RECENT_SPANS`."""
+    time_unit = bins.resolution.time_unit
+    history_years = len(reporting.accidents) * time_unit
+    # Only bins that the extract covers in full are used, and always the latest.
+    used = bins.starts + bins.lengths <= max(reporting.fully_observed_units, bins.lengths[0])
+    time = bins.time[used]
+    counts = np.add.reduceat(bins.reports_by_unit, bins.starts)[used]
+    accident_in_data = delay.cdf(bins.time, (history_years + bins.time)[:, None])[:, 0]
+    exposure = (bins.lengths * time_unit * accident_in_data)[used]
+    forms = fit_reports(time, counts, exposure + 1e-12, history_years)
+    reports = chooser.best("rate of reports", *forms)
+    is_recent = time[:, None] > -np.array(list(RECENT_SPANS.values()))
+    observed, fitted = np.array([counts, exposure * reports.by_report_date(time)]) @ is_recent
+    return reports, observed, fitted
+
+
+def _fit_amounts(
+    amount: Floats,
+    bins: ReportBins,
+    payments: GroupedPayments,
+    severity_by_age: bool,
+    chooser: _FormChooser,
+) -> PaymentAmountModel:
+    """Fit the distribution to the positive payments, each over its age group's relative size.
+
+    Recoveries are left out of the distribution, but count in the totals that set its level.
+    """
+    report_year = (payments.units_since_report * bins.resolution.time_unit).astype(np.int64)
+    group_of_band, relative_size = _age_groups(payments, report_year, amount, severity_by_age)
+    group, groups = group_of_band[payments.band], len(relative_size)
+
+    is_positive = amount > 0
+    size = (amount / relative_size[group])[is_positive]
+    smallest, largest = np.quantile(size, [0.002, 0.998])
+    edges = np.union1d([0, np.inf], np.geomspace(0.99 * smallest, 1.01 * largest, _SIZE_EDGES))
+    counts = bins.count(
+        payments.units_since_report[is_positive], np.searchsorted(edges, size) - 1, len(edges) - 1
     )
-    recent = bins.time[whole, None] > -np.array(list(RECENT.values()))
-    latest = np.array([counts, exposure * reports.at(bins.time[whole])]) @ recent
-    return Fitted(
-        replace(model, dependence=_dependence(model, book, reported)),
-        checks,
-        latest,
-        tuple(findings),
+    forms = fit_distributions(bins.time, edges, counts, float(np.median(size)))
+    return PaymentAmountModel(
+        chooser.best("distribution of payment amounts", *forms),
+        bins.time,
+        counts=bins.count(payments.units_since_report, group, groups),
+        totals=sum_by(group, amount, groups),
+        squares=sum_by(group, amount**2, groups),
+        group_of_band=group_of_band,
     )
 
 
 def _age_groups(
-    counts: Floats, band: Ints, year: Ints, amount: Floats, wanted: bool
+    payments: GroupedPayments, report_year: Ints, amount: Floats, severity_by_age: bool
 ) -> tuple[Ints, Floats]:
-    """Each band's group, and each group's size relative to others of its report year."""
-    starts = pool_backward(counts, max(FEWEST, counts.sum() / 12))
+    """Return the age group of each age band, and the relative size of each group's payments.
+
+    Sizes are relative to other payments of the same report year. There is a single group unless
+    `severity_by_age` is set and an F test finds that the groups differ.
+    """
+    counts = payments.counts.sum(axis=0)
+    starts = pool_backward(counts, max(MIN_PAYMENTS_PER_GROUP, counts.sum() / 12))
     # The last group stands for all later ages, so it is cut finer.
-    starts = np.append(
-        starts[:-1],
-        starts[-1] + pool_backward(counts[starts[-1] :], max(FEWEST, counts.sum() / 50)),
+    finer = pool_backward(counts[starts[-1] :], max(MIN_PAYMENTS_PER_GROUP, counts.sum() / 50))
+    starts = np.append(starts[:-1], starts[-1] + finer)
+    group_of_band = np.searchsorted(starts, np.arange(len(counts)), "right") - 1
+    group = group_of_band[payments.band]
+    if not severity_by_age or p_value(amount, report_year, group) > SEVERITY_LEVEL / 5:
+        return np.zeros_like(group_of_band), np.ones(1)
+    # Fit size = level of the report year × relative size of the age group, by marginal totals.
+    size = np.abs(amount)
+    relative_size = np.ones(len(starts))
+    for _ in range(_BALANCING_ROUNDS):
+        level = ratio(
+            np.bincount(report_year, size), np.bincount(report_year, relative_size[group])
+        )
+        relative_size = np.bincount(group, size) / np.bincount(group, level[report_year])
+    return group_of_band, relative_size
+
+
+def _check_delays(
+    delay: TrendingDistribution, bins: ReportBins, delays: GroupedDelays
+) -> BandComparison:
+    """Compare the observed and fitted numbers of claims, in at most 25 bands of delay."""
+    probabilities = delay.band_probabilities(bins.time, delays.observable_edges)
+    fitted = delays.counts.sum(axis=1) @ probabilities
+    pools = pool_backward(fitted, max(MIN_EXPECTED_IN_BAND, fitted.sum() / 25))
+    return BandComparison.pooled(delays.edges, delays.counts.sum(axis=0), fitted, pools)
+
+
+def _check_payments(
+    model: MicroForecastModel, amount: Floats, bins: ReportBins, payments: GroupedPayments
+) -> tuple[BandComparison, BandComparison]:
+    """Compare the number of payments, and then their amount, in at most 20 bands of age."""
+    counts = payments.counts.sum(axis=0)
+    rate = model.payments
+    fitted_counts = rate.by_report_date(bins.time) @ payments.time_at_risk * rate.by_age_band()
+    totals = sum_by(payments.band, amount, len(counts))
+    mean_by_date = model.amounts.distribution.moment(bins.time, AMOUNT)
+    fitted_totals = mean_by_date @ payments.counts * model.amounts.age_factor(AMOUNT)
+    pools = pool_backward(counts, max(MIN_PAYMENTS_PER_GROUP, payments.counts.sum() / 20))
+    return (
+        BandComparison.pooled(payments.age_edges, counts, fitted_counts, pools),
+        BandComparison.pooled(payments.age_edges, totals, fitted_totals, pools),
     )
-    group = np.searchsorted(starts, np.arange(len(counts)), "right") - 1
-    if not wanted or p_value(amount, year, group[band]) > SEVERITY_LEVEL / 5:
-        return 0 * group, np.ones(1)
-    own, size, relative = group[band], np.abs(amount), np.ones(len(starts))
-    for _ in range(10):
-        level = ratio(np.bincount(year, size), np.bincount(year, relative[own]))[year]
-        relative = np.bincount(own, size) / np.bincount(own, level)
-    return group, relative
 
 
-def _check(
-    name: str, edges: Floats, observed: Floats, fitted: Floats, pools: Ints | None = None
-) -> tuple[str, Floats, Floats, Floats]:
-    pools = pool_backward(fitted, max(5, fitted.sum() / 25)) if pools is None else pools
-    return name, edges[pools], np.add.reduceat(observed, pools), np.add.reduceat(fitted, pools)
-
-
-def _dependence(model: ForecastModel, book: Book, reported: Ints) -> float:
-    """From the scatter of each claim's paid to date, less two of its standard errors."""
-    ages = model.resolution.age(np.arange(reported.max() + 1))
+def _dependence_loading(model: MicroForecastModel, book: Book, units_since_report: Ints) -> float:
+    """Return d, as defined at the top of this module."""
+    ages = model.resolution.age(np.arange(units_since_report.max() + 1))
     mean, variance = (
-        (model.by_date(-ages, power) * model.up_to(ages, power))[reported] for power in (1, 2)
+        (model.date_factor(-ages, power) * model.age_integral(ages, power))[units_since_report]
+        for power in (AMOUNT, SQUARED_AMOUNT)
     )
-    squares = sum_by(book.payments.claim, book.payments.amount**2, len(reported))
+    squares = sum_by(book.payments.claim, book.payments.amount**2, len(units_since_report))
     excess = (book.paid - mean) ** 2 - squares
-    return max(
-        float(excess.sum() - 2 * np.linalg.norm(excess - excess.mean())) / variance.sum(), 0.0
-    )
+    se = np.linalg.norm(excess - excess.mean())
+    return max(float(excess.sum() - 2 * se) / variance.sum(), 0.0)

@@ -1,54 +1,103 @@
-"""Process variances and covariances of the cash flows of future periods.
+"""Process variances and covariances between the payments of future periods.
 
-For open claims this is Proposition 2 of Wahl (2019), corrected. The unreported ones are a Poisson
-number of claims, so their covariance is the mean product of one claim's payments.
+Let Xₜ be what one claim pays in future step t. Claims are independent, so the covariance between
+steps t and u is
+
+    RBNS:  Σ over open claims of E[Xₜ Xᵤ] − E[Xₜ] E[Xᵤ]
+    IBNR:  Σ over report steps of ψ E[Xₜ Xᵤ]
+
+where ψ is the expected number of claims reported in a step. IBNR has no second term because that
+number is Poisson. In the symbols of `run_off_grid`, a claim that is open at the start of step t has
+
+    E[Xₜ²] = s,    E[Xₜ Xᵤ] = ½ C × (mean payment in step u, by state at the end of step t)
+
+for u > t. The RBNS formula is Proposition 2 of Wahl (2019), with its misprints corrected. The
+paper leaves IBNR open.
 """
 
 import numpy as np
 
+from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
+from reserving_core.claim_level.projection.run_off_grid import RunOffGrid
 from reserving_core.numerics.arrays import Floats, Ints, ratio
 
 
-def cash_flow_covariances(prediction: Prediction, period: Ints) -> tuple[Floats, Floats]:
-    """RBNS and IBNR, each period by period. `period` is that of each step of time."""
-    own, weights = prediction.outstanding_claims, prediction.payment_moments.weights
-    run_off, count = own.grid, own.grid.development.states
-    unit, steps, into = run_off.development.unit, run_off.steps, np.eye(period.max() + 1)[period]
-    # Expected payments by lag, of a claim at each age of the grid; found backward from the oldest.
-    oldest = run_off.operators[-1]
-    lags = np.empty((steps, count))
-    lags[0] = oldest[count:-1, -1]
-    for lag in range(1, steps):
-        lags[lag] = oldest[:count, :count] @ lags[lag - 1]
-    by_age = [lags]
-    for step in run_off.operators[-2::-1]:
-        by_age.append(np.vstack([step[count:-1, -1], by_age[-1][:-1] @ step[:count, :count].T]))
-    by_age.reverse()
+def cash_flow_covariances(prediction: Prediction, period_of_step: Ints) -> tuple[Floats, Floats]:
+    """Return the covariance matrices of RBNS and of IBNR, each of shape (periods, periods).
 
-    squared = own.open_on_grid(own.model.open_claims.variance_factor).sum(axis=0)
-    now = np.array([squared, 0 * squared])
-    reports = own.reports.sum(axis=0) * own.model.new_claim_factors[1] * np.array([[0], [1]])
-    pairs, alone = np.zeros((2, steps, steps - 1)), np.zeros((2, steps))
-    means = np.zeros((into.shape[1],) * 2)
-    for age, (held, step) in enumerate(
-        zip(run_off.occupancy(now, reports), run_off.operators, strict=True)
-    ):
-        span, later = held.shape[1], by_age[min(age + 1, len(by_age) - 1)]
-        alone[:, :span] += held @ step[:count, -1]
-        pairs[:, :span] += held @ (step[:count, count:-1] / 2) @ later[:-1].T
-        paid = into.T @ (by_age[age] * weights[:, None])
-        means += paid * squared[age] @ paid.T
+    `period_of_step` assigns each step of the grid to a future period. Shape (steps,).
+    """
+    outstanding, weights = prediction.outstanding_claims, prediction.payment_moments.weights
+    model, unit = outstanding.model, outstanding.grid.development.unit
+    to_periods = np.eye(period_of_step.max() + 1)[period_of_step]
+    mean_by_lag = _mean_payments_by_lag(outstanding.grid)
+    open_claims = outstanding.open_on_grid(model.open_claims.variance_factor).sum(axis=0)
 
-    results = []
-    for by_lag, diagonal in zip(pairs, alone, strict=True):
-        products = np.zeros((steps, steps))
-        for time in range(steps - 1):
-            products[time, time + 1 :] = by_lag[time, : steps - time - 1]
-        products = (products + products.T + np.diag(diagonal)) * np.outer(weights, weights)
-        results.append(into.T @ products @ into * unit**2)
-    # The grid gives the shape, and the claims' exact ages the totals.
-    rbns, ibnr = results[0] - means * unit**2, results[1]
-    totals = prediction.open_claim_moments[1].sum(), prediction.unreported_variance().sum()
-    extra = 1 + own.model.refinements.dependence
-    return rbns * ratio(extra * totals[0], rbns.sum()), ibnr * ratio(extra * totals[1], ibnr.sum())
+    rbns, ibnr = (
+        to_periods.T @ (products * np.outer(weights, weights)) @ to_periods * unit**2
+        for products in _mean_products(outstanding, open_claims, mean_by_lag)
+    )
+    products_of_means = np.zeros_like(rbns)
+    for claims, mean_payments in zip(open_claims, mean_by_lag, strict=True):
+        by_period = to_periods.T @ (mean_payments * weights[:, None])
+        products_of_means += by_period * claims @ by_period.T
+    rbns = rbns - products_of_means * unit**2
+
+    # The grid gives only the pattern. The totals are scaled to the reserve's process variance,
+    # which uses the claims' exact ages and the loading for dependence.
+    loading = 1 + model.refinements.dependence
+    rbns_variance = loading * prediction.open_claim_moments.variance.sum()
+    ibnr_variance = loading * prediction.unreported_variance().sum()
+    return rbns * ratio(rbns_variance, rbns.sum()), ibnr * ratio(ibnr_variance, ibnr.sum())
+
+
+def _mean_payments_by_lag(grid: RunOffGrid) -> list[Floats]:
+    """Return what an open claim is expected to pay 0, 1, 2, … steps from now.
+
+    There is an array of shape (steps, states) for each age of the grid. They are found backward,
+    from the last age.
+    """
+    last_step = grid.operators[-1]
+    at_last_age = np.empty((grid.steps, grid.development.states))
+    at_last_age[0] = last_step.mean
+    for lag in range(1, grid.steps):
+        at_last_age[lag] = last_step.transition @ at_last_age[lag - 1]
+    by_age: list[Floats] = [at_last_age]
+    for step in grid.operators[-2::-1]:
+        by_age.append(np.vstack([step.mean, by_age[-1][:-1] @ step.transition.T]))
+    return by_age[::-1]
+
+
+def _mean_products(
+    outstanding: OutstandingClaims, open_claims: Floats, mean_by_lag: list[Floats]
+) -> tuple[Floats, Floats]:
+    """Sum E[Xₜ Xᵤ] over the open claims, and over the unreported ones.
+
+    `open_claims` has shape (ages, states). Each result has shape (steps, steps), is unweighted,
+    and counts amounts as multiples of the process's unit.
+    """
+    grid = outstanding.grid
+    _, second_moment_factor = outstanding.model.new_claim_factors
+    reports = outstanding.reports.sum(axis=0) * second_moment_factor
+    # Two groups run off side by side: the open claims alone, and the unreported claims alone.
+    occupancy = grid.occupancy(
+        np.array([open_claims, 0 * open_claims]), np.array([0 * reports, reports])
+    )
+    same_step = np.zeros((2, grid.steps))
+    by_lag = np.zeros((2, grid.steps, grid.steps - 1))
+    for age, (claims, step) in enumerate(zip(occupancy, grid.operators, strict=True)):
+        span = claims.shape[1]
+        later_payments = mean_by_lag[min(age + 1, len(mean_by_lag) - 1)]
+        same_step[:, :span] += claims @ step.second_moment
+        by_lag[:, :span] += claims @ (step.cross_moment / 2) @ later_payments[:-1].T
+    return _symmetric_matrix(same_step[0], by_lag[0]), _symmetric_matrix(same_step[1], by_lag[1])
+
+
+def _symmetric_matrix(diagonal: Floats, by_lag: Floats) -> Floats:
+    """Build the symmetric matrix whose entry (t, t + 1 + lag) is `by_lag[t, lag]`."""
+    steps = len(diagonal)
+    upper = np.zeros((steps, steps))
+    for time in range(steps - 1):
+        upper[time, time + 1 :] = by_lag[time, : steps - time - 1]
+    return upper + upper.T + np.diag(diagonal)

@@ -1,7 +1,27 @@
-"""The open and unreported claims of each origin, and what they will pay."""
+"""The open and the unreported claims of each origin period, placed on the run-off grid.
+
+An open claim of age a in state s has, in today's money,
+
+    mean     = scale × m(a, s)
+    variance = variance factor × (v(a, s) − m(a, s)²)
+
+where m and v are the closed-form mean and second moment of `development/open_claim_reserve.py`,
+and the two factors allow for the claim's own size. The grid supplies only the timing: the claim
+is shared between the two nearest ages, and weighted so that its mean stays exact.
+
+The unreported claims of an origin period are reported, j time units (days or months) after the
+valuation date, at the rate
+
+    ψ(j) = Σₖ A(k) f(k + j)
+
+where A(k) is the expected number of accidents k time units before the valuation date, the sum is
+over the time units of that origin period, and f is the probability of each reporting delay. The
+model is that of Wahl (2019), with ψ in place of the distribution of report times printed there.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -13,175 +33,248 @@ from reserving_core.data.book import Book
 from reserving_core.data.periods import Periods
 from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
 
-MOST_YEARS_TO_REPORT = 20
-LATE_REPORTS_POOLED = 1e-4
-"""The last share of the unreported claims is taken to arrive at once."""
+MAX_YEARS_TO_REPORT = 20
+POOLED_SHARE_OF_REPORTS = 1e-4
+"""Once only this share of the unreported claims is left, they are all taken to be reported."""
+_MIN_GRID_WEIGHT, _MAX_GRID_WEIGHT = 0.2, 5
+"""The exact mean over the grid's mean leaves this range only if recoveries bring both near zero."""
+
+
+class OpenClaimMoments(NamedTuple):
+    """Each open claim's future payments, in the book's order. Each has shape (open claims,)."""
+
+    mean: Floats
+    variance: Floats
+
+
+class _NearestAges(NamedTuple):
+    """The ages of the grid on either side of each open claim. Each has shape (open claims,)."""
+
+    younger: Ints
+    older: Ints
+    share_of_older: Floats
+
+
+class _ExactAgeCorrection(NamedTuple):
+    """What brings the grid into line with the closed form. Each has shape (open claims,).
+
+    A claim's exact mean is `weight` times its mean on the grid, plus `remainder`.
+    """
+
+    weight: Floats
+    remainder: Floats
+    """Paid in the first step. It is zero unless recoveries bring the mean near zero."""
+    variance: Floats
+    """The closed-form variance at the claim's exact age."""
 
 
 @dataclass(frozen=True, eq=False)
 class OutstandingClaims:
+    """All claims that may still pay, open or unreported, with the origin period of each."""
+
     model: ClaimModel
     origin: Ints
-    """Of each open claim."""
+    """The origin period of each open claim. Shape (open claims,)."""
     origin_by_time_unit: Ints
-    """The origin of accidents k ticks ago."""
+    """Entry k is the origin period of accidents k time units ago. Shape (past time units,)."""
 
     @classmethod
     def of(cls, book: Book, model: ClaimModel, periods: Periods) -> "OutstandingClaims":
-        days = model.occurrence.counts.resolution.dates(np.arange(len(model.occurrence.period)))
-        origins = (book.accident_date[book.is_open], np.maximum(days, periods.origins[0]))
-        return cls(model, *map(periods.origin_of, origins))
+        """Group the claims by the origin periods of `periods`."""
+        occurrence = model.occurrence
+        first_days = occurrence.counts.resolution.dates(np.arange(len(occurrence.period)))
+        return cls(
+            model,
+            periods.origin_of(book.accident_date[book.is_open]),
+            periods.origin_of(np.maximum(first_days, periods.origins[0])),
+        )
 
     @classmethod
     def as_one_origin(cls, model: ClaimModel) -> "OutstandingClaims":
-        """With all origins as one."""
-        sizes = len(model.open_claims.age), len(model.occurrence.period)
-        return cls(model, *(np.zeros(size, np.int64) for size in sizes))
+        """Put all claims in a single origin period, for callers that need only totals."""
+        return cls(
+            model,
+            np.zeros(len(model.open_claims.age), np.int64),
+            np.zeros(len(model.occurrence.period), np.int64),
+        )
 
     @property
     def origins(self) -> int:
+        """The number of origin periods."""
         return int(self.origin_by_time_unit.max()) + 1
 
-    def by_origin(self, by_tick: Floats, column: Ints | None = None) -> Floats:
-        column = np.zeros_like(self.origin_by_time_unit) if column is None else column
-        shape = (self.origins, column.max() + 1)
-        return scipy.sparse.coo_array(
-            (by_tick, (self.origin_by_time_unit, column)), shape=shape
-        ).toarray()
+    def by_origin(self, values: Floats, column: Ints | None = None) -> Floats:
+        """Sum values of shape (past time units,) by origin period. Shape (origins, columns).
 
-    @cached_property
-    def reporting_horizon(self) -> int:
-        """The horizon for new reports: whole years, and one at least."""
-        occurrence = self.model.occurrence
-        year = occurrence.counts.resolution.units_in_next_year
-        left = np.zeros(MOST_YEARS_TO_REPORT)
-        for accidents, curve in occurrence.accidents_with_delays(MOST_YEARS_TO_REPORT * year):
-            left += [
-                accidents @ curve.unreported[at * year :][: len(accidents)]
-                for at in range(len(left))
-            ]
-        return year * max(int((left > LATE_REPORTS_POOLED * left[0]).sum()), 1)
+        `column` assigns each time unit to a column. Without it there is one column.
+        """
+        if column is None:
+            column = np.zeros_like(self.origin_by_time_unit)
+        shape = (self.origins, column.max() + 1)
+        cells = (self.origin_by_time_unit, column)
+        return scipy.sparse.coo_array((values, cells), shape=shape).toarray()
 
     @cached_property
     def grid(self) -> RunOffGrid:
+        """The grid of ages and future times, long enough for every claim to be reported."""
         years = self.reporting_horizon * self.model.occurrence.counts.resolution.time_unit
         return RunOffGrid(self.model.development.process, years)
 
     @cached_property
     def prices(self) -> Floats:
-        """The expected level in each step."""
+        """The expected price level in each step, relative to today's. Shape (steps,)."""
         return self.model.prices.future(self.grid.times)
 
     @cached_property
-    def _onto_steps(self) -> "scipy.sparse.csr_array":
-        """Tick of report by step: each report is shared between the two nearest steps."""
-        ticks, tick = (
-            np.arange(self.reporting_horizon),
-            self.model.occurrence.counts.resolution.time_unit,
-        )
-        low, share = np.divmod((ticks + 0.5) * tick * self.grid.per_year, 1)
-        place = np.tile(ticks, 2), np.append(low, low + 1).astype(np.int64)
-        shape = len(ticks), self.grid.report_steps
-        return scipy.sparse.csr_array((np.append(1 - share, share), place), shape=shape)
+    def cash_flows(self) -> Floats:
+        """The expected payments of all claims, in today's money. Shape (origins, steps)."""
+        payments = self.grid.cash_flows(self.open_by_age, self.scaled_reports)
+        payments[:, 0] += sum_by(self.origin, self._exact_age_correction.remainder, self.origins)
+        return payments
+
+    # The unreported claims.
+
+    @cached_property
+    def reporting_horizon(self) -> int:
+        """The number of future time units in which claims are reported: a year or more."""
+        occurrence = self.model.occurrence
+        units_per_year = occurrence.counts.resolution.units_in_next_year
+        unreported_after = np.zeros(MAX_YEARS_TO_REPORT)
+        longest_horizon = MAX_YEARS_TO_REPORT * units_per_year
+        for accidents, delay in occurrence.accidents_with_delays(longest_horizon):
+            unreported_after += [
+                accidents @ delay.unreported[year * units_per_year :][: len(accidents)]
+                for year in range(MAX_YEARS_TO_REPORT)
+            ]
+        years = int((unreported_after > POOLED_SHARE_OF_REPORTS * unreported_after[0]).sum())
+        return units_per_year * max(years, 1)
+
+    @cached_property
+    def _time_units_to_steps(self) -> "scipy.sparse.csr_array":
+        """A matrix that shares the reports of each future time unit between the two nearest steps.
+
+        Shape (reporting horizon, report steps).
+        """
+        units = np.arange(self.reporting_horizon)
+        time_unit = self.model.occurrence.counts.resolution.time_unit
+        earlier, share_of_later = np.divmod((units + 0.5) * time_unit * self.grid.per_year, 1)
+        cells = np.tile(units, 2), np.append(earlier, earlier + 1).astype(np.int64)
+        shares = np.append(1 - share_of_later, share_of_later)
+        return scipy.sparse.csr_array((shares, cells), shape=(len(units), self.grid.report_steps))
 
     @cached_property
     def reports(self) -> Floats:
-        """ψ: expected new claims, origin by step."""
-        horizon, unreported = self.reporting_horizon, np.zeros(self.origins)
+        """ψ, the expected number of claims reported in each step. Shape (origins, report steps)."""
+        horizon = self.reporting_horizon
+        all_unreported = np.zeros(self.origins)
         reports = np.zeros((self.origins, horizon))
-        for accidents, curve in self.model.occurrence.accidents_with_delays(horizon):
-            own, probability = (
-                self.by_origin(accidents * curve.unreported[:-horizon])[:, 0],
-                curve.probability,
-            )
-            unreported += own
-            for origin in np.flatnonzero(own):
-                ticks = np.flatnonzero(self.origin_by_time_unit == origin)
-                # Summed directly: a transform would drown an old origin's tiny rates in rounding.
-                delays = probability[ticks[0] + 1 : ticks[-1] + 1 + horizon]
-                reports[origin] += np.correlate(delays, accidents[ticks], "valid")
-        reports[:, -1] += np.maximum(unreported - reports.sum(axis=1), 0)
-        return reports @ self._onto_steps
+        for accidents, delay in self.model.occurrence.accidents_with_delays(horizon):
+            unreported = self.by_origin(accidents * delay.unreported[:-horizon])[:, 0]
+            all_unreported += unreported
+            probability = delay.probability
+            for origin in np.flatnonzero(unreported):
+                units = np.flatnonzero(self.origin_by_time_unit == origin)
+                # Summed directly: a Fourier transform would lose an old origin period's tiny rates
+                # in rounding.
+                delays = probability[units[0] + 1 : units[-1] + 1 + horizon]
+                reports[origin] += np.correlate(delays, accidents[units], "valid")
+        # Claims that would be reported beyond the horizon are reported at its end.
+        reports[:, -1] += np.maximum(all_unreported - reports.sum(axis=1), 0)
+        return reports @ self._time_units_to_steps
 
     @property
     def scaled_reports(self) -> Floats:
-        """The same, each counted by its scale."""
-        return self.reports * self.model.new_claim_factors[0]
-
-    def cost_of_accident(self, curve: DelayDistribution, values: PaymentMoments) -> Floats:
-        """What an accident in each past tick will add by being reported later."""
-        cost = self._onto_steps @ self.at_report(values.mean) * self.model.new_claim_factors[0]
-        size, horizon = len(self.origin_by_time_unit), self.reporting_horizon
-        length = scipy.fft.next_fast_len(size + horizon, real=True)
-        delays = scipy.fft.rfft(curve.probability[1 : size + horizon], length)
-        within = scipy.fft.irfft(delays * scipy.fft.rfft(cost, length).conj(), length)[:size]
-        return within + cost[-1] * curve.unreported[horizon : horizon + size]
+        """`reports`, times the mean cost of an unreported claim relative to an average claim."""
+        mean_factor, _ = self.model.new_claim_factors
+        return self.reports * mean_factor
 
     def at_report(self, moment: list[Floats]) -> Floats:
-        """A new claim's moment, by the step of its report."""
-        return (
-            moment[0][: self.grid.report_steps]
-            @ self.model.development.process.initial_state_probability
-        )
+        """Return a newly reported claim's moment, by the step of its report.
+
+        `moment` is either list of a `PaymentMoments`. The result is its value at age zero,
+        averaged over the states in which claims start. Shape (report steps,).
+        """
+        initial_state = self.model.development.process.initial_state_probability
+        return moment[0][: self.grid.report_steps] @ initial_state
+
+    def cost_of_accident(self, delay: DelayDistribution, moments: PaymentMoments) -> Floats:
+        """Return the IBNR per accident, for accidents in each past time unit.
+
+        For an accident k time units ago it is Σⱼ f(k + j) c(j), where c(j) is the mean cost of a
+        claim reported j time units from now. Shape (past time units,).
+        """
+        mean_factor, _ = self.model.new_claim_factors
+        cost = self._time_units_to_steps @ self.at_report(moments.mean) * mean_factor
+        past, horizon = len(self.origin_by_time_unit), self.reporting_horizon
+        length = scipy.fft.next_fast_len(past + horizon, real=True)
+        delay_spectrum = scipy.fft.rfft(delay.probability[1 : past + horizon], length)
+        correlation = scipy.fft.irfft(delay_spectrum * scipy.fft.rfft(cost, length).conj(), length)
+        beyond_horizon = cost[-1] * delay.unreported[horizon : horizon + past]
+        return correlation[:past] + beyond_horizon
+
+    # The open claims.
 
     @cached_property
-    def _between(self) -> tuple[Ints, Ints, Floats]:
-        """The grid's ages on either side of each open claim, and the share of the later."""
+    def _nearest_ages(self) -> _NearestAges:
         last = len(self.grid.ages) - 1
-        low, share = np.divmod(np.minimum(self.model.open_claims.age * self.grid.per_year, last), 1)
-        return low.astype(np.int64), np.minimum(low + 1, last).astype(np.int64), share
+        age_in_steps = np.minimum(self.model.open_claims.age * self.grid.per_year, last)
+        younger, share_of_older = np.divmod(age_in_steps, 1)
+        older = np.minimum(younger + 1, last)
+        return _NearestAges(younger.astype(np.int64), older.astype(np.int64), share_of_older)
 
     def _interpolate(self, table: Floats) -> Floats:
-        (low, high, share), state = self._between, self.model.open_claims.state
-        return (1 - share) * table[low, state] + share * table[high, state]
+        """Read a table of shape (ages, states) at each open claim's age and state."""
+        younger, older, share = self._nearest_ages
+        state = self.model.open_claims.state
+        return (1 - share) * table[younger, state] + share * table[older, state]
 
     @cached_property
-    def _exact(self) -> tuple[Floats, Floats, Floats]:
-        """The grid gives only the timing: a claim's weight on it, its rest, and its variance.
-
-        Weight and rest make up the mean at the claim's exact age. The rest is paid at once. It
-        is zero unless recoveries bring the mean near zero.
-        """
+    def _exact_age_correction(self) -> _ExactAgeCorrection:
         claims = self.model.open_claims
-        ages, cohort = np.unique(claims.age, return_inverse=True)
-        mean, second = (one[cohort, claims.state] for one in self.grid.development.moments(ages))
-        on_grid = self._interpolate(self.grid.unweighted_moments[0])
-        weight = ratio(mean, on_grid)
-        sound = (weight > 0.2) & (weight < 5)
-        return (
-            np.where(sound, weight, 1.0) * claims.scale,
-            np.where(sound, 0.0, mean - on_grid) * claims.scale,
-            np.maximum(second - mean**2, 0) * claims.variance_factor,
+        distinct_ages, age_index = np.unique(claims.age, return_inverse=True)
+        mean_by_age, second_by_age = self.grid.development.moments(distinct_ages)
+        mean = mean_by_age[age_index, claims.state]
+        second_moment = second_by_age[age_index, claims.state]
+        mean_on_grid = self._interpolate(self.grid.unweighted_moments.mean)
+        weight = ratio(mean, mean_on_grid)
+        usable = (weight > _MIN_GRID_WEIGHT) & (weight < _MAX_GRID_WEIGHT)
+        return _ExactAgeCorrection(
+            weight=np.where(usable, weight, 1.0) * claims.scale,
+            remainder=np.where(usable, 0.0, mean - mean_on_grid) * claims.scale,
+            variance=np.maximum(second_moment - mean**2, 0) * claims.variance_factor,
         )
 
     @cached_property
     def open_by_age(self) -> Floats:
-        return self.open_on_grid(self._exact[0])
+        """The open claims, weighted to give their exact means. Shape (origins, ages, states)."""
+        return self.open_on_grid(self._exact_age_correction.weight)
 
     def open_on_grid(self, weight: Floats) -> Floats:
-        """Open claims, each with a weight: origin by age by state."""
-        (low, high, share), state = self._between, self.model.open_claims.state
+        """Share a weight for each open claim between its two nearest ages, and add the weights up.
+
+        `weight` has shape (open claims,). The result has shape (origins, ages, states).
+        """
+        younger, older, share = self._nearest_ages
+        state = self.model.open_claims.state
         shape = self.origins, len(self.grid.ages), self.grid.development.states
-        cells = [np.ravel_multi_index((self.origin, age, state), shape) for age in (low, high)]
+        cells = [np.ravel_multi_index((self.origin, age, state), shape) for age in (younger, older)]
         weights = np.append(weight * (1 - share), weight * share)
         return sum_by(np.concatenate(cells), weights, int(np.prod(shape))).reshape(shape)
 
-    def open_claim_moments(self, values: PaymentMoments) -> tuple[Floats, Floats]:
-        """Mean and variance of each open claim's weighted payments."""
-        weight, rest, variance = self._exact
-        mean, second = (np.array([age[0] for age in one]) for one in (values.mean, values.second))
-        spread, flat = (
-            self._interpolate(np.maximum(squares - first**2, 0))
-            for first, squares in ((mean, second), self.grid.unweighted_moments)
-        )
-        return (
-            weight * self._interpolate(mean) + rest * values.weights[0],
-            variance * ratio(spread, flat),
-        )
+    def open_claim_moments(self, moments: PaymentMoments) -> OpenClaimMoments:
+        """Return the mean and variance of each open claim's weighted payments.
 
-    @cached_property
-    def cash_flows(self) -> Floats:
-        """Expected payments in today's money, origin by step."""
-        flows = self.grid.cash_flows(self.open_by_age, self.scaled_reports)
-        flows[:, 0] += sum_by(self.origin, self._exact[1], self.origins)
-        return flows
+        The variance is the closed form's, times the factor by which the weights change the
+        variance on the grid.
+        """
+        exact, unweighted = self._exact_age_correction, self.grid.unweighted_moments
+        mean_today = np.array([by_time[0] for by_time in moments.mean])
+        second_today = np.array([by_time[0] for by_time in moments.second])
+        weighted_variance = self._interpolate(np.maximum(second_today - mean_today**2, 0))
+        unweighted_variance = self._interpolate(
+            np.maximum(unweighted.second_moment - unweighted.mean**2, 0)
+        )
+        return OpenClaimMoments(
+            exact.weight * self._interpolate(mean_today) + exact.remainder * moments.weights[0],
+            exact.variance * ratio(weighted_variance, unweighted_variance),
+        )

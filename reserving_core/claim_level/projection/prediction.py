@@ -1,201 +1,278 @@
-"""Future payments weighted by their date, with every source of their prediction error."""
+"""The reserve of a claim-level model, or any weighted part of it, and its prediction error.
+
+For each origin period,
+
+    RBNS             = Σᵢ mᵢ
+    IBNR             = Σₜ ψ(t) m₀(t)
+    process variance = Σᵢ σᵢ² + Σₜ ψ(t) v₀(t)
+
+Open claim i has future payments with mean mᵢ and variance σᵢ². In future step t, ψ(t) claims are
+expected to be reported, and each has payments with mean m₀(t) and second moment v₀(t). Open claims
+are independent, and the unreported ones are compound Poisson (Wahl 2019).
+
+Each set of parameters θ adds an estimation variance of ∇R′ Cov(θ̂) ∇R to the reserve R. This is
+the delta method (Wahl's thesis, equation 2.2). The sets are estimated independently of each other,
+so the mean squared error of prediction is
+
+    (1 + d) × (process variance + estimation variance of development)
+    + estimation variance of the accident rates and the reporting delay
+    + estimation variance of inflation + variance of the assumptions that data cannot confirm
+    + variance of future prices
+
+where d is the loading for dependence between a claim's payments. That loading and the last two
+lines are this project's own, and are zero except in `micro`.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from reserving_core.claim_level.development.experience import TOTAL
 from reserving_core.claim_level.inflation.calendar_effects import projection_basis
-from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
+from reserving_core.claim_level.projection.outstanding_claims import (
+    OpenClaimMoments,
+    OutstandingClaims,
+)
 from reserving_core.claim_level.projection.run_off_grid import PaymentMoments
 from reserving_core.numerics.arrays import Floats, ratio, sum_by
 from reserving_core.results.prediction_error import PredictionError
 
 QUARTERS_OF_SYSTEMIC_RISK = 160
+"""Future prices are modelled quarter by quarter for this long. Later payments join the last."""
+_DELAY_STEP = 1e-4
+"""The step of the central differences in the logarithms of the delay's parameters."""
+
+
+class _PriceCovariances(NamedTuple):
+    """Errors that act on all claims together. Each has shape (origins, origins)."""
+
+    trend: Floats
+    """From the estimate of inflation, and from the assumptions that the data cannot confirm."""
+    systemic: Floats
+    """From the future swings of inflation, and the effects of single future quarters."""
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
+    """The future payments of the outstanding claims, each weighted by its date."""
+
     outstanding_claims: OutstandingClaims
     weights: Floats
-    """For each step, on top of prices: one for the reserve, and zero outside a window."""
+    """Applied on top of the expected price level. They are one for the undiscounted reserve,
+    discount factors for a present value, and zero outside a window. Shape (steps,)."""
 
     @classmethod
-    def of_all_payments(cls, liability: OutstandingClaims) -> "Prediction":
-        return cls(liability, np.ones(liability.grid.steps))
+    def of_all_payments(cls, outstanding: OutstandingClaims) -> "Prediction":
+        """Predict the whole run-off, undiscounted."""
+        return cls(outstanding, np.ones(outstanding.grid.steps))
 
     @classmethod
-    def until(cls, liability: OutstandingClaims, years: float) -> "Prediction":
-        run_off = liability.grid
-        return cls(liability, np.clip(years * run_off.per_year - np.arange(run_off.steps), 0, 1))
+    def until(cls, outstanding: OutstandingClaims, years: float) -> "Prediction":
+        """Predict the payments of the next `years`. A step that is cut counts in proportion."""
+        grid = outstanding.grid
+        return cls(outstanding, np.clip(years * grid.per_year - np.arange(grid.steps), 0, 1))
+
+    # The expected payments.
 
     @cached_property
     def payment_moments(self) -> PaymentMoments:
-        return self.outstanding_claims.grid.payment_moments(
-            self.weights * self.outstanding_claims.prices
-        )
+        """One claim's moments at every age and future time, with inflation and the weights."""
+        outstanding = self.outstanding_claims
+        return outstanding.grid.payment_moments(self.weights * outstanding.prices)
 
     @cached_property
-    def open_claim_moments(self) -> tuple[Floats, Floats]:
+    def open_claim_moments(self) -> OpenClaimMoments:
+        """Each open claim's reserve and process variance."""
         return self.outstanding_claims.open_claim_moments(self.payment_moments)
 
     @cached_property
     def rbns(self) -> Floats:
-        return sum_by(
-            self.outstanding_claims.origin,
-            self.open_claim_moments[0],
-            self.outstanding_claims.origins,
-        )
+        """The expected payments on open claims. Shape (origins,)."""
+        outstanding = self.outstanding_claims
+        return sum_by(outstanding.origin, self.open_claim_moments.mean, outstanding.origins)
 
     @cached_property
     def ibnr(self) -> Floats:
-        return self.outstanding_claims.scaled_reports @ self.outstanding_claims.at_report(
-            self.payment_moments.mean
-        )
+        """The expected payments on unreported claims. Shape (origins,)."""
+        outstanding = self.outstanding_claims
+        return outstanding.scaled_reports @ outstanding.at_report(self.payment_moments.mean)
 
     @property
     def total(self) -> float:
+        """RBNS plus IBNR, over all origin periods."""
         return float(self.rbns.sum() + self.ibnr.sum())
 
     @cached_property
     def cash_flows(self) -> Floats:
-        """Origin by step."""
+        """The expected payments, with inflation and the weights. Shape (origins, steps)."""
         return self.outstanding_claims.cash_flows * self.payment_moments.weights
 
+    def by_quarter(self) -> Floats:
+        """Sum `cash_flows` by future quarter. Shape (origins, quarters).
+
+        The last quarter takes all later payments.
+        """
+        steps_per_quarter = self.outstanding_claims.grid.per_year // 4
+        starts = np.arange(0, self.cash_flows.shape[1], steps_per_quarter)
+        return np.add.reduceat(self.cash_flows, starts[:QUARTERS_OF_SYSTEMIC_RISK], axis=1)
+
+    # The process variance.
+
     def process_variance(self) -> Floats:
-        """Open claims are independent, and the unreported ones are compound Poisson."""
-        own = self.outstanding_claims
-        rbns = sum_by(own.origin, self.open_claim_moments[1], own.origins)
-        return rbns + self.unreported_variance()
+        """Return the process variance, before the loading for dependence. Shape (origins,)."""
+        outstanding = self.outstanding_claims
+        of_rbns = sum_by(outstanding.origin, self.open_claim_moments.variance, outstanding.origins)
+        return of_rbns + self.unreported_variance()
 
     def unreported_variance(self) -> Floats:
-        own = self.outstanding_claims
-        return (
-            own.reports
-            @ own.at_report(self.payment_moments.second)
-            * own.model.new_claim_factors[1]
-        )
+        """Return the compound Poisson variance of the unreported claims. Shape (origins,)."""
+        outstanding = self.outstanding_claims
+        _, second_moment_factor = outstanding.model.new_claim_factors
+        second_moment = outstanding.at_report(self.payment_moments.second)
+        return outstanding.reports @ second_moment * second_moment_factor
 
-    def derivatives(self, during: slice = slice(None)) -> tuple[Floats, Floats]:
-        """Of each origin's payments: in Q, and in the money paid per year."""
-        own = self.outstanding_claims
-        return own.grid.derivatives(
-            own.open_by_age, own.scaled_reports, self.payment_moments, during
-        )
+    # The estimation error. A "term" is one set of parameters, as `PredictionError.of` takes it:
+    # the gradient, of shape (origins, parameters), and the parameters' covariance or variances.
 
     @cached_property
-    def _derivatives(self) -> tuple[Floats, Floats]:
-        return self.derivatives()
+    def _rate_derivatives(self) -> tuple[Floats, Floats]:
+        """Each origin period's derivatives in the generator Q, and in the amount paid per year."""
+        outstanding = self.outstanding_claims
+        return outstanding.grid.derivatives(
+            outstanding.open_by_age, outstanding.scaled_reports, self.payment_moments
+        )
 
     @cached_property
     def influence(self) -> tuple[Floats, Floats]:
-        """What one more event, and one more unit paid, in each cell of the past would add.
+        """The change in the prediction if the past data held one more event, or one more unit paid.
 
-        The origin is the last axis.
+        The first has shape (intervals, states, kinds of event, destinations, origins), and the
+        second (intervals, severity groups, origins).
         """
         fit = self.outstanding_claims.model.development
-        by_hazard, by_mean = fit.process.by_parameter(*self._derivatives)
-        return fit.influence(by_hazard, by_mean, fit.smoothers)
+        by_hazard, by_severity = fit.process.by_parameter(*self._rate_derivatives)
+        return fit.influence(by_hazard, by_severity, fit.smoothers)
 
     def development_terms(self) -> list[tuple[Floats, Floats]]:
-        """Gradients and variances, for the counts of events, the sums paid and the first states."""
-        own, fit = self.outstanding_claims, self.outstanding_claims.model.development
-        by_state = own.scaled_reports @ self.payment_moments.mean[0][: own.reports.shape[1]]
-        entries = fit.experience.entries
-        by_entry = (by_state - self.ibnr[:, None]) / entries.sum()
-        if (effects := own.model.effects) is None:
-            return [*fit.error_terms(*self.influence), (by_entry, entries)]
-        terms = effects.error_terms(fit.process, *fit.process.by_parameter(*self._derivatives))
-        # A mix already holds the uncertainty in which classes the new claims are of.
-        return terms + [(by_entry, entries)] * (own.model.occurrence.mixture is None)
+        """Return the error terms of the hazards, the severities and the claims' initial states."""
+        outstanding = self.outstanding_claims
+        model = outstanding.model
+        fit = model.development
+        mean_at_report = self.payment_moments.mean[0][: outstanding.reports.shape[1]]
+        ibnr_if_all_in_state = outstanding.scaled_reports @ mean_at_report
+        claims_by_initial_state = fit.experience.entries
+        gradient = (ibnr_if_all_in_state - self.ibnr[:, None]) / claims_by_initial_state.sum()
+        initial_state_term = (gradient, claims_by_initial_state)
+        if model.effects is None:
+            return [*fit.error_terms(*self.influence), initial_state_term]
+        by_hazard, by_severity = fit.process.by_parameter(*self._rate_derivatives)
+        terms = model.effects.error_terms(fit.process, by_hazard, by_severity)
+        if model.occurrence.mixture is not None:
+            # The mixture's own variance already covers the classes that new claims fall into.
+            return terms
+        return [*terms, initial_state_term]
 
     def occurrence_terms(self) -> list[tuple[Floats, Floats]]:
-        """The same for each period's count of reported claims, and for the delay."""
-        own, occurrence = self.outstanding_claims, self.outstanding_claims.model.occurrence
+        """Return two error terms: of each period's count of reported claims, and of the delay.
+
+        A model with a drifting delay, or with covariates of frequency or delay, has a single
+        term instead: one relative error on all of IBNR.
+        """
+        outstanding = self.outstanding_claims
+        occurrence = outstanding.model.occurrence
         if occurrence.mixture is not None:
             return [(self.ibnr[:, None], np.array([occurrence.mixture.relative_variance]))]
 
-        def ibnr(log_parameters: Floats) -> Floats:
-            curve = occurrence.delay_distribution(log_parameters, own.reporting_horizon)
-            return occurrence.accidents(curve) * own.cost_of_accident(curve, self.payment_moments)
+        def ibnr_by_time_unit(log_parameters: Floats) -> Floats:
+            delay = occurrence.delay_distribution(log_parameters, outstanding.reporting_horizon)
+            cost = outstanding.cost_of_accident(delay, self.payment_moments)
+            return occurrence.accidents(delay) * cost
 
-        step, at = 1e-4, occurrence.delay.log_parameters
-        moves = [
-            own.by_origin(ibnr(at + move) - ibnr(at - move)) for move in step * np.eye(len(at))
+        estimate = occurrence.delay.log_parameters
+        differences = [
+            outstanding.by_origin(
+                ibnr_by_time_unit(estimate + step) - ibnr_by_time_unit(estimate - step)
+            )
+            for step in _DELAY_STEP * np.eye(len(estimate))
         ]
-        by_count = ratio(own.by_origin(ibnr(at), occurrence.period), occurrence.claims)
+        # A period's IBNR is proportional to its count of reported claims, which is Poisson.
+        ibnr_by_period = outstanding.by_origin(ibnr_by_time_unit(estimate), occurrence.period)
         return [
-            (by_count, occurrence.claims),
-            (np.hstack(moves) / (2 * step), occurrence.delay.covariance),
+            (ratio(ibnr_by_period, occurrence.claims), occurrence.claims),
+            (np.hstack(differences) / (2 * _DELAY_STEP), occurrence.delay.covariance),
         ]
 
     def trend_gradient(self) -> Floats:
-        """Origin by the unknowns of inflation.
+        """Return the gradient in the parameters of inflation. Shape (origins, parameters).
 
-        Had past prices been higher, the same payments would show a lower real severity. As far
-        as open claims are valued by their own size, that and a steady rate have no effect.
+        The parameters are each past quarter's price level, then the seasons, the lasting rate and
+        its swing. Had past prices been higher, the same payments would show a lower severity in
+        today's money. To the extent that open claims are valued by their own size, neither that
+        nor a steady rate has any effect, so all but the swing are scaled down.
         """
-        own, model = self.outstanding_claims, self.outstanding_claims.model
-        by_age = np.einsum("jgo,jg->oj", self.influence[1], model.development.sums[TOTAL])
-        share = np.clip(ratio(self.rbns, self.rbns + self.ibnr), 0, 1)
-        gradient = np.hstack(
-            [
-                -by_age @ model.payment_share_by_quarter,
-                self.cash_flows @ projection_basis(own.grid.times),
-            ]
-        )
-        gradient[:, :-1] *= 1 - model.refinements.elasticity * share[:, None]
+        outstanding = self.outstanding_claims
+        model = outstanding.model
+        _, by_unit_paid = self.influence
+        by_interval = np.einsum("jgo,jg->oj", by_unit_paid, model.development.sums[TOTAL])
+        past_prices = -by_interval @ model.payment_share_by_quarter
+        future_prices = self.cash_flows @ projection_basis(outstanding.grid.times)
+        gradient = np.hstack([past_prices, future_prices])
+        rbns_share = np.clip(ratio(self.rbns, self.rbns + self.ibnr), 0, 1)
+        gradient[:, :-1] *= 1 - model.refinements.elasticity * rbns_share[:, None]
         return gradient
 
     def assumption_errors(self) -> Floats:
-        """Origin by assumption: the error of what the data cannot confirm.
+        """Return the standard errors of what the data cannot confirm. Shape (origins, 4).
 
-        The growth of the tail and the uplift for case estimates may be wrong by all they add.
+        The columns are independent assumptions: the growth of severity in the tail, that claims in
+        the last age interval are all alike, the uplift for a shift in case estimates, and the cost
+        of late-reported claims. The growth and the uplift may be wrong by all that they add.
         """
         model = self.outstanding_claims.model
-        structure = model.development.structure
-        by_age = (self._derivatives[1] * model.development.process.payment_rate).sum(axis=2)
-        growth = by_age @ (1 - 1 / structure.severity_growth)
-        tail = structure.tail_relative_error * by_age[:, len(structure.edges) - 1 :].sum(axis=1)
-        late = self.ibnr * model.refinements.late_report_se / model.refinements.late_report_factor
-        return np.column_stack([growth, tail, (self.rbns + self.ibnr) * model.prices.uplift, late])
-
-    def by_quarter(self) -> Floats:
-        """Origin by future quarter. The last takes all later payments."""
-        starts = np.arange(0, self.cash_flows.shape[1], self.outstanding_claims.grid.per_year // 4)
-        return np.add.reduceat(self.cash_flows, starts[:QUARTERS_OF_SYSTEMIC_RISK], axis=1)
+        structure, refinements = model.development.structure, model.refinements
+        _, by_payment_rate = self._rate_derivatives
+        paid_by_interval = (by_payment_rate * model.development.process.payment_rate).sum(axis=2)
+        tail_growth = paid_by_interval @ (1 - 1 / structure.severity_growth)
+        paid_in_last_interval = paid_by_interval[:, len(structure.edges) - 1 :].sum(axis=1)
+        last_interval = structure.tail_relative_error * paid_in_last_interval
+        uplift = (self.rbns + self.ibnr) * model.prices.uplift
+        late_reports = self.ibnr * refinements.late_report_se / refinements.late_report_factor
+        return np.column_stack([tail_growth, last_interval, uplift, late_reports])
 
     @cached_property
-    def _prices(self) -> tuple[Floats, Floats]:
-        """Origin by origin: the error of the trend and assumptions, and of future prices."""
-        inflation, quarters = self.outstanding_claims.model.prices.inflation, self.by_quarter()
-        trend = PredictionError.of(
-            np.zeros(self.outstanding_claims.origins), (self.trend_gradient(), inflation.covariance)
-        ).estimation
+    def _price_covariances(self) -> _PriceCovariances:
+        outstanding = self.outstanding_claims
+        inflation = outstanding.model.prices.inflation
+        inflation_term = (self.trend_gradient(), inflation.covariance)
+        trend = PredictionError.of(np.zeros(outstanding.origins), inflation_term).estimation
         trend += self.assumption_errors() @ self.assumption_errors().T
-        return trend, quarters @ inflation.systemic_covariance(quarters.shape[1]) @ quarters.T
+        quarterly = self.by_quarter()
+        systemic = quarterly @ inflation.systemic_covariance(quarterly.shape[1]) @ quarterly.T
+        return _PriceCovariances(trend, systemic)
 
     def price_variance(self) -> float:
-        """The part of the error that acts on all payments together."""
-        return max(float(np.sum(self._prices)), 0.0)
+        """Return the variance that acts on all payments together: trend plus systemic."""
+        return max(float(np.sum(self._price_covariances)), 0.0)
 
     @cached_property
     def error(self) -> PredictionError:
-        """The sets of parameters are estimated independently of each other."""
-        model, nothing = self.outstanding_claims.model, np.zeros(self.outstanding_claims.origins)
-        extra = model.refinements.dependence
-        claims = PredictionError.of(self.process_variance(), *self.development_terms())
-        reports = PredictionError.of(nothing, *self.occurrence_terms()).estimation
-        trend, systemic = self._prices
+        """The whole prediction error, as in the formula at the top of this module."""
+        outstanding = self.outstanding_claims
+        refinements = outstanding.model.refinements
+        dependence = refinements.dependence
+        development = PredictionError.of(self.process_variance(), *self.development_terms())
+        occurrence = PredictionError.of(np.zeros(outstanding.origins), *self.occurrence_terms())
+        trend, systemic = self._price_covariances
         parts = {
-            "dependence": extra * claims.total,
+            "dependence": dependence * development.total,
             "trend": trend.sum(),
             "systemic": systemic.sum(),
         }
         return PredictionError(
-            (1 + extra) * claims.process,
-            (1 + extra) * claims.estimation + reports + trend,
+            (1 + dependence) * development.process,
+            (1 + dependence) * development.estimation + occurrence.estimation + trend,
             systemic,
-            parts if model.refinements.were_tested else {},
+            parts if refinements.were_tested else {},
         )

@@ -1,12 +1,30 @@
-"""The development model on a grid of ages and future times, for payments weighted by their date.
+"""Moments of a claim's future payments, when each payment is weighted by its date.
 
-A weight is a price level, a discount factor, or zero outside a window. Ages and times move in the
-same steps, of a month or less, and every step of a claim is exact.
+A weight is a price level, a discount factor, or zero outside a window. The closed form in
+`development/open_claim_reserve.py` depends on the claim's age alone, and weights add calendar
+time. So this module works on a grid on which age a and future time t advance in the same steps,
+of a month or less. The weight is constant within a step, and the step is otherwise exact.
+
+Let m(a, t) and v(a, t) be the mean and second moment of the weighted payments still to come, with
+one entry for each state of the claim, and let w be the weight of step t. Working backward,
+
+    m(a, t) = P m(a+1, t+1) + w μ
+    v(a, t) = P v(a+1, t+1) + w C m(a+1, t+1) + w² s
+
+P, μ, s and C describe the step that starts at age a: see `StepOperator`. Working forward, the
+expected numbers of open claims, as a row with one entry for each state, follow
+
+    n(a+1, t+1) = n(a, t) P
+
+and the expected payments in step t are Σₐ n(a, t) μ.
+
+The model is that of Wahl (2019). The grid is this project's own.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -18,159 +36,296 @@ from reserving_core.claim_level.development.open_claim_reserve import (
 from reserving_core.numerics.arrays import Floats, Ints
 from reserving_core.results.reserve_result import NEGLIGIBLE_SHARE
 
-MOST_YEARS = 80
-_SHORT_STEP = 0.01
+MAX_RUN_OFF_YEARS = 80
+"""The longest time for which claims are followed after they reach the last age of the grid."""
+_MAX_EVENTS_IN_SHORT_STEP = 0.01
+"""The midpoint rule is used only on a stretch so short that no rate times its length is larger."""
+
+
+class StepOperator(NamedTuple):
+    """What happens in one step to a claim that is open at its start.
+
+    The first axis of each array is the claim's state at the start. Amounts are multiples of
+    `DevelopmentProcess.unit`.
+    """
+
+    transition: Floats
+    """P: the probability of being open in each state at the end. Shape (states, states)."""
+    mean: Floats
+    """μ: the mean of the step's payments. Shape (states,)."""
+    second_moment: Floats
+    """s: the second moment of the step's payments. Shape (states,)."""
+    cross_moment: Floats
+    """C: twice the mean of the step's payments, counted only where the claim ends the step open in
+    the column's state. Shape (states, states)."""
+
+
+class MomentsByAge(NamedTuple):
+    """Moments of all that an open claim has still to pay. Each has shape (ages, states)."""
+
+    mean: Floats
+    second_moment: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class PaymentMoments:
-    """Moments of the weighted payments still to come. For each age: time by state."""
+    """Moments of the weighted payments that one open claim has still to make.
+
+    Each list has an array for each age of the grid, of shape (future steps, states). An array
+    covers only the steps in which a claim can be of that age, so the lengths differ.
+    """
 
     mean: list[Floats]
     second: list[Floats]
+    """The second moment about zero, and not the variance."""
     weights: Floats
+    """The weights that were applied. Shape (steps,)."""
+
+
+class _Stretches(NamedTuple):
+    """The steps of the grid, cut wherever an age interval of the model ends inside one.
+
+    Rates are constant on a stretch. Stretches of the same interval and length are stored once.
+    """
+
+    by_step: list[list[int]]
+    """For the step that starts at each age, the numbers of its stretches, the youngest first."""
+    interval: Ints
+    """The model's age interval. Shape (stretches,)."""
+    years: Floats
+    """The length. Shape (stretches,)."""
+    matrices: Floats
+    """Each takes (second moment, mean, 1) from the end of its stretch back to the start.
+    Shape (stretches, 2 × states + 1, 2 × states + 1)."""
 
 
 class RunOffGrid:
-    """The last age of the grid stands for all later ones, at which nothing changes."""
+    """A development process on a grid of claim ages and future times.
+
+    The last age of the grid stands for all later ages, at which the rates no longer change.
+    `report_years` is the time over which unreported claims go on being reported.
+    """
 
     def __init__(self, development: DevelopmentProcess, report_years: float) -> None:
         self.development = development
         last_edge = development.edges[-1]
-        self.per_year = 12 * int(np.clip(10 // max(last_edge, 1), 1, 4))
+        # A model whose age intervals all start early gets up to four steps a month.
+        steps_per_month = int(np.clip(10 // max(last_edge, 1), 1, 4))
+        self.per_year = 12 * steps_per_month
+        """The number of steps in a year."""
         self.ages = np.arange(int(np.ceil(last_edge * self.per_year)) + 1) / self.per_year
+        """Years since the report. Shape (ages,)."""
         self.report_steps = int(np.ceil(report_years * self.per_year)) + 1
-        """New claims arrive in so many steps."""
-        dying = min(-np.log(NEGLIGIBLE_SHARE) / development.slowest_settlement_rate, MOST_YEARS)
-        self.steps = self.report_steps + len(self.ages) + int(dying * self.per_year)
+        """The number of steps in which new claims are reported."""
+        years_to_settle = min(
+            -np.log(NEGLIGIBLE_SHARE) / development.slowest_settlement_rate, MAX_RUN_OFF_YEARS
+        )
+        self.steps = self.report_steps + len(self.ages) + int(years_to_settle * self.per_year)
+        """The number of future steps: enough for the last claims reported to settle."""
         self.times = (np.arange(self.steps) + 0.5) / self.per_year
+        """Years from the valuation date to the middle of each step. Shape (steps,)."""
 
     @cached_property
-    def _pieces(self) -> tuple[list[list[int]], Ints, Floats, Floats]:
-        """Each step's stretches between edges; and the interval, length and operator of each."""
+    def _stretches(self) -> _Stretches:
         edges = self.development.edges
-        points = np.union1d(edges, np.append(self.ages, len(self.ages) / self.per_year))
-        keys = np.column_stack([interval_of(edges, points[:-1]), np.diff(points).round(12)])
-        kinds, kind = np.unique(keys, axis=0, return_inverse=True)
-        interval, length = kinds[:, 0].astype(np.int64), kinds[:, 1]
-        operators = scipy.linalg.expm(self.development.system[interval] * length[:, None, None])
-        steps = np.split(kind, np.searchsorted(points, self.ages[1:]))
-        return [step.tolist() for step in steps], interval, length, operators
+        cuts = np.union1d(edges, np.append(self.ages, len(self.ages) / self.per_year))
+        keys = np.column_stack([interval_of(edges, cuts[:-1]), np.diff(cuts).round(12)])
+        distinct, stretch = np.unique(keys, axis=0, return_inverse=True)
+        interval = distinct[:, 0].astype(np.int64)
+        years = distinct[:, 1]
+        matrices = scipy.linalg.expm(self.development.system[interval] * years[:, None, None])
+        by_step = np.split(stretch, np.searchsorted(cuts, self.ages[1:]))
+        return _Stretches([step.tolist() for step in by_step], interval, years, matrices)
 
     @cached_property
-    def operators(self) -> list[Floats]:
-        """Each step's effect on (second moment, mean, 1), from its end back to its start."""
-        steps, _, _, pieces = self._pieces
-        return [_product(pieces[step]) for step in steps]
+    def operators(self) -> list[StepOperator]:
+        """The step that starts at each age of the grid."""
+        states = self.development.states
+        operators = []
+        for stretches in self._stretches.by_step:
+            matrix = _matrix_product(self._stretches.matrices[stretches])
+            operators.append(
+                StepOperator(
+                    transition=matrix[:states, :states],
+                    mean=matrix[states:-1, -1],
+                    second_moment=matrix[:states, -1],
+                    cross_moment=matrix[:states, states:-1],
+                )
+            )
+        return operators
 
     @cached_property
-    def unweighted_moments(self) -> tuple[Floats, Floats]:
-        """The two moments with every weight one: age by state."""
-        return self.development.moments(self.ages)
+    def unweighted_moments(self) -> MomentsByAge:
+        """The closed-form moments at each age of the grid, which hold when every weight is one."""
+        return MomentsByAge(*self.development.moments(self.ages))
 
     def payment_moments(self, weights: Floats) -> PaymentMoments:
-        """`weights` has one entry for each step. The last holds for ever."""
-        count, unit = self.development.states, self.development.unit
-        oldest, rows = self.operators[-1], np.zeros((self.steps + 1, 2 * count))
-        rows[-1] = (
-            np.append(self.unweighted_moments[1][-1] * weights[-1], self.unweighted_moments[0][-1])
-            * weights[-1]
-        )
-        rows[-1, :count] /= unit
-        rows[-1] /= unit
-        paying = np.flatnonzero(weights).max(initial=-1)
-        stay, cross = oldest[:count, :count], oldest[:count, count:-1]
-        for time in range(paying, -1, -1):
-            later, weight = rows[time + 1], weights[time]
-            rows[time, count:] = stay @ later[count:] + weight * oldest[count:-1, -1]
-            rows[time, :count] = stay @ later[:count] + weight * (
-                cross @ later[count:] + weight * oldest[:count, -1]
-            )
-        mean, second = [rows[:, count:]], [rows[:, :count]]
-        for age in range(len(self.ages) - 2, -1, -1):
-            step, span = self.operators[age], self.report_steps + age
-            later, weight = mean[-1][1 : span + 1], weights[:span, None]
-            paid = later @ step[:count, count:-1].T + weight * step[:count, -1]
-            second.append(second[-1][1 : span + 1] @ step[:count, :count].T + weight * paid)
-            mean.append(later @ step[:count, :count].T + weight * step[count:-1, -1])
-        return PaymentMoments(
-            [one * unit for one in mean[::-1]], [one * unit**2 for one in second[::-1]], weights
-        )
+        """Run the backward recursion for m and v, from the last age to the first.
 
-    def occupancy(self, now: Floats, reports: Floats) -> Iterator[Floats]:
-        """Open claims at each age in turn: group by time by state.
-
-        `now` is group by age by state, and `reports` is group by time.
+        `weights` has shape (steps,). Its last entry also applies to all later payments.
         """
-        count = self.development.states
-        held = reports[..., None] * self.development.initial_state_probability
+        oldest_mean, oldest_second = self._moments_at_last_age(weights)
+        means, seconds = [oldest_mean], [oldest_second]
+        for age in range(len(self.ages) - 2, -1, -1):
+            step = self.operators[age]
+            span = self.report_steps + age
+            weight = weights[:span, None]
+            next_mean = means[-1][1 : span + 1]
+            next_second = seconds[-1][1 : span + 1]
+            from_this_step = next_mean @ step.cross_moment.T + weight * step.second_moment
+            seconds.append(next_second @ step.transition.T + weight * from_this_step)
+            means.append(next_mean @ step.transition.T + weight * step.mean)
+        unit = self.development.unit
+        return PaymentMoments(
+            [mean * unit for mean in means[::-1]],
+            [second * unit**2 for second in seconds[::-1]],
+            weights,
+        )
+
+    def _moments_at_last_age(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return m and v at the last age, at which a claim stays, so that only time runs back.
+
+        Each has shape (steps + 1, states), with amounts as multiples of the process's unit.
+        """
+        states, unit = self.development.states, self.development.unit
+        table = np.zeros((self.steps + 1, 2 * states))
+        second, mean = table[:, :states], table[:, states:]
+        # Beyond the grid the weight is constant, so the closed form holds.
+        closed_form, last_weight = self.unweighted_moments, weights[-1]
+        mean[-1] = closed_form.mean[-1] * last_weight / unit
+        second[-1] = closed_form.second_moment[-1] * last_weight * last_weight / unit / unit
+        step = self.operators[-1]
+        last_weighted_step = np.flatnonzero(weights).max(initial=-1)
+        for time in range(last_weighted_step, -1, -1):
+            weight, next_mean = weights[time], mean[time + 1]
+            mean[time] = step.transition @ next_mean + weight * step.mean
+            second[time] = step.transition @ second[time + 1] + weight * (
+                step.cross_moment @ next_mean + weight * step.second_moment
+            )
+        return mean, second
+
+    def occupancy(self, open_claims: Floats, reports: Floats) -> Iterator[Floats]:
+        """Yield n, the expected number of open claims, for each age of the grid in turn.
+
+        A group is any set of claims that the caller keeps apart, such as an origin period.
+        `open_claims` are those open at the valuation date, with shape (groups, ages, states).
+        `reports` are the claims still to be reported, with shape (groups, report steps).
+
+        Each array yielded has shape (groups, future steps, states), and is as at the start of each
+        step. It covers only the steps in which a claim can be of that age.
+        """
+        states = self.development.states
+        claims = reports[..., None] * self.development.initial_state_probability
         for age, step in enumerate(self.operators[:-1]):
-            held[:, 0] += now[:, age]
-            yield held
-            later = np.zeros((len(held), held.shape[1] + 1, count))
-            np.matmul(held, step[:count, :count], out=later[:, 1:])
-            held = later
-        oldest = np.zeros((self.steps, len(held), count))
-        oldest[: held.shape[1]] = held.swapaxes(0, 1)
-        oldest[0] += now[:, -1]
-        stay = self.operators[-1][:count, :count]
+            claims[:, 0] += open_claims[:, age]
+            yield claims
+            one_step_older = np.zeros((len(claims), claims.shape[1] + 1, states))
+            np.matmul(claims, step.transition, out=one_step_older[:, 1:])
+            claims = one_step_older
+        # Claims gather at the last age, and leave it only by settling.
+        oldest = np.zeros((self.steps, len(claims), states))
+        oldest[: claims.shape[1]] = claims.swapaxes(0, 1)
+        oldest[0] += open_claims[:, -1]
+        transition = self.operators[-1].transition
         for time in range(1, self.steps):
-            oldest[time] += oldest[time - 1] @ stay
+            oldest[time] += oldest[time - 1] @ transition
         yield oldest.swapaxes(0, 1)
 
-    def cash_flows(self, now: Floats, reports: Floats) -> Floats:
-        """Expected payments, unweighted: group by time. The last step takes all that is left."""
-        count, flows = self.development.states, np.zeros((len(now), self.steps))
-        for held, step in zip(self.occupancy(now, reports), self.operators, strict=True):
-            flows[:, : held.shape[1]] += held @ step[count:-1, -1] * self.development.unit
-        flows[:, -1] = held[:, -1] @ self.unweighted_moments[0][-1]
-        return flows
+    def cash_flows(self, open_claims: Floats, reports: Floats) -> Floats:
+        """Return the expected payments in each step, unweighted. Shape (groups, steps).
+
+        The arguments are those of `occupancy`. The last step takes all later payments too.
+        """
+        payments = np.zeros((len(open_claims), self.steps))
+        for claims, step in zip(self.occupancy(open_claims, reports), self.operators, strict=True):
+            payments[:, : claims.shape[1]] += claims @ step.mean * self.development.unit
+        # After the loop, `claims` are those at the last age.
+        payments[:, -1] = claims[:, -1] @ self.unweighted_moments.mean[-1]
+        return payments
 
     def derivatives(
-        self, now: Floats, reports: Floats, values: PaymentMoments, during: slice = slice(None)
+        self,
+        open_claims: Floats,
+        reports: Floats,
+        moments: PaymentMoments,
+        during: slice = slice(None),
     ) -> tuple[Floats, Floats]:
-        """Of each group's weighted payments: in Q and in the payment rate, for each interval.
+        """Differentiate each group's expected weighted payments in the rates of each age interval.
 
-        The change is taken to act only `during` these steps.
+        The first result is the derivative in the generator Q, the matrix of transition rates, and
+        has shape (groups, intervals, states, states). The second is the derivative in the amount
+        paid per year, and has shape (groups, intervals, states). The rates are changed only
+        `during` the given future steps.
+
+        A change of rate acts on the claims that are open at the time, and each claim that it moves
+        is then worth the mean of its new state. So a derivative is the integral of n times m.
         """
-        count, unit = self.development.states, self.development.unit
-        steps, interval, length, operators = self._pieces
-        pieces = operators[:, count:, count:]
-        totals = np.zeros((len(pieces), len(now), count + 1, count + 1))
-        for age, held in enumerate(self.occupancy(now, reports)):
-            span = held.shape[1]
-            later = values.mean[min(age + 1, len(self.ages) - 1)][1 : span + 1] / unit
-            later = np.column_stack([later, values.weights[:span]])
-            pair = held[:, during].swapaxes(1, 2) @ later[during]
-            step = steps[age]
-            if len(step) == 1:
-                totals[step[0], :, :count] += pair
+        states, stretches = self.development.states, self._stretches
+        products = self._occupancy_times_mean(open_claims, reports, moments, during)
+        by_interval = np.zeros((len(self.development.edges), *products.shape[1:]))
+        for interval, years, product in zip(
+            stretches.interval, stretches.years, products, strict=True
+        ):
+            system_of_mean = self.development.system[interval, states:, states:]
+            by_interval[interval] += _exponential_derivative(system_of_mean.T, years, product)
+        by_group = by_interval.swapaxes(0, 1)[:, :, :states]
+        return by_group[..., :states] * self.development.unit, by_group[..., states]
+
+    def _occupancy_times_mean(
+        self, open_claims: Floats, reports: Floats, moments: PaymentMoments, during: slice
+    ) -> Floats:
+        """Sum the outer products of n at the start of each stretch and (m, w) at its end.
+
+        Shape (stretches, groups, states + 1, states + 1).
+        """
+        states, unit = self.development.states, self.development.unit
+        matrices = self._stretches.matrices[:, states:, states:]
+        totals = np.zeros((len(matrices), len(open_claims), states + 1, states + 1))
+        for age, claims in enumerate(self.occupancy(open_claims, reports)):
+            span = claims.shape[1]
+            next_mean = moments.mean[min(age + 1, len(self.ages) - 1)][1 : span + 1] / unit
+            at_step_end = np.column_stack([next_mean, moments.weights[:span]])
+            product = claims[:, during].swapaxes(1, 2) @ at_step_end[during]
+            stretches = self._stretches.by_step[age]
+            if len(stretches) == 1:
+                totals[stretches[0], :, :states] += product
                 continue
-            for at, piece in enumerate(step):
-                earlier, after = _product(pieces[step[:at]]), _product(pieces[step[at + 1 :]])
-                totals[piece] += earlier[:count].T @ pair @ after.T
-        result = np.zeros((len(self.development.edges), *totals.shape[1:]))
-        for one, years, total in zip(interval, length, totals, strict=True):
-            result[one] += _along(self.development.system[one, count:, count:].T, years, total)
-        result = result.swapaxes(0, 1)[:, :, :count]
-        return result[..., :count] * unit, result[..., count]
+            for position, stretch in enumerate(stretches):
+                before = _matrix_product(matrices[stretches[:position]])
+                after = _matrix_product(matrices[stretches[position + 1 :]])
+                totals[stretch] += before[:states].T @ product @ after.T
+        return totals
 
 
-def _product(operators: Floats) -> Floats:
-    if len(operators) == 1:
-        return operators[0]
-    product = np.eye(operators.shape[-1])
-    for operator in operators:
-        product = product @ operator
+def _matrix_product(matrices: Floats) -> Floats:
+    """Multiply a stack of square matrices in order. An empty stack gives the identity."""
+    if len(matrices) == 1:
+        return matrices[0]
+    product = np.eye(matrices.shape[-1])
+    for matrix in matrices:
+        product = product @ matrix
     return product
 
 
-def _along(system: Floats, years: float, middle: Floats) -> Floats:
-    """∫ exp(Au) M exp(A(x − u)) du from 0 to x, by doubling from a very short x."""
-    doublings = int(np.log2(max(np.abs(system[:-1]).max() * years / _SHORT_STEP, 1))) + 1
-    short = years / 2**doublings
-    half = scipy.linalg.expm(system * short / 2)
-    total, across = short * half @ middle @ half, half @ half
+def _exponential_derivative(system: Floats, years: float, direction: Floats) -> Floats:
+    """Return ∫ exp(Au) M exp(A(x − u)) du from 0 to x: the derivative of exp(Ax) along M.
+
+    A is `system`, x is `years` and M is `direction`. The integral is taken by the midpoint rule
+    over a very short x, which is then doubled until it reaches the full length.
+
+    Example:
+        For scalars the integral is x M exp(Ax), here exp(−2).
+
+        >>> _exponential_derivative(-2 * np.eye(2), 1.0, np.eye(2)).diagonal().round(4)
+        array([0.1353, 0.1353])
+    """
+    largest_rate = np.abs(system[:-1]).max()
+    doublings = int(np.log2(max(largest_rate * years / _MAX_EVENTS_IN_SHORT_STEP, 1))) + 1
+    short_step = years / 2**doublings
+    to_midpoint = scipy.linalg.expm(system * short_step / 2)
+    integral = short_step * to_midpoint @ direction @ to_midpoint
+    exponential = to_midpoint @ to_midpoint
     for _ in range(doublings):
-        total, across = across @ total + total @ across, across @ across
-    return total
+        integral = exponential @ integral + integral @ exponential
+        exponential = exponential @ exponential
+    return integral

@@ -1,8 +1,18 @@
-"""A claim-level model's payments up to any later date, with their error."""
+"""A claim-level model's payments up to any later date, and the run-off of their variance.
+
+The prediction variance that is expected to remain after t years is
+
+    V(t) = P(t) + (V(0) − P(0)) × (R(t) / R(0))²
+
+P(t) is the process variance of the claims that will then be open or unreported, and R(t) is the
+expected amount then unpaid. So all other errors run off in step with the reserve. This
+approximation is the project's own.
+"""
 
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -18,65 +28,80 @@ from reserving_core.numerics.arrays import Dates, Floats, ratio
 from reserving_core.results.payment_forecast import WindowForecast, covariance_table
 from reserving_core.results.payment_schedule import TotalSchedule
 
-MOST_PERIODS = 60
+MAX_COVARIANCE_PERIODS = 60
 
 
 @dataclass(frozen=True, eq=False)
 class ClaimPaymentForecast:
+    """The `PaymentForecast` of `micro`, `wahl` and `wang_liu`, for all origin periods together."""
+
     model: ClaimModel
     schedule: TotalSchedule
     periods: Periods
 
     @cached_property
-    def _liability(self) -> OutstandingClaims:
+    def _outstanding_claims(self) -> OutstandingClaims:
         return OutstandingClaims.as_one_origin(self.model)
 
-    def until(self, end: date, seen_until: Dates | None = None) -> WindowForecast:
-        years = (end - self.model.occurrence.counts.resolution.valuation_date).days / 365.25
-        prediction = Prediction.until(self._liability, years)
-        return WindowForecast(prediction.total, prediction.error.total)
-
     @cached_property
-    def _whole(self) -> Prediction:
-        return Prediction.of_all_payments(self._liability)
+    def _reserve(self) -> Prediction:
+        return Prediction.of_all_payments(self._outstanding_claims)
+
+    def until(self, end: date, seen_until: Dates | None = None) -> WindowForecast:
+        """Return the mean and prediction variance of the payments up to `end`.
+
+        `seen_until` concerns triangles only, and is ignored.
+        """
+        valuation_date = self.model.occurrence.counts.resolution.valuation_date
+        window = Prediction.until(self._outstanding_claims, (end - valuation_date).days / 365.25)
+        return WindowForecast(window.total, window.error.total)
 
     def cash_flow_covariances(self) -> pd.DataFrame:
-        """The last period takes all later payments."""
-        run_off, periods = self._liability.grid, self.periods
-        steps = run_off.per_year // periods.per_year
-        count = min(-(-len(self.schedule.ends) // steps), MOST_PERIODS)
-        rbns, ibnr = cash_flow_covariances(
-            self._whole, np.minimum(np.arange(run_off.steps) // steps, count - 1)
-        )
-        return covariance_table(periods, rbns, ibnr)
+        """Return the process covariance of each pair of future development periods.
+
+        The last period takes all later payments.
+        """
+        grid = self._outstanding_claims.grid
+        steps_per_period = grid.per_year // self.periods.per_year
+        periods = min(ceil(len(self.schedule.ends) / steps_per_period), MAX_COVARIANCE_PERIODS)
+        period_of_step = np.minimum(np.arange(grid.steps) // steps_per_period, periods - 1)
+        rbns, ibnr = cash_flow_covariances(self._reserve, period_of_step)
+        return covariance_table(self.periods, rbns, ibnr)
 
     def run_off(self) -> RunOffSimulation:
+        """Return a simulator of the total that is still to be paid."""
         return RunOffSimulation(self.model)
 
     def remaining_variances(self) -> Floats:
-        """Apart from the claims' own process variance, errors run off in step with the reserve."""
+        """Return V(t), today and after each further year. Shape (years of run-off + 1,)."""
         process = self.remaining_process_variances()
-        left = np.array(
+        undiscounted = YieldCurve.of(None)
+        unpaid = np.array(
             [
-                self.schedule.absolute.present_value(YieldCurve.of(None), year)
+                self.schedule.absolute.present_value(undiscounted, year)
                 for year in range(len(process))
             ]
         )
-        return process + (self._whole.error.total - process[0]) * ratio(left, left[0]) ** 2
+        return process + (self._reserve.error.total - process[0]) * ratio(unpaid, unpaid[0]) ** 2
 
     def remaining_process_variances(self) -> Floats:
-        """The variance of the claims that will still be open or unreported after each year."""
-        own, values = self._liability, self._whole.payment_moments
-        left, squared = (
-            np.zeros(own.grid.steps),
-            own.open_on_grid(self.model.open_claims.variance_factor),
-        )
-        reports = own.reports * self.model.new_claim_factors[1]
-        for age, held in enumerate(own.grid.occupancy(squared, reports)):
-            span = held.shape[1]
-            variance = values.second[age][:span] - values.mean[age][:span] ** 2
-            left[:span] += (held[0] * variance).sum(axis=1)
-        arriving = reports[0] * own.at_report(values.second)
-        left[: len(arriving) - 1] += arriving[:0:-1].cumsum()[::-1]
-        later = (1 + self.model.refinements.dependence) * left[:: own.grid.per_year]
-        return np.concatenate([self._whole.error.process, later[1 : self.schedule.years], [0.0]])
+        """Return P(t), today and after each further year. Shape (years of run-off + 1,)."""
+        outstanding, moments = self._outstanding_claims, self._reserve.payment_moments
+        grid = outstanding.grid
+        _, second_moment_factor = self.model.new_claim_factors
+        open_claims = outstanding.open_on_grid(self.model.open_claims.variance_factor)
+        reports = outstanding.reports * second_moment_factor
+
+        # The claims that will be open at the start of each step.
+        by_step = np.zeros(grid.steps)
+        for age, claims in enumerate(grid.occupancy(open_claims, reports)):
+            span = claims.shape[1]
+            variance = moments.second[age][:span] - moments.mean[age][:span] ** 2
+            by_step[:span] += (claims[0] * variance).sum(axis=1)
+        # The claims that will be reported in later steps, which are compound Poisson.
+        by_report_step = reports[0] * outstanding.at_report(moments.second)
+        by_step[: len(by_report_step) - 1] += by_report_step[:0:-1].cumsum()[::-1]
+
+        by_year = (1 + self.model.refinements.dependence) * by_step[:: grid.per_year]
+        today = self._reserve.error.process
+        return np.concatenate([today, by_year[1 : self.schedule.years], [0.0]])

@@ -1,13 +1,18 @@
-"""From a fitted claim-level model to the common result."""
+"""Build the `ReserveResult` of `micro`, `wahl` or `wang_liu` from the fitted model.
+
+This is the second of each method's two stages. The first fits the model, and is cached apart
+because it does not depend on the origin periods.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from reserving_core.claim_level.diagnostics import observed_vs_fitted
+from reserving_core.claim_level.diagnostics.observed_vs_fitted import delay_table, development_table
 from reserving_core.claim_level.diagnostics.parameter_table import fitted_parameter_table
 from reserving_core.claim_level.diagnostics.warnings import review_fit
+from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.results.payment_forecast import ClaimPaymentForecast
@@ -26,74 +31,85 @@ from reserving_core.results.reserve_result import (
 )
 
 
-def reserve(evidence: MethodInput, settings: ModelSettings) -> ReserveResult:
-    book, model, periods = evidence.claims(), evidence.model, evidence.triangles.periods
-    prediction = Prediction.of_all_payments(OutstandingClaims.of(book, model, periods))
-    delays, per_year = (
-        observed_vs_fitted.delay_check(model.occurrence),
-        prediction.outstanding_claims.grid.per_year,
+def reserve(method_input: MethodInput, settings: ModelSettings) -> ReserveResult:
+    """Project the model that `method_input` holds, and gather its figures, tables and warnings."""
+    book, model, triangles = method_input.claims(), method_input.model, method_input.triangles
+    periods = triangles.periods
+    outstanding = OutstandingClaims.of(book, model, periods)
+    prediction = Prediction.of_all_payments(outstanding)
+    delay_bands = delay_table(model.occurrence)
+    schedule = PaymentSchedule(
+        outstanding.grid.per_year, merge_negligible_tail(prediction.cash_flows)
     )
-    timing = PaymentSchedule(per_year, merge_negligible_tail(prediction.cash_flows))
-    basis = replace(model, policies=None)
+    model_without_policies = replace(model, policies=None)
     return assemble_result(
         periods,
-        evidence.triangles.latest(evidence.triangles.paid),
-        merge_negligible_tail(_by_period(prediction, periods)),
+        triangles.latest(triangles.paid),
+        merge_negligible_tail(_cash_flows_by_period(prediction, periods)),
         prediction.error,
         (prediction.rbns, prediction.ibnr),
         parameters=fitted_parameter_table(prediction),
-        _capital_basis=basis,
-        _payment_forecast=ClaimPaymentForecast(basis, timing.total, periods),
-        _schedule=timing,
+        _capital_basis=model_without_policies,
+        _payment_forecast=ClaimPaymentForecast(model_without_policies, schedule.total, periods),
+        _schedule=schedule,
         _roll_forward=ClaimRollForward(book, periods, prediction),
-        open_claims=_open_claims(book, prediction, periods),
-        diagnostics=pd.concat(
-            [delays, observed_vs_fitted.development_checks(model)], ignore_index=True
-        ),
-        coefficients=pd.concat([one.frame() for one in model.coefficients], ignore_index=True)
-        if model.coefficients
-        else None,
-        policy_reserves=_policy_reserves(prediction),
-        findings=review_fit(prediction, delays),
+        open_claims=_open_claim_table(book, prediction, periods),
+        diagnostics=pd.concat([delay_bands, development_table(model)], ignore_index=True),
+        coefficients=_coefficient_table(model),
+        policy_reserves=_policy_reserve_table(prediction),
+        findings=review_fit(book, periods, settings, prediction, delay_bands),
     )
 
 
-def _by_period(prediction: Prediction, periods: Periods) -> Floats:
-    """Origin by future period."""
-    run_off, flows = prediction.outstanding_claims.grid, prediction.cash_flows
-    ends = periods.future_ends(run_off.steps * periods.per_year // run_off.per_year + 2)
-    steps = (ends - np.datetime64(periods.valuation_date)).astype(float) / 365.25 * run_off.per_year
-    # Counted back from the end, so that the small late amounts keep their digits.
-    left = np.pad(flows[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
-    return -np.diff([np.interp(np.append(0, steps), np.arange(len(own)), own) for own in left])
+def _cash_flows_by_period(prediction: Prediction, periods: Periods) -> Floats:
+    """Regroup the grid's cash flows by future development period. Shape (origins, periods).
+
+    A step that straddles the end of a period is shared between the two in proportion.
+    """
+    grid = prediction.outstanding_claims.grid
+    period_ends = periods.future_ends(grid.steps * periods.per_year // grid.per_year + 2)
+    days = (period_ends - np.datetime64(periods.valuation_date)).astype(float)
+    bounds_in_steps = np.append(0, days / 365.25 * grid.per_year)
+    # Summed back from the end, so that the small late amounts keep their digits.
+    unpaid = np.pad(prediction.cash_flows[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+    return -np.diff([np.interp(bounds_in_steps, np.arange(len(row)), row) for row in unpaid])
 
 
-def _policy_reserves(prediction: Prediction) -> pd.DataFrame | None:
-    if (shares := prediction.outstanding_claims.model.policies) is None:
+def _coefficient_table(model: ClaimModel) -> pd.DataFrame | None:
+    """Return the coefficients of all the model's regressions, or None if it has none."""
+    if not model.coefficients:
         return None
-    ibnr = float(prediction.ibnr.sum()), float(prediction.unreported_variance().sum())
-    return shares.table(prediction.open_claim_moments, ibnr)
+    return pd.concat([regression.frame() for regression in model.coefficients], ignore_index=True)
 
 
-def _open_claims(book: Book, prediction: Prediction, periods: Periods) -> pd.DataFrame:
-    model, rows = prediction.outstanding_claims.model, book.is_open
-    clock, (mean, variance) = model.occurrence.counts.resolution, prediction.open_claim_moments
-    estimate, category = np.full((2, len(rows)), np.nan)
+def _policy_reserve_table(prediction: Prediction) -> pd.DataFrame | None:
+    """Return each policy's reserve, or None unless frequency was fitted on the policies."""
+    policy_shares = prediction.outstanding_claims.model.policies
+    if policy_shares is None:
+        return None
+    ibnr_moments = float(prediction.ibnr.sum()), float(prediction.unreported_variance().sum())
+    return policy_shares.table(prediction.open_claim_moments, ibnr_moments)
+
+
+def _open_claim_table(book: Book, prediction: Prediction, periods: Periods) -> pd.DataFrame:
+    """Return a row for each open claim, with its reserve beside its case estimate."""
+    outstanding, is_open = prediction.outstanding_claims, book.is_open
+    model = outstanding.model
+    resolution = model.occurrence.counts.resolution
+    case_estimate, category = np.full((2, len(is_open)), np.nan)
     if book.case_estimates is not None:
-        estimate = case_estimates.outstanding(book, book.case_estimates)
+        case_estimate = case_estimates.outstanding(book, book.case_estimates)
         category = case_estimates.initial_reserve_category(book, book.case_estimates)
     return pd.DataFrame(
         {
-            "claim_id": book.claim_id[rows],
-            "origin": periods.origins[prediction.outstanding_claims.origin].astype(
-                "datetime64[us]"
-            ),
-            "age": clock.age(clock.units_before_valuation(book.report_date[rows])),
-            "paid": book.paid[rows],
-            "reserve": mean,
-            "process_se": np.sqrt(variance),
-            "case_estimate": estimate[rows],
-            "initial_reserve_category": pd.array(category[rows], "Int64"),
+            "claim_id": book.claim_id[is_open],
+            "origin": periods.origins[outstanding.origin].astype("datetime64[us]"),
+            "age": resolution.age(resolution.units_before_valuation(book.report_date[is_open])),
+            "paid": book.paid[is_open],
+            "reserve": prediction.open_claim_moments.mean,
+            "process_se": np.sqrt(prediction.open_claim_moments.variance),
+            "case_estimate": case_estimate[is_open],
+            "initial_reserve_category": pd.array(category[is_open], "Int64"),
             "state": pd.array(model.state_names, "str").take(model.open_claims.state),
         }
     )

@@ -1,4 +1,9 @@
-"""A claim-level model's expectations, and its value of the same accidents at a later date."""
+"""Roll a claim-level valuation forward to a later date, for the analysis of movement.
+
+It answers three questions, all with the parameters of the earlier valuation: how many payments,
+reports and settlements were expected in between; what the same accidents are worth at the later
+date, given the claims that are then open; and how the reserve divides at an accident date.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -26,115 +31,170 @@ from reserving_core.results.roll_forward import (
 
 @dataclass(frozen=True, eq=False)
 class ClaimRollForward:
+    """The `RollForward` of `micro`, `wahl` and `wang_liu`."""
+
     book: Book
+    """The claims as they stood at the earlier valuation."""
     periods: Periods
-    whole: Prediction
+    prediction: Prediction
+    """That valuation's prediction of the whole run-off."""
 
     def expected(self, end: date) -> dict[str, Expectation]:
+        """Return the payments, reports and settlements expected up to `end`, by origin period."""
         years = years_between(self.book.valuation_date, end)
-        window, reports = Prediction.until(self.whole.outstanding_claims, years), self._reports(end)
+        window = Prediction.until(self.prediction.outstanding_claims, years)
         return {
             PAYMENTS: Expectation(window.rbns + window.ibnr, window.error),
-            REPORTS: reports,
-            SETTLEMENTS: self._settlements(years),
+            REPORTS: self._expected_reports(end),
+            SETTLEMENTS: self._expected_settlements(years),
         }
 
-    def _unreported_error(self, mean: Floats) -> Floats:
-        """Counts of new claims are as unsure, in proportion, as their cost."""
-        error = PredictionError.of(mean, *self.whole.occurrence_terms()).estimation
-        return error * np.outer(share := ratio(mean, self.whole.ibnr), share)
+    def _new_claim_covariance(self, counts: Floats) -> Floats:
+        """Return the estimation covariance of counts of new claims. Shape (origins, origins).
 
-    def _reports(self, end: date) -> Expectation:
-        own = self.whole.outstanding_claims
-        ticks = int(
-            -own.model.occurrence.counts.resolution.units_before_valuation(
-                np.array([end], "M8[D]")
-            )[0]
-        )
-        by_tick = sum(
-            accidents * (curve.unreported[:-ticks] - curve.unreported[ticks:])
-            for accidents, curve in own.model.occurrence.accidents_with_delays(
-                ticks, weighted=False
-            )
-        )
-        mean = own.by_origin(np.asarray(by_tick))[:, 0]
-        return Expectation(mean, PredictionError(mean, self._unreported_error(mean)))
+        The counts are taken to have the same relative error as IBNR.
+        """
+        of_ibnr = PredictionError.of(counts, *self.prediction.occurrence_terms()).estimation
+        claims_per_unit = ratio(counts, self.prediction.ibnr)
+        return of_ibnr * np.outer(claims_per_unit, claims_per_unit)
 
-    def _settlements(self, years: float) -> Expectation:
-        """Binomial among the open claims, and Poisson among the new ones."""
-        own = self.whole.outstanding_claims
-        now = own.open_on_grid(np.ones(len(own.origin)))
-        now, reports = np.vstack([now, 0 * now]), np.vstack([0 * own.reports, own.reports])
-        steps = np.arange(own.grid.steps)
-        settled = now.sum(axis=(1, 2))[:, None] + reports.cumsum(axis=1).take(steps, 1, mode="clip")
-        for held in own.grid.occupancy(now, reports):
-            settled[:, : held.shape[1]] -= held.sum(axis=2)
-        at = years * own.grid.per_year
-        old, new = np.maximum([np.interp(at, steps, row) for row in settled], 0).reshape(2, -1)
-        process = old * np.maximum(1 - ratio(old, now[: len(old)].sum(axis=(1, 2))), 0) + new
-        hazards = np.outer(old + new, old + new) / (~self.book.is_open).sum()
-        return Expectation(
-            old + new, PredictionError(process, hazards + self._unreported_error(new))
+    def _expected_reports(self, end: date) -> Expectation:
+        """Return the number of claims to be reported up to `end`, which is Poisson."""
+        outstanding = self.prediction.outstanding_claims
+        occurrence = outstanding.model.occurrence
+        resolution = occurrence.counts.resolution
+        units_ahead = int(-resolution.units_before_valuation(np.array([end], "M8[D]"))[0])
+        by_time_unit = sum(
+            accidents * (delay.unreported[:-units_ahead] - delay.unreported[units_ahead:])
+            for accidents, delay in occurrence.accidents_with_delays(units_ahead, weighted=False)
         )
+        mean = outstanding.by_origin(np.asarray(by_time_unit))[:, 0]
+        return Expectation(mean, PredictionError(mean, self._new_claim_covariance(mean)))
+
+    def _expected_settlements(self, years: float) -> Expectation:
+        """Return the number of claims to settle within `years`.
+
+        It is binomial among the open claims, and Poisson among those still to be reported.
+        """
+        outstanding = self.prediction.outstanding_claims
+        grid = outstanding.grid
+        open_today = outstanding.open_on_grid(np.ones(len(outstanding.origin)))
+        # Each origin period is two groups: first its open claims, and then its unreported ones.
+        open_claims = np.vstack([open_today, 0 * open_today])
+        reports = np.vstack([0 * outstanding.reports, outstanding.reports])
+
+        # The settled claims are all that have been reported, less those that are still open.
+        steps = np.arange(grid.steps)
+        reported_since = reports.cumsum(axis=1).take(steps, 1, mode="clip")
+        settled = open_claims.sum(axis=(1, 2))[:, None] + reported_since
+        for still_open in grid.occupancy(open_claims, reports):
+            settled[:, : still_open.shape[1]] -= still_open.sum(axis=2)
+        by_group = [np.interp(years * grid.per_year, steps, row) for row in settled]
+        of_open, of_new = np.maximum(by_group, 0).reshape(2, -1)
+
+        mean = of_open + of_new
+        settling_share = ratio(of_open, open_today.sum(axis=(1, 2)))
+        process = of_open * np.maximum(1 - settling_share, 0) + of_new
+        # A hazard rate that is estimated from N settlements has a relative variance of 1/N.
+        from_hazards = np.outer(mean, mean) / (~self.book.is_open).sum()
+        estimation = from_hazards + self._new_claim_covariance(of_new)
+        return Expectation(mean, PredictionError(process, estimation))
 
     def reserve_at(self, later: LaterPosition) -> Floats:
-        assert later.book is not None
-        own, book = self.whole.outstanding_claims, later.book
-        claims, rows = self._open_claims(book, later.years)
-        origin = self.periods.nearest_origin(book.accident_date[rows])
-        then = OutstandingClaims(
-            replace(own.model, open_claims=claims), origin, own.origin_by_time_unit
-        )
-        values = own.grid.payment_moments(own.model.prices.future(later.years + own.grid.times))
-        # Each step takes the reports nearest to it, so the first is half as wide as the others.
-        ends = np.arange(own.grid.report_steps) + 0.5
-        unreported = np.clip((ends - later.years * own.grid.per_year) / np.minimum(ends, 1), 0, 1)
-        ibnr = own.scaled_reports @ (unreported * own.at_report(self.whole.payment_moments.mean))
-        return sum_by(origin, then.open_claim_moments(values)[0], own.origins) + ibnr
+        """Value the same accidents at the later date, with nothing re-estimated. Shape (origins,).
 
-    def _open_claims(self, book: Book, years: float) -> tuple[OpenClaims, Ints]:
-        """As this model sees them, on its own clock and in its own money; and their rows."""
-        model = self.whole.outstanding_claims.model
-        rows = np.flatnonzero(
-            book.is_open & (book.accident_date <= np.datetime64(self.book.valuation_date))
+        RBNS is that of the claims that are then open. IBNR is that of the reports that the earlier
+        valuation expected after the later date.
+        """
+        assert later.book is not None
+        outstanding = self.prediction.outstanding_claims
+        model, grid = outstanding.model, outstanding.grid
+        open_claims, rows = self._later_open_claims(later.book, later.years)
+        origin = self.periods.nearest_origin(later.book.accident_date[rows])
+        later_outstanding = OutstandingClaims(
+            replace(model, open_claims=open_claims), origin, outstanding.origin_by_time_unit
         )
-        clock = replace(model.occurrence.counts.resolution, valuation_date=book.valuation_date)
-        age = clock.age(clock.units_before_valuation(book.report_date[rows]))
-        before = np.maximum(age - years, 0)
-        age += operational_age(-before, before, model.refinements.speed_trend) - before
+        moments = grid.payment_moments(model.prices.future(later.years + grid.times))
+        rbns = sum_by(
+            origin, later_outstanding.open_claim_moments(moments).mean, outstanding.origins
+        )
+
+        # Each step takes the reports nearest to it, so the first is half as wide as the others.
+        step_ends = np.arange(grid.report_steps) + 0.5
+        step_widths = np.minimum(step_ends, 1)
+        still_unreported = np.clip((step_ends - later.years * grid.per_year) / step_widths, 0, 1)
+        cost_per_claim = outstanding.at_report(self.prediction.payment_moments.mean)
+        return rbns + outstanding.scaled_reports @ (still_unreported * cost_per_claim)
+
+    def _later_open_claims(self, later_book: Book, years: float) -> tuple[OpenClaims, Ints]:
+        """Return the claims of the same accidents that are open `years` later, and their rows.
+
+        They are described as the earlier model would: in its operational time, its states and its
+        money. The rows are those of `later_book`.
+        """
+        model = self.prediction.outstanding_claims.model
+        same_accidents = later_book.accident_date <= np.datetime64(self.book.valuation_date)
+        rows = np.flatnonzero(later_book.is_open & same_accidents)
+        resolution = replace(
+            model.occurrence.counts.resolution, valuation_date=later_book.valuation_date
+        )
+        age = resolution.age(resolution.units_before_valuation(later_book.report_date[rows]))
+        # Only the time before the earlier valuation passed at another speed of settlement.
+        earlier_age = np.maximum(age - years, 0)
+        speed_trend = model.refinements.speed_trend
+        age += operational_age(-earlier_age, earlier_age, speed_trend) - earlier_age
         if model.effects is not None:
-            return self._in_classes(book, rows, age)
+            return self._in_covariate_classes(later_book, rows, age)
         if model.classifier is None:
             return OpenClaims(age, 0 * rows, np.ones(len(rows)), np.zeros(len(rows))), rows
-        paths = claim_histories(book, with_estimates=model.classifier.states.by_estimates)
-        return model.classifier.classify(model.prices.deflate(paths, years), rows, age), rows
+        histories = claim_histories(later_book, with_estimates=model.classifier.states.by_estimates)
+        return model.classifier.classify(model.prices.deflate(histories, years), rows, age), rows
 
-    def _in_classes(self, book: Book, rows: Ints, age: Floats) -> tuple[OpenClaims, Ints]:
-        """A claim keeps its class. A new one is a mix of the classes that stay open so long."""
-        model = self.whole.outstanding_claims.model
-        fit, earlier = model.development.process, model.open_claims
-        at = self.book.claim_id[self.book.is_open].get_indexer(book.claim_id[rows])
-        known, new = np.flatnonzero(at >= 0), np.flatnonzero(at < 0)
-        lived = np.clip(age[new, None] - fit.edges, 0, np.diff(fit.edges, append=np.inf))
-        mix = fit.initial_state_probability * np.exp(-lived @ fit.hazards[..., -1].sum(axis=-1))
-        mix = model.new_claim_factors[0] * ratio(mix, mix.sum(axis=1, keepdims=True))
-        order = np.append(known, new.repeat(fit.states))
-        state = np.append(earlier.state[at[known]], np.tile(np.arange(fit.states), len(new)))
-        scale = np.append(earlier.scale[at[known]], mix)
-        return OpenClaims(age[order], state, scale, np.zeros(len(order))), rows[order]
+    def _in_covariate_classes(
+        self, later_book: Book, rows: Ints, age: Floats
+    ) -> tuple[OpenClaims, Ints]:
+        """Do the same for a model whose states are classes of covariates.
+
+        A claim that was already open keeps its class. Any other claim is spread over all classes,
+        in proportion to the claims of each that stay open to its age, so its row is repeated.
+        """
+        model = self.prediction.outstanding_claims.model
+        process, earlier_claims = model.development.process, model.open_claims
+        earlier_row = self.book.claim_id[self.book.is_open].get_indexer(later_book.claim_id[rows])
+        known = np.flatnonzero(earlier_row >= 0)
+        new = np.flatnonzero(earlier_row < 0)
+
+        interval_lengths = np.diff(process.edges, append=np.inf)
+        time_at_risk = np.clip(age[new, None] - process.edges, 0, interval_lengths)
+        settlement_hazard = process.hazards[..., -1].sum(axis=-1)
+        still_open = process.initial_state_probability * np.exp(-time_at_risk @ settlement_hazard)
+        mean_factor, _ = model.new_claim_factors
+        new_scale = mean_factor * ratio(still_open, still_open.sum(axis=1, keepdims=True))
+        new_state = np.tile(np.arange(process.states), len(new))
+
+        claim = np.append(known, new.repeat(process.states))
+        state = np.append(earlier_claims.state[earlier_row[known]], new_state)
+        scale = np.append(earlier_claims.scale[earlier_row[known]], new_scale)
+        return OpenClaims(age[claim], state, scale, np.zeros(len(claim))), rows[claim]
 
     def split_by_accident_date(
         self, day: date, share: float
     ) -> tuple[PaymentSchedule, PaymentSchedule]:
-        own, book = self.whole.outstanding_claims, self.book
-        days = own.model.occurrence.counts.resolution.dates(np.arange(len(own.origin_by_time_unit)))
-        open_, ticks = (
-            one > np.datetime64(day) for one in (book.accident_date[book.is_open], days)
+        """Return the payment schedules of the accidents up to `day`, and of those after it.
+
+        `share` is for methods that do not know the accident dates, and is ignored.
+        """
+        outstanding = self.prediction.outstanding_claims
+        resolution = outstanding.model.occurrence.counts.resolution
+        first_days = resolution.dates(np.arange(len(outstanding.origin_by_time_unit)))
+        claim_is_after = self.book.accident_date[self.book.is_open] > np.datetime64(day)
+        time_unit_is_after = first_days > np.datetime64(day)
+        # Origin period k becomes two: 2k for accidents up to the day, and 2k + 1 for the rest.
+        split = OutstandingClaims(
+            outstanding.model,
+            2 * outstanding.origin + claim_is_after,
+            2 * outstanding.origin_by_time_unit + time_unit_is_after,
         )
-        halves = OutstandingClaims(
-            own.model, 2 * own.origin + open_, 2 * own.origin_by_time_unit + ticks
-        )
-        flows = merge_negligible_tail(Prediction.of_all_payments(halves).cash_flows)
-        return PaymentSchedule(own.grid.per_year, flows[::2]), PaymentSchedule(
-            own.grid.per_year, flows[1::2]
-        )
+        payments = merge_negligible_tail(Prediction.of_all_payments(split).cash_flows)
+        per_year = outstanding.grid.per_year
+        return PaymentSchedule(per_year, payments[::2]), PaymentSchedule(per_year, payments[1::2])

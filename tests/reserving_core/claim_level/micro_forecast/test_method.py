@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,11 @@ import pytest
 import reserving_core as rc
 from benchmarks.papers import maciak
 from reserving_core.claim_level.micro_forecast.intensities import fit_payments, fit_reports
-from tests.support.books import END, book_of, portfolio
+from tests.support.books import END, book_of, portfolio, single_payments
+
+
+def messages(result):
+    return {finding.code: finding.message for finding in result.findings}
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +31,7 @@ def result(tables):
 
 
 def test_it_is_the_default_without_settlement_dates_and_says_why(result):
-    [finding] = [one for one in result.findings if one.code == "default_method"]
+    [finding] = [finding for finding in result.findings if finding.code == "default_method"]
     assert "settlement" in finding.message
     assert "micro_forecast" in finding.message
 
@@ -48,7 +54,7 @@ def test_windows_add_up_and_their_quantiles_match_the_closed_form(result):
     np.testing.assert_allclose(
         table["p95"] - table["p05"], 3.29 * table["prediction_se"], rtol=0.06
     )
-    assert "window_left_out" in {one.code for one in result.findings}
+    assert "from 2025-12-31 to 2026-01-31" in messages(result)["window_left_out"]
 
 
 def test_accidents_are_predicted_back_with_the_unreported_ones(tables, result):
@@ -80,22 +86,36 @@ def test_payments_that_never_die_out_are_stopped_with_a_warning():
     dates = claim["report_date"] + pd.to_timedelta(rng.integers(0, 2400, len(claim)), "D")
     payments = claim[["claim_id"]].assign(payment_date=dates, amount=rng.gamma(2, 50, len(claim)))
     result = rc.reserve(rc.book_as_at(claims, payments, END), draws=2)
-    assert {"payments_never_end", "development_unseen"} & {one.code for one in result.findings}
+    codes = {"payments_never_end", "development_unseen"} & set(messages(result))
+    assert codes
+    for code in codes:
+        assert "years after the" in messages(result)[code]
+        assert "too low" in messages(result)[code]
     assert np.isfinite(result.reserve)
 
 
 def test_too_few_claims_and_bad_windows_are_explained(tables):
     with pytest.raises(rc.CannotAnswer, match="needs 30 claims"):
         rc.reserve(book_of(portfolio(claims_per_year=3)), "micro_forecast")
-    with pytest.raises(rc.InputError, match="windows"):
+    with pytest.raises(rc.InputError, match="windows starts on 2026-06-30"):
         rc.reserve(rc.book_as_at(*tables, END), windows=[["2026-06-30", "2026-01-01"]])
 
 
 def test_a_book_that_has_just_gone_into_run_off_is_warned(tables, result):
     claims = tables[0][tables[0]["accident_date"] < "2025-11-15"]
     book = rc.book_as_at(claims, tables[1][tables[1]["claim_id"].isin(claims["claim_id"])], END)
-    codes = [{one.code for one in own.findings} for own in (rc.reserve(book, draws=2), result)]
-    assert "uneven_recent_accidents" in codes[0] - codes[1]
+    warning = messages(rc.reserve(book, draws=2))["uneven_recent_accidents"]
+    assert "accident year 2025" in warning
+    assert "too high" in warning
+    assert "uneven_recent_accidents" not in messages(result)
+
+
+def test_delays_that_no_family_follows_are_warned_of_by_band():
+    rng = np.random.default_rng(1)
+    delay = np.where(rng.random(3000) < 0.5, 1, rng.uniform(100, 130, 3000))
+    simulated = single_payments(rng.uniform(0, 1500, 3000), delay, rng.exponential(50, 3000), 100)
+    result = rc.reserve(book_of(simulated), "micro_forecast", draws=2)
+    assert re.search(r"gap is at \d+–\d+ .* IBNR may be too", messages(result)["delay_misfit"])
 
 
 @pytest.mark.parametrize("trends", [(), ("linear",), ("logarithmic",), ("linear", "quadratic")])
@@ -112,7 +132,7 @@ def test_bic_finds_each_form_of_the_report_intensity(trends, period):
     best = fit_reports(time, np.random.default_rng(1).poisson(rate) * 1.0, np.ones(96), 8.0)[0][0]
     assert best.terms.trends == trends
     assert best.terms.periods == pytest.approx((period,) if period else (), rel=0.01)
-    np.testing.assert_allclose(best.at(time), rate, rtol=0.06)
+    np.testing.assert_allclose(best.by_report_date(time), rate, rtol=0.06)
 
 
 @pytest.mark.parametrize("shape", ["constant", "power", "exponential", "spline"])
@@ -121,4 +141,4 @@ def test_bic_finds_each_shape_of_the_payment_intensity(shape):
     age, exposure = edges[1:] - 0.05, np.full((48, 30), 20.0)
     rates = {"constant": age**0, "power": age**-0.5, "exponential": np.exp(-age)}
     counts = np.random.default_rng(1).poisson(exposure * rates.get(shape, age * np.exp(-age)))
-    assert fit_payments(time, edges, counts * 1.0, exposure)[0][0].shape == shape
+    assert fit_payments(time, edges, counts * 1.0, exposure)[0][0].age_shape == shape

@@ -43,26 +43,24 @@ def test_a_large_book_pays_what_and_when_the_model_says(monthly):
     expected = result.cash_flows.groupby("period_end")["amount"].sum()
     np.testing.assert_allclose(expected[:12], actual[:12], rtol=0.05)
     newest = later[later["accident_date"] >= "2025-10-01"]
-    own = result.cash_flows[result.cash_flows["origin"] == "2025-10-01"]
+    newest_flows = result.cash_flows[result.cash_flows["origin"] == "2025-10-01"]
     first = newest.loc[newest["payment_date"] < "2026-04-01", "amount"].sum()
-    assert own["amount"].iloc[0] == pytest.approx(first, rel=0.05)
+    assert newest_flows["amount"].iloc[0] == pytest.approx(first, rel=0.05)
 
 
-def test_the_reserves_gradients_agree_with_refits_on_changed_statistics():
+def test_the_reserves_gradients_agree_with_re_estimation_on_changed_data():
     book = book_of(portfolio(years=4))
     model = micro.fit(book, micro.Settings(delay_family="weibull", claim_state="payments"))
     periods, rng = rc.build_triangles(book).periods, np.random.default_rng(1)
     occurrence, fit = model.occurrence, model.development
-    experience, prediction = (
-        fit.experience,
-        Prediction.of_all_payments(OutstandingClaims.of(book, model, periods)),
-    )
+    experience = fit.experience
+    prediction = Prediction.of_all_payments(OutstandingClaims.of(book, model, periods))
 
     def reserve(**changes):
-        moved = Prediction.of_all_payments(
+        changed = Prediction.of_all_payments(
             OutstandingClaims.of(book, replace(model, **changes), periods)
         )
-        return moved.rbns + moved.ibnr
+        return changed.rbns + changed.ibnr
 
     def with_experience(**changes):
         return reserve(development=replace(fit, experience=replace(experience, **changes)))
@@ -85,13 +83,15 @@ def test_the_reserves_gradients_agree_with_refits_on_changed_statistics():
     accidents = occurrence.counts.accidents * rng.random(len(occurrence.period))
 
     def with_accidents(step):
-        data = replace(occurrence.counts, accidents=occurrence.counts.accidents + step * accidents)
-        return reserve(occurrence=replace(occurrence, counts=data))
+        counts = replace(
+            occurrence.counts, accidents=occurrence.counts.accidents + step * accidents
+        )
+        return reserve(occurrence=replace(occurrence, counts=counts))
 
     def with_delay(step):
-        at = occurrence.delay.log_parameters + step * np.array([1, -2])
+        shifted = occurrence.delay.log_parameters + step * np.array([1, -2])
         return reserve(
-            occurrence=replace(occurrence, delay=replace(occurrence.delay, log_parameters=at))
+            occurrence=replace(occurrence, delay=replace(occurrence.delay, log_parameters=shifted))
         )
 
     np.testing.assert_allclose(
@@ -108,7 +108,8 @@ def test_three_claims_get_an_answer_and_a_warning():
     ]
     result = rc.reserve(small_book(claims, [("a", "2019-04-02", 800)], "2020-12-31"))
     assert result.rbns == pytest.approx(400)
-    assert "thin_data" in [finding.code for finding in result.findings]
+    [warning] = [finding for finding in result.findings if finding.code == "thin_data"]
+    assert "2 settlements and 1 payment, from accident years 2019, 2020" in warning.message
 
 
 def test_a_book_with_none_open_still_has_ibnr():
@@ -144,8 +145,8 @@ DAYS = st.sampled_from([0, 0, 1, 5, 40, 300, 900])
 )
 def test_any_small_book_gets_finite_figures_or_a_reason(rows, method):
     claims, payments = [], []
-    for number, (accident, delay, life, amount) in enumerate(rows):
-        dates = np.datetime64("2023-07-05") + np.cumsum([accident, delay, life])
+    for number, (accident, delay, duration, amount) in enumerate(rows):
+        dates = np.datetime64("2023-07-05") + np.cumsum([accident, delay, duration])
         claims.append((number, *dates))
         payments.append((number, dates[1 + number % 2], amount))
     try:
