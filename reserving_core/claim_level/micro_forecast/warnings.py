@@ -61,7 +61,7 @@ def review_fit(
         "payments_never_end": _payments_never_end(fit.model),
         "development_unseen": _unseen_development(projection, periods),
         "delay_misfit": _band_misfit(fit.delay_check, "claim", "reporting delay", "IBNR"),
-        "payment_misfit": _band_misfit(fit.payment_check, "payment", "claim age", "the reserve"),
+        "payment_misfit": _band_misfit(fit.payment_check, "payment", "claim age", "The reserve"),
         "window_left_out": _windows_left_out(windows, periods.valuation_date),
         "uneven_recent_accidents": _uneven_recent_reports(
             fit, projection, periods, accident_counts
@@ -109,21 +109,20 @@ def _band_misfit(check: BandComparison, event: str, scale: str, figure: str) -> 
     """Warn if the fit puts many events in the wrong band, beyond what chance explains.
 
     The last three arguments name the events, what the bands measure, and the figure affected. The
-    direction is judged by the last band, since the latest events matter most to a reserve.
+    message gives no direction, because the bands do not show it: a fit can expect too few events in
+    the last band, and still project far too many beyond it.
     """
     gap = np.abs(check.observed - check.fitted)
     beyond_chance = (gap - _MEAN_GAP_IN_SDS * np.sqrt(check.fitted)).sum()
     misplaced_share = float(beyond_chance / (2 * check.observed.sum()))
     if misplaced_share > MATERIAL_SHARE:
-        worst, last = int(gap.argmax()), len(gap) - 1
-        too_few = check.fitted[last] < check.observed[last]
+        worst = int(gap.argmax())
         yield (
             f"The fit puts {misplaced_share:.0%} of {event}s in the wrong band of {scale}. The "
             f"largest gap is at {name_band(check.starts, worst)}, with "
             f"{counted(check.observed[worst], event)} against {check.fitted[worst]:,.0f} fitted. "
-            f"It expects too {'few' if too_few else 'many'} at {name_band(check.starts, last)}, so "
-            f"{figure} may be too {'low' if too_few else 'high'}, by more than its prediction "
-            f"error. {_USE_MICRO}."
+            f"{figure} may be too high or too low, by far more than its prediction error. "
+            f"{_USE_MICRO}, to see which."
         )
 
 
