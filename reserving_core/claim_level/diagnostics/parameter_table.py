@@ -1,7 +1,7 @@
 """The `parameters` table of a claim-level model: every fitted quantity, with its standard error.
 
 Each function returns blocks of rows. A block maps column names to values, and a single value
-stands for all its rows. docs/outputs.md describes the components.
+stands for all its rows.
 """
 
 import numpy as np
