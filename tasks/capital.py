@@ -1,6 +1,8 @@
-"""Stage 5: scenarios of the next year for a segment's booked method, in blocks.
+"""Stage 5: simulate the next year's claims development result under a segment's booked method.
 
-More scenarios add blocks, and the finished ones stay cached.
+The scenarios are drawn in blocks, and each block is a job of its own. Asking for more scenarios
+therefore adds blocks, while the finished ones stay cached. The solvency stage turns them into the
+SCR.
 """
 
 from pathlib import Path
@@ -13,14 +15,14 @@ from tasks.store.cache import Artifact, Job
 from tasks.store.packing import pack, unpack
 from tasks.text import progress
 
-SCENARIOS = "scenarios.parquet"
+SCENARIOS_FILE = "scenarios.parquet"
 
 
-def jobs(segment: str, basis: Artifact | None, curve: YieldCurve, settings: Capital) -> list[Job]:
-    """None for a method that has no model to simulate."""
-    if basis is None:
+def jobs(segment: str, model: Artifact | None, curve: YieldCurve, settings: Capital) -> list[Job]:
+    """One job for each block of scenarios, or none if the method has no model to simulate."""
+    if model is None:
         return []
-    arguments = {"segment": segment, "basis": basis, "curve": curve}
+    arguments = {"segment": segment, "model": model, "curve": curve}
     arguments |= settings.model_dump(include={"seed", "parameter_uncertainty", "engine"})
     return [
         Job("capital", segment, build, arguments | {"block": block, "count": count})
@@ -31,7 +33,7 @@ def jobs(segment: str, basis: Artifact | None, curve: YieldCurve, settings: Capi
 def build(
     folder: Path,
     segment: str,
-    basis: Artifact,
+    model: Artifact,
     curve: YieldCurve,
     seed: int,
     parameter_uncertainty: bool,
@@ -39,6 +41,7 @@ def build(
     block: int,
     count: int,
 ) -> None:
-    own = engine_for(unpack(basis.path), curve, parameter_uncertainty, engine)
+    """Simulate and write the `count` scenarios of block number `block`."""
+    simulator = engine_for(unpack(model.path), curve, parameter_uncertainty, engine)
     with progress.bar(f"scenarios for {segment}", count) as advance:
-        pack(folder / SCENARIOS, simulate(own, block, count, seed, segment, advance))
+        pack(folder / SCENARIOS_FILE, simulate(simulator, block, count, seed, segment, advance))

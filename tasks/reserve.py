@@ -1,5 +1,11 @@
-"""Stage 4: every method's reserve for a segment."""
+"""Stage 4: compute every method's reserve for one segment, and book one of them.
 
+A method that cannot give a reserve does not stop the others. Its reason becomes a warning, and its
+`status` in the reserves table. The actuary's judgements are applied last, and their result is
+booked as a further method.
+"""
+
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +14,8 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving_core.data.book import Book
+from reserving_core.data.periods import Periods
+from reserving_core.data.triangles import Triangles
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.judgement.booked_reserve import JUDGEMENT_METHOD, Judgement
@@ -18,18 +26,18 @@ from reserving_core.results.payment_forecast import ClaimLevelForecast
 from reserving_core.results.reserve_result import BookedMethod, ReserveResult
 from schemas.settings import Methods
 from tasks import booked_method
-from tasks.fit import each_method, models_in, stored_model
+from tasks.fit import for_each_method, load_model, model_files
 from tasks.store.cache import Artifact, CacheEntry, Job
-from tasks.store.output_tables import findings_table, labelled, write_part
+from tasks.store.output_tables import findings_table, with_keys, write_part
 from tasks.store.packing import pack, unpack
 from tasks.text.wording import errors_prefixed_with
-from tasks.triangles import PACKED
+from tasks.triangles import TRIANGLES_FILE
 
-OUTLOOKS = "outlooks.parquet"
-"""For a backtest: the calendar, and each method's outlook or its reason for having none."""
-OF_CLAIMS = "claim-outlooks.parquet"
-"""The outlooks of the claim-level methods alone, if there are any."""
-_FIGURES = (
+FORECASTS_FILE = "payment-forecasts.parquet"
+"""For a backtest: the `Periods`, and each method's payment forecast or its reason for none."""
+OF_CLAIMS = "claim-level-forecasts.parquet"
+"""For the run-off stage: the payment forecasts of the claim-level methods, if there are any."""
+_RESULT_FIGURES = (
     "reserve",
     "rbns",
     "ibnr",
@@ -40,7 +48,9 @@ _FIGURES = (
     "trend_se",
     "systemic_se",
 )
-_TABLES = {
+"""The attributes of a `ReserveResult` that are also columns of the reserves table."""
+_DERIVED_FIGURES = ("reserve_low", "reserve_high", "discounted_reserve", "duration")
+_RESULT_TABLES = {
     "reserves_by_origin": "by_origin",
     "cash_flows": "cash_flows",
     "open_claims": "open_claims",
@@ -53,6 +63,18 @@ _TABLES = {
     "forecast": "forecast",
     "accident_counts": "accident_counts",
 }
+"""Each output table, and the attribute of a `ReserveResult` that holds its rows."""
+
+
+@dataclass(frozen=True)
+class _MethodOutcomes:
+    """What became of each method that ran on a segment."""
+
+    methods: list[str]
+    """Every method's name, in the order of the output."""
+    results: dict[str, ReserveResult]
+    refusals: dict[str, Finding]
+    """For each method that gives no reserve, the reason."""
 
 
 def job(
@@ -65,106 +87,169 @@ def job(
     notes: tuple[Finding, ...] = (),
     judgements: tuple[Judgement, ...] = (),
 ) -> Job:
+    """The job for one segment. `notes` are findings from the flow, to be recorded with its own."""
     arguments = {
         "segment": segment,
         "book": book,
-        "triangles": triangles[PACKED],
-        "models": models_in(fit),
+        "triangles_file": triangles[TRIANGLES_FILE],
+        "models": model_files(fit),
         "settings": methods.own_settings(),
-        "choices": [name for name in (methods.selected, methods.fallback) if name],
+        "candidates": [name for name in (methods.selected, methods.fallback) if name],
         "curve": curve,
         "notes": notes,
         "judgements": judgements,
     }
-    code = tuple(METHODS[name].reserve.__module__ for name in methods.run)
-    return Job("reserve", segment, build, arguments, code)
+    modules = tuple(METHODS[name].reserve.__module__ for name in methods.run)
+    return Job("reserve", segment, build, arguments, modules)
 
 
 def build(
     folder: Path,
     segment: str,
     book: Artifact,
-    triangles: Artifact,
+    triangles_file: Artifact,
     models: dict[str, Artifact],
     settings: dict[str, Any],
-    choices: list[str],
+    candidates: list[str],
     curve: YieldCurve,
     notes: tuple[Finding, ...],
     judgements: tuple[Judgement, ...],
 ) -> None:
-    data = unpack(book.path)
-    shared = data if isinstance(data, Book) else None, unpack(triangles.path)
+    """Run the methods, book one, and write the segment's rows of the output tables.
 
-    def answer(name: str) -> ReserveResult | Finding:
+    `candidates` holds the selected method and then any fallback. The first of them that gives a
+    reserve is the "model": it is booked as it stands, or the judgements start from it.
+    """
+    triangles = unpack(triangles_file.path)
+    outcomes = _run_methods(segment, unpack(book.path), triangles, models, settings)
+    _write_payment_forecasts(folder, triangles.periods, outcomes)
+
+    results = outcomes.results
+    model = next((name for name in candidates if name in results), None)
+    findings = [*booked_method.booking_findings(model, candidates[0], results), *notes]
+    booked = model or candidates[0]
+    risk_factor = 1.0
+    if judgements:
+        with errors_prefixed_with(segment, JUDGEMENT_METHOD):
+            judged = booked_method.judged_reserve(
+                results, outcomes.refusals, booked, judgements, triangles
+            )
+        booked = JUDGEMENT_METHOD
+        risk_factor = judged.risk_factor
+        results[JUDGEMENT_METHOD] = judged.result
+        write_part(folder, "judgement", [with_keys(judged.table, segment=segment)])
+
+    if model:
+        booked_method.write_booking(
+            folder, model, booked, results[booked], risk_factor, triangles, curve
+        )
+    elif len(candidates) > 1:
+        # Where a fallback is set, a segment with no reserve does not stop the run.
+        pack(folder / booked_method.BOOKED_FILE, BookedMethod(booked))
+    _write_reserves(folder, segment, outcomes, booked, curve)
+    _write_result_tables(folder, segment, results)
+    _write_findings(folder, segment, outcomes, findings)
+
+
+def _run_methods(
+    segment: str,
+    data: object,
+    triangles: Triangles,
+    models: dict[str, Artifact],
+    settings: dict[str, Any],
+) -> _MethodOutcomes:
+    """Apply each method in `settings`. `data` is a book of claims, or supplied triangles."""
+    claims = data if isinstance(data, Book) else None
+
+    def result_or_refusal(method: str) -> ReserveResult | Finding:
         try:
-            with errors_prefixed_with(segment, name):
-                evidence = MethodInput(*shared, stored_model(models.get(name)), segment)
-                return METHODS[name].apply(evidence, settings[name])
+            with errors_prefixed_with(segment, method):
+                model = load_model(models.get(method))
+                method_input = MethodInput(claims, triangles, model, segment)
+                return METHODS[method].apply(method_input, settings[method])
         except CannotAnswer as refusal:
             return Finding("warning", refusal.code, refusal.message)
 
-    answers = dict(zip(settings, each_method(answer, settings, data), strict=True))
-    results = {name: one for name, one in answers.items() if isinstance(one, ReserveResult)}
-    refusals = {name: one for name, one in answers.items() if isinstance(one, Finding)}
-    outlooks = [
-        results[n]._payment_forecast if n in results else refusals[n].message for n in settings
-    ]
-    pack(folder / OUTLOOKS, (shared[1].periods, tuple(zip(settings, outlooks, strict=True))))
-    if own := tuple(
-        (n, one._payment_forecast)
-        for n, one in results.items()
-        if isinstance(one._payment_forecast, ClaimLevelForecast)
-    ):
-        pack(folder / OF_CLAIMS, own)
+    results, refusals = {}, {}
+    outcomes = for_each_method(result_or_refusal, settings, data)
+    for method, outcome in zip(settings, outcomes, strict=True):
+        if isinstance(outcome, Finding):
+            refusals[method] = outcome
+        else:
+            results[method] = outcome
+    return _MethodOutcomes(list(settings), results, refusals)
 
-    model = next((name for name in choices if name in results), None)
-    findings = [*booked_method.review(model, choices[0], results), *notes]
-    booked, factor = model or choices[0], 1.0
-    if judgements:
-        with errors_prefixed_with(segment, JUDGEMENT_METHOD):
-            judged = booked_method.judged(results, refusals, booked, judgements, shared[1])
-        booked, factor, results[JUDGEMENT_METHOD] = (
-            JUDGEMENT_METHOD,
-            judged.risk_factor,
-            judged.result,
+
+def _write_payment_forecasts(folder: Path, periods: Periods, outcomes: _MethodOutcomes) -> None:
+    """Write the files that the backtest and the run-off stage read."""
+    forecasts = {method: result._payment_forecast for method, result in outcomes.results.items()}
+    by_method = tuple(
+        (method, forecasts[method] if method in forecasts else outcomes.refusals[method].message)
+        for method in outcomes.methods
+    )
+    pack(folder / FORECASTS_FILE, (periods, by_method))
+    claim_level = tuple(
+        (method, forecast)
+        for method, forecast in forecasts.items()
+        if isinstance(forecast, ClaimLevelForecast)
+    )
+    if claim_level:
+        pack(folder / OF_CLAIMS, claim_level)
+
+
+def _write_reserves(
+    folder: Path, segment: str, outcomes: _MethodOutcomes, booked: str, curve: YieldCurve
+) -> None:
+    """Write one row of the reserves table for each method, and one for a judged reserve."""
+    rows = []
+    for method in dict.fromkeys([*outcomes.methods, booked]):
+        refusal = outcomes.refusals.get(method)
+        rows.append(
+            {
+                "segment": segment,
+                "method": method,
+                "selected": method == booked,
+                **_reserve_figures(outcomes.results.get(method), curve),
+                "status": refusal.message if refusal else "ok",
+            }
         )
-        write_part(folder, "judgement", [labelled(judged.table, segment=segment)])
-    if model:
-        booked_method.book(folder, model, booked, results[booked], factor, shared[1], curve)
-    elif len(choices) > 1:
-        pack(folder / booked_method.BOOKED, BookedMethod(booked))
-    summary = [
-        {"segment": segment, "method": name, "selected": name == booked}
-        | _figures(results.get(name), curve)
-        | {"status": refusals[name].message if name in refusals else "ok"}
-        for name in dict.fromkeys([*settings, booked])
-    ]
-    write_part(folder, "reserves", [pa.Table.from_pylist(summary)])
-    _write_tables(folder, segment, results)
-    found = [findings_table(result.findings, segment, name) for name, result in results.items()]
-    found += [findings_table([refusal], segment, name) for name, refusal in refusals.items()]
-    write_part(folder, "findings", [findings_table(findings, segment), *found])
+    write_part(folder, "reserves", [pa.Table.from_pylist(rows)])
 
 
-def _figures(result: ReserveResult | None, curve: YieldCurve) -> dict[str, float | None]:
+def _reserve_figures(result: ReserveResult | None, curve: YieldCurve) -> dict[str, float | None]:
+    """One method's figures, by column of the reserves table. With no result, all are None."""
     if result is None:
-        names = (*_FIGURES, "reserve_low", "reserve_high", "discounted_reserve", "duration")
-        return dict.fromkeys(names)
-    schedule, error = result._schedule.total, result.prediction_se
+        return dict.fromkeys((*_RESULT_FIGURES, *_DERIVED_FIGURES))
+    schedule = result._schedule.total
+    prediction_se = np.nan if result.prediction_se is None else result.prediction_se
     return {
-        **{figure: getattr(result, figure) for figure in _FIGURES},
-        **TwoMomentDistribution(result.reserve, np.nan if error is None else error).central_range(),
+        **{figure: getattr(result, figure) for figure in _RESULT_FIGURES},
+        **TwoMomentDistribution(result.reserve, prediction_se).central_range(),
         "discounted_reserve": schedule.present_value(curve) if curve.rates else None,
         "duration": schedule.duration(curve),
     }
 
 
-def _write_tables(folder: Path, segment: str, results: dict[str, ReserveResult]) -> None:
-    for table, attribute in _TABLES.items():
-        parts = {name: getattr(result, attribute) for name, result in results.items()}
-        if given := {name: part for name, part in parts.items() if part is not None}:
-            position = np.arange(len(given)).repeat([len(part) for part in given.values()])
-            rows = labelled(pd.concat(given.values(), ignore_index=True), segment=segment)
-            write_part(
-                folder, table, [rows.append_column("method", pa.array(list(given)).take(position))]
-            )
+def _write_result_tables(folder: Path, segment: str, results: dict[str, ReserveResult]) -> None:
+    """Stack the methods' detailed tables, with columns for the segment and the method."""
+    for table_name, attribute in _RESULT_TABLES.items():
+        frames = {method: getattr(result, attribute) for method, result in results.items()}
+        frames = {method: frame for method, frame in frames.items() if frame is not None}
+        if not frames:
+            continue
+        method_of_row = np.arange(len(frames)).repeat([len(frame) for frame in frames.values()])
+        rows = with_keys(pd.concat(frames.values(), ignore_index=True), segment=segment)
+        rows = rows.append_column("method", pa.array(list(frames)).take(method_of_row))
+        write_part(folder, table_name, [rows])
+
+
+def _write_findings(
+    folder: Path, segment: str, outcomes: _MethodOutcomes, segment_findings: list[Finding]
+) -> None:
+    """Write the findings about the segment as a whole, and then those of each method."""
+    tables = [findings_table(segment_findings, segment)]
+    for method, result in outcomes.results.items():
+        tables.append(findings_table(result.findings, segment, method))
+    for method, refusal in outcomes.refusals.items():
+        tables.append(findings_table([refusal], segment, method))
+    write_part(folder, "findings", tables)

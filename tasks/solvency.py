@@ -1,8 +1,13 @@
-"""Stage 6: the SCR, the margins and their aggregation, for all segments together."""
+"""Stage 8: the SCR and the margins of each segment, and their aggregation for the company.
+
+There is one job for all segments. It reads each segment's booked method and its scenarios of the
+claims development result (CDR). The formulas are in `reserving_core.capital`.
+"""
 
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,10 +28,10 @@ from reserving_core.results.payment_forecast import PAYMENT_FORECAST_MODULES
 from reserving_core.results.reserve_result import PROBABILITIES, BookedMethod, quantiles
 from schemas.capital_settings import Aggregation, Capital, RiskAdjustment
 from schemas.settings import Settings
-from tasks.booked_method import BOOKED
-from tasks.capital import SCENARIOS
+from tasks.booked_method import BOOKED_FILE
+from tasks.capital import SCENARIOS_FILE
 from tasks.store.cache import Artifact, CacheEntry, Job
-from tasks.store.output_tables import findings_table, labelled, write_part
+from tasks.store.output_tables import findings_table, with_keys, write_part
 from tasks.store.packing import unpack
 from tasks.text.wording import listed, require_segments
 
@@ -36,10 +41,30 @@ class SegmentInputs:
     """What the stage needs of one segment."""
 
     booked: Artifact
-    scenarios: list[Artifact]
+    scenario_blocks: list[Artifact]
     curve: YieldCurve
     capital: Capital
-    adjustment: RiskAdjustment
+    risk_adjustment: RiskAdjustment
+
+
+class _SegmentResult(NamedTuple):
+    """One segment's solvency figures."""
+
+    solvency: solvency_figures.SegmentSolvency | None
+    """None if the segment has no reserve."""
+    row: solvency_figures.Row
+    """Its row of the capital table."""
+    findings: tuple[Finding, ...] = ()
+
+
+class _Correlations(NamedTuple):
+    """The correlations between the segments."""
+
+    source: str
+    """Where they come from, as the company table records it."""
+    matrix: Floats
+    """Shape (segments, segments)."""
+    findings: tuple[Finding, ...] = ()
 
 
 def job(
@@ -49,24 +74,30 @@ def job(
     simulated: list[CacheEntry],
     curves: dict[str, YieldCurve],
 ) -> Job:
-    blocks: dict[str | None, list[Artifact]] = {name: [] for name in reserved}
+    """The job, from the reserve stage's results by segment and all the capital stage's blocks."""
+    blocks: dict[str | None, list[Artifact]] = {segment: [] for segment in reserved}
     for entry in simulated:
-        blocks[entry.segment].append(entry[SCENARIOS])
-    parts = {}
-    for name, entry in reserved.items():
-        own = settings.for_segment(name)
-        # The company's amount is no segment's, unless there is only one.
-        if own is settings and len(reserved) > 1:
-            adjustment = RiskAdjustment(confidence=own.risk_adjustment.confidence)
-        else:
-            adjustment = own.risk_adjustment
-        parts[name] = SegmentInputs(
-            entry[BOOKED], blocks[name], curves[name], own.capital, adjustment
+        blocks[entry.segment].append(entry[SCENARIOS_FILE])
+    segments = {}
+    for segment, entry in reserved.items():
+        segment_settings = settings.for_segment(segment)
+        risk_adjustment = segment_settings.risk_adjustment
+        # The company's risk_adjustment.amount applies to a segment only if there is no other.
+        if segment_settings is settings and len(reserved) > 1:
+            risk_adjustment = RiskAdjustment(confidence=risk_adjustment.confidence)
+        segments[segment] = SegmentInputs(
+            entry[BOOKED_FILE],
+            blocks[segment],
+            curves[segment],
+            segment_settings.capital,
+            risk_adjustment,
         )
+    regime_name, regime = settings.risk_margin.on(valuation_date)
     arguments = {
-        "parts": parts,
-        "regime": settings.risk_margin.on(valuation_date),
-        "adjustment": settings.risk_adjustment,
+        "segments": segments,
+        "regime_name": regime_name,
+        "regime": regime,
+        "risk_adjustment": settings.risk_adjustment,
         "aggregation": settings.aggregation,
         "seed": settings.capital.seed,
     }
@@ -74,118 +105,163 @@ def job(
 
 
 def require_correlations(aggregation: Aggregation, reserved: list[str], known: list[str]) -> None:
+    """Check that a correlation matrix, if given, covers the segments that are `reserved`.
+
+    It may name any other segment that is `known` from the data.
+    """
     require_segments(aggregation.segments, known, "aggregation.segments")
-    if aggregation.segments and (missing := sorted(set(reserved) - set(aggregation.segments))):
-        message = f"aggregation.segments lacks {listed(missing)}. Give each segment a row."
-        raise InputError("bad_setting", message)
+    missing = sorted(set(reserved) - set(aggregation.segments))
+    if aggregation.segments and missing:
+        raise InputError(
+            "bad_setting",
+            f"aggregation.segments lacks {listed(missing)}, so the company's SCR cannot be "
+            "computed. List every segment there, and give each a row and a column in "
+            "aggregation.correlations.",
+        )
 
 
 def build(
     folder: Path,
-    parts: dict[str, SegmentInputs],
-    regime: tuple[str, Regime],
-    adjustment: RiskAdjustment,
+    segments: dict[str, SegmentInputs],
+    regime_name: str,
+    regime: Regime,
+    risk_adjustment: RiskAdjustment,
     aggregation: Aggregation,
     seed: int,
 ) -> None:
-    rows, findings, segments, tables = {}, [], {}, {}
-    for name, part in parts.items():
-        segment, row, found = _segment(part, regime[1])
-        rows[name] = {"segment": name, "scenarios": 0, "risk_margin_regime": regime[0]} | row
-        findings.append(findings_table(found, name, row["method"]))
-        if segment is not None:
-            segments[name] = segment
-            if segment.risk is not None:
-                tables[name] = quantiles(segment.risk.cdr)
-    write_part(folder, "capital", [pd.DataFrame(rows.values())])
-    distributions = [
-        labelled(pa.table({"probability": PROBABILITIES, "cdr": cdr}), segment=name)
-        for name, cdr in tables.items()
+    """Write the capital, company and aggregation tables, and the distributions of the CDR."""
+    results = {name: _assess_segment(inputs, regime) for name, inputs in segments.items()}
+    capital_rows = [
+        {"segment": name, "scenarios": 0, "risk_margin_regime": regime_name} | result.row
+        for name, result in results.items()
     ]
-    write_part(folder, "cdr_distribution", distributions)
+    write_part(folder, "capital", [pd.DataFrame(capital_rows)])
+    findings = [
+        findings_table(result.findings, name, result.row["method"])
+        for name, result in results.items()
+    ]
+    cdr_quantiles = _write_cdr_distributions(folder, results)
 
-    source, correlations, found = _correlations(aggregation, parts)
-    row = {"risk_margin_regime": regime[0], "correlations": source, "status": "ok"}
-    if len(segments) == len(parts):
-        figures, shares = solvency_figures.company(
-            list(segments.values()),
-            list(rows.values()),
-            correlations,
-            adjustment.confidence,
-            adjustment.amount,
+    correlations = _correlations(aggregation, segments)
+    company_row = {
+        "risk_margin_regime": regime_name,
+        "correlations": correlations.source,
+        "status": _company_status(results, cdr_quantiles),
+    }
+    solvencies = [result.solvency for result in results.values() if result.solvency is not None]
+    if len(solvencies) == len(segments):
+        figures, allocations = solvency_figures.company(
+            solvencies,
+            capital_rows,
+            correlations.matrix,
+            risk_adjustment.confidence,
+            risk_adjustment.amount,
         )
-        row |= figures | {
-            "discounting": ", ".join(dict.fromkeys(p.curve.name for p in parts.values()))
-        }
-        write_part(folder, "aggregation", [pd.DataFrame({"segment": list(parts)} | shares)])
-    if len(tables) == len(parts):
-        cdr = joint_quantiles(np.array(list(tables.values())), correlations, seed)
-        table = pa.table({"probability": PROBABILITIES, "cdr": cdr})
-        write_part(folder, "company_cdr_distribution", [table])
-        findings.append(findings_table(found))
-    elif all(one["status"] == "skipped" for one in rows.values()):
-        row["status"] = "skipped"
-    else:
-        row["status"] = f"There is no SCR for {listed([n for n in parts if n not in tables])}."
-    write_part(folder, "company", [pd.DataFrame([row])])
+        curve_names = dict.fromkeys(inputs.curve.name for inputs in segments.values())
+        company_row |= figures | {"discounting": ", ".join(curve_names)}
+        write_part(folder, "aggregation", [pd.DataFrame({"segment": list(segments)} | allocations)])
+    if len(cdr_quantiles) == len(segments):
+        cdr = joint_quantiles(np.array(list(cdr_quantiles.values())), correlations.matrix, seed)
+        write_part(folder, "company_cdr_distribution", [_cdr_table(cdr)])
+        findings.append(findings_table(correlations.findings))
+    write_part(folder, "company", [pd.DataFrame([company_row])])
     write_part(folder, "findings", findings)
 
 
-def _segment(
-    part: SegmentInputs, regime: Regime
-) -> tuple[solvency_figures.SegmentSolvency | None, solvency_figures.Row, tuple[Finding, ...]]:
-    booked: BookedMethod = unpack(part.booked.path)
+def _assess_segment(inputs: SegmentInputs, regime: Regime) -> _SegmentResult:
+    """Measure one segment's one-year risk, and derive its SCR and margins."""
+    booked: BookedMethod = unpack(inputs.booked.path)
     if booked.payment_forecast is None:
-        return None, {"method": booked.method, "status": "No reserve is booked."}, ()
-    settings, risk, status = part.capital, None, "skipped"
+        return _SegmentResult(None, {"method": booked.method, "status": "No reserve is booked."})
+    risk = None
+    status = "skipped"
     findings: tuple[Finding, ...] = ()
     try:
-        if settings.scenarios:
-            drawn = [unpack(block.path) for block in part.scenarios]
-            risk = assess(
-                booked.moments,
-                drawn,
-                booked.schedule or booked.payment_forecast.schedule,
-                part.curve,
-            )
-            risk = risk if booked.moments else solvency_figures.scaled(risk, booked.risk_factor)
-            status, findings = "ok", risk.findings
+        if inputs.capital.scenarios:
+            scenarios = [unpack(block.path) for block in inputs.scenario_blocks]
+            schedule = booked.schedule or booked.payment_forecast.schedule
+            risk = assess(booked.moments, scenarios, schedule, inputs.curve)
+            # Moments already allow for any judgement, but the scenarios are the model's own.
+            if not booked.moments:
+                risk = solvency_figures.scaled(risk, booked.risk_factor)
+            status = "ok"
+            findings = risk.findings
     except CannotAnswer as refusal:
         status = refusal.message
-        findings = (Finding("warning", "no_capital", f"There is no SCR. {refusal.message}"),)
-    sigma = settings.standard_sigma or (
-        RESERVE_SIGMA[settings.solvency_segment - 1] if settings.solvency_segment else np.nan
+        message = f"There is no SCR for this segment, and so none for the company. {status}"
+        findings = (Finding("warning", "no_capital", message),)
+    # A figure that is None becomes NaN.
+    prediction_se, merz_wuthrich_sd = np.array(
+        [booked.prediction_se, booked.merz_wuthrich_sd], float
     )
-    error, peer = np.array([booked.prediction_se, booked.merz_wuthrich_sd], float)
-    segment = solvency_figures.SegmentSolvency(
+    solvency = solvency_figures.SegmentSolvency(
         booked.payment_forecast,
-        error,
-        peer,
-        sigma,
-        part.curve,
+        prediction_se,
+        merz_wuthrich_sd,
+        _standard_formula_sigma(inputs.capital),
+        inputs.curve,
         risk,
         regime,
         booked.schedule,
         booked.risk_factor,
     )
-    row = segment.row(part.adjustment.confidence, part.adjustment.amount)
-    return segment, row | {"method": booked.method, "status": status}, findings
+    row = solvency.row(inputs.risk_adjustment.confidence, inputs.risk_adjustment.amount)
+    return _SegmentResult(solvency, row | {"method": booked.method, "status": status}, findings)
 
 
-def _correlations(
-    aggregation: Aggregation, parts: dict[str, SegmentInputs]
-) -> tuple[str, Floats, tuple[Finding, ...]]:
+def _standard_formula_sigma(settings: Capital) -> float:
+    """The standard formula's σ: as given, or else that of the Solvency II segment, or else NaN."""
+    if settings.standard_sigma:
+        return settings.standard_sigma
+    if settings.solvency_segment:
+        return RESERVE_SIGMA[settings.solvency_segment - 1]
+    return np.nan
+
+
+def _write_cdr_distributions(folder: Path, results: dict[str, _SegmentResult]) -> dict[str, Floats]:
+    """Write and return the CDR's quantiles for each segment with an SCR. Shape (probabilities,)."""
+    cdr_quantiles = {
+        name: quantiles(result.solvency.risk.cdr)
+        for name, result in results.items()
+        if result.solvency is not None and result.solvency.risk is not None
+    }
+    tables = [with_keys(_cdr_table(cdr), segment=name) for name, cdr in cdr_quantiles.items()]
+    write_part(folder, "cdr_distribution", tables)
+    return cdr_quantiles
+
+
+def _cdr_table(cdr_quantiles: Floats) -> pa.Table:
+    return pa.table({"probability": PROBABILITIES, "cdr": cdr_quantiles})
+
+
+def _company_status(results: dict[str, _SegmentResult], cdr_quantiles: dict[str, Floats]) -> str:
+    """The `status` of the company table: "ok", "skipped", or the segments that have no SCR."""
+    without_scr = [name for name in results if name not in cdr_quantiles]
+    if not without_scr:
+        return "ok"
+    if all(result.row["status"] == "skipped" for result in results.values()):
+        return "skipped"
+    return f"There is no SCR for {listed(without_scr)}."
+
+
+def _correlations(aggregation: Aggregation, segments: dict[str, SegmentInputs]) -> _Correlations:
+    """The user's correlations if given, or else the standard formula's, or else all 1."""
     if aggregation.segments:
-        at = [aggregation.segments.index(name) for name in parts]
-        return "given", np.array(aggregation.correlations)[np.ix_(at, at)], ()
-    classes = {name: part.capital.solvency_segment for name, part in parts.items()}
-    if not (unclassed := [name for name, number in classes.items() if number is None]):
-        at = [(number or 0) - 1 for number in classes.values()]
-        return "standard formula", standard_correlations()[np.ix_(at, at)], ()
+        index = [aggregation.segments.index(name) for name in segments]
+        return _Correlations("given", np.array(aggregation.correlations)[np.ix_(index, index)])
+    numbers = {name: inputs.capital.solvency_segment for name, inputs in segments.items()}
+    unassigned = [name for name, number in numbers.items() if number is None]
+    if not unassigned:
+        index = [(number or 0) - 1 for number in numbers.values()]
+        return _Correlations("standard formula", standard_correlations()[np.ix_(index, index)])
+    ones = np.ones((len(segments), len(segments)))
+    if len(segments) == 1:
+        return _Correlations("all 1", ones)
     message = (
-        "The company's figures take no credit for diversification. Set capital.solvency_segment "
-        f"for {listed(unclassed)}, or give your own correlations under [aggregation]."
+        "The correlations between segments are not known, so all are taken to be 1. The company's "
+        "SCR, range and margins take no credit for diversification, and may be too high. Set "
+        f"capital.solvency_segment for {listed(unassigned)}, or give your own correlations under "
+        "[aggregation]."
     )
-    level = Finding.level_for(len(unclassed) < len(parts))
-    findings = (Finding(level, "no_diversification", message),) * (len(parts) > 1)
-    return "all 1", np.ones((len(parts), len(parts))), findings
+    level = Finding.level_for(len(unassigned) < len(segments))
+    return _Correlations("all 1", ones, (Finding(level, "no_diversification", message),))

@@ -1,25 +1,27 @@
-"""Stage 2: a segment's triangles."""
+"""Stage 2: build one segment's development triangles from its claims, or from supplied cells."""
 
 from pathlib import Path
 
 from reserving_core.triangles.from_claims import triangles_of
 from schemas.settings import TriangleSettings
 from tasks.store.cache import Artifact, Job
-from tasks.store.output_tables import labelled, write_part
+from tasks.store.output_tables import with_keys, write_part
 from tasks.store.packing import pack, unpack
 from tasks.text.wording import errors_prefixed_with
 
-PACKED = "packed-triangles.parquet"
+TRIANGLES_FILE = "packed-triangles.parquet"
+"""The `Triangles` object, for the reserve stage."""
 
 
 def job(segment: str, book: Artifact, settings: TriangleSettings) -> Job:
-    return Job(
-        "triangles", segment, build, {"segment": segment, "book": book, "settings": settings}
-    )
+    """The job for one segment. `book` holds its data as at the valuation date."""
+    arguments = {"segment": segment, "book": book, "settings": settings}
+    return Job("triangles", segment, build, arguments)
 
 
 def build(folder: Path, segment: str, book: Artifact, settings: TriangleSettings) -> None:
+    """Write the triangles, both for later stages and as rows of the output table."""
     with errors_prefixed_with(segment):
         triangles = triangles_of(unpack(book.path), **settings.model_dump())
-    pack(folder / PACKED, triangles)
-    write_part(folder, "triangles", [labelled(triangles.to_frame(), segment=segment)])
+    pack(folder / TRIANGLES_FILE, triangles)
+    write_part(folder, "triangles", [with_keys(triangles.to_frame(), segment=segment)])

@@ -1,4 +1,4 @@
-"""The backtest's scores, as the report, the terminal and Prefect's artifact all show them."""
+"""The backtest's table of scores, and its summary for the terminal and for Prefect."""
 
 from pathlib import Path
 
@@ -8,43 +8,55 @@ from tasks.report import markdown
 from tasks.text.numbers import MISSING, TextTable
 from tasks.text.terminal import finding_lines, text_table
 
-_SHARES = {
+_SCORE_HEADINGS = {
     "weighted_absolute_error": "Total error",
     "mean_absolute_error": "Mean error",
     "bias": "Bias",
-    "mean_relative_se": "Stated error",
-    "coverage": "90% covers",
+    "mean_relative_se": "Prediction error",
+    "coverage": "In 90% range",
     "mean_percentile": "Percentile",
 }
+_SCORE_FORMATS = {"bias": "+z,.1%", "coverage": ".0%", "mean_percentile": ".0%"}
+_DEFAULT_FORMAT = ",.1%"
 
 
-def scores(table: pd.DataFrame, labels: list[str]) -> TextTable:
-    def share(row: pd.Series, column: str) -> str:
-        form = {"bias": "+z,.1%", "coverage": ".0%", "mean_percentile": ".0%"}.get(column, ",.1%")
-        return MISSING if pd.isna(row[column]) else format(row[column], form)
+def scores(table: pd.DataFrame, key_columns: list[str]) -> TextTable:
+    """The rows of a ranking as text: the key columns, the rank, the cases and each score."""
+
+    def score(row: pd.Series, column: str) -> str:
+        if pd.isna(row[column]):
+            return MISSING
+        return format(row[column], _SCORE_FORMATS.get(column, _DEFAULT_FORMAT))
 
     rows = [
-        [*row[labels], MISSING if pd.isna(row["rank"]) else str(row["rank"]), f"{row['cases']:,}"]
-        + [share(row, column) for column in _SHARES]
+        [
+            *row[key_columns],
+            MISSING if pd.isna(row["rank"]) else str(row["rank"]),
+            f"{row['cases']:,}",
+            *(score(row, column) for column in _SCORE_HEADINGS),
+        ]
         for _, row in table.iterrows()
     ]
-    header = [*(label.capitalize() for label in labels), "Rank", "Cases", *_SHARES.values()]
-    return TextTable(header, rows, len(labels))
+    header = [*map(str.capitalize, key_columns), "Rank", "Cases", *_SCORE_HEADINGS.values()]
+    return TextTable(header, rows, label_columns=len(key_columns))
 
 
 class BacktestSummary:
-    """A finished backtest in brief."""
+    """The ranking and the warnings of a finished backtest, read from its folder."""
 
     def __init__(self, run_dir: Path) -> None:
         ranking = pd.read_parquet(run_dir / "backtest_ranking.parquet")
-        self.grid = scores(ranking, ["horizon", "method"])
         self.findings = pd.read_parquet(run_dir / "findings.parquet")
-        self.title, self.report = "Predictions against what was then paid", run_dir / "report.html"
+        self._scores = scores(ranking, ["horizon", "method"])
+        self._title = "Predictions against what was then paid"
+        self._report = run_dir / "report.html"
 
     def text(self) -> str:
-        table = text_table(self.grid.header, self.grid.rows, self.grid.labels)
+        """The summary for the terminal."""
+        table = text_table(self._scores.header, self._scores.rows, self._scores.label_columns)
         warnings = finding_lines(self.findings, ("warning",))
-        return "\n".join([self.title, "", table, *warnings, "", f"Report: {self.report}"])
+        return "\n".join([self._title, "", table, *warnings, "", f"Report: {self._report}"])
 
     def markdown(self) -> str:
-        return markdown.page(self.title, [self.grid], [], self.findings, self.report)
+        """The summary for Prefect's artifact."""
+        return markdown.summary_page(self._title, [self._scores], [], self.findings, self._report)

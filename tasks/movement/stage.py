@@ -1,4 +1,14 @@
-"""The movement task: one segment's bridge, its actual against expected, and its largest claims."""
+"""The movement job for one segment: the steps from the opening to the closing reserve.
+
+The steps are differences between four valuations:
+
+1. the prior run's data under the prior settings;
+2. today's extracts, cut at the prior date, under the prior settings (the restated valuation);
+3. today's data under the prior settings;
+4. today's data under today's settings.
+
+The job also writes actual against expected, and the claims whose cost changed most.
+"""
 
 from pathlib import Path
 
@@ -10,11 +20,16 @@ from reserving_core.movement.bridge import Bridge
 from reserving_core.movement.largest_claims import largest_movements
 from reserving_core.movement.steps import Steps, step_table
 from reserving_core.movement.valuation import Valuation
+from reserving_core.numerics.arrays import Floats
+from tasks.booked_method import BookedReserve
 from tasks.movement.valuation_basis import ValuationBasis
 from tasks.store.cache import Artifact, Job
-from tasks.store.output_tables import findings_table, labelled, write_part
+from tasks.store.output_tables import findings_table, with_keys, write_part
 
-_SAME = 1e-9
+_REVALUATION_TO_WARN = 1e-9
+"""A larger relative difference between the prior reserve and its recalculation is a warning."""
+_REVALUATION_TO_IGNORE = _REVALUATION_TO_WARN / 100
+"""A smaller one is rounding, and goes into no step."""
 
 
 def job(
@@ -24,16 +39,19 @@ def job(
     restated: Artifact | None,
     discounted: bool,
 ) -> Job:
-    """`restated` is today's extract cut to the prior date, if it has this segment there."""
-    arguments = {"segment": segment, "prior": prior, "current": current}
-    code = tuple(module for side in (prior, current) if side for module in side.modules)
-    return Job(
-        "movement",
-        segment,
-        build,
-        arguments | {"restated": restated, "discounted": discounted},
-        code,
-    )
+    """The job for one segment. `prior` or `current` is None if that run has no reserve for it.
+
+    `restated` is the segment's data from today's extracts, cut at the prior date, if it has any.
+    """
+    arguments = {
+        "segment": segment,
+        "prior": prior,
+        "current": current,
+        "restated": restated,
+        "discounted": discounted,
+    }
+    modules = tuple(module for basis in (prior, current) if basis for module in basis.modules)
+    return Job("movement", segment, build, arguments, modules)
 
 
 def build(
@@ -44,85 +62,113 @@ def build(
     restated: Artifact | None,
     discounted: bool,
 ) -> None:
-    opening, closing = (np.array(side.reserve if side else (0.0, 0.0)) for side in (prior, current))
-    ends: Steps = {"opening": opening, "closing": closing}
+    """Write the segment's movement. If it cannot be analysed, the whole change is one step."""
+    opening, closing = _reserve_of(prior), _reserve_of(current)
+    balances: Steps = {"opening": opening, "closing": closing}
     findings: list[Finding] = []
     if prior is None or current is None:
-        table = step_table(ends | {"changed_scope": closing - opening}, discounted)
-        message = f"It has a reserve only in {'the prior run' if prior else 'this run'}."
+        table = step_table(balances | {"changed_scope": closing - opening}, discounted)
+        message = (
+            f"This segment has a reserve only in {'the prior run' if prior else 'this run'}, so "
+            "the movement shows all of it under segments added or removed. Check that the segment "
+            "has not been renamed or left out by mistake."
+        )
         findings.append(Finding("warning", "changed_scope", message))
     else:
         try:
-            bridge = _bridge(segment, prior, current, restated, findings)
-            table = step_table(_as_booked(bridge.steps(), opening, findings) | ends, discounted)
-            findings += _experience(folder, segment, bridge)
+            bridge = _build_bridge(segment, prior, current, restated, findings)
+            steps = _reconcile_to_opening(bridge.steps(), opening, findings)
+            table = step_table(steps | balances, discounted)
+            findings += _write_experience(folder, segment, bridge)
         except (ReservingError, ArithmeticError) as error:
             # The reserve does not depend on its explanation, so the run goes on.
-            table = step_table(ends | {"unexplained": closing - opening}, discounted)
-            findings = [Finding("warning", "no_movement", f"The movement is not analysed. {error}")]
-    write_part(folder, "movement", [labelled(table, segment=segment)])
+            table = step_table(balances | {"unexplained": closing - opening}, discounted)
+            message = (
+                "The movement could not be split into steps, and is shown as one amount. The "
+                f"reserve is not affected. {error}"
+            )
+            findings = [Finding("warning", "no_movement", message)]
+    write_part(folder, "movement", [with_keys(table, segment=segment)])
     write_part(folder, "findings", [findings_table(findings, segment)])
 
 
-def _bridge(
+def _reserve_of(basis: ValuationBasis | None) -> Floats:
+    """The booked reserve, or zero if there is none. Shape (2,): undiscounted and discounted."""
+    return np.array(basis.reserve if basis else BookedReserve(0.0, 0.0))
+
+
+def _build_bridge(
     segment: str,
     prior: ValuationBasis,
     current: ValuationBasis,
     restated: Artifact | None,
     findings: list[Finding],
 ) -> Bridge:
-    first, last = prior.valued(segment), current.valued(segment)
+    """Make the four valuations. If the second or third fails, a warning is added to `findings`."""
+    opening = prior.value(segment)
+    closing = current.value(segment)
 
     def under_prior_settings(data: Artifact | None, consequence: str) -> Valuation | None:
-        if data and data.sha256 == prior.book.sha256:
-            return first
-        if data and data.sha256 == current.book.sha256 and prior.has_methods_of(current):
-            return last
-        cause = "The extracts have nothing for it at that date."
-        try:
-            if data:
-                return prior.valued(segment, data)
-        except ReservingError as refusal:
-            cause = refusal.message
-        findings.append(Finding("warning", "steps_merged", f"{consequence} {cause}"))
+        cause = "Today's extracts have nothing for this segment at that date."
+        if data is not None:
+            if data.sha256 == prior.book.sha256:
+                return opening
+            if data.sha256 == current.book.sha256 and prior.has_same_methods_as(current):
+                return closing
+            try:
+                return prior.value(segment, data)
+            except ReservingError as refusal:
+                cause = refusal.message
+        message = f"{consequence} The reserve is not affected. {cause}"
+        findings.append(Finding("warning", "steps_merged", message))
         return None
 
-    cut = under_prior_settings(
+    restated_valuation = under_prior_settings(
         restated,
-        f"Today's data cannot be valued at {first.valuation_date}, so any restatement is in "
-        "the later steps.",
+        f"Today's data cannot be valued at the prior date, {opening.valuation_date}, so the "
+        "movement includes any restatement of past data in its other steps.",
     )
-    unchanged = under_prior_settings(
+    today_under_prior_settings = under_prior_settings(
         current.book,
-        "The prior settings cannot value today's data, so re-estimation is in changed settings.",
+        "Today's data cannot be valued with the prior run's settings, so the movement includes "
+        "the re-estimation of parameters under changed settings or method.",
     )
-    return Bridge(first, cut, unchanged, last, prior.curve, current.curve)
+    return Bridge(
+        opening, restated_valuation, today_under_prior_settings, closing, prior.curve, current.curve
+    )
 
 
-def _as_booked(steps: Steps, opening: np.ndarray, findings: list[Finding]) -> Steps:
-    """If this release values the prior data otherwise than the one that booked them, the method
-    has changed."""
-    again, settings = steps["opening"], steps["changed_settings"]
-    assert again is not None
-    assert settings is not None
-    if np.allclose(again, opening, _SAME / 100, 0):
+def _reconcile_to_opening(steps: Steps, opening: Floats, findings: list[Finding]) -> Steps:
+    """Make the steps start from the `opening` reserve that the prior run recorded.
+
+    The bridge starts from this release's value of the prior data. If the release that made the
+    prior run gave another figure, the method has changed, and that step takes the difference.
+    """
+    recalculated, changed_settings = steps["opening"], steps["changed_settings"]
+    assert recalculated is not None
+    assert changed_settings is not None
+    if np.allclose(recalculated, opening, rtol=_REVALUATION_TO_IGNORE, atol=0):
         return steps
-    if not np.allclose(again, opening, _SAME, 0):
+    if not np.allclose(recalculated, opening, rtol=_REVALUATION_TO_WARN, atol=0):
         message = (
-            f"This release values the prior run's data at {again[0]:,.2f}, and that run has "
-            f"{opening[0]:,.2f}. The difference is shown under changed settings or method."
+            f"The prior run recorded a reserve of {BookedReserve(*opening).undiscounted:,.2f}, "
+            f"but this release values the same data at "
+            f"{BookedReserve(*recalculated).undiscounted:,.2f}. The movement starts from the "
+            "recorded figure, and shows the difference under changed settings or method."
         )
         findings.append(Finding("warning", "prior_revalued", message))
-    return steps | {"changed_settings": settings + again - opening}
+    return steps | {"changed_settings": changed_settings + recalculated - opening}
 
 
-def _experience(folder: Path, segment: str, bridge: Bridge) -> list[Finding]:
+def _write_experience(folder: Path, segment: str, bridge: Bridge) -> list[Finding]:
+    """Write the largest claim movements and actual against expected. Returns their findings."""
     prior, restated, current = bridge.prior, bridge.restated, bridge.current
     claims = largest_movements(prior, restated, current)
-    write_part(folder, "claim_movements", [labelled(claims, segment=segment)])
+    write_part(folder, "claim_movements", [with_keys(claims, segment=segment)])
     if prior.valuation_date == current.valuation_date:
         return []
-    data = (restated or prior).method_input, (bridge.unchanged or current).method_input
-    table, findings = actual_against_expected(prior, *data)
-    write_part(folder, "actual_vs_expected", [labelled(table, segment=segment)])
+    data_then = (restated or prior).method_input
+    data_now = (bridge.unchanged or current).method_input
+    table, findings = actual_against_expected(prior, data_then, data_now)
+    write_part(folder, "actual_vs_expected", [with_keys(table, segment=segment)])
     return findings

@@ -1,4 +1,4 @@
-"""How one run valued one segment: enough to value it again, on its own data or on other data."""
+"""How one run valued one segment: enough to value it again, on the same data or on other data."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,71 +11,78 @@ from reserving_core.movement.valuation import Valuation
 from reserving_core.results.method_input import MethodInput
 from reserving_core.triangles.from_claims import triangles_of
 from schemas.settings import Modelling, TriangleSettings
-from tasks.fit import models_in, stored_model
+from tasks.booked_method import BookedReserve, weighted_methods
+from tasks.fit import load_model, model_files
 from tasks.store.cache import Artifact, CacheEntry
 from tasks.store.packing import unpack
 
 
 @dataclass(frozen=True)
 class ValuationBasis:
+    """The data, methods, settings and judgements behind one segment's booked reserve."""
+
     book: Artifact
-    triangles: TriangleSettings
+    triangle_settings: TriangleSettings
     model: str
-    settings: dict[str, Any]
-    """Of the model, and of the methods that the judgements name."""
+    """The method that is booked, or that the judgements start from."""
+    method_settings: dict[str, Any]
+    """By method: the settings of the model, and of each method that a judgement names."""
     judgements: tuple[Judgement, ...]
     curve: YieldCurve
-    reserve: tuple[float, float]
-    """As booked: undiscounted, and on the curve."""
-    fitted: dict[str, Artifact]
+    reserve: BookedReserve
+    fitted_models: dict[str, Artifact]
+    """By method: the fit stage's file, if at hand. A method that has none is fitted again."""
 
     @classmethod
     def of(
         cls,
         book: Artifact,
-        own: Modelling,
+        settings: Modelling,
         judgements: tuple[Judgement, ...],
         curve: YieldCurve,
         model: str,
-        reserve: tuple[float, float],
+        reserve: BookedReserve,
         fit: CacheEntry | None = None,
     ) -> "ValuationBasis":
-        names = [model, *(name for one in judgements for name, _ in one.weights)]
-        settings = {name: getattr(own.methods, name) for name in names}
-        files = {} if fit is None else models_in(fit)
-        fitted = {name: file for name, file in files.items() if name in settings}
-        return cls(book, own.triangles, model, settings, judgements, curve, reserve, fitted)
+        """Take from a segment's settings and fits only those that the booked reserve needs."""
+        methods = [model, *weighted_methods(judgements)]
+        method_settings = {name: getattr(settings.methods, name) for name in methods}
+        files = {} if fit is None else model_files(fit)
+        fitted = {name: file for name, file in files.items() if name in method_settings}
+        return cls(
+            book, settings.triangles, model, method_settings, judgements, curve, reserve, fitted
+        )
 
     @property
     def modules(self) -> tuple[str, ...]:
-        return tuple(module for name in self.settings for module in METHODS[name].modules)
+        """The modules of its methods, whose code must be part of the movement's cache key."""
+        return tuple(module for name in self.method_settings for module in METHODS[name].modules)
 
-    def has_methods_of(self, other: "ValuationBasis") -> bool:
-        mine, theirs = (
-            (s.triangles, s.model, s.settings, method_choices_in(s.judgements))
-            for s in (self, other)
+    def has_same_methods_as(self, other: "ValuationBasis") -> bool:
+        """Whether the two would give the same reserve on the same data, before adjustments."""
+        return (
+            self.triangle_settings == other.triangle_settings
+            and self.model == other.model
+            and self.method_settings == other.method_settings
+            and method_choices_in(self.judgements) == method_choices_in(other.judgements)
         )
-        return mine == theirs
 
-    def valued(self, segment: str, other_data: Artifact | None = None) -> Valuation:
-        """On other data, without adjustments."""
+    def value(self, segment: str, other_data: Artifact | None = None) -> Valuation:
+        """Value the segment on this basis.
+
+        On `other_data` the models are fitted again. The judgements' choices of method then still
+        apply, but their adjustments do not.
+        """
         data = unpack((other_data or self.book).path)
-        shared = (
-            data if isinstance(data, Book) else None,
-            triangles_of(data, **self.triangles.model_dump()),
-        )
-        fitted = {} if other_data else self.fitted
-        results = {
-            name: METHODS[name].apply(
-                MethodInput(*shared, stored_model(fitted.get(name)), segment), own
-            )
-            for name, own in self.settings.items()
-        }
-        valued = Valuation(
-            MethodInput(*shared),
-            results,
-            self.model,
-            method_choices_in(self.judgements) if other_data else self.judgements,
-        )
-        _ = valued.booked  # A judgement that does not fit these data is raised here.
-        return valued
+        claims = data if isinstance(data, Book) else None
+        triangles = triangles_of(data, **self.triangle_settings.model_dump())
+        fitted = {} if other_data else self.fitted_models
+        results = {}
+        for method, settings in self.method_settings.items():
+            method_input = MethodInput(claims, triangles, load_model(fitted.get(method)), segment)
+            results[method] = METHODS[method].apply(method_input, settings)
+        judgements = method_choices_in(self.judgements) if other_data else self.judgements
+        valuation = Valuation(MethodInput(claims, triangles), results, self.model, judgements)
+        # Apply the judgements now, so that one that does not fit these data raises its error here.
+        _ = valuation.booked
+        return valuation

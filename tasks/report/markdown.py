@@ -1,4 +1,7 @@
-"""Pages for Prefect's artifacts. Every value is escaped."""
+"""The Markdown pages that Prefect shows as a run's artifacts.
+
+Every value is escaped, because the names of segments and claims come from the user's data.
+"""
 
 import base64
 import re
@@ -7,44 +10,57 @@ from pathlib import Path
 import pandas as pd
 
 from tasks.text.numbers import TextTable
-from tasks.text.terminal import MOST_FINDINGS, merged
+from tasks.text.terminal import MAX_FINDINGS_SHOWN, distinct_messages
 
-MOST_ROWS = 500
+MAX_FINDING_ROWS = 500
+_STANDALONE_SVG = (
+    '<svg xmlns="http://www.w3.org/2000/svg" '
+    'style="background:#fff;font-family:sans-serif;stroke-linejoin:round"'
+)
+"""Outside the HTML report, a chart needs its namespace and a style of its own."""
 
 
-def page(
-    title: str, grids: list[TextTable], remarks: list[str], findings: pd.DataFrame, report: Path
+def summary_page(
+    title: str, tables: list[TextTable], remarks: list[str], findings: pd.DataFrame, report: Path
 ) -> str:
+    """A page of tables, remarks and warnings, which ends with the path of the HTML report."""
     warnings = [
         f"- **Warning** {_escape(place)}: {_escape(message)}"
-        for place, message in merged(findings, "warning")[:MOST_FINDINGS]
+        for place, message in distinct_messages(findings, "warning")[:MAX_FINDINGS_SHOWN]
     ]
-    parts = [f"# {title}", *map(_table, grids), *map(_escape, remarks), "\n".join(warnings)]
-    return "\n\n".join([*parts, f"Report: {_escape(str(report))}"])
+    blocks = [f"# {title}", *map(_table, tables), *map(_escape, remarks), "\n".join(warnings)]
+    return "\n\n".join([*blocks, f"Report: {_escape(str(report))}"])
 
 
 def findings_page(findings: pd.DataFrame) -> str:
-    rows = [[level, *one] for level in ("warning", "note") for one in merged(findings, level)]
-    more = f"\n\n{len(rows) - MOST_ROWS:,} more are in findings.parquet." * (len(rows) > MOST_ROWS)
-    table = _table(TextTable(["Level", "Where", "Finding"], rows[:MOST_ROWS], 3))
-    return f"# Findings\n\n{table if rows else 'There are none.'}{more}"
+    """A page that lists the warnings and then the notes."""
+    rows = [
+        [level, place, message]
+        for level in ("warning", "note")
+        for place, message in distinct_messages(findings, level)
+    ]
+    table = TextTable(["Level", "Where", "Finding"], rows[:MAX_FINDING_ROWS], label_columns=3)
+    blocks = ["# Findings", _table(table) if rows else "There are none."]
+    if len(rows) > MAX_FINDING_ROWS:
+        blocks.append(f"findings.parquet has these and {len(rows) - MAX_FINDING_ROWS:,} more.")
+    return "\n\n".join(blocks)
 
 
 def charts_page(charts: dict[str, str]) -> str:
-    parts = ["# Charts"]
+    """A page with each chart embedded as an image. `charts` holds their SVG, by title."""
+    blocks = ["# Charts"]
     for title, svg in charts.items():
-        look = "background:#fff;font-family:sans-serif;stroke-linejoin:round"
-        alone = svg.replace("<svg", f'<svg xmlns="http://www.w3.org/2000/svg" style="{look}"', 1)
-        data = base64.b64encode(alone.encode()).decode()
-        parts += [f"### {_escape(title)}", f"![chart](data:image/svg+xml;base64,{data})"]
-    return "\n\n".join(parts)
+        encoded = base64.b64encode(svg.replace("<svg", _STANDALONE_SVG, 1).encode()).decode()
+        blocks += [f"### {_escape(title)}", f"![chart](data:image/svg+xml;base64,{encoded})"]
+    return "\n\n".join(blocks)
 
 
-def _table(grid: TextTable) -> str:
-    cells = [[_escape(cell) for cell in row] for row in (grid.header, *grid.rows)]
-    cells.insert(1, ["---"] * grid.labels + ["---:"] * (len(grid.header) - grid.labels))
-    return "\n".join(f"| {' | '.join(row)} |" for row in cells)
+def _table(table: TextTable) -> str:
+    header, *rows = ([_escape(cell) for cell in row] for row in (table.header, *table.rows))
+    alignment = ["---"] * table.label_columns + ["---:"] * (len(header) - table.label_columns)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, alignment, *rows))
 
 
 def _escape(text: str) -> str:
+    """The text on one line, with a backslash before each character that Markdown would act on."""
     return re.sub(r"([\\`*_{}\[\]<>()#+!|~&$])", r"\\\1", " ".join(text.split()))

@@ -1,4 +1,4 @@
-"""The report task: everything that a finished run holds, except its inputs and its manifest."""
+"""The report job: write every file of a finished run, except its inputs and its manifest."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -10,27 +10,38 @@ from reserving_core.errors import Finding
 from schemas.settings import Settings
 from tasks.runs.publish import CHARTS, PROVENANCE
 from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
-from tasks.store.output_tables import findings_table, join_parts, parts_in, write_table
+from tasks.store.output_tables import findings_table, join_parts, parts_by_table, write_table
 
-_OF_ANOTHER_DATE = ("prior", "restated")
+_STAGES_AT_PRIOR_DATE = ("prior", "restated")
+"""These read data for the movement. Their tables describe the prior date, and are not reported."""
 
 
 @dataclass(frozen=True)
 class RunDescription:
+    """What the flow knows about the run as a whole."""
+
     valuation_date: date
     reason: str
+    """Why the run was made, in the user's words. It may be empty."""
     prior: dict[str, str] | None
+    """The id and date of the run that the movement starts from, and how it was chosen."""
     findings: tuple[Finding, ...]
+    """Findings that belong to no stage, such as why there is no prior run."""
 
 
 def job(
-    settings: Settings, about: RunDescription, extract: Artifact, entries: list[CacheEntry]
+    settings: Settings,
+    description: RunDescription,
+    ingest_summary: Artifact,
+    entries: list[CacheEntry],
 ) -> Job:
+    """The report job. `entries` holds the result of every job that the run has finished."""
+    reported = (entry for entry in entries if entry.stage not in _STAGES_AT_PRIOR_DATE)
     arguments = {
-        "parts": parts_in(entry for entry in entries if entry.stage not in _OF_ANOTHER_DATE),
-        "extract": extract,
+        "parts": parts_by_table(reported),
+        "ingest_summary": ingest_summary,
         "settings": settings.recorded(),
-        "about": about,
+        "description": description,
         "package_version": version("reserving-pipeline"),
     }
     return Job("report", None, build, arguments)
@@ -39,33 +50,34 @@ def job(
 def build(
     folder: Path,
     parts: dict[str, list[Artifact]],
-    extract: Artifact,
+    ingest_summary: Artifact,
     settings: dict[str, Any],
-    about: RunDescription,
+    description: RunDescription,
     package_version: str,
 ) -> None:
-    # A run that is cached need not wait for these libraries to load.
+    """Write the output tables, the HTML report and the workbook."""
+    # Imported here so that a cached run need not wait for their libraries to load.
     from schemas.outputs import OUTPUTS
     from tasks.report.exhibits.headline import Headline
     from tasks.report.html.page import render_page
     from tasks.report.workbook.contents import workbook
 
-    more = {"findings": [findings_table(about.findings)]}
-    tables = {
-        name: write_table(folder, name, join_parts(name, parts.get(name, []), *more.get(name, [])))
-        for name in OUTPUTS
-    }
+    tables = {}
+    for name in OUTPUTS:
+        extra_rows = [findings_table(description.findings)] if name == "findings" else []
+        tables[name] = write_table(folder, name, join_parts(name, parts.get(name, []), *extra_rows))
     provenance = {
         "package_version": package_version,
-        "valuation_date": about.valuation_date.isoformat(),
-        "reason": about.reason or None,
-        "prior": about.prior,
+        "valuation_date": description.valuation_date.isoformat(),
+        "reason": description.reason or None,
+        "prior": description.prior,
         "seed": settings["capital"]["seed"],
         "settings": settings,
-        "inputs": read_json(extract.path)["inputs"],
+        "inputs": read_json(ingest_summary.path)["inputs"],
     }
-    page, charts = render_page(headline := Headline(tables), provenance)
+    headline = Headline(tables)
+    page = render_page(headline, provenance)
     write_json(folder / PROVENANCE, provenance)
-    write_json(folder / CHARTS, charts)
-    (folder / "report.html").write_bytes(page.encode())
+    write_json(folder / CHARTS, page.charts)
+    (folder / "report.html").write_bytes(page.html.encode())
     (folder / "report.xlsx").write_bytes(workbook(headline, provenance))

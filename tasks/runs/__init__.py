@@ -1,1 +1,11 @@
-"""The record: finished runs, and what can be done with them."""
+"""Finished runs: how they are written to the output folder, and what can be done with them.
+
+- `stored`: open a run, and read its tables, settings and inputs.
+- `publish`: write a run's folder and its manifest.
+- `booking`: mark the run whose figures went into the accounts.
+- `finding`: look up runs by their id or date, and choose the prior valuation.
+- `listing`: list runs, and verify their files.
+- `diff`: compare the figures, settings and inputs of two runs.
+
+A new command on stored runs gets its logic here, and its options in `flows/cli/`.
+"""

@@ -1,4 +1,7 @@
-"""Mark the run whose figures went into the accounts. The mark lies beside the runs of its date."""
+"""Mark the run whose figures went into the accounts. The next movement starts from that run.
+
+A run is never changed, so the bookings are kept in a file beside the runs of their date.
+"""
 
 import getpass
 from contextlib import suppress
@@ -11,68 +14,93 @@ from reserving_core.errors import InputError
 from tasks.runs.stored import MANIFEST, Run
 from tasks.store.cache import file_hash, read_json, replace_json
 
-BOOKINGS = "booked.json"
-"""Every booking of the date, the one in force last."""
+BOOKINGS_FILE = "booked.json"
 
 
 def bookings(date_folder: Path) -> list[dict[str, str]]:
+    """Every booking made for a valuation date, oldest first. The last one is in force."""
+    path = date_folder / BOOKINGS_FILE
     try:
+        # Reading the two keys that we rely on shows at once whether the file is damaged.
         return [
-            {"run_id": str(one["run_id"]), "manifest_sha256": one["manifest_sha256"]} | one
-            for one in read_json(date_folder / BOOKINGS)
+            {"run_id": str(booking["run_id"]), "manifest_sha256": booking["manifest_sha256"]}
+            | booking
+            for booking in read_json(path)
         ]
     except FileNotFoundError:
         return []
     except (OSError, ValueError, KeyError, TypeError):
-        message = (
-            f"{date_folder / BOOKINGS} cannot be read. Restore it, or delete it and book again."
-        )
-        raise InputError("damaged_run", message) from None
+        raise InputError(
+            "damaged_run",
+            f"{path} cannot be read, so it is not known which run is booked. Restore the file, or "
+            "delete it and book the run again.",
+        ) from None
 
 
 def booked_id(date_folder: Path) -> str | None:
-    return marks[-1]["run_id"] if (marks := bookings(date_folder)) else None
+    """The id of the run that is booked for a valuation date, if any is."""
+    history = bookings(date_folder)
+    return history[-1]["run_id"] if history else None
 
 
 def book(run: Run, reason: str) -> bool:
-    """False if it was the booked one already."""
-    if run.valuation_date is None:
-        raise InputError("bad_run", f"Run {run.id} is a backtest. Book a quarter-end run.")
-    if run.is_partial:
-        message = f"Run {run.id} has only some segments (data.only_segments). Book a whole run."
-        raise InputError("bad_run", message)
-    if found := problems(run):
-        message = f"Run {run.id} cannot be booked: {found[0]}. Run it again, and book the new one."
-        raise InputError("damaged_run", message)
-    folder = run.folder.parent
-    with FileLock(folder / ".booking.lock"):
-        if (earlier := booked_id(folder)) == run.id:
+    """Book a run for its date. Returns False if it was already the booked one.
+
+    A reason is required to replace another run's booking.
+    """
+    _require_bookable(run)
+    date_folder = run.folder.parent
+    with FileLock(date_folder / ".booking.lock"):
+        earlier_id = booked_id(date_folder)
+        if earlier_id == run.id:
             return False
-        if earlier and not reason.strip():
-            message = (
-                f"Run {earlier} is already booked for {run.valuation_date}. To replace it, say "
-                "why with --reason."
+        if earlier_id and not reason.strip():
+            raise InputError(
+                "already_booked",
+                f"Run {earlier_id} is already booked for {run.valuation_date}. To replace it, say "
+                "why with --reason.",
             )
-            raise InputError("already_booked", message)
-        mark = {
+        booking = {
             "run_id": run.id,
             "booked_at": datetime.now(UTC).isoformat(timespec="seconds"),
-            "booked_by": _user(),
+            "booked_by": _user_name(),
             "reason": reason.strip(),
             "manifest_sha256": file_hash(run.folder / MANIFEST),
         }
-        replace_json(folder / BOOKINGS, [*bookings(folder), mark])
+        replace_json(date_folder / BOOKINGS_FILE, [*bookings(date_folder), booking])
     return True
 
 
-def problems(run: Run) -> list[str]:
-    """The run's own, and a manifest that has changed since the run was booked."""
-    marks = [one for one in bookings(run.folder.parent) if one["run_id"] == run.id]
-    changed = any(one["manifest_sha256"] != file_hash(run.folder / MANIFEST) for one in marks)
-    return run.problems() + [f"{MANIFEST} has been altered since the run was booked"] * changed
+def integrity_problems(run: Run) -> list[str]:
+    """A phrase for each missing or altered file, including a manifest altered since booking."""
+    problems = run.problems()
+    if any(
+        booking["run_id"] == run.id
+        and booking["manifest_sha256"] != file_hash(run.folder / MANIFEST)
+        for booking in bookings(run.folder.parent)
+    ):
+        problems.append(f"{MANIFEST} has been altered since the run was booked")
+    return problems
 
 
-def _user() -> str:
+def _require_bookable(run: Run) -> None:
+    """Only an intact quarter-end run of all segments can be booked."""
+    if run.valuation_date is None:
+        raise InputError("bad_run", f"Run {run.id} is a backtest. Book a quarter-end run.")
+    if run.is_partial:
+        raise InputError(
+            "bad_run",
+            f"Run {run.id} covers only some segments, so it cannot be booked. Run again without "
+            "data.only_segments, and book that run.",
+        )
+    if problems := integrity_problems(run):
+        raise InputError(
+            "damaged_run",
+            f"Run {run.id} cannot be booked: {problems[0]}. Run it again, and book the new run.",
+        )
+
+
+def _user_name() -> str:
     with suppress(OSError, KeyError, ImportError):  # A container's user may have no name.
         return getpass.getuser()
     return "unknown"

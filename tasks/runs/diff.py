@@ -1,7 +1,6 @@
-"""What differs between two runs: figures, settings and inputs."""
+"""Compare the figures, settings and inputs of two runs: `reserving diff` and `reproduce`."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,112 +12,146 @@ from tasks.project.configuration import flattened
 from tasks.runs.stored import Run
 from tasks.text.numbers import amount
 from tasks.text.terminal import text_table
+from tasks.text.wording import counted
 
-ROUNDING = 1e-9
-"""Relative. Another processor or library may change the last digits."""
-MOST_LINES = 40
-_BY_METHOD = ["segment", "method"]
-_KEYS = {
+RELATIVE_TOLERANCE = 1e-9
+"""Figures this close are the same. Another processor or library may change the last digits."""
+MAX_ROWS_SHOWN = 40
+_MAX_CELL_LENGTH = 60
+_KEY_COLUMNS = {
     "company": [],
-    "reserves": _BY_METHOD,
+    "reserves": ["segment", "method"],
     "capital": ["segment"],
     "aggregation": ["segment"],
     "movement": ["segment", "step"],
-    "reserves_by_origin": [*_BY_METHOD, "origin"],
-    "cash_flows": [*_BY_METHOD, "origin", "period_end"],
-    "backtest": [*_BY_METHOD, "valuation_date", "horizon"],
+    "reserves_by_origin": ["segment", "method", "origin"],
+    "cash_flows": ["segment", "method", "origin", "period_end"],
+    "backtest": ["segment", "method", "valuation_date", "horizon"],
 }
-_HEADLINE = ("selected", "reserve", "prediction_se", "scr", "risk_margin", "predicted", "status")
+"""The output tables that are compared, and the columns that identify a row of each."""
+_HEADLINE_COLUMNS = (
+    "selected",
+    "reserve",
+    "prediction_se",
+    "scr",
+    "risk_margin",
+    "predicted",
+    "status",
+)
 Row = dict[str, Any]
+"""One difference, as `--json` prints it: what differs, and its `first` and `second` values."""
 
 
 @dataclass(frozen=True)
 class Differences:
+    """Everything that differs between two runs."""
+
     figures: list[Row]
     settings: list[Row]
     inputs: list[Row]
 
     @classmethod
     def between(cls, first: Run, second: Run) -> "Differences":
-        pair = first, second
+        """Compare two quarter-end runs, or two backtests."""
         if (first.valuation_date is None) != (second.valuation_date is None):
             raise InputError(
-                "bad_run", "A backtest shares no figure with a valuation. Name two of a kind."
+                "bad_run",
+                "One run is a backtest and the other a quarter-end run, so they have no figure in "
+                "common. Name two runs of the same kind.",
             )
         return cls(
             figures(first, second),
-            _unequal("setting", *(dict(_settings(run)) for run in pair)),
-            _unequal("input", *map(_inputs, pair)),
+            _unequal_values("setting", _settings_of(first), _settings_of(second)),
+            _unequal_values("input", _inputs_of(first), _inputs_of(second)),
         )
 
     def text(self) -> str:
-        tables = {name: None for row in self.figures if (name := row["table"])}
-        main = [
+        """The differences as tables for the terminal."""
+        sections = [self._figures_section()]
+        for noun, rows in (("setting", self.settings), ("input", self.inputs)):
+            cells = [[row[noun], _cell(row["first"]), _cell(row["second"])] for row in rows]
+            table = _shortened_table([noun.capitalize(), "First", "Second"], cells)
+            sections.append(table if rows else f"The {noun}s are the same.")
+        return "\n\n".join(sections)
+
+    def _figures_section(self) -> str:
+        """The headline figures that differ, or the others if none does, and a count of all."""
+        if not self.figures:
+            return "The figures are the same."
+        headline = [
             row
             for row in self.figures
-            if row["column"] in _HEADLINE and row["table"] != "reserves_by_origin"
+            if row["column"] in _HEADLINE_COLUMNS and row["table"] != "reserves_by_origin"
         ]
-        parts = [
-            figures_text(main or self.figures) if self.figures else "The figures are the same."
-        ]
-        if self.figures:
-            parts[0] += (
-                f"\nIn all, {len(self.figures):,} figures differ, in {', '.join(tables)}. "
-                "--json lists them."
-            )
-        for noun, rows in (("setting", self.settings), ("input", self.inputs)):
-            cells = [
-                [row[noun], *(_short(row[side]) for side in ("first", "second"))] for row in rows
-            ]
-            table = _table([noun.capitalize(), "First", "Second"], cells, 3)
-            parts.append(table if rows else f"The {noun}s are the same.")
-        return "\n\n".join(parts)
+        tables = ", ".join(dict.fromkeys(row["table"] for row in self.figures))
+        return (
+            f"{figures_text(headline or self.figures)}\nIn all, the runs differ in "
+            f"{counted(len(self.figures), 'figure')}, in {tables}. --json lists every difference."
+        )
 
 
 def figures(first: Run, second: Run, without: str = "") -> list[Row]:
-    """A row that only one run has is set against nulls."""
-    rows: list[Row] = []
-    for name, keys in _KEYS.items():
-        file = f"{name}.parquet"
-        if name == without or any(file not in run.manifest["outputs"] for run in (first, second)):
-            continue
-        one, other = (
-            run.table(name).assign(_="").set_index(["_", *keys]) for run in (first, second)
-        )
-        one, other = one.align(other, "outer", axis=0)
-        for column in one.columns.intersection(other.columns):
-            old, new = one[column], other[column]
-            same = (old == new) | (old.isna() & new.isna())
-            if old.dtype.kind == new.dtype.kind == "f":
-                same |= np.isclose(old, new, ROUNDING, ROUNDING * np.nan_to_num(old.abs().max()))
-            rows += [
-                {"table": name, "row": _place(at), "column": column, "first": _plain(a)}
-                | {"second": _plain(b)}
-                for at, a, b in zip(old.index[~same], old[~same], new[~same], strict=True)
-            ]
+    """Every figure that differs, in the tables that both runs have, except the table `without`.
+
+    A row that only one run has is compared with nulls.
+    """
+    rows = []
+    for name in _KEY_COLUMNS:
+        in_both = all(f"{name}.parquet" in run.manifest["outputs"] for run in (first, second))
+        if in_both and name != without:
+            rows += _table_differences(name, first.table(name), second.table(name))
+    return rows
+
+
+def _table_differences(name: str, first: pd.DataFrame, second: pd.DataFrame) -> list[Row]:
+    """The cells that differ between two versions of one output table."""
+    # The constant first level gives an index to the company table, which has no key columns.
+    index = ["_", *_KEY_COLUMNS[name]]
+    first, second = (table.assign(_="").set_index(index) for table in (first, second))
+    first, second = first.align(second, "outer", axis=0)
+    rows = []
+    for column in first.columns.intersection(second.columns):
+        old, new = first[column], second[column]
+        same = (old == new) | (old.isna() & new.isna())
+        if old.dtype.kind == new.dtype.kind == "f":
+            largest = np.nan_to_num(old.abs().max())
+            same |= np.isclose(old, new, RELATIVE_TOLERANCE, RELATIVE_TOLERANCE * largest)
+        rows += [
+            {
+                "table": name,
+                "row": ", ".join(str(_json_value(key)) for key in keys[1:]),
+                "column": column,
+                "first": _json_value(old_value),
+                "second": _json_value(new_value),
+            }
+            for keys, old_value, new_value in zip(
+                old.index[~same], old[~same], new[~same], strict=True
+            )
+        ]
     return rows
 
 
 def figures_text(rows: list[Row]) -> str:
+    """Differing figures as a table for the terminal, with the relative change in each."""
     cells = []
     for row in rows:
         old, new = row["first"], row["second"]
-        numbers = isinstance(old, float) and isinstance(new, float) and old
-        change = f"{(new - old) / abs(old):+z.2%}" if numbers else ""
-        cells.append([row["table"], row["row"], row["column"], _short(old), _short(new), change])
-    return _table(["Table", "Row", "Figure", "First", "Second", "Change"], cells, 3)
+        has_ratio = isinstance(old, float) and isinstance(new, float) and old != 0
+        change = f"{(new - old) / abs(old):+z.2%}" if has_ratio else ""
+        cells.append([row["table"], row["row"], row["column"], _cell(old), _cell(new), change])
+    return _shortened_table(["Table", "Row", "Figure", "First", "Second", "Change"], cells)
 
 
-def _table(header: list[str], cells: list[list[str]], labels: int) -> str:
-    more = f"\n{len(cells) - MOST_LINES:,} more." * (len(cells) > MOST_LINES)
-    return text_table(header, cells[:MOST_LINES], labels) + more
+def _shortened_table(header: list[str], cells: list[list[str]]) -> str:
+    """The first rows of a table, and a count of the rest."""
+    text = text_table(header, cells[:MAX_ROWS_SHOWN], labels=3)
+    if len(cells) > MAX_ROWS_SHOWN:
+        text += f"\nNot shown here: {counted(len(cells) - MAX_ROWS_SHOWN, 'more row')}."
+    return text
 
 
-def _place(keys: tuple[object, ...] | str) -> str:
-    return ", ".join(str(_plain(key)) for key in keys[1:])
-
-
-def _plain(value: Any) -> object:
+def _json_value(value: Any) -> object:
+    """A cell of a pandas table as a value that JSON can hold."""
     if pd.isna(value):
         return None
     if isinstance(value, pd.Timestamp):
@@ -126,15 +159,18 @@ def _plain(value: Any) -> object:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _short(value: object) -> str:
+def _cell(value: object) -> str:
+    """A figure or a setting's value as short text."""
     if value is None or (isinstance(value, float) and abs(value) >= 1000):
         return amount(value)
-    text = f"{value:g}" if isinstance(value, float) else value
-    text = text if isinstance(text, str) else json.dumps(text, ensure_ascii=False)
-    return text if len(text) <= 60 else text[:59] + "…"
+    if isinstance(value, float):
+        return f"{value:g}"
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _MAX_CELL_LENGTH else text[: _MAX_CELL_LENGTH - 1] + "…"
 
 
-def _unequal(noun: str, first: dict[str, Any], second: dict[str, Any]) -> list[Row]:
+def _unequal_values(noun: str, first: dict[str, Any], second: dict[str, Any]) -> list[Row]:
+    """A row for each key whose values differ. `noun` is the field of the row that holds the key."""
     return [
         {noun: key, "first": first.get(key), "second": second.get(key)}
         for key in first | second
@@ -142,19 +178,24 @@ def _unequal(noun: str, first: dict[str, Any], second: dict[str, Any]) -> list[R
     ]
 
 
-def _settings(run: Run) -> Iterator[tuple[str, object]]:
-    """Of a segment's, only those that depart from the shared ones."""
-    for key in ("valuation_date", "valuation_dates", "package_version", "reason"):
-        yield key, run.manifest.get(key)
-    yield "prior", (run.manifest.get("prior") or {}).get("run_id")
-    values = dict(run.manifest["settings"])
-    segments = values.pop("segments")
-    yield from (shared := dict(flattened(values))).items()
-    for name, own in segments.items():
-        yield from ((f"segments.{name}.{k}", v) for k, v in flattened(own) if shared.get(k) != v)
+def _settings_of(run: Run) -> dict[str, object]:
+    """A run's settings by dotted name. A segment's appear only where they are not the shared."""
+    described = ("valuation_date", "valuation_dates", "package_version", "reason")
+    settings = {key: run.manifest.get(key) for key in described}
+    settings["prior"] = (run.manifest.get("prior") or {}).get("run_id")
+    recorded = dict(run.manifest["settings"])
+    segments = recorded.pop("segments")
+    shared = dict(flattened(recorded))
+    settings |= shared
+    for segment, segment_settings in segments.items():
+        for key, value in flattened(segment_settings):
+            if shared.get(key) != value:
+                settings[f"segments.{segment}.{key}"] = value
+    return settings
 
 
-def _inputs(run: Run) -> dict[str, str]:
+def _inputs_of(run: Run) -> dict[str, str]:
+    """The number of rows and the hash of each of a run's input files."""
     return {
         f"{file['table']}: {file['file']}": f"{file['rows']:,} rows, SHA-256 {file['sha256'][:16]}"
         for file in run.manifest["inputs"]

@@ -1,4 +1,7 @@
-"""`reserving runs` and `reserving verify`."""
+"""List the runs in an output folder, and verify their files: `reserving runs` and `verify`.
+
+Each command has a function that returns rows for `--json`, and one that turns them into text.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -9,23 +12,34 @@ from reserving_core.errors import InputError
 from tasks.runs import booking
 from tasks.runs.finding import run_folders
 from tasks.runs.stored import Run
-from tasks.text.numbers import amount, decimals
+from tasks.text.numbers import amount, decimal_places
 from tasks.text.terminal import text_table
 
 Row = dict[str, Any]
+_MAX_REASON_LENGTH = 40
+_STATES = {"booked": "booked", "partial": "some segments", "problem": "damaged"}
+"""The keys of a row that the State column reports, and its words for them."""
 
 
 def list_runs(output: Path) -> list[Row]:
-    rows = [_describe(folder) for folder in run_folders(output)]
+    """One row for each run, by valuation date and then time of creation, with backtests last."""
+    rows = [_describe_run(folder) for folder in run_folders(output)]
+    # A backtest has no valuation date, and "~" sorts after every digit.
     return sorted(rows, key=lambda row: (row["valuation_date"] or "~", row["created_at"] or ""))
 
 
-def _describe(folder: Path) -> Row:
-    place, _, day = folder.parent.name.partition("=")
-    row: Row = {"run_id": folder.name.removeprefix("run="), "run_dir": str(folder)}
-    row |= {"kind": "quarter-end" if day else place, "valuation_date": day or None}
-    row |= dict.fromkeys(["created_at", "reason", "reserve", "scr", "problem"])
-    row |= {"booked": False, "partial": False}
+def _describe_run(folder: Path) -> Row:
+    """A run's row. For a damaged run it holds the problem, and whatever could be read."""
+    parent_name, _, day = folder.parent.name.partition("=")
+    row: Row = {
+        "run_id": folder.name.removeprefix("run="),
+        "run_dir": str(folder),
+        "kind": "quarter-end" if day else parent_name,
+        "valuation_date": day or None,
+        **dict.fromkeys(["created_at", "reason", "reserve", "scr", "problem"]),
+        "booked": False,
+        "partial": False,
+    }
     try:
         run = Run.open(folder)
         row |= {"created_at": run.manifest["created_at"], "reason": run.manifest.get("reason")}
@@ -39,21 +53,19 @@ def _describe(folder: Path) -> Row:
 
 
 def runs_text(rows: list[Row], output: Path) -> str:
+    """The rows of `list_runs` as a table for the terminal."""
     if not rows:
         return f"There are no runs in {output}."
-    digits = decimals(pd.Series([row["reserve"] for row in rows], dtype=float))
+    digits = decimal_places(pd.Series([row["reserve"] for row in rows], dtype=float))
     cells = [
         [
             row["valuation_date"] or row["kind"],
             row["run_id"],
-            (row["created_at"] or "")[:16].replace("T", " "),
-            ", ".join(
-                ["booked"] * row["booked"]
-                + ["some segments"] * row["partial"]
-                + ["damaged"] * bool(row["problem"])
-            ),
-            " ".join((row["reason"] or "").split())[:40],
-            *(amount(row[key], digits) for key in ("reserve", "scr")),
+            (row["created_at"] or "")[: len("yyyy-mm-ddThh:mm")].replace("T", " "),
+            ", ".join(state for key, state in _STATES.items() if row[key]),
+            " ".join((row["reason"] or "").split())[:_MAX_REASON_LENGTH],
+            amount(row["reserve"], digits),
+            amount(row["scr"], digits),
         ]
         for row in rows
     ]
@@ -62,14 +74,16 @@ def runs_text(rows: list[Row], output: Path) -> str:
 
 
 def verify(folder: Path) -> Row:
+    """Check every file of a run against its recorded hash."""
     try:
-        problems = booking.problems(Run.open(folder))
+        problems = booking.integrity_problems(Run.open(folder))
     except InputError as error:
         problems = [error.message]
     return {"run_dir": str(folder.resolve()), "ok": not problems, "problems": problems}
 
 
 def verified_text(rows: list[Row]) -> str:
+    """The results of `verify` as text: a line for each run, and one for each of its problems."""
     lines = []
     for row in rows:
         lines.append(f"{row['run_dir']}: {'every file is intact' if row['ok'] else 'FAILS'}")

@@ -1,4 +1,7 @@
-"""Write a finished run: whole when it appears, and never changed afterwards."""
+"""Copy a finished run from the cache to the output folder, and write its manifest.
+
+The run's folder appears whole or not at all, and no file in it is ever changed afterwards.
+"""
 
 import itertools
 import shutil
@@ -12,7 +15,7 @@ from tasks.store.cache import (
     CacheEntry,
     Store,
     damaged_files,
-    flush,
+    flush_to_disk,
     read_json,
     write_json,
 )
@@ -20,35 +23,42 @@ from tasks.text import progress
 from tasks.text.wording import listed
 
 PROVENANCE = "provenance.json"
-"""Written by the report stage, and folded into the manifest."""
+"""The report stage's record of the settings and inputs, which becomes part of the manifest."""
 CHARTS = "charts.json"
-"""Written by the report stage for Prefect's artifacts, and no part of the run."""
-Files = dict[str, Artifact]
+"""The report stage's charts for Prefect's artifacts. The file is not part of the run."""
+_RUN_ID_LENGTH = 12
+RunFiles = dict[str, Artifact]
+"""Files in the cache, by the path that they have in the run."""
 
 
 def publish(
-    store: Store, place: str, report: CacheEntry, inputs: CacheEntry, stages: Sequence[CacheEntry]
+    store: Store, parent: str, report: CacheEntry, inputs: CacheEntry, stages: Sequence[CacheEntry]
 ) -> Path:
-    """The run's folder. Its id follows from inputs, settings and code, so a repeat finds it."""
+    """Write the run as `<output>/<parent>/run=<id>`, and return that folder.
+
+    The id is the start of the report's cache key, so it follows from the inputs, settings and
+    code, and a repeat finds the same run. If that run has been altered, the id gets a suffix.
+    """
     files = {name: report[name] for name in report.hashes if name not in (PROVENANCE, CHARTS)}
     files |= {f"{INPUTS}/{name}": inputs[name] for name in inputs.hashes}
     for attempt in itertools.count(1):
-        run_id = report.folder.name[:12] + (f"-{attempt}" if attempt > 1 else "")
-        folder = store.output / place / f"run={run_id}"
+        run_id = report.folder.name[:_RUN_ID_LENGTH] + (f"-{attempt}" if attempt > 1 else "")
+        folder = store.output / parent / f"run={run_id}"
         if not folder.exists():
-            _create(store, folder, files, _manifest(run_id, report, files, stages))
-        if _is_whole(store, folder, files):
+            _create_run(store, folder, files, _manifest(run_id, report, files, stages))
+        if _check_and_restore(store, folder, files):
             return folder
     raise AssertionError("unreachable")
 
 
-def _hashes(files: Files) -> dict[str, str]:
+def _hashes(files: RunFiles) -> dict[str, str]:
     return {name: file.sha256 for name, file in files.items()}
 
 
 def _manifest(
-    run_id: str, report: CacheEntry, files: Files, stages: Sequence[CacheEntry]
+    run_id: str, report: CacheEntry, files: RunFiles, stages: Sequence[CacheEntry]
 ) -> dict[str, object]:
+    """The content of `manifest.json`."""
     return {
         "format_version": FORMAT_VERSION,
         "run_id": run_id,
@@ -56,22 +66,28 @@ def _manifest(
         **read_json(report[PROVENANCE].path),
         "outputs": _hashes(files),
         "stages": [
-            {"stage": entry.stage, "segment": entry.segment, "state": entry.state}
-            | {"seconds": entry.seconds, "key": entry.folder.name}
+            {
+                "stage": entry.stage,
+                "segment": entry.segment,
+                "state": entry.state,
+                "seconds": entry.seconds,
+                "key": entry.folder.name,
+            }
             for entry in stages
         ],
     }
 
 
-def _create(store: Store, folder: Path, files: Files, manifest: dict[str, object]) -> None:
+def _create_run(store: Store, folder: Path, files: RunFiles, manifest: dict[str, object]) -> None:
+    """Assemble the run in a scratch folder, and rename that to `folder`."""
     with store.scratch() as scratch:
         (scratch / INPUTS).mkdir()
         for name, file in files.items():
-            flush(shutil.copyfile(file.path, scratch / name))
+            flush_to_disk(shutil.copyfile(file.path, scratch / name))
         if damaged := damaged_files(scratch, _hashes(files)):
             raise OSError(f"{listed(damaged)} changed while being copied to {folder}")
         write_json(scratch / MANIFEST, manifest)
-        flush(scratch / MANIFEST)
+        flush_to_disk(scratch / MANIFEST)
         folder.parent.mkdir(exist_ok=True)
         try:
             scratch.rename(folder)
@@ -80,16 +96,21 @@ def _create(store: Store, folder: Path, files: Files, manifest: dict[str, object
                 raise
 
 
-def _is_whole(store: Store, folder: Path, files: Files) -> bool:
-    """Puts back a deleted file. One that was altered is someone's work, and is left alone."""
+def _check_and_restore(store: Store, folder: Path, files: RunFiles) -> bool:
+    """Whether the run in `folder` is intact, once any deleted files have been put back.
+
+    A file that was altered may be someone's work, so such a run is left as it is.
+    """
+    consequence = "It is left as it is, and the run gets a folder beside it."
     try:
-        hashes = dict(read_json(folder / MANIFEST)["outputs"])
+        recorded = dict(read_json(folder / MANIFEST)["outputs"])
     except (OSError, ValueError, KeyError, TypeError):
-        progress.say(f"{folder} has no readable manifest. It is left as it is.")
+        progress.say(f"{folder} has no readable manifest. {consequence}")
         return False
-    damaged, wanted = damaged_files(folder, hashes), _hashes(files)
-    if any((folder / name).exists() or wanted.get(name) != hashes[name] for name in damaged):
-        progress.say(f"{folder} has been altered ({listed(damaged)}). It is left as it is.")
+    damaged = damaged_files(folder, recorded)
+    cached = _hashes(files)
+    if any((folder / name).exists() or cached.get(name) != recorded[name] for name in damaged):
+        progress.say(f"{folder} has been altered ({listed(damaged)}). {consequence}")
         return False
     for name in damaged:
         (folder / name).parent.mkdir(exist_ok=True)

@@ -1,4 +1,8 @@
-"""Open a finished run."""
+"""Open a finished run, and read its tables, settings and inputs.
+
+A run is a folder whose manifest records the SHA-256 of every other file in it. A file is checked
+against that hash whenever it is read.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -12,36 +16,44 @@ from tasks.project.configuration import Project, validated
 from tasks.store.cache import Artifact, damaged_files, read_json
 
 FORMAT_VERSION = 1
-"""Whoever raises it must keep the earlier layouts readable here."""
+"""The version of a run's layout. Whoever raises it must keep the earlier layouts readable here."""
 MANIFEST = "manifest.json"
 INPUTS = "inputs"
-_STILL_APPLY = {
+"""The folder in which a run keeps a validated copy of its input tables."""
+_REQUIRED_KEYS = {"run_id", "created_at", "package_version", "settings", "inputs", "outputs"}
+_SCOPE_SETTINGS = ("accidents_from", "exclude_segments", "only_segments")
+_SETTINGS_FOR_STORED_INPUTS = {
     "claims": ("covariates",),
     "policies": ("covariates",),
     "triangles": (
-        *("cumulative", "first_origin", "first_age", "development_grain"),
-        *("dayfirst", "date_format"),
+        "cumulative",
+        "first_origin",
+        "first_age",
+        "development_grain",
+        "dayfirst",
+        "date_format",
     ),
 }
-_REQUIRED = {"run_id", "created_at", "package_version", "settings", "inputs", "outputs"}
+"""By input table, the settings that still apply to the run's copy. The rest were for its source."""
 
 
 @dataclass(frozen=True)
 class Run:
+    """A finished quarter-end run or backtest."""
+
     folder: Path
     manifest: dict[str, Any]
 
     @classmethod
     def open(cls, folder: Path) -> "Run":
+        """Read a run's manifest. Raises `InputError` if it is damaged or from a later release."""
         try:
             manifest = dict(read_json(folder / MANIFEST))
             version = int(manifest["format_version"])
-            sound = version > FORMAT_VERSION or (
-                manifest.keys() >= _REQUIRED and all(map(_is_inside, dict(manifest["outputs"])))
-            )
+            is_readable = version > FORMAT_VERSION or _is_valid_manifest(manifest)
         except (OSError, ValueError, KeyError, TypeError):
-            sound = False
-        if not sound:
+            is_readable = False
+        if not is_readable:
             message = f"{folder} has no readable {MANIFEST}. Restore the run from a backup."
             raise InputError("damaged_run", message)
         if version > FORMAT_VERSION:
@@ -55,51 +67,62 @@ class Run:
 
     @property
     def valuation_date(self) -> date | None:
-        """None for a backtest."""
+        """The valuation date, or None for a backtest, which has several."""
         text = self.manifest.get("valuation_date")
         return date.fromisoformat(text) if text else None
 
     @property
     def is_partial(self) -> bool:
+        """Whether the run was limited to some segments by `data.only_segments`."""
         return bool(self.manifest["settings"]["data"]["only_segments"])
 
     def file(self, name: str) -> Artifact:
-        """Refuses one that is not as it was written."""
-        expected = self.manifest["outputs"].get(name)
-        if damaged_files(self.folder, {name: expected}):
+        """One of the run's files. Raises `InputError` if it is missing or has been altered."""
+        expected_hash = self.manifest["outputs"].get(name)
+        if damaged_files(self.folder, {name: expected_hash}):
             message = f"{name} in {self.folder} is missing or altered. Restore it from a backup."
             raise InputError("damaged_run", message)
-        return Artifact(self.folder / name, expected)
+        return Artifact(self.folder / name, expected_hash)
 
     def table(self, name: str) -> pd.DataFrame:
+        """One of the run's output tables, such as "reserves"."""
         return pd.read_parquet(self.file(f"{name}.parquet").path)
 
     def problems(self) -> list[str]:
-        """Every file that is not as the manifest records it."""
+        """A phrase for each file that is missing or has been altered."""
         return [
             f"{name} {'has been altered' if (self.folder / name).exists() else 'is missing'}"
             for name in damaged_files(self.folder, self.manifest["outputs"])
         ]
 
     def project(self, **changes: object) -> Project:
-        """Its settings, on its own copy of the inputs."""
-        files = [name for name in self.manifest["outputs"] if name.startswith(f"{INPUTS}/")]
-        tables, values = [self.file(name).path.stem for name in files], self.manifest["settings"]
-        values = values | {"data": _data_settings(values["data"], tables)} | changes
+        """A project that repeats the run: its settings, applied to its own copy of the inputs.
+
+        `changes` replace top-level settings, such as `output`.
+        """
+        input_files = [name for name in self.manifest["outputs"] if name.startswith(f"{INPUTS}/")]
+        input_tables = [self.file(name).path.stem for name in input_files]
+        recorded = self.manifest["settings"]
+        values = recorded | {"data": _data_settings(recorded["data"], input_tables)} | changes
         day = self.valuation_date or date.fromisoformat(self.manifest["complete_until"])
         return Project(validated(values, self.folder / MANIFEST), self.folder, day)
 
 
-def _data_settings(recorded: dict[str, Any], tables: list[str]) -> dict[str, Any]:
-    """A run's `[data]`, turned to its kept tables."""
-    scope = {key: recorded[key] for key in ("accidents_from", "exclude_segments", "only_segments")}
-    return scope | {
-        name: {"path": f"{INPUTS}/{name}.parquet"}
-        | {key: recorded[name][key] for key in _STILL_APPLY.get(name, ())}
-        for name in tables
-    }
+def _data_settings(recorded: dict[str, Any], input_tables: list[str]) -> dict[str, Any]:
+    """A run's `[data]` settings, changed to read the run's own copy of each input table."""
+    settings = {key: recorded[key] for key in _SCOPE_SETTINGS}
+    for table in input_tables:
+        kept = {key: recorded[table][key] for key in _SETTINGS_FOR_STORED_INPUTS.get(table, ())}
+        settings[table] = {"path": f"{INPUTS}/{table}.parquet"} | kept
+    return settings
 
 
-def _is_inside(name: str) -> bool:
-    path = PurePosixPath(name.replace("\\", "/"))
-    return not path.is_absolute() and ".." not in path.parts and ":" not in name
+def _is_valid_manifest(manifest: dict[str, Any]) -> bool:
+    """Whether a manifest has every key that we read, and lists no file outside the run."""
+    has_keys = manifest.keys() >= _REQUIRED_KEYS
+    return has_keys and all(map(_stays_inside_run, dict(manifest["outputs"])))
+
+
+def _stays_inside_run(file_name: str) -> bool:
+    path = PurePosixPath(file_name.replace("\\", "/"))
+    return not path.is_absolute() and ".." not in path.parts and ":" not in file_name

@@ -1,8 +1,10 @@
-"""The cache. It decides what is computed; Prefect only shows the outcome.
+"""The cache of stage results. It decides what is computed, and Prefect only shows the outcome.
 
 A job's key is a hash of its arguments and of the code that it runs. A job can see nothing but its
-arguments, so nothing that it reads can be missing from its key. A file among them counts by its
-content, so a stage that is rebuilt with the same result leaves the later ones cached.
+arguments, so nothing that it reads can be missing from its key. A file among the arguments counts
+by its content, so a stage that is computed again with the same result leaves later stages cached.
+
+Each result is the folder `<output>/.cache/<stage>/<key>`.
 """
 
 import dataclasses
@@ -27,23 +29,29 @@ from pydantic import BaseModel
 from reserving_core.errors import InputError
 from tasks.store.code_digest import code_digest
 
-SCRATCH = "scratch"
-_RECORD = "entry.json"
+SCRATCH_FOLDER = "scratch"
+"""The folder of the cache in which unfinished work is written."""
+_ENTRY_RECORD = "entry.json"
+"""In each result's folder: the hashes of its files, and the time that it took."""
+_HASH_BLOCK_BYTES = 2**16
 
 
 def is_disk_full(error: BaseException) -> bool:
+    """Whether the error means that the disk, or the user's quota on it, is full."""
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def file_hash(path: Path) -> str:
+    """The SHA-256 of a file's content, in hexadecimal."""
     digest = hashlib.sha256()
     with path.open("rb", buffering=0) as file:
-        while block := file.read(2**16):
+        while block := file.read(_HASH_BLOCK_BYTES):
             digest.update(block)
     return digest.hexdigest()
 
 
 def damaged_files(folder: Path, hashes: dict[str, str]) -> list[str]:
+    """The names of the files in `hashes` that are missing from the folder or have been altered."""
     return [
         name
         for name, expected in hashes.items()
@@ -56,61 +64,70 @@ def read_json(path: Path) -> Any:
 
 
 def write_json(path: Path, value: object) -> None:
-    text = json.dumps(value, indent=2, ensure_ascii=False, default=_plain)
+    """Write indented JSON. The value may hold dates, dataclasses and settings."""
+    text = json.dumps(value, indent=2, ensure_ascii=False, default=_json_value)
     path.write_text(text + "\n", encoding="utf-8")
 
 
 def replace_json(path: Path, value: object) -> None:
-    """A reader sees the old content or the new, whenever the writer stops."""
+    """Replace a JSON file atomically: a reader sees all the old content or all the new."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}")
     try:
         write_json(draft, value)
-        flush(draft)
+        flush_to_disk(draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def flush(path: Path) -> None:
-    """Otherwise a power cut can leave a renamed file empty."""
+def flush_to_disk(path: Path) -> None:
+    """Force a file's content onto the disk. Without this, a power cut can empty a renamed file."""
     with path.open("rb+") as file:
         os.fsync(file.fileno())
 
 
 @dataclass(frozen=True)
 class Artifact:
+    """A file that a job reads. Only its hash, and not its path, enters the job's key."""
+
     path: Path
     sha256: str
 
 
 @dataclass(frozen=True)
 class Job:
+    """One piece of cached work: a stage's function and all the arguments that it depends on."""
+
     stage: str
     segment: str | None
+    """None for a stage that covers all segments."""
     build: Callable[..., None]
-    """Called with an empty folder to write to, and the arguments."""
+    """Called with an empty folder to write to, and then the arguments by name."""
     arguments: dict[str, Any]
     also_runs: tuple[str, ...] = ()
-    """Modules that `build` reaches through the method registry."""
+    """Modules that `build` runs without importing them, such as those of the chosen methods."""
 
     @cached_property
     def key(self) -> str:
+        """A hash of the stage, the segment, the arguments and the code."""
         code = code_digest(self.build.__module__, *self.also_runs)
-        content = json.dumps([self.stage, self.segment, self.arguments, code], default=_plain)
+        content = json.dumps([self.stage, self.segment, self.arguments, code], default=_json_value)
         return hashlib.sha256(content.encode()).hexdigest()[:24]
 
 
 @dataclass(frozen=True)
 class CacheEntry:
-    """A finished job's files."""
+    """The files that a finished job wrote. Index it by a file's name to get an `Artifact`."""
 
     stage: str
     segment: str | None
     folder: Path
     hashes: dict[str, str]
+    """The SHA-256 of each file, by its name."""
     seconds: float
-    """How long it took when it was computed."""
+    """How long the job took when it was computed."""
     state: str = field(default="Completed", compare=False)
+    """Whether this run computed it ("Completed") or found it ("Cached")."""
 
     def __getitem__(self, name: str) -> Artifact:
         return Artifact(self.folder / name, self.hashes[name])
@@ -124,6 +141,8 @@ class CacheEntry:
 
 @dataclass(frozen=True)
 class Store:
+    """The cache of one output folder. Several runs may use it at the same time."""
+
     output: Path
 
     @property
@@ -131,7 +150,7 @@ class Store:
         return self.output / ".cache"
 
     def find(self, job: Job) -> CacheEntry | None:
-        """The job's entry, if every one of its files is as it was written."""
+        """The job's entry, or None if there is none or any of its files is missing or altered."""
         try:
             entry = self.open(job)
         except (OSError, ValueError, KeyError, TypeError):
@@ -143,23 +162,30 @@ class Store:
         return entry
 
     def open(self, job: Job) -> CacheEntry:
-        record = read_json(self._folder(job) / _RECORD)
-        hashes = dict(record["hashes"])
-        return CacheEntry(job.stage, job.segment, self._folder(job), hashes, record["seconds"])
+        """The entry of a job that is known to have finished. Its files are not checked."""
+        folder = self._entry_folder(job)
+        record = read_json(folder / _ENTRY_RECORD)
+        return CacheEntry(job.stage, job.segment, folder, dict(record["hashes"]), record["seconds"])
 
     def compute(self, job: Job, overwrite: bool = False) -> CacheEntry:
-        """Build the entry aside and move it in whole, so that a half-written one is never seen."""
-        folder = self._folder(job)
+        """Run a job and store its result.
+
+        The files are written to a scratch folder that is then renamed, so a half-written entry is
+        never seen. An existing entry is replaced if it is damaged, or if `overwrite` is set and
+        the new result differs.
+        """
+        folder = self._entry_folder(job)
         with self.scratch() as scratch:
             started = time.perf_counter()
             job.build(scratch, **job.arguments)
             hashes = {path.name: file_hash(path) for path in sorted(scratch.iterdir())}
             seconds = round(time.perf_counter() - started, 3)
-            write_json(scratch / _RECORD, {"hashes": hashes, "seconds": seconds})
+            write_json(scratch / _ENTRY_RECORD, {"hashes": hashes, "seconds": seconds})
             folder.parent.mkdir(exist_ok=True)
             if folder.exists():
                 with FileLock(self.root / "replace.lock"):
-                    if not (old := self.find(job)) or (overwrite and old.hashes != hashes):
+                    existing = self.find(job)
+                    if existing is None or (overwrite and existing.hashes != hashes):
                         shutil.rmtree(folder, ignore_errors=True)
             try:
                 scratch.rename(folder)
@@ -170,15 +196,15 @@ class Store:
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
-        """An empty folder on the store's own disk, removed afterwards unless it was moved."""
-        folder = self.made(f"{SCRATCH}/{uuid.uuid4().hex[:12]}")
+        """An empty folder on the store's own disk, removed afterwards unless it was renamed."""
+        folder = self.made(f"{SCRATCH_FOLDER}/{uuid.uuid4().hex[:12]}")
         try:
             yield folder
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
     def made(self, name: str) -> Path:
-        """A folder in the cache, created if need be."""
+        """The folder of this name in the cache, created if it does not exist."""
         try:
             (self.root / name).mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -186,16 +212,17 @@ class Store:
                 raise
             raise InputError(
                 "bad_output",
-                f"Nothing can be written to {self.output}: {error.strerror}. Set output to a "
-                "folder that you may write to.",
+                f"Nothing can be written to {self.output}: {error.strerror}. Change the setting "
+                "output to a folder that you may write to.",
             ) from None
         return self.root / name
 
-    def _folder(self, job: Job) -> Path:
+    def _entry_folder(self, job: Job) -> Path:
         return self.root / job.stage / job.key
 
 
-def _plain(value: object) -> object:
+def _json_value(value: object) -> object:
+    """Convert a value that `json` does not know into one that it can write."""
     if isinstance(value, Artifact):
         return value.sha256
     if isinstance(value, BaseModel):

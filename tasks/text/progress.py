@@ -1,4 +1,4 @@
-"""Progress on standard error: bars in a terminal, and occasional lines in a log."""
+"""Show progress on standard error: as bars in a terminal, and as occasional lines in a log."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -23,29 +23,35 @@ _bars = Progress(
 
 
 def say(line: str) -> None:
+    """Print a status line, above any bars."""
     _console.print(line)
 
 
 @contextmanager
 def showing_bars() -> Iterator[None]:
+    """Draw the progress bars during this block, if standard error is a terminal."""
     with _bars:
         yield
 
 
 @contextmanager
 def bar(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with each amount of work that is done."""
-    task = _bars.add_task(description, total=total)
-    done, last_line = 0, time.monotonic()
+    """Track a piece of work of `total` steps, or of unknown length if that is None.
 
-    def advance(amount: int) -> None:
-        nonlocal done, last_line
-        done += amount
-        _bars.advance(task, amount)
-        due = time.monotonic() - last_line > SECONDS_BETWEEN_LINES
-        if due and not _bars.live.is_started and total and done < total:
+    Yields a function to call with the number of steps just completed.
+    """
+    task = _bars.add_task(description, total=total)
+    done = 0
+    last_line_time = time.monotonic()
+
+    def advance(steps: int) -> None:
+        nonlocal done, last_line_time
+        done += steps
+        _bars.advance(task, steps)
+        line_is_due = time.monotonic() - last_line_time > SECONDS_BETWEEN_LINES
+        if line_is_due and not _bars.live.is_started and total and done < total:
             say(f"{description}: {done:,} of {total:,}")
-            last_line = time.monotonic()
+            last_line_time = time.monotonic()
 
     try:
         yield advance

@@ -68,12 +68,13 @@ def test_the_page_shows_every_name_whole_and_as_text(run):
 
 
 def test_the_first_screen_has_reserve_range_scr_movement_and_warnings(run):
-    top, whole = run.page.partition("<nav>")[0], run["company"].iloc[0]
+    top = run.page.partition("<nav>")[0]
+    company = run["company"].iloc[0]
     opening = run["movement"].query("step == 'opening'")["amount"].sum()
     assert all(
-        f"{whole[key]:,.0f}" in top for key in ("reserve", "reserve_low", "reserve_high", "scr")
+        f"{company[key]:,.0f}" in top for key in ("reserve", "reserve_low", "reserve_high", "scr")
     )
-    assert f"{whole['reserve'] - opening:+,.0f}" in top
+    assert f"{company['reserve'] - opening:+,.0f}" in top
     assert "Needs attention" in top
 
 
@@ -87,7 +88,8 @@ def test_the_workbook_has_the_tables_with_real_numbers_dates_and_text(run, sheet
         "capital",
     ):
         header, *rows = sheets[name.replace("_", " ").capitalize()]
-        table, read = run[name], pd.DataFrame(rows, columns=header).replace("", None)
+        table = run[name]
+        read = pd.DataFrame(rows, columns=header).replace("", None)
         if "origin" in read:
             assert {type(cell) for cell in read["origin"]} == {date}
         pd.testing.assert_frame_equal(read.astype(table.dtypes), table, rtol=1e-14)
@@ -105,7 +107,17 @@ def test_the_workbooks_triangles_are_triangles(run, sheets):
     assert sheets["Paid triangle"][1] == ["Segment", "Origin", 12, 24, 36, 48, 60]
     assert [sum(cell != "" for cell in row[2:]) for row in rows] == [5, 4, 3, 2, 1]
     paid = run["reserves_by_origin"].query("segment == '=1+1'")["paid"]
-    assert [row[6 - at] for at, row in enumerate(rows)] == pytest.approx(paid.tolist())
+    assert [row[6 - origin] for origin, row in enumerate(rows)] == pytest.approx(paid.tolist())
+
+
+def test_links_are_named_by_their_ages_in_months(run, sheets):
+    links = ["12–24 months", "24–36 months", "36–48 months", "48–60 months"]
+    header, *rows = sheets["Parameters"]
+    factors = pd.DataFrame(rows, columns=header).query(
+        "segment == '=1+1' and component == 'link' and parameter == 'factor'"
+    )
+    assert factors["applies_to"].tolist() == links
+    assert all(f">{link}</td>" in run.page for link in links)
 
 
 def test_the_workbook_has_frozen_headers_and_no_formula_or_link(run):
@@ -124,10 +136,12 @@ def test_markdown_keeps_names_as_text(run):
     summary = RunSummary(run.folder)
     for page in (summary.markdown(), markdown.findings_page(summary.findings)):
         tokens = [
-            t for block in MarkdownIt().enable("table").parse(page) for t in block.children or []
+            token
+            for block in MarkdownIt().enable("table").parse(page)
+            for token in block.children or []
         ]
-        assert not {one.type for one in tokens} & {"html_inline", "link_open", "image"}
-        assert all(any(name in one.content for one in tokens) for name in NAMES)
+        assert not {token.type for token in tokens} & {"html_inline", "link_open", "image"}
+        assert all(any(name in token.content for token in tokens) for name in NAMES)
 
 
 def test_the_lists_for_excel_hold_no_formula(project):

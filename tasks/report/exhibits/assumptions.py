@@ -9,30 +9,40 @@ from schemas.settings import Modelling
 from tasks.project.configuration import flattened
 from tasks.text.numbers import TextTable
 
+_ALL_SEGMENTS = "All segments"
 
-def assumptions(settings: dict[str, Any], company: pd.Series) -> TextTable:
-    data, usual = settings["data"], dict(flattened(Modelling().model_dump(mode="json")))
+
+def assumptions_table(settings: dict[str, Any], company: pd.Series) -> TextTable:
+    """The basis, then the shared settings that are not defaults, then each segment's own.
+
+    `settings` are as the manifest records them. The selected method is always shown.
+    """
+    rows = [[_ALL_SEGMENTS, name, text] for name, text in _basis(settings["data"], company).items()]
+    defaults = dict(flattened(Modelling().model_dump(mode="json")))
+    shared = dict(flattened({key: settings[key] for key in Modelling.model_fields}))
+    for key, value in shared.items():
+        if value != defaults.get(key) or key == "methods.selected":
+            rows.append([_ALL_SEGMENTS, key, _as_text(value)])
+    for segment, segment_settings in settings["segments"].items():
+        for key, value in flattened(segment_settings):
+            if value != shared.get(key):
+                rows.append([segment, key, _as_text(value)])
+    return TextTable(["Segment", "Assumption", "Value"], rows, label_columns=3)
+
+
+def _basis(data: dict[str, Any], company: pd.Series) -> dict[str, str]:
+    """The scope and the regulatory basis in words, without the items that do not apply."""
+    quarantines = data["on_invalid"] == "quarantine"
     basis = {
-        "Accidents from": data["accidents_from"] or "the first in the extracts",
+        "Accidents from": data["accidents_from"] or "the earliest in the extracts",
         "Segments left out": ", ".join(data["exclude_segments"]),
-        "Invalid rows": "left out, and listed"
-        if data["on_invalid"] == "quarantine"
-        else "stop the run",
+        "Invalid rows": "are left out, and listed" if quarantines else "stop the run",
         "Discounting": company["discounting"],
         "Risk margin": company["risk_margin_regime"],
         "Correlations between segments": company["correlations"],
     }
-    rows = [["", name, text] for name, text in basis.items() if isinstance(text, str) and text]
-    shared = dict(flattened({key: settings[key] for key in Modelling.model_fields}))
-    tables = {"": (shared, usual)} | {
-        name: (dict(flattened(own)), shared) for name, own in settings["segments"].items()
-    }
-    for name, (own, base) in tables.items():
-        rows += [
-            [name, key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
-            for key, value in own.items()
-            if value != base.get(key) or (not name and key == "methods.selected")
-        ]
-    return TextTable(
-        ["Segment", "Assumption", "Value"], [[name or "Every", *rest] for name, *rest in rows], 3
-    )
+    return {name: text for name, text in basis.items() if isinstance(text, str) and text}
+
+
+def _as_text(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,4 +1,7 @@
-"""The booked figures, as the report, the workbook, the terminal and Prefect all show them."""
+"""The booked figures, by segment and in total, and the warnings that bear on them.
+
+The report, the workbook, the terminal and Prefect all take their headline from here.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,11 +9,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tasks.text.numbers import Tables, TextTable, amount, decimals, signed
+from tasks.text.numbers import Tables, TextTable, amount, decimal_places, signed
 
-COLUMNS = {
+FIGURE_HEADINGS = {
     "reserve": "Reserve",
-    "judgement": "Of it, judgement",
+    "judgement": "Of which judgement",
     "movement": "Movement",
     "rbns": "RBNS",
     "ibnr": "IBNR",
@@ -18,104 +21,145 @@ COLUMNS = {
     "reserve_high": "90% to",
     "scr": "SCR",
 }
-SIGNED = ("judgement", "movement")
-NEEDS = ("reserves", "capital", "company", "movement", "judgement", "findings")
-_GRAVEST = ("not_booked", "fallback", "judgement", "negative_by_judgement", "prior_unusable")
+SIGNED_FIGURES = ("judgement", "movement")
+"""These are changes, and are shown with their sign."""
+REQUIRED_TABLES = ("reserves", "capital", "company", "movement", "judgement", "findings")
+"""The output tables that a `Headline` reads."""
 MOST_SEGMENTS = 25
-"""Of more than this, only the largest are shown in full."""
+"""With more segments than this, only the largest are shown in full."""
+_CODES_SHOWN_FIRST = (
+    "not_booked",
+    "fallback",
+    "judgement",
+    "negative_by_judgement",
+    "prior_unusable",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Headline:
+    """The main figures of a run, derived from its output tables."""
+
     tables: Tables
 
     @cached_property
     def segments(self) -> pd.DataFrame:
-        """One row for each. `model` is the booked method, or the one that judgement starts from."""
-        own = self.tables["reserves"].query("selected").set_index("segment")
-        judged, steps = self.tables["judgement"].groupby("segment"), self.tables["movement"]
-        ends = steps.set_index("segment").groupby("step")["amount"]
-        return own.assign(
-            model=judged["model"].first().reindex(own.index).fillna(own["method"]),
+        """Each segment's booked row of the reserves table, with four more columns.
+
+        `model` is the booked method, or the one that the judgements start from. `judgement` is
+        their effect on the reserve, `movement` its change since the prior run, and `scr` the SCR.
+        """
+        booked = self.tables["reserves"].query("selected").set_index("segment")
+        judged = self.tables["judgement"].groupby("segment")
+        steps = self.tables["movement"]
+        by_step = steps.set_index("segment").groupby("step")["amount"]
+        return booked.assign(
+            model=judged["model"].first().reindex(booked.index).fillna(booked["method"]),
             judgement=judged["reserve"].sum() - judged["model_reserve"].sum(),
-            movement=own["reserve"] - ends.get_group("opening") if len(steps) else np.nan,
+            movement=booked["reserve"] - by_step.get_group("opening") if len(steps) else np.nan,
             scr=self.tables["capital"].set_index("segment")["scr"],
         ).reset_index()
 
     @cached_property
     def company(self) -> pd.Series:
-        """Amounts add up. The range and the SCR allow for the correlations."""
-        answered, steps = self.segments.dropna(subset="reserve"), self.tables["movement"]
-        sums = answered[["reserve", "rbns", "ibnr"]].sum(skipna=False).to_dict()
-        opening = steps.loc[steps["step"] == "opening", "amount"].sum(min_count=1)
-        sums |= {"judgement": answered["judgement"].sum(min_count=1), "opening": opening}
-        whole = self.tables["company"].iloc[0].to_dict()
-        return pd.Series(whole | sums | {"movement": sums["reserve"] - opening})
+        """The company's figures, including its `opening` reserve and its `movement`.
+
+        Amounts are summed over the segments that have a reserve. The range and the SCR come from
+        the company table, and allow for the correlations between segments.
+        """
+        with_reserve = self.segments.dropna(subset="reserve")
+        steps = self.tables["movement"]
+        totals = with_reserve[["reserve", "rbns", "ibnr"]].sum(skipna=False).to_dict()
+        totals["judgement"] = with_reserve["judgement"].sum(min_count=1)
+        totals["opening"] = steps.loc[steps["step"] == "opening", "amount"].sum(min_count=1)
+        totals["movement"] = totals["reserve"] - totals["opening"]
+        return pd.Series(self.tables["company"].iloc[0].to_dict() | totals)
 
     @property
-    def unanswered(self) -> int:
+    def segments_without_reserve(self) -> int:
         return int(self.segments["reserve"].isna().sum())
 
     @cached_property
     def digits(self) -> int:
-        return decimals(self.segments["reserve"])
+        """The decimal places for every amount of money in the report."""
+        return decimal_places(self.segments["reserve"])
 
     @cached_property
-    def columns(self) -> list[str]:
-        return [key for key in COLUMNS if key == "reserve" or self.segments[key].notna().any()]
-
-    def rows(self, most: int | None = None) -> pd.DataFrame:
-        """With several segments, the last row is their total."""
-        table = self.segments
-        method = table["model"].where(table["judgement"].isna(), table["model"] + ", judged")
-        table = table.assign(method=method)
-        if most and len(table) > most:
-            rest = table.drop(kept := table.nlargest(most, "reserve").index)
-            sums = {key: rest[key].sum(min_count=1) for key in ("reserve", *SIGNED)}
-            more = {"segment": f"{len(rest):,} more", "method": ""} | sums
-            table = pd.concat([table.loc[kept], pd.DataFrame([more])])
-        steps = self.tables["movement"].query("step == 'opening'")
-        if len(gone := steps[~steps["segment"].isin(self.segments["segment"])]):
-            row = {"segment": "No longer reserved", "method": "", "movement": -gone["amount"].sum()}
-            table = pd.concat([table, pd.DataFrame([row])])
-        if len(table) > 1:
-            label = "Total (incomplete)" if self.unanswered else "Total"
-            total = self.company.to_dict() | {"segment": label, "method": ""}
-            table = pd.concat([table, pd.DataFrame([total])])
-        return table[["segment", "method", *self.columns]]
-
-    def grid(self, most: int | None = MOST_SEGMENTS) -> TextTable:
-        forms = [signed if key in SIGNED else amount for key in self.columns]
-        rows = [
-            [
-                segment,
-                method,
-                *(form(v, self.digits) for form, v in zip(forms, values, strict=True)),
-            ]
-            for segment, method, *values in self.rows(most).itertuples(index=False)
+    def figures(self) -> list[str]:
+        """The figures to show: the reserve, and each other one that some segment has."""
+        return [
+            figure
+            for figure in FIGURE_HEADINGS
+            if figure == "reserve" or self.segments[figure].notna().any()
         ]
-        header = ["Segment", "Method", *map(COLUMNS.__getitem__, self.columns)]
-        return TextTable(header, rows, 2, len(rows) > 1)
+
+    @property
+    def header(self) -> list[str]:
+        """The heading of each column of `rows`."""
+        return ["Segment", "Method", *(FIGURE_HEADINGS[figure] for figure in self.figures)]
+
+    def rows(self, max_segments: int | None = None) -> pd.DataFrame:
+        """The headline table as numbers. If it has several rows, the last is their total.
+
+        The segments beyond the largest `max_segments` are summed in one row. So are the segments
+        that only the prior run had, so that the movements add up to the total.
+        """
+        table = self.segments
+        method = table["model"].where(table["judgement"].isna(), table["model"] + " with judgement")
+        table = table.assign(method=method)
+        if max_segments and len(table) > max_segments:
+            largest = table.nlargest(max_segments, "reserve")
+            rest = table.drop(largest.index)
+            sums = {key: rest[key].sum(min_count=1) for key in ("reserve", *SIGNED_FIGURES)}
+            table = _with_row(largest, f"{len(rest):,} more", sums)
+        openings = self.tables["movement"].query("step == 'opening'")
+        removed = openings[~openings["segment"].isin(self.segments["segment"])]
+        if len(removed):
+            table = _with_row(table, "No longer reserved", {"movement": -removed["amount"].sum()})
+        if len(table) > 1:
+            label = "Total (incomplete)" if self.segments_without_reserve else "Total"
+            table = _with_row(table, label, self.company.to_dict())
+        return table[["segment", "method", *self.figures]]
+
+    def text_table(self) -> TextTable:
+        """The headline table as text, with a row for each of the largest segments."""
+        formatters = [signed if figure in SIGNED_FIGURES else amount for figure in self.figures]
+        rows = []
+        for segment, method, *values in self.rows(MOST_SEGMENTS).itertuples(index=False):
+            pairs = zip(formatters, values, strict=True)
+            rows.append([segment, method, *(write(value, self.digits) for write, value in pairs)])
+        return TextTable(self.header, rows, label_columns=2, has_total=len(rows) > 1)
 
     @cached_property
     def bears_on_booked(self) -> pd.Series:
-        """For each finding: whether it is about the data, or a method in the booked figure."""
+        """For each finding, whether it is about the data or a method behind the booked figure."""
         used = {
-            (row.segment, name)
+            (row.segment, method)
             for row in self.segments.itertuples()
-            for name in (row.method, row.model)
+            for method in (row.method, row.model)
         }
         for row in self.tables["judgement"].itertuples():
-            used |= {(row.segment, part.split()[-1]) for part in row.basis.split(",")}
+            # The basis lists its methods with commas, each name after any weight.
+            used |= {(row.segment, term.split()[-1]) for term in row.basis.split(",")}
         findings = self.tables["findings"]
         pairs = zip(findings["segment"], findings["method"], strict=True)
         return findings["method"].isna() | np.array([pair in used for pair in pairs], bool)
 
     @property
-    def attention(self) -> pd.DataFrame:
+    def booked_warnings(self) -> pd.DataFrame:
+        """The warnings that bear on the booked figures, with the most serious kinds first."""
         warnings = self.tables["findings"][self.bears_on_booked].query("level == 'warning'")
-        return warnings.sort_values("code", key=lambda codes: ~codes.isin(_GRAVEST), kind="stable")
+        return warnings.sort_values(
+            "code", key=lambda codes: ~codes.isin(_CODES_SHOWN_FIRST), kind="stable"
+        )
 
     @property
-    def other_warnings(self) -> int:
-        return int((self.tables["findings"]["level"] == "warning").sum()) - len(self.attention)
+    def other_warning_count(self) -> int:
+        """The number of warnings about methods that are not booked."""
+        all_warnings = int((self.tables["findings"]["level"] == "warning").sum())
+        return all_warnings - len(self.booked_warnings)
+
+
+def _with_row(table: pd.DataFrame, label: str, figures: dict[str, float]) -> pd.DataFrame:
+    """The table with a last row that stands for several segments, and so names no method."""
+    return pd.concat([table, pd.DataFrame([figures | {"segment": label, "method": ""}])])

@@ -1,142 +1,163 @@
-"""The movement, the experience behind it and the actuary's judgement, as text."""
-
-from typing import Any
+"""Exhibits of the movement, of the experience behind it, and of the actuary's judgements."""
 
 import pandas as pd
 
 from reserving_core.movement.steps import OF_DISCOUNTING, STEPS
-from tasks.text.numbers import MISSING, SEGMENTS_SIDE_BY_SIDE, TextTable, amount, signed
+from tasks.report.exhibits.period_labels import ORIGIN_HEADING, OriginLabels
+from tasks.text.numbers import MAX_SEGMENT_COLUMNS, MISSING, TextTable, amount, signed
 
-CLAIMS_SHOWN = 10
-ENDS = ("opening", "closing")
-_CHOSEN_AS = {
-    "booked": "the booked run",
-    "latest": "the latest run, as none is booked",
-    "named": "the run named in the settings",
+MAX_CLAIMS_SHOWN = 10
+BALANCES = ("opening", "closing")
+"""The rows of a movement that are reserves. All the others are changes, and have a sign."""
+_HOW_CHOSEN = {
+    "booked": "It is the booked run for that date.",
+    "latest": "It is the latest for that date, and none is booked.",
+    "named": "It is the run named in movement.prior.",
 }
 
 
-def prior_in_words(prior: dict[str, str] | None, findings: pd.DataFrame) -> str:
+def describe_prior(prior: dict[str, str] | None, findings: pd.DataFrame) -> str:
+    """Say which run the movement starts from, or why there is no movement."""
     if prior is None:
         reasons = findings.loc[findings["code"] == "no_prior", "message"]
         return next(iter(reasons), "No movement is shown.")
-    run = f"{_CHOSEN_AS[prior['chosen_as']]} ({prior['run_id']})"
-    return f"Movement since {prior['valuation_date']}, from {run}."
-
-
-def totals(movement: pd.DataFrame) -> pd.DataFrame:
-    """Over the segments, by step. There is a row for judgement only if that has changed."""
-    sums = movement.groupby("step")[["amount", "discounted_amount"]].sum(min_count=1)
-    if not movement.loc[movement["step"] == "judgement", list(sums)].any(axis=None):
-        sums = sums.drop("judgement", errors="ignore")
-    return sums.reindex([step for step in STEPS if step in sums.index])
-
-
-def bridge(movement: pd.DataFrame, digits: int) -> TextTable:
-    """A column for each of a few segments, then their total, then that discounted."""
-    whole, groups = totals(movement), movement.groupby("segment", sort=False)
-    columns = []
-    if 1 < len(groups) <= SEGMENTS_SIDE_BY_SIDE:
-        columns = [(name, rows.set_index("step")["amount"]) for name, rows in groups]
-    columns.append(("Total" if len(groups) > 1 else "Undiscounted", whole["amount"]))
-    columns = [(title, one.drop(list(OF_DISCOUNTING), errors="ignore")) for title, one in columns]
-    if whole["discounted_amount"].notna().any():
-        columns.append(("Discounted", whole["discounted_amount"]))
-    rows = [
-        [
-            STEPS[step],
-            *((amount if step in ENDS else signed)(one.get(step), digits) for _, one in columns),
-        ]
-        for step in whole.index
-    ]
-    return TextTable(["", *(title for title, _ in columns)], rows, has_total=True)
-
-
-def run_off_in_words(movement: pd.DataFrame, experience: pd.DataFrame, digits: int) -> str:
-    """The result on the prior valuation's accidents, before restatements and judgement."""
-    paid = experience.loc[experience["measure"] == "payments", ["actual", "expected"]]
-    steps = movement.loc[movement["step"].isin(["experience", "re_estimation"]), "amount"]
-    if paid.empty or steps.isna().any():
-        return ""
-    actual, expected = paid.sum()
-    loss = actual - expected + steps.sum()
     return (
-        f"The earlier accidents paid {amount(actual, digits)}, against an expected "
-        f"{amount(expected, digits)}. With experience and re-estimation, they now cost "
-        f"{amount(abs(loss), digits)} {'more' if loss > 0 else 'less'} than the model had allowed."
+        f"The movement starts from run {prior['run_id']} at {prior['valuation_date']}. "
+        f"{_HOW_CHOSEN[prior['chosen_as']]}"
     )
 
 
-def experience(table: pd.DataFrame, labels: dict[Any, str], digits: int) -> TextTable:
-    """By origin: each measure's expectation, range and outcome."""
-    header, columns, flagged = ["Origin"], [], set()
+def step_totals(movement: pd.DataFrame) -> pd.DataFrame:
+    """Each step summed over the segments, in order. Judgement has a row only if it has changed."""
+    totals = movement.groupby("step")[["amount", "discounted_amount"]].sum(min_count=1)
+    if not movement.loc[movement["step"] == "judgement", list(totals)].any(axis=None):
+        totals = totals.drop("judgement", errors="ignore")
+    return totals.reindex([step for step in STEPS if step in totals.index])
+
+
+def without_discount_steps(amounts: pd.Series) -> pd.Series:
+    """Amounts by step, without the steps that only a discounted movement has."""
+    return amounts.drop(list(OF_DISCOUNTING), errors="ignore")
+
+
+def steps_table(movement: pd.DataFrame, digits: int) -> TextTable:
+    """The steps, with columns for each of a few segments, their total, and the discounted total."""
+    totals = step_totals(movement)
+    segments = movement.groupby("segment", sort=False)
+    columns = []
+    if 1 < len(segments) <= MAX_SEGMENT_COLUMNS:
+        for segment, steps in segments:
+            columns.append((segment, without_discount_steps(steps.set_index("step")["amount"])))
+    total_heading = "Total" if len(segments) > 1 else "Undiscounted"
+    columns.append((total_heading, without_discount_steps(totals["amount"])))
+    if totals["discounted_amount"].notna().any():
+        columns.append(("Discounted", totals["discounted_amount"]))
+    rows = []
+    for step in totals.index:
+        write = amount if step in BALANCES else signed
+        rows.append([STEPS[step], *(write(amounts.get(step), digits) for _, amounts in columns)])
+    return TextTable(["", *(heading for heading, _ in columns)], rows, has_total=True)
+
+
+def describe_run_off_result(
+    movement: pd.DataFrame, actual_vs_expected: pd.DataFrame, digits: int
+) -> str:
+    """State the gain or loss on the prior valuation's accidents; or nothing, if it is not known.
+
+    loss = actual payments − expected payments + experience + re-estimation
+
+    Restated data, changed settings and judgement are not part of it.
+    """
+    is_payments = actual_vs_expected["measure"] == "payments"
+    payments = actual_vs_expected.loc[is_payments, ["actual", "expected"]]
+    steps = movement.loc[movement["step"].isin(["experience", "re_estimation"]), "amount"]
+    if payments.empty or steps.isna().any():
+        return ""
+    actual, expected = payments.sum()
+    loss = actual - expected + steps.sum()
+    return (
+        f"On accidents up to the prior date, {amount(actual, digits)} has since been paid, against "
+        f"an expected {amount(expected, digits)}. Together with the effect of experience and "
+        f"re-estimation on their reserve, they now cost {amount(abs(loss), digits)} "
+        f"{'more' if loss > 0 else 'less'} than the model had expected."
+    )
+
+
+def actual_vs_expected_table(table: pd.DataFrame, labels: OriginLabels, digits: int) -> TextTable:
+    """By origin, three columns for each measure. An outcome outside its range is flagged."""
     origins = sorted(table["origin"].unique())
-    for measure, rows in table.groupby("measure", sort=False):
-        money, rows = measure == "payments", rows.set_index("origin").reindex(origins)
+    header = [ORIGIN_HEADING]
+    columns = [[*(labels.get(origin, f"{origin:%Y-%m}") for origin in origins), "Total"]]
+    flagged = set()
+    for measure, measure_rows in table.groupby("measure", sort=False):
+        by_origin = measure_rows.set_index("origin").reindex(origins)
         header += [f"{str(measure).capitalize()}: expected", "95% range", "Actual"]
-        flagged |= {(at, len(header) - 1) for at, out in enumerate(rows["outside"]) if out is True}
-        whole = digits * money
-        ranges = [
-            MISSING if pd.isna(low) else f"{amount(low, whole)} to {amount(high, whole)}"
-            for low, high in zip(rows["low"], rows["high"], strict=True)
-        ]
-        columns += [
-            [
-                amount(v, digits if money else 1)
-                for v in (*rows["expected"], rows["expected"].sum())
-            ],
-            [*ranges, ""],
-            [amount(v, whole) for v in (*rows["actual"], rows["actual"].sum())],
-        ]
-    names = [*(labels.get(origin, f"{origin:%Y-%m}") for origin in origins), "Total"]
-    cells = [list(row) for row in zip(names, *columns, strict=True)] if origins else []
-    return TextTable(header, cells, has_total=True, flagged=frozenset(flagged))
+        columns += _measure_columns(by_origin, digits if measure == "payments" else None)
+        for row, is_outside in enumerate(by_origin["outside"]):
+            if is_outside is True:  # It is NaN for an origin that lacks this measure.
+                flagged.add((row, len(header) - 1))
+    rows = [list(row) for row in zip(*columns, strict=True)] if origins else []
+    return TextTable(header, rows, has_total=True, flagged=frozenset(flagged))
 
 
-def claims(table: pd.DataFrame, digits: int) -> TextTable:
-    reserve = "estimate" if (table["basis"] == "case_estimates").any() else "reserve"
-    rows = [
-        [row.claim_id, f"{row.accident_date:%Y-%m-%d}", row.status_before, row.status]
-        + [amount(value, digits) for value in (row.opening_reserve, row.paid, row.closing_reserve)]
-        + [signed(row.change, digits)]
-        for row in table.head(CLAIMS_SHOWN).itertuples()
+def _measure_columns(by_origin: pd.DataFrame, money_digits: int | None) -> list[list[str]]:
+    """One measure's columns of expected value, range and outcome, each ending with its total.
+
+    `money_digits` is None for a count, which is whole while its expected value has one decimal.
+    """
+    digits = money_digits or 0
+    expected_digits = 1 if money_digits is None else money_digits
+    expected, actual = by_origin["expected"], by_origin["actual"]
+    ranges = [
+        MISSING if pd.isna(low) else f"{amount(low, digits)} to {amount(high, digits)}"
+        for low, high in zip(by_origin["low"], by_origin["high"], strict=True)
     ]
-    money = [f"Opening {reserve}", "Paid since", f"Closing {reserve}", "Change in cost"]
-    return TextTable(["Claim", "Accident", "Was", "Is", *money], rows, 4)
+    return [
+        [amount(value, expected_digits) for value in (*expected, expected.sum())],
+        [*ranges, ""],
+        [amount(value, digits) for value in (*actual, actual.sum())],
+    ]
 
 
-def judgement(table: pd.DataFrame, labels: dict[Any, str], digits: int) -> TextTable:
-    figures = {
-        "model_reserve": amount,
-        "change_of_method": signed,
-        "adjustment": signed,
-        "reserve": amount,
-    }
+def claim_movements_table(claims: pd.DataFrame, digits: int) -> TextTable:
+    """The claims whose cost, which is payments plus reserve, changed most."""
+    reserve = "case estimate" if (claims["basis"] == "case_estimates").any() else "reserve"
     rows = [
         [
-            labels[row["origin"]],
-            row["basis"],
-            row["reason"],
-            *(form(row[key], digits) for key, form in figures.items()),
+            claim.claim_id,
+            f"{claim.accident_date:%Y-%m-%d}",
+            claim.status_before,
+            claim.status,
+            amount(claim.opening_reserve, digits),
+            amount(claim.paid, digits),
+            amount(claim.closing_reserve, digits),
+            signed(claim.change, digits),
         ]
-        for _, row in table.fillna({"reason": ""}).iterrows()
+        for claim in claims.head(MAX_CLAIMS_SHOWN).itertuples()
     ]
-    if len(rows) > 1:
-        rows.append(
-            [
-                "These origins",
-                "",
-                "",
-                *(form(table[key].sum(), digits) for key, form in figures.items()),
-            ]
-        )
-    header = [
-        "Origin",
-        "Basis",
-        "Reason",
-        "Model's reserve",
-        "Change of method",
-        "Adjustment",
-        "Booked",
+    labels = ["Claim", "Accident date", "Prior status", "Status now"]
+    figures = [f"Opening {reserve}", "Paid since", f"Closing {reserve}", "Change in cost"]
+    return TextTable([*labels, *figures], rows, label_columns=len(labels))
+
+
+def judgement_table(judgement: pd.DataFrame, labels: OriginLabels, digits: int) -> TextTable:
+    """From the model's reserve to the booked one, for each origin that has a judgement."""
+
+    def figures(values: pd.Series) -> list[str]:
+        return [
+            amount(values["model_reserve"], digits),
+            signed(values["change_of_method"], digits),
+            signed(values["adjustment"], digits),
+            amount(values["reserve"], digits),
+        ]
+
+    rows = [
+        [labels[row["origin"]], row["basis"], row["reason"], *figures(row)]
+        for _, row in judgement.fillna({"reason": ""}).iterrows()
     ]
-    return TextTable(header, rows, 3, len(rows) > 1)
+    has_total = len(rows) > 1
+    if has_total:
+        rows.append(["Total of these", "", "", *figures(judgement.sum(numeric_only=True))])
+    headings = ["Model's reserve", "Change of method", "Adjustment", "Booked"]
+    header = [ORIGIN_HEADING, "Methods used", "Reason", *headings]
+    return TextTable(header, rows, label_columns=3, has_total=has_total)

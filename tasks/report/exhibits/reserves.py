@@ -1,216 +1,158 @@
-"""The run's tables as text, ready to print."""
-
-from typing import Any
+"""Exhibits of one segment's reserves: by method, by accident period and by claim."""
 
 import numpy as np
 import pandas as pd
 
+from tasks.report.exhibits.period_labels import ORIGIN_HEADING, OriginLabels, ages_in_months
 from tasks.text.numbers import MISSING, TextTable, amount
 
-LARGEST_TRIANGLE = 60
-"""A larger triangle shows its newest origins only."""
-LARGEST_CLAIMS = 10
-MOST_PARAMETERS = 600
-TRIANGLES = {
+MAX_TRIANGLE_SIZE = 60
+"""A larger triangle shows only this many of its newest origins and its first ages."""
+MAX_CLAIMS_SHOWN = 10
+TRIANGLE_TITLES = {
     "paid": "Paid",
     "incurred": "Incurred",
     "reported_count": "Claims reported",
     "settled_count": "Claims settled",
 }
+"""The title of each measure in the triangles table. The workbook names its sheets after them."""
+_METHOD_HEADINGS = {
+    "reserve": "Reserve",
+    "rbns": "RBNS",
+    "ibnr": "IBNR",
+    "process_se": "Process error",
+    "estimation_se": "Estimation error",
+    "prediction_se": "Prediction error",
+}
+_ERROR_SOURCE_HEADINGS = {
+    "dependence_se": "Dependence within claims",
+    "trend_se": "Trends and tail",
+    "systemic_se": "Systemic calendar risk",
+}
+_ORIGIN_HEADINGS = {
+    "paid": "Paid",
+    "reserve": "Reserve",
+    "rbns": "RBNS",
+    "ibnr": "IBNR",
+    "ultimate": "Ultimate",
+    "prediction_se": "Prediction error",
+}
+_CLAIM_HEADINGS = {
+    "paid": "Paid",
+    "case_estimate": "Case estimate",
+    "reserve": "Reserve",
+    "process_se": "Process error",
+}
+_FORECAST_HEADINGS = {
+    "mean": "Mean",
+    "prediction_se": "Prediction error",
+    "p05": "5%",
+    "p50": "Median",
+    "p95": "95%",
+    "p995": "99.5%",
+}
+_FORECAST_PARTS = {"rbns": "RBNS", "ibnr": "IBNR", "reserve": "RBNS and IBNR", "total": "All"}
 
 
-def methods(reserves: pd.DataFrame, digits: int) -> TextTable:
-    chosen = reserves.loc[reserves["selected"], "reserve"].iloc[0]
-    figures = ["reserve", "rbns", "ibnr", "process_se", "estimation_se", "prediction_se"]
+def methods_table(reserves: pd.DataFrame, digits: int) -> TextTable:
+    """Each method's reserve and standard errors, and how far it is from the booked reserve."""
+    booked_reserve = reserves.loc[reserves["selected"], "reserve"].iloc[0]
     rows = []
     for row in reserves.to_dict("records"):
-        comparable = row["status"] == "ok" and chosen != 0 and not row["selected"]
-        state = " (booked)" if row["selected"] else "" if row["status"] == "ok" else " (no answer)"
-        gap = f"{row['reserve'] / chosen - 1:+z.1%}" if comparable else MISSING
-        rows.append([row["method"] + state, *(amount(row[key], digits) for key in figures), gap])
-    errors = ["Process error", "Estimation error", "Prediction error"]
-    return TextTable(["Method", "Reserve", "RBNS", "IBNR", *errors, "Against booked"], rows)
+        label, gap = row["method"], MISSING
+        if row["selected"]:
+            label += " (booked)"
+        elif row["status"] != "ok":
+            label += " (no reserve)"
+        elif booked_reserve != 0:
+            gap = f"{row['reserve'] / booked_reserve - 1:+z.1%}"
+        rows.append([label, *(amount(row[figure], digits) for figure in _METHOD_HEADINGS), gap])
+    return TextTable(["Method", *_METHOD_HEADINGS.values(), "Against booked"], rows)
 
 
-def error_parts(reserves: pd.DataFrame, digits: int) -> TextTable:
-    """For the methods that tell the sources apart. Their squares add up."""
-    titles = {"dependence_se": "Dependence within claims", "trend_se": "Trends and tail"}
-    titles |= {"systemic_se": "Systemic calendar risk"}
+def error_sources_table(reserves: pd.DataFrame, digits: int) -> TextTable:
+    """The prediction error by source, for each method that separates the sources.
+
+    The squares of the parts add up to the square of the prediction error. The part for
+    independent claims is what the other three leave.
+    """
+    sources = list(_ERROR_SOURCE_HEADINGS)
     rows = []
-    for _, row in reserves.dropna(subset=list(titles)).iterrows():
-        parts = row[list(titles)].to_numpy(float)
-        rest = np.sqrt(max(row["prediction_se"] ** 2 - parts @ parts, 0))
-        rows.append(
-            [row["method"], *(amount(v, digits) for v in (rest, *parts, row["prediction_se"]))]
-        )
-    header = ["Sources of error", "Independent claims", *titles.values(), "Prediction error"]
-    return TextTable(header, rows)
+    for _, row in reserves.dropna(subset=sources).iterrows():
+        source_se = row[sources].to_numpy(float)
+        independent_se = np.sqrt(max(row["prediction_se"] ** 2 - source_se @ source_se, 0))
+        values = (independent_se, *source_se, row["prediction_se"])
+        rows.append([row["method"], *(amount(value, digits) for value in values)])
+    headings = ["Independent claims", *_ERROR_SOURCE_HEADINGS.values(), "Prediction error"]
+    return TextTable(["Prediction error by source", *headings], rows)
 
 
-def origin_labels(by_origin: pd.DataFrame) -> dict[pd.Timestamp, str]:
-    """Years and quarters by their usual names; any other period by its first month."""
-    origins = pd.DatetimeIndex(by_origin["origin"].unique())
-    months = round((origins[1] - origins[0]).days / 30.4) if len(origins) > 1 else 0
-    if months == 12 and origins[0].month == 1:
-        return dict(zip(origins, origins.strftime("%Y"), strict=True))
-    if months == 3 and origins[0].month % 3 == 1:
-        return {origin: f"{origin.year} Q{origin.quarter}" for origin in origins}
-    return dict(zip(origins, origins.strftime("%Y-%m"), strict=True))
-
-
-def origins(table: pd.DataFrame, method: str, labels: dict[Any, str], digits: int) -> TextTable:
-    own = table[table["method"] == method].set_index("origin")
-    columns = {"Paid": own["paid"], "Reserve": own["reserve"], "RBNS": own["rbns"]}
-    columns |= {"IBNR": own["ibnr"], "Ultimate": own["ultimate"]}
-    columns |= {"Prediction error": own["prediction_se"]}
-    for other, rows in table[table["method"] != method].groupby("method", sort=False):
-        columns[f"Reserve by {other}"] = rows.set_index("origin")["reserve"]
+def by_origin_table(
+    by_origin: pd.DataFrame, method: str, labels: OriginLabels, digits: int
+) -> TextTable:
+    """One method's figures by origin, followed by each other method's reserve."""
+    method_rows = by_origin[by_origin["method"] == method].set_index("origin")
+    columns = {heading: method_rows[figure] for figure, heading in _ORIGIN_HEADINGS.items()}
+    for other_method, rows in by_origin[by_origin["method"] != method].groupby(
+        "method", sort=False
+    ):
+        columns[f"Reserve by {other_method}"] = rows.set_index("origin")["reserve"]
     frame = pd.DataFrame(columns)
-    total = frame.sum(skipna=False).mask(frame.columns == "Prediction error")
-    rows = [
-        [labels[at], *(amount(v, digits) for v in values)] for at, *values in frame.itertuples()
+    # Standard errors do not add up, so that column has no total.
+    totals = frame.sum(skipna=False).mask(frame.columns == _ORIGIN_HEADINGS["prediction_se"])
+    cells = [
+        [labels[origin], *(amount(value, digits) for value in values)]
+        for origin, *values in frame.itertuples()
     ]
-    rows.append(["Total", *(amount(value, digits) for value in total)])
-    return TextTable(["Origin", *frame.columns], rows, has_total=True)
+    cells.append(["Total", *(amount(value, digits) for value in totals)])
+    return TextTable([ORIGIN_HEADING, *frame.columns], cells, has_total=True)
 
 
-def ages_in_months(cells: pd.DataFrame) -> pd.Series:
-    return np.rint(((cells["valuation"] - cells["origin"]).dt.days + 1) * 12 / 365.25).astype(int)
-
-
-def triangles(table: pd.DataFrame, labels: dict[Any, str], digits: int) -> dict[str, TextTable]:
-    cells = table.drop_duplicates("development").sort_values("development")
-    ages = ages_in_months(cells)
-    size = LARGEST_TRIANGLE
-    cropped = " (in part; see triangles.parquet)" * (max(len(ages), len(labels)) > size)
-    grids = {}
-    for column, title in TRIANGLES.items():
-        if table[column].notna().any():
-            square = table.pivot(index="origin", columns="development", values=column)
-            places = 0 if column.endswith("count") else digits
-            rows = [
-                [labels[origin], *("" if np.isnan(v) else amount(v, places) for v in values)]
-                for origin, *values in square.iloc[-size:, :size].itertuples()
-            ]
-            header = ["Origin", *(f"{age:.0f}" for age in ages.iloc[:size])]
-            grids[f"{title}, cumulative, by months of development{cropped}"] = TextTable(
-                header, rows
-            )
-    return grids
-
-
-def largest_claims(claims: pd.DataFrame, labels: dict[Any, str], digits: int) -> TextTable:
-    money = {"paid": "Paid", "case_estimate": "Case estimate"}
-    money |= {"reserve": "Reserve", "process_se": "Process error"}
-    shown = [column for column in money if claims[column].notna().any()]
-    rows = [
-        [row["claim_id"], labels[row["origin"]], row["state"], f"{row['age']:.2f}"]
-        + [amount(row[column], digits) for column in shown]
-        for _, row in claims.nlargest(LARGEST_CLAIMS, ["reserve", "paid"]).iterrows()
-    ]
-    return TextTable(
-        ["Claim", "Origin", "State", "Years since report", *map(money.__getitem__, shown)], rows, 3
-    )
-
-
-def parameters(table: pd.DataFrame) -> TextTable:
-    def figure(value: float) -> str:
-        return amount(value, 0 if abs(value) >= 1000 else 4)
-
-    def span(row: Any) -> str:
-        if pd.notna(row.period_start):
-            return f"from {row.period_start:%Y-%m-%d}"
-        if pd.isna(row.age_from):
-            return ""
-        end = "on" if pd.isna(row.age_to) else f"to {row.age_to:.2f}"
-        return f"age {row.age_from:.2f} {end}"
-
-    rows = [
-        [row.component, row.parameter, span(row), figure(row.estimate), figure(row.se)]
-        for row in table.head(MOST_PARAMETERS).itertuples()
-    ]
-    if len(table) > MOST_PARAMETERS:
-        rows.append(["The rest are in parameters.parquet", *[""] * 4])
-    return TextTable(["Component", "Parameter", "Applies", "Estimate", "Standard error"], rows, 3)
-
-
-def coefficients(table: pd.DataFrame) -> TextTable:
-    rows = [
-        [
-            row.component.replace("_", " "),
-            row.term,
-            *(f"{value:z.4f}" for value in (row.estimate, row.se, row.low, row.high)),
-            MISSING if row.term == "intercept" else f"{np.exp(min(row.estimate, 20)):,.3f}",
+def triangle_tables(cells: pd.DataFrame, labels: OriginLabels, digits: int) -> dict[str, TextTable]:
+    """The cumulative triangle of each measure that the data have, by its title."""
+    ages = ages_in_months(cells.drop_duplicates("development").sort_values("development"))
+    header = [ORIGIN_HEADING, *(f"{age:.0f}" for age in ages.iloc[:MAX_TRIANGLE_SIZE])]
+    subtitle = "cumulative, by months of development"
+    if max(len(ages), len(labels)) > MAX_TRIANGLE_SIZE:
+        subtitle += " (in part; triangles.parquet has every cell)"
+    tables = {}
+    for measure, title in TRIANGLE_TITLES.items():
+        if cells[measure].isna().all():
+            continue
+        triangle = cells.pivot(index="origin", columns="development", values=measure)
+        shown = triangle.iloc[-MAX_TRIANGLE_SIZE:, :MAX_TRIANGLE_SIZE]
+        places = 0 if measure.endswith("count") else digits
+        rows = [
+            [labels[origin], *("" if np.isnan(cell) else amount(cell, places) for cell in values)]
+            for origin, *values in shown.itertuples()
         ]
-        for row in table.head(MOST_PARAMETERS).itertuples()
-    ]
-    header = ["Component", "Term", "Coefficient", "Standard error", "95% from", "95% to", "Factor"]
-    return TextTable(header, rows, 2)
+        tables[f"{title}, {subtitle}"] = TextTable(header, rows)
+    return tables
 
 
-def gains(parameters: pd.DataFrame, digits: int) -> TextTable:
-    """What the covariates gained over the fit without them."""
-    titles = {
-        "covariate_p_value": "Chance of so good a fit with no effect on {}",
-        "covariate_gain": "{}",
-        "expected_reserve_interval": "95% interval for the expected reserve, {} end",
-    }
+def largest_claims_table(claims: pd.DataFrame, labels: OriginLabels, digits: int) -> TextTable:
+    """The open claims with the largest reserves."""
+    figures = [figure for figure in _CLAIM_HEADINGS if claims[figure].notna().any()]
     rows = [
-        [
-            titles[row.component].format(row.parameter.replace("_", " ")).capitalize(),
-            amount(row.estimate, digits if abs(row.estimate) >= 10 else 4),
-        ]
-        for row in parameters[parameters["component"].isin(titles)].itertuples()
+        [claim["claim_id"], labels[claim["origin"]], claim["state"], f"{claim['age']:.2f}"]
+        + [amount(claim[figure], digits) for figure in figures]
+        for _, claim in claims.nlargest(MAX_CLAIMS_SHOWN, ["reserve", "paid"]).iterrows()
     ]
-    return TextTable(["What the covariates gain", ""], rows)
+    header = ["Claim", ORIGIN_HEADING, "State", "Years since report"]
+    header += [_CLAIM_HEADINGS[figure] for figure in figures]
+    return TextTable(header, rows, label_columns=3)
 
 
-def forecast(table: pd.DataFrame, digits: int) -> TextTable:
-    names = {"rbns": "RBNS", "ibnr": "IBNR", "reserve": "RBNS and IBNR", "total": "All"}
-    figures = {
-        "mean": "Mean",
-        "prediction_se": "Prediction error",
-        "p05": "5%",
-        "p50": "Median",
-        "p95": "95%",
-        "p995": "99.5%",
-    }
+def forecast_table(forecast: pd.DataFrame, digits: int) -> TextTable:
+    """The distribution of the payments in each forecast window, by kind of claim."""
     rows = [
         [
             f"{row['window_start']:%Y-%m-%d} to {row['window_end']:%Y-%m-%d}",
-            names.get(row["part"], "Future accidents"),
+            _FORECAST_PARTS.get(row["part"], "Future accidents"),
+            *(amount(row[figure], digits) for figure in _FORECAST_HEADINGS),
         ]
-        + [amount(row[key], digits) for key in figures]
-        for _, row in table.iterrows()
+        for _, row in forecast.iterrows()
     ]
-    return TextTable(["Window", "Part", *figures.values()], rows, 2)
-
-
-def reconciliation(table: pd.DataFrame) -> TextTable:
-    rows = [
-        [name, measure, *(amount(value, 2 * (measure == "money")) for value in values)]
-        for name, measure, *values in table.itertuples(index=False)
-    ]
-    return TextTable(["Table", "Measure", "Read", "Used", "Quarantined", "Out of scope"], rows, 2)
-
-
-def quarantine(table: pd.DataFrame) -> TextTable:
-    rows = [
-        [name, reason, f"{group['file'].iloc[0]} row {group['row'].iloc[0]}", f"{len(group):,}"]
-        for (name, reason), group in table.groupby(["table", "reason"], sort=False)
-    ]
-    return TextTable(["Table", "Reason", "First at", "Rows"], rows, 3)
-
-
-def inputs(inputs: list[dict[str, Any]]) -> TextTable:
-    rows = [
-        [
-            file["table"],
-            file["file"],
-            ", ".join(f"{key} {value!r}" for key, value in file["inferred"].items()),
-            file["sha256"][:16],
-            f"{file['rows']:,}",
-        ]
-        for file in inputs
-    ]
-    return TextTable(["Table", "File", "Read as", "SHA-256 (start)", "Rows"], rows, 4)
+    return TextTable(
+        ["Payment period", "Claims", *_FORECAST_HEADINGS.values()], rows, label_columns=2
+    )

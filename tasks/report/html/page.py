@@ -1,4 +1,4 @@
-"""Lay the run's tables out as one HTML page that needs nothing beside it."""
+"""Gather the exhibits and charts of a quarter-end run, and fill in `report.html` with them."""
 
 import json
 from pathlib import Path
@@ -8,118 +8,134 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.results.reserve_result import PROBABILITIES
-from tasks.report.charts import segment_charts
-from tasks.report.charts.drawing import styled
+from tasks.report.charts import projections
+from tasks.report.charts.drawing import chart_style
 from tasks.report.charts.waterfall import waterfall
-from tasks.report.exhibits import capital, reserves
-from tasks.report.exhibits import movement as movement_grids
-from tasks.report.exhibits.assumptions import assumptions
+from tasks.report.exhibits import capital, data, movement
+from tasks.report.exhibits.assumptions import assumptions_table
 from tasks.report.exhibits.headline import MOST_SEGMENTS, Headline
 from tasks.report.html import section
-from tasks.report.html.templates import render
+from tasks.report.html.templates import RenderedPage, render
 from tasks.text import progress
 from tasks.text.numbers import Tables, amount, signed
-from tasks.text.terminal import merged
+from tasks.text.terminal import distinct_messages
 
 CHARTED_AMONG_MANY = 10
-MOST_CHARTS_IN_PREFECT = 12
+"""With more than `MOST_SEGMENTS` segments, this many of the largest get a full section."""
+MAX_CHARTS_IN_PREFECT = 12
+_SCR_PROBABILITY = 0.005
+TemplateValues = dict[str, Any]
 
 
-def render_page(headline: Headline, provenance: dict[str, Any]) -> tuple[str, dict[str, str]]:
-    """The page, and its main charts by title."""
-    tables, digits, whole = headline.tables, headline.digits, headline.company
+def render_page(headline: Headline, provenance: dict[str, Any]) -> RenderedPage:
+    """The report, from the run's output tables and its record of settings and inputs."""
+    tables = headline.tables
     findings = tables["findings"]
-    with styled():
-        segments, company, movement = (
-            _segments(headline),
-            _company(tables, digits),
-            _movement(tables, digits),
-        )
-    opening = whole["opening"]
-    page = render(
+    # The note that there is no prior run is shown under the movement instead.
+    about_data = findings[findings["segment"].isna() & (findings["code"] != "no_prior")]
+    with chart_style():
+        segments = _segment_sections(headline)
+        capital_section = _capital_section(tables, headline.digits)
+        movement_section = _movement_section(tables, headline.digits)
+    html = render(
         Path(__file__).with_name("report.html"),
         provenance=provenance,
-        tiles={
-            key: amount(whole[key], digits)
-            for key in ("reserve", "reserve_low", "reserve_high", "scr", "opening")
-        }
-        | {key: signed(whole[key], digits) for key in ("movement", "judgement")}
-        | {"share": f"{whole['movement'] / opening:+z.1%}" if opening > 0 else ""},
-        partial=provenance["settings"]["data"]["only_segments"],
-        headline=headline.grid(),
-        unanswered=headline.unanswered,
-        prior=movement_grids.prior_in_words(provenance["prior"], findings),
-        movement=movement,
-        company=company,
-        warnings=merged(headline.attention, "warning"),
-        other_warnings=headline.other_warnings,
-        notes=merged(
-            findings[findings["segment"].isna() & (findings["code"] != "no_prior")], "note"
-        ),
+        tiles=_tiles(headline),
+        is_partial=provenance["settings"]["data"]["only_segments"],
+        headline=headline.text_table(),
+        segments_without_reserve=headline.segments_without_reserve,
+        prior=movement.describe_prior(provenance["prior"], findings),
+        movement=movement_section,
+        company=capital_section,
+        warnings=distinct_messages(headline.booked_warnings, "warning"),
+        other_warning_count=headline.other_warning_count,
+        notes=distinct_messages(about_data, "note"),
         segments=segments,
-        assumptions=assumptions(provenance["settings"], whole),
-        reconciliation=reserves.reconciliation(tables["reconciliation"]),
-        quarantine=reserves.quarantine(tables["quarantine"]),
-        inputs=reserves.inputs(provenance["inputs"]),
+        assumptions=assumptions_table(provenance["settings"], headline.company),
+        reconciliation=data.reconciliation_table(tables["reconciliation"]),
+        quarantine=data.quarantine_table(tables["quarantine"]),
+        inputs=data.inputs_table(provenance["inputs"]),
         settings=json.dumps(provenance["settings"], indent=2, ensure_ascii=False),
     )
-    main = [*movement["figures"].items(), *company["figures"].items()]
-    main += [
-        (f"{one['name']}: {title}", svg)
-        for one in segments
-        for title, svg in one.get("outlook", {}).items()
-    ]
-    return page, dict(main[:MOST_CHARTS_IN_PREFECT])
+    charts = [*movement_section["charts"].items(), *capital_section["charts"].items()]
+    for segment in segments:
+        for title, svg in segment.get("projection_charts", {}).items():
+            charts.append((f"{segment['name']}: {title}", svg))
+    return RenderedPage(html, dict(charts[:MAX_CHARTS_IN_PREFECT]))
 
 
-def _segments(headline: Headline) -> list[dict[str, Any]]:
-    """Charts take most of the time and the space, so of many segments only the largest get them."""
-    table, digits = headline.segments, headline.digits
-    count = MOST_SEGMENTS if len(table) <= MOST_SEGMENTS else CHARTED_AMONG_MANY
-    largest = set(table.dropna(subset="reserve").nlargest(count, "reserve")["segment"])
-    groups = {
-        name: one.groupby("segment").indices
-        for name, one in headline.tables.items()
-        if "segment" in one
+def _tiles(headline: Headline) -> dict[str, str]:
+    """The company's figures in large type at the top of the page."""
+    company, digits = headline.company, headline.digits
+    levels = ("reserve", "reserve_low", "reserve_high", "scr")
+    tiles = {figure: amount(company[figure], digits) for figure in levels}
+    tiles |= {figure: signed(company[figure], digits) for figure in ("movement", "judgement")}
+    opening = company["opening"]
+    tiles["relative_movement"] = f"{company['movement'] / opening:+z.1%}" if opening > 0 else ""
+    return tiles
+
+
+def _segment_sections(headline: Headline) -> list[TemplateValues]:
+    """The values for each segment's section.
+
+    Charts take most of the time and the space, so among many segments only the largest get them.
+    """
+    segments, digits = headline.segments, headline.digits
+    full_count = MOST_SEGMENTS if len(segments) <= MOST_SEGMENTS else CHARTED_AMONG_MANY
+    largest = set(segments.dropna(subset="reserve").nlargest(full_count, "reserve")["segment"])
+    row_numbers = {
+        name: table.groupby("segment").indices
+        for name, table in headline.tables.items()
+        if "segment" in table
     }
     sections = []
-    with progress.bar("report sections", len(table)) as advance:
-        for row in table.itertuples():
-            names = groups if (charted := row.segment in largest) else section.BRIEF
-            own = {
-                key: headline.tables[key].take(groups[key].get(row.segment, [])) for key in names
+    with progress.bar("report sections", len(segments)) as advance:
+        for row in segments.itertuples():
+            is_full = row.segment in largest
+            tables = {
+                name: headline.tables[name].take(row_numbers[name].get(row.segment, []))
+                for name in (row_numbers if is_full else section.BRIEF_SECTION_TABLES)
             }
-            parts = (
-                section.full(row.method, row.model, own, digits)
-                if charted
-                else section.brief(own, digits)
-            )
-            sections.append(
-                parts
-                | {"name": row.segment, "charted": charted, "reserve": amount(row.reserve, digits)}
-            )
+            if is_full:
+                values = section.full_section(row.method, row.model, tables, digits)
+            else:
+                values = section.brief_section(tables, digits)
+            reserve = amount(row.reserve, digits)
+            sections.append(values | {"name": row.segment, "is_full": is_full, "reserve": reserve})
             advance(1)
     return sections
 
 
-def _movement(tables: Tables, digits: int) -> dict[str, Any]:
-    if (steps := tables["movement"]).empty:
-        return {"table": None, "figures": {}, "result": ""}
-    figures = {"Why the reserve moved": waterfall(steps)}
+def _movement_section(tables: Tables, digits: int) -> TemplateValues:
+    """The company's movement: its steps, its waterfall charts and the run-off result in words."""
+    steps = tables["movement"]
+    if steps.empty:
+        return {"table": None, "charts": {}, "run_off_result": ""}
+    charts = {"Why the reserve moved": waterfall(steps)}
     if steps["discounted_amount"].notna().any():
-        figures["Why the discounted reserve moved"] = waterfall(steps, discounted=True)
-    result = movement_grids.run_off_in_words(steps, tables["actual_vs_expected"], digits)
-    return {"table": movement_grids.bridge(steps, digits), "figures": figures, "result": result}
+        charts["Why the discounted reserve moved"] = waterfall(steps, discounted=True)
+    result = movement.describe_run_off_result(steps, tables["actual_vs_expected"], digits)
+    return {
+        "table": movement.steps_table(steps, digits),
+        "charts": charts,
+        "run_off_result": result,
+    }
 
 
-def _company(tables: Tables, digits: int) -> dict[str, Any]:
-    whole, shares = tables["company"].iloc[0], tables["aggregation"]
-    several, figures = len(shares) > 1 and pd.notna(whole["scr"]), {}
-    if several and (cdr := tables["company_cdr_distribution"]["cdr"]).std() > 0:
-        title = "The company's one-year result, under a Gaussian copula"
-        figures[title] = segment_charts.cdr_distribution(cdr, -np.interp(0.005, PROBABILITIES, cdr))
-    return whole.to_dict() | {
-        "table": capital.company(tables["capital"], whole, digits),
-        "shares": capital.aggregation(shares, digits) if several else None,
-        "figures": figures,
+def _capital_section(tables: Tables, digits: int) -> TemplateValues:
+    """The row of the company table, with the exhibits and the chart of the company's capital."""
+    company = tables["company"].iloc[0]
+    diversification = None
+    charts = {}
+    if len(tables["aggregation"]) > 1 and pd.notna(company["scr"]):
+        diversification = capital.diversification_table(tables["aggregation"], digits)
+        cdr = tables["company_cdr_distribution"]["cdr"]
+        if cdr.std() > 0:
+            title = "The company's one-year result, with the segments joined by a Gaussian copula"
+            loss = -np.interp(_SCR_PROBABILITY, PROBABILITIES, cdr)
+            charts[title] = projections.cdr_distribution(cdr, loss)
+    return company.to_dict() | {
+        "table": capital.company_table(tables["capital"], company, digits),
+        "diversification": diversification,
+        "charts": charts,
     }

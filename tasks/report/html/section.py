@@ -1,121 +1,167 @@
-"""One segment's part of the report."""
+"""Gather the exhibits and charts of one segment, by the names that the templates use.
+
+Throughout, `tables` holds only this segment's rows of the output tables. Charts are SVG, by title.
+"""
 
 from typing import Any
 
 import pandas as pd
 
-from tasks.report.charts import segment_charts
+from tasks.report.charts import diagnostics, projections
 from tasks.report.charts.waterfall import waterfall
-from tasks.report.exhibits import capital as capital_grids
-from tasks.report.exhibits import movement, reserves
+from tasks.report.exhibits import capital, movement, parameters, reserves
+from tasks.report.exhibits.period_labels import OriginLabels, origin_labels
 from tasks.text.numbers import Tables, amount
-from tasks.text.terminal import merged
+from tasks.text.terminal import distinct_messages
 
-BRIEF = ("reserves", "movement", "judgement", "findings")
-"""The tables that a brief section reads."""
+BRIEF_SECTION_TABLES = ("reserves", "movement", "judgement", "findings")
+"""The output tables that a brief section reads."""
+_RESIDUAL_AXES = {
+    "development": "development age",
+    "valuation": "calendar period",
+    "origin": "accident period",
+}
 
 
-def brief(tables: Tables, digits: int, labels: dict[Any, str] | None = None) -> dict[str, Any]:
-    """What every segment gets, however many there are."""
-    findings, judged = tables["findings"].assign(segment=""), tables["judgement"]
-    labels = labels or (reserves.origin_labels(judged) if len(judged) else {})
+def brief_section(
+    tables: Tables, digits: int, labels: OriginLabels | None = None
+) -> dict[str, Any]:
+    """What every segment gets, however many there are: methods, movement, judgement, findings."""
+    # The section's heading names the segment, so its findings need not.
+    findings = tables["findings"].assign(segment="")
+    steps, judged = tables["movement"], tables["judgement"]
+    judgement = None
+    if len(judged):
+        judgement = movement.judgement_table(judged, labels or origin_labels(judged), digits)
     return {
-        "methods": reserves.methods(tables["reserves"], digits),
-        "bridge": movement.bridge(tables["movement"], digits) if len(tables["movement"]) else None,
-        "judgement": movement.judgement(judged, labels, digits) if len(judged) else None,
-        "warnings": merged(findings, "warning"),
-        "notes": merged(findings, "note"),
+        "methods": reserves.methods_table(tables["reserves"], digits),
+        "movement": movement.steps_table(steps, digits) if len(steps) else None,
+        "judgement": judgement,
+        "warnings": distinct_messages(findings, "warning"),
+        "notes": distinct_messages(findings, "note"),
     }
 
 
-def full(method: str, model: str, tables: Tables, digits: int) -> dict[str, Any]:
-    """`model` is the booked method, or the one that judgement starts from."""
-    capital, labels = (
-        tables["capital"].iloc[0],
-        reserves.origin_labels(tables["reserves_by_origin"]),
-    )
-    fitted = sorted(tables["diagnostics"]["method"].unique(), key=model.__ne__)
-    fits = {one: _fit_figures(tables, one) for one in fitted}
-    figures = fits.pop(fitted[0]) if fits else {}
-    outlook = {}
-    if len(tables["cash_flows"]):
-        outlook["Expected cash flows"] = segment_charts.cash_flows(tables["cash_flows"], method)
-    if len(cdr := tables["cdr_distribution"]["cdr"]) and cdr.std() > 0:
-        outlook[f"One-year result ({method})"] = segment_charts.cdr_distribution(
-            cdr, capital["scr"]
-        )
-    for source, rows in tables["reserve_distribution"].groupby("method", sort=False):
-        outlook[f"All future payments, simulated ({source})"] = segment_charts.run_off(
-            rows["amount"]
-        )
-    parameters = dict(list(tables["parameters"].groupby("method", sort=False)))
-    return brief(tables, digits, labels) | {
-        "method": method,
-        "capital": capital.to_dict()
-        | {key: amount(capital[key], digits) for key in ("scr", "scr_se", "cdr_mean", "cdr_sd")},
-        "errors": reserves.error_parts(tables["reserves"], digits),
-        "capital_table": capital_grids.figures([(method, capital)], digits),
+def full_section(booked_method: str, model: str, tables: Tables, digits: int) -> dict[str, Any]:
+    """Everything that `section.html` shows.
+
+    `model` is the same as `booked_method`, unless judgements start from it.
+    """
+    labels = origin_labels(tables["reserves_by_origin"])
+    capital_row = tables["capital"].iloc[0]
+    in_words = ("scr", "scr_se", "cdr_mean", "cdr_sd")
+    capital_text = {figure: amount(capital_row[figure], digits) for figure in in_words}
+    open_claims = _rows_of(tables["open_claims"], model)
+    return {
+        **brief_section(tables, digits, labels),
+        "booked_method": booked_method,
+        "error_sources": reserves.error_sources_table(tables["reserves"], digits),
+        "capital": capital_row.to_dict() | capital_text,
+        "capital_table": capital.figures_table([(booked_method, capital_row)], digits),
         "waterfall": waterfall(tables["movement"]) if len(tables["movement"]) else None,
-        "experience": movement.experience(tables["actual_vs_expected"], labels, digits),
-        "movers": movement.claims(tables["claim_movements"], digits),
-        "outlook": outlook,
-        "figures": figures | _residual_figures(tables["residuals"], model),
-        "other_fits": fits,
-        "forecast": reserves.forecast(tables["forecast"], digits),
-        "coefficients": {
-            source: reserves.coefficients(rows)
-            for source, rows in tables["coefficients"].groupby("method", sort=False)
-        },
-        "gains": {source: reserves.gains(rows, digits) for source, rows in parameters.items()},
-        "origins": reserves.origins(tables["reserves_by_origin"], method, labels, digits),
-        "triangles": reserves.triangles(tables["triangles"], labels, digits),
-        "claims": reserves.largest_claims(_of(tables["open_claims"], model), labels, digits),
-        "parameters": {source: reserves.parameters(rows) for source, rows in parameters.items()},
+        "actual_vs_expected": movement.actual_vs_expected_table(
+            tables["actual_vs_expected"], labels, digits
+        ),
+        "claim_movements": movement.claim_movements_table(tables["claim_movements"], digits),
+        "by_origin": reserves.by_origin_table(
+            tables["reserves_by_origin"], booked_method, labels, digits
+        ),
+        "projection_charts": _projection_charts(tables, booked_method),
+        "forecast": reserves.forecast_table(tables["forecast"], digits),
+        "triangles": reserves.triangle_tables(tables["triangles"], labels, digits),
+        "largest_claims": reserves.largest_claims_table(open_claims, labels, digits),
+        **_diagnostics(tables, model),
+        **_parameter_tables(tables, digits),
     }
 
 
-def _of(table: pd.DataFrame, method: str) -> pd.DataFrame:
+def _rows_of(table: pd.DataFrame, method: str) -> pd.DataFrame:
     return table[table["method"] == method]
 
 
-def _residual_figures(residuals: pd.DataFrame, model: str) -> dict[str, str]:
-    """The model's, or else those of the first method that has any."""
-    if not (sources := sorted(residuals["method"].unique(), key=model.__ne__)):
-        return {}
-    axes = {"development": "development", "valuation": "calendar period", "origin": "origin"}
+def _methods_in(table: pd.DataFrame, first: str) -> list[str]:
+    """The methods that have rows in the table, starting with `first` if it is among them."""
+    return sorted(table["method"].unique(), key=lambda method: method != first)
+
+
+def _projection_charts(tables: Tables, booked_method: str) -> dict[str, str]:
+    """The charts of the cash flows, the one-year result and the run-off."""
+    charts = {}
+    if len(tables["cash_flows"]):
+        charts["Expected cash flows"] = projections.cash_flows(tables["cash_flows"], booked_method)
+    cdr = tables["cdr_distribution"]["cdr"]
+    if len(cdr) and cdr.std() > 0:
+        scr = tables["capital"]["scr"].iloc[0]
+        charts[f"One-year result ({booked_method})"] = projections.cdr_distribution(cdr, scr)
+    for method, rows in tables["reserve_distribution"].groupby("method", sort=False):
+        title = f"All future payments, simulated ({method})"
+        charts[title] = projections.run_off_distribution(rows["amount"])
+    return charts
+
+
+def _parameter_tables(tables: Tables, digits: int) -> dict[str, Any]:
+    """The exhibits of parameters and covariates, each by method."""
+    estimates = tables["parameters"].groupby("method", sort=False)
+    coefficients = tables["coefficients"].groupby("method", sort=False)
     return {
-        f"Standardised residuals by {title} ({sources[0]})": segment_charts.residuals(
-            _of(residuals, sources[0]), axis
-        )
-        for axis, title in axes.items()
+        "parameters": {method: parameters.parameters_table(rows) for method, rows in estimates},
+        "covariate_gains": {
+            method: parameters.covariate_gains_table(rows, digits) for method, rows in estimates
+        },
+        "coefficients": {
+            method: parameters.coefficients_table(rows) for method, rows in coefficients
+        },
     }
 
 
-def _fit_figures(tables: Tables, method: str) -> dict[str, str]:
-    parameters, checks, figures = (
-        _of(tables["parameters"], method),
-        _of(tables["diagnostics"], method),
-        {},
-    )
-    if len(hazards := parameters[parameters["component"] == "hazard"]):
-        figures[f"Hazards by claim age ({method}), ± 2 standard errors"] = segment_charts.hazards(
-            hazards
-        )
-    family = parameters.loc[parameters["component"] == "delay", "parameter"].iloc[0].split("_")[0]
-    title = f"Reporting delay ({method}, {family}), allowing for truncation"
-    figures[title] = segment_charts.delay_fit(checks[checks["check"] == "delay"])
-    others = checks[checks["check"] != "delay"]
-    for axis, title in (("age_from", "claim age"), ("period_start", "calendar year")):
-        if len(rows := others.dropna(subset=axis)) > rows["check"].nunique():
-            figures[f"Observed over fitted, by {title} ({method})"] = (
-                segment_charts.actual_over_fitted(rows, axis)
-            )
-    if (parameters["component"] == "price_index").any():
-        figures[f"Claims inflation ({method}), ± 2 standard errors"] = segment_charts.prices(
-            parameters
-        )
-    if len(counts := _of(tables["accident_counts"], method)):
-        figures[f"Accidents by month, back-predicted ({method})"] = segment_charts.accident_counts(
-            counts
-        )
-    return figures
+def _diagnostics(tables: Tables, model: str) -> dict[str, Any]:
+    """The diagnostic charts: those in view, and by method those that are folded away.
+
+    In view are the model's charts of each kind, or else those of the first method that has any.
+    """
+    methods = _methods_in(tables["diagnostics"], model)
+    by_method = {method: _claim_level_charts(tables, method) for method in methods}
+    in_view = by_method.pop(methods[0]) if methods else {}
+    if with_residuals := _methods_in(tables["residuals"], model):
+        in_view |= _residual_charts(tables, with_residuals[0])
+    return {"diagnostics": in_view, "other_diagnostics": by_method}
+
+
+def _residual_charts(tables: Tables, method: str) -> dict[str, str]:
+    """A triangle method's residuals, along each of the triangle's three directions."""
+    cells = _rows_of(tables["residuals"], method)
+    return {
+        f"Standardised residuals by {direction} ({method})": diagnostics.residuals(cells, column)
+        for column, direction in _RESIDUAL_AXES.items()
+    }
+
+
+def _claim_level_charts(tables: Tables, method: str) -> dict[str, str]:
+    """A claim-level method's fitted components, and its checks against the data."""
+    estimates = _rows_of(tables["parameters"], method)
+    checks = _rows_of(tables["diagnostics"], method)
+    charts = {}
+    hazards = estimates[estimates["component"] == "hazard"]
+    if len(hazards):
+        title = f"Hazards by claim age ({method}), ± 2 standard errors"
+        charts[title] = diagnostics.hazard_rates(hazards)
+
+    # The name of each of the delay's parameters starts with that of its distribution.
+    delay_parameter = estimates.loc[estimates["component"] == "delay", "parameter"].iloc[0]
+    family = delay_parameter.split("_")[0]
+    title = f"Reporting delay ({method}, {family}), allowing for claims not yet reported"
+    charts[title] = diagnostics.reporting_delay(checks[checks["check"] == "delay"])
+
+    for column, direction in (("age_from", "claim age"), ("period_start", "calendar year")):
+        rows = checks[checks["check"] != "delay"].dropna(subset=column)
+        if len(rows) > rows["check"].nunique():  # With one band for each check, there is no line.
+            title = f"Observed against fitted, by {direction} ({method})"
+            charts[title] = diagnostics.observed_over_fitted(rows, column)
+    if (estimates["component"] == "price_index").any():
+        title = f"Claims inflation ({method}), ± 2 standard errors"
+        charts[title] = diagnostics.price_index(estimates)
+    counts = _rows_of(tables["accident_counts"], method)
+    if len(counts):
+        title = f"Accidents by month, including those not yet reported ({method})"
+        charts[title] = diagnostics.accident_counts(counts)
+    return charts

@@ -1,1 +1,5 @@
-"""workbook."""
+"""The Excel workbook, `report.xlsx`.
+
+- `contents`: which sheets there are, and what each holds. A new sheet or number format goes here.
+- `sheets`: write rows of cells, with their styles and column widths.
+"""

@@ -1,4 +1,4 @@
-"""The run's tables as an Excel workbook."""
+"""The sheets of the workbook: a summary, the movement, each output table, and the assumptions."""
 
 import io
 from datetime import datetime
@@ -7,167 +7,202 @@ from typing import Any
 import pandas as pd
 from xlsxwriter import Workbook
 
-from reserving_core.movement.steps import OF_DISCOUNTING, STEPS
-from tasks.report.exhibits import movement as movement_grids
-from tasks.report.exhibits import reserves
-from tasks.report.exhibits.assumptions import assumptions
-from tasks.report.exhibits.headline import COLUMNS, SIGNED, Headline
-from tasks.report.workbook.sheets import DATE, TEXT, Sheet, Sheets
-from tasks.text.terminal import MOST_FINDINGS, merged
+from reserving_core.movement.steps import STEPS
+from tasks.report.exhibits import movement
+from tasks.report.exhibits.assumptions import assumptions_table
+from tasks.report.exhibits.headline import SIGNED_FIGURES, Headline
+from tasks.report.exhibits.parameters import applies_to
+from tasks.report.exhibits.period_labels import ages_in_months
+from tasks.report.exhibits.reserves import TRIANGLE_TITLES
+from tasks.report.workbook.sheets import DATE_FORMAT, TEXT_FORMAT, Sheet, Sheets
+from tasks.text.terminal import MAX_FINDINGS_SHOWN, distinct_messages
 
-MOST_CELLS = 100_000
-"""Of one table. Writing them takes three seconds, and its Parquet file has them all."""
-PROBABILITIES = (0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
-_FIRST = (
-    *("judgement", "actual_vs_expected", "claim_movements", "reserves", "reserves_by_origin"),
-    *("triangles", "cash_flows", "capital", "company", "aggregation", "findings"),
+MAX_CELLS_PER_TABLE = 100_000
+"""Writing this many takes three seconds, and the table's Parquet file has them all."""
+PROBABILITIES_SHOWN = (0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
+"""A distribution's sheet has only the quantiles at these probabilities."""
+_FIRST_TABLES = (
+    "judgement",
+    "actual_vs_expected",
+    "claim_movements",
+    "reserves",
+    "reserves_by_origin",
+    "triangles",
+    "cash_flows",
+    "capital",
+    "company",
+    "aggregation",
+    "findings",
 )
-_FORMS = {
+"""The output tables whose sheets come first, in this order."""
+_MOVEMENT_SHEETS = {"amount": "Movement", "discounted_amount": "Movement, discounted"}
+_WHOLE_NUMBER = "#,##0"
+_FORMAT_BY_COLUMN = {
     **dict.fromkeys(["confidence", "implied_confidence", "probability"], "0.0%"),
     **dict.fromkeys(["duration", "age", "age_from", "age_to", "residual"], "0.00"),
     **dict.fromkeys(["row", "development", "initial_reserve_category"], "0"),
-    "scenarios": "#,##0",
+    "scenarios": _WHOLE_NUMBER,
 }
-_NOT_MONEY = {
+_FORMAT_BY_TABLE = {
     **dict.fromkeys(["parameters", "coefficients"], "#,##0.0000"),
     **dict.fromkeys(["diagnostics", "accident_counts", "actual_vs_expected"], "#,##0.0"),
     "reconciliation": "#,##0.00",
 }
+"""A number takes its column's format, or else its table's, or else the format for money."""
 
 
 def workbook(headline: Headline, provenance: dict[str, Any]) -> bytes:
-    content, tables = io.BytesIO(), headline.tables
-    money = "#,##0.00" if headline.digits else "#,##0"
+    """The content of `report.xlsx`."""
+    tables = headline.tables
+    money_format = "#,##0.00" if headline.digits else _WHOLE_NUMBER
+    content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
-        # A fixed date, so that the same run always gives the same file.
+        # The date of creation is fixed, so that the same run always gives the same file.
         book.set_properties({"created": datetime.fromisoformat(provenance["valuation_date"])})
         sheets = Sheets(book)
-        _summary(sheets.add("Summary"), headline, provenance, money)
-        for column, title in (
-            ("amount", "Movement"),
-            ("discounted_amount", "Movement, discounted"),
-        ):
+        _write_summary(sheets.add("Summary"), headline, provenance, money_format)
+        for column, sheet_name in _MOVEMENT_SHEETS.items():
             if tables["movement"][column].notna().any():
-                _movement(sheets.add(title), tables["movement"], column, money)
-        for name in dict.fromkeys([*_FIRST, *tables]):
+                _write_movement(sheets.add(sheet_name), tables["movement"], column, money_format)
+        for name in dict.fromkeys([*_FIRST_TABLES, *tables]):
             if name == "triangles":
-                _triangles(sheets, tables[name], money)
+                _write_triangles(sheets, tables[name], money_format)
             elif name != "movement" and len(tables[name]):
-                _table(sheets.add(name.replace("_", " ").capitalize()), name, headline, money)
-        _provenance(sheets.add("Assumptions"), headline, provenance)
+                sheet = sheets.add(name.replace("_", " ").capitalize())
+                _write_output_table(sheet, name, headline, money_format)
+        _write_assumptions(sheets.add("Assumptions"), headline, provenance)
     return content.getvalue()
 
 
-def _with_sign(money: str) -> str:
-    return f"+{money};-{money};{money}"
+def _with_sign(money_format: str) -> str:
+    """The format for a change in an amount, which shows a plus sign as well as a minus."""
+    return f"+{money_format};-{money_format};{money_format}"
 
 
-def _summary(sheet: Sheet, headline: Headline, provenance: dict[str, Any], money: str) -> None:
-    sheet.say(f"Claims reserves at {provenance['valuation_date']}", "title")
-    sheet.say("Undiscounted, in the currency of the extracts. The SCR is gross reserve risk alone.")
-    sheet.say(movement_grids.prior_in_words(provenance["prior"], headline.tables["findings"]))
-    if provenance["settings"]["data"]["only_segments"]:
-        sheet.say("This run has only some of the segments.", "flagged")
-    sheet.say()
-    forms = [
-        TEXT,
-        TEXT,
-        *(_with_sign(money) if key in SIGNED else money for key in headline.columns),
-    ]
-    sheet.header(
-        ["Segment", "Method", *map(COLUMNS.__getitem__, headline.columns)], forms, freeze=0
+def _write_summary(
+    sheet: Sheet, headline: Headline, provenance: dict[str, Any], money_format: str
+) -> None:
+    """The headline table for every segment, and the warnings that bear on it."""
+    sheet.write_text(f"Claims reserves at {provenance['valuation_date']}", "title")
+    sheet.write_text(
+        "Reserves are undiscounted, in the currency of the extracts. The SCR covers only reserve "
+        "risk, gross of reinsurance."
     )
+    sheet.write_text(movement.describe_prior(provenance["prior"], headline.tables["findings"]))
+    if provenance["settings"]["data"]["only_segments"]:
+        sheet.write_text("This run covers only some of the segments.", "flagged")
+    sheet.skip_row()
+    formats = [TEXT_FORMAT, TEXT_FORMAT]
+    for figure in headline.figures:
+        formats.append(_with_sign(money_format) if figure in SIGNED_FIGURES else money_format)
+    sheet.write_header(headline.header, formats, frozen_columns=0)
     rows = headline.rows()
-    sheet.body(rows, forms, [""] * (len(rows) - 1) + ["total" * (len(rows) > 1)])
-    if warnings := merged(headline.attention, "warning"):
-        sheet.say()
-        sheet.say("Needs attention (the Findings sheet has them all)", "title")
-        for place, message in warnings[:MOST_FINDINGS]:
-            sheet.paragraph(f"{place}: {message}" if place else message, len(forms))
+    styles = ["plain"] * len(rows)
+    if len(rows) > 1:
+        styles[-1] = "total"
+    sheet.write_rows(rows, formats, styles)
+    if warnings := distinct_messages(headline.booked_warnings, "warning"):
+        sheet.skip_row()
+        sheet.write_text("Needs attention (the Findings sheet has every warning)", "title")
+        for place, message in warnings[:MAX_FINDINGS_SHOWN]:
+            sheet.write_paragraph(f"{place}: {message}" if place else message, len(formats))
 
 
-def _movement(sheet: Sheet, movement: pd.DataFrame, column: str, money: str) -> None:
-    whole = movement_grids.totals(movement)[column]
-    whole = whole.drop(list(OF_DISCOUNTING), errors="ignore") if column == "amount" else whole
-    steps = movement.pivot(index="step", columns="segment", values=column).reindex(whole.index)
-    if len(steps.columns) > 1:
-        steps.insert(0, "Total", whole, allow_duplicates=True)
-    forms = [TEXT] + [money] * steps.shape[1]
-    sheet.header(["Step", *steps], forms, freeze=1)
-    sheet.fit(steps.rename(index=STEPS).reset_index(allow_duplicates=True), forms)
-    for step, *values in steps.itertuples():
-        is_end = step in movement_grids.ENDS
-        form = money if is_end else _with_sign(money)
-        sheet.line([STEPS[step], *values], [TEXT] + [form] * len(values), "total" * is_end)
+def _write_movement(sheet: Sheet, steps: pd.DataFrame, column: str, money_format: str) -> None:
+    """One amount column of the movement table, with a row for each step and a column by segment."""
+    totals = movement.step_totals(steps)[column]
+    if column == "amount":
+        totals = movement.without_discount_steps(totals)
+    table = steps.pivot(index="step", columns="segment", values=column).reindex(totals.index)
+    if len(table.columns) > 1:
+        table.insert(0, "Total", totals, allow_duplicates=True)
+    formats = [TEXT_FORMAT] + [money_format] * len(table.columns)
+    signed_formats = [TEXT_FORMAT] + [_with_sign(money_format)] * len(table.columns)
+    sheet.write_header(["Step", *table], formats, frozen_columns=1)
+    sheet.fit_columns(table.rename(index=STEPS).reset_index(allow_duplicates=True), formats)
+    for step, *amounts in table.itertuples():
+        if step in movement.BALANCES:
+            sheet.write_row([STEPS[step], *amounts], formats, "total")
+        else:
+            sheet.write_row([STEPS[step], *amounts], signed_formats)
 
 
-def _table(sheet: Sheet, name: str, headline: Headline, money: str) -> None:
+def _write_output_table(sheet: Sheet, name: str, headline: Headline, money_format: str) -> None:
+    """An output table under its own column names. One that is too large is cut, and says so."""
     table = headline.tables[name]
     if "probability" in table:
-        table = table[table["probability"].isin(PROBABILITIES)]
-    if len(table) > (most := MOST_CELLS // table.shape[1]):
-        sheet.say(f"Only {most:,} of {len(table):,} rows. {name}.parquet has them all.", "flagged")
-        table = _most_wanted(table, headline).head(most).sort_index()
+        table = table[table["probability"].isin(PROBABILITIES_SHOWN)]
+    max_rows = MAX_CELLS_PER_TABLE // len(table.columns)
+    if len(table) > max_rows:
+        notice = f"This sheet has {max_rows:,} of the {len(table):,} rows in {name}.parquet."
+        sheet.write_text(notice, "flagged")
+        table = _by_importance(table, headline).head(max_rows).sort_index()
+    if name == "parameters":
+        # The table's own ages are in years, but a link is read in months.
+        table = table.assign(applies_to=[applies_to(row) for row in table.itertuples()])
 
-    def form(column: str) -> str:
+    def format_of(column: str) -> str:
         kind = table[column].dtype.kind
-        figure = _FORMS.get(column, _NOT_MONEY.get(name, money))
-        return DATE if kind == "M" else figure if kind in "fi" else TEXT
+        if kind in "fi":
+            return _FORMAT_BY_COLUMN.get(column, _FORMAT_BY_TABLE.get(name, money_format))
+        return DATE_FORMAT if kind == "M" else TEXT_FORMAT
 
-    first, forms = sheet.row, list(map(form, table))
-    sheet.header(list(table), forms, freeze=int("segment" in table))
-    sheet.body(
-        table,
-        forms,
-        table["outside"].map({True: "flagged", False: ""}) if "outside" in table else None,
-    )
-    sheet.filter(first, len(forms))
+    formats = [format_of(column) for column in table]
+    styles = table["outside"].map({True: "flagged", False: "plain"}) if "outside" in table else None
+    header_row = sheet.next_row
+    sheet.write_header(list(table), formats, frozen_columns=1 if "segment" in table else 0)
+    sheet.write_rows(table, formats, styles)
+    sheet.add_filter(header_row, len(formats))
 
 
-def _most_wanted(table: pd.DataFrame, headline: Headline) -> pd.DataFrame:
-    """The booked method's rows first, and of those the largest reserves."""
+def _by_importance(table: pd.DataFrame, headline: Headline) -> pd.DataFrame:
+    """The table with the booked method's rows first, and among those the largest reserves."""
     if "reserve" in table:
         table = table.sort_values("reserve", ascending=False, key=abs, kind="stable")
     if "method" in table:
-        own = headline.segments.set_index("segment").reindex(table["segment"])
-        booked = (own[["method", "model"]].to_numpy() == table[["method"]].to_numpy()).any(axis=1)
-        table = pd.concat([table[booked], table[~booked]])
+        booked = headline.segments.set_index("segment").reindex(table["segment"])
+        matches = booked[["method", "model"]].to_numpy() == table[["method"]].to_numpy()
+        is_booked = matches.any(axis=1)
+        table = pd.concat([table[is_booked], table[~is_booked]])
     return table
 
 
-def _triangles(sheets: Sheets, table: pd.DataFrame, money: str) -> None:
-    """One sheet for each measure, with the segments one below the other."""
-    for measure, title in reserves.TRIANGLES.items():
-        if table[measure].isna().all():
+def _write_triangles(sheets: Sheets, cells: pd.DataFrame, money_format: str) -> None:
+    """One sheet for each measure, with the segments' triangles one below the other."""
+    for measure, title in TRIANGLE_TITLES.items():
+        if cells[measure].isna().all():
             continue
-        cells = table.assign(age=reserves.ages_in_months(table))
-        square = cells.pivot(index=["segment", "origin"], columns="age", values=measure)
-        sheet, last = sheets.add(f"{title} triangle"), None
-        sheet.say(f"{title}, cumulative, by months of development", "title")
-        forms = [TEXT, DATE] + ["#,##0" if measure.endswith("count") else money] * square.shape[1]
-        sheet.header(["Segment", "Origin", *square.columns], forms, freeze=2)
-        rows = square.reset_index()
-        sheet.fit(rows, forms)
-        for values in rows.itertuples(index=False):
-            if last not in (None, values[0]):
-                sheet.say()
-            sheet.line(values, forms)
-            last = values[0]
+        triangles = cells.assign(age=ages_in_months(cells)).pivot(
+            index=["segment", "origin"], columns="age", values=measure
+        )
+        cell_format = _WHOLE_NUMBER if measure.endswith("count") else money_format
+        formats = [TEXT_FORMAT, DATE_FORMAT] + [cell_format] * len(triangles.columns)
+        sheet = sheets.add(f"{title} triangle")
+        sheet.write_text(f"{title}, cumulative, by months of development", "title")
+        sheet.write_header(["Segment", "Origin", *triangles.columns], formats, frozen_columns=2)
+        rows = triangles.reset_index()
+        sheet.fit_columns(rows, formats)
+        previous_segment = None
+        for segment, *values in rows.itertuples(index=False):
+            if previous_segment not in (None, segment):
+                sheet.skip_row()
+            sheet.write_row([segment, *values], formats)
+            previous_segment = segment
 
 
-def _provenance(sheet: Sheet, headline: Headline, provenance: dict[str, Any]) -> None:
-    sheet.say(
-        f"reserving-pipeline {provenance['package_version']}. manifest.json has every setting."
-    )
+def _write_assumptions(sheet: Sheet, headline: Headline, provenance: dict[str, Any]) -> None:
+    """The release, the reason for the run, its assumptions and its input files."""
+    release = provenance["package_version"]
+    sheet.write_text(f"Made by reserving-pipeline {release}. manifest.json has every setting.")
     if provenance["reason"]:
-        sheet.say(f"Reason for this run: {provenance['reason']}")
+        sheet.write_text(f"Reason for this run: {provenance['reason']}")
+    assumptions = assumptions_table(provenance["settings"], headline.company)
     inputs = pd.DataFrame(provenance["inputs"])[["table", "file", "sha256", "rows"]]
-    grid = assumptions(provenance["settings"], headline.company)
     for frame in (
-        pd.DataFrame(grid.rows, columns=grid.header),
+        pd.DataFrame(assumptions.rows, columns=assumptions.header),
         inputs.set_axis(["Table", "File", "SHA-256", "Rows"], axis=1),
     ):
-        forms = ["#,##0" if name == "Rows" else TEXT for name in frame]
-        sheet.say()
-        sheet.header(list(frame), forms)
-        sheet.body(frame, forms)
+        formats = [_WHOLE_NUMBER if column == "Rows" else TEXT_FORMAT for column in frame]
+        sheet.skip_row()
+        sheet.write_header(list(frame), formats)
+        sheet.write_rows(frame, formats)

@@ -21,10 +21,10 @@ def test_a_packed_book_comes_back_the_same(tmp_path):
     simulated = portfolio(claims_per_year=50)
     book = book_of(simulated, exposure=simulated.exposure)
     pack(tmp_path / "book.parquet", book)
-    back = unpack(tmp_path / "book.parquet")
-    assert back.claim_id.equals(book.claim_id)
-    np.testing.assert_array_equal(back.settlement_date, book.settlement_date)
-    assert rc.reserve(back).reserve == rc.reserve(book).reserve
+    unpacked = unpack(tmp_path / "book.parquet")
+    assert unpacked.claim_id.equals(book.claim_id)
+    np.testing.assert_array_equal(unpacked.settlement_date, book.settlement_date)
+    assert rc.reserve(unpacked).reserve == rc.reserve(book).reserve
 
 
 def test_a_job_that_fails_leaves_nothing(tmp_path, job):

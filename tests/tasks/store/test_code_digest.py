@@ -12,25 +12,27 @@ from tasks.store import code_digest
 from tasks.store.cache import Artifact, CacheEntry
 
 
-def keys():
+def stage_keys():
+    """Each stage's cache key, from the source code as it is now on disk."""
     for cached in (
         code_digest.code_digest,
-        code_digest._read,
-        code_digest._files,
-        code_digest._templates,
+        code_digest._read_module,
+        code_digest._module_paths,
+        code_digest._template_text,
     ):
         cached.cache_clear()
-    own = Settings.model_validate({"data": {"claims": {"path": "x"}}})
-    file, entry = Artifact(None, "same content"), CacheEntry("", None, Path(), {}, 0)
-    held = CacheEntry("", None, Path(), {triangles.PACKED: ""}, 0)
+    settings = Settings.model_validate({"data": {"claims": {"path": "x"}}})
+    file = Artifact(None, "same content")
+    fitted = CacheEntry("", None, Path(), {}, 0)
+    built_triangles = CacheEntry("", None, Path(), {triangles.TRIANGLES_FILE: ""}, 0)
     jobs = [
-        ingest.job(own.data, {}, date(2020, 12, 31), 12),
-        triangles.job("a", file, own.triangles),
-        fit.job("a", file, own.methods),
-        reserve.job("a", file, held, entry, own.methods, None),
-        *capital.jobs("a", file, None, own.capital),
-        run_off.job("a", file, own.run_off),
-        report.job(own, None, file, []),
+        ingest.job(settings.data, {}, date(2020, 12, 31), 12),
+        triangles.job("a", file, settings.triangles),
+        fit.job("a", file, settings.methods),
+        reserve.job("a", file, built_triangles, fitted, settings.methods, None),
+        *capital.jobs("a", file, None, settings.capital),
+        run_off.job("a", file, settings.run_off),
+        report.job(settings, None, file, []),
     ]
     return {job.stage: job.key for job in jobs}
 
@@ -59,5 +61,5 @@ def test_changed_code_changes_the_keys_of_just_the_stages_that_run_it(tmp_path, 
         source.write("\nCHANGED = True\n")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(code_digest, "ROOT", tmp_path)
-        changed = keys()
-    assert {stage for stage, key in keys().items() if changed[stage] != key} == stages
+        changed = stage_keys()
+    assert {stage for stage, key in stage_keys().items() if changed[stage] != key} == stages
