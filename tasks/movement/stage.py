@@ -150,11 +150,12 @@ def _reconcile_to_opening(steps: Steps, opening: Floats, findings: list[Finding]
     if np.allclose(recalculated, opening, rtol=_REVALUATION_TO_IGNORE, atol=0):
         return steps
     if not np.allclose(recalculated, opening, rtol=_REVALUATION_TO_WARN, atol=0):
+        then = BookedReserve(*opening).undiscounted
+        now = BookedReserve(*recalculated).undiscounted
         message = (
-            f"The prior run recorded a reserve of {BookedReserve(*opening).undiscounted:,.2f}, "
-            f"but this release values the same data at "
-            f"{BookedReserve(*recalculated).undiscounted:,.2f}. The movement starts from the "
-            "recorded figure, and shows the difference under changed settings or method."
+            f"The prior run recorded a reserve of {then:,.2f}, but this release values the same "
+            f"data at {now:,.2f}. The movement starts from the recorded figure, and shows the "
+            "difference under changed settings or method."
         )
         findings.append(Finding("warning", "prior_revalued", message))
     return steps | {"changed_settings": changed_settings + recalculated - opening}

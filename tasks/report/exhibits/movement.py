@@ -10,9 +10,9 @@ MAX_CLAIMS_SHOWN = 10
 BALANCES = ("opening", "closing")
 """The rows of a movement that are reserves. All the others are changes, and have a sign."""
 _HOW_CHOSEN = {
-    "booked": "It is the booked run for that date.",
-    "latest": "It is the latest for that date, and none is booked.",
-    "named": "It is the run named in movement.prior.",
+    "booked": "the booked run",
+    "latest": "the latest run, as none is booked",
+    "named": "the run named in movement.prior",
 }
 
 
@@ -21,10 +21,8 @@ def describe_prior(prior: dict[str, str] | None, findings: pd.DataFrame) -> str:
     if prior is None:
         reasons = findings.loc[findings["code"] == "no_prior", "message"]
         return next(iter(reasons), "No movement is shown.")
-    return (
-        f"The movement starts from run {prior['run_id']} at {prior['valuation_date']}. "
-        f"{_HOW_CHOSEN[prior['chosen_as']]}"
-    )
+    run = f"{_HOW_CHOSEN[prior['chosen_as']]} ({prior['run_id']})"
+    return f"The movement since {prior['valuation_date']} starts from {run}."
 
 
 def step_totals(movement: pd.DataFrame) -> pd.DataFrame:

@@ -225,7 +225,7 @@ def test_a_judgement_that_cannot_be_applied_stops_the_run(project_copy, entry, m
 
 def test_a_judgement_for_another_date_is_not_applied(quarters, project_copy):
     run = Run(project_copy, JUDGED.replace("[{", "[{valuation_date=2025-12-30, "))
-    assert "are not applied at 2025-12-31: 2025-12-30" in run.reply.err
+    assert "dated 2025-12-30 are not applied at 2025-12-31" in run.reply.err
     assert (booked(run), len(run["judgement"])) == (booked(quarters.current), 0)
 
 
