@@ -13,7 +13,7 @@ from pathlib import Path
 
 import flows.quarter_end  # noqa: F401
 import tasks.ingest.reading
-import tasks.report.workbook  # noqa: F401
+import tasks.report.workbook.contents  # noqa: F401
 from flows.cli.parser import main
 from tasks.report.html import page
 from tasks.store.code_digest import code_digest
