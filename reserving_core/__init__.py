@@ -1,6 +1,29 @@
-"""The mathematics of claims reserving, with no Prefect and no files.
+"""The mathematics of claims reserving. It uses neither Prefect nor files.
 
 The names in `__all__` are the public API. Everything else may change between releases.
+
+The parts, in reading order. Each imports only from parts above it in this list.
+
+- `errors`: the exceptions, and the warnings and notes that come with a result.
+- `numerics`: array helpers and distributions, with no knowledge of claims.
+- `data`: a segment's claims, triangles and calendar as at a valuation date.
+- `results`: what a reserving method is given, and what it must return.
+- `simulation`: simulated portfolios whose true outcome is known.
+- `claim_level`: the methods that model individual claims.
+- `triangles`: chain ladder and the other methods on aggregate triangles.
+- `judgement`: the actuary's choices of method and her adjustments.
+- `backtesting`: past predictions compared with what was then paid.
+- `capital`: one-year reserve risk, the SCR and the margins.
+- `movement`: the analysis of change between two valuations.
+- `methods`: the registry of reserving methods, and `reserve`. Start there to add a method.
+
+Example:
+    >>> import reserving_core as rc
+    >>> portfolio = rc.simulate(rc.SHORT_TAILED, start="2020-01-01", years=4, seed=7)
+    >>> book = rc.book_as_at(portfolio.claims, portfolio.payments, "2023-12-31")
+    >>> result = rc.reserve(book, "chain_ladder")
+    >>> abs(result.reserve / portfolio.outstanding("2023-12-31") - 1) < 0.2
+    True
 """
 
 from reserving_core.capital.one_year_risk import OneYearRisk, one_year_risk

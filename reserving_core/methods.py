@@ -1,4 +1,15 @@
-"""The registry of reserving methods."""
+"""The registry of reserving methods, and `reserve`, which runs one of them by name.
+
+To add a method:
+
+1. Write a module with a frozen `Settings` dataclass and a function
+   `reserve(method_input, settings)` that returns a `ReserveResult`. Raise `CannotAnswer` where the
+   method has no defensible figure. `reserving_core/results/__init__.py` says what a result holds.
+2. Add its line to `METHODS`.
+
+Its table in the configuration, its caching, its outputs and its place in the report all follow
+from that line, since no stage of a run names a method.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -31,20 +42,26 @@ from reserving_core.triangles.methods import (
 
 @dataclass(frozen=True)
 class Method:
-    settings: type
-    """A frozen dataclass with a default for every field: the `[methods.<name>]` table."""
-    reserve: Callable[[MethodInput, Any], ReserveResult]
-    fit: Callable[[Book, Any], object] | None = None
-    """Work on the claims that does not depend on the triangles; cached as its own stage."""
+    """A reserving method: the type of its settings, and the one or two functions that run it."""
 
-    def apply(self, evidence: MethodInput, settings: Any) -> ReserveResult:
-        """Fits first, unless the evidence holds the model."""
-        if self.fit is not None and evidence.model is None:
-            evidence = replace(evidence, model=self.fit(evidence.claims(), settings))
-        return self.reserve(evidence, settings)
+    settings: type
+    """A frozen dataclass with a default for every field. It defines `[methods.<name>]`."""
+    reserve: Callable[[MethodInput, Any], ReserveResult]
+    """Computes the result from a segment's data and the settings."""
+    fit: Callable[[Book, Any], object] | None = None
+    """Fits a model to the claims, without the triangles. A run caches this as a stage of its
+    own, and passes the model to `reserve` as `MethodInput.model`."""
+
+    def apply(self, method_input: MethodInput, settings: Any) -> ReserveResult:
+        """Run the method, fitting its model first unless the input already holds one."""
+        if self.fit is not None and method_input.model is None:
+            model = self.fit(method_input.claims(), settings)
+            method_input = replace(method_input, model=model)
+        return self.reserve(method_input, settings)
 
     @property
     def modules(self) -> tuple[str, ...]:
+        """The modules that define the method. An edit to them invalidates its cached results."""
         return tuple(step.__module__ for step in (self.fit, self.reserve) if step)
 
 
@@ -65,12 +82,18 @@ METHODS = {
     "gaussian_cumulative": Method(gaussian_cumulative.Settings, gaussian_cumulative.reserve),
     "gaussian_incremental": Method(gaussian_incremental.Settings, gaussian_incremental.reserve),
 }
-DEFAULT, WITHOUT_SETTLEMENTS = "micro", "micro_forecast"
+"""Every method, by the name that settings and outputs use for it."""
+
+DEFAULT = "micro"
+"""The method that is used when none is named."""
+WITHOUT_SETTLEMENTS = "micro_forecast"
+"""The default for a book in which no claim has a settlement date."""
 OTHER_DEFAULT = Finding(
     "warning",
     "default_method",
-    f"No claim has a settlement date, which {DEFAULT} needs, so the default method is "
-    f"{WITHOUT_SETTLEMENTS}. If the extract has closing dates, map settlement_date to them.",
+    f"No claim has a settlement date, which {DEFAULT} needs. The default method is therefore "
+    f"{WITHOUT_SETTLEMENTS}, whose reserve takes no account of which claims are still open. If "
+    "the extract has closing dates, map settlement_date to them in data.claims.columns.",
 )
 
 
@@ -83,26 +106,60 @@ def reserve(
     development_grain: Grain | None = None,
     **settings: Any,
 ) -> ReserveResult:
-    """Reserve a book, or triangles. `settings` are those of the `[methods.<name>]` table.
+    """Estimate what remains to be paid on the accidents up to the valuation date.
 
-    The default method is `micro`, or `micro_forecast` if no claim has a settlement date.
-    Raises `CannotAnswer` where the method has no defensible figure for this book.
+    Args:
+        data: A book from `book_as_at`, or triangles. Claim-level methods need a book.
+        method: The method's name, such as "micro" or "chain_ladder". The default is "micro", or
+            "micro_forecast" if no claim has a settlement date.
+        grain: The length of an origin period: "year", "half", "quarter" or "month". The default
+            is a year for a book, and the triangles' own grain for triangles.
+        year_end_month: The last month of the financial year. For a book the default is 12.
+        development_grain: The length of a development and cash-flow period, if finer than `grain`.
+        settings: The method's own settings, as in its `[methods.<name>]` table.
+
+    Returns:
+        The undiscounted reserve, with its standard errors, cash flows and findings.
+
+    Raises:
+        InputError: The method or a setting is unknown, or a setting's value is invalid.
+        CannotAnswer: The method has no defensible figure for these data.
+
+    Example:
+        >>> import reserving_core as rc
+        >>> from numpy import nan
+        >>> paid = [[100, 150, 165], [110, 176, nan], [120, nan, nan]]
+        >>> triangles = rc.triangles_from_arrays(paid, first_origin=2023)
+        >>> round(rc.reserve(triangles, "chain_ladder").reserve, 1)
+        102.5
+        >>> round(rc.reserve(triangles, "chain_ladder", tail=1.05).reserve, 1)
+        130.7
     """
-    notes: tuple[Finding, ...] = ()
+    default_findings: tuple[Finding, ...] = ()
     if method is None and isinstance(data, Book) and data.is_open.all():
-        method, notes = WITHOUT_SETTLEMENTS, (OTHER_DEFAULT,)
+        method = WITHOUT_SETTLEMENTS
+        default_findings = (OTHER_DEFAULT,)
     method = method or DEFAULT
-    if method not in METHODS:
-        raise InputError("bad_setting", f"No method is named {method!r}: use {', '.join(METHODS)}.")
-    chosen = METHODS[method]
-    known = [field.name for field in fields(chosen.settings)]
-    if unknown := sorted(set(settings) - set(known)):
-        raise InputError(
-            "bad_setting", f"{method} has no setting {unknown[0]!r}: it has {', '.join(known)}."
-        )
-    own = chosen.settings(**settings)
+    method_settings = _checked_settings(method, settings)
     triangles = triangles_of(data, grain, year_end_month, development_grain)
     if not isinstance(data, Book):
-        return chosen.apply(MethodInput(None, triangles), own)
-    result = chosen.apply(MethodInput(data, triangles), own)
-    return replace(result, findings=notes + data.findings + result.findings)
+        return METHODS[method].apply(MethodInput(None, triangles), method_settings)
+    result = METHODS[method].apply(MethodInput(data, triangles), method_settings)
+    return replace(result, findings=default_findings + data.findings + result.findings)
+
+
+def _checked_settings(method: str, settings: dict[str, Any]) -> Any:
+    """Build the method's settings object, refusing an unknown method or setting by name."""
+    if method not in METHODS:
+        raise InputError(
+            "bad_setting", f"No method is named {method!r}. Use one of: {', '.join(METHODS)}."
+        )
+    settings_type = METHODS[method].settings
+    valid_names = [field.name for field in fields(settings_type)]
+    if unknown := sorted(set(settings) - set(valid_names)):
+        raise InputError(
+            "bad_setting",
+            f"The method {method} has no setting {unknown[0]!r}. "
+            f"Use one of: {', '.join(valid_names)}.",
+        )
+    return settings_type(**settings)

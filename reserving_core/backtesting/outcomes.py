@@ -1,56 +1,95 @@
-"""What was in fact paid: the only part of a backtest that sees beyond a valuation date."""
+"""What was actually paid after a valuation date.
+
+This is the only part of a backtest that sees beyond that date. The methods are given a book or
+triangles that have been cut to it.
+"""
 
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from reserving_core.data.history import ClaimRecords
 from reserving_core.data.periods import Periods
-from reserving_core.numerics.arrays import Dates, Floats
+from reserving_core.numerics.arrays import Dates, Floats, Mask
+
+
+class WindowOutcome(NamedTuple):
+    """The payments in a window after a valuation date, on accidents up to that date."""
+
+    paid: float
+    observed_until: Dates | None
+    """For triangles, the last day up to which each origin's payments are counted. Shape (origins,).
+    None for claim-level data, in which every origin is observed to the end of the window."""
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """Every payment in the extract, or every cell's increment."""
+    """All of a segment's payments in the extract. Arrays have shape (entries,).
+
+    An entry is one payment on a claim, or the increment in one cell of a supplied triangle.
+    """
 
     first_accident: Dates
+    """The accident date of a payment's claim, or the first day of a cell's origin period."""
     last_accident: Dates
-    """The two differ for a cell, whose accidents lie anywhere in its origin."""
+    """The same accident date, or the last day of a cell's origin period."""
     paid_on: Dates
+    """The date of a payment, or the last day of a cell's diagonal."""
     amount: Floats
     are_cells: bool
+    """Whether the entries are cells of a triangle."""
 
     @classmethod
-    def of_claims(cls, history: ClaimRecords, claims: np.ndarray) -> "Outcomes":
-        """A claim that was reported after a valuation date counts: it was IBNR."""
-        payments = history.payments.take(claims[history.payments.claim])
-        accident = history.accident_date[payments.claim]
-        # Sums then do not depend on the order of the rows.
-        order = np.argsort(payments.amount)
-        return cls(
-            accident[order], accident[order], payments.date[order], payments.amount[order], False
-        )
+    def of_claims(cls, history: ClaimRecords, claims: Mask) -> "Outcomes":
+        """Collect every payment on the marked claims.
 
-    def paid(self, periods: Periods, end: date) -> tuple[float, Dates | None] | None:
-        """From the valuation to `end`, on accidents up to the valuation; None if that is not known.
-
-        For a triangle, also the date up to which each origin is seen.
+        A claim that was reported after a valuation date counts in its outcome, since it was IBNR.
         """
-        start, stop = np.datetime64(periods.valuation_date), np.datetime64(end)
-        past = (self.first_accident <= start) & (self.paid_on <= stop)
-        if not self.are_cells:
-            return float(self.amount.sum(where=past & (self.paid_on > start))), None
-        if (self.last_accident[past] > start).any() or not (self.paid_on == stop).any():
+        payments = history.payments.take(claims[history.payments.claim])
+        # Sorted by amount, their sums do not depend on the order of the extract's rows.
+        order = np.argsort(payments.amount)
+        accident = history.accident_date[payments.claim][order]
+        return cls(accident, accident, payments.date[order], payments.amount[order], False)
+
+    def in_window(self, periods: Periods, end: date) -> WindowOutcome | None:
+        """Total the payments after the valuation date up to `end`, on accidents up to the former.
+
+        The result is None if the data are triangles that cannot show it.
+        """
+        valuation_date = np.datetime64(periods.valuation_date)
+        last_day = np.datetime64(end)
+        relevant = (self.first_accident <= valuation_date) & (self.paid_on <= last_day)
+        if self.are_cells:
+            return self._cells_in_window(periods, last_day, relevant)
+        paid = self.amount.sum(where=relevant & (self.paid_on > valuation_date))
+        return WindowOutcome(float(paid), None)
+
+    def _cells_in_window(
+        self, periods: Periods, last_day: np.datetime64, relevant: Mask
+    ) -> WindowOutcome | None:
+        """Total the `relevant` cells after the valuation date, as far as each origin is observed.
+
+        The result is None if the valuation falls inside an origin period, if the window does not
+        end on a diagonal, or if no origin is observed after the valuation.
+        """
+        valuation_date = np.datetime64(periods.valuation_date)
+        has_later_accidents = (self.last_accident[relevant] > valuation_date).any()
+        if has_later_accidents or not (self.paid_on == last_day).any():
             return None
-        starts, cell = np.unique(self.first_accident[past], return_inverse=True)
-        seen = np.full(len(starts), start)
-        np.maximum.at(seen, cell, self.paid_on[past])
-        # Where origins are regrouped, each is seen as far as all of its parts are.
-        origin = np.maximum(np.searchsorted(periods.origins, starts, "right") - 1, 0)
-        until = np.full(len(periods), stop)
-        np.minimum.at(until, origin, seen)
-        if (until <= start).all():
+        paid_on = self.paid_on[relevant]
+        row_starts, row_of_cell = np.unique(self.first_accident[relevant], return_inverse=True)
+        row_observed_until = np.full(len(row_starts), valuation_date)
+        np.maximum.at(row_observed_until, row_of_cell, paid_on)
+
+        # The valuation may group several of the triangle's rows into one origin, which is then
+        # observed only as far as all of them are.
+        origin_of_row = np.maximum(np.searchsorted(periods.origins, row_starts, "right") - 1, 0)
+        observed_until = np.full(len(periods), last_day)
+        np.minimum.at(observed_until, origin_of_row, row_observed_until)
+        if (observed_until <= valuation_date).all():
             return None
-        inside = (self.paid_on[past] > start) & (self.paid_on[past] <= until[origin[cell]])
-        return float(self.amount[past].sum(where=inside)), until
+        cell_limit = observed_until[origin_of_row[row_of_cell]]
+        counted = (paid_on > valuation_date) & (paid_on <= cell_limit)
+        return WindowOutcome(float(self.amount[relevant].sum(where=counted)), observed_until)

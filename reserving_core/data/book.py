@@ -1,4 +1,9 @@
-"""One segment's claims, and the one place where they are cut to a valuation date."""
+"""One segment's claims as they were known at the valuation date.
+
+`cut_to_valuation_date` is the only place where later events are removed from claim-level data. The
+methods see only the `Book` that it returns, so they cannot use hindsight. It also puts the rows in
+a fixed order, so that the order of the extract cannot change any figure.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -17,38 +22,62 @@ from reserving_core.data.history import (
     ids_are_row_numbers,
 )
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import NO_DATE, Floats, Ints, Mask, is_last_of_run, sum_by
+from reserving_core.numerics.arrays import (
+    NO_DATE,
+    Dates,
+    Floats,
+    Ints,
+    Mask,
+    is_last_of_run,
+    sum_by,
+)
+
+_ROUNDING_RESIDUE = 1e-12
+"""A day's net payment is taken as zero if it is at most this share of the day's gross amounts."""
 
 
 @dataclass(frozen=True, eq=False)
 class Book(ClaimRecords):
-    """What was known at the end of `valuation_date`. Build one with `book_as_at`.
+    """One segment's claims, as they were known at the end of `valuation_date`.
 
-    Claims are in order of their id, or with none of their dates. Entries are in order of claim and
-    date. A claim's payments on one day are netted into one event, and an event of zero is left out.
+    Build one with `book_as_at`. Only `valuation_date` is public.
+
+    Claims are sorted by id, or by their dates if the extract had no ids. Payments and case
+    estimates are sorted by claim and then by date. A claim's payments on one day are netted into
+    one, and a net payment of zero is left out.
+
+    Example:
+        >>> import reserving_core as rc
+        >>> portfolio = rc.simulate(rc.SHORT_TAILED, start="2020-01-01", years=2)
+        >>> rc.book_as_at(portfolio.claims, portfolio.payments, "2021-06-30").valuation_date
+        datetime.date(2021, 6, 30)
     """
 
     valuation_date: date
     month_only: bool
-    """Dates stand for whole months."""
+    """Whether the dates give only the month, so that each stands for a whole month."""
     exposure: DailyExposure | None
     findings: tuple[Finding, ...]
+    """The warnings and notes from cutting the records to the valuation date."""
     policies: Policies | None = None
     policy: Ints | None = None
-    """Each claim's row among the policies, or −1. Its covariates are also the claim's."""
+    """Each claim's row in `policies`, or −1 if none covers it. Shape (claims,). A claim's
+    covariates include those of its policy."""
 
     @property
     def first_day(self) -> date:
-        first: date = self.accident_date.min().item()
-        return first.replace(day=1) if self.month_only else first
+        """The date of the earliest accident, or the start of its month if dates are months."""
+        first_accident: date = self.accident_date.min().item()
+        return first_accident.replace(day=1) if self.month_only else first_accident
 
     @property
     def is_open(self) -> Mask:
+        """Whether each claim is open at the valuation date. Shape (claims,)."""
         return np.isnat(self.settlement_date)
 
     @property
     def paid(self) -> Floats:
-        """Paid to date on each claim."""
+        """The amount paid to date on each claim. Shape (claims,)."""
         return sum_by(self.payments.claim, self.payments.amount, len(self.claim_id))
 
 
@@ -58,85 +87,121 @@ def cut_to_valuation_date(
     exposure: Exposure | None = None,
     policies: Policies | None = None,
 ) -> Book:
-    """Forget everything after the valuation date."""
-    findings, end = check_records(history, scope), scope.valuation_date
-    in_scope, estimates = scope.claims(history), history.case_estimates
-    rows = np.flatnonzero(in_scope)
-    seen = history.take(
-        rows[_order(history, rows, scope)],
-        np.flatnonzero(scope.entries(history.payments, in_scope)),
-        None if estimates is None else np.flatnonzero(scope.entries(estimates, in_scope)),
-    )
-    payments = _net_by_day(seen.payments)
-    settled = np.where(seen.settlement_date <= np.datetime64(end), seen.settlement_date, NO_DATE)
-    # A claim that pays after its settlement was reopened, and counts as open until it last paid.
-    reopened = is_last_of_run(payments.claim) & (payments.date > settled[payments.claim])
-    settled[payments.claim[reopened]] = payments.date[reopened]
+    """Build a book from the records, leaving out everything dated after the valuation date."""
+    findings = check_records(history, scope)
+    valuation_date = scope.valuation_date
+    records = _records_in_scope(history, scope)
+    payments = _net_by_day(records.payments)
 
-    if (estimates := seen.case_estimates) is not None:
+    estimates = records.case_estimates
+    if estimates is not None:
+        # This sorts them by claim and date, and keeps one balance for each claim and day.
         estimates = estimates.take(np.unique(estimates.sort_key(), return_index=True)[1])
-    month_only = dates_are_months(seen.accident_date, seen.report_date)
-    covariates, policy = tuple(one.compact() for one in seen.covariates), None
+
+    covariates = tuple(covariate.compact() for covariate in records.covariates)
+    policy_row = None
     if policies is not None:
-        policies, policy = policies.until(end), np.full(len(rows), -1)
-        if seen.policy_id is not None:
-            policy = policies.covering(seen.policy_id, seen.accident_date)
-        covariates = policies.for_claims(policy) + covariates
+        policies = policies.until(valuation_date)
+        policy_row = np.full(len(records.claim_id), -1)
+        if records.policy_id is not None:
+            policy_row = policies.covering(records.policy_id, records.accident_date)
+        covariates = policies.for_claims(policy_row) + covariates
+
     return Book(
-        seen.claim_id,
-        seen.accident_date,
-        seen.report_date,
-        settled,
-        payments,
-        estimates,
-        end,
-        month_only,
-        None if exposure is None else exposure.daily_until(end),
-        findings,
-        policies,
-        policy,
+        claim_id=records.claim_id,
+        accident_date=records.accident_date,
+        report_date=records.report_date,
+        settlement_date=_settlement_dates(records.settlement_date, payments, valuation_date),
+        payments=payments,
+        case_estimates=estimates,
+        valuation_date=valuation_date,
+        month_only=dates_are_months(records.accident_date, records.report_date),
+        exposure=None if exposure is None else exposure.daily_until(valuation_date),
+        findings=findings,
+        policies=policies,
+        policy=policy_row,
         covariates=covariates,
     )
 
 
-def _order(history: ClaimRecords, rows: Ints, scope: ValuationScope) -> Ints:
-    """One that neither the extract's own order nor a later event can change."""
+def _records_in_scope(history: ClaimRecords, scope: ValuationScope) -> ClaimRecords:
+    """Keep the claims, payments and case estimates that are in scope, and sort the claims."""
+    in_scope = scope.claims(history)
+    claim_rows = np.flatnonzero(in_scope)
+    payment_rows = np.flatnonzero(scope.entries(history.payments, in_scope))
+    estimate_rows = None
+    if history.case_estimates is not None:
+        estimate_rows = np.flatnonzero(scope.entries(history.case_estimates, in_scope))
+    order = _claim_order(history, claim_rows, scope.valuation_date)
+    return history.take(claim_rows[order], payment_rows, estimate_rows)
+
+
+def _claim_order(history: ClaimRecords, rows: Ints, valuation_date: date) -> Ints:
+    """Return an order for the claims in `rows` that the extract's own order cannot change.
+
+    Claims with no ids of their own are sorted by what was known of them at the valuation date, so
+    that a later event cannot change the order either.
+    """
     if not ids_are_row_numbers(history.claim_id):
         return history.claim_id[rows].argsort()
-    end, count = np.datetime64(scope.valuation_date), len(history.claim_id)
-    paid = history.payments.take(history.payments.date <= end)
-    keys = [
-        *(one.values for one in history.covariates),
-        *(() if history.policy_id is None else [history.policy_id.fillna("").to_numpy(str)]),
-        *(sum_by(paid.claim, values, count) for values in (paid.amount, paid.date.astype(float))),
-        np.fmin(history.settlement_date, end + 1),
+    last_day = np.datetime64(valuation_date)
+    claim_count = len(history.claim_id)
+    payments = history.payments.take(history.payments.date <= last_day)
+    # `lexsort` sorts by its last key first.
+    keys: list[np.ndarray] = [covariate.values for covariate in history.covariates]
+    if history.policy_id is not None:
+        keys.append(history.policy_id.fillna("").to_numpy(str))
+    keys += [
+        sum_by(payments.claim, payments.amount, claim_count),
+        sum_by(payments.claim, payments.date.astype(float), claim_count),
+        np.fmin(history.settlement_date, last_day + 1),
         history.report_date,
         history.accident_date,
     ]
     return np.lexsort([key[rows] for key in keys])
 
 
+def _settlement_dates(recorded: Dates, payments: DatedAmounts, valuation_date: date) -> Dates:
+    """Return each claim's settlement date as known at the valuation date, or NaT if it is open.
+
+    A claim that pays after its recorded settlement was reopened. It counts as open until its last
+    payment, and as settled on that day.
+    """
+    settlement = np.where(recorded <= np.datetime64(valuation_date), recorded, NO_DATE)
+    is_late_final = is_last_of_run(payments.claim) & (payments.date > settlement[payments.claim])
+    settlement[payments.claim[is_late_final]] = payments.date[is_late_final]
+    return settlement
+
+
 def _net_by_day(payments: DatedAmounts) -> DatedAmounts:
+    """Sort payments by claim and date, net those of one claim and day, and drop the zeros."""
     if not len(payments.amount):
         return payments
-    ordered = payments.take(_by_claim_and_date(payments))
-    key = ordered.sort_key()
-    last = is_last_of_run(key)
-    first = np.roll(last, 1)
+    ordered = payments.take(_order_by_claim_and_date(payments))
+    claim_day = ordered.sort_key()
+    is_last = is_last_of_run(claim_day)
+    is_first = np.roll(is_last, 1)
+    same_day_rows = np.flatnonzero(~(is_first & is_last))
     # A day's payments are added in order of size, so row order cannot change the last digit.
-    shared = np.flatnonzero(~(first & last))
-    amounts = ordered.amount[shared[np.lexsort((ordered.amount[shared], key[shared]))]]
-    starts = np.flatnonzero(first[shared])
-    net = np.add.reduceat(amounts, starts)
-    # A payment and its reversals can leave a rounding crumb.
-    net[np.abs(net) <= 1e-12 * np.add.reduceat(np.abs(amounts), starts)] = 0
-    ordered.amount[shared[starts]] = net
-    return ordered.take(np.flatnonzero(first & (ordered.amount != 0)))
+    by_size = np.lexsort((ordered.amount[same_day_rows], claim_day[same_day_rows]))
+    amounts = ordered.amount[same_day_rows[by_size]]
+    day_starts = np.flatnonzero(is_first[same_day_rows])
+    net = np.add.reduceat(amounts, day_starts)
+    # A payment and its reversals can leave a rounding residue in place of zero.
+    net[np.abs(net) <= _ROUNDING_RESIDUE * np.add.reduceat(np.abs(amounts), day_starts)] = 0
+    ordered.amount[same_day_rows[day_starts]] = net
+    return ordered.take(np.flatnonzero(is_first & (ordered.amount != 0)))
 
 
-def _by_claim_and_date(entries: DatedAmounts) -> Ints:
-    """The order that sorts them. A sparse matrix groups its rows in linear time."""
-    days, rows = entries.date.view(np.int64), np.arange(len(entries.claim))
+def _order_by_claim_and_date(entries: DatedAmounts) -> Ints:
+    """Return the order that sorts the entries by claim and then by date.
+
+    A sparse matrix groups its entries by row in linear time. So the first matrix, with a row for
+    each claim, groups them by claim. The second swaps its columns and values, which makes the date
+    the column, and sorts the few columns within each row.
+    """
+    days = entries.date.view(np.int64)
+    rows = np.arange(len(entries.claim))
     by_claim = scipy.sparse.csr_array((days - days.min(), (entries.claim, rows)))
     by_date = scipy.sparse.csr_array((by_claim.indices, by_claim.data, by_claim.indptr))
     by_date.sort_indices()

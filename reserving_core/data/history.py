@@ -1,4 +1,8 @@
-"""Claims as an extract records them, and what can be said of them before any cut."""
+"""Claims as an extract records them, and the checks that are made before they become a book.
+
+`ClaimRecords` may hold events after the valuation date. `ValuationScope` says which of its rows a
+valuation may use, and `book.py` removes the rest.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -7,170 +11,218 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from reserving_core.data.covariates import Covariate
+from reserving_core.data.covariates import Covariate, dated_key
 from reserving_core.data.periods import DAY, is_month_end, is_month_start
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask
 
 MAX_SPAN_YEARS = 100
+"""The longest time that is accepted from the first accident to the valuation date."""
 REOPENED_SHARE_TO_WARN = 0.01
-EVENTS_TO_JUDGE_A_START = 100
-DAYS_OF_A_LATE_START = 90
-_DATES_TO_INFER_MONTHS = 3
+"""Payments after settlement are a warning above this share of all payments, and else a note."""
+_CLAIMS_TO_NAME = 3
+_MIN_EVENTS_FOR_LATE_START = 100
+_MIN_DAYS_FOR_LATE_START = 90
+_MIN_DATES_TO_INFER_MONTHS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class DatedAmounts:
-    """Dated amounts, such as payments. `claim` is the position of each one's claim."""
+    """Payments or case estimates, with one entry for each. Arrays have shape (entries,)."""
 
     claim: Ints
+    """The position of each entry's claim in the arrays of claims."""
     date: Dates
     amount: Floats
 
     def take(self, rows: Ints | Mask, new_position: Ints | None = None) -> "DatedAmounts":
+        """Return the given entries. `new_position` maps old positions of claims to new ones."""
         claim = self.claim[rows] if new_position is None else new_position[self.claim[rows]]
         return DatedAmounts(claim, self.date[rows], self.amount[rows])
 
     def sort_key(self) -> Ints:
-        """Rises with claim, then with date."""
-        return (self.claim << 20) + self.date.view(np.int64)
+        """Return an integer for each entry that sorts them by claim and then by date."""
+        return dated_key(self.claim, self.date)
 
     def conflicts(self) -> Mask:
-        """Entries whose claim has another amount on the same day."""
+        """Mark the entries whose claim also has a different amount on the same day."""
         key = self.sort_key()
         order = np.argsort(key)
-        clash = (np.diff(key[order]) == 0) & (np.diff(self.amount[order]) != 0)
-        return np.isin(key, key[order[1:][clash]])
+        differs = (np.diff(key[order]) == 0) & (np.diff(self.amount[order]) != 0)
+        return np.isin(key, key[order[1:][differs]])
 
 
 @dataclass(frozen=True, eq=False)
 class ClaimRecords:
+    """Claims with their payments and case estimates. Ids and dates have shape (claims,)."""
+
     claim_id: pd.Index
     accident_date: Dates
     report_date: Dates
     settlement_date: Dates
+    """NaT for an open claim."""
     payments: DatedAmounts
     case_estimates: DatedAmounts | None
-    """Each amount is the outstanding balance at the end of its day."""
+    """Each amount is the claim's outstanding balance at the end of that day."""
     covariates: tuple[Covariate, ...] = field(default=(), kw_only=True)
     policy_id: pd.Index | None = field(default=None, kw_only=True)
 
     def take(self, claims: Ints, payments: Ints, case_estimates: Ints | None) -> "ClaimRecords":
-        """The given rows, in the given order. The entries must belong to those claims."""
-        position = np.empty(len(self.claim_id), np.int64)
-        position[claims] = np.arange(len(claims))
+        """Return the given rows of each table, in the given order.
+
+        The chosen payments and case estimates must belong to the chosen claims.
+        """
+        new_position = np.empty(len(self.claim_id), np.int64)
+        new_position[claims] = np.arange(len(claims))
         estimates = None
         if self.case_estimates is not None and case_estimates is not None:
-            estimates = self.case_estimates.take(case_estimates, position)
+            estimates = self.case_estimates.take(case_estimates, new_position)
         return ClaimRecords(
             self.claim_id[claims],
             self.accident_date[claims],
             self.report_date[claims],
             self.settlement_date[claims],
-            self.payments.take(payments, position),
+            self.payments.take(payments, new_position),
             estimates,
-            covariates=tuple(one.take(claims) for one in self.covariates),
+            covariates=tuple(covariate.take(claims) for covariate in self.covariates),
             policy_id=None if self.policy_id is None else self.policy_id[claims],
         )
 
 
 @dataclass(frozen=True)
 class ValuationScope:
-    """What a valuation may see."""
+    """The dates that decide which records a valuation may use."""
 
     valuation_date: date
     accidents_from: date | None = None
+    """If this is set, claims with earlier accidents are left out."""
 
     def claims(self, history: ClaimRecords) -> Mask:
-        seen = history.report_date <= np.datetime64(self.valuation_date)
+        """Mark the claims reported by the valuation date, from `accidents_from` on."""
+        in_scope = history.report_date <= np.datetime64(self.valuation_date)
         if self.accidents_from is not None:
-            seen &= history.accident_date >= np.datetime64(self.accidents_from)
-        return seen
+            in_scope &= history.accident_date >= np.datetime64(self.accidents_from)
+        return in_scope
 
-    def entries(self, entries: DatedAmounts, seen_claims: Mask) -> Mask:
-        seen = entries.date <= np.datetime64(self.valuation_date)
-        return seen if seen_claims.all() else seen & seen_claims[entries.claim]
+    def entries(self, entries: DatedAmounts, claims_in_scope: Mask) -> Mask:
+        """Mark the payments or case estimates of the claims in scope, up to the valuation date."""
+        is_past = entries.date <= np.datetime64(self.valuation_date)
+        return is_past if claims_in_scope.all() else is_past & claims_in_scope[entries.claim]
 
 
 def ids_are_row_numbers(claim_id: pd.Index) -> bool:
-    """Claims that had no ids. Their names change with the order of the extract."""
+    """Whether the claims had no ids, and were named for their rows, as in "row 17".
+
+    Such names change with the order of the extract, so they cannot match claims between extracts.
+    """
     return bool(len(claim_id) and re.search(r"(^| )row \d+$", claim_id[0]))
 
 
 def dates_are_months(accident_date: Dates, report_date: Dates) -> bool:
-    """Whether either column holds only first days of months, or only last days."""
+    """Whether the dates give only the month.
+
+    They do if either column holds only first days of months, or only last days.
+    """
 
     def only_months(dates: Dates) -> bool:
         distinct = pd.unique(dates.view(np.int64)).view("datetime64[D]")
-        return len(distinct) >= _DATES_TO_INFER_MONTHS and bool(
+        return len(distinct) >= _MIN_DATES_TO_INFER_MONTHS and bool(
             is_month_start(distinct).all() or is_month_start(distinct + DAY).all()
         )
 
     return only_months(accident_date) or only_months(report_date)
 
 
-def late_extract_start(accidents: Dates, causes: Dates, events: Dates) -> np.datetime64 | None:
-    """When the events begin, if that is too long after the first accidents to be a mere delay.
+def late_extract_start(
+    accidents: Dates, event_accidents: Dates, events: Dates
+) -> np.datetime64 | None:
+    """Detect an extract that lacks its early reports or payments, and return when they begin.
 
-    `causes` are the accident dates of the events. Too long is longer than nine in ten of the
-    events of later accidents take. It marks an extract that is cut by report or payment date.
+    An extract that was selected by report or payment date holds old accidents, but none of their
+    early events. The sign is a gap between the first accidents and the first events that is over
+    90 days, and longer than nine in ten of the events of later accidents take to happen. Without
+    that sign, or with too few events to judge, the result is None.
+
+    Args:
+        accidents: The accident date of each claim. Shape (claims,).
+        event_accidents: The accident date of each event's claim. Shape (events,).
+        events: The dates of the reports, or of the payments. Shape (events,).
     """
-    if len(events) < EVENTS_TO_JUDGE_A_START:
+    if len(events) < _MIN_EVENTS_FOR_LATE_START:
         return None
-    first_accident, start = (
-        np.quantile(dates.view(np.int64), 0.01, method="lower").view("M8[D]")
-        for dates in (accidents, events)
-    )
-    gap = (start - first_accident).astype(int)
-    if gap <= DAYS_OF_A_LATE_START:
+    events_begin = _first_percentile(events)
+    gap_days = (events_begin - _first_percentile(accidents)).astype(int)
+    if gap_days <= _MIN_DAYS_FOR_LATE_START:
         return None
-    waits = (events - causes)[causes >= start].astype(int)
-    enough = len(waits) >= EVENTS_TO_JUDGE_A_START / 3
-    return start if enough and gap > np.quantile(waits, 0.9) else None
+    later_delays = (events - event_accidents)[event_accidents >= events_begin].astype(int)
+    enough_delays = len(later_delays) >= _MIN_EVENTS_FOR_LATE_START / 3
+    return events_begin if enough_delays and gap_days > np.quantile(later_delays, 0.9) else None
+
+
+def _first_percentile(dates: Dates) -> np.datetime64:
+    """Return when the dates begin, disregarding the earliest 1% of them."""
+    return np.quantile(dates.view(np.int64), 0.01, method="lower").view("M8[D]")
 
 
 def check_records(history: ClaimRecords, scope: ValuationScope) -> tuple[Finding, ...]:
-    """Refuse a history that cannot be valued at this date, and say which rules its cut applies."""
-    seen, valuation_date = scope.claims(history), scope.valuation_date
-    if not seen.any():
+    """Refuse records that cannot be valued at this date, and report the rules applied to others."""
+    valuation_date = scope.valuation_date
+    in_scope = scope.claims(history)
+    if not in_scope.any():
         raise InputError(
-            "no_claims", f"No claim was reported by {valuation_date}. Check the valuation date."
+            "no_claims",
+            f"No claim was reported by {valuation_date}, so there is nothing to reserve. Check "
+            f"valuation_date{' and data.accidents_from' if scope.accidents_from else ''}.",
         )
-    first: date = history.accident_date[seen].min().item()
-    if valuation_date.year - first.year > MAX_SPAN_YEARS:
+    first_accident: date = history.accident_date[in_scope].min().item()
+    if valuation_date.year - first_accident.year > MAX_SPAN_YEARS:
         raise InputError(
             "limit",
-            f"The first accident ({first}) is over {MAX_SPAN_YEARS} years before the valuation "
-            f"date ({valuation_date}). Correct the date that is wrong, or set accidents_from.",
+            f"The first accident ({first_accident}) is over {MAX_SPAN_YEARS} years before the "
+            f"valuation date ({valuation_date}), which is too long a history to reserve. Correct "
+            "the date that is wrong, or leave out the earliest accidents with data.accidents_from.",
         )
-    findings = _reopenings(history, scope.entries(history.payments, seen))
-    if dates_are_months(history.accident_date[seen], history.report_date[seen]):
+    findings = _reopened_claims_finding(history, scope.entries(history.payments, in_scope))
+    if dates_are_months(history.accident_date[in_scope], history.report_date[in_scope]):
         if not is_month_end(valuation_date):
             raise InputError(
                 "valuation_inside_month",
-                f"The dates give only the month, so what had happened by {valuation_date} is "
-                "unknown. Value at the last day of a month.",
+                "The accident or report dates give only the month, so it is not known what had "
+                f"happened by {valuation_date}, and there is no reserve at that date. Set "
+                "valuation_date to the last day of a month.",
             )
-        findings += (Finding("note", "month_only_dates", "Dates are read as whole months."),)
+        message = (
+            "The accident or report dates all fall on the first day of a month, or all on the "
+            "last. Every date is therefore read as a whole month."
+        )
+        findings += (Finding("note", "month_only_dates", message),)
     return findings
 
 
-def _reopenings(history: ClaimRecords, seen: Mask) -> tuple[Finding, ...]:
+def _reopened_claims_finding(history: ClaimRecords, payments_in_scope: Mask) -> tuple[Finding, ...]:
+    """Report the claims that have payments after their settlement date, if there are any."""
     payments = history.payments
-    late = (
-        seen
+    after_settlement = (
+        payments_in_scope
         & (payments.date > history.settlement_date.take(payments.claim))
         & (payments.amount != 0)
     )
-    if not late.any():
+    if not after_settlement.any():
         return ()
-    share = np.abs(payments.amount[late]).sum() / np.abs(payments.amount[seen]).sum()
-    count = len(np.unique(payments.claim[late]))
+    late_amounts = payments.amount[after_settlement]
+    share = np.abs(late_amounts).sum() / np.abs(payments.amount[payments_in_scope]).sum()
+    claim_ids = history.claim_id[np.unique(payments.claim[after_settlement])].sort_values()
+    named = ", ".join(claim_ids[:_CLAIMS_TO_NAME])
+    if len(claim_ids) > _CLAIMS_TO_NAME:
+        named += f" and {len(claim_ids) - _CLAIMS_TO_NAME:,} more"
+    subject = f"{len(claim_ids):,} claims ({named}) have payments after their"
+    if len(claim_ids) == 1:
+        subject = f"1 claim ({named}) has payments after its"
     message = (
-        f"Claims with payments after their settlement date: {count:,} "
-        f"({payments.amount[late].sum():,.2f}, or {share:.1%} of all money moved). Each counts as "
-        "open until its last payment. Claim-level methods hold nothing for closed claims that may "
-        "still reopen."
+        f"{subject} settlement date: {late_amounts.sum():,.2f} in all, or {share:.1%} of payments. "
+        "Such a claim counts as open until its last payment. Claim-level methods hold nothing for "
+        "settled claims that may yet reopen, so their reserves may be too low. Correct "
+        "settlement_date if it is wrong, or else consider an adjustment under [[judgement]]."
     )
     level = Finding.level_for(share > REOPENED_SHARE_TO_WARN)
     return (Finding(level, "reopened_claims", message),)

@@ -1,4 +1,12 @@
-"""The calendar: origin periods, and development periods that end with the valuation date."""
+"""The calendar of a valuation: its origin periods, development periods and diagonals.
+
+An origin period is an accident year, half-year, quarter or month. Its length is the grain. Origin
+periods follow the financial calendar, whereas diagonals step back from the valuation date. For
+accident years valued at 30 June, the diagonals therefore end on 30 June of each year, and the
+columns of the triangle have the ages 6, 18, 30, … months.
+
+This module also reads and writes the labels of periods, such as "2024Q3".
+"""
 
 import re
 from dataclasses import dataclass
@@ -11,22 +19,37 @@ import numpy as np
 from reserving_core.errors import InputError, require_choice
 from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask
 
-_FORMS = [
-    (r"(?:[AUFC]Y ?)?(?P<year>\d{4})(?:\.0)?", 12),
-    (r"(?P<year>\d{4})[-/ ]?[HS](?P<part>[12])", 6),
-    (r"[HS](?P<part>[12])[-/ ]?(?P<year>\d{4})", 6),
-    (r"(?P<year>\d{4})[-/ ]?Q(?P<part>[1-4])", 3),
-    (r"Q(?P<part>[1-4])[-/ ]?(?P<year>\d{4})", 3),
-    (r"(?P<year>\d{4})(?:[-/M]|(?=\d\d))(?P<part>0?[1-9]|1[0-2])", 1),
+Grain: TypeAlias = Literal["year", "half", "quarter", "month"]
+MONTHS: dict[Grain, int] = {"year": 12, "half": 6, "quarter": 3, "month": 1}
+"""The number of months in a period of each grain."""
+GRAINS: dict[int, Grain] = {months: grain for grain, months in MONTHS.items()}
+"""The grain of a period with each number of months."""
+DAY = np.timedelta64(1, "D")
+_DAYS_PER_YEAR = 365.25
+
+_LABEL_PATTERNS = [
+    (r"(?:[AUFC]Y ?)?(?P<year>\d{4})(?:\.0)?", 12),  # 2024, AY 2024, 2024.0
+    (r"(?P<year>\d{4})[-/ ]?[HS](?P<part>[12])", 6),  # 2024H2, 2024-S2
+    (r"[HS](?P<part>[12])[-/ ]?(?P<year>\d{4})", 6),  # H2 2024
+    (r"(?P<year>\d{4})[-/ ]?Q(?P<part>[1-4])", 3),  # 2024Q3
+    (r"Q(?P<part>[1-4])[-/ ]?(?P<year>\d{4})", 3),  # Q3 2024
+    (r"(?P<year>\d{4})(?:[-/M]|(?=\d\d))(?P<part>0?[1-9]|1[0-2])", 1),  # 2024-07, 2024M7, 202407
 ]
+"""Each way to write a period, with that period's length in months."""
 
 
 def read_period(text: str, year_end_month: int = 12) -> tuple[np.datetime64, int] | None:
-    """A label's first month and its length in months; None if it is no such label.
+    """Return the first month and the length in months of a labelled period, or None if it is none.
 
-    A financial year is named for the year in which it ends, and its parts count from its start.
+    A financial year is named for the calendar year in which it ends, and its halves and quarters
+    count from its start. Months are always calendar months.
+
+    Example:
+        >>> first_month, months = read_period("2024Q1", year_end_month=3)
+        >>> str(first_month), months
+        ('2023-04', 3)
     """
-    for pattern, months in _FORMS:
+    for pattern, months in _LABEL_PATTERNS:
         if match := re.fullmatch(pattern, text.strip(), re.IGNORECASE | re.ASCII):
             part = int(match.groupdict().get("part", 1))
             shift = 0 if months == 1 else year_end_month - 12
@@ -34,23 +57,7 @@ def read_period(text: str, year_end_month: int = 12) -> tuple[np.datetime64, int
     return None
 
 
-def find_origin(label: str | int | date, origins: Dates, months: int, year_end: int) -> int | None:
-    """The position of the origin that a label names, or that starts on a date."""
-    text = str(label)
-    period = read_period(text[:7] if re.fullmatch(r"\d{4}-\d\d-01", text) else text, year_end)
-    if period is None or period[1] not in (1, months):
-        return None
-    found = np.flatnonzero(origins == period[0])
-    return int(found[0]) if len(found) else None
-
-
-Grain: TypeAlias = Literal["year", "half", "quarter", "month"]
-MONTHS: dict[Grain, int] = {"year": 12, "half": 6, "quarter": 3, "month": 1}
-GRAINS: dict[int, Grain] = {months: grain for grain, months in MONTHS.items()}
-DAY = np.timedelta64(1, "D")
-
-
-def is_month_start(dates: Dates) -> np.ndarray:
+def is_month_start(dates: Dates) -> Mask:
     return dates == dates.astype("datetime64[M]")
 
 
@@ -59,42 +66,60 @@ def is_month_end(day: date) -> bool:
 
 
 def shift_months(day: date, months: Ints) -> Dates:
-    """The same day of the month, `months` later. A month's last day stays a last day."""
+    """Return the same day of the month, each given number of months later.
+
+    The last day of a month stays the last day, and a day that a month lacks becomes its last.
+    """
     month = np.datetime64(day, "M") + months.astype("timedelta64[M]")
-    last = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - DAY
+    month_end = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - DAY
     if is_month_end(day):
-        return last
-    return np.minimum(month.astype("datetime64[D]") + (day.day - 1) * DAY, last)
+        return month_end
+    return np.minimum(month.astype("datetime64[D]") + (day.day - 1) * DAY, month_end)
 
 
 def years_between(first: date, last: date) -> float:
-    """In whole months where that fits, so that a period's end falls exactly on its step."""
+    """Return the time from `first` to `last`, in years.
+
+    Dates that are a whole number of months apart are measured in months, so that a quarter is
+    exactly 0.25 and the end of a period falls exactly on a step of a projection.
+    """
     months = 12 * (last.year - first.year) + last.month - first.month
-    whole = shift_months(first, np.array([months]))[0] == np.datetime64(last)
-    return months / 12 if whole else (last - first).days / 365.25
+    if shift_months(first, np.array([months]))[0] == np.datetime64(last):
+        return months / 12
+    return (last - first).days / _DAYS_PER_YEAR
 
 
 def last_quarter_end(today: date) -> date:
-    """The last calendar quarter end strictly before `today`."""
-    start = date(today.year, today.month - (today.month - 1) % 3, 1)
-    return date.fromordinal(start.toordinal() - 1)
+    """Return the last calendar quarter end strictly before `today`."""
+    quarter_start = date(today.year, today.month - (today.month - 1) % 3, 1)
+    return date.fromordinal(quarter_start.toordinal() - 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """Origins follow the financial calendar; development steps back from the valuation date.
+    """The origin periods and diagonals of one valuation.
 
-    So every diagonal is a whole period, also when the valuation falls inside the newest origin.
+    Origins, diagonals and development periods are all counted from 0, oldest first. Because the
+    diagonals step back from the valuation date, the latest is a whole period even when the
+    valuation falls inside the newest origin.
+
+    Example:
+        >>> periods = Periods.spanning(date(2023, 2, 10), date(2025, 6, 30))
+        >>> periods.diagonals.astype(str).tolist()
+        ['2023-06-30', '2024-06-30', '2025-06-30']
+        >>> periods.latest_development.tolist(), periods.link_label(0)
+        ([2, 1, 0], '6–18 months')
     """
 
     valuation_date: date
     months: int
-    """The length of an origin period."""
+    """The length of an origin period, in months."""
     step: int
-    """The length of a development period, which divides that of an origin."""
+    """The length of a development period, in months. It divides that of an origin period."""
     year_end_month: int
+    """The last month of the financial year."""
     origins: Dates
-    """First day of each origin period, oldest first, with no gaps."""
+    """The first day of each origin period, with no gaps. Shape (origins,)."""
 
     @classmethod
     def spanning(
@@ -105,73 +130,104 @@ class Periods:
         year_end_month: int = 12,
         development_grain: Grain | None = None,
     ) -> "Periods":
+        """Build the calendar whose origins cover the days from `first` to the valuation date."""
+        development_grain = development_grain or grain
         require_choice("grain", grain, tuple(MONTHS))
-        require_choice("development_grain", development_grain or grain, tuple(MONTHS))
-        months, step = MONTHS[grain], MONTHS[development_grain or grain]
-        if step > months or year_end_month not in range(1, 13):
+        require_choice("development_grain", development_grain, tuple(MONTHS))
+        months = MONTHS[grain]
+        step = MONTHS[development_grain]
+        if step > months:
             raise InputError(
                 "bad_setting",
-                "development_grain must be no coarser than grain, and year_end_month from 1 to 12.",
+                f"development_grain is {development_grain!r}, which is coarser than the grain of "
+                f"the origin periods, {grain!r}. Set development_grain to {grain!r} or finer.",
+            )
+        if year_end_month not in range(1, 13):
+            raise InputError(
+                "bad_setting",
+                f"year_end_month cannot be {year_end_month!r}. Give the last month of the "
+                "financial year as a number from 1 to 12.",
             )
         oldest, newest = np.array([first, valuation_date], "datetime64[M]").astype(np.int64)
-        starts = np.arange(oldest - (oldest - year_end_month) % months, newest + 1, months)
-        origins = starts.astype("datetime64[M]").astype("datetime64[D]")
+        start_months = np.arange(oldest - (oldest - year_end_month) % months, newest + 1, months)
+        origins = start_months.astype("datetime64[M]").astype("datetime64[D]")
         return cls(valuation_date, months, step, year_end_month, origins)
 
     def __len__(self) -> int:
+        """The number of origin periods."""
         return len(self.origins)
 
     @property
     def per_year(self) -> int:
+        """The number of development periods in a year."""
         return 12 // self.step
 
     @cached_property
     def diagonals(self) -> Dates:
-        """Last day of each diagonal, from the first that the oldest origin reaches."""
-        back = np.arange(len(self) * self.months // self.step)[::-1]
-        ends = shift_months(self.valuation_date, -back * self.step)
+        """The last day of each diagonal, up to the valuation date. Shape (diagonals,)."""
+        steps_back = np.arange(len(self) * self.months // self.step)[::-1]
+        ends = shift_months(self.valuation_date, -steps_back * self.step)
         return ends[ends >= self.origins[0]]
 
     @cached_property
     def first_diagonal(self) -> Ints:
-        """The diagonal of each origin's development 0."""
+        """The diagonal on which each origin has its development period 0. Shape (origins,)."""
         return np.arange(len(self)) * (self.months // self.step)
 
     @property
     def latest_development(self) -> Ints:
-        """Each origin's development at the valuation date."""
+        """The development period of each origin at the valuation date. Shape (origins,)."""
         return len(self.diagonals) - 1 - self.first_diagonal
 
     def ages(self, columns: int) -> Floats:
-        """Years from the start of an origin to the end of each development period."""
-        days = (self.diagonals[0] + DAY - self.origins[0]).astype(int)
-        return (round(days * 12 / 365.25) + np.arange(columns) * self.step) / 12
+        """Return the age of an origin at the end of each development period.
+
+        Shape (columns,), in years from the origin's start, rounded to whole months.
+        """
+        first_age_days = (self.diagonals[0] + DAY - self.origins[0]).astype(int)
+        first_age_months = round(first_age_days * 12 / _DAYS_PER_YEAR)
+        return (first_age_months + np.arange(columns) * self.step) / 12
 
     @property
     def newest_origin_elapsed(self) -> float:
-        """The share of the newest origin period that has passed."""
+        """The share of the newest origin period that has passed by the valuation date."""
         start = self.origins[-1]
         end = (start.astype("datetime64[M]") + self.months).astype("datetime64[D]")
         return float((np.datetime64(self.valuation_date) + DAY - start) / (end - start))
 
     def future_ends(self, count: int) -> Dates:
+        """Return the last days of the next `count` development periods after the valuation."""
         return shift_months(self.valuation_date, np.arange(1, count + 1) * self.step)
 
     def origin_of(self, dates: Dates) -> Ints:
-        return self._look_up(dates, self.origins[1:] - DAY)
+        """Return the origin period of each date, which must lie within the calendar."""
+        return self._period_of(dates, self.origins[1:] - DAY)
 
     def nearest_origin(self, dates: Dates) -> Ints:
-        """For dates that may lie outside the calendar."""
+        """Like `origin_of`, but a date outside the calendar gets the oldest or newest origin."""
         return self.origin_of(dates.clip(self.origins[0], np.datetime64(self.valuation_date)))
 
     def diagonal_of(self, dates: Dates) -> Ints:
-        return self._look_up(dates, self.diagonals)
+        """Return the diagonal of each date, which must lie within the calendar."""
+        return self._period_of(dates, self.diagonals)
 
     def find_origin(self, label: str | int | date) -> int | None:
-        return find_origin(label, self.origins, self.months, self.year_end_month)
+        """Return the position of the origin that a setting names, or None if there is none.
+
+        An origin is named by a label of its own grain, by its first month, or by its first day.
+        """
+        text = str(label)
+        if re.fullmatch(r"\d{4}-\d\d-01", text):
+            text = text.removesuffix("-01")
+        period = read_period(text, self.year_end_month)
+        if period is None:
+            return None
+        first_month, months = period
+        matches = np.flatnonzero(self.origins == first_month)
+        return int(matches[0]) if len(matches) and months in (1, self.months) else None
 
     def origin_label(self, origin: int) -> str:
-        """The label by which settings name this origin: 2024, 2024H2, 2024Q3 or 2024-07."""
+        """Return the label by which settings name this origin: 2024, 2024H2, 2024Q3 or 2024-07."""
         start = self.origins[origin].astype("datetime64[M]")
         if self.months == 1:
             return str(start)
@@ -188,14 +244,16 @@ class Periods:
             labels = [self.origin_label(origin) for origin in run]
             names += [f"{labels[0]} to {labels[-1]}"] if len(run) > 2 else labels
         period = "half-year" if self.months == 6 else GRAINS[self.months]
-        return f"accident {period}{'s' * (len(positions) > 1)} {', '.join(names)}"
+        plural = "s" if len(positions) > 1 else ""
+        return f"accident {period}{plural} {', '.join(names)}"
 
     def link_label(self, link: int) -> str:
         """Name the link from development `link` to the next by its ages: "12–24 months"."""
         start, end = 12 * self.ages(link + 2)[-2:]
         return f"{start:.0f}–{end:.0f} months"
 
-    def _look_up(self, dates: Dates, last_days: Dates) -> Ints:
-        # One search per calendar day, not per event.
+    def _period_of(self, dates: Dates, last_days: Dates) -> Ints:
+        """Return the period that holds each date, among periods that end on `last_days`."""
+        # There are far fewer calendar days than events, so each day is searched for only once.
         days = np.arange(self.origins[0], np.datetime64(self.valuation_date) + DAY)
         return np.searchsorted(last_days, days).take((dates - self.origins[0]).view(np.int64))

@@ -1,4 +1,10 @@
-"""The time value of money."""
+"""Discount factors from a curve of annual spot rates.
+
+At a given maturity t, in years, with spot rate r, the discount factor is P(t) = (1 + r)⁻ᵗ. Between
+maturities ln P is interpolated linearly, so that forward rates are constant there. Before the first
+maturity the first spot rate holds, and after the last the last one does. The choice of this
+interpolation and extrapolation is this project's own.
+"""
 
 from dataclasses import dataclass
 
@@ -8,42 +14,75 @@ import pandas as pd
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Floats
 
+_MIN_RATE, _MAX_RATE = -0.1, 0.5
+"""A rate must lie strictly between these, which catches most percentages typed as 2.5 for 0.025."""
+
 
 @dataclass(frozen=True)
 class YieldCurve:
-    """Annual spot rates. Forward rates are constant between maturities, and the first and last
-    spot rates hold beyond them."""
+    """Annual spot rates by maturity. A curve with no rates discounts nothing.
+
+    Example:
+        >>> YieldCurve.of(0.25).factors(np.array([1, 2])).round(4).tolist()
+        [0.8, 0.64]
+    """
 
     maturities: tuple[float, ...]
+    """In years, in ascending order."""
     rates: tuple[float, ...]
 
     @classmethod
     def of(cls, given: "float | pd.DataFrame | None") -> "YieldCurve":
-        """From a flat rate, or a table of `maturity` and `rate`. None discounts nothing."""
+        """Build a curve from a flat rate, from a table of `maturity` and `rate`, or from None.
+
+        None gives the curve that discounts nothing. A row with maturity zero is ignored.
+        """
         if given is None:
             return cls((), ())
-        flat = not isinstance(given, pd.DataFrame)
-        table = pd.DataFrame({"maturity": [1.0], "rate": [given]} if flat else given)
+        is_flat = not isinstance(given, pd.DataFrame)
+        table = pd.DataFrame({"maturity": [1.0], "rate": [given]} if is_flat else given)
         table = table.reindex(columns=["maturity", "rate"]).apply(pd.to_numeric, errors="coerce")
         table = table[table["maturity"] != 0].sort_values("maturity")
-        sound = (table["maturity"] > 0) & table["rate"].between(-0.1, 0.5, inclusive="neither")
-        if table.empty or not sound.all() or table["maturity"].duplicated().any():
+        if fault := _first_fault(table, is_flat):
             raise InputError(
                 "bad_curve",
-                "A yield curve needs distinct positive values of maturity, in years, each with a "
-                "rate between -0.1 and 0.5. Write 2.5% as 0.025.",
+                f"{fault}, so nothing can be discounted. A yield curve needs distinct positive "
+                f"values of maturity, in years, each with a rate between {_MIN_RATE} and "
+                f"{_MAX_RATE}. Write 2.5% as 0.025.",
             )
-        return cls(*(tuple(table[name].astype(float)) for name in ("maturity", "rate")))
+        return cls(tuple(table["maturity"].astype(float)), tuple(table["rate"].astype(float)))
 
     @property
     def name(self) -> str:
+        """How the outputs describe this basis of discounting."""
         if len(self.rates) == 1:
             return f"flat {100 * self.rates[0]:g}%"
         return "yield curve" if self.rates else "undiscounted"
 
     def factors(self, years: Floats) -> Floats:
+        """Return the discount factor for a payment at each time, in years from the curve's date."""
         if not self.rates:
             return np.ones(np.shape(years))
-        maturity, force = np.array(self.maturities), np.log1p(self.rates)
-        within = np.interp(years, np.append(0, maturity), np.append(0, force * maturity))
-        return np.exp(-np.where(years > maturity[-1], force[-1] * years, within))
+        maturity = np.array(self.maturities)
+        force_of_interest = np.log1p(self.rates)
+        interpolated = np.interp(
+            years, np.append(0, maturity), np.append(0, force_of_interest * maturity)
+        )
+        return np.exp(-np.where(years > maturity[-1], force_of_interest[-1] * years, interpolated))
+
+
+def _first_fault(table: pd.DataFrame, is_flat: bool) -> str | None:
+    """Describe the first thing that is wrong with a table of `maturity` and `rate`, if any."""
+    if table.empty:
+        return "The yield curve has no row with a positive maturity"
+    rate_is_plausible = table["rate"].between(_MIN_RATE, _MAX_RATE, inclusive="neither")
+    invalid = table[~((table["maturity"] > 0) & rate_is_plausible)]
+    if len(invalid):
+        maturity, rate = invalid.iloc[0]
+        if is_flat:
+            return f"The flat discount rate is {rate}"
+        return f"The yield curve has the rate {rate} at maturity {maturity}"
+    repeated = table.loc[table["maturity"].duplicated(), "maturity"]
+    if len(repeated):
+        return f"The yield curve has more than one rate at maturity {repeated.iloc[0]:g}"
+    return None

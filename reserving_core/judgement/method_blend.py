@@ -1,4 +1,15 @@
-"""Several methods' results as one, with a weight for each method and origin."""
+"""A weighted average of several methods' results, with a weight for each method and origin.
+
+With the weight wₘᵢ for method m in origin i, reserves and cash flows are averaged: Rᵢ = Σₘ wₘᵢ Rₘᵢ.
+Methods on the same data err together, so their prediction errors are averaged in the same way, with
+no credit for diversification: sᵢ = Σₘ wₘᵢ sₘᵢ. The total's prediction error S is then given by
+
+    S² = (1 − ρ) Σᵢ sᵢ² + ρ (Σᵢ sᵢ)²,
+
+with one correlation ρ between all origins. Each method's own errors imply such a correlation ρₘ by
+the same equation, and ρ is the mean of the ρₘ, weighted by Σᵢ wₘᵢ sₘᵢ. This rule is the project's
+own.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -15,75 +26,114 @@ from reserving_core.results.roll_forward import PAYMENTS, Expectation, LaterPosi
 
 @dataclass(frozen=True, eq=False)
 class MethodBlend:
-    """It is also the blend's `Course`."""
+    """Several methods' results, weighted by origin. It also serves as their `RollForward`."""
 
     model: ReserveResult
-    parts: list[tuple[ReserveResult, Floats]]
+    """The selected method's result, which supplies whatever the blended methods lack."""
+    weighted_results: list[tuple[ReserveResult, Floats]]
+    """Each method's result with its weights, of shape (origins,). An origin's weights sum to 1."""
 
     def column(self, name: str) -> Floats:
-        """By origin."""
-        return np.sum([np.where(w > 0, w * one.by_origin[name], 0.0) for one, w in self.parts], 0)
+        """Blend one column of the results' `by_origin` tables. Shape (origins,).
+
+        A method's NaN counts only in the origins where that method has a weight.
+        """
+        terms = [
+            np.where(weights > 0, weights * result.by_origin[name], 0.0)
+            for result, weights in self.weighted_results
+        ]
+        return np.sum(terms, axis=0)
 
     @property
     def schedule(self) -> PaymentSchedule:
+        """The blended payment schedule."""
         return PaymentSchedule.sum_of(
-            [one._schedule.weighted_by_origin(weights) for one, weights in self.parts]
+            [
+                result._schedule.weighted_by_origin(weights)
+                for result, weights in self.weighted_results
+            ]
         )
 
     def cash_flows(self, periods: Periods) -> Floats:
-        """Origin by future period."""
-        return padded_sum([_flows(one, periods) * w[:, None] for one, w in self.parts])
+        """Return the blended expected payments. Shape (origins, future periods)."""
+        return padded_sum(
+            [
+                _cash_flow_array(result, periods) * weights[:, None]
+                for result, weights in self.weighted_results
+            ]
+        )
 
-    def errors(self) -> tuple[Floats, float]:
-        """Prediction errors by origin, and in total. A method that has none takes the model's.
+    def prediction_errors(self) -> tuple[Floats, float]:
+        """Return the prediction errors by origin, of shape (origins,), and that of the total.
 
-        Methods on the same data err together, so their errors are weighted like their reserves.
-        Origins get one correlation: the mean of those that the methods' own totals imply.
+        A method with no prediction error of its own takes the selected method's.
         """
-        own, sizes, correlations = [], [], []
-        for result, weights in self.parts:
+        weighted_errors = []
+        correlations = []
+        for result, weights in self.weighted_results:
             source = self.model if result.prediction_se is None else result
-            errors = source.by_origin["prediction_se"].to_numpy()
-            squares, total = errors @ errors, np.array(source.prediction_se, float)
-            correlations.append(ratio(total**2 - squares, errors.sum() ** 2 - squares))
-            own.append(weights * errors)
-            sizes.append(own[-1].sum())
-        errors = np.sum(own, axis=0)
-        correlation = ratio(np.dot(sizes, correlations), np.sum(sizes))
-        variance = (1 - correlation) * (errors @ errors) + correlation * errors.sum() ** 2
-        return errors, float(np.sqrt(np.maximum(variance, 0)))
+            method_se = source.by_origin["prediction_se"].to_numpy()
+            weighted_errors.append(weights * method_se)
+            correlations.append(_implied_correlation(method_se, source.prediction_se))
+        contributions = [errors.sum() for errors in weighted_errors]
+        correlation = ratio(np.dot(contributions, correlations), np.sum(contributions))
+        origin_se = np.sum(weighted_errors, axis=0)
+        variance = (1 - correlation) * (origin_se @ origin_se) + correlation * origin_se.sum() ** 2
+        return origin_se, float(np.sqrt(np.maximum(variance, 0)))
 
     def expected(self, end: date) -> dict[str, Expectation]:
-        """Counts are the model's."""
-        paying = [(one._roll_forward.expected(end)[PAYMENTS], w) for one, w in self.parts]
-        mean = np.sum([w * one.mean for one, w in paying], axis=0)
-        process = np.sum([w * np.sqrt(one.error.process) for one, w in paying], axis=0) ** 2
-        shared = [np.outer(w, w) * (one.error.estimation + one.error.common) for one, w in paying]
-        error = PredictionError(process, np.sum(shared, axis=0))
-        return self.model._roll_forward.expected(end) | {PAYMENTS: Expectation(mean, error)}
+        """Blend the payments expected up to `end`. Claim counts are the selected method's."""
+        means = []
+        process_sds = []
+        covariances = []
+        for result, weights in self.weighted_results:
+            payments = result._roll_forward.expected(end)[PAYMENTS]
+            means.append(weights * payments.mean)
+            process_sds.append(weights * np.sqrt(payments.error.process))
+            shared_covariance = payments.error.estimation + payments.error.common
+            covariances.append(np.outer(weights, weights) * shared_covariance)
+        error = PredictionError(np.sum(process_sds, axis=0) ** 2, np.sum(covariances, axis=0))
+        blended = Expectation(np.sum(means, axis=0), error)
+        return self.model._roll_forward.expected(end) | {PAYMENTS: blended}
 
     def reserve_at(self, later: LaterPosition) -> Floats:
-        return np.sum([w * one._roll_forward.reserve_at(later) for one, w in self.parts], axis=0)
+        """Blend the methods' reserves at a later date, at their old parameters."""
+        reserves = [
+            weights * result._roll_forward.reserve_at(later)
+            for result, weights in self.weighted_results
+        ]
+        return np.sum(reserves, axis=0)
 
     def split_by_accident_date(
         self, day: date, share: float
     ) -> tuple[PaymentSchedule, PaymentSchedule]:
-        halves = [
-            [
-                half.weighted_by_origin(w)
-                for half in one._roll_forward.split_by_accident_date(day, share)
-            ]
-            for one, w in self.parts
-        ]
-        earlier, later = map(PaymentSchedule.sum_of, zip(*halves, strict=True))
-        return earlier, later
+        """Blend the methods' payments on accidents up to `day`, and on those after it."""
+        earlier_parts = []
+        later_parts = []
+        for result, weights in self.weighted_results:
+            earlier, later = result._roll_forward.split_by_accident_date(day, share)
+            earlier_parts.append(earlier.weighted_by_origin(weights))
+            later_parts.append(later.weighted_by_origin(weights))
+        return PaymentSchedule.sum_of(earlier_parts), PaymentSchedule.sum_of(later_parts)
 
 
-def _flows(result: ReserveResult, periods: Periods) -> Floats:
-    """Origin by future period."""
+def _implied_correlation(origin_se: Floats, total_se: float | None) -> Floats:
+    """Return the one correlation between origins under which their errors add up to `total_se`."""
+    variance_if_independent = origin_se @ origin_se
+    variance_if_fully_correlated = origin_se.sum() ** 2
+    return ratio(
+        np.array(total_se, float) ** 2 - variance_if_independent,
+        variance_if_fully_correlated - variance_if_independent,
+    )
+
+
+def _cash_flow_array(result: ReserveResult, periods: Periods) -> Floats:
+    """Turn a result's table of cash flows back into an array of shape (origins, future periods)."""
     table = result.cash_flows
-    ends, starts = (table[key].to_numpy().astype("M8[M]") for key in ("period_end", "origin"))
-    column = (ends - np.datetime64(periods.valuation_date, "M")).astype(int) // periods.step - 1
-    flows = np.zeros((len(periods), column.max(initial=0) + 1))
-    flows[periods.origin_of(starts.astype("M8[D]")), column] = table["amount"]
-    return flows
+    end_month = table["period_end"].to_numpy().astype("M8[M]")
+    months_ahead = (end_month - np.datetime64(periods.valuation_date, "M")).astype(int)
+    period = months_ahead // periods.step - 1
+    origin = periods.origin_of(table["origin"].to_numpy().astype("M8[D]"))
+    cash_flows = np.zeros((len(periods), period.max(initial=0) + 1))
+    cash_flows[origin, period] = table["amount"]
+    return cash_flows

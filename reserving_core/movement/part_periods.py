@@ -1,4 +1,16 @@
-"""What the claims add to a triangle's projection, when it is followed for part of a period."""
+"""Detail from the claims that lets a triangle method be followed for part of a development period.
+
+A yearly triangle predicts next year's payments, but a quarterly movement needs next quarter's.
+Where the claims are available, they add two things to a triangle method's result. Neither changes
+its reserve.
+
+- The timing within a period, from plain chain ladder on triangles with shorter periods.
+- A floor on the variance of the payments. For a Poisson number of payments of sizes X, the variance
+  of the total over its mean is E[X²] / E[X]. That is estimated as Σ x² / Σ |x| over the past
+  payments x that were made at the ages through which the origin is about to pass.
+
+Both are this project's own.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -7,7 +19,7 @@ from datetime import date
 import numpy as np
 
 from reserving_core.data.book import Book
-from reserving_core.data.periods import GRAINS, Periods, years_between
+from reserving_core.data.periods import GRAINS, MONTHS, Periods, years_between
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer
 from reserving_core.movement.valuation import Valuation
@@ -19,19 +31,28 @@ from reserving_core.triangles.from_claims import build_triangles
 from reserving_core.triangles.results.roll_forward import TriangleRollForward
 from reserving_core.triangles.results.triangle_estimate import TriangleEstimate
 
-PAYMENTS_FOR_A_SIZE = 100
+MIN_PAYMENTS_FOR_DISPERSION = 100
+"""Where an origin's coming ages have fewer past payments, those of younger ages are added."""
 
 
 def ends_inside_a_period(periods: Periods, end: date) -> bool:
-    return bool(round(years_between(periods.valuation_date, end) * periods.per_year, 9) % 1)
+    """Whether `end` falls inside a future development period, and not on the last day of one."""
+    periods_elapsed = years_between(periods.valuation_date, end) * periods.per_year
+    return round(periods_elapsed, 9) % 1 != 0
 
 
-def triangles_until(valued: Valuation, end: date) -> Triangles:
-    """Its own; or, where there are claims, with periods short enough for one to end on that day."""
-    book, periods = valued.method_input.book, valued.periods
+def triangles_with_period_ending_on(valuation: Valuation, end: date) -> Triangles:
+    """Return the valuation's triangles, with shorter development periods if `end` needs them.
+
+    They are rebuilt by quarter if `end` is a whole number of quarters away, and otherwise by month.
+    Without the claims they cannot be rebuilt, and are returned as they are.
+    """
+    book = valuation.method_input.book
+    periods = valuation.periods
     if book is None or not ends_inside_a_period(periods, end):
-        return valued.method_input.triangles
-    by_quarter = periods.step > 3 and years_between(valued.valuation_date, end) * 4 % 1 == 0
+        return valuation.method_input.triangles
+    quarters = years_between(valuation.valuation_date, end) * 4
+    by_quarter = periods.step > MONTHS["quarter"] and quarters % 1 == 0
     return build_triangles(
         book,
         grain=GRAINS[periods.months],
@@ -40,51 +61,75 @@ def triangles_until(valued: Valuation, end: date) -> Triangles:
     )
 
 
-def ladder(triangles: Triangles, measure: str) -> TriangleEstimate:
-    """Plain chain ladder, for the accidents up to the valuation date."""
-    return chain_ladder_estimate.estimate_by_chain_ladder(
+def plain_chain_ladder(triangles: Triangles, measure: str) -> TriangleEstimate:
+    """Project a measure by chain ladder with default settings, for accidents to the valuation."""
+    estimate = chain_ladder_estimate.estimate_by_chain_ladder(
         triangles, measure, FactorSelections()
-    ).for_past_accidents(triangles.earned)
+    )
+    return estimate.for_past_accidents(triangles.earned)
 
 
-def with_claims(valued: Valuation, end: date) -> Valuation:
-    """Triangle methods get the timing within a period, and the size of payments."""
-    book, results = valued.method_input.book, dict(valued.results)
-    courses = {
-        n: c
-        for n, one in results.items()
-        if isinstance(c := one._roll_forward, TriangleRollForward)
+def with_claim_detail(valuation: Valuation, end: date) -> Valuation:
+    """Give each triangle method's result the timing and dispersion that the claims show.
+
+    `end` is the date to which the valuation will be rolled forward.
+    """
+    book = valuation.method_input.book
+    roll_forwards = {
+        method: result._roll_forward
+        for method, result in valuation.results.items()
+        if isinstance(result._roll_forward, TriangleRollForward)
     }
-    if book is None or not courses:
-        return valued
-    fine, dispersion = triangles_until(valued, end), _dispersion(book, valued.periods, end)
+    if book is None or not roll_forwards:
+        return valuation
+    fine_triangles = triangles_with_period_ending_on(valuation, end)
+    dispersion = _payment_dispersion(book, valuation.periods, end)
 
-    def paced(timing: PaymentSchedule, measure: str) -> PaymentSchedule:
-        with suppress(CannotAnswer):
-            if fine.periods.per_year > timing.per_year:
-                pace = PaymentSchedule(fine.periods.per_year, ladder(fine, measure).payments)
-                return replace(timing, within_step_pattern=pace)
-        return timing
-
-    for name, course in courses.items():
-        timing, growth = (
-            paced(course.schedule, "paid"),
-            course.growth and paced(course.growth, "incurred"),
+    results = dict(valuation.results)
+    for method, roll_forward in roll_forwards.items():
+        schedule = _with_finer_timing(roll_forward.schedule, fine_triangles, "paid")
+        incurred_growth = roll_forward.growth
+        if incurred_growth is not None:
+            incurred_growth = _with_finer_timing(incurred_growth, fine_triangles, "incurred")
+        detailed = replace(
+            roll_forward, schedule=schedule, growth=incurred_growth, dispersion=dispersion
         )
-        known = replace(course, schedule=timing, growth=growth, dispersion=dispersion)
-        results[name] = replace(results[name], _schedule=timing, _roll_forward=known)
-    return replace(valued, results=results)
+        results[method] = replace(results[method], _schedule=schedule, _roll_forward=detailed)
+    return replace(valuation, results=results)
 
 
-def _dispersion(book: Book, periods: Periods, end: date) -> Floats:
-    """Variance over mean of a Poisson number of payments, at each origin's coming ages."""
-    paid = book.payments
-    start = periods.origins[periods.origin_of(book.accident_date)][paid.claim]
-    age = (paid.date - start).astype(np.int64)
-    order = np.argsort(age, kind="stable")
-    sizes = np.append(0, np.abs(paid.amount[order]))
-    ages = (np.array([[periods.valuation_date], [end]], "M8[D]") - periods.origins).astype(np.int64)
-    first, last = np.searchsorted(age[order], ages)
-    first = np.maximum(np.minimum(first, last - PAYMENTS_FOR_A_SIZE), 0)
-    totals, squares = sizes.cumsum(), (sizes**2).cumsum()
-    return ratio(squares[last] - squares[first], totals[last] - totals[first])
+def _with_finer_timing(
+    schedule: PaymentSchedule, fine_triangles: Triangles, measure: str
+) -> PaymentSchedule:
+    """Spread each step of a schedule as chain ladder does on finer triangles, where it can."""
+    per_year = fine_triangles.periods.per_year
+    if per_year > schedule.per_year:
+        with suppress(CannotAnswer):
+            increments = plain_chain_ladder(fine_triangles, measure).payments
+            return replace(schedule, within_step_pattern=PaymentSchedule(per_year, increments))
+    return schedule
+
+
+def _payment_dispersion(book: Book, periods: Periods, end: date) -> Floats:
+    """Estimate the variance over the mean of each origin's payments up to `end`.
+
+    Shape (origins,), in money. Ages here are in days from the start of the origin period.
+    """
+    payments = book.payments
+    origin_start = periods.origins[periods.origin_of(book.accident_date)][payments.claim]
+    payment_age = (payments.date - origin_start).astype(np.int64)
+    order = np.argsort(payment_age, kind="stable")
+    sorted_ages = payment_age[order]
+
+    age_now = (np.datetime64(periods.valuation_date) - periods.origins).astype(np.int64)
+    age_at_end = (np.datetime64(end) - periods.origins).astype(np.int64)
+    first = np.searchsorted(sorted_ages, age_now)
+    last = np.searchsorted(sorted_ages, age_at_end)
+    first = np.maximum(np.minimum(first, last - MIN_PAYMENTS_FOR_DISPERSION), 0)
+
+    sizes = np.append(0, np.abs(payments.amount[order]))
+    running_sum = sizes.cumsum()
+    running_squares = (sizes**2).cumsum()
+    return ratio(
+        running_squares[last] - running_squares[first], running_sum[last] - running_sum[first]
+    )

@@ -1,4 +1,4 @@
-"""The steps of a movement, and their table."""
+"""The steps from the opening reserve to the closing one, and the table that lists them."""
 
 from typing import TypeAlias
 
@@ -22,22 +22,42 @@ STEPS = {
     "discount_rates": "Changed discount rates",
     "closing": "Closing reserve",
 }
+"""Each step's name in the outputs and its label in the report, in the order of display."""
 OF_DISCOUNTING = ("unwinding", "discount_rates")
+"""The steps that exist only in a discounted movement."""
 Steps: TypeAlias = dict[str, Floats | None]
-"""Each is undiscounted and discounted; or None if it cannot be told apart from another."""
-_ROUNDING = 1e-9
+"""The amount of each step, as the pair (undiscounted, discounted) in an array of shape (2,). It is
+None for a step that cannot be separated from another."""
+UNDISCOUNTED, DISCOUNTED = 0, 1
+"""The positions in such a pair."""
+
+# Both are shares of the sum of the absolute amounts of all the steps.
+_TOLERANCE = 1e-9
+_ROUNDING_RESIDUE = 1e-13
 
 
 def step_table(steps: Steps, discounted: bool) -> pd.DataFrame:
-    """Raises if the steps do not add up."""
+    """Tabulate the steps in order. Unless `discounted`, the discounted amounts are NaN.
+
+    Raises `ArithmeticError` if the opening reserve and the steps do not add up to the closing one.
+    """
     names = [name for name in STEPS if name in steps and (discounted or name not in OF_DISCOUNTING)]
-    values = np.array([np.full(2, np.nan) if steps[n] is None else steps[n] for n in names]) + 0.0
-    size = np.nansum(np.abs(values))
-    if (
-        np.abs(np.nansum(values[:-1], axis=0) - values[-1])[: 1 + discounted].max()
-        > _ROUNDING * size
-    ):
-        raise ArithmeticError(f"The steps of the movement do not add up: {steps}")
-    values[np.abs(values) < 1e-13 * size] = 0
-    columns = {"amount": values[:, 0], "discounted_amount": values[:, 1] if discounted else np.nan}
-    return pd.DataFrame({"step": names} | columns)
+    pairs = [np.full(2, np.nan) if steps[name] is None else steps[name] for name in names]
+    amounts = np.array(pairs) + 0.0  # Adding zero turns −0.0 into 0.0.
+    scale = np.nansum(np.abs(amounts))
+    gaps = np.abs(np.nansum(amounts[:-1], axis=0) - amounts[-1])
+    gap = gaps.max() if discounted else gaps[UNDISCOUNTED]
+    if gap > _TOLERANCE * scale:
+        raise ArithmeticError(
+            f"The steps of the movement do not add up: they miss the closing reserve by "
+            f"{gap:,.6g}. The reserve itself is not affected. Please report this as a fault in the "
+            f"software, with these steps: {steps}"
+        )
+    amounts[np.abs(amounts) < _ROUNDING_RESIDUE * scale] = 0
+    return pd.DataFrame(
+        {
+            "step": names,
+            "amount": amounts[:, UNDISCOUNTED],
+            "discounted_amount": amounts[:, DISCOUNTED] if discounted else np.nan,
+        }
+    )

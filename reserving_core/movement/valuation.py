@@ -1,4 +1,7 @@
-"""One segment's data at one date, with a method's result on them."""
+"""One segment's valuation at one date: its data, the methods' results and the judgements.
+
+The movement analysis compares several of these, which differ in their date, data or settings.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -18,26 +21,34 @@ from reserving_core.results.reserve_result import ReserveResult
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
+    """A segment's reserve at three levels of judgement: `model`, `blend` and `booked`.
+
+    Without judgements, all three are the same result.
+    """
+
     method_input: MethodInput
     results: dict[str, ReserveResult]
+    """The results of the selected method, and of every method that a judgement names."""
     method: str
-    """The selected one. The others are those that the judgements name."""
+    """The name of the selected method."""
     judgements: tuple[Judgement, ...] = ()
 
     @property
     def model(self) -> ReserveResult:
+        """The selected method's result, with no judgement."""
         return self.results[self.method]
 
     @cached_property
     def blend(self) -> ReserveResult:
-        """With each origin's chosen methods, and no adjustment."""
-        return self._judged(method_choices_in(self.judgements))
+        """The result with the methods chosen for each origin, but with no adjustments."""
+        return self._with_judgements(method_choices_in(self.judgements))
 
     @cached_property
     def booked(self) -> ReserveResult:
-        return self._judged(self.judgements)
+        """The result with both the choices of method and the adjustments."""
+        return self._with_judgements(self.judgements)
 
-    def _judged(self, judgements: tuple[Judgement, ...]) -> ReserveResult:
+    def _with_judgements(self, judgements: tuple[Judgement, ...]) -> ReserveResult:
         if not judgements:
             return self.model
         return apply_judgements(self.results, self.method, judgements, self.periods).result
@@ -51,34 +62,46 @@ class Valuation:
         return self.periods.valuation_date
 
 
-def cumulative(data: MethodInput, periods: Periods) -> dict[str, Floats]:
-    """Each measure as at the data's date, for the origins and accidents of an earlier valuation."""
+def cumulative_by_origin(data: MethodInput, earlier_periods: Periods) -> dict[str, Floats]:
+    """Return the latest cumulative figures in `data`, for the accidents of an earlier valuation.
+
+    The keys are those of the triangles' `MEASURES` that the data have. Each array has shape
+    (earlier origins,), with NaN where the figure is not known.
+    """
     if data.book is None:
-        return _of_triangles(data.triangles, periods)
-    return _of_claims(data.book, periods)
+        return _cumulative_from_triangles(data.triangles, earlier_periods)
+    return _cumulative_from_claims(data.book, earlier_periods)
 
 
-def _of_claims(book: Book, periods: Periods) -> dict[str, Floats]:
-    rows = book.accident_date <= np.datetime64(periods.valuation_date)
-    values = {
+def _cumulative_from_claims(book: Book, earlier_periods: Periods) -> dict[str, Floats]:
+    """Total each measure over the claims whose accidents precede the earlier valuation."""
+    included = book.accident_date <= np.datetime64(earlier_periods.valuation_date)
+    by_claim = {
         "paid": book.paid,
-        "reported_count": np.ones(len(rows)),
+        "reported_count": np.ones(len(included)),
         "settled_count": 1.0 * ~book.is_open,
     }
     if book.case_estimates is not None:
-        values["incurred"] = book.paid + np.nan_to_num(outstanding(book, book.case_estimates))
-    origin = periods.nearest_origin(book.accident_date[rows])
-    return {name: sum_by(origin, one[rows], len(periods)) for name, one in values.items()}
-
-
-def _of_triangles(triangles: Triangles, periods: Periods) -> dict[str, Floats]:
-    """An origin that was incomplete now holds later accidents too, so it is unknown."""
-    own = triangles.periods
-    row = np.searchsorted(own.origins, periods.origins).clip(max=len(own) - 1)
-    known = (own.origins[row] == periods.origins) & (own.months == periods.months)
-    known[-1] &= periods.newest_origin_elapsed == 1 or own.valuation_date == periods.valuation_date
-    present = {name: cells for name in MEASURES if (cells := getattr(triangles, name)) is not None}
+        by_claim["incurred"] = book.paid + np.nan_to_num(outstanding(book, book.case_estimates))
+    origin = earlier_periods.nearest_origin(book.accident_date[included])
     return {
-        name: np.where(known, cells[row, triangles.last_column[row]], np.nan)
-        for name, cells in present.items()
+        measure: sum_by(origin, values[included], len(earlier_periods))
+        for measure, values in by_claim.items()
     }
+
+
+def _cumulative_from_triangles(triangles: Triangles, earlier_periods: Periods) -> dict[str, Floats]:
+    """Read each measure off the latest diagonal, for the origins that both calendars share."""
+    periods = triangles.periods
+    row = np.searchsorted(periods.origins, earlier_periods.origins).clip(max=len(periods) - 1)
+    same_grain = periods.months == earlier_periods.months
+    is_known = (periods.origins[row] == earlier_periods.origins) & same_grain
+    # An origin that was incomplete at the earlier date has since gained later accidents.
+    same_date = periods.valuation_date == earlier_periods.valuation_date
+    is_known[-1] &= earlier_periods.newest_origin_elapsed == 1 or same_date
+    cumulative = {}
+    for measure in MEASURES:
+        cells = getattr(triangles, measure)
+        if cells is not None:
+            cumulative[measure] = np.where(is_known, cells[row, triangles.last_column[row]], np.nan)
+    return cumulative

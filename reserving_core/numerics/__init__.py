@@ -1,1 +1,12 @@
-"""numerics."""
+"""Numerical tools that the models share. They know nothing of books, triangles or methods.
+
+- `arrays`: the names of the array types, and a few small operations on arrays.
+- `two_moment_distribution`: quantiles from a mean and a standard deviation alone.
+- `severity_distributions`: the distributions of simulated payments. A new family goes here.
+- `poisson_regression`: a log-linear model of grouped counts.
+- `random_numbers`: reproducible simulation in parallel chunks.
+- `cost_of_capital`: the margin for each unit of a year's standard deviation.
+- `id_index`: a fast and exact join on claim numbers.
+
+Add a module here when several models need it and it works on plain arrays.
+"""

@@ -1,8 +1,12 @@
-"""Find claim numbers among a million others, exactly.
+"""A fast and exact look-up of text ids, which joins payments to a million claims by claim number.
 
 Arrow's and pandas' hash tables wait on memory for one value at a time, which made this join the
-slowest step of a check. Here each id is read as a few 64-bit words, and a whole chunk is probed at
-once. A match is confirmed word by word, so hashing decides only the speed.
+slowest step of checking an extract. Here each id is read as a few 64-bit words, and a whole batch
+of ids is looked up at once. Every match is confirmed word by word, so the hash function affects
+only the speed.
+
+Collisions are resolved by a chain of hash tables. Each slot holds the first row that hashes to it,
+and the ids that lose their slot go on to the next table, which has a different hash function.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -11,15 +15,34 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_core.numerics.arrays import Ints
+from reserving_core.numerics.arrays import Ints, Mask
 
 LONGEST_FAST_ID = 63
-_BATCH = 2**16
-_LOW_BYTES = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
+"""In bytes. A column with a longer id is left to Arrow's own hash table."""
+_BATCH_SIZE = 2**16
+_LOW_BYTES_MASK = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
+"""Entry n keeps the n lowest bytes of a word."""
+_LAST_BYTE_SHIFT = np.uint64(56)
+_TOO_LONG = 255
+"""The length that is recorded for an id that is longer than any in the index."""
+_HASH_MULTIPLIER = 0x9E3779B97F4A7C15
+"""2⁶⁴ divided by the golden ratio, the usual constant of multiplicative hashing."""
 
 
 class IdIndex:
-    """The different ids of a column, in order of first appearance, and each row's position."""
+    """An index of the distinct ids in a column of text.
+
+    Attributes:
+        ids: The distinct ids, in order of first appearance.
+        of_row: The position in `ids` of each row's id. Shape (rows,).
+
+    Example:
+        >>> index = IdIndex(pa.chunked_array([["B7", "A1", "B7"]]))
+        >>> index.ids.to_pylist(), index.of_row.tolist()
+        (['B7', 'A1'], [0, 1, 0])
+        >>> index.find(pa.chunked_array([["A1", "C3"]])).tolist()
+        [1, -1]
+    """
 
     def __init__(self, column: pa.ChunkedArray) -> None:
         ids = column.combine_chunks()
@@ -27,82 +50,101 @@ class IdIndex:
         self._tables: list[np.ndarray] = []
         if not 0 < self._longest <= LONGEST_FAST_ID:
             encoded = pc.dictionary_encode(ids)
-            self.ids, self.of_row = encoded.dictionary, encoded.indices.to_numpy().astype(np.int64)
+            self.ids = encoded.dictionary
+            self.of_row = encoded.indices.to_numpy().astype(np.int64)
             return
         self._words = self._as_words(ids)
-        first, waiting = np.empty(len(ids), np.int64), np.arange(len(ids))
-        # Ids that lose their slot to another go on to the next table.
-        while len(waiting):
-            words = [word[waiting] for word in self._words]
-            table = np.zeros(2 ** (len(waiting).bit_length() + 1), np.int32)
-            slot = _slots(words, len(self._tables), len(table))
-            table[slot[::-1]] = waiting[::-1]
-            self._tables.append(table)
-            first[waiting] = table[slot]
-            waiting = waiting[~self._matches(words, first[waiting])]
-        is_first = first == np.arange(len(ids))
+        first_row = self._build_tables(len(ids))
+        is_first = first_row == np.arange(len(ids))
+        # With no repeated id, a row's number is already its position, which saves a look-up.
         self._position = None if is_first.all() else np.cumsum(is_first) - 1
         self.ids = ids if self._position is None else ids.filter(is_first)
-        self.of_row = first if self._position is None else self._position[first]
+        self.of_row = self._positions_of(first_row)
 
     def find(self, column: pa.ChunkedArray) -> Ints:
-        """Each value's position in `ids`, or −1."""
+        """Return the position in `ids` of each value in `column`, or −1 if it is not there."""
         if not self._tables:
             return pc.index_in(column, self.ids).fill_null(-1).to_numpy().astype(np.int64)
-        found = np.empty(len(column), np.int64)
+        positions = np.empty(len(column), np.int64)
 
-        def fill(start: int) -> None:
-            found[start : start + _BATCH] = self._probe(
-                column.slice(start, _BATCH).combine_chunks()
-            )
+        def fill_batch(start: int) -> None:
+            batch = column.slice(start, _BATCH_SIZE).combine_chunks()
+            positions[start : start + _BATCH_SIZE] = self._find_batch(batch)
 
         with ThreadPoolExecutor(pa.cpu_count()) as pool:
-            list(pool.map(fill, range(0, len(column), _BATCH)))
-        return found
+            list(pool.map(fill_batch, range(0, len(column), _BATCH_SIZE)))
+        return positions
 
-    def _probe(self, ids: pa.Array) -> Ints:
-        words, waiting = self._as_words(ids), np.arange(len(ids))
-        found = np.full(len(ids), -1)
+    def _build_tables(self, row_count: int) -> Ints:
+        """Fill the chain of hash tables, and return for each row the first row with its id."""
+        first_row = np.empty(row_count, np.int64)
+        unplaced = np.arange(row_count)
+        while len(unplaced):
+            words = [word[unplaced] for word in self._words]
+            table = np.zeros(2 ** (len(unplaced).bit_length() + 1), np.int32)
+            slots = _hash_slots(words, len(self._tables), len(table))
+            # The last write to a slot wins, so writing in reverse keeps the earliest row.
+            table[slots[::-1]] = unplaced[::-1]
+            self._tables.append(table)
+            first_row[unplaced] = table[slots]
+            unplaced = unplaced[~self._matches(words, first_row[unplaced])]
+        return first_row
+
+    def _find_batch(self, ids: pa.Array) -> Ints:
+        """Look the ids up in each table in turn, passing on only those not yet matched."""
+        words = self._as_words(ids)
+        unmatched = np.arange(len(ids))
+        positions = np.full(len(ids), -1)
         for level, table in enumerate(self._tables):
-            row = table.take(_slots(words, level, len(table))).astype(np.int64)
-            hit = self._matches(words, row)
-            found[waiting] = np.where(
-                hit, row if self._position is None else self._position[row], -1
-            )
-            missed = np.flatnonzero(~hit)
-            waiting, words = waiting[missed], [word[missed] for word in words]
-        return found
+            rows = table.take(_hash_slots(words, level, len(table))).astype(np.int64)
+            is_match = self._matches(words, rows)
+            positions[unmatched] = np.where(is_match, self._positions_of(rows), -1)
+            misses = np.flatnonzero(~is_match)
+            unmatched = unmatched[misses]
+            words = [word[misses] for word in words]
+        return positions
 
-    def _matches(self, words: list[np.ndarray], rows: Ints) -> np.ndarray:
+    def _positions_of(self, first_rows: Ints) -> Ints:
+        """Turn the rows in which ids first appear into their positions in `ids`."""
+        return first_rows if self._position is None else self._position[first_rows]
+
+    def _matches(self, words: list[np.ndarray], rows: Ints) -> Mask:
+        """Test whether each id, given as words, equals the indexed id in the matching row."""
         pairs = zip(words, self._words, strict=True)
-        return np.logical_and.reduce([word == own.take(rows) for word, own in pairs])
+        return np.logical_and.reduce([word == indexed.take(rows) for word, indexed in pairs])
 
     def _as_words(self, ids: pa.Array) -> list[np.ndarray]:
-        """The bytes, padded with zeros. The last byte is the length, which keeps ids apart."""
+        """Read each id's bytes as 64-bit words, padded with zeros. Each array has shape (ids,).
+
+        The last byte of the last word holds the id's length, so that an id that ends in zero
+        bytes differs from a shorter one.
+        """
         _, offset_buffer, text = ids.buffers()
         offsets = np.frombuffer(offset_buffer, np.int32)[ids.offset : ids.offset + len(ids) + 1]
-        count, lengths = self._longest // 8 + 1, np.diff(offsets)
-        padded = np.zeros(offsets[-1] - offsets[0] + 8 * count, np.uint8)
-        padded[: -8 * count] = np.frombuffer(text or b"", np.uint8)[offsets[0] : offsets[-1]]
-        at_each_byte = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
+        lengths = np.diff(offsets)
+        word_count = self._longest // 8 + 1
+        padded = np.zeros(offsets[-1] - offsets[0] + 8 * word_count, np.uint8)
+        padded[: -8 * word_count] = np.frombuffer(text or b"", np.uint8)[offsets[0] : offsets[-1]]
+        word_at_byte = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
         starts = (offsets[:-1] - offsets[0]).astype(np.int64)
         words = [
-            at_each_byte[starts + 8 * word] & _LOW_BYTES.take(lengths - 8 * word, mode="clip")
-            for word in range(count)
+            word_at_byte[starts + 8 * word] & _LOW_BYTES_MASK.take(lengths - 8 * word, mode="clip")
+            for word in range(word_count)
         ]
-        # Only an id that is too long to be one of ours has text in that byte.
-        words[-1] |= np.where(lengths > self._longest, 255, lengths).astype(np.uint64) << np.uint64(
-            56
-        )
+        # Only an id that is too long to be in the index has text in the length's byte.
+        length_byte = np.where(lengths > self._longest, _TOO_LONG, lengths).astype(np.uint64)
+        words[-1] |= length_byte << _LAST_BYTE_SHIFT
         return words
 
 
-def _slots(words: list[np.ndarray], level: int, size: int) -> Ints:
-    multiplier = np.uint64(pow(0x9E3779B97F4A7C15, 2 * level + 1, 2**64))
-    mixed = np.zeros(len(words[0]), np.uint64)
+def _hash_slots(words: list[np.ndarray], level: int, table_size: int) -> Ints:
+    """Return each id's slot in table number `level`, whose size is a power of two."""
+    multiplier = np.uint64(pow(_HASH_MULTIPLIER, 2 * level + 1, 2**64))
+    hashes = np.zeros(len(words[0]), np.uint64)
     for word in words:
-        mixed ^= word
-        mixed *= multiplier
-        mixed ^= mixed >> np.uint64(32)
-    mixed *= multiplier
-    return (mixed >> np.uint64(65 - size.bit_length())).view(np.int64)
+        hashes ^= word
+        hashes *= multiplier
+        hashes ^= hashes >> np.uint64(32)
+    hashes *= multiplier
+    slot_bits = table_size.bit_length() - 1
+    return (hashes >> np.uint64(64 - slot_bits)).view(np.int64)

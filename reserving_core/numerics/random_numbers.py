@@ -1,4 +1,10 @@
-"""Random numbers that depend on nothing but the seed, the segment's name and the chunk."""
+"""Reproducible simulation in parallel.
+
+A segment's scenarios are divided into blocks, which a run caches, and each block into chunks, which
+run on separate threads. Every chunk has its own generator, seeded by the user's seed, the segment's
+name and the numbers of the block and the chunk. The scenarios therefore do not depend on the number
+of threads, or on which other segments are run.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -13,13 +19,19 @@ from reserving_core.numerics.arrays import Floats
 SCENARIOS_PER_BLOCK = 10_000
 """Scenarios are cached in blocks of this many."""
 MOST_WORKERS = 8
+"""The largest number of threads that one simulation uses."""
 
 
 def scenario_blocks(count: int) -> list[tuple[int, int]]:
-    """The number and size of each."""
+    """Divide `count` scenarios into blocks, and return each block's number and size.
+
+    Example:
+        >>> scenario_blocks(25_000)
+        [(0, 10000), (1, 10000), (2, 5000)]
+    """
     return [
-        (at // SCENARIOS_PER_BLOCK, min(SCENARIOS_PER_BLOCK, count - at))
-        for at in range(0, count, SCENARIOS_PER_BLOCK)
+        (start // SCENARIOS_PER_BLOCK, min(SCENARIOS_PER_BLOCK, count - start))
+        for start in range(0, count, SCENARIOS_PER_BLOCK)
     ]
 
 
@@ -30,19 +42,32 @@ def simulate_in_chunks(
     seed: int,
     segment: str,
     block: int = 0,
-    advance: Callable[[int], None] = lambda done: None,
+    advance: Callable[[int], None] = lambda scenarios: None,
 ) -> Floats:
-    """Every chunk is drawn whole, so a larger `count` only adds to the earlier draws."""
-    name = int.from_bytes(hashlib.sha256(segment.encode()).digest()[:16])
+    """Simulate `count` scenarios, and return them along the first axis.
 
-    def chunk(done: int) -> Floats:
-        rng = np.random.default_rng([name, block, done // chunk_size, seed])
-        return draw(rng, chunk_size)[: count - done]
+    The last chunk is drawn in full and then cut short, so a larger `count` adds scenarios without
+    changing the earlier ones.
 
-    results = []
+    Args:
+        draw: Simulates a given number of scenarios with a given generator.
+        count: The number of scenarios.
+        chunk_size: The number of scenarios in each call to `draw`.
+        seed: The user's seed.
+        segment: The segment's name, which gives each segment its own random numbers.
+        block: The number of the block to which these scenarios belong.
+        advance: Reports progress. It is called with the size of each finished chunk.
+    """
+    segment_seed = int.from_bytes(hashlib.sha256(segment.encode()).digest()[:16])
+
+    def draw_chunk(start: int) -> Floats:
+        rng = np.random.default_rng([segment_seed, block, start // chunk_size, seed])
+        return draw(rng, chunk_size)[: count - start]
+
+    chunks = []
     # The chunks already fill the cores, so threads within a matrix product only get in the way.
     with threadpool_limits(1), ThreadPoolExecutor(min(cpu_count(), MOST_WORKERS)) as pool:
-        for result in pool.map(chunk, range(0, count, chunk_size)):
-            results.append(result)
-            advance(len(result))
-    return np.concatenate(results)
+        for chunk in pool.map(draw_chunk, range(0, count, chunk_size)):
+            chunks.append(chunk)
+            advance(len(chunk))
+    return np.concatenate(chunks)

@@ -1,4 +1,4 @@
-"""What every method is given."""
+"""The data that every reserving method is given."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,22 +7,27 @@ from reserving_core.data.book import Book
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer
 
-NEEDS_CLAIMS = "This needs claim-level data, and there are only triangles."
+NEEDS_CLAIMS = (
+    "This method needs claim-level data, but only triangles were supplied, so it gives no reserve. "
+    "Supply the claims and their payments, or use a triangle method such as chain_ladder."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class MethodInput:
-    """One segment as at the valuation date."""
+    """One segment's data, already cut to the valuation date."""
 
     book: Book | None
-    """None where there are only triangles."""
+    """The individual claims, or None if only triangles were supplied."""
     triangles: Triangles
+    """Always present. Their `periods` are the origins by which every method reports its reserve."""
     model: Any = None
-    """What the method's own `fit` returned, if it has one."""
+    """What the method's `fit` function returned, if it has one."""
     segment: str = "all"
-    """It seeds a method that simulates."""
+    """The segment's name. A method that simulates uses it in its random seed."""
 
     def claims(self) -> Book:
+        """Return the book, or raise `CannotAnswer` if there are only triangles."""
         if self.book is None:
             raise CannotAnswer("needs_claims", NEEDS_CLAIMS)
         return self.book

@@ -1,4 +1,18 @@
-"""How a valuation meets what follows it: the part of a result that the next one is set against."""
+"""The protocol by which a valuation is carried forward to the next, for the movement analysis.
+
+The movement analysis (`reserving_core/movement`) puts three questions to a method, which are the
+three methods of `RollForward`:
+
+1. To the prior valuation: what did you expect to happen by today? That is compared with what did.
+2. To the prior valuation: given what did happen, what would you reserve today for the same
+   accidents, with your parameters unchanged? That separates experience from re-estimation.
+3. To today's valuation: how much of your reserve is for accidents since the prior date? That is
+   the step for new accidents.
+
+All amounts are undiscounted, and arrays by origin follow the origins of the valuation that is
+asked. `TriangleRollForward`, in `reserving_core/triangles/results/roll_forward.py`, is a short
+implementation to learn from.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -9,41 +23,66 @@ from reserving_core.numerics.arrays import Floats
 from reserving_core.results.payment_schedule import PaymentSchedule
 from reserving_core.results.prediction_error import PredictionError
 
-PAYMENTS, REPORTS, SETTLEMENTS = "payments", "reports", "settlements"
+# The measures of actual against expected: the amount paid, and the numbers of claims.
+PAYMENTS = "payments"
+REPORTS = "reports"
+SETTLEMENTS = "settlements"
 
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """Of one measure in a window, by origin."""
+    """The prediction of one measure, from the valuation date to some later date."""
 
     mean: Floats
+    """The expected amount or number of claims. Shape (origins,)."""
     error: PredictionError
+    """Its variances, which set the range outside which the actual figure is flagged."""
 
 
 @dataclass(frozen=True, eq=False)
 class LaterPosition:
-    """The accidents of a valuation, as they stand at a later date."""
+    """What is known at a later date about the accidents of an earlier valuation."""
 
     years: float
+    """The time from the earlier valuation to the later date."""
     book: Book | None
-    """With the later accidents too. None where there are only triangles."""
+    """The whole book at the later date, including the later accidents, which the method must leave
+    out. None if there are only triangles, in which case no claim-level method is asked."""
     cumulative: dict[str, Floats]
-    """Each measure of the triangles, by the valuation's origins. NaN where it is not known."""
+    """The latest cumulative value of each measure that the data have, such as "paid", for the
+    earlier accidents only. Shape (origins,), with NaN where it is not known."""
     expected_reports: Floats | None
-    """In between, by the valuation's own expectation or else by chain ladder."""
+    """The number of reports that was expected between the two dates, by the method itself or else
+    by chain ladder. Shape (origins,), or None if neither can say."""
 
 
 class RollForward(Protocol):
+    """A method's view of how its own valuation develops."""
+
     def expected(self, end: date) -> dict[str, Expectation]:
-        """Up to that date, for each measure that the method predicts."""
+        """Predict what happens after the valuation date, up to and including `end`.
+
+        The result must have the key `PAYMENTS`. It may have `REPORTS` and `SETTLEMENTS`, which
+        otherwise come from chain ladder on the claim counts.
+        """
 
     def reserve_at(self, later: LaterPosition) -> Floats:
-        """Each origin's reserve at the later date, with no parameter estimated again."""
+        """Return the reserve for the same accidents at the later date. Shape (origins,).
+
+        It uses the later data, but no parameter is re-estimated. Chain ladder, for example, applies
+        its old development factors to the new latest diagonal. If no time has passed and the data
+        are the same, this must give the method's own reserve.
+        """
 
     def split_by_accident_date(
         self, day: date, share: float
     ) -> tuple[PaymentSchedule, PaymentSchedule]:
-        """The reserve for accidents up to an earlier day, and for those after it.
+        """Split the expected payments into those on accidents up to `day`, and those after it.
 
-        A method that cannot tell them apart gives the first that `share` of the day's origin.
+        The two schedules must add up to the result's own.
+
+        Args:
+            day: A date before the valuation, normally that of the prior valuation.
+            share: For a method that cannot split the origin period in which `day` falls, the share
+                of that origin's reserve to give to the earlier accidents. Others ignore it.
         """

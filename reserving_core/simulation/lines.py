@@ -1,19 +1,42 @@
-"""What a simulated line of business is like."""
+"""The parameters of a simulated line of business, and two example lines."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, kw_only=True)
 class Line:
-    """Times are in years. Each tuple has one entry for each interval of age since report."""
+    """The claim frequency, reporting delay and development of a line of business, for `simulate`.
+
+    Times are in years, and hazard rates are events per open claim per year. A claim's age is the
+    time since its report. Each tuple has one entry for each age interval.
+
+    Attributes:
+        claims_per_year: The expected number of accidents in the first year.
+        growth: The yearly growth rate of exposure, and so of the number of accidents.
+        delay_mean: The mean reporting delay.
+        delay_shape: The shape of the Weibull reporting delay. A shape of 1 makes it exponential.
+        age_edges: The age at which each interval starts, from 0. The last interval has no end.
+        payment_hazard: The rate of payments that leave the claim open.
+        settlement_with_payment_hazard: The rate of settlement with a final payment.
+        settlement_without_payment_hazard: The rate of settlement without one.
+        payment_mean: The mean of a payment that leaves the claim open.
+        final_payment_mean: The mean of a payment that settles the claim.
+        payment_cv: The coefficient of variation of a payment, which is lognormal.
+
+    Example:
+        >>> import reserving_core as rc
+        >>> from dataclasses import replace
+        >>> slow_reporting = replace(rc.SHORT_TAILED, claims_per_year=100, delay_mean=1.0)
+        >>> claims = rc.simulate(slow_reporting).claims
+        >>> delay = claims["report_date"] - claims["accident_date"]
+        >>> round(delay.mean().days / 365)
+        1
+    """
 
     claims_per_year: float
-    """In the first year."""
     growth: float = 0.0
-    """Yearly growth of exposure, and so of claims."""
     delay_mean: float
     delay_shape: float = 1.0
-    """The reporting delay is Weibull; a shape of 1 makes it exponential."""
     age_edges: tuple[float, ...]
     payment_hazard: tuple[float, ...]
     settlement_with_payment_hazard: tuple[float, ...]
@@ -21,7 +44,6 @@ class Line:
     payment_mean: tuple[float, ...]
     final_payment_mean: tuple[float, ...]
     payment_cv: float = 1.0
-    """Payments are lognormal, with this ratio of deviation to mean."""
 
 
 SHORT_TAILED = Line(
@@ -37,7 +59,7 @@ SHORT_TAILED = Line(
     final_payment_mean=(1800, 3200, 7000),
     payment_cv=1.2,
 )
-"""Like motor damage: reported in weeks and settled in months."""
+"""A line like motor damage, whose claims are reported in weeks and settled in months."""
 
 LONG_TAILED = Line(
     claims_per_year=400,
@@ -52,4 +74,5 @@ LONG_TAILED = Line(
     final_payment_mean=(4000, 8000, 16000, 32000, 60000),
     payment_cv=1.5,
 )
-"""Like bodily injury: reported in months, settled in years, and dearer the longer it takes."""
+"""A line like bodily injury, whose claims are reported in months and settled in years. The longer
+a claim stays open, the larger its payments are."""

@@ -1,4 +1,4 @@
-"""What every registered method owes."""
+"""The properties that every registered method must have."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from reserving_core.methods import METHODS
 from tests.support import triangles
 from tests.support.books import END, book_of
 
-ON_COUNTS = ("double_chain_ladder", "vnj", "collective")
+METHODS_ON_CLAIM_COUNTS = ("double_chain_ladder", "vnj", "collective")
 
 
 def settings_for(method, loss_ratio):
@@ -37,8 +37,9 @@ def books():
 def test_it_reserves_past_accidents_only_with_cash_flows_errors_and_capital(
     books, method, day, development_grain
 ):
-    simulated, book = books[0], books[1][day]
-    if method in ON_COUNTS and day != END and development_grain is None:
+    simulated, book_by_day = books
+    book = book_by_day[day]
+    if method in METHODS_ON_CLAIM_COUNTS and day != END and development_grain is None:
         with pytest.raises(rc.CannotAnswer, match="development_grain"):
             rc.reserve(book, method)
         return
@@ -50,10 +51,10 @@ def test_it_reserves_past_accidents_only_with_cash_flows_errors_and_capital(
     assert result.reserve == pytest.approx(
         simulated.outstanding(day), rel=0.4 if method in ("wahl", "wang_liu") else 0.15
     )
-    flows = result.cash_flows.groupby("origin")["amount"].sum()
+    cash_flows = result.cash_flows.groupby("origin")["amount"].sum()
     by_origin = result.by_origin.set_index("origin")
     np.testing.assert_allclose(
-        flows.reindex(by_origin.index, fill_value=0), by_origin["reserve"], atol=1e-3
+        cash_flows.reindex(by_origin.index, fill_value=0), by_origin["reserve"], atol=1e-3
     )
     assert result.cash_flows["period_end"].min() > pd.Timestamp(day)
     assert by_origin["paid"].sum() == pytest.approx(book.payments.amount.sum())
@@ -72,11 +73,11 @@ def test_any_triangle_gets_finite_figures_or_a_reason(data, method, size):
             np.reshape(data.draw(st.lists(CELLS, min_size=size**2, max_size=size**2)), (size, size))
         )
 
-    made = triangles.given(
+    drawn_triangles = triangles.given(
         draw(), incurred=draw(), reported_count=np.abs(draw()), premium=np.full(size, 100)
     )
     try:
-        result = rc.reserve(made, method, **settings_for(method, 0.7))
+        result = rc.reserve(drawn_triangles, method, **settings_for(method, 0.7))
     except rc.CannotAnswer:
         return
     assert np.isfinite(result.by_origin[["reserve", "ultimate"]]).all(axis=None)

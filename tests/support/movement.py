@@ -1,4 +1,4 @@
-"""Bridges between valuations, without files."""
+"""Build valuations and the bridges between them, without files."""
 
 import reserving_core as rc
 from reserving_core.data.yield_curve import YieldCurve
@@ -10,16 +10,24 @@ from reserving_core.results.method_input import MethodInput
 from reserving_core.triangles.from_claims import triangles_of
 
 
-def valued(data, method="chain_ladder", judgements=(), development_grain=None, **settings):
+def valuation_of(data, method="chain_ladder", judgements=(), development_grain=None, **settings):
+    """Value a book or triangles by the method, and by every method that a judgement names."""
     triangles = triangles_of(data, None, None, development_grain)
-    evidence = MethodInput(data if isinstance(data, rc.Book) else None, triangles)
-    others = {name: rc.reserve(data, name) for one in judgements for name, _ in one.weights}
-    result = METHODS[method].apply(evidence, METHODS[method].settings(**settings))
-    return Valuation(evidence, {method: result} | others, method, judgements)
+    method_input = MethodInput(data if isinstance(data, rc.Book) else None, triangles)
+    blended_results = {
+        name: rc.reserve(data, name) for judgement in judgements for name, _ in judgement.weights
+    }
+    result = METHODS[method].apply(method_input, METHODS[method].settings(**settings))
+    return Valuation(method_input, {method: result} | blended_results, method, judgements)
 
 
-def steps(prior, current, restated=None, unchanged=None, rates=(None, None), column="amount"):
-    """By default the past is as it was, and so are the settings."""
+def bridge_steps(
+    prior, current, restated=None, unchanged=None, rates=(None, None), column="amount"
+):
+    """Return the amounts by step. By default, neither the past data nor the settings change.
+
+    `rates` holds the prior discount rates and today's.
+    """
     bridge = Bridge(
         prior, restated or prior, unchanged or current, current, *map(YieldCurve.of, rates)
     )
@@ -28,6 +36,6 @@ def steps(prior, current, restated=None, unchanged=None, rates=(None, None), col
 
 
 def moving(table):
-    """The steps between opening and closing that are more than rounding."""
+    """Return the steps between opening and closing that are more than a rounding residue."""
     between = table.drop(["opening", "closing"])
     return between[between.abs() > 1e-9 * table["opening"]].to_dict()

@@ -10,7 +10,7 @@ from reserving_core.backtesting.extract_end import complete_until
 from tests.support import triangles
 from tests.support.books import END, PLAIN, book_of, portfolio
 
-LATER = [date(2026, 3, 31), date(2026, 12, 31), date(2028, 12, 31)]
+WINDOW_ENDS = [date(2026, 3, 31), date(2026, 12, 31), date(2028, 12, 31)]
 
 
 @pytest.mark.parametrize("method", ["micro", "chain_ladder", "odp", "cape_cod"])
@@ -20,9 +20,8 @@ def test_a_window_holds_its_cash_flows_and_a_long_one_the_whole_reserve(method, 
     settings = {"tail": 1.1} if method == "chain_ladder" else {}
     result = rc.reserve(book_of(simulated, day, exposure=simulated.exposure), method, **settings)
     first = result.cash_flows["period_end"].min()
-    year, everything = (
-        result._payment_forecast.until(end) for end in (first.date(), date(2190, 1, 1))
-    )
+    year = result._payment_forecast.until(first.date())
+    everything = result._payment_forecast.until(date(2190, 1, 1))
     assert year.mean == pytest.approx(
         result.cash_flows.query("period_end == @first")["amount"].sum()
     )
@@ -33,46 +32,47 @@ def test_a_window_holds_its_cash_flows_and_a_long_one_the_whole_reserve(method, 
 
 
 def test_macks_error_for_a_window_is_that_of_triangles_from_his_model():
-    rng, factors, sigma = np.random.default_rng(1), np.linspace(1.5, 1.02, 6), 3
-    misses, stated = [], []
+    rng = np.random.default_rng(1)
+    factors = np.linspace(1.5, 1.02, 6)
+    sigma = 3
+    errors, stated_variances = [], []
     for _ in range(500):
         square = np.full((10, 7), 10_000.0)
         for link, factor in enumerate(factors):
             square[:, link + 1] = rng.normal(
                 factor * square[:, link], sigma * square[:, link] ** 0.5
             )
-        known = np.where(np.add.outer(range(10), range(7)) < 10, square, np.nan)
-        result = rc.reserve(rc.triangles_from_arrays(known, first_origin=2016), "chain_ladder")
-        window, latest = (
-            result._payment_forecast.until(date(2027, 12, 31)),
-            np.minimum(np.arange(10)[::-1], 6),
-        )
+        observed = np.where(np.add.outer(range(10), range(7)) < 10, square, np.nan)
+        result = rc.reserve(rc.triangles_from_arrays(observed, first_origin=2016), "chain_ladder")
+        window = result._payment_forecast.until(date(2027, 12, 31))
+        latest = np.minimum(np.arange(10)[::-1], 6)
         paid = square[range(10), np.minimum(latest + 2, 6)] - square[range(10), latest]
-        misses.append(window.mean - paid.sum())
-        stated.append(window.variance)
-    assert np.sqrt(np.mean(stated)) == pytest.approx(np.std(misses), rel=0.1)
+        errors.append(window.mean - paid.sum())
+        stated_variances.append(window.variance)
+    assert np.sqrt(np.mean(stated_variances)) == pytest.approx(np.std(errors), rel=0.1)
 
 
 def test_the_poisson_error_for_a_window_is_that_of_poisson_triangles():
-    rng, means = np.random.default_rng(1), np.outer(np.linspace(1, 2, 6), 900 * 0.6 ** np.arange(6))
-    misses, stated = [], []
+    rng = np.random.default_rng(1)
+    means = np.outer(np.linspace(1, 2, 6), 900 * 0.6 ** np.arange(6))
+    errors, stated_variances = [], []
     for _ in range(500):
         cells = 10.0 * rng.poisson(means)
-        made = triangles.given(triangles.observed(cells))
-        end = made.periods.future_ends(1)[0].item()
-        window = rc.reserve(made, "odp", draws=0)._payment_forecast.until(end)
-        misses.append(window.mean - np.fliplr(cells).diagonal(-1).sum())
-        stated.append(window.variance)
-    assert np.sqrt(np.mean(stated)) == pytest.approx(np.std(misses), rel=0.1)
+        observed_triangles = triangles.given(triangles.observed(cells))
+        end = observed_triangles.periods.future_ends(1)[0].item()
+        window = rc.reserve(observed_triangles, "odp", draws=0)._payment_forecast.until(end)
+        errors.append(window.mean - np.fliplr(cells).diagonal(-1).sum())
+        stated_variances.append(window.variance)
+    assert np.sqrt(np.mean(stated_variances)) == pytest.approx(np.std(errors), rel=0.1)
 
 
 def test_claim_level_windows_are_calibrated():
     scores = []
     for seed in range(80):
         simulated = portfolio(seed, claims_per_year=1000, years=4, payment_cv=0.5)
-        outlook = rc.reserve(book_of(simulated), delay_family="weibull", **PLAIN)._payment_forecast
-        windows = [outlook.until(end) for end in LATER]
-        paid = [simulated.outstanding(END) - simulated.outstanding(end) for end in LATER]
+        forecast = rc.reserve(book_of(simulated), delay_family="weibull", **PLAIN)._payment_forecast
+        windows = [forecast.until(end) for end in WINDOW_ENDS]
+        paid = [simulated.outstanding(END) - simulated.outstanding(end) for end in WINDOW_ENDS]
         scores.append([(p - w.mean) / w.variance**0.5 for p, w in zip(paid, windows, strict=True)])
     assert np.abs(np.mean(scores, axis=0)).max() < 3 / np.sqrt(80)
     assert np.abs(np.std(scores, axis=0) - 1).max() < 3 / np.sqrt(160)
@@ -106,3 +106,5 @@ def test_a_stray_late_date_does_not_extend_the_extract():
     payments.loc[payments.index[-1], "payment_date"] = pd.Timestamp("2052-03-01")
     end, [warning] = complete_until(rc.book_as_at(claims, payments, "2060-01-01"))
     assert (end, warning.code) == (date(2025, 12, 31), "stray_late_events")
+    # The stray payment reopens its claim, so the settlement moves to that date too.
+    assert "2 reports, payments or settlements are dated later, up to 2052-03-01" in warning.message

@@ -14,8 +14,8 @@ CLAIM = ("a", "2020-01-10", "2020-01-15", "2020-03-02")
 TABLES = ["by_origin", "cash_flows", "parameters", "open_claims"]
 
 
-def assert_same_figures(one, other, method):
-    first, second = rc.reserve(one, method), rc.reserve(other, method)
+def assert_same_figures(first_book, second_book, method):
+    first, second = rc.reserve(first_book, method), rc.reserve(second_book, method)
     assert (first.reserve, first.prediction_se) == (second.reserve, second.prediction_se)
     for name in TABLES:
         if getattr(first, name) is not None:
@@ -27,34 +27,39 @@ def assert_same_figures(one, other, method):
 
 @pytest.mark.parametrize("method", ["micro", "wahl", "chain_ladder"])
 def test_later_events_change_no_figure(method):
-    day, whole = "2024-06-30", portfolio(claims_per_year=200)
-    closed = whole.claims.loc[whole.claims["settlement_date"] < day, "claim_id"]
+    day = "2024-06-30"
+    simulated = portfolio(claims_per_year=200)
+    closed = simulated.claims.loc[simulated.claims["settlement_date"] < day, "claim_id"]
     reopened = pd.DataFrame(
         {"claim_id": closed, "payment_date": pd.Timestamp("2024-07-01"), "amount": 9e6}
     )
-    ancient = whole.claims.iloc[[-1]].assign(claim_id=-1, accident_date=pd.Timestamp("1999-01-01"))
-    altered = replace(
-        whole,
-        claims=pd.concat([whole.claims, ancient]),
-        payments=pd.concat([whole.payments, reopened]),
+    ancient = simulated.claims.iloc[[-1]].assign(
+        claim_id=-1, accident_date=pd.Timestamp("1999-01-01")
     )
-    assert_same_figures(rc.book_as_at(*known_at(whole, day), day), book_of(altered, day), method)
+    altered = replace(
+        simulated,
+        claims=pd.concat([simulated.claims, ancient]),
+        payments=pd.concat([simulated.payments, reopened]),
+    )
+    assert_same_figures(
+        rc.book_as_at(*known_at(simulated, day), day), book_of(altered, day), method
+    )
 
 
 def test_row_order_changes_no_digit():
-    whole = portfolio(claims_per_year=200)
-    whole = replace(
-        whole,
+    simulated = portfolio(claims_per_year=200)
+    simulated = replace(
+        simulated,
         payments=pd.concat(
-            [whole.payments.assign(amount=lambda t, k=k: t["amount"] / k) for k in (1, 3, 7)]
+            [simulated.payments.assign(amount=lambda t, k=k: t["amount"] / k) for k in (1, 3, 7)]
         ),
     )
     shuffled = replace(
-        whole,
-        claims=whole.claims.sample(frac=1, random_state=1),
-        payments=whole.payments.sample(frac=1, random_state=2),
+        simulated,
+        claims=simulated.claims.sample(frac=1, random_state=1),
+        payments=simulated.payments.sample(frac=1, random_state=2),
     )
-    assert_same_figures(book_of(whole), book_of(shuffled), "micro")
+    assert_same_figures(book_of(simulated), book_of(shuffled), "micro")
 
 
 def test_the_valuation_is_at_the_end_of_its_day():
@@ -66,7 +71,9 @@ def test_the_valuation_is_at_the_end_of_its_day():
 
 def test_a_days_payments_are_one_event_and_a_zero_is_none():
     amounts = {"2020-02-03": [100, 100], "2020-02-04": [0.1, 0.2, -0.3], "2020-02-05": [0, -40]}
-    payments = [("a", day, amount) for day, own in amounts.items() for amount in own]
+    payments = [
+        ("a", day, amount) for day, day_amounts in amounts.items() for amount in day_amounts
+    ]
     assert small_book([CLAIM], payments, "2020-12-31").payments.amount.tolist() == [200, -40]
 
 
@@ -75,6 +82,9 @@ def test_a_reopened_claim_is_open_until_its_last_payment_so_far():
     book = small_book([CLAIM], payments, "2020-12-31")
     assert (str(book.settlement_date[0]), book.paid[0]) == ("2020-08-09", 12)
     assert [finding.code for finding in book.findings] == ["reopened_claims"]
+    assert book.findings[0].message.startswith(
+        "1 claim (a) has payments after its settlement date: 7.00 in all, or 58.3% of payments."
+    )
 
 
 def test_month_only_dates_are_noticed_and_need_a_month_end():
@@ -137,11 +147,11 @@ def test_the_last_quarter_end_is_one_that_has_passed(today, expected):
 
 
 def test_claims_that_are_named_by_their_row_give_one_book_in_any_order():
-    own = rc.simulate(rc.SHORT_TAILED, years=1)
-    rows = own.claims.merge(own.payments.groupby("claim_id", as_index=False).last())
+    simulated = rc.simulate(rc.SHORT_TAILED, years=1)
+    rows = simulated.claims.merge(simulated.payments.groupby("claim_id", as_index=False).last())
     books = []
     for seed in (1, 2):
-        names = [f"row {at}" for at in range(len(rows))]
+        names = [f"row {number}" for number in range(len(rows))]
         table = rows.sample(frac=1, random_state=seed).assign(claim_id=names)
         books.append(rc.book_as_at(table, table, rows["payment_date"].median().date()))
     for column in ("accident_date", "report_date", "settlement_date", "paid"):

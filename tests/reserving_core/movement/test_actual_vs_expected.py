@@ -7,42 +7,49 @@ import pytest
 import reserving_core as rc
 from reserving_core.movement.actual_vs_expected import actual_against_expected
 from reserving_core.movement.largest_claims import largest_movements
-from reserving_core.movement.part_periods import with_claims
+from reserving_core.movement.part_periods import with_claim_detail
 from reserving_core.results.roll_forward import LaterPosition
 from tests.support.books import END, PLAIN, portfolio
-from tests.support.movement import valued
+from tests.support.movement import valuation_of
 
 PRIOR = "2025-09-30"
 
 
-def pair(own, method, payments=None, **settings):
-    paid = own.payments if payments is None else payments
-    books = rc.book_as_at(own.claims, own.payments, PRIOR), rc.book_as_at(own.claims, paid, END)
-    return [valued(book, method, **settings) for book in books]
+def prior_and_current(simulated, method, payments=None, **settings):
+    paid = simulated.payments if payments is None else payments
+    books = (
+        rc.book_as_at(simulated.claims, simulated.payments, PRIOR),
+        rc.book_as_at(simulated.claims, paid, END),
+    )
+    return [valuation_of(book, method, **settings) for book in books]
 
 
 def compared(prior, current):
     return actual_against_expected(
-        with_claims(prior, current.valuation_date), prior.method_input, current.method_input
+        with_claim_detail(prior, current.valuation_date), prior.method_input, current.method_input
     )
 
 
 def test_the_actuals_are_the_quarters_events_on_earlier_accidents():
-    own = portfolio(1)
-    table, _ = compared(*pair(own, "chain_ladder"))
-    old = own.claims.query("accident_date <= @PRIOR")
-    paid = own.payments.merge(old).query("@PRIOR < payment_date <= @END")
+    simulated = portfolio(1)
+    table, _ = compared(*prior_and_current(simulated, "chain_ladder"))
+    prior_accidents = simulated.claims.query("accident_date <= @PRIOR")
+    paid = simulated.payments.merge(prior_accidents).query("@PRIOR < payment_date <= @END")
     actual = table.set_index(["measure", table["origin"].dt.year])["actual"]
     assert actual["payments"].to_dict() == pytest.approx(
         paid.groupby(paid["accident_date"].dt.year)["amount"].sum().to_dict()
     )
-    assert actual["reports"].sum() == len(old.query("@PRIOR < report_date <= @END"))
-    assert actual["settlements"].sum() == len(old.query("@PRIOR < settlement_date <= @END"))
+    assert actual["reports"].sum() == len(prior_accidents.query("@PRIOR < report_date <= @END"))
+    assert actual["settlements"].sum() == len(
+        prior_accidents.query("@PRIOR < settlement_date <= @END")
+    )
 
 
 @pytest.mark.parametrize(("method", "settings"), [("micro", PLAIN), ("chain_ladder", {})])
 def test_the_ranges_hold_what_they_promise_on_simulated_books(method, settings):
-    results = [compared(*pair(portfolio(seed), method, **settings)) for seed in range(20)]
+    results = [
+        compared(*prior_and_current(portfolio(seed), method, **settings)) for seed in range(20)
+    ]
     table = pd.concat(rows for rows, _ in results)
     # With no tail, chain ladder expects too little of the oldest origins, and is rightly flagged.
     table = table if method == "micro" else table.query("origin.dt.year >= 2022")
@@ -56,17 +63,18 @@ def test_the_ranges_hold_what_they_promise_on_simulated_books(method, settings):
 
 
 def test_a_huge_payment_is_flagged_in_its_origin_and_heads_the_list_of_claims():
-    own = portfolio(2)
-    claim = own.claims.query(
+    simulated = portfolio(2)
+    claim = simulated.claims.query(
         "accident_date.dt.year == 2023 and report_date < @PRIOR and settlement_date > @END"
     ).iloc[0]
     extra = pd.DataFrame(
         {"claim_id": [claim["claim_id"]], "payment_date": pd.Timestamp(END), "amount": 2e6}
     )
-    prior, current = pair(own, "wahl", pd.concat([own.payments, extra]))
+    prior, current = prior_and_current(simulated, "wahl", pd.concat([simulated.payments, extra]))
     table, [finding] = compared(prior, current)
     assert table.query("measure == 'payments' and origin.dt.year == 2023")["outside"].all()
     assert finding.message.startswith("Payments on accidents up to 2025-09-30")
+    assert "The largest excess is in accident year 2023." in finding.message
     top = largest_movements(prior, prior, current).iloc[0]
     assert (top["claim_id"], top["status"], top["basis"]) == (
         str(claim["claim_id"]),
@@ -80,17 +88,17 @@ def test_a_huge_payment_is_flagged_in_its_origin_and_heads_the_list_of_claims():
 
 
 def test_claims_that_are_named_by_their_row_are_not_matched_across_extracts():
-    own = portfolio(2)
-    claims = own.claims.sort_values("accident_date")
+    simulated = portfolio(2)
+    claims = simulated.claims.sort_values("accident_date")
 
     def extract(taken, day):
         known = claims.query("report_date <= @taken")["claim_id"]
-        names = pd.Series([f"row {at}" for at in range(len(known))], known.to_numpy())
+        names = pd.Series([f"row {number}" for number in range(len(known))], known.to_numpy())
         tables = (
-            one.assign(claim_id=one["claim_id"].map(names)).dropna(subset="claim_id")
-            for one in (claims, own.payments)
+            table.assign(claim_id=table["claim_id"].map(names)).dropna(subset="claim_id")
+            for table in (claims, simulated.payments)
         )
-        return valued(rc.book_as_at(*tables, day))
+        return valuation_of(rc.book_as_at(*tables, day))
 
     table = largest_movements(extract(PRIOR, PRIOR), extract(END, PRIOR), extract(END, END))
     assert (table["paid"] > 0).all()
@@ -98,14 +106,21 @@ def test_claims_that_are_named_by_their_row_are_not_matched_across_extracts():
 
 
 def test_a_claim_that_has_left_the_extract_is_listed_as_removed():
-    own = portfolio(2)
-    gone = own.payments.query("payment_date < @PRIOR").groupby("claim_id")["amount"].sum().idxmax()
-    claims, payments = (one[one["claim_id"] != gone] for one in (own.claims, own.payments))
-    prior, current = (
-        valued(rc.book_as_at(own.claims, own.payments, PRIOR)),
-        valued(rc.book_as_at(claims, payments, END)),
+    simulated = portfolio(2)
+    removed_id = (
+        simulated.payments.query("payment_date < @PRIOR")
+        .groupby("claim_id")["amount"]
+        .sum()
+        .idxmax()
     )
-    row = largest_movements(prior, None, current).set_index("claim_id").loc[str(gone)]
+    claims, payments = (
+        table[table["claim_id"] != removed_id] for table in (simulated.claims, simulated.payments)
+    )
+    prior, current = (
+        valuation_of(rc.book_as_at(simulated.claims, simulated.payments, PRIOR)),
+        valuation_of(rc.book_as_at(claims, payments, END)),
+    )
+    row = largest_movements(prior, None, current).set_index("claim_id").loc[str(removed_id)]
     assert (row["status"], row["basis"], np.isnan(row["closing_reserve"])) == (
         "removed",
         "payments",
@@ -124,11 +139,13 @@ def test_a_claim_that_has_left_the_extract_is_listed_as_removed():
         ("micro_forecast", {"draws": 2}),
     ],
 )
-def test_carried_over_no_time_a_model_gives_its_own_reserve(method, settings):
-    own = portfolio(4, claims_per_year=300)
-    claims = own.claims.assign(kind=np.where(own.claims["claim_id"] % 3, "a", "b"))
+def test_rolled_forward_by_no_time_a_model_gives_its_own_reserve(method, settings):
+    simulated = portfolio(4, claims_per_year=300)
+    claims = simulated.claims.assign(kind=np.where(simulated.claims["claim_id"] % 3, "a", "b"))
     total = (
-        own.payments.groupby("claim_id")["amount"].sum().reindex(claims["claim_id"], fill_value=500)
+        simulated.payments.groupby("claim_id")["amount"]
+        .sum()
+        .reindex(claims["claim_id"], fill_value=500)
     )
     estimates = pd.DataFrame(
         {
@@ -139,8 +156,8 @@ def test_carried_over_no_time_a_model_gives_its_own_reserve(method, settings):
     )
     known = estimates[estimates["estimate_date"] < "2025-10-01"]
     book = rc.book_as_at(
-        claims, own.payments, date(2025, 12, 31), case_estimates=known, covariates=["kind"]
+        claims, simulated.payments, date(2025, 12, 31), case_estimates=known, covariates=["kind"]
     )
-    result = valued(book, method, **settings).model
-    carried = result._roll_forward.reserve_at(LaterPosition(0.0, book, {}, None))
-    np.testing.assert_allclose(carried, result.by_origin["reserve"], rtol=2e-3)
+    result = valuation_of(book, method, **settings).model
+    rolled_forward = result._roll_forward.reserve_at(LaterPosition(0.0, book, {}, None))
+    np.testing.assert_allclose(rolled_forward, result.by_origin["reserve"], rtol=2e-3)

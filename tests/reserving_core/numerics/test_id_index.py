@@ -15,25 +15,25 @@ IDS = st.lists(
 )
 
 
-def assert_like_a_dict(known, sought):
+def assert_like_a_dict(indexed, sought):
     def column(values):
         return pa.chunked_array([values[:3], values[3:]], pa.string())
 
-    index, position = (
-        IdIndex(column(known)),
-        {id_: at for at, id_ in enumerate(dict.fromkeys(known))},
-    )
+    index = IdIndex(column(indexed))
+    position = {id_: number for number, id_ in enumerate(dict.fromkeys(indexed))}
     assert index.ids.to_pylist() == list(position)
-    assert index.of_row.tolist() == [position[id_] for id_ in known]
+    assert index.of_row.tolist() == [position[id_] for id_ in indexed]
     assert index.find(column(sought)).tolist() == [position.get(id_, -1) for id_ in sought]
 
 
 @settings(max_examples=400)
 @given(IDS, IDS)
-def test_ids_are_found_as_a_dict_finds_them(known, sought):
-    assert_like_a_dict(known, sought + known)
+def test_ids_are_found_as_a_dict_finds_them(indexed, sought):
+    assert_like_a_dict(indexed, sought + indexed)
 
 
 def test_ids_are_found_across_many_batches():
-    known, sought = np.random.default_rng(1).integers(0, 300_000, (2, 200_000)).astype(str).tolist()
-    assert_like_a_dict(known, sought)
+    indexed, sought = (
+        np.random.default_rng(1).integers(0, 300_000, (2, 200_000)).astype(str).tolist()
+    )
+    assert_like_a_dict(indexed, sought)
