@@ -1,4 +1,21 @@
-"""The one-year claims development result, and the capital that it calls for."""
+"""The one-year claims development result (CDR), and the capital that it calls for.
+
+For accidents up to the valuation date,
+
+    CDR = opening reserve − paid in the year − closing reserve
+    SCR = the 99.5% quantile of −CDR
+    expected shortfall = SCR + E[max(−CDR − SCR, 0)] / 0.005
+
+This is the Solvency II measure for the solvency capital requirement (SCR), applied to gross reserve
+risk alone. Premium, catastrophe, counterparty and operational risk are left out.
+
+The distribution of the CDR has one of three sources. A claim-level model is simulated by one of the
+`engines`. The over-dispersed Poisson method is simulated by its bootstrap. Any other method gives
+only a reserve and a one-year standard error, to which a distribution is fitted.
+
+`one_year_risk` does the whole job in one call. A pipeline run calls its steps separately, so that
+it can cache blocks of scenarios: `engine_for`, then `simulate`, then `assess`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -19,59 +36,100 @@ from reserving_core.results.payment_schedule import TotalSchedule
 from reserving_core.results.reserve_result import OneYearMoments, ReserveResult, quantiles
 from reserving_core.triangles.models.bootstrap import Bootstrap, Resampling
 
-CONFIDENCE = 0.995
-SCENARIOS_TO_TRUST = 2000
-MEAN_LOSS_TO_WARN = 0.25
-"""Of the opening reserve."""
+SCR_CONFIDENCE = 0.995
+NORMAL_95 = 1.96
+"""Half the width of a 95% confidence interval, in standard errors."""
+MIN_RELIABLE_SCENARIOS = 2000
+"""Fewer scenarios than this give a warning."""
+MEAN_LOSS_SHARE_TO_WARN = 0.25
+"""A mean loss above this share of the opening reserve gives a warning."""
+_ROUNDING_RESIDUE = 1e-6
 EngineName: TypeAlias = Literal["fast", "reference"]
 
 
 class Engine(Protocol):
+    """A simulation of next year's loss, which is −CDR."""
+
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """The value of `engine` in the output."""
+
     @property
-    def chunk_size(self) -> int: ...
+    def chunk_size(self) -> int:
+        """The number of scenarios to draw in one call of `losses`."""
+
     @property
-    def opening_reserve(self) -> float: ...
+    def opening_reserve(self) -> float:
+        """The reserve at the valuation date, discounted if the losses are."""
 
     def losses(self, rng: np.random.Generator, count: int) -> Floats:
-        """Scenario by driver: process, re-estimation and systemic, or all as one."""
+        """Draw `count` scenarios. Shape (scenarios, drivers).
+
+        The drivers are process, re-estimation and systemic, or else one column holds their total.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
+    """One block of simulated losses, with the name and opening reserve of its engine."""
+
     engine: str
     opening_reserve: float
     losses: Floats
+    """Shape (scenarios, drivers), as from `Engine.losses`."""
 
 
 @dataclass(frozen=True, eq=False)
 class OneYearRisk:
-    """CDR = opening reserve − paid in the year − closing reserve. A loss is negative."""
+    """The distribution of next year's claims development result (CDR), and the capital for it.
+
+    The CDR is the opening reserve, less the year's payments and the closing reserve. So a loss is a
+    negative CDR. `one_year_risk` returns this class.
+
+    Example:
+        >>> import reserving_core as rc
+        >>> portfolio = rc.simulate(rc.SHORT_TAILED, start="2020-01-01", years=5, seed=7)
+        >>> book = rc.book_as_at(portfolio.claims, portfolio.payments, "2024-12-31")
+        >>> risk = rc.one_year_risk(rc.reserve(book, "chain_ladder"))
+        >>> risk.basis, risk.scenarios
+        ('two_moments', 0)
+        >>> round(risk.scr / risk.cdr_sd, 1), round(risk.expected_shortfall / risk.cdr_sd, 1)
+        (2.8, 3.2)
+    """
 
     scr: float
-    """The 99.5% quantile of −CDR."""
+    """The solvency capital requirement for reserve risk: the 99.5% quantile of −CDR."""
     scr_se: float | None
-    """Its Monte Carlo error; None where nothing was simulated."""
+    """The Monte Carlo standard error of the SCR, or None where nothing was simulated."""
     cdr_mean: float
+    """The mean of the CDR."""
     cdr_sd: float
+    """The standard deviation of the CDR."""
     basis: str
-    """`simulated`, or `two_moments` for a law fitted to the method's mean and deviation."""
+    """`simulated`, or `two_moments` for a distribution fitted to a reserve and a standard error."""
     cdr: Floats = field(repr=False)
-    """Each scenario's result; for `two_moments`, evenly spaced quantiles."""
+    """The CDR of each scenario. For `two_moments`, its quantiles at evenly spaced probabilities."""
     expected_shortfall: float
-    """The mean loss beyond the SCR."""
+    """The mean loss in the worst 0.5% of outcomes."""
     scr_low: float | None = None
+    """The lower end of a 95% confidence interval for the simulated SCR."""
     scr_high: float | None = None
-    """A 95% confidence interval."""
+    """The upper end of that interval."""
     process_sd: float | None = None
+    """The standard deviation of the loss from the year's claims, valued at the opening estimates.
+    Only the fast engine gives this and the next two. The three losses are correlated."""
     re_estimation_sd: float | None = None
+    """The standard deviation of the loss from re-estimating the parameters at the year's end."""
     systemic_sd: float | None = None
+    """The standard deviation of the loss from the year's prices, and from revising later ones."""
     engine: str | None = None
+    """How the scenarios were simulated, or None where they were not."""
     findings: tuple[Finding, ...] = ()
+    """Warnings and notes about these figures."""
 
     @property
     def scenarios(self) -> int:
+        """The number of simulated scenarios, which is zero for the basis `two_moments`."""
         return len(self.cdr) if self.basis == "simulated" else 0
 
 
@@ -85,31 +143,67 @@ def one_year_risk(
     rates: float | pd.DataFrame | None = None,
     engine: EngineName = "fast",
 ) -> OneYearRisk:
-    """Gross reserve risk over the next year, for the method behind `result`.
+    """Measure the gross reserve risk of the next year, for the method that gave `result`.
 
-    It is undiscounted unless `rates` is a flat rate, or a table of `maturity` and `rate`. The
-    random numbers depend on `seed` and on the `segment`'s name, as they do in a run.
+    A method with no model to simulate gets a distribution fitted to its reserve and its one-year
+    standard error. Of the options, only `rates` then has an effect.
+
+    Args:
+        result: What `reserve` returned.
+        scenarios: The number of years to simulate. Fewer than 2,000 give a warning.
+        seed: The seed of the random numbers.
+        segment: The segment's name, on which the random numbers also depend. With the same seed
+            and name, the scenarios are those of a pipeline run.
+        parameter_uncertainty: Whether each scenario draws its own true parameters. Without that,
+            the risk is understated.
+        rates: A flat discount rate, or a table of `maturity` and `rate`. By default nothing is
+            discounted.
+        engine: For a claim-level model, `fast`, or `reference` to simulate every claim and
+            re-estimate in full, which is far slower.
+
+    Raises:
+        InputError: If an option is invalid.
+        CannotAnswer: If the method gives no one-year standard error.
+
+    Example:
+        >>> import reserving_core as rc
+        >>> portfolio = rc.simulate(rc.SHORT_TAILED, start="2020-01-01", years=3, seed=7)
+        >>> book = rc.book_as_at(portfolio.claims, portfolio.payments, "2022-12-31")
+        >>> result = rc.reserve(book, "wahl", delay_family="weibull")
+        >>> risk = rc.one_year_risk(result, scenarios=2000, rates=0.02)
+        >>> risk.basis, risk.scenarios
+        ('simulated', 2000)
+        >>> round(risk.scr / result.reserve, 1)
+        0.1
     """
     if scenarios < 2 or seed < 0:
-        message = "Capital needs two or more scenarios, and a seed from 0 up."
+        message = (
+            f"The SCR cannot be computed with scenarios={scenarios} and seed={seed}. Set scenarios "
+            "to 2 or more, and seed to 0 or more."
+        )
         raise InputError("bad_setting", message)
     require_choice("engine", engine, get_args(EngineName))
-    basis, curve, drawn = result._capital_basis, YieldCurve.of(rates), []
-    moments = basis if isinstance(basis, OneYearMoments) else None
-    if moments is None:
-        own = engine_for(basis, curve, parameter_uncertainty, engine)
-        drawn = [
-            simulate(own, block, count, seed, segment)
-            for block, count in scenario_blocks(scenarios)
-        ]
-    return assess(moments, drawn, result._payment_forecast.schedule, curve)
+    basis = result._capital_basis
+    curve = YieldCurve.of(rates)
+    schedule = result._payment_forecast.schedule
+    if isinstance(basis, OneYearMoments):
+        return assess(basis, [], schedule, curve)
+    simulator = engine_for(basis, curve, parameter_uncertainty, engine)
+    blocks = [
+        simulate(simulator, block, count, seed, segment)
+        for block, count in scenario_blocks(scenarios)
+    ]
+    return assess(None, blocks, schedule, curve)
 
 
 def engine_for(basis: object, curve: YieldCurve, draw_parameters: bool, name: EngineName) -> Engine:
+    """Return the bootstrap for a triangle's `Resampling`, or the named engine for a claim model."""
     if isinstance(basis, Resampling):
         return Bootstrap(basis, draw_parameters)
     assert isinstance(basis, ClaimModel)
-    return (FastEngine if name == "fast" else ReferenceEngine)(basis, curve, draw_parameters)
+    if name == "fast":
+        return FastEngine(basis, curve, draw_parameters)
+    return ReferenceEngine(basis, curve, draw_parameters)
 
 
 def simulate(
@@ -120,6 +214,7 @@ def simulate(
     segment: str,
     advance: Callable[[int], None] = lambda done: None,
 ) -> Scenarios:
+    """Draw the `count` scenarios of block number `block`, and report progress to `advance`."""
     losses = simulate_in_chunks(
         engine.losses, count, engine.chunk_size, seed, segment, block, advance
     )
@@ -128,61 +223,112 @@ def simulate(
 
 def assess(
     moments: OneYearMoments | None,
-    drawn: list[Scenarios],
+    blocks: list[Scenarios],
     schedule: TotalSchedule,
     curve: YieldCurve,
 ) -> OneYearRisk:
-    """A claim-level engine discounts each payment. Other results are discounted as a whole."""
-    factor = schedule.mean_discount_factor(curve)
+    """Return the one-year risk from a method's `moments` if it has them, or else from `blocks`.
+
+    A claim-level engine has already discounted each payment. Any other result is discounted here,
+    by the mean discount factor of the payment `schedule`.
+    """
+    discount = schedule.mean_discount_factor(curve)
     if moments is not None:
         if moments.cdr_sd is None:
-            raise CannotAnswer("no_error", "The selected method gives no one-year error.")
-        return from_two_moments(factor * moments.reserve, factor * moments.cdr_sd)
-    if drawn[0].engine != Bootstrap.name:
-        factor = 1.0
-    losses = factor * np.concatenate([one.losses for one in drawn])
-    risk = replace(summarise(-losses.sum(axis=1)), engine=drawn[0].engine)
-    if losses.shape[1] > 1:
-        process, learning, systemic = losses.std(axis=0, ddof=1).tolist()
-        risk = replace(risk, process_sd=process, re_estimation_sd=learning, systemic_sd=systemic)
-    if -risk.cdr_mean > MEAN_LOSS_TO_WARN * abs(drawn[0].opening_reserve) + 1e-6:
-        message = (
-            f"The scenarios lose {-risk.cdr_mean:,.0f} on average, where they should lose nothing. "
-            "The parameters are too uncertain to simulate from, and the SCR is unreliable."
+            raise CannotAnswer(
+                "no_error",
+                "The selected method gives no one-year standard error for these data, and the SCR "
+                "needs one. The reserve is not affected. Supply a longer history, or choose "
+                "another method with methods.selected.",
+            )
+        return from_two_moments(discount * moments.reserve, discount * moments.cdr_sd)
+
+    engine, opening_reserve = blocks[0].engine, blocks[0].opening_reserve
+    if engine != Bootstrap.name:
+        discount = 1.0
+    losses = discount * np.concatenate([block.losses for block in blocks])
+    risk = replace(summarise(-losses.sum(axis=1)), engine=engine)
+    is_split_by_driver = losses.shape[1] > 1
+    if is_split_by_driver:
+        process, re_estimation, systemic = losses.std(axis=0, ddof=1).tolist()
+        risk = replace(
+            risk, process_sd=process, re_estimation_sd=re_estimation, systemic_sd=systemic
         )
-        warning = Finding("warning", "unstable_capital", message)
-        return replace(risk, findings=(*risk.findings, warning))
-    return risk
+    warnings = _mean_loss_warnings(-risk.cdr_mean, opening_reserve)
+    return replace(risk, findings=risk.findings + warnings)
+
+
+def _mean_loss_warnings(mean_loss: float, opening_reserve: float) -> tuple[Finding, ...]:
+    """Warn if the scenarios lose much on average, which a best estimate should not."""
+    if mean_loss > MEAN_LOSS_SHARE_TO_WARN * abs(opening_reserve) + _ROUNDING_RESIDUE:
+        message = (
+            f"The simulated years lose {mean_loss:,.0f} on average, against an opening reserve of "
+            f"{opening_reserve:,.0f}, where the mean loss should be near zero. The parameters are "
+            "too uncertain to simulate from, so the SCR is unreliable and probably too high; the "
+            "reserve is not affected. Compare it with the SCR under "
+            "capital.parameter_uncertainty = false, which understates the risk, or choose another "
+            "method with methods.selected."
+        )
+        return (Finding("warning", "unstable_capital", message),)
+    return ()
 
 
 def summarise(cdr: Floats) -> OneYearRisk:
-    """The quantile's error is read from the order statistics that bracket it with 95% chance."""
-    reach = 1.96 * np.sqrt(CONFIDENCE * (1 - CONFIDENCE) / len(cdr))
-    levels = np.clip([CONFIDENCE - reach, CONFIDENCE, CONFIDENCE + reach], 0, 1)
-    low, scr, high = quantiles(-cdr, levels).tolist()
-    error = float((high - low) / (levels[2] - levels[0]) * reach / 1.96)
+    """Return the SCR and the other statistics of simulated results. `cdr` has shape (scenarios,).
+
+    Among n scenarios, the share below the true quantile at probability p has the standard deviation
+    √(p·(1 − p)/n). The sample quantiles 1.96 of those either side of p give a 95% confidence
+    interval, and the slope between them turns that standard deviation into the SCR's.
+
+    Example:
+        >>> risk = summarise(-np.arange(10_001.0))
+        >>> round(risk.scr), round(risk.scr_se), round(risk.expected_shortfall)
+        (9951, 7, 9975)
+    """
+    tail = 1 - SCR_CONFIDENCE
+    half_width = NORMAL_95 * np.sqrt(SCR_CONFIDENCE * tail / len(cdr))
+    lower, upper = np.clip([SCR_CONFIDENCE - half_width, SCR_CONFIDENCE + half_width], 0, 1)
+    low, scr, high = quantiles(-cdr, np.array([lower, SCR_CONFIDENCE, upper])).tolist()
     findings: tuple[Finding, ...] = ()
-    if len(cdr) < SCENARIOS_TO_TRUST:
+    if len(cdr) < MIN_RELIABLE_SCENARIOS:
         message = (
-            f"{len(cdr):,} scenarios are too few for a 99.5% quantile: the SCR and its error are "
-            f"unreliable. Use at least {SCENARIOS_TO_TRUST:,}."
+            f"{len(cdr):,} scenarios are too few for a 99.5% quantile. The SCR and its standard "
+            "error may be far too high or too low; the reserve is not affected. Set "
+            f"capital.scenarios (in Python, scenarios) to at least {MIN_RELIABLE_SCENARIOS:,}."
         )
         findings = (Finding("warning", "few_scenarios", message),)
-    mean, deviation = float(cdr.mean()), float(cdr.std(ddof=1))
-    shortfall = scr + float(np.maximum(-cdr - scr, 0).mean()) / (1 - CONFIDENCE)
     return OneYearRisk(
-        scr, error, mean, deviation, "simulated", cdr, shortfall, low, high, findings=findings
+        scr=scr,
+        scr_se=float((high - low) / (upper - lower) * half_width / NORMAL_95),
+        cdr_mean=float(cdr.mean()),
+        cdr_sd=float(cdr.std(ddof=1)),
+        basis="simulated",
+        cdr=cdr,
+        expected_shortfall=scr + float(np.maximum(-cdr - scr, 0).mean()) / tail,
+        scr_low=low,
+        scr_high=high,
+        findings=findings,
     )
 
 
-def from_two_moments(reserve: float, deviation: float, points: int = 10_000) -> OneYearRisk:
-    law = TwoMomentDistribution(reserve, deviation)
-    scr = float(law.quantile_above_mean(np.array(CONFIDENCE)))
-    cdr = -law.quantile_above_mean((np.arange(points) + 0.5) / points)
+def from_two_moments(reserve: float, cdr_sd: float, points: int = 10_000) -> OneYearRisk:
+    """Return the one-year risk of a method that gives only a reserve and a one-year standard error.
+
+    The year's payments plus the closing reserve get a `TwoMomentDistribution` with that mean and
+    standard deviation. The CDR is tabulated at `points` evenly spaced probabilities.
+    """
+    distribution = TwoMomentDistribution(reserve, cdr_sd)
     message = (
-        f"The SCR is not simulated: it comes from a {law.name} law fitted to the reserve and its "
-        "one-year standard error."
+        f"The SCR is not simulated: it is read from a {distribution.name} distribution fitted to "
+        "the reserve and its one-year standard error."
     )
-    note = Finding("note", "two_moment_capital", message)
-    shortfall = law.expected_shortfall(CONFIDENCE)
-    return OneYearRisk(scr, None, 0.0, deviation, "two_moments", cdr, shortfall, findings=(note,))
+    return OneYearRisk(
+        scr=float(distribution.quantile_above_mean(np.array(SCR_CONFIDENCE))),
+        scr_se=None,
+        cdr_mean=0.0,
+        cdr_sd=cdr_sd,
+        basis="two_moments",
+        cdr=-distribution.quantile_above_mean((np.arange(points) + 0.5) / points),
+        expected_shortfall=distribution.expected_shortfall(SCR_CONFIDENCE),
+        findings=(Finding("note", "two_moment_capital", message),),
+    )

@@ -1,1 +1,14 @@
-"""engines."""
+"""The engines that simulate next year's claims development result for a claim-level model.
+
+In reading order:
+
+- `reference`: the definition. It simulates every claim and re-estimates the model in full.
+- `reporting_year`: next year's reports of past accidents. Both engines use it.
+- `fast`: the default. Its docstring gives the formula and lists every approximation.
+- `re_estimation`: the fast engine's loss from re-estimating hazard rates and severities.
+- `new_reports`: its loss from the number, timing and first states of next year's reports.
+- `minor_transitions`: its normal approximation for the transitions that matter least.
+
+A new engine goes here. It follows the protocol `one_year_risk.Engine`, is chosen in
+`one_year_risk.engine_for`, and needs a name in `EngineName` and in the `capital.engine` setting.
+"""

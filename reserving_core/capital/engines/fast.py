@@ -1,10 +1,84 @@
-"""The fast engine: a year's result from its surprises in each cell of the model.
+"""The fast engine: next year's loss, drawn for each cell of the model instead of for each claim.
 
-An event pays, moves its claim to another state, and adds to the sufficient statistics. The first
-two change the expected cost by a known amount, and the third changes the estimates. Each surprise
-also changes the time for which claims stay at risk, on which the others act. The tests compare it
-with `reference`, which lives every claim and refits in full.
+`reference` defines the result: draw the true parameters, simulate a year of every claim,
+re-estimate the model and reserve again. This engine approximates the same distribution in a time
+that does not grow with the number of claims. The method is this project's own. The tests and
+`benchmarks.capital_agreement` compare the two engines.
+
+The decomposition
+-----------------
+The loss is minus the claims development result, in present value at the valuation date:
+
+    loss = paid in the year + closing reserve − opening reserve V₀
+         = √(1 + ρ)·(P + R) + S
+
+    P = P_development + P_reports + P_minor      process
+    R = R_development + R_reports + R_minor      re-estimation
+    S = (V₀ + √(1 + ρ)·(P + R))·(F − 1)          systemic
+
+P is the loss if the closing reserve keeps the opening estimates, and R is the further loss from
+re-estimating them. ρ is the share by which dependence within claims raises the variance. F is a
+lognormal price factor of mean one, from `scenarios.inflation_risk`. The terms for reports come from
+`new_reports`, and the minor terms from `minor_transitions`.
+
+The development terms
+---------------------
+A *cell* is one transition (a state, a destination, and whether there is a payment) in one interval
+of age. A *surprise* is the year's experience less what the opening estimates predict. In each cell:
+
+    λ̂, λ   the estimated and the drawn hazard rate
+    m, f   the estimated mean absolute payment, and the drawn factor on it
+    T      the expected time at risk in the year, of open claims and of those reported in it
+    n      the noise in the number of events: Poisson(T·λ) − T·λ
+    x      the noise in their sizes: Σ (Z − 1), over payments of relative size Z with mean one
+
+An event can move a claim to another state, or settle it. So the unexpected events, n + T·(λ − λ̂),
+change the time at risk: by ΔT within the year and by ΔU after it. Then
+
+    ΔN = n + (T + ΔT)·(λ − λ̂)         events beyond those that λ̂ gives on the time at risk
+    M  = ΔN + (T + ΔT)·λ̂              the number of payments, in a paying cell
+    ΔX = m·(f·(M + x) − M)            the amount paid beyond the estimated mean of M payments
+
+Each surprise is computed twice. The fit counts every claim once. The cost weights every claim by
+its scale, the factor on all its payments; a star marks those versions. Summing over cells,
+
+    P_development = Σ v·ΔN* + Σ u·ΔX*
+    R_development = Σ U·(v′·Δλ + u′·(λ̂ + Δλ)·Δm)
+
+v is the cost of an event in the year: its mean payment plus the change in its claim's reserve. u is
+the cost of a unit paid: the price level times the discount factor. v′ and u′ are the same after the
+year (see `scenarios.time_at_risk`). Δλ and Δm are the changes in the estimates, roughly ΔN over all
+time at risk to date and ΔX over all payments to date. U is the scaled time at risk after the year:
+its expected value plus ΔU*, adjusted to the new hazard rates (see `re_estimation`).
+
+The approximations
+------------------
+1. Poisson counts. The cells' counts are independent Poisson variables on the expected time at risk.
+   So a very small cohort can settle more claims than it has. To limit this, every open claim of a
+   small book, and each dominant claim of a larger one, is simulated individually.
+2. Individual claims at the estimates. Their n is their events less λ̂ times their simulated time at
+   risk. The drawn parameters act on them only through the formulas above, as on all other claims.
+3. Average costs. An event costs its cell's average v, whenever in the year it happens. For pooled
+   claims, n* and x* are n and x times the root mean square scale, which keeps their variance.
+4. Gamma sums. A cell's ordinary payments are drawn as one gamma variable, and only the largest are
+   drawn individually (`scenarios.cohort_simulation`).
+5. Linear response of the time at risk. ΔT and ΔU are linear in the events, at the estimated hazard
+   rates, with one step for each age interval (`scenarios.occupancy`). The year's end is represented
+   by an exponential weight whose mean is half a year.
+6. Updated estimates. Δλ and Δm come from a formula with fixed smoothing weights, and not from a new
+   fit (`re_estimation`).
+7. Linearised reports. New reports are grouped, are independent of the development terms, and change
+   the accident rates and the reporting delay to first order only (`new_reports`).
+8. Normal minor transitions. In a model with many cells, the transitions that add least variance are
+   replaced by one bivariate normal variable (`minor_transitions`).
+9. First order with covariates. There ΔT = ΔU = 0, and R_development is linear in ΔN and ΔX.
+
+Both engines keep the model's form (its intervals, states and delay family), allow for dependence
+by the factor √(1 + ρ), and treat prices as one factor. With covariates, both draw and re-estimate
+the rates of each class of claims and not the coefficients, which somewhat overstates R.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +89,11 @@ from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.claim_simulation import PaymentSizes, simulate_claims
-from reserving_core.claim_level.scenarios.cohort_simulation import TransitionCohorts, chunk_size
+from reserving_core.claim_level.scenarios.cohort_simulation import (
+    ProcessNoise,
+    TransitionCohorts,
+    chunk_size,
+)
 from reserving_core.claim_level.scenarios.inflation_risk import (
     inflation_loss,
     one_year_inflation_sd,
@@ -31,124 +109,201 @@ from reserving_core.claim_level.scenarios.transitions import Transitions, multip
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.numerics.arrays import Floats, sum_by
 
-SMALL_BOOK = 200
-"""With no more open claims than this, each is simulated by itself."""
-_YEAR_ENDS = 2.0
-"""As a rate: an event has half of the year left, on average."""
+SMALL_BOOK_OPEN_CLAIMS = 200
+"""With at most this many open claims, each is simulated individually."""
+_YEAR_END_RATE = 2.0
+"""The rate of the exponential weight that stands for the year's end. On average, half of the year
+is left after an event."""
+_DRAWS_PER_CLAIM = 10
+"""The allowance for one individually simulated claim, in choosing the size of a chunk."""
+
+
+class _Surprises(NamedTuple):
+    """The year's experience less what the opening estimates predict, in each scenario."""
+
+    events: Floats
+    """ΔN. Shape (transitions, intervals, scenarios)."""
+    amounts: Floats
+    """ΔX. Shape (paying transitions, intervals, scenarios), in today's money."""
+    added_claims: Floats
+    """The net number of claims that unexpected events add. Shape (states, intervals, scenarios)."""
+    time: Floats
+    """ΔT. Shape (states, intervals, scenarios), in years."""
 
 
 class FastEngine:
-    """Its two figures are the loss with the parameters as they were, and that from refitting."""
+    """Draws next year's process, re-estimation and systemic losses for a claim-level model.
+
+    Attributes:
+        opening_reserve: V₀, in present value.
+        transitions: The transitions that are drawn cell by cell: all but the minor ones.
+        this_year: T, T*, v and u, for all claims.
+        pooled_this_year: The same without the `individual_claims`.
+        individual_claims: The indices of the open claims that are simulated one by one.
+        nonlinear: Whether to go beyond first order. It is false with covariates, where the cells
+            far outnumber the coefficients that they stand for. Their curvature would then give a
+            loss that the real model does not make.
+    """
 
     def __init__(self, model: ClaimModel, curve: YieldCurve, draw_parameters: bool) -> None:
-        self.model, liability = model, OutstandingClaims.as_one_origin(model)
-        prediction = Prediction(liability, curve.factors(liability.grid.times))
+        self.model = model
+        outstanding = OutstandingClaims.as_one_origin(model)
+        prediction = Prediction(outstanding, curve.factors(outstanding.grid.times))
         self.opening_reserve = prediction.total
-        self.calendar = one_year_inflation_sd(prediction, draw_parameters)
-        self.sizes, self.reports = PaymentSizes.of(model), NewReports(prediction, draw_parameters)
+        self.relative_inflation_sd = one_year_inflation_sd(prediction, draw_parameters)
+        self.payment_sizes = PaymentSizes.of(model)
+        self.new_reports = NewReports(prediction, draw_parameters)
+        self.nonlinear = model.effects is None
 
-        every, steps = Transitions(model.development), liability.grid.per_year
-        claims = len(model.open_claims.age)
-        year, later = (
-            TimeAtRisk.of(prediction, every, np.ones(claims), during)
-            for during in (slice(steps), slice(steps, None))
-        )
-        refit = ReEstimation(liability, every, year.time, later)
-        self.minor = MinorTransitions(year, refit, self.sizes.distribution, draw_parameters)
-        self.moves = Transitions(model.development, kept := self.minor.kept)
-        self.year = self.pool = year.only(kept)
-        self.refit = ReEstimation(liability, self.moves, year.time, later.only(kept))
-        self.parameters = CellDraws(self.moves) if draw_parameters else None
+        self._set_up_transitions(prediction, draw_parameters)
+        self._set_up_cohorts(prediction)
+        self.parameter_draws = CellDraws(self.transitions) if draw_parameters else None
+        process = model.development.process
+        self.response_to_settlement = OccupancyResponse(process)
+        self.response_this_year = OccupancyResponse(process, _YEAR_END_RATE)
 
-        self.singly = np.arange(claims) if claims <= SMALL_BOOK else dominant_claims(prediction)
-        if len(self.singly):
-            pooled = 1.0 * ~np.isin(np.arange(claims), self.singly)
-            self.pool = TimeAtRisk.of(prediction, self.moves, pooled, slice(steps))
-        self.cohorts = TransitionCohorts(self.moves, self.pool, self.sizes.distribution)
-        development = model.development.process
-        self.ever, self.this_year = (
-            OccupancyResponse(development),
-            OccupancyResponse(development, _YEAR_ENDS),
+    def _set_up_transitions(self, prediction: Prediction, draw_parameters: bool) -> None:
+        """Measure every transition's effect, and keep the major ones to be drawn cell by cell."""
+        outstanding, fit = prediction.outstanding_claims, self.model.development
+        year_end = outstanding.grid.per_year
+        all_transitions = Transitions(fit)
+        all_claims = np.ones(len(self.model.open_claims.age))
+        this_year = TimeAtRisk.of(prediction, all_transitions, all_claims, slice(year_end))
+        later = TimeAtRisk.of(prediction, all_transitions, all_claims, slice(year_end, None))
+        self.minor_transitions = MinorTransitions(
+            this_year,
+            ReEstimation(outstanding, all_transitions, this_year.time, later),
+            self.payment_sizes.distribution,
+            draw_parameters,
         )
-        self.curved = model.effects is None
-        """With covariates the cells are far more than the coefficients that they stand for, and
-        their curvature would be a loss that the real model does not make."""
+
+        is_major = self.minor_transitions.is_major
+        self.transitions = Transitions(fit, is_major)
+        self.this_year = this_year.for_transitions(is_major)
+        self.re_estimation = ReEstimation(
+            outstanding, self.transitions, this_year.time, later.for_transitions(is_major)
+        )
+
+    def _set_up_cohorts(self, prediction: Prediction) -> None:
+        """Choose the claims to simulate individually, and pool the others by cell."""
+        claims = np.arange(len(self.model.open_claims.age))
+        is_small_book = len(claims) <= SMALL_BOOK_OPEN_CLAIMS
+        self.individual_claims = claims if is_small_book else dominant_claims(prediction)
+        self.pooled_this_year = self.this_year
+        if len(self.individual_claims):
+            is_pooled = np.where(np.isin(claims, self.individual_claims), 0.0, 1.0)
+            year = slice(prediction.outstanding_claims.grid.per_year)
+            self.pooled_this_year = TimeAtRisk.of(prediction, self.transitions, is_pooled, year)
+        self.cohorts = TransitionCohorts(
+            self.transitions, self.pooled_this_year, self.payment_sizes.distribution
+        )
 
     @property
     def name(self) -> str:
-        if len(self.singly) == len(self.model.open_claims.age):
+        """The value of `engine` in the output. It says how the open claims are simulated."""
+        if len(self.individual_claims) == len(self.model.open_claims.age):
             return "claim_by_claim"
-        return "cohorts_and_large_claims" if len(self.singly) else "cohorts"
+        return "cohorts_and_large_claims" if len(self.individual_claims) else "cohorts"
 
     @property
     def chunk_size(self) -> int:
-        return chunk_size(self.moves.hazards.size + 10 * len(self.singly))
+        """The number of scenarios to draw in one call of `losses`."""
+        cells = self.transitions.hazards.size
+        return chunk_size(cells + _DRAWS_PER_CLAIM * len(self.individual_claims))
 
     def losses(self, rng: np.random.Generator, count: int) -> Floats:
-        """Scenario by driver: process, re-estimation, systemic."""
-        figures = self._development(rng, count) + self.reports.draw(rng, count)
-        figures += self.minor.draw(rng, count)
-        figures *= np.sqrt(1 + self.model.refinements.dependence)
-        systemic = inflation_loss(rng, self.calendar, self.opening_reserve + figures.sum(axis=0))
-        return np.column_stack([*figures, systemic])
+        """Draw √(1 + ρ)·P, √(1 + ρ)·R and S in `count` scenarios. Shape (scenarios, 3)."""
+        losses = self._development_losses(rng, count) + self.new_reports.draw(rng, count)
+        losses += self.minor_transitions.draw(rng, count)
+        losses *= np.sqrt(1 + self.model.refinements.dependence)
+        paid_and_reserved = self.opening_reserve + losses.sum(axis=0)
+        systemic = inflation_loss(rng, self.relative_inflation_sd, paid_and_reserved)
+        process, re_estimation = losses
+        return np.column_stack([process, re_estimation, systemic])
 
-    def _development(self, rng: np.random.Generator, count: int) -> Floats:
-        """The fit counts each claim once, and the payments count it by its scale."""
-        moves, year = self.moves, self.year
-        if self.parameters is None:
-            hazards, factors = moves.hazards.repeat(count, axis=2), np.ones_like(moves.size)
+    def _development_losses(self, rng: np.random.Generator, scenarios: int) -> Floats:
+        """Draw P_development and R_development. Shape (2, scenarios)."""
+        transitions, this_year, pooled = self.transitions, self.this_year, self.pooled_this_year
+        if self.parameter_draws is None:
+            hazards = transitions.hazards.repeat(scenarios, axis=2)
+            severity_factors = np.ones_like(transitions.mean_magnitude)
         else:
-            hazards, factors = self.parameters.draw(rng, count)
-        events, excess = self.cohorts.draw(rng, self.pool.time[moves.state] * hazards)
-        typical = self.pool.typical[moves.state]
-        plain, scaled = (events, excess), (events * typical, excess * typical[moves.paying])
-        if len(self.singly):
-            self._add_single_claims(rng, plain, scaled)
+            hazards, severity_factors = self.parameter_draws.draw(rng, scenarios)
 
-        drawn = hazards - moves.hazards, factors
-        events, amounts, moved, longer = self._surprises(year.scaled, *scaled, *drawn)
-        process = total_by_scenario(year.per_event, events) + total_by_scenario(
-            year.per_unit, amounts
+        noise = self.cohorts.draw(rng, pooled.time[transitions.state] * hazards)
+        scaled_noise = noise.scaled_by(pooled.rms_scale[transitions.state])
+        if len(self.individual_claims):
+            self._add_individual_claims(rng, noise, scaled_noise)
+
+        hazard_error = hazards - transitions.hazards
+        scaled = self._surprises(
+            this_year.scaled_time, scaled_noise, hazard_error, severity_factors
         )
-        events, amounts, _, unscaled = self._surprises(year.time, *plain, *drawn)
-        if not self.curved:
-            return np.array([process, self.refit.linear_losses(events, amounts)])
-        left = self.ever.to(moved) - longer
-        return np.array([process, self.refit.losses(events, amounts, unscaled, left)])
+        process = total_by_scenario(this_year.cost_per_event, scaled.events)
+        process += total_by_scenario(this_year.cost_per_unit_paid, scaled.amounts)
+
+        counted = self._surprises(this_year.time, noise, hazard_error, severity_factors)
+        if self.nonlinear:
+            later_time = self.response_to_settlement.extra_time(scaled.added_claims) - scaled.time
+            re_estimation = self.re_estimation.losses(
+                counted.events, counted.amounts, counted.time, later_time
+            )
+        else:
+            re_estimation = self.re_estimation.linear_losses(counted.events, counted.amounts)
+        return np.array([process, re_estimation])
 
     def _surprises(
-        self, time: Floats, events: Floats, excess: Floats, error: Floats, factors: Floats
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Add to chance what the drawn parameters do. Gives the events and amounts beyond the
-        estimates' due, the claims that those move, and the year's further time at risk."""
-        moves, paying = self.moves, self.moves.paying
-        events = events + time[moves.state] * error
-        moved = multiply_first_axis(moves.onto_states, events)
-        longer = self.this_year.to(moved) if self.curved else np.zeros_like(moved)
-        events += longer[moves.state] * error
-        payments = events[paying] + (time + longer)[moves.state[paying]] * moves.hazards[paying]
-        return events, moves.size * (factors * (excess + payments) - payments), moved, longer
+        self, time: Floats, noise: ProcessNoise, hazard_error: Floats, severity_factors: Floats
+    ) -> _Surprises:
+        """Compute ΔN, ΔX and ΔT from T, from the noise n and x, from λ − λ̂ and from f."""
+        transitions = self.transitions
+        state, paying = transitions.state, transitions.paying
+        events = noise.events + time[state] * hazard_error
+        added_claims = multiply_first_axis(transitions.onto_states, events)
+        if self.nonlinear:
+            extra_time = self.response_this_year.extra_time(added_claims)
+        else:
+            extra_time = np.zeros_like(added_claims)
+        events += extra_time[state] * hazard_error
 
-    def _add_single_claims(
-        self, rng: np.random.Generator, plain: tuple[Floats, Floats], scaled: tuple[Floats, Floats]
+        payments = events[paying] + (time + extra_time)[state[paying]] * transitions.hazards[paying]
+        relative_amounts = severity_factors * (noise.sizes + payments) - payments
+        amounts = transitions.mean_magnitude * relative_amounts
+        return _Surprises(events, amounts, added_claims, extra_time)
+
+    def _add_individual_claims(
+        self, rng: np.random.Generator, noise: ProcessNoise, scaled_noise: ProcessNoise
     ) -> None:
-        """They live at the estimates, since the drawn parameters' part is added for all claims."""
-        claims, moves, count = self.model.open_claims, self.moves, plain[0].shape[-1]
-        rows, scenario = np.tile(self.singly, count), np.arange(count).repeat(len(self.singly))
-        age, development = claims.age[rows], self.model.development.process
-        lives = simulate_claims(rng, development, age, claims.state[rows], age + 1)
+        """Simulate a year of each individual claim, and add its n and x to both noises in place.
 
-        kept = moves.place[lives.event_outcome] >= 0
-        claim, outcome = lives.event_claim[kept], lives.event_outcome[kept]
-        place = moves.place[outcome] * count + scenario[claim]
-        pays = place < plain[1].size
-        beyond = self.sizes.distribution.take(outcome[pays]).draw(rng) - 1
-        interval, state = np.divmod(lives.stay_cell, development.states)
-        shape = development.states, *plain[0].shape[1:]
-        stay = np.ravel_multi_index((state, interval, scenario[lives.stay_claim]), shape)
-        for (events, excess), weight in ((plain, np.ones(len(rows))), (scaled, claims.scale[rows])):
-            time = sum_by(stay, lives.stay_years * weight[lives.stay_claim], int(np.prod(shape)))
-            events -= time.reshape(shape)[moves.state] * moves.hazards
-            events += sum_by(place, weight[claim], events.size).reshape(events.shape)
-            sizes = beyond * weight[claim[pays]]
-            excess += sum_by(place[pays], sizes, excess.size).reshape(excess.shape)
+        The claims are simulated at the estimates, because `_surprises` adds the effect of the drawn
+        parameters for all claims.
+        """
+        claims, transitions = self.model.open_claims, self.transitions
+        process = self.model.development.process
+        _, intervals, scenarios = noise.events.shape
+        rows = np.tile(self.individual_claims, scenarios)
+        scenario = np.arange(scenarios).repeat(len(self.individual_claims))
+        age = claims.age[rows]
+        histories = simulate_claims(rng, process, age, claims.state[rows], age + 1)
+
+        # Events of the minor transitions are dropped, since `MinorTransitions` stands in for them.
+        is_major = transitions.cell_of_outcome[histories.event_outcome] >= 0
+        claim, outcome = histories.event_claim[is_major], histories.event_outcome[is_major]
+        event_index = transitions.cell_of_outcome[outcome] * scenarios + scenario[claim]
+        pays = event_index < noise.sizes.size  # The paying transitions come first.
+        size_noise = self.payment_sizes.distribution.take(outcome[pays]).draw(rng) - 1
+
+        stay_claim = histories.stay_claim
+        interval, state = np.divmod(histories.stay_interval_state, process.states)
+        time_shape = process.states, intervals, scenarios
+        stay_index = np.ravel_multi_index((state, interval, scenario[stay_claim]), time_shape)
+
+        weightings = (noise, np.ones(len(rows))), (scaled_noise, claims.scale[rows])
+        for (events, sizes), weight in weightings:
+            years = histories.stay_years * weight[stay_claim]
+            time = sum_by(stay_index, years, int(np.prod(time_shape))).reshape(time_shape)
+            events -= time[transitions.state] * transitions.hazards
+            events += sum_by(event_index, weight[claim], events.size).reshape(events.shape)
+            weighted_noise = size_noise * weight[claim[pays]]
+            sizes += sum_by(event_index[pays], weighted_noise, sizes.size).reshape(sizes.shape)

@@ -1,98 +1,161 @@
-"""What a year's new reports do to the reserve, in the fast engine."""
+"""The fast engine's loss from next year's reports of past accidents.
+
+A report has two effects. It brings a claim, whose expected cost at its report is the process effect
+p. It also changes the estimated number of claims still unreported at the year's end; that change
+times their mean cost is the re-estimation effect r. What happens to a claim after its report is
+part of the development terms of `fast`. With Kⱼ ~ Poisson(κⱼ) reports in group j,
+
+    (P_reports, R_reports) = Σ (Kⱼ − κⱼ)·(pⱼ, rⱼ) + parameter error
+
+There are two sets of groups, which are drawn independently:
+
+- By timing. The possible pairs of accident date and delay are ranked by p + r, and cut into groups
+  of equal probability. Each report is valued as an average new claim.
+- By first state. Here p is that state's cost less the average, and r is the effect of one more such
+  claim on the estimated mix of states among the later reports.
+
+The parameter error is the effect on the expected (P, R) of drawing the true accident rates and
+reporting delay. Its covariance comes from the delta method, and its total is lognormal.
+
+Costs are multiplied by the square root of the model's factor on a new claim's second moment, which
+gives the reports their variance. The method is this project's own.
+"""
 
 import numpy as np
 
-from reserving_core.capital.engines.reporting_year import ReportingYear
+from reserving_core.capital.engines.reporting_year import ReportingYear, Reports
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.parameter_draws import unit_lognormal
 from reserving_core.numerics.arrays import Floats, ratio, sum_by
 from reserving_core.results.prediction_error import PredictionError
 
-_TABULATED, _GROUPS = 4096, 16
+_LATTICE_POINTS = 4096
+"""The number of pairs of accident date and delay that represent the year's reports."""
+_TIMING_GROUPS = 16
+_PROCESS = 0
+"""The row of P in an array that holds P and R."""
+
+# A table of groups has shape (3, groups). Its first row is κ, and the other two are p and r.
+_EXPECTED_REPORTS = 0
+_EFFECTS = slice(1, None)
 
 
 class NewReports:
-    """A report brings a claim's value, and changes the count and the mix of those still to come.
-    These are the two figures. Like reports are grouped, and each group's number is Poisson."""
+    """Draws the process and re-estimation losses from next year's reports."""
 
     def __init__(self, prediction: Prediction, draw_parameters: bool) -> None:
-        groups, terms = _groups(prediction)
-        table = np.hstack([groups, _first_states(prediction, groups[0].sum())])
-        self.rate, self.effects = table[0], table[1:]
-        self.expected = abs(groups[0] @ groups[1:].sum(axis=0))
-        covariance = PredictionError.of(np.zeros(2), *terms).estimation
-        values, vectors = np.linalg.eigh(covariance * draw_parameters)
-        self.by_parameters = vectors * np.sqrt(np.maximum(values, 0))
+        by_timing, parameter_covariance = _timing_groups(prediction)
+        by_state = _first_state_groups(prediction, by_timing[_EXPECTED_REPORTS].sum())
+        groups = np.hstack([by_timing, by_state])
+        self._expected_reports = groups[_EXPECTED_REPORTS]
+        self._effects = groups[_EFFECTS]
+        self._expected_effect = abs(by_timing[_EXPECTED_REPORTS] @ by_timing[_EFFECTS].sum(axis=0))
+        eigenvalues, eigenvectors = np.linalg.eigh(parameter_covariance * draw_parameters)
+        self._parameter_loadings = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Departures from the means: figure by scenario."""
-        surprise = rng.poisson(self.rate, (count, len(self.rate))) - self.rate
-        return np.einsum("fc,sc->fs", self.effects, surprise) + self._parameter_error(rng, count)
+    def draw(self, rng: np.random.Generator, scenarios: int) -> Floats:
+        """Draw P_reports and R_reports, which have mean zero. Shape (2, scenarios)."""
+        expected = self._expected_reports
+        surprise = rng.poisson(expected, (scenarios, len(expected))) - expected
+        from_counts = np.einsum("fc,sc->fs", self._effects, surprise)
+        return from_counts + self._parameter_error(rng, scenarios)
 
-    def _parameter_error(self, rng: np.random.Generator, count: int) -> Floats:
-        """What drawing the true rates and delay does. They multiply, so it is lognormal."""
-        normal = np.einsum("fk,ks->fs", self.by_parameters, rng.standard_normal((2, count)))
-        if deviation := float(np.linalg.norm(self.by_parameters.sum(axis=0))):
-            total, base = normal.sum(axis=0), max(self.expected, deviation)
-            normal[0] += base * (unit_lognormal(total / deviation, (deviation / base) ** 2) - 1)
-            normal[0] -= total
-        return normal
+    def _parameter_error(self, rng: np.random.Generator, scenarios: int) -> Floats:
+        """Draw the effect of the true accident rates and delay. Shape (2, scenarios).
+
+        The parameters multiply the expected effect, so the normal total of P and R is replaced by a
+        lognormal one with the same variance. The difference is counted in P.
+        """
+        loadings = self._parameter_loadings
+        errors = np.einsum("fk,ks->fs", loadings, rng.standard_normal((2, scenarios)))
+        total_sd = float(np.linalg.norm(loadings.sum(axis=0)))
+        if total_sd:
+            normal_total = errors.sum(axis=0)
+            mean = max(self._expected_effect, total_sd)
+            factor = unit_lognormal(normal_total / total_sd, (total_sd / mean) ** 2)
+            errors[_PROCESS] += mean * (factor - 1)
+            errors[_PROCESS] -= normal_total
+        return errors
 
 
-def _groups(prediction: Prediction) -> tuple[Floats, list[tuple[Floats, Floats]]]:
-    """Each group's rate and two effects. And how the expected effects depend on the estimates,
-    with the variances of those."""
-    own, model = prediction.outstanding_claims, prediction.outstanding_claims.model
-    occurrence, steps = model.occurrence, own.grid.per_year
-    cost = own.at_report(prediction.payment_moments.mean) * np.sqrt(model.new_claim_factors[1])
-    year, points = ReportingYear(occurrence), np.arange(_TABULATED) + 0.5
-    due = year.due(year.curve, occurrence.claims)
-    # A Fibonacci lattice covers accident and delay evenly.
-    shares = np.array([points / len(points), points * (np.sqrt(5) - 1) / 2 % 1])
-    accident, delay = year.place(year.curve, due, shares)
-    weight = np.full(len(points), due.sum() / len(points))
-    added, by_delay = year.learning(accident, delay, weight)
+def _timing_groups(prediction: Prediction) -> tuple[Floats, Floats]:
+    """Group the year's reports by the effects that their accident date and delay give them.
 
-    arrival = (delay - accident - 0.5) / year.ticks * steps
-    later = own.reports[0, steps:]
-    cost_later = later @ cost[steps:] / later.sum() if later.sum() > 0 else cost[steps]
-    this_year = due.sum()
+    Returns the table of groups, and the covariance of the parameter error, of shape (2, 2).
+    """
+    occurrence = prediction.outstanding_claims.model.occurrence
+    year = ReportingYear(occurrence)
+    expected_by_accident = year.expected_reports(year.fitted_delay, occurrence.claims)
+    expected = expected_by_accident.sum()
+    reports = year.reports_at(year.fitted_delay, expected_by_accident, _fibonacci_lattice())
+    weight = np.full(_LATTICE_POINTS, expected / _LATTICE_POINTS)
+    added_unreported, log_frequency_gradient = year.influence(reports, weight)
+
     if occurrence.mixture is not None:
-        this_year, factor = year.with_mix()
-        added *= factor * ratio(due.sum(), np.array(this_year))
-    effects = np.array([np.interp(arrival, np.arange(len(cost)), cost), cost_later * added])
-    order = np.argsort(effects.sum(axis=0), kind="stable")
-    groups = effects[:, order].reshape(2, _GROUPS, -1).mean(axis=2)
+        adjustment = year.mixture_adjustment()
+        added_unreported *= adjustment.later_factor * ratio(expected, np.array(adjustment.reports))
+        expected = adjustment.reports
+    effects = _report_effects(prediction, year, reports, added_unreported)
+    ranking = np.argsort(effects.sum(axis=0), kind="stable")
+    mean_effects = effects[:, ranking].reshape(2, _TIMING_GROUPS, -1).mean(axis=2)
+    groups = np.vstack([np.full(_TIMING_GROUPS, expected / _TIMING_GROUPS), mean_effects])
 
-    claims, period = occurrence.claims, occurrence.period[accident]
-    by_count = np.array(
-        [ratio(sum_by(period, one * weight, len(claims)), claims) for one in effects]
-    )
-    terms = [(by_count, claims), (effects * weight @ by_delay, occurrence.delay.covariance)]
-    if occurrence.mixture is not None:
-        terms = [
-            (
-                this_year * effects.mean(axis=1)[:, None],
-                np.array([occurrence.mixture.relative_variance]),
-            )
-        ]
-    return np.vstack([np.full(_GROUPS, this_year / _GROUPS), groups]), terms
+    # Each term is a gradient of the expected (P, R) in some estimates, and their (co)variances.
+    if occurrence.mixture is None:
+        claims, period = occurrence.claims, occurrence.period[reports.accident]
+        by_count = np.array(
+            [ratio(sum_by(period, effect * weight, len(claims)), claims) for effect in effects]
+        )
+        by_delay = effects * weight @ log_frequency_gradient
+        terms = [(by_count, claims), (by_delay, occurrence.delay.covariance)]
+    else:
+        by_factor = expected * effects.mean(axis=1)[:, None]
+        terms = [(by_factor, np.array([occurrence.mixture.relative_variance]))]
+    return groups, PredictionError.of(np.zeros(2), *terms).estimation
 
 
-def _first_states(prediction: Prediction, reports: float) -> Floats:
-    """A report's group has the value of an average new claim. Its state adds the difference, and
-    moves the estimated mix of the later reports."""
-    own, model = prediction.outstanding_claims, prediction.outstanding_claims.model
-    fit, year = model.development, own.grid.per_year
-    values = prediction.payment_moments.mean[0][: own.grid.report_steps]
-    gaps = (values - (values @ fit.process.initial_state_probability)[:, None]) * np.sqrt(
-        model.new_claim_factors[1]
-    )
-    now, later = np.split(own.reports[0], [year])
-    return np.array(
-        [
-            reports * fit.process.initial_state_probability,
-            ratio(now @ gaps[:year], now.sum()),
-            later @ gaps[year:] / (fit.experience.entries.sum() + reports),
-        ]
-    )
+def _fibonacci_lattice() -> Floats:
+    """Return points that cover the unit square evenly. Shape (2, points)."""
+    points = np.arange(_LATTICE_POINTS) + 0.5
+    return np.array([points / _LATTICE_POINTS, points * (np.sqrt(5) - 1) / 2 % 1])
+
+
+def _report_effects(
+    prediction: Prediction, year: ReportingYear, reports: Reports, added_unreported: Floats
+) -> Floats:
+    """Return p and r for each report. Shape (2, reports), in money.
+
+    `added_unreported` is what each report adds to the closing number of unreported claims.
+    """
+    outstanding = prediction.outstanding_claims
+    year_end = outstanding.grid.per_year
+    _, variance_factor = outstanding.model.new_claim_factors
+    cost_by_step = outstanding.at_report(prediction.payment_moments.mean) * np.sqrt(variance_factor)
+    report_step = (reports.delay - reports.accident - 0.5) / year.time_units * year_end
+    cost = np.interp(report_step, np.arange(len(cost_by_step)), cost_by_step)
+
+    later_reports = outstanding.reports[0, year_end:]
+    if later_reports.sum() > 0:
+        later_cost = later_reports @ cost_by_step[year_end:] / later_reports.sum()
+    else:
+        later_cost = cost_by_step[year_end]
+    return np.array([cost, later_cost * added_unreported])
+
+
+def _first_state_groups(prediction: Prediction, expected_reports: float) -> Floats:
+    """Return the table of groups by first state, with each state's difference from the average."""
+    outstanding = prediction.outstanding_claims
+    fit, grid = outstanding.model.development, outstanding.grid
+    probability = fit.process.initial_state_probability
+    _, variance_factor = outstanding.model.new_claim_factors
+
+    # Both have shape (steps of the grid, states).
+    cost = prediction.payment_moments.mean[0][: grid.report_steps]
+    above_average = (cost - (cost @ probability)[:, None]) * np.sqrt(variance_factor)
+
+    year_end = grid.per_year
+    this_year, later = np.split(outstanding.reports[0], [year_end])
+    process = ratio(this_year @ above_average[:year_end], this_year.sum())
+    closing_claims = fit.experience.entries.sum() + expected_reports
+    re_estimation = later @ above_average[year_end:] / closing_claims
+    return np.array([expected_reports * probability, process, re_estimation])

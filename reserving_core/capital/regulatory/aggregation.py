@@ -1,4 +1,15 @@
-"""From segments to the company, by correlations."""
+"""Combine the segments' risks into the company's, by their correlations.
+
+For the segments' amounts x, such as their SCRs, and the correlations ρ,
+
+    combined amount     C = √(Σᵢ Σⱼ ρᵢⱼ·xᵢ·xⱼ)
+    segment i's share   xᵢ·∂C/∂xᵢ = xᵢ·Σⱼ ρᵢⱼ·xⱼ / C
+
+The first is the square-root rule of the Solvency II standard formula. The second is Euler's
+allocation, whose shares add up to C. An amount below zero is no risk, and counts as zero.
+
+Whole distributions are joined by a Gaussian copula with the same correlations.
+"""
 
 import numpy as np
 import scipy
@@ -7,54 +18,117 @@ from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Floats, ratio
 from reserving_core.results.reserve_result import PROBABILITIES, quantiles
 
-MOST_DRAWS, MOST_NUMBERS = 400_000, 10_000_000
+MAX_COPULA_SCENARIOS = 400_000
+MAX_COPULA_VALUES = 10_000_000
+"""The cap on scenarios × segments in the copula's simulation."""
+_EIGENVALUE_TOLERANCE = 1e-9
+"""An eigenvalue this close to zero is taken as zero."""
 
 
 def require_valid(matrix: Floats, names: list[str]) -> None:
-    def refuse(cause: str) -> None:
-        raise InputError("bad_setting", f"The correlations {cause}.")
+    """Raise an `InputError` unless `matrix` is a correlation matrix for the segments `names`."""
+    problem = _layout_problem(matrix, names) or _value_problem(matrix, names)
+    if problem:
+        raise InputError("bad_setting", problem)
 
-    if len(set(names)) < len(names):
-        refuse("name a segment twice. List each once")
-    if matrix.shape != (len(names), len(names)):
-        refuse(f"must be {len(names)} rows of {len(names)} numbers, one for each listed segment")
-    if not (np.abs(matrix) <= 1).all() or (matrix.diagonal() != 1).any():
-        refuse("must lie between -1 and 1, with 1 on the diagonal. Write 25% as 0.25")
-    if (uneven := np.argwhere(matrix != matrix.T)).size:
-        first, second = (names[at] for at in uneven[0])
-        refuse(f"of {first} with {second} and of {second} with {first} differ. Make them equal")
-    if (least := np.linalg.eigvalsh(matrix).min(initial=1)) < -1e-9:
-        refuse(
-            f"contradict each other: the matrix has the eigenvalue {least:.3g}, and none may be "
-            "negative. Move the largest ones toward zero"
+
+def _layout_problem(matrix: Floats, names: list[str]) -> str | None:
+    """Describe any mismatch between the list of segments and the shape of the matrix."""
+    repeated = [name for name in dict.fromkeys(names) if names.count(name) > 1]
+    if repeated:
+        return (
+            f"The correlations name {', '.join(repeated)} more than once, so the segments cannot "
+            "be combined. List each segment once in aggregation.segments."
         )
+    count = len(names)
+    if matrix.shape != (count, count):
+        segments = "1 segment" if count == 1 else f"{count} segments"
+        shape = "1 row of 1 number" if count == 1 else f"{count} rows of {count} numbers"
+        remedy = (
+            f"Give aggregation.correlations {shape}, in the order of that list."
+            if count
+            else "List the segment of each row there."
+        )
+        return (
+            f"The correlations do not fit the {segments} in aggregation.segments, so the segments "
+            f"cannot be combined. {remedy}"
+        )
+    return None
+
+
+def _value_problem(matrix: Floats, names: list[str]) -> str | None:
+    """Describe the first reason why a square matrix is not a correlation matrix, if it has one."""
+    invalid = ~(np.abs(matrix) <= 1) | np.diag(matrix.diagonal() != 1)
+    if invalid.any():
+        row, column = np.argwhere(invalid)[0]
+        return (
+            f"The correlation of {names[row]} with {names[column]} is {matrix[row, column]:g}, so "
+            "the segments cannot be combined. The entries of aggregation.correlations must lie "
+            "between -1 and 1, with 1 on the diagonal. Write 25% as 0.25."
+        )
+    asymmetric = matrix != matrix.T
+    if asymmetric.any():
+        row, column = np.argwhere(asymmetric)[0]
+        first, second = names[row], names[column]
+        return (
+            f"The correlations of {first} with {second} and of {second} with {first} differ "
+            f"({matrix[row, column]} and {matrix[column, row]}), so the segments cannot be "
+            "combined. Make them equal in aggregation.correlations."
+        )
+    smallest_eigenvalue = np.linalg.eigvalsh(matrix).min(initial=1)
+    if smallest_eigenvalue < -_EIGENVALUE_TOLERANCE:
+        return (
+            "The correlations contradict each other, so the segments cannot be combined. The "
+            f"matrix has the eigenvalue {smallest_eigenvalue:.3g}, and none may be negative. Move "
+            "the largest entries off the diagonal of aggregation.correlations towards zero."
+        )
+    return None
 
 
 def combine(amounts: Floats, correlations: Floats) -> Floats:
-    """√(Σ ρ x x) over the last axis. An amount below zero, which is no risk, counts as zero."""
+    """Return C, the combined amount. The last axis of `amounts` is the segment, and is summed out.
+
+    Example:
+        >>> float(combine(np.array([30.0, 40.0]), np.eye(2)))
+        50.0
+    """
     amounts = np.maximum(amounts, 0)
     return np.sqrt(np.maximum((amounts @ correlations * amounts).sum(axis=-1), 0))
 
 
 def marginal(amounts: Floats, correlations: Floats) -> Floats:
-    """What a unit more in each segment adds to the combined amount."""
+    """Return ∂C/∂x, what one more unit in each segment adds to C, in the shape of `amounts`."""
     return ratio(np.maximum(amounts, 0) @ correlations, combine(amounts, correlations)[..., None])
 
 
 def allocate(amounts: Floats, correlations: Floats) -> Floats:
-    """Euler's allocation, which adds up to the combined amount."""
+    """Return each segment's share of C by Euler's allocation, in the shape of `amounts`.
+
+    Example:
+        >>> allocate(np.array([30.0, 40.0]), np.eye(2)).round(2).tolist()
+        [18.0, 32.0]
+    """
     return np.maximum(amounts, 0) * marginal(amounts, correlations)
 
 
-def joint_quantiles(tables: Floats, correlations: Floats, seed: int) -> Floats:
-    """Of the segments' sum under a Gaussian copula. Each row of `tables` is at `PROBABILITIES`."""
-    values, vectors = np.linalg.eigh(correlations)
-    factors = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-9]
-    if factors.shape[1] == 1 and (correlations > 0).all():
-        return tables.sum(axis=0)
-    draws = min(MOST_DRAWS, MOST_NUMBERS // len(tables))
-    scores = factors @ np.random.default_rng(seed).standard_normal((factors.shape[1], draws))
-    grid = scipy.special.ndtri(PROBABILITIES)
-    return quantiles(
-        np.sum([np.interp(z, grid, own) for z, own in zip(scores, tables, strict=True)], axis=0)
-    )
+def joint_quantiles(segment_quantiles: Floats, correlations: Floats, seed: int) -> Floats:
+    """Simulate the quantiles of the segments' sum under a Gaussian copula. Shape (probabilities,).
+
+    `segment_quantiles` has shape (segments, probabilities). All quantiles are at `PROBABILITIES`.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(correlations)
+    loadings = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
+    loadings = loadings[:, eigenvalues > _EIGENVALUE_TOLERANCE]
+    rank = loadings.shape[1]
+    if rank == 1 and (correlations > 0).all():
+        # The segments are perfectly correlated, so their quantiles add up.
+        return segment_quantiles.sum(axis=0)
+
+    scenarios = min(MAX_COPULA_SCENARIOS, MAX_COPULA_VALUES // len(segment_quantiles))
+    scores = loadings @ np.random.default_rng(seed).standard_normal((rank, scenarios))
+    tabulated_scores = scipy.special.ndtri(PROBABILITIES)
+    outcomes = [
+        np.interp(segment_scores, tabulated_scores, table)
+        for segment_scores, table in zip(scores, segment_quantiles, strict=True)
+    ]
+    return quantiles(np.sum(outcomes, axis=0))

@@ -1,4 +1,7 @@
-"""Regulatory parameters. Confirm them against the rules in force before you file."""
+"""The parameters that the regulations prescribe for the risk margin and the standard formula.
+
+They are presets. Confirm them against the rules in force before you file.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -11,7 +14,10 @@ RegimeName: TypeAlias = Literal["eu", "eu_revised", "uk"]
 
 @dataclass(frozen=True)
 class Regime:
-    """Year t's capital costs `cost_of_capital` × max(`decay`ᵗ, `floor`)."""
+    """The parameters of a risk margin.
+
+    One unit of capital in year t = 0, 1, … costs `cost_of_capital` × max(`decay`ᵗ, `floor`).
+    """
 
     cost_of_capital: float
     decay: float = 1.0
@@ -19,16 +25,22 @@ class Regime:
 
 
 REGIMES: dict[RegimeName, Regime] = {
-    "eu": Regime(0.06),  # Delegated Regulation 2015/35, Articles 37 and 39
-    "eu_revised": Regime(0.0475, 0.96, 0.5),  # Delegated Regulation 2026/269
-    "uk": Regime(0.04),  # SI 2023/1346 and SI 2024/1083, for non-life
+    # Delegated Regulation 2015/35, Articles 37 and 39.
+    "eu": Regime(cost_of_capital=0.06),
+    # Delegated Regulation 2026/269. The decay is from secondary sources.
+    "eu_revised": Regime(cost_of_capital=0.0475, decay=0.96, floor=0.5),
+    # SI 2023/1346 and SI 2024/1083, for non-life business.
+    "uk": Regime(cost_of_capital=0.04),
 }
 EU_REVISED_FROM = date(2027, 1, 30)
+"""The first day on which the revised EU regime applies."""
 
 RESERVE_SIGMA = np.array([9, 8, 11, 10, 11, 17.2, 5.5, 22, 20, 20, 20, 20]) / 100
-"""Of the twelve non-life segments: Delegated Regulation 2015/35, Annex II."""
-STANDARD_MULTIPLE = 3
-_HALF_CORRELATED = {
+"""The standard formula's σ for reserve risk, as a share of the best estimate, for the non-life
+segments 1 to 12. Delegated Regulation 2015/35, Annex II."""
+STANDARD_FORMULA_MULTIPLE = 3
+"""The standard formula's SCR is this multiple of σ × volume. The same regulation, Article 115."""
+_SEGMENTS_CORRELATED_AT_HALF = {
     1: (2, 3, 5, 7, 9),
     2: (7, 8, 9),
     3: (8, 9, 11),
@@ -39,17 +51,19 @@ _HALF_CORRELATED = {
     8: (9, 12),
     9: (11,),
 }
-"""Annex IV: these pairs of segments have a correlation of 0.5, and all others of 0.25."""
+"""Annex IV: these pairs of segments have a correlation of 0.5, and all other pairs of 0.25."""
 
 
 def standard_correlations() -> np.ndarray:
+    """Return the standard formula's correlations between the segments. Shape (12, 12)."""
     matrix = np.full((len(RESERVE_SIGMA), len(RESERVE_SIGMA)), 0.25)
-    for first, others in _HALF_CORRELATED.items():
-        for second in others:
+    for first, partners in _SEGMENTS_CORRELATED_AT_HALF.items():
+        for second in partners:
             matrix[first - 1, second - 1] = matrix[second - 1, first - 1] = 0.5
     np.fill_diagonal(matrix, 1)
     return matrix
 
 
-def eu_regime_on(day: date) -> RegimeName:
-    return "eu" if day < EU_REVISED_FROM else "eu_revised"
+def eu_regime_on(valuation_date: date) -> RegimeName:
+    """Return the name of the EU regime that is in force on this date."""
+    return "eu" if valuation_date < EU_REVISED_FROM else "eu_revised"

@@ -1,4 +1,17 @@
-"""The regulatory figures of each segment, and of the company."""
+"""The regulatory figures of each segment and of the company, as rows of the output tables.
+
+Beside the one-year risk and the margins of `risk_margin`, a row holds
+
+    best estimate          the present value of the expected payments
+    standard formula SCR   3·σ·max(best estimate, 0)
+    risk adjustment        a quantile of all discounted future payments, less their mean
+
+The standard formula is that of Delegated Regulation 2015/35, Article 115. The risk adjustment is
+for IFRS 17, which prescribes no technique. Its distribution is a `TwoMomentDistribution` with the
+best estimate as its mean and the discounted prediction error as its standard deviation.
+
+The company's figures combine the segments' by the rules of `aggregation`.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,9 +19,9 @@ from typing import Any
 
 import numpy as np
 
-from reserving_core.capital.one_year_risk import OneYearRisk
+from reserving_core.capital.one_year_risk import NORMAL_95, OneYearRisk
 from reserving_core.capital.regulatory import aggregation, risk_margin
-from reserving_core.capital.regulatory.parameters import STANDARD_MULTIPLE, Regime
+from reserving_core.capital.regulatory.parameters import STANDARD_FORMULA_MULTIPLE, Regime
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.numerics.arrays import Floats, ratio
 from reserving_core.numerics.two_moment_distribution import TwoMomentDistribution
@@ -16,92 +29,104 @@ from reserving_core.results.payment_forecast import PaymentForecast
 from reserving_core.results.payment_schedule import TotalSchedule
 
 Row = dict[str, Any]
-_FROM_RISK = (
+"""One row of an output table, by column name."""
+_ONE_YEAR_RISK_COLUMNS = (
     *("scr", "scr_se", "scr_low", "scr_high", "expected_shortfall", "cdr_mean", "cdr_sd"),
     *("process_sd", "re_estimation_sd", "systemic_sd", "scenarios", "basis", "engine"),
 )
-_COMBINED = (
+"""The columns that are copied from the attributes of `OneYearRisk`."""
+_COMBINED_COLUMNS = (
     *("scr", "expected_shortfall", "cdr_sd", "process_sd", "re_estimation_sd", "systemic_sd"),
     *("merz_wuthrich_sd", "standard_formula_scr"),
 )
+"""The columns that the company gets from its segments by the square-root rule."""
 
 
 @dataclass(frozen=True, eq=False)
 class SegmentSolvency:
+    """One segment's booked reserve and one-year risk, from which its regulatory figures follow."""
+
     payment_forecast: PaymentForecast
     prediction_se: float
-    """NaN where there is none, like the next two."""
+    """The undiscounted prediction error of the booked reserve, or NaN if there is none."""
     merz_wuthrich_sd: float
+    """The one-year standard error of paid chain ladder, for comparison, or NaN."""
     standard_sigma: float
+    """The standard formula's σ, or NaN."""
     curve: YieldCurve
     risk: OneYearRisk | None
+    """None if capital was skipped or could not be computed."""
     regime: Regime
     judged_schedule: TotalSchedule | None = None
+    """The expected payments after the actuary's judgement, if there is any."""
     risk_factor: float = 1.0
-    """The cash flows after the actuary's judgement, and its factor on the model's risk."""
+    """The factor that the judgement puts on the model's standard deviations."""
 
     @property
     def schedule(self) -> TotalSchedule:
+        """The expected payments of the booked reserve."""
         return self.judged_schedule or self.payment_forecast.schedule
 
     @cached_property
     def best_estimate(self) -> float:
+        """The present value of the expected payments."""
         return self.schedule.present_value(self.curve)
 
     @cached_property
     def run_off_sd(self) -> float:
-        """The prediction error, discounted like the payments."""
+        """The prediction error, times the mean discount factor of the payments."""
         return self.prediction_se * self.schedule.mean_discount_factor(self.curve)
 
     @cached_property
     def yearly_costs(self) -> Floats:
+        """The present value of each year's cost of capital, or one NaN without an SCR."""
         if self.risk is None:
             return np.array([np.nan])
         return risk_margin.yearly_costs(self.risk.scr, self.schedule, self.curve, self.regime)
 
     @cached_property
     def yearly_standard_deviations(self) -> Floats:
+        """The standard deviation of each year's CDR in present value, or one NaN if unknown."""
         if self.risk is None or np.isnan(self.prediction_se):
             return np.array([np.nan])
-        left = self.payment_forecast.remaining_variances() * self.risk_factor**2
+        remaining_variances = self.payment_forecast.remaining_variances() * self.risk_factor**2
         return risk_margin.yearly_standard_deviations(
-            self.risk.cdr_sd, left, self.schedule, self.curve
+            self.risk.cdr_sd, remaining_variances, self.schedule, self.curve
         )
 
     def row(self, confidence: float, amount: float | None) -> Row:
-        risk = {} if self.risk is None else {key: getattr(self.risk, key) for key in _FROM_RISK}
-        return risk | {
+        """Return the segment's row of the `capital` table.
+
+        `confidence` is the level of the risk adjustment. `amount` is a risk adjustment of the
+        user's own, whose implied confidence level is reported.
+        """
+        row: Row = {}
+        if self.risk is not None:
+            row = {name: getattr(self.risk, name) for name in _ONE_YEAR_RISK_COLUMNS}
+        volume = max(self.best_estimate, 0)
+        row |= {
             "discounting": self.curve.name,
             "best_estimate": self.best_estimate,
             "duration": self.schedule.duration(self.curve),
             "merz_wuthrich_sd": self.merz_wuthrich_sd,
-            "standard_formula_scr": STANDARD_MULTIPLE
-            * self.standard_sigma
-            * max(self.best_estimate, 0),
+            "standard_formula_scr": STANDARD_FORMULA_MULTIPLE * self.standard_sigma * volume,
             "risk_margin": self.yearly_costs.sum(),
             "multi_period_margin": risk_margin.multi_period_margin(
                 self.yearly_standard_deviations, self.regime
             ),
-            **_adjustment(
-                TwoMomentDistribution(self.best_estimate, self.run_off_sd), confidence, amount
-            ),
         }
+        run_off = TwoMomentDistribution(self.best_estimate, self.run_off_sd)
+        return row | _risk_adjustment_columns(run_off, confidence, amount)
 
 
 def scaled(risk: OneYearRisk, factor: float) -> OneYearRisk:
-    """Every amount in it times the factor."""
-    amounts = {key: v for key, v in vars(risk).items() if isinstance(v, float | np.ndarray)}
-    return replace(risk, **{key: value * factor for key, value in amounts.items()})  # type: ignore[arg-type]
-
-
-def _adjustment(law: TwoMomentDistribution, confidence: float, amount: float | None) -> Row:
-    """IFRS 17: the quantile of all discounted payments, less their mean."""
-    known = amount is not None and not np.isnan(law.sd)
-    return {
-        "risk_adjustment": float(law.quantile_above_mean(np.array(confidence))),
-        "confidence": confidence,
-        "implied_confidence": law.cdf(law.mean + (amount or 0)) if known else np.nan,
+    """Return the one-year risk with every amount of money multiplied by `factor`."""
+    amounts: dict[str, Any] = {
+        name: value * factor
+        for name, value in vars(risk).items()
+        if isinstance(value, float | np.ndarray)
     }
+    return replace(risk, **amounts)
 
 
 def company(
@@ -111,55 +136,100 @@ def company(
     confidence: float,
     amount: float | None,
 ) -> tuple[Row, dict[str, Floats]]:
-    """The company's figures, and the segments' shares. One missing figure leaves the whole null."""
+    """Return the row of the `company` table, and the columns of the `aggregation` table.
 
-    def column(key: str) -> Floats:
-        return np.array([row.get(key) for row in rows], float)
+    `rows` holds each segment's `SegmentSolvency.row`, and `confidence` and `amount` are as there.
+    A figure that one segment lacks is NaN for the company. Each column has shape (segments,).
+    """
+    best_estimate = _column(rows, "best_estimate").sum()
+    run_off_sds = np.array([segment.run_off_sd for segment in segments])
+    run_off_sd = float(aggregation.combine(run_off_sds, correlations))
+    run_off = TwoMomentDistribution(best_estimate, run_off_sd)
+    # The two margins combine the segments year by year.
+    yearly_costs = _by_year([segment.yearly_costs for segment in segments])
+    allocated_costs = aggregation.allocate(yearly_costs, correlations)
+    segment_sds = _by_year([segment.yearly_standard_deviations for segment in segments])
+    yearly_sds = aggregation.combine(segment_sds, correlations)
 
-    def by_year(values: list[Floats]) -> Floats:
-        longest = max(map(len, values))
-        return np.array([np.pad(one, (0, longest - len(one))) for one in values]).T
-
-    row: Row = {key: float(aggregation.combine(column(key), correlations)) for key in _COMBINED}
-    values, scrs, regime = column("best_estimate"), column("scr"), segments[0].regime
-    errors = np.nan_to_num(column("scr_se")) * aggregation.marginal(scrs, correlations)
-    # Each segment has its own random numbers, so their Monte Carlo errors are independent.
-    se = np.nan if np.isnan(column("scr_se")).all() else float(np.linalg.norm(errors))
-    costs = aggregation.allocate(by_year([one.yearly_costs for one in segments]), correlations)
-    deviations = aggregation.combine(
-        by_year([one.yearly_standard_deviations for one in segments]), correlations
-    )
-    spreads = np.array([one.run_off_sd for one in segments])
-    law = TwoMomentDistribution(
-        values.sum(), spread := float(aggregation.combine(spreads, correlations))
-    )
-    reserve = sum(one.schedule.amounts.sum() for one in segments)
-    errors = np.array([one.prediction_se for one in segments])
-    error = float(aggregation.combine(errors, correlations))
-    row |= TwoMomentDistribution(reserve, error).central_range() | {
-        "reserve": reserve,
-        "prediction_se": error,
+    row: Row = {
+        name: float(aggregation.combine(_column(rows, name), correlations))
+        for name in _COMBINED_COLUMNS
     }
-    row |= _adjustment(law, confidence, amount) | {
-        "best_estimate": values.sum(),
-        "duration": np.nansum(values * column("duration")) / values.sum()
-        if values.sum()
-        else np.nan,
-        "scr_se": se,
-        "scr_low": row["scr"] - 1.96 * se,
-        "scr_high": row["scr"] + 1.96 * se,
-        "cdr_mean": column("cdr_mean").sum(),
-        "undiversified_scr": np.maximum(scrs, 0).sum(),
-        "diversification_benefit": np.maximum(scrs, 0).sum() - row["scr"],
-        "risk_margin": costs.sum(),
-        "multi_period_margin": risk_margin.multi_period_margin(deviations, regime),
-    }
-    allocated = aggregation.allocate(scrs, correlations)
-    share = ratio(aggregation.allocate(spreads, correlations), np.array(spread))
+    row |= _reserve_columns(segments, correlations)
+    row |= _risk_adjustment_columns(run_off, confidence, amount)
+    row |= {"best_estimate": best_estimate, "duration": _mean_duration(rows)}
+    row |= _scr_columns(row["scr"], rows, correlations)
+    row["risk_margin"] = allocated_costs.sum()
+    row["multi_period_margin"] = risk_margin.multi_period_margin(yearly_sds, segments[0].regime)
+
+    scrs = _column(rows, "scr")
+    allocated_scr = aggregation.allocate(scrs, correlations)
+    run_off_share = ratio(aggregation.allocate(run_off_sds, correlations), np.array(run_off_sd))
     return row, {
         "standalone_scr": scrs,
-        "allocated_scr": allocated,
-        "diversification_benefit": np.maximum(scrs, 0) - allocated,
-        "allocated_risk_margin": costs.sum(axis=0),
-        "allocated_risk_adjustment": row["risk_adjustment"] * share,
+        "allocated_scr": allocated_scr,
+        "diversification_benefit": np.maximum(scrs, 0) - allocated_scr,
+        "allocated_risk_margin": allocated_costs.sum(axis=0),
+        "allocated_risk_adjustment": row["risk_adjustment"] * run_off_share,
     }
+
+
+def _risk_adjustment_columns(
+    run_off: TwoMomentDistribution, confidence: float, amount: float | None
+) -> Row:
+    """Return the risk adjustment at `confidence`, and the confidence that `amount` implies."""
+    implied_confidence = np.nan
+    if amount is not None and not np.isnan(run_off.sd):
+        implied_confidence = run_off.cdf(run_off.mean + amount)
+    return {
+        "risk_adjustment": float(run_off.quantile_above_mean(np.array(confidence))),
+        "confidence": confidence,
+        "implied_confidence": implied_confidence,
+    }
+
+
+def _reserve_columns(segments: list[SegmentSolvency], correlations: Floats) -> Row:
+    """Return the company's undiscounted reserve, with its prediction error and central range."""
+    reserve = sum(segment.schedule.amounts.sum() for segment in segments)
+    segment_errors = np.array([segment.prediction_se for segment in segments])
+    prediction_se = float(aggregation.combine(segment_errors, correlations))
+    central_range = TwoMomentDistribution(reserve, prediction_se).central_range()
+    return central_range | {"reserve": reserve, "prediction_se": prediction_se}
+
+
+def _scr_columns(company_scr: float, rows: list[Row], correlations: Floats) -> Row:
+    """Return the Monte Carlo error of the company's SCR, its mean CDR and its diversification."""
+    scrs, segment_errors = _column(rows, "scr"), _column(rows, "scr_se")
+    scr_se = np.nan
+    if not np.isnan(segment_errors).all():
+        # Each segment has its own random numbers, so their Monte Carlo errors are independent.
+        contributions = np.nan_to_num(segment_errors) * aggregation.marginal(scrs, correlations)
+        scr_se = float(np.linalg.norm(contributions))
+    undiversified_scr = np.maximum(scrs, 0).sum()
+    return {
+        "scr_se": scr_se,
+        "scr_low": company_scr - NORMAL_95 * scr_se,
+        "scr_high": company_scr + NORMAL_95 * scr_se,
+        "cdr_mean": _column(rows, "cdr_mean").sum(),
+        "undiversified_scr": undiversified_scr,
+        "diversification_benefit": undiversified_scr - company_scr,
+    }
+
+
+def _mean_duration(rows: list[Row]) -> float:
+    """Return the mean of the segments' durations, weighted by their best estimates, in years."""
+    best_estimates = _column(rows, "best_estimate")
+    if not best_estimates.sum():
+        return np.nan
+    return np.nansum(best_estimates * _column(rows, "duration")) / best_estimates.sum()
+
+
+def _column(rows: list[Row], name: str) -> Floats:
+    """Return one figure of every segment, with NaN where it is missing. Shape (segments,)."""
+    return np.array([row.get(name) for row in rows], float)
+
+
+def _by_year(by_segment: list[Floats]) -> Floats:
+    """Stack the segments' yearly figures, padded with zeros. Shape (years, segments)."""
+    years = max(map(len, by_segment))
+    return np.array([np.pad(figures, (0, years - len(figures))) for figures in by_segment]).T

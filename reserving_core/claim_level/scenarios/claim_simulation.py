@@ -1,7 +1,26 @@
-"""Simulate claims one by one, event by event."""
+"""Simulate claims one by one, event by event.
+
+A claim is a Markov process whose hazard rates are constant within each interval of age. In a state
+whose hazard rates λₖ sum to Λ, the wait for the next event is exponential with mean 1/Λ, and the
+event is of type k with probability λₖ/Λ. If the interval ends first, the claim starts a new wait in
+the next interval. This simulates the model exactly: there is no time step.
+
+A payment is
+
+    X = (μ − m) + m·Z
+
+where μ is the mean payment net of recoveries, m is the mean absolute payment, and Z is a positive
+variable of mean one whose coefficient of variation is sd(X)/m. So X has the fitted mean and
+variance. Without recoveries μ = m; with them, the shift lets X be negative. The shift is this
+project's own device.
+
+An *outcome* is an index into the model's flattened hazard rates. It identifies an event's age
+interval, its state, whether it pays, and its destination.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,115 +37,209 @@ from reserving_core.numerics.severity_distributions import (
     severity_distribution,
 )
 
+_JUST_BELOW_ONE = 1 - 1e-9
+"""Keeps a uniform number from rounding up to one when it is added to a row number."""
+
 
 @dataclass(frozen=True, eq=False)
 class PaymentSizes:
-    """For each outcome, a payment is `shift` plus `size` times a draw from the law.
+    """The distribution of the payment at each outcome: `shift` + `magnitude` × Z.
 
-    The shift is zero unless there are recoveries. Outcomes are the flattened hazards.
+    The first three arrays have shape (outcomes,), and are zero for outcomes without a payment.
     """
 
     shift: Floats
-    size: Floats
-    variation: Floats
-    name: SeverityFamily = "lognormal"
-    observed: Floats = field(default_factory=lambda: np.ones(1))
+    """μ − m, in today's money. It is zero unless there are recoveries."""
+    magnitude: Floats
+    """m, the mean absolute payment, in today's money."""
+    coefficient_of_variation: Floats
+    family: SeverityFamily = "lognormal"
+    observed_sizes: Floats = field(default_factory=lambda: np.ones(1))
+    """Past payments divided by their fitted sizes, from which the `resampled` family draws."""
 
     @classmethod
     def of(
         cls, model: ClaimModel, drawn: tuple[DevelopmentProcess, Floats] | None = None
     ) -> "PaymentSizes":
-        """`drawn` takes the place of the fitted parameters and magnitudes."""
+        """Return the payment sizes of a model, in the family of its `severity` setting.
+
+        `drawn` is a process and its mean absolute payments, to use in place of the fitted ones.
+        """
         assert model.checks is not None
-        plain = cls.lognormal(*drawn or (model.development.process, model.development.magnitudes))
-        return replace(plain, name=model.severity, observed=model.checks.sizes)
+        process, magnitudes = drawn or (model.development.process, model.development.magnitudes)
+        sizes = cls.lognormal(process, magnitudes)
+        return replace(sizes, family=model.severity, observed_sizes=model.checks.sizes)
 
     @classmethod
-    def lognormal(cls, development: DevelopmentProcess, magnitude: Floats) -> "PaymentSizes":
-        """`magnitude` is the mean payment without its sign."""
-        mean = development.severity_mean
-        deviation = np.sqrt(np.maximum(development.severity_second_moment - mean**2, 0))
-        cells = np.zeros((3, *development.hazards.shape))
-        cells[:, :, :, WITH_PAYMENT] = mean - magnitude, magnitude, ratio(deviation, magnitude)
-        shift, size, variation = cells.reshape(3, -1)
-        return cls(shift, size, variation)
+    def lognormal(cls, process: DevelopmentProcess, magnitudes: Floats) -> "PaymentSizes":
+        """Return lognormal payment sizes with the two moments of `process`.
+
+        `magnitudes` holds the mean absolute payments. Shape (intervals, states, destinations).
+        """
+
+        def by_outcome(values: Floats) -> Floats:
+            table = np.zeros(process.hazards.shape)
+            table[:, :, WITH_PAYMENT] = values
+            return table.ravel()
+
+        mean = process.severity_mean
+        sd = np.sqrt(np.maximum(process.severity_second_moment - mean**2, 0))
+        return cls(
+            shift=by_outcome(mean - magnitudes),
+            magnitude=by_outcome(magnitudes),
+            coefficient_of_variation=by_outcome(ratio(sd, magnitudes)),
+        )
 
     @cached_property
     def distribution(self) -> SeverityDistribution:
-        return severity_distribution(self.name, self.variation, self.observed)
+        """The distribution of Z, the relative size of mean one, at each outcome."""
+        return severity_distribution(
+            self.family, self.coefficient_of_variation, self.observed_sizes
+        )
 
     def draw(self, rng: np.random.Generator, outcome: Ints, factor: Floats | float = 1.0) -> Floats:
-        return self.shift[outcome] + factor * self.size[outcome] * self.distribution.take(
-            outcome
-        ).draw(rng)
+        """Draw a payment for each event, with m times `factor`. Shape (events,), today's money."""
+        relative_size = self.distribution.take(outcome).draw(rng)
+        return self.shift[outcome] + factor * self.magnitude[outcome] * relative_size
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedClaims:
+    """The simulated claim histories, as three lists: stays, events and claims still open.
+
+    A stay is a spell that a claim spends in one state and one age interval, without an event.
+    Claims are numbered by their position in the input.
+    """
+
     stay_claim: Ints
-    stay_cell: Ints
-    """Interval by state, flattened."""
+    """The claim of each stay. Shape (stays,)."""
+    stay_interval_state: Ints
+    """Its interval and state, as interval × number of states + state. Shape (stays,)."""
     stay_years: Floats
+    """Its length. Shape (stays,), in years."""
     event_claim: Ints
+    """The claim of each event. Shape (events,)."""
     event_outcome: Ints
+    """The type of the event, as an index into the flattened hazard rates. Shape (events,)."""
     event_age: Floats
+    """The claim's age at the event. Shape (events,), in years since report."""
     survivor: Ints
+    """The claims that are still open at the end. Shape (survivors,)."""
     survivor_state: Ints
+    """Their states at the end. Shape (survivors,)."""
+
+
+class ScenarioHazards(NamedTuple):
+    """Hazard rates that differ by scenario, for simulating many scenarios in one call."""
+
+    hazards: Floats
+    """Shape (scenarios, intervals, states, kinds, destinations), per year."""
+    scenario: Ints
+    """The scenario to which each claim belongs. Shape (claims,)."""
+
+
+class _EventTable:
+    """The hazard rates, with one row for each scenario, interval and state, in that order."""
+
+    def __init__(self, process: DevelopmentProcess, hazards: Floats) -> None:
+        """`hazards` has shape (scenarios, intervals, states, kinds, destinations)."""
+        scenarios = len(hazards)
+        self.rows_per_scenario = len(process.edges) * process.states
+        by_row = hazards.reshape(scenarios * self.rows_per_scenario, -1)
+        rows, self.outcomes_per_row = by_row.shape
+        self.total_hazard = by_row.sum(axis=1)
+
+        # Row r's cumulative probabilities are shifted to run from r to r + 1. The whole table
+        # then rises, and one search serves the events of all rows.
+        cumulative = ratio(by_row.cumsum(axis=1), self.total_hazard[:, None])
+        shifted = (cumulative + np.arange(rows)[:, None]).ravel()
+        self._cumulative = np.minimum(shifted, np.arange(rows).repeat(self.outcomes_per_row) + 1)
+
+        interval_end = np.append(process.edges[1:], np.inf).repeat(process.states)
+        self.interval_end = np.tile(interval_end, scenarios)
+
+    def draw_outcomes(self, rng: np.random.Generator, row: Ints) -> Ints:
+        """Draw the type of an event in each of these rows, as an index into the whole table."""
+        uniform = _JUST_BELOW_ONE * rng.random(len(row))
+        return np.searchsorted(self._cumulative, row + uniform, "right")
 
 
 def simulate_claims(
     rng: np.random.Generator,
-    development: DevelopmentProcess,
+    process: DevelopmentProcess,
     age: Floats,
     state: Ints,
     until: Floats,
-    drawn: tuple[Floats, Ints] | None = None,
+    drawn: ScenarioHazards | None = None,
 ) -> SimulatedClaims:
-    """Follow each claim from `age` until it settles, or reaches the age `until`.
+    """Simulate each claim from `age` and `state` until it settles or reaches the age `until`.
 
-    `drawn` takes the place of the hazards: several sets of them, and each claim's set.
+    The three arrays have shape (claims,), and ages are in years since report. `drawn` replaces the
+    hazard rates of `process`. Payment amounts are drawn separately, by `PaymentSizes.draw`.
     """
-    states, edges = development.states, development.edges
-    sets, cells = development.hazards[None] if drawn is None else drawn[0], len(edges) * states
-    hazards = sets.reshape(len(sets) * cells, -1)
-    total, outcomes = hazards.sum(axis=1), hazards.shape[1]
-    # One rising table for all cells: cell c owns the stretch from c to c + 1.
-    table = (ratio(hazards.cumsum(axis=1), total[:, None]) + np.arange(len(total))[:, None]).ravel()
-    table = np.minimum(table, np.arange(len(total)).repeat(outcomes) + 1)
-    ends = np.append(edges[1:], np.inf).repeat(states)
-    ends = np.tile(ends, len(sets))
+    row = interval_of(process.edges, age) * process.states + state
+    if drawn is None:
+        table = _EventTable(process, process.hazards[None])
+        return _simulate(rng, table, process.states, row, age, until)
 
-    claim, cell = np.arange(len(age)), interval_of(edges, age) * states + state
-    if drawn is not None:
-        cell += cells * drawn[1]
-    stays, events, survivors = [], [], []
+    table = _EventTable(process, drawn.hazards)
+    row += table.rows_per_scenario * drawn.scenario
+    histories = _simulate(rng, table, process.states, row, age, until)
+    # The table's indices include the scenario, and those of the result must not.
+    return replace(
+        histories,
+        stay_interval_state=histories.stay_interval_state % table.rows_per_scenario,
+        event_outcome=histories.event_outcome % process.hazards.size,
+    )
+
+
+def _simulate(
+    rng: np.random.Generator, table: _EventTable, states: int, row: Ints, age: Floats, until: Floats
+) -> SimulatedClaims:
+    """Advance all claims by one stay at a time, until each has settled or reached `until`."""
+    claim = np.arange(len(age))
+    rounds = []
     while True:
-        rate, end = total[cell], np.minimum(ends[cell], until)
-        years, threshold = end - age, rng.standard_exponential(len(cell))
-        happens = threshold < rate * years
-        hit = np.flatnonzero(happens)
-        years[hit] = threshold[hit] / rate[hit]
+        hazard = table.total_hazard[row]
+        end = np.minimum(table.interval_end[row], until)
+        years = end - age
+        # An event happens when the cumulative hazard reaches a standard exponential threshold.
+        threshold = rng.standard_exponential(len(row))
+        has_event = threshold < hazard * years
+        with_event = np.flatnonzero(has_event)
+        years[with_event] = threshold[with_event] / hazard[with_event]
         age = age + years
-        outcome = np.searchsorted(table, cell[hit] + (1 - 1e-9) * rng.random(len(hit)), "right")
-        stays.append((claim, cell, years))
-        events.append((claim[hit], outcome, age[hit]))
+        outcome = table.draw_outcomes(rng, row[with_event])
 
-        goes_on = end < until
-        over = ~happens & ~goes_on
-        survivors.append((claim[over], cell[over] % states))
-        destination = outcome % (states + 1)
-        goes_on[hit] = destination < states
-        following = cell + states
-        following[hit] = cell[hit] - cell[hit] % states + destination
-        claim, cell, age, until = (one[goes_on] for one in (claim, following, age, until))
-        if not len(claim):
-            parts = (
-                *zip(*stays, strict=True),
-                *zip(*events, strict=True),
-                *zip(*survivors, strict=True),
+        continues = end < until
+        survives = ~has_event & ~continues
+        rounds.append(
+            SimulatedClaims(
+                stay_claim=claim,
+                stay_interval_state=row,
+                stay_years=years,
+                event_claim=claim[with_event],
+                event_outcome=outcome,
+                event_age=age[with_event],
+                survivor=claim[survives],
+                survivor_state=row[survives] % states,
             )
-            lives = SimulatedClaims(*map(np.concatenate, parts))
-            if drawn is None:
-                return lives
-            cell, outcome = lives.stay_cell % cells, lives.event_outcome % (cells * outcomes)
-            return replace(lives, stay_cell=cell, event_outcome=outcome)
+        )
+
+        # Without an event, a claim enters the next interval in the same state. With one, it stays
+        # in its interval and enters the destination, of which the last is settlement.
+        destination = outcome % (states + 1)
+        continues[with_event] = destination < states
+        next_row = row + states
+        next_row[with_event] = row[with_event] - row[with_event] % states + destination
+        claim, row, age, until = (values[continues] for values in (claim, next_row, age, until))
+        if not len(claim):
+            return _concatenate(rounds)
+
+
+def _concatenate(parts: list[SimulatedClaims]) -> SimulatedClaims:
+    """Join several sets of stays, events and survivors, field by field."""
+    names = vars(parts[0])
+    return SimulatedClaims(
+        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    )

@@ -1,4 +1,19 @@
-"""Draw events by cell, at a cost that does not grow with the number of claims."""
+"""Draw the events of many claims at once, in a time that does not grow with their number.
+
+The claims of a cell are treated as one cohort. Its number of events is Poisson, and each payment
+has a relative size Z of mean one. The sizes are split at a threshold d:
+
+- A large payment, Z > d, is drawn individually from the tail of the severity distribution.
+- The n ordinary payments, Z ≤ d, are drawn as one sum, Gamma(shape n·α, scale θ), with
+
+      α = E[Z | Z ≤ d]² / Var[Z | Z ≤ d]        θ = E[Z | Z ≤ d] / α
+
+The gamma sum is an approximation that keeps the mean and the variance. Drawing the large payments
+individually keeps the tail. Each cell's d stands for the same amount of money, which is chosen so
+that a scenario has `LARGE_PAYMENTS` large payments on average. The scheme is this project's own.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -9,107 +24,187 @@ from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
 from reserving_core.numerics.severity_distributions import SeverityDistribution
 
 LARGE_PAYMENTS = 40
-"""So many of a scenario's largest payments, on average, are drawn singly."""
+"""The expected number of payments in a scenario that are drawn individually."""
 DRAWS_PER_CHUNK = 400_000
-_SMALLEST = 1e-100
+"""The number of random draws that one chunk of scenarios should stay below."""
+NEAR_ZERO_SIZE = 1e-100
+"""A threshold that every payment exceeds. It is not zero, because its logarithm is taken."""
+_CHUNK_SIZES = (2000, 500, 100, 20)
+_LOG_SEARCH_MARGIN = 50
+"""How far the search for the threshold reaches beyond the mean payments, in logarithms."""
 
 
-def chunk_size(draws: int) -> int:
-    """For scenarios that each draw so many random numbers."""
-    return next((size for size in (2000, 500, 100) if size * draws < DRAWS_PER_CHUNK), 20)
+def chunk_size(draws_per_scenario: int) -> int:
+    """Return how many scenarios to simulate at once: fewer, the more each of them draws."""
+    fitting = (size for size in _CHUNK_SIZES if size * draws_per_scenario < DRAWS_PER_CHUNK)
+    return next(fitting, _CHUNK_SIZES[-1])
 
 
 class CompoundPoissonCells:
-    """Each cell has a Poisson number of events. An event moves each of some figures by `fixed`
-    plus `varying` times a size from the law. Both are figure by cell.
+    """Compound Poisson totals over cells whose expected numbers of events are given.
 
-    The many ordinary payments of a cell are drawn as one gamma sum with their mean and variance.
-    The large ones come one by one from the law's own tail.
+    An event in cell c adds fixed[f, c] + varying[f, c] × Z to each figure f. The caller draws the
+    Poisson counts, so that it can first apply its own factors to their means.
+
+    Attributes:
+        rate: The expected number of ordinary events. Cells with a payment come first, and cells
+            without events are dropped. Shape (cells,).
+        large: The cumulative expected number of large payments, so that the last entry is their
+            total. Shape (paying cells,).
     """
 
     def __init__(
-        self, rate: Floats, fixed: Floats, varying: Floats, law: SeverityDistribution
+        self, rate: Floats, fixed: Floats, varying: Floats, distribution: SeverityDistribution
     ) -> None:
-        weight = np.abs(varying).sum(axis=0)
-        paying, others = (np.flatnonzero((rate > 0) & one) for one in (weight > 0, weight == 0))
-        self.fixed, self.varying = fixed[:, np.append(paying, others)], varying[:, paying]
-        self.distribution = law.take(paying)
+        """`rate` has shape (cells,). `fixed` and `varying` have shape (figures, cells)."""
+        mean_amount = np.abs(varying).sum(axis=0)
+        paying = np.flatnonzero((rate > 0) & (mean_amount > 0))
+        not_paying = np.flatnonzero((rate > 0) & (mean_amount == 0))
+        self.fixed = fixed[:, np.append(paying, not_paying)]
+        self.varying = varying[:, paying]
+        self.distribution = distribution.take(paying)
 
-        self.large_share, self.shape, scale = _split(
-            rate[paying], weight[paying], self.distribution
-        )
-        self.rate = np.append(rate[paying] * (1 - self.large_share), rate[others])
-        self.per_gamma = self.varying * scale
-        self.large = (rate[paying] * self.large_share).cumsum()
+        self.split = _split_sizes(rate[paying], mean_amount[paying], self.distribution)
+        self.rate = np.append(rate[paying] * (1 - self.split.large_share), rate[not_paying])
+        self.large = (rate[paying] * self.split.large_share).cumsum()
+        self._per_standard_gamma = self.varying * self.split.gamma_scale
 
     def totals(
         self, rng: np.random.Generator, events: Ints, large: Ints, factors: Floats
     ) -> Floats:
-        """From each scenario's ordinary events by cell, its number of large payments, and a
-        column of factors on its sizes."""
+        """Draw the payment sizes, and return each figure's total. Shape (figures, scenarios).
+
+        Args:
+            events: The number of ordinary events. Shape (scenarios, cells).
+            large: The number of large payments in all cells together. Shape (scenarios,).
+            factors: A factor on all payment sizes. Shape (scenarios, 1).
+        """
+        shape = self.split.gamma_shape
         counts = events.astype(float)
-        sums = rng.standard_gamma(counts[:, : len(self.shape)] * self.shape) * factors
+        sums = rng.standard_gamma(counts[:, : len(shape)] * shape) * factors
         figures = np.einsum("fc,sc->fs", self.fixed, counts)
-        figures += np.einsum("fc,sc->fs", self.per_gamma, sums)
+        figures += np.einsum("fc,sc->fs", self._per_standard_gamma, sums)
         if large.any():
             scenario = np.arange(len(large)).repeat(large)
             cell = np.searchsorted(self.large, self.large[-1] * rng.random(len(scenario)), "right")
-            chance = self.large_share[cell] * (1 - rng.random(len(cell)))
-            size = self.distribution.take(cell).exceeded_with(chance) * factors[scenario, 0]
+            size = _draw_large(rng, self.distribution, self.split, cell) * factors[scenario, 0]
             for figure, fixed, varying in zip(figures, self.fixed, self.varying, strict=True):
                 figure += sum_by(scenario, fixed[cell] + varying[cell] * size, len(large))
         return figures
 
 
+class ProcessNoise(NamedTuple):
+    """The purely random part of each cell's experience. Both arrays have mean zero."""
+
+    events: Floats
+    """The number of events less its mean. Shape (transitions, intervals, scenarios)."""
+    sizes: Floats
+    """Σ (Z − 1) over the cell's payments. Shape (paying transitions, intervals, scenarios)."""
+
+    def scaled_by(self, scale: Floats) -> "ProcessNoise":
+        """Return the noise of claims of this scale. `scale` is (transitions, intervals, 1)."""
+        return ProcessNoise(self.events * scale, self.sizes * scale[: len(self.sizes)])
+
+
 class TransitionCohorts:
-    """The same for a model's moves, at rates that differ by scenario, and kept apart by cell."""
+    """Draws the events and payment sizes in each cell of a claim-level model.
 
-    def __init__(self, moves: Transitions, exposure: TimeAtRisk, law: SeverityDistribution) -> None:
-        state, self.paying = moves.state[moves.paying], moves.paying
-        rate = exposure.time[state] * moves.hazards[self.paying]
-        weight = np.abs(moves.size * exposure.per_unit * exposure.typical[state]).ravel()
-        self.distribution = law.take(moves.outcome[self.paying].ravel())
-        weight = np.maximum(weight, 1e-12 * (weight.max(initial=0) or 1))
-        self.large_share, self.shape, self.scale = _split(rate.ravel(), weight, self.distribution)
+    Unlike `CompoundPoissonCells`, it keeps the cells apart, and takes expected counts that differ
+    by scenario. The thresholds for large payments are set once, at the estimated parameters.
+    """
 
-    def draw(self, rng: np.random.Generator, rates: Floats) -> tuple[Floats, Floats]:
-        """Events less their rates; and their summed sizes, of mean one, less their number."""
-        events = rng.poisson(rates)
-        paying, count = events[self.paying].ravel(), events.shape[-1]
-        place = np.flatnonzero(paying)
-        cell, payments = place // count, paying[place]
-        large = rng.binomial(payments, self.large_share[cell])
-        sums = rng.standard_gamma((payments - large) * self.shape[cell]) * self.scale[cell]
-        owner = np.arange(len(place)).repeat(large)
-        chance = self.large_share[cell[owner]] * (1 - rng.random(len(owner)))
-        sums += sum_by(owner, self.distribution.take(cell[owner]).exceeded_with(chance), len(place))
-        excess = np.zeros(len(paying))
-        excess[place] = sums - payments
-        return events - rates, excess.reshape(events[self.paying].shape)
+    def __init__(
+        self, transitions: Transitions, at_risk: TimeAtRisk, distribution: SeverityDistribution
+    ) -> None:
+        """`distribution` is that of the relative size Z, for every outcome of the model."""
+        self.paying = transitions.paying
+        self.distribution = distribution.take(transitions.outcome[self.paying].ravel())
+        state = transitions.state[self.paying]
+        expected_payments = at_risk.time[state] * transitions.hazards[self.paying]
+        mean_amount = np.abs(
+            transitions.mean_magnitude * at_risk.cost_per_unit_paid * at_risk.rms_scale[state]
+        ).ravel()
+        # The threshold is divided by this amount, so a cell with no time at risk needs a floor.
+        mean_amount = np.maximum(mean_amount, 1e-12 * (mean_amount.max(initial=0) or 1))
+        self.split = _split_sizes(expected_payments.ravel(), mean_amount, self.distribution)
+
+    def draw(self, rng: np.random.Generator, expected_events: Floats) -> ProcessNoise:
+        """Draw the noise about `expected_events`, of shape (transitions, intervals, scenarios)."""
+        split = self.split
+        events = rng.poisson(expected_events)
+        all_payments = events[self.paying].ravel()
+
+        # Sizes are drawn only for the pairs of cell and scenario that have a payment.
+        occupied = np.flatnonzero(all_payments)
+        cell = occupied // events.shape[-1]
+        payments = all_payments[occupied]
+        large = rng.binomial(payments, split.large_share[cell])
+        ordinary = payments - large
+        sums = rng.standard_gamma(ordinary * split.gamma_shape[cell]) * split.gamma_scale[cell]
+        pair = np.arange(len(occupied)).repeat(large)
+        sums += sum_by(pair, _draw_large(rng, self.distribution, split, cell[pair]), len(occupied))
+
+        sizes = np.zeros(len(all_payments))
+        sizes[occupied] = sums - payments
+        return ProcessNoise(events - expected_events, sizes.reshape(events[self.paying].shape))
 
 
-def _split(
-    rate: Floats, weight: Floats, law: SeverityDistribution
-) -> tuple[Floats, Floats, Floats]:
-    """Each cell's share of large payments, and the gamma shape and scale of an ordinary one."""
-    limit = _threshold(rate, weight, law)
-    large = law.above(limit)
-    ordinary, total, squares = (
-        np.maximum(law.above(np.full(len(limit), _SMALLEST), power) - law.above(limit, power), 0)
-        for power in range(3)
-    )
-    mean = ratio(total, 1 - large) * (ordinary > 1e-9)
-    variance = ratio(squares, 1 - large) - mean**2
+class _SizeSplit(NamedTuple):
+    """The division of payments into large and ordinary. Each array has shape (paying cells,)."""
+
+    large_share: Floats
+    """P(Z > d), the probability that a payment is large."""
+    gamma_shape: Floats
+    """α, for one ordinary payment."""
+    gamma_scale: Floats
+    """θ."""
+
+
+def _draw_large(
+    rng: np.random.Generator, distribution: SeverityDistribution, split: _SizeSplit, cell: Ints
+) -> Floats:
+    """Draw the relative size of one large payment in each listed cell, by inverting the tail."""
+    exceedance_probability = split.large_share[cell] * (1 - rng.random(len(cell)))
+    return distribution.take(cell).exceeded_with(exceedance_probability)
+
+
+def _split_sizes(
+    expected_payments: Floats, mean_amount: Floats, distribution: SeverityDistribution
+) -> _SizeSplit:
+    """Set each cell's threshold, and match a gamma distribution to the payments below it."""
+    threshold = _large_payment_threshold(expected_payments, mean_amount, distribution)
+    near_zero = np.full(len(threshold), NEAR_ZERO_SIZE)
+
+    def moment_below(power: int) -> Floats:
+        whole = distribution.above(near_zero, power)
+        return np.maximum(whole - distribution.above(threshold, power), 0)
+
+    large_share = distribution.above(threshold)
+    has_ordinary_payments = moment_below(0) > 1e-9
+    mean = ratio(moment_below(1), 1 - large_share) * has_ordinary_payments
+    variance = ratio(moment_below(2), 1 - large_share) - mean**2
     shape = ratio(mean**2, np.maximum(variance, 1e-12 * mean**2))
-    return np.clip(large, 0, 1), shape, ratio(mean, shape)
+    return _SizeSplit(np.clip(large_share, 0, 1), shape, ratio(mean, shape))
 
 
-def _threshold(rate: Floats, weight: Floats, law: SeverityDistribution) -> Floats:
-    """Each cell's size beyond which a payment is among the largest."""
+def _large_payment_threshold(
+    expected_payments: Floats, mean_amount: Floats, distribution: SeverityDistribution
+) -> Floats:
+    """Return d, the relative size above which a payment is large. Shape (paying cells,).
 
-    def excess(log_amount: float) -> float:
-        return float(rate @ law.above(np.exp(log_amount) / weight)) - LARGE_PAYMENTS
+    Where few payments are expected in all, every one of them counts as large.
+    """
 
-    if rate.sum() <= 2 * LARGE_PAYMENTS or excess(low := np.log(weight.min()) - 50) <= 0:
-        return np.full(len(rate), _SMALLEST)
-    return np.exp(scipy.optimize.brentq(excess, low, np.log(weight.max()) + 50, xtol=1e-3)) / weight
+    def surplus_of_large_payments(log_amount: float) -> float:
+        share_above = distribution.above(np.exp(log_amount) / mean_amount)
+        return float(expected_payments @ share_above) - LARGE_PAYMENTS
+
+    all_large = np.full(len(expected_payments), NEAR_ZERO_SIZE)
+    if expected_payments.sum() <= 2 * LARGE_PAYMENTS:
+        return all_large
+    low = np.log(mean_amount.min()) - _LOG_SEARCH_MARGIN
+    high = np.log(mean_amount.max()) + _LOG_SEARCH_MARGIN
+    if surplus_of_large_payments(low) <= 0:
+        return all_large
+    log_amount = scipy.optimize.brentq(surplus_of_large_payments, low, high, xtol=1e-3)
+    return np.exp(log_amount) / mean_amount

@@ -1,4 +1,20 @@
-"""Draw a claim-level model's parameters from their estimated law, anew for each scenario."""
+"""Draw a claim-level model's parameters from their sampling distribution, once for each scenario.
+
+The estimates are linear in the past counts and sums, so those are redrawn and passed through the
+fit's own smoothing over age. For a cell with N past events, and a severity group with n past payments
+of mean absolute size m and variance σ²,
+
+    hazard rate       λ = λ̂ + H·(N′ − N)       N′ ~ Gamma(shape N, scale 1)
+    severity factor   f = 1 + G·(S′ − S)/m     S′ lognormal, with mean S = n·m and variance n·σ²
+
+H and G are the smoothing matrices over the age intervals; without smoothing they are 1/(time at
+risk) and 1/n. The scenario's mean absolute payment is f·m.
+
+`CellDraws` does this. `CoefficientDraws` does the same job for a model with covariates, and
+`ReportDraws` for the number of unreported claims. The choice of distributions is the project's own.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,122 +25,191 @@ from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.transitions import Transitions
 from reserving_core.numerics.arrays import Floats, ratio
 
-LEAST_FACTOR = 0.01
+MIN_SEVERITY_FACTOR = 0.01
+"""The floor on f, which keeps a drawn mean payment positive."""
 _DELAY_SCORES = np.linspace(-4, 4, 17)
+"""The points at which IBNR is tabulated, in standard errors of the reporting delay."""
+_INTERIM_PAYMENT, _SETTLEMENT_WITH_PAYMENT, _SETTLEMENT_WITHOUT_PAYMENT, _SEVERITY = range(4)
+"""The order of `CovariateEffects.regressions`."""
 
 
 def unit_lognormal(scores: Floats, variance: Floats | float) -> Floats:
-    """Of mean one and this variance, from standard normal scores."""
+    """Turn standard normal scores into lognormal factors with mean one and this variance."""
     sigma = np.sqrt(np.log1p(variance))
     return np.exp(sigma * (scores - sigma / 2))
 
 
+class DrawnParameters(NamedTuple):
+    """The parameters of claim development in each scenario."""
+
+    hazards: Floats
+    """λ. Shape (transitions, intervals, scenarios), per year."""
+    severity_factors: Floats
+    """f. Shape (paying transitions, intervals, scenarios)."""
+
+
 class CellDraws:
-    """Gamma counts behind the hazards, and lognormal sums behind the severities. Both are smoothed
-    over age as the real ones were."""
+    """Draws hazard rates and severities by redrawing the past experience of each cell.
 
-    def __init__(self, moves: Transitions) -> None:
-        self.moves, fit = moves, moves.fit
-        self.events = moves.take(fit.experience.events)
-        count, size, variance = (
-            one.T[moves.groups, :, None]
-            for one in (fit.payments, fit.severity_size, fit.severity_variance)
-        )
-        self.paid, self.variance = count * size, ratio(variance, count * size**2)
-        """Each cell's sum, and its relative variance."""
-        parent = fit.structure.experience_interval
-        self.by_event = fit.smoothers[0][moves.state][:, parent]
-        self.by_amount = ratio(fit.smoothers[1][moves.groups], size)[:, parent]
+    "Past intervals" are the age intervals in which experience is counted: all but the tail's.
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        """The hazards, and the factors on the sizes of the paying moves."""
-        counts, sums = (np.zeros((*one.shape[:2], count)) for one in (self.events, self.paid))
-        seen, paid = self.events[..., 0] > 0, self.paid[..., 0] > 0
-        events = self.events[seen]
-        counts[seen] = rng.standard_gamma(events, (len(events), count)) - events
-        scores = rng.standard_normal((paid.sum(), count))
-        sums[paid] = self.paid[paid] * (unit_lognormal(scores, self.variance[paid]) - 1)
-        return (
-            np.maximum(self.moves.hazards + self.by_event @ counts, 0),
-            np.maximum(1 + self.by_amount @ sums, LEAST_FACTOR)[self.moves.group],
+    Attributes:
+        past_events: N. Shape (transitions, past intervals, 1).
+        past_paid: S. Shape (groups, past intervals, 1), in today's money.
+        paid_relative_variance: n·σ²/S², in the same shape.
+        hazard_per_event: H. Shape (transitions, intervals, past intervals).
+        factor_per_unit_paid: G/m. Shape (groups, intervals, past intervals).
+    """
+
+    def __init__(self, transitions: Transitions) -> None:
+        self.transitions = transitions
+        fit = transitions.fit
+        payments, magnitude, variance = (
+            table.T[transitions.groups, :, None]
+            for table in (fit.payments, fit.severity_size, fit.severity_variance)
         )
+        self.past_events = transitions.from_model_layout(fit.experience.events)
+        self.past_paid = payments * magnitude
+        self.paid_relative_variance = ratio(variance, payments * magnitude**2)
+
+        hazard_smoother, severity_smoother = fit.smoothers
+        past_interval = fit.structure.experience_interval
+        relative_smoother = ratio(severity_smoother[transitions.groups], magnitude)
+        self.hazard_per_event = hazard_smoother[transitions.state][:, past_interval]
+        self.factor_per_unit_paid = relative_smoother[:, past_interval]
+
+    def draw(self, rng: np.random.Generator, scenarios: int) -> DrawnParameters:
+        """Draw the parameters. A cell without past experience adds no uncertainty of its own."""
+        has_events = self.past_events[..., 0] > 0
+        events = self.past_events[has_events]
+        event_errors = np.zeros((*has_events.shape, scenarios))
+        event_errors[has_events] = rng.standard_gamma(events, (len(events), scenarios)) - events
+
+        has_payments = self.past_paid[..., 0] > 0
+        scores = rng.standard_normal((has_payments.sum(), scenarios))
+        relative_paid = unit_lognormal(scores, self.paid_relative_variance[has_payments])
+        paid_errors = np.zeros((*has_payments.shape, scenarios))
+        paid_errors[has_payments] = self.past_paid[has_payments] * (relative_paid - 1)
+
+        hazards = np.maximum(self.transitions.hazards + self.hazard_per_event @ event_errors, 0)
+        factors = np.maximum(1 + self.factor_per_unit_paid @ paid_errors, MIN_SEVERITY_FACTOR)
+        return DrawnParameters(hazards, factors[self.transitions.group])
 
 
 class CoefficientDraws:
-    """With covariates: each regression's levels and coefficients, which all classes share."""
+    """Draws hazard rates and severities for a model with covariates.
 
-    def __init__(self, moves: Transitions, effects: CovariateEffects) -> None:
-        self.moves, self.effects = moves, effects
+    There, each state is a class of claims, and all classes share four regressions. A regression
+    has a baseline level for each stratum, and coefficients. Each gives a factor of mean one: gamma
+    for a level of a hazard rate, and lognormal for a level of severity and for the coefficients.
+    """
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        """As `CellDraws.draw`."""
-        moves, own = self.moves, self.effects
-        factors = []
-        for at, (fit, terms) in enumerate(zip(own.regressions, own.class_terms, strict=True)):
-            variance, shape = fit.level_variance[:, None], (len(fit.level), count)
-            if at == len(own.regressions) - 1:
-                level = unit_lognormal(rng.standard_normal(shape), variance)
-            else:
-                variance = np.maximum(variance, 1e-12)
-                level = rng.gamma(1 / variance, variance, shape)
-            factors.append(level * _by_coefficients(rng, fit, terms, count))
-        final = (moves.destination == moves.fit.process.states).astype(np.int64)
-        event = np.where(moves.kind == WITH_PAYMENT, final, 2)
-        stratum = own.stratum[own.parent].T[final[moves.paying]]
-        return (
-            moves.hazards * np.array(factors[:-1])[event, moves.state][:, own.parent],
-            factors[-1][moves.state[moves.paying, None], stratum],
+    def __init__(self, transitions: Transitions, effects: CovariateEffects) -> None:
+        self.transitions = transitions
+        self.effects = effects
+
+    def draw(self, rng: np.random.Generator, scenarios: int) -> DrawnParameters:
+        """Draw each regression's factors, and apply them to the cells that it governs."""
+        transitions, effects = self.transitions, self.effects
+        state, paying = transitions.state, transitions.paying
+        factors = [
+            self._draw_factors(rng, index, scenarios) for index in range(len(effects.regressions))
+        ]
+
+        settles = transitions.destination == transitions.fit.process.states
+        regression = np.where(
+            transitions.kind == WITH_PAYMENT,
+            np.where(settles, _SETTLEMENT_WITH_PAYMENT, _INTERIM_PAYMENT),
+            _SETTLEMENT_WITHOUT_PAYMENT,
+        )
+        hazard_factors = np.array(factors[:_SEVERITY])[regression, state][:, effects.parent]
+        # The stratum of a payment depends on the age interval, and on whether it is the final one.
+        stratum = effects.stratum[effects.parent].T[settles[paying].astype(np.int64)]
+        return DrawnParameters(
+            transitions.hazards * hazard_factors, factors[_SEVERITY][state[paying, None], stratum]
         )
 
+    def _draw_factors(self, rng: np.random.Generator, index: int, scenarios: int) -> Floats:
+        """Draw the factors of one regression. Shape (classes, strata, scenarios)."""
+        regression = self.effects.regressions[index]
+        variance = regression.level_variance[:, None]
+        shape = len(regression.level), scenarios
+        if index == _SEVERITY:
+            level = unit_lognormal(rng.standard_normal(shape), variance)
+        else:
+            variance = np.maximum(variance, 1e-12)
+            level = rng.gamma(1 / variance, variance, shape)
+        class_terms = self.effects.class_terms[index]
+        return level * _coefficient_factors(rng, regression, class_terms, scenarios)
 
-def _by_coefficients(
-    rng: np.random.Generator, fit: Regression, terms: Floats, count: int
+
+def _coefficient_factors(
+    rng: np.random.Generator, regression: Regression, class_terms: Floats, scenarios: int
 ) -> Floats:
-    """Class by stratum by scenario. A factor keeps the variance that the delta method gives it: the
-    plain exponential would be absurd for a level of a covariate with hardly any events."""
-    values, vectors = np.linalg.eigh(fit.covariance)
-    loadings = (terms[:, None] - fit.mean_terms) @ (vectors * np.sqrt(np.maximum(values, 0)))
+    """Draw the effect of the errors in the coefficients. Shape (classes, strata, scenarios).
+
+    Each factor has the variance that the delta method gives it. Simply exponentiating the drawn
+    coefficients would give absurd factors for a level of a covariate with hardly any events.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(regression.covariance)
+    root = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
+    loadings = (class_terms[:, None] - regression.mean_terms) @ root
     variance = (loadings**2).sum(axis=2, keepdims=True)
-    scores = ratio(loadings, np.sqrt(variance)) @ rng.standard_normal((len(values), count))
+    scores = ratio(loadings, np.sqrt(variance)) @ rng.standard_normal((len(eigenvalues), scenarios))
     return unit_lognormal(scores, variance)
 
 
 class ReportDraws:
-    """Gamma counts behind the accident rates, and the delay's parameters.
+    """Draws a factor on the expected number of unreported claims.
 
-    Those are normal. Only one direction of them moves IBNR at first order, so IBNR is worked out
-    exactly at points along it, and not for each scenario.
+    Each accident period's count of reported claims is redrawn as a gamma variable, and the
+    logarithms of the reporting delay's parameters as a normal vector. To first order, only one
+    direction of that vector changes IBNR. So IBNR is computed exactly at a few points along that
+    direction, and its logarithm is interpolated for each scenario.
+
+    Where the delays differ between claims (a mixture, from covariates or drift), the factor is
+    one lognormal with the relative variance of the estimated IBNR.
     """
 
     def __init__(self, prediction: Prediction) -> None:
-        own, self.occurrence = (
-            prediction.outstanding_claims,
-            prediction.outstanding_claims.model.occurrence,
-        )
-        occurrence = self.occurrence
-        if occurrence.mixture is not None:
-            return
-        gradient, covariance = prediction.occurrence_terms()[1]
-        direction = covariance @ gradient[0]
-        direction = ratio(direction, np.sqrt(np.abs(gradient[0] @ direction)))
+        self.occurrence = prediction.outstanding_claims.model.occurrence
+        if self.occurrence.mixture is None:
+            self._ibnr_share_per_claim = _ibnr_share_per_claim(prediction)
 
-        def by_period(score: float) -> Floats:
-            at = occurrence.delay.log_parameters + score * direction
-            curve = occurrence.delay_distribution(at, own.reporting_horizon)
-            cost = own.cost_of_accident(curve, prediction.payment_moments)
-            return occurrence.by_period(np.abs(occurrence.accidents(curve) * cost))
+    def factors(self, rng: np.random.Generator, scenarios: int) -> Floats:
+        """Return the drawn IBNR over the estimated IBNR. Shape (scenarios,)."""
+        scores = rng.standard_normal(scenarios)
+        mixture = self.occurrence.mixture
+        if mixture is not None:
+            return unit_lognormal(scores, mixture.relative_variance)
 
-        costs = np.array([by_period(score) for score in _DELAY_SCORES])
-        self.per_claim = ratio(costs, occurrence.claims * by_period(0).sum())
-
-    def factors(self, rng: np.random.Generator, count: int) -> Floats:
-        """On the expected number of unreported claims, by scenario."""
-        scores, claims = rng.standard_normal(count), self.occurrence.claims
-        if (mix := self.occurrence.mixture) is not None:
-            return unit_lognormal(scores, mix.relative_variance)
-        at_points = rng.standard_gamma(claims, (count, len(claims))) @ self.per_claim.T
+        claims = self.occurrence.claims
+        drawn_claims = rng.standard_gamma(claims, (scenarios, len(claims)))
+        factor_at_points = drawn_claims @ self._ibnr_share_per_claim.T
         points = np.arange(len(_DELAY_SCORES))
-        weights = np.maximum(
-            1 - np.abs(np.interp(scores, _DELAY_SCORES, points)[:, None] - points), 0
-        )
-        return np.exp((weights * np.log(np.maximum(at_points, 1e-300))).sum(axis=1))
+        position = np.interp(scores, _DELAY_SCORES, points)
+        weights = np.maximum(1 - np.abs(position[:, None] - points), 0)
+        return np.exp((weights * np.log(np.maximum(factor_at_points, 1e-300))).sum(axis=1))
+
+
+def _ibnr_share_per_claim(prediction: Prediction) -> Floats:
+    """Tabulate the IBNR that each reported claim implies, as a share of the estimated total.
+
+    Shape (delay scores, accident periods).
+    """
+    outstanding = prediction.outstanding_claims
+    occurrence = outstanding.model.occurrence
+    _, (gradient_by_origin, covariance) = prediction.occurrence_terms()
+    gradient = gradient_by_origin[0]
+    # One unit along this direction raises IBNR by the standard error that is due to the delay.
+    direction = covariance @ gradient
+    direction = ratio(direction, np.sqrt(np.abs(gradient @ direction)))
+
+    def ibnr_by_period(score: float) -> Floats:
+        log_parameters = occurrence.delay.log_parameters + score * direction
+        delay = occurrence.delay_distribution(log_parameters, outstanding.reporting_horizon)
+        cost = outstanding.cost_of_accident(delay, prediction.payment_moments)
+        return occurrence.by_period(np.abs(occurrence.accidents(delay) * cost))
+
+    ibnr = np.array([ibnr_by_period(score) for score in _DELAY_SCORES])
+    return ratio(ibnr, occurrence.claims * ibnr_by_period(0).sum())

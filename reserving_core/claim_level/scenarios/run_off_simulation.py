@@ -1,17 +1,34 @@
-"""The distribution of everything that a claim-level model has still to pay."""
+"""Simulate the total of all future payments under a claim-level model.
+
+Each scenario draws the parameters, and then the payments X of the open and unreported claims under
+those parameters. Its total is
+
+    (C + √(1 + ρ)·(X − C)) · F        C = RBNS + r·IBNR
+
+Here r is the drawn factor on the number of unreported claims, ρ is the share by which dependence
+within claims raises the variance, and F is a lognormal price factor of mean one.
+
+In a small book every claim is simulated to its settlement. In a larger one only the dominant
+claims are, and the others are pooled by cell: see `_PooledClaims`. The scheme is the project's own.
+"""
 
 import numpy as np
 
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
-from reserving_core.claim_level.scenarios.claim_simulation import PaymentSizes, simulate_claims
+from reserving_core.claim_level.scenarios.claim_simulation import (
+    PaymentSizes,
+    ScenarioHazards,
+    simulate_claims,
+)
 from reserving_core.claim_level.scenarios.cohort_simulation import TransitionCohorts, chunk_size
 from reserving_core.claim_level.scenarios.inflation_risk import inflation_loss
-from reserving_core.claim_level.scenarios.occupancy import LEAST_HAZARD, Occupancy
+from reserving_core.claim_level.scenarios.occupancy import MIN_HAZARD_SHARE, Occupancy
 from reserving_core.claim_level.scenarios.parameter_draws import (
     CellDraws,
     CoefficientDraws,
+    DrawnParameters,
     ReportDraws,
 )
 from reserving_core.claim_level.scenarios.time_at_risk import (
@@ -22,141 +39,215 @@ from reserving_core.claim_level.scenarios.time_at_risk import (
 from reserving_core.claim_level.scenarios.transitions import Transitions
 from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
 
-FEW_CLAIMS = 300
-"""With no more open and unreported claims than this, every one is followed to its settlement."""
-_MOST_REPORTS = 10 * FEW_CLAIMS
-_LIFETIME = 300.0
+SMALL_BOOK_CLAIMS = 300
+"""With at most this many open and unreported claims, each is simulated individually."""
+_MAX_NEW_CLAIMS = 10 * SMALL_BOOK_CLAIMS
+"""The cap on the expected number of new claims that one scenario simulates individually."""
+_HORIZON_YEARS = 300.0
+"""A claim is simulated for at most this long."""
+_DRAWS_PER_CLAIM = 3
+"""The allowance for one individually simulated claim, in choosing the size of a chunk."""
+_MAX_CHUNK_SIZE = 500
 
 
 class RunOffSimulation:
-    """Each scenario draws its own parameters and prices, and runs the claims off under them."""
+    """Draws scenarios of a model's undiscounted future payments, in total.
+
+    Attributes:
+        individual_claims: The indices of the open claims that are simulated one by one.
+        pool: All other open claims and the unreported ones, or None in a small book.
+        chunk_size: The number of scenarios to draw in one call of `totals`.
+    """
 
     def __init__(self, model: ClaimModel) -> None:
-        self.model, self.outstanding_claims = model, OutstandingClaims.as_one_origin(model)
-        self.prediction = prediction = Prediction.of_all_payments(self.outstanding_claims)
-        self.moves, self.sizes = Transitions(model.development), PaymentSizes.of(model)
-        self.development = (
-            CellDraws(self.moves)
+        self.model = model
+        self.outstanding_claims = OutstandingClaims.as_one_origin(model)
+        self.prediction = Prediction.of_all_payments(self.outstanding_claims)
+        self.transitions = Transitions(model.development)
+        self.payment_sizes = PaymentSizes.of(model)
+        self.parameter_draws = (
+            CellDraws(self.transitions)
             if model.effects is None
-            else CoefficientDraws(self.moves, model.effects)
+            else CoefficientDraws(self.transitions, model.effects)
         )
-        self.reports = ReportDraws(prediction)
-        self.price_deviation = np.sqrt(prediction.price_variance()) / (abs(prediction.total) or 1)
+        self.report_draws = ReportDraws(self.prediction)
+        price_sd = np.sqrt(self.prediction.price_variance())
+        self.relative_price_sd = price_sd / (abs(self.prediction.total) or 1)
 
-        claims, self.unreported = len(model.open_claims.age), self.outstanding_claims.reports.sum()
-        few = claims + self.unreported <= FEW_CLAIMS
-        self.singly = np.arange(claims) if few else dominant_claims(prediction)
-        self.pool = None if few else _Pool(prediction, self.moves, self.singly)
-        followed = len(self.singly) + few * int(self.unreported)
-        self.chunk_size = min(chunk_size(self.moves.hazards.size + 3 * followed), 500)
+        open_claims = len(model.open_claims.age)
+        self.unreported_claims = self.outstanding_claims.reports.sum()
+        self.pool: _PooledClaims | None = None
+        if open_claims + self.unreported_claims <= SMALL_BOOK_CLAIMS:
+            self.individual_claims = np.arange(open_claims)
+            simulated_claims = open_claims + int(self.unreported_claims)
+        else:
+            self.individual_claims = dominant_claims(self.prediction)
+            self.pool = _PooledClaims(self.prediction, self.transitions, self.individual_claims)
+            simulated_claims = len(self.individual_claims)
+        draws = self.transitions.hazards.size + _DRAWS_PER_CLAIM * simulated_claims
+        self.chunk_size = min(chunk_size(draws), _MAX_CHUNK_SIZE)
 
     def totals(self, rng: np.random.Generator, count: int) -> Floats:
-        model, prediction = self.model, self.prediction
-        hazards, factors = self.development.draw(rng, count)
-        last = slice(len(model.development.structure.edges) - 1, None)
-        hazards[:, last] = np.maximum(hazards[:, last], LEAST_HAZARD * self.moves.hazards[:, last])
-        reporting = self.reports.factors(rng, count)
-        due = self.unreported * reporting[:, None] * self._entry(rng, count)
+        """Draw the total future payments in `count` scenarios. Shape (scenarios,)."""
+        parameters = self._draw_parameters(rng, count)
+        report_factor = self.report_draws.factors(rng, count)
+        first_states = self._draw_first_state_probabilities(rng, count)
+        expected_reports = self.unreported_claims * report_factor[:, None] * first_states
 
-        paid = self._claim_by_claim(rng, hazards, factors, due * (self.pool is None))
-        if self.pool is not None:
-            paid += self.pool.totals(rng, hazards, factors, due)
-        centre = prediction.rbns.sum() + prediction.ibnr.sum() * reporting
-        paid = centre + (paid - centre) * np.sqrt(1 + model.refinements.dependence)
-        return paid + inflation_loss(rng, self.price_deviation, paid)
+        if self.pool is None:
+            paid = self._individual_totals(rng, parameters, expected_reports)
+        else:
+            paid = self._individual_totals(rng, parameters, np.zeros_like(expected_reports))
+            paid += self.pool.totals(rng, parameters, expected_reports)
+        centre = self.prediction.rbns.sum() + self.prediction.ibnr.sum() * report_factor
+        paid = centre + (paid - centre) * np.sqrt(1 + self.model.refinements.dependence)
+        return paid + inflation_loss(rng, self.relative_price_sd, paid)
 
-    def _entry(self, rng: np.random.Generator, count: int) -> Floats:
-        """Scenario by first state. A mix already holds the doubt about the new claims' classes."""
+    def _draw_parameters(self, rng: np.random.Generator, scenarios: int) -> DrawnParameters:
+        """Draw hazard rates and severities, with a floor on the rates at the oldest ages."""
+        hazards, severity_factors = self.parameter_draws.draw(rng, scenarios)
+        oldest = slice(len(self.model.development.structure.edges) - 1, None)
+        floor = MIN_HAZARD_SHARE * self.transitions.hazards[:, oldest]
+        hazards[:, oldest] = np.maximum(hazards[:, oldest], floor)
+        return DrawnParameters(hazards, severity_factors)
+
+    def _draw_first_state_probabilities(self, rng: np.random.Generator, scenarios: int) -> Floats:
+        """Draw the probabilities of a new claim's state, as a Dirichlet. Shape (scenarios, states).
+
+        With a mixture of delays, the estimates are returned, in shape (states,): the mixture's
+        variance already covers the uncertainty about the classes of the new claims.
+        """
         fit = self.model.development
         if self.model.occurrence.mixture is not None:
             return fit.process.initial_state_probability
-        counts = rng.standard_gamma(fit.experience.entries, (count, fit.process.states))
+        counts = rng.standard_gamma(fit.experience.entries, (scenarios, fit.process.states))
         return ratio(counts, counts.sum(axis=1, keepdims=True))
 
-    def _claim_by_claim(
-        self, rng: np.random.Generator, hazards: Floats, factors: Floats, due: Floats
+    def _individual_totals(
+        self, rng: np.random.Generator, parameters: DrawnParameters, expected_reports: Floats
     ) -> Floats:
-        """The open claims that stand alone, and new ones at the rates `due`."""
-        model, known, count = self.model, self.model.open_claims, len(due)
-        development, run_off = model.development.process, self.outstanding_claims.grid
-        # A barely identified delay can draw any number of claims: each then counts for more.
-        each = np.maximum(due.sum(axis=1) / _MOST_REPORTS, 1)
-        arrivals = rng.poisson(due / each[:, None]).ravel()
-        arrived, entry = np.divmod(np.arange(due.size).repeat(arrivals), development.states)
-        step = np.searchsorted(
-            self.outstanding_claims.reports[0].cumsum(), self.unreported * rng.random(len(entry))
+        """Simulate `individual_claims` and new claims one by one, and total their payments.
+
+        `expected_reports` is the mean number of new claims. Shape (scenarios, states).
+        """
+        outstanding, open_claims = self.outstanding_claims, self.model.open_claims
+        process = self.model.development.process
+        scenarios = len(expected_reports)
+
+        # A barely identified delay can draw any number of claims. Beyond the cap, fewer are
+        # simulated and each counts for more.
+        new_claim_weight = np.maximum(expected_reports.sum(axis=1) / _MAX_NEW_CLAIMS, 1)
+        reports = rng.poisson(expected_reports / new_claim_weight[:, None]).ravel()
+        new_scenario, new_state = np.divmod(np.arange(reports.size).repeat(reports), process.states)
+        report_step = np.searchsorted(
+            outstanding.reports[0].cumsum(), self.unreported_claims * rng.random(len(new_state))
         )
-        rows = np.tile(self.singly, count)
-        scenario = np.append(np.arange(count).repeat(len(self.singly)), arrived)
+        new_scale = self.model.new_claim_factors[0] * new_claim_weight[new_scenario]
+
+        rows = np.tile(self.individual_claims, scenarios)
+        scenario = np.append(np.arange(scenarios).repeat(len(self.individual_claims)), new_scenario)
         if not len(scenario):
-            return np.zeros(count)
-        # A claim's age less the time, so a new claim's is negative.
-        offset = np.append(known.age[rows], -step / run_off.per_year)
-        state, age = np.append(known.state[rows], entry), np.maximum(offset, 0)
-        scale = np.append(known.scale[rows], model.new_claim_factors[0] * each[arrived])
-        drawn = self.moves.spread(hazards), scenario
-        lives = simulate_claims(rng, development, age, state, age + _LIFETIME, drawn)
-
-        claim, outcome = lives.event_claim, lives.event_outcome
-        factor = self.moves.spread(factors).reshape(count, -1)[scenario[claim], outcome]
-        amounts = self.sizes.draw(rng, outcome, factor) * scale[claim]
-        amounts *= np.interp(
-            lives.event_age - offset[claim], run_off.times, self.outstanding_claims.prices
+            return np.zeros(scenarios)
+        # A claim that is still to be reported has a negative age at the valuation date.
+        age_today = np.append(open_claims.age[rows], -report_step / outstanding.grid.per_year)
+        start_age = np.maximum(age_today, 0)
+        state = np.append(open_claims.state[rows], new_state)
+        scale = np.append(open_claims.scale[rows], new_scale)
+        drawn = ScenarioHazards(self.transitions.to_model_layout(parameters.hazards), scenario)
+        histories = simulate_claims(
+            rng, process, start_age, state, start_age + _HORIZON_YEARS, drawn
         )
-        return sum_by(scenario[claim], amounts, count)
+
+        claim, outcome = histories.event_claim, histories.event_outcome
+        factors = self.transitions.to_model_layout(parameters.severity_factors)
+        factor = factors.reshape(scenarios, -1)[scenario[claim], outcome]
+        amounts = self.payment_sizes.draw(rng, outcome, factor) * scale[claim]
+        payment_time = histories.event_age - age_today[claim]
+        amounts *= np.interp(payment_time, outstanding.grid.times, outstanding.prices)
+        return sum_by(scenario[claim], amounts, scenarios)
 
 
-class _Pool:
-    """The claims that are not followed singly: their mean under the drawn parameters, and then
-    what their events, drawn by cell, add to it or take from it."""
+class _PooledClaims:
+    """The claims that are not simulated individually, drawn cell by cell.
 
-    def __init__(self, prediction: Prediction, moves: Transitions, singly: Ints) -> None:
-        own, model = prediction.outstanding_claims, prediction.outstanding_claims.model
-        pooled = np.ones(len(model.open_claims.age))
-        pooled[singly] = 0
-        self.moves, self.new_claim = moves, model.new_claim_factors
-        self.exposure = TimeAtRisk.of(prediction, moves, pooled)
-        self.occupancy = Occupancy(moves, own, pooled * model.open_claims.scale)
-        self.cohorts = TransitionCohorts(moves, self.exposure, PaymentSizes.of(model).distribution)
-        self.open_value = pooled @ prediction.open_claim_moments[0]
-        timing = own.reports[0]
-        self.new_value = ratio(
-            timing @ prediction.payment_moments.mean[0][: len(timing)], timing.sum()
+    Their total is their mean under the drawn parameters, plus the effect of process noise:
+
+        mean  = V + Σ T*·(λ − λ̂)·v + Σ T*·λ·(f − 1)·m·u
+        noise = k·Σ n·(v − μ·u) + Σ n·μ·u + Σ (f·x + (f − 1)·n)·m·u
+
+    The sums are over cells. V is the reserve at the estimates λ̂, for the drawn number of new
+    claims. T* is the scaled time at risk under the drawn hazard rates λ, and f is the drawn factor
+    on severity. v and u are the costs of an event and of a unit paid, from `time_at_risk`. μ and m
+    are the mean payment with and without its sign, and n and x are the scaled `ProcessNoise` in the
+    number of events and in their sizes.
+
+    v − μ·u is the change that an event makes to its claim's reserve, at the estimates. As an
+    approximation, it is taken to move with the parameters as the whole pool's cost per claim does.
+    That is the factor k.
+    """
+
+    def __init__(
+        self, prediction: Prediction, transitions: Transitions, individual_claims: Ints
+    ) -> None:
+        outstanding = prediction.outstanding_claims
+        model = outstanding.model
+        is_pooled = np.ones(len(model.open_claims.age))
+        is_pooled[individual_claims] = 0
+        self.transitions = transitions
+        self.new_claim_factors = model.new_claim_factors
+        self.at_risk = TimeAtRisk.of(prediction, transitions, is_pooled)
+        self.occupancy = Occupancy(transitions, outstanding, is_pooled * model.open_claims.scale)
+        self.cohorts = TransitionCohorts(
+            transitions, self.at_risk, PaymentSizes.of(model).distribution
         )
-        """By first state."""
-        self.open_claims = pooled @ model.open_claims.scale
-        self.usual_claims = self.open_claims + own.scaled_reports.sum()
-        payments = (self.exposure.scaled[moves.state] * moves.hazards)[moves.paying]
-        self.usual_cost = total_by_scenario(moves.size * self.exposure.per_unit, payments)
+
+        claim_reserves, _ = prediction.open_claim_moments
+        self.rbns = is_pooled @ claim_reserves
+        reports_by_step = outstanding.reports[0]
+        cost_at_report = prediction.payment_moments.mean[0][: len(reports_by_step)]
+        self.new_claim_cost = ratio(reports_by_step @ cost_at_report, reports_by_step.sum())
+        """The mean cost of a new claim of scale one, by its first state. Shape (states,)."""
+        self.magnitude_cost = transitions.mean_magnitude * self.at_risk.cost_per_unit_paid
+        """m·u. Shape (paying transitions, intervals, 1)."""
+
+        # The cost per claim at the estimates is the denominator of k. Claims count by their scale.
+        self.open_claims = is_pooled @ model.open_claims.scale
+        self.fitted_claims = self.open_claims + outstanding.scaled_reports.sum()
+        events = self.at_risk.scaled_time[transitions.state] * transitions.hazards
+        self.fitted_cost = total_by_scenario(self.magnitude_cost, events[transitions.paying])
 
     def totals(
-        self, rng: np.random.Generator, hazards: Floats, factors: Floats, due: Floats
+        self, rng: np.random.Generator, parameters: DrawnParameters, expected_reports: Floats
     ) -> Floats:
-        """`due` is the expected number of new claims: scenario by first state."""
-        moves, own, paying = self.moves, self.exposure, self.moves.paying
-        reported = self.new_claim[0] * due + np.sqrt(self.new_claim[1]) * (rng.poisson(due) - due)
-        entering = np.maximum(reported, 0)
-        relative = self.occupancy.relative(hazards, entering)
-        time = (own.scaled * relative)[moves.state]
-        sizes = moves.size * own.per_unit
-        mean = self.open_value + reported @ self.new_value
-        mean += total_by_scenario(own.per_event, time * (hazards - moves.hazards))
-        mean += total_by_scenario(sizes, (time * hazards)[paying] * (factors - 1))
+        """Draw the pool's total payments. `expected_reports` has shape (scenarios, states)."""
+        transitions, at_risk = self.transitions, self.at_risk
+        state, paying = transitions.state, transitions.paying
+        hazards, factors = parameters
 
-        events, excess = self.cohorts.draw(rng, (own.time * relative)[moves.state] * hazards)
-        typical = own.typical[moves.state]
-        events, excess = events * typical, excess * typical[paying]
-        payments = moves.mean * own.per_unit
-        paid = total_by_scenario(payments, events[paying])
-        # What a claim has left to pay is taken to move with the parameters as the whole pool does.
-        level = ratio(
-            total_by_scenario(sizes, (time * hazards)[paying] * factors) * self.usual_claims,
-            self.usual_cost * (self.open_claims + entering.sum(axis=1)),
+        mean_scale, variance_factor = self.new_claim_factors
+        report_noise = rng.poisson(expected_reports) - expected_reports
+        reports = mean_scale * expected_reports + np.sqrt(variance_factor) * report_noise
+        new_claims = np.maximum(reports, 0)
+        relative_time = self.occupancy.relative_time(hazards, new_claims)
+        time = (at_risk.scaled_time * relative_time)[state]
+        payments = (time * hazards)[paying]
+        mean = self.rbns + reports @ self.new_claim_cost
+        mean += total_by_scenario(at_risk.cost_per_event, time * (hazards - transitions.hazards))
+        mean += total_by_scenario(self.magnitude_cost, payments * (factors - 1))
+
+        noise = self.cohorts.draw(rng, (at_risk.time * relative_time)[state] * hazards)
+        noise = noise.scaled_by(at_risk.rms_scale[state])
+        relative_claim_cost = ratio(
+            total_by_scenario(self.magnitude_cost, payments * factors) * self.fitted_claims,
+            self.fitted_cost * (self.open_claims + new_claims.sum(axis=1)),
         )
-        revised = level * (total_by_scenario(own.per_event, events) - paid)
-        return (
-            mean
-            + revised
-            + paid
-            + total_by_scenario(sizes, factors * excess + (factors - 1) * events[paying])
+        from_payment_counts = total_by_scenario(
+            transitions.mean_payment * at_risk.cost_per_unit_paid, noise.events[paying]
         )
+        from_claim_reserves = relative_claim_cost * (
+            total_by_scenario(at_risk.cost_per_event, noise.events) - from_payment_counts
+        )
+        from_payment_sizes = total_by_scenario(
+            self.magnitude_cost, factors * noise.sizes + (factors - 1) * noise.events[paying]
+        )
+        return mean + from_claim_reserves + from_payment_counts + from_payment_sizes

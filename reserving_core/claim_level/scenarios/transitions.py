@@ -1,4 +1,14 @@
-"""The kinds of event that a model allows, laid out for many scenarios at once."""
+"""The events that a claim-level model allows, laid out for many scenarios at once.
+
+A *transition* is one type of event: a claim leaves a state for a destination, with or without a
+payment. The destination is an open state (possibly the same one) or settlement. A *cell* is one
+transition in one interval of age since report.
+
+The fitted model holds its hazard rates in the shape (intervals, states, kinds, destinations), where
+the kind says whether there is a payment. Most of those combinations never happen. The simulations
+keep only the ones that do, in arrays of shape (transitions, intervals, scenarios). An array that is
+the same in every scenario has a last axis of length one.
+"""
 
 import numpy as np
 import scipy
@@ -9,62 +19,99 @@ from reserving_core.numerics.arrays import Floats, Ints, Mask
 
 
 class Transitions:
-    """A move leaves a state for a destination, with or without a payment. Most never happen, and
-    are left out. Those that pay come first. Tables are move by interval by scenario."""
+    """The transitions that have a positive hazard rate at some age. Those that pay come first.
 
-    def __init__(self, fit: DevelopmentFit, kept: Mask | slice = slice(None)) -> None:
-        """`kept` picks some of them."""
-        self.fit, hazards, states = fit, fit.process.hazards, fit.process.states
+    Attributes:
+        kind: `WITH_PAYMENT` or `NO_PAYMENT`. Shape (transitions,).
+        state: The state that the claim leaves. Shape (transitions,).
+        destination: The state that it enters, or the number of states if it settles.
+            Shape (transitions,).
+        paying: The slice that selects the transitions with a payment.
+        hazards: The estimated hazard rates. Shape (transitions, intervals, 1), per year.
+        outcome: Each cell's index in the model's flattened hazard rates.
+            Shape (transitions, intervals).
+        cell_of_outcome: The inverse of `outcome`: a flat cell index, or −1 for a transition that
+            is left out.
+        onto_states: The change that one event makes to the number of claims in each open state.
+            Shape (states, transitions).
+        groups: The model's numbers for the severity groups in use. The transitions of a severity
+            group share one mean payment at each age. Shape (groups,).
+        group: Each paying transition's index in `groups`. Shape (paying transitions,).
+        onto_groups: The matrix that sums paying transitions by severity group.
+        mean_payment: Net of recoveries. Shape (paying transitions, intervals, 1), in today's money.
+        mean_magnitude: The mean absolute payment, in the same shape and unit.
+    """
+
+    def __init__(self, fit: DevelopmentFit, selected: Mask | slice = slice(None)) -> None:
+        """Lay out all possible transitions of `fit`, or only the `selected` ones among them."""
+        self.fit = fit
+        hazards = fit.process.hazards
+        states = fit.process.states
+
+        # With the kind as the first axis, the paying transitions are listed first.
         possible = np.nonzero(hazards.sum(axis=0).swapaxes(0, 1))
-        self.kind, self.state, self.destination = (one[kept] for one in possible)
+        self.kind, self.state, self.destination = (index[selected] for index in possible)
         self.paying = slice(int((self.kind == WITH_PAYMENT).sum()))
-        self.hazards = self.take(hazards)
-        self.outcome = self.take(np.arange(hazards.size).reshape(hazards.shape))[..., 0]
-        """Each cell's place among the flattened hazards."""
-        self.place = np.full(hazards.size, -1)
-        """The inverse of that; −1 for a move that is left out."""
-        self.place[self.outcome.ravel()] = np.arange(self.outcome.size)
-        arriving, leaving = (
-            summation_matrix(one, states + 1) for one in (self.destination, self.state)
-        )
+        self.hazards = self.from_model_layout(hazards)
+
+        outcomes = np.arange(hazards.size).reshape(hazards.shape)
+        self.outcome = self.from_model_layout(outcomes)[..., 0]
+        self.cell_of_outcome = np.full(hazards.size, -1)
+        self.cell_of_outcome[self.outcome.ravel()] = np.arange(self.outcome.size)
+
+        arriving = summation_matrix(self.destination, states + 1)
+        leaving = summation_matrix(self.state, states + 1)
         self.onto_states = (arriving - leaving)[:states]
 
-        paying = self.state[self.paying], self.destination[self.paying]
-        group = fit.by_cell(np.arange(fit.payments.shape[1]) * 1.0)[paying].astype(np.int64)
-        self.groups, self.group = np.unique(group, return_inverse=True)
-        """The severity groups that are used, and each paying move's place among them."""
-        self.onto_groups = summation_matrix(self.group, len(self.groups))
-        self.mean, self.size = (
-            one[:, *paying].T[..., None] for one in (fit.process.severity_mean, fit.magnitudes)
+        source = self.state[self.paying]
+        target = self.destination[self.paying]
+        group_numbers = fit.by_cell(np.arange(fit.payments.shape[1]) * 1.0)
+        self.groups, self.group = np.unique(
+            group_numbers[source, target].astype(np.int64), return_inverse=True
         )
-        """A payment's mean, with and without its sign."""
+        self.onto_groups = summation_matrix(self.group, len(self.groups))
+        self.mean_payment = fit.process.severity_mean[:, source, target].T[..., None]
+        self.mean_magnitude = fit.magnitudes[:, source, target].T[..., None]
 
-    def take(self, table: np.ndarray) -> np.ndarray:
-        """From the layout of the hazards, as one scenario."""
+    def from_model_layout(self, table: np.ndarray) -> np.ndarray:
+        """Turn shape (intervals, states, kinds, destinations) into (transitions, intervals, 1)."""
         return table[:, self.state, self.kind, self.destination].T[..., None]
 
-    def spread(self, table: Floats) -> Floats:
-        """Back to the layout of the hazards, with the scenario first. Other cells are zero."""
+    def to_model_layout(self, table: Floats) -> Floats:
+        """Turn a table by cell into shape (scenarios, intervals, states, kinds, destinations).
+
+        The table may hold all transitions or only the paying ones. All other entries are zero.
+        """
         shape = self.fit.process.hazards.shape
-        full = np.zeros((table.shape[-1], int(np.prod(shape))))
-        full[:, self.outcome[: len(table)].ravel()] = table.reshape(-1, len(full)).T
+        scenarios = table.shape[-1]
+        full = np.zeros((scenarios, int(np.prod(shape))))
+        full[:, self.outcome[: len(table)].ravel()] = table.reshape(-1, scenarios).T
         return full.reshape(-1, *shape)
 
-    def over_age(self, smoother: Floats) -> Floats:
-        """A smoother of the intervals of experience, for all the intervals."""
-        parent = self.fit.structure.experience_interval
-        return smoother[:, parent[:, None], parent]
+    def extend_smoother(self, smoother: Floats) -> Floats:
+        """Extend the fit's smoothing matrices to shape (states or groups, intervals, intervals).
+
+        The intervals of the tail have no experience of their own. They repeat the row and the
+        column of the last interval that has.
+        """
+        interval = self.fit.structure.experience_interval
+        return smoother[:, interval[:, None], interval]
 
 
 def summation_matrix(
     row: Ints, rows: int, weight: Floats | float = 1.0
 ) -> "scipy.sparse.csr_array":
-    """The matrix that adds each move, so weighted, to its row."""
+    """Return the matrix that adds item i, times its weight, to `row[i]`. Shape (rows, items).
+
+    Example:
+        >>> summation_matrix(np.array([0, 1, 0]), 2) @ np.array([1.0, 10.0, 100.0])
+        array([101.,  10.])
+    """
     values = np.ones(len(row)) * weight
     return scipy.sparse.csr_array((values, (row, np.arange(len(row)))), shape=(rows, len(row)))
 
 
 def multiply_first_axis(matrix: "scipy.sparse.csr_array", table: Floats) -> Floats:
-    """The product along the table's first axis."""
-    _, intervals, count = table.shape
-    return (matrix @ table.reshape(-1, intervals * count)).reshape(-1, intervals, count)
+    """Multiply a matrix (rows, items) into a table (items, intervals, scenarios)."""
+    _, intervals, scenarios = table.shape
+    return (matrix @ table.reshape(-1, intervals * scenarios)).reshape(-1, intervals, scenarios)

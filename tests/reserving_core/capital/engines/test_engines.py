@@ -1,3 +1,5 @@
+"""The two capital engines, against the closed form, each other and real later valuations."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +18,11 @@ from reserving_core.numerics import random_numbers
 from reserving_core.numerics.severity_distributions import Lognormal
 from tests.support.books import EDGES, END, PLAIN, THREE_STATES, book_of, portfolio, to_months
 
-QUICK = {"settlement_without_payment_hazard": (30,) * 4, "delay_mean": 0.02, "delay_shape": 1}
+QUICK_RUN_OFF = {
+    "settlement_without_payment_hazard": (30,) * 4,
+    "delay_mean": 0.02,
+    "delay_shape": 1,
+}
 KNOWN_FORM = {"delay_family": "weibull", "age_edges": EDGES}
 UNDISCOUNTED = YieldCurve.of(None)
 
@@ -32,15 +38,15 @@ def result():
     return rc.reserve(book_of(portfolio(claims_per_year=200)))
 
 
-def test_simulated_lives_pay_what_the_closed_form_says():
+def test_simulated_claims_pay_what_the_closed_form_says():
     rng, count = np.random.default_rng(1), 200_000
-    lives = simulate_claims(
+    histories = simulate_claims(
         rng, THREE_STATES, np.full(count, 0.3), np.ones(count, int), np.full(count, 60.0)
     )
     amounts = PaymentSizes.lognormal(THREE_STATES, THREE_STATES.severity_mean).draw(
-        rng, lives.event_outcome
+        rng, histories.event_outcome
     )
-    total = np.bincount(lives.event_claim, amounts)
+    total = np.bincount(histories.event_claim, amounts)
     for sample, exact in zip((total, total**2), THREE_STATES.moments(np.array([0.3])), strict=True):
         assert abs(sample.mean() - exact[0, 1]) < 3 * stats.sem(sample)
 
@@ -67,14 +73,17 @@ def test_cohorts_have_the_tail_of_payments_drawn_one_by_one(sigma):
         rate, np.array([[-0.5, 0.0]]), size[None], Lognormal(np.full(2, sigma))
     )
     events, large = rng.poisson(cohorts.rate, (count, 2)), rng.poisson(cohorts.large[-1], count)
-    pooled, singly = cohorts.totals(rng, events, large, np.ones((count, 1)))[0], 0
+    pooled = cohorts.totals(rng, events, large, np.ones((count, 1)))[0]
+    individually = 0
     for mean, fixed, scale in zip(rate, (-0.5, 0), size, strict=True):
         scenario = np.arange(count).repeat(rng.poisson(mean, count))
         amounts = fixed + scale * rng.lognormal(-(sigma**2) / 2, sigma, len(scenario))
-        singly = singly + np.bincount(scenario, amounts)
-    assert stats.ks_2samp(pooled, singly).pvalue > 0.01
-    one, other = summarise(-pooled), summarise(-singly)
-    assert abs(one.scr - other.scr) < 3 * np.hypot(one.scr_se, other.scr_se)
+        individually = individually + np.bincount(scenario, amounts)
+    assert stats.ks_2samp(pooled, individually).pvalue > 0.01
+    pooled_risk, exact_risk = summarise(-pooled), summarise(-individually)
+    assert abs(pooled_risk.scr - exact_risk.scr) < 3 * np.hypot(
+        pooled_risk.scr_se, exact_risk.scr_se
+    )
 
 
 @pytest.mark.parametrize("coarsen", [to_months, lambda simulated: simulated])
@@ -83,7 +92,7 @@ def test_with_fixed_parameters_the_result_has_mean_zero(coarsen):
     result = rc.reserve(book, **KNOWN_FORM, future_inflation=0.1)
     engine = ReferenceEngine(result._capital_basis, YieldCurve.of(0.04), False, re_estimate=False)
     rng = np.random.default_rng(1)
-    paid, closing = np.array([engine.year(rng) for _ in range(100)]).T
+    paid, closing = np.array([engine.simulate_year(rng) for _ in range(100)]).T
     assert engine.opening_reserve == pytest.approx(result.discounted(0.04), rel=1e-5)
     assert abs(np.mean(paid + closing) - engine.opening_reserve) < 3 * stats.sem(paid + closing)
     first_year = result.cash_flows.groupby("period_end")["amount"].sum().iloc[0]
@@ -91,7 +100,7 @@ def test_with_fixed_parameters_the_result_has_mean_zero(coarsen):
 
 
 def test_a_book_that_runs_off_within_the_year_has_its_whole_error_in_that_year():
-    book = book_of(portfolio(claims_per_year=3000, years=2, payment_cv=0.5, **QUICK))
+    book = book_of(portfolio(claims_per_year=3000, years=2, payment_cv=0.5, **QUICK_RUN_OFF))
     result = rc.reserve(book, **PLAIN)
     assert process_losses(result).std() == pytest.approx(result.process_se, rel=0.03)
     assert rc.one_year_risk(result, scenarios=20_000).cdr_sd == pytest.approx(
@@ -100,7 +109,7 @@ def test_a_book_that_runs_off_within_the_year_has_its_whole_error_in_that_year()
 
 
 def test_systemic_risk_that_ends_within_the_year_is_all_in_that_year():
-    book = book_of(portfolio(claims_per_year=30_000, years=2, **QUICK))
+    book = book_of(portfolio(claims_per_year=30_000, years=2, **QUICK_RUN_OFF))
     result = rc.reserve(book, estimate_inflation=False, inflation_volatility=0.2)
     risk = rc.one_year_risk(result, scenarios=20_000, parameter_uncertainty=False)
     assert risk.systemic_sd == pytest.approx(result.systemic_se, rel=0.05)
@@ -109,21 +118,23 @@ def test_systemic_risk_that_ends_within_the_year_is_all_in_that_year():
 @pytest.mark.parametrize(
     ("claims_per_year", "state"), [(60, "none"), (600, "none"), (600, "payments")]
 )
-def test_this_years_variance_and_what_is_left_make_up_the_run_off_variance(claims_per_year, state):
+def test_this_years_variance_and_the_remaining_variance_make_up_the_run_off_variance(
+    claims_per_year, state
+):
     book = book_of(portfolio(claims_per_year=claims_per_year, payment_cv=0.5))
     result = rc.reserve(book, **PLAIN | {"claim_state": state})
-    left = result._payment_forecast.remaining_process_variances()
-    assert left[0] == pytest.approx(result.process_se**2)
-    assert process_losses(result).var() == pytest.approx(left[0] - left[1], rel=0.05)
+    remaining = result._payment_forecast.remaining_process_variances()
+    assert remaining[0] == pytest.approx(result.process_se**2)
+    assert process_losses(result).var() == pytest.approx(remaining[0] - remaining[1], rel=0.05)
 
 
 @pytest.mark.parametrize("with_estimates", [False, True])
-def test_the_fast_engine_agrees_with_the_reference_that_refits_in_full(with_estimates):
+def test_the_fast_engine_agrees_with_the_reference_that_re_estimates_in_full(with_estimates):
     """`benchmarks.capital_agreement` compares the far quantile too, on many more scenarios."""
     kind = size_first.Kind(claims_per_year=60 if with_estimates else 300, duration=0.7, spread=0.7)
     simulated, estimates = size_first.simulate(kind, seed=1)
     book = book_of(simulated, "2019-12-31", case_estimates=estimates if with_estimates else None)
-    # Calendar risk is left out, since the two engines share that code.
+    # Inflation risk is omitted, since the two engines share that code.
     settings = PLAIN | {"claim_state": "case_estimates" if with_estimates else "none"}
     result = rc.reserve(book, delay_family="weibull", **settings)
     fast = rc.one_year_risk(result, scenarios=20_000, rates=0.03)
@@ -133,7 +144,7 @@ def test_the_fast_engine_agrees_with_the_reference_that_refits_in_full(with_esti
     assert stats.ks_2samp(fast.cdr, full.cdr).pvalue > 0.01
 
 
-def test_the_simulated_spread_is_that_of_books_really_refitted_a_year_later():
+def test_the_simulated_sd_is_that_of_books_really_re_estimated_a_year_later():
     scores, settings = [], KNOWN_FORM | PLAIN
     for seed in range(120):
         simulated = portfolio(seed, claims_per_year=700, years=4, payment_cv=0.5)
@@ -158,7 +169,7 @@ def test_parameter_draws_widen_the_result_and_discounting_narrows_it(result):
     assert max(drawn.process_sd, drawn.re_estimation_sd, drawn.systemic_sd) < drawn.cdr_sd
 
 
-def test_the_path_is_chosen_by_the_size_of_the_book():
+def test_the_way_of_simulating_claims_is_chosen_by_the_size_of_the_book():
     books = (book_of(portfolio(claims_per_year=count)) for count in (50, 5000))
     risks = [rc.one_year_risk(rc.reserve(book), scenarios=2) for book in books]
     assert [risk.engine for risk in risks] == ["claim_by_claim", "cohorts"]
@@ -173,26 +184,3 @@ def test_scenarios_depend_only_on_seed_segment_and_their_number(result, monkeypa
     assert len({*many, *cdr(seed=2), *cdr(segment="other")}) == 13_400
     monkeypatch.setattr(random_numbers, "MOST_WORKERS", 1)
     np.testing.assert_array_equal(cdr(12_000), many)
-
-
-def test_the_scr_its_error_and_the_shortfall_are_right_for_a_known_law():
-    rng, law = np.random.default_rng(1), stats.lognorm(0.5)
-    risks = [summarise(-rng.lognormal(0, 0.5, 10_000)) for _ in range(400)]
-    scrs, true = [risk.scr for risk in risks], law.ppf(0.995)
-    assert np.mean(scrs) == pytest.approx(true, rel=0.005)
-    assert np.mean([risk.scr_se for risk in risks]) == pytest.approx(np.std(scrs), rel=0.12)
-    assert 0.92 < np.mean([risk.scr_low < true < risk.scr_high for risk in risks]) < 0.98
-    shortfall = np.mean([risk.expected_shortfall for risk in risks])
-    assert shortfall == pytest.approx(law.expect(lb=true, conditional=True), rel=0.01)
-
-
-def test_a_triangle_method_gets_a_lognormal_and_says_so():
-    result = rc.reserve(book_of(portfolio()), "chain_ladder")
-    risk = rc.one_year_risk(result)
-    spread = 1 + (risk.cdr_sd / result.reserve) ** 2
-    law = stats.lognorm(np.sqrt(np.log(spread)), scale=1 / np.sqrt(spread))
-    assert (law.mean(), law.std()) == pytest.approx((1, risk.cdr_sd / result.reserve))
-    assert risk.scr / result.reserve == pytest.approx(law.ppf(0.995) - 1)
-    beyond = law.expect(lb=law.ppf(0.995), conditional=True)
-    assert risk.expected_shortfall / result.reserve == pytest.approx(beyond - 1)
-    assert (risk.basis, risk.scenarios, risk.scr_se) == ("two_moments", 0, None)

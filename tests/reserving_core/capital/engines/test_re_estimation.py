@@ -1,4 +1,4 @@
-"""The fast engine's shortcuts on a model with many thin states."""
+"""The fast engine's approximations on a model with many thin states."""
 
 import numpy as np
 import pytest
@@ -24,52 +24,62 @@ def model():
     return rc.reserve(book, **PLAIN | {"claim_state": "case_estimates"})._capital_basis
 
 
-def test_the_refit_follows_a_full_one_on_the_same_year_where_its_slopes_do_not(model, monkeypatch):
-    monkeypatch.setattr(minor_transitions, "VARIANCE_KEPT", 1.0)
-    engine, full = (kind(model, UNDISCOUNTED, False) for kind in (FastEngine, ReferenceEngine))
-    moves, claims, old = engine.moves, model.open_claims, model.development.process
+def sum_by_cell(transitions, histories, values):
+    hazards = transitions.fit.process.hazards
+    sums = np.bincount(histories.event_outcome, values, hazards.size)
+    return transitions.from_model_layout(sums.reshape(hazards.shape))
+
+
+def event_surprise(transitions, histories, weight):
+    """The weighted events, less those that the estimates give on the simulated time at risk."""
+    intervals, states = transitions.fit.process.hazards.shape[:2]
+    years = histories.stay_years * weight[histories.stay_claim]
+    time = np.bincount(histories.stay_interval_state, years, intervals * states)
+    expected = time.reshape(intervals, states).T[transitions.state, :, None] * transitions.hazards
+    return sum_by_cell(transitions, histories, weight[histories.event_claim]) - expected
+
+
+def test_the_update_follows_a_full_re_estimation_better_than_its_linear_part(model, monkeypatch):
+    monkeypatch.setattr(minor_transitions, "MAJOR_VARIANCE_SHARE", 1.0)
+    engine = FastEngine(model, UNDISCOUNTED, False)
+    reference = ReferenceEngine(model, UNDISCOUNTED, False)
+    transitions, sizes = engine.transitions, engine.payment_sizes
+    claims, opening = model.open_claims, model.development.process
     rng, losses = np.random.default_rng(1), []
     for _ in range(100):
-        lives = simulate_claims(rng, old, claims.age, claims.state, claims.age + 1)
-        amount, left = engine.sizes.draw(rng, lives.event_outcome), lives.survivor
-        new = full._refit(lives, amount, np.zeros(0, int)).process
-        gaps = new.moments(claims.age[left] + 1)[0] - old.moments(claims.age[left] + 1)[0]
-        exact = gaps[np.arange(len(left)), lives.survivor_state] @ claims.scale[left]
+        histories = simulate_claims(rng, opening, claims.age, claims.state, claims.age + 1)
+        paid = sizes.draw(rng, histories.event_outcome)
+        closing = reference.re_estimate_development(histories, paid, np.zeros(0, int)).process
+        survivor = histories.survivor
+        age = claims.age[survivor] + 1
+        change = closing.moments(age)[0] - opening.moments(age)[0]
+        exact = change[np.arange(len(survivor)), histories.survivor_state] @ claims.scale[survivor]
 
-        events, scaled = (surprise(moves, lives, one) for one in (claims.scale**0, claims.scale))
-        beyond = amount - (engine.sizes.shift + engine.sizes.size)[lives.event_outcome]
-        amounts = by_cell(moves, lives, beyond)[moves.paying]
-        moved, values = (multiply_first_axis(moves.onto_states, one) for one in (events, scaled))
-        later = engine.ever.to(values) - engine.this_year.to(values)
-        ours = engine.refit.losses(events, amounts, engine.this_year.to(moved), later)
-        linear = engine.refit.linear_losses(events, amounts)
-        losses.append(np.concatenate([exact * model.prices.future(np.zeros(1)), ours, linear]))
-    exact, ours, linear = np.transpose(losses)
-    assert np.linalg.norm(exact - ours) < 0.5 * np.linalg.norm(exact - linear)
-
-
-def by_cell(moves, lives, values):
-    hazards = moves.fit.process.hazards
-    return moves.take(np.bincount(lives.event_outcome, values, hazards.size).reshape(hazards.shape))
-
-
-def surprise(moves, lives, weight):
-    """Events beyond those due on the time at risk."""
-    intervals, states = moves.fit.process.hazards.shape[:2]
-    time = np.bincount(
-        lives.stay_cell, lives.stay_years * weight[lives.stay_claim], intervals * states
-    )
-    due = time.reshape(intervals, states).T[moves.state, :, None] * moves.hazards
-    return by_cell(moves, lives, weight[lives.event_claim]) - due
+        events = event_surprise(transitions, histories, np.ones_like(claims.scale))
+        scaled_events = event_surprise(transitions, histories, claims.scale)
+        above_mean = paid - (sizes.shift + sizes.magnitude)[histories.event_outcome]
+        amounts = sum_by_cell(transitions, histories, above_mean)[transitions.paying]
+        added = multiply_first_axis(transitions.onto_states, events)
+        scaled_added = multiply_first_axis(transitions.onto_states, scaled_events)
+        time = engine.response_this_year.extra_time(added)
+        later_time = engine.response_to_settlement.extra_time(scaled_added)
+        later_time -= engine.response_this_year.extra_time(scaled_added)
+        updated = engine.re_estimation.losses(events, amounts, time, later_time)
+        linear = engine.re_estimation.linear_losses(events, amounts)
+        losses.append(np.concatenate([exact * model.prices.future(np.zeros(1)), updated, linear]))
+    exact, updated, linear = np.transpose(losses)
+    assert np.linalg.norm(exact - updated) < 0.5 * np.linalg.norm(exact - linear)
 
 
-def test_minor_moves_drawn_as_one_keep_the_variance_of_their_linear_effect(model, monkeypatch):
-    monkeypatch.setattr(minor_transitions, "CELLS_KEPT", 0)
-    deviations = []
+def test_minor_transitions_drawn_as_one_keep_the_variance_of_their_linear_effect(
+    model, monkeypatch
+):
+    monkeypatch.setattr(minor_transitions, "MAJOR_CELLS", 0)
+    sds = []
     for share in (0.1, 1.0):
-        monkeypatch.setattr(minor_transitions, "VARIANCE_KEPT", share)
+        monkeypatch.setattr(minor_transitions, "MAJOR_VARIANCE_SHARE", share)
         engine, rng = FastEngine(model, UNDISCOUNTED, True), np.random.default_rng(1)
-        engine.curved = False
+        engine.nonlinear = False
         losses = np.concatenate([engine.losses(rng, 100) for _ in range(40)])
-        deviations.append([*losses[:, :2].std(axis=0), losses[:, :2].sum(axis=1).std()])
-    assert deviations[0] == pytest.approx(deviations[1], rel=0.08)
+        sds.append([*losses[:, :2].std(axis=0), losses[:, :2].sum(axis=1).std()])
+    assert sds[0] == pytest.approx(sds[1], rel=0.08)

@@ -1,3 +1,5 @@
+"""Discounting, the margins and the aggregation of segments, against hand calculations."""
+
 from datetime import date
 
 import numpy as np
@@ -89,9 +91,11 @@ def test_the_risk_adjustment_and_its_implied_level_invert_each_other():
     _, segment = segment_of("micro", 0.03)
     amount = segment.row(0.8, None)["risk_adjustment"]
     assert segment.row(0.75, amount)["implied_confidence"] == pytest.approx(0.8)
-    spread = 1 + (segment.run_off_sd / segment.best_estimate) ** 2
-    law = stats.lognorm(np.sqrt(np.log(spread)), scale=segment.best_estimate / np.sqrt(spread))
-    assert amount == pytest.approx(law.ppf(0.8) - law.mean())
+    second_moment = 1 + (segment.run_off_sd / segment.best_estimate) ** 2
+    distribution = stats.lognorm(
+        np.sqrt(np.log(second_moment)), scale=segment.best_estimate / np.sqrt(second_moment)
+    )
+    assert amount == pytest.approx(distribution.ppf(0.8) - distribution.mean())
 
 
 def test_the_standard_correlations_are_those_of_annex_iv():
@@ -121,7 +125,8 @@ def test_normal_segments_join_to_the_normal_that_the_formula_gives():
     ("matrix", "cause"),
     [
         ([[1, 0.5], [0.5, 1]], "3 rows of 3"),
-        ([[1, 25, 0], [25, 1, 0], [0, 0, 1]], "between -1 and 1"),
+        ([[1, 25, 0], [25, 1, 0], [0, 0, 1]], "of a with b is 25.*between -1 and 1"),
+        ([[1, 0, 0], [0, 0.5, 0], [0, 0, 1]], "of b with b is 0.5.*1 on the diagonal"),
         ([[1, 0.5, 0], [0.2, 1, 0], [0, 0, 1]], "of a with b and of b with a differ"),
         ([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]], "contradict each other"),
     ],
@@ -129,3 +134,8 @@ def test_normal_segments_join_to_the_normal_that_the_formula_gives():
 def test_an_invalid_matrix_is_refused(matrix, cause):
     with pytest.raises(rc.InputError, match=cause):
         aggregation.require_valid(np.array(matrix), list("abc"))
+
+
+def test_a_segment_that_is_listed_twice_is_named():
+    with pytest.raises(rc.InputError, match="name b more than once"):
+        aggregation.require_valid(np.eye(3), list("abb"))
