@@ -106,14 +106,14 @@ class ReportingYear:
     def mixture_adjustment(self) -> MixtureAdjustment:
         """Return the expected reports in and after the year, under the model's mix of delays."""
         occurrence, year = self.occurrence, self.time_units
-        unreported_now = unreported_later = np.float64(0)
+        unreported_now = unreported_later = 0.0
         for accidents, distribution in occurrence.accidents_with_delays(year):
-            unreported_now += accidents @ distribution.unreported[:-year]
-            unreported_later += accidents @ distribution.unreported[year:]
+            unreported_now += float(accidents @ distribution.unreported[:-year])
+            unreported_later += float(accidents @ distribution.unreported[year:])
         common = self.fitted_delay
         later_with_common_delay = occurrence.accidents(common) @ common.unreported[year:]
         return MixtureAdjustment(
-            reports=float(unreported_now - unreported_later),
+            reports=unreported_now - unreported_later,
             later_factor=float(ratio(np.array(unreported_later), later_with_common_delay)),
         )
 

@@ -1,8 +1,8 @@
 """Draw a claim-level model's parameters from their sampling distribution, once for each scenario.
 
 The estimates are linear in the past counts and sums, so those are redrawn and passed through the
-fit's own smoothing over age. For a cell with N past events, and a severity group with n past payments
-of mean absolute size m and variance σ²,
+fit's own smoothing over age. For a cell with N past events, and a severity group with n past
+payments of mean absolute size m and variance σ²,
 
     hazard rate       λ = λ̂ + H·(N′ − N)       N′ ~ Gamma(shape N, scale 1)
     severity factor   f = 1 + G·(S′ − S)/m     S′ lognormal, with mean S = n·m and variance n·σ²
