@@ -1,4 +1,11 @@
-"""The ingest task: one book for each segment, and an account of every row."""
+"""The ingest stage as cached jobs, and the functions with which later stages read its output.
+
+The main job writes one book for each segment, the findings, the reconciliation, the list of
+quarantined rows, and a summary in JSON. A second job writes the copy of the valid rows that a run
+keeps. The parsing code is imported only when a job runs, so that a cached run need not load it.
+"""
+
+from __future__ import annotations
 
 from datetime import date
 from pathlib import Path
@@ -22,120 +29,147 @@ if TYPE_CHECKING:
     from tasks.ingest.reading import Selection
 
 SUMMARY = "extract.json"
-_END_OF_TIME = date(2199, 12, 31)
+"""The file in which the ingest job describes what it read and wrote."""
+_AFTER_EVERY_EVENT = date(2199, 12, 31)
+"""The latest date that a valid row can have. A valuation on that day sees the whole extract."""
 
 
 def job(data: Data, inputs: Inputs, valuation_date: date, year_end_month: int) -> Job:
-    # The financial year matters here only for reading the origins of given triangles.
+    """The job that turns the input files into one book for each segment at the valuation date."""
+    # The financial year matters here only for reading the origins of supplied triangles. For
+    # claims it is fixed, so that a change to the setting does not make them be read again.
     year_end = year_end_month if data.triangles else 12
     arguments = {"data": data, "inputs": inputs, "valuation_date": valuation_date}
-    return Job("ingest", None, build, arguments | {"year_end": year_end})
+    return Job("ingest", None, write_books, arguments | {"year_end": year_end})
 
 
 def whole_extract(data: Data, inputs: Inputs, year_end_month: int) -> dict[str, Any]:
-    """The arguments with which to read every event, whatever its date."""
-    return job(data, inputs, _END_OF_TIME, year_end_month).arguments
+    """The arguments of a job that reads every event in the extract, whatever its date."""
+    return job(data, inputs, _AFTER_EVERY_EVENT, year_end_month).arguments
 
 
 def keeping_job(data: Data, inputs: Inputs, year_end_month: int) -> Job:
-    """The valid rows that a run keeps, so that it can be reproduced."""
-    return Job("inputs", None, keep, whole_extract(data, inputs, year_end_month))
+    """The job that stores a copy of the valid rows, so that the run can be reproduced."""
+    return Job("inputs", None, write_stored_inputs, whole_extract(data, inputs, year_end_month))
 
 
-def keep(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> None:
-    selection = _read(data, inputs, valuation_date, year_end)
-    for name, table in selection.valid_rows().items():
+def write_stored_inputs(
+    folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int
+) -> None:
+    """Write the valid rows of each table to a Parquet file in `folder`."""
+    validated = _read_unchanged_files(data, inputs, valuation_date, year_end)
+    for name, table in validated.valid_rows().items():
         pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
 
 
-def _read(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> "Selection":
-    from tasks.ingest.reading import read_inputs  # A cached run need not load the readers.
-
-    try:
-        return read_inputs(data, inputs, valuation_date, year_end)
-    finally:
-        # Whatever seems to be wrong with a file that was being written, the cause is this.
-        require_unchanged(inputs)
-
-
-def read_valid(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> "Selection":
-    selection = _read(data, inputs, valuation_date, year_end)
-    tables = selection.tables.values()
-    if not all(table.valid.all() for table in tables) and data.on_invalid == "stop":
-        raise InvalidRows.of(tables)
-    if not selection.segments:
-        refusal = InputError(
-            "no_claims",
-            f"Nothing valid and in scope was reported by {valuation_date}. Check the valuation "
-            "date, accidents_from and the choice of segments.",
-        )
-        raise InvalidRows.of(tables, refusal)
-    return selection
-
-
-def build(folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> None:
-    selection = read_valid(data, inputs, valuation_date, year_end)
-    tables = selection.tables.values()
-    write_part(folder, "findings", [selection.findings()])
-    write_part(folder, "reconciliation", [selection.reconciliation()])
-    write_part(folder, "quarantine", [list_problems(tables)])
-    files, unsettled = {}, True
-    for number, (segment, book) in enumerate(selection.books()):
-        # Numbered, because a segment's name may not be fit for a file.
-        files[segment] = f"book-{number}.parquet"
-        unsettled &= isinstance(book, Book) and bool(book.is_open.all())
-        pack(folder / files[segment], book)
+def write_books(
+    folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int
+) -> None:
+    """Read the inputs, and write the books and everything that describes them to `folder`."""
+    validated = read_valid(data, inputs, valuation_date, year_end)
+    write_part(folder, "findings", [validated.findings()])
+    write_part(folder, "reconciliation", [validated.reconciliation()])
+    write_part(folder, "quarantine", [list_problems(validated.tables.values())])
+    book_files = {}
+    no_settlements = True
+    for number, (segment, book) in enumerate(validated.books()):
+        # The files are numbered, because a segment's name may not be fit for a file.
+        book_files[segment] = f"book-{number}.parquet"
+        no_settlements &= isinstance(book, Book) and bool(book.is_open.all())
+        pack(folder / book_files[segment], book)
     summary = {
-        "books": files,
-        "segments": selection.all_segments,
-        "inputs": describe(selection, inputs),
-        "no_settlements": unsettled,
-        "stale": selection.stale(),
-        "curve": _read_curve(selection),
+        "books": book_files,
+        "segments": validated.all_segments,
+        "inputs": describe(validated, inputs),
+        "no_settlements": no_settlements,
+        "stale": validated.stale_reason(),
+        "curve": _yield_curve_of(validated),
     }
     write_json(folder / SUMMARY, summary)
 
 
+def read_valid(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
+    """Read the inputs for a run. Stop at invalid rows unless quarantined, or if nothing is left."""
+    from tasks.ingest.scope.claims import nothing_in_scope_message
+
+    validated = _read_unchanged_files(data, inputs, valuation_date, year_end)
+    tables = validated.tables.values()
+    if data.on_invalid == "stop" and not all(table.valid.all() for table in tables):
+        raise InvalidRows.of(tables)
+    if not validated.segments:
+        refusal = InputError("no_claims", nothing_in_scope_message(data, valuation_date))
+        raise InvalidRows.of(tables, refusal)
+    return validated
+
+
+def _read_unchanged_files(
+    data: Data, inputs: Inputs, valuation_date: date, year_end: int
+) -> Selection:
+    """Read the inputs, and make sure that no file has changed since it was hashed."""
+    from tasks.ingest.reading import read_inputs
+
+    try:
+        return read_inputs(data, inputs, valuation_date, year_end)
+    finally:
+        # If a file was still being written, that is the cause of any other error, and replaces it.
+        require_unchanged(inputs)
+
+
+def _yield_curve_of(validated: Selection) -> YieldCurve:
+    table = validated.tables.get("yield_curve")
+    if table is None:
+        return YieldCurve.of(None)
+    points = {column: table[column][table.valid] for column in ("maturity", "rate")}
+    return YieldCurve.of(pd.DataFrame(points))
+
+
+def describe(selection: Selection, inputs: Inputs) -> list[dict[str, Any]]:
+    """For the manifest: each file's hash, rows and columns, and what was inferred about it."""
+    return [
+        {
+            "table": name,
+            "file": file.path,
+            "sha256": file.content.sha256,
+            "rows": int((table.file_index == file_index).sum()),
+            "columns": table.headers,
+            "inferred": table.layouts[file_index],
+        }
+        for name, table in selection.tables.items()
+        for file_index, file in enumerate(inputs[name])
+    ]
+
+
+# The functions below read the output of a finished ingest job, which is `entry`.
+
+
 def books(entry: CacheEntry, configured_segments: list[str]) -> dict[str, Artifact]:
-    summary = read_json(entry[SUMMARY].path)
+    """The file of each reserved segment's book. Every configured segment must be in the data."""
+    summary = _summary(entry)
     require_segments(configured_segments, summary["segments"], "[segments]")
     return {segment: entry[file] for segment, file in summary["books"].items()}
 
 
 def segments(entry: CacheEntry) -> tuple[list[str], list[str]]:
-    """Those that are reserved, and all that the extract has."""
-    summary = read_json(entry[SUMMARY].path)
+    """The segments that are reserved, and all the segments that the extract has."""
+    summary = _summary(entry)
     return list(summary["books"]), summary["segments"]
 
 
 def has_no_settlements(entry: CacheEntry) -> bool:
-    return bool(read_json(entry[SUMMARY].path)["no_settlements"])
+    """Whether the input is claims, and every claim in every book is open."""
+    return bool(_summary(entry)["no_settlements"])
 
 
 def stale(entry: CacheEntry) -> str | None:
-    return read_json(entry[SUMMARY].path)["stale"]
+    """Why the extract seems to end before the valuation date, or None if it is up to date."""
+    return _summary(entry)["stale"]
 
 
 def curve(entry: CacheEntry) -> YieldCurve:
-    return YieldCurve(
-        **{key: tuple(one) for key, one in read_json(entry[SUMMARY].path)["curve"].items()}
-    )
+    """The yield curve read from `[data.yield_curve]`, or the default if there is none."""
+    fields = _summary(entry)["curve"]
+    return YieldCurve(**{name: tuple(values) for name, values in fields.items()})
 
 
-def _read_curve(selection: "Selection") -> YieldCurve:
-    if (table := selection.tables.get("yield_curve")) is None:
-        return YieldCurve.of(None)
-    return YieldCurve.of(
-        pd.DataFrame({key: table[key][table.valid] for key in ("maturity", "rate")})
-    )
-
-
-def describe(selection: "Selection", inputs: Inputs) -> list[dict[str, Any]]:
-    """Each file's hash, and what was inferred about it."""
-    return [
-        {"table": name, "file": file.path, "sha256": file.content.sha256}
-        | {"rows": int((table.file == position).sum()), "columns": table.headers}
-        | {"inferred": table.layouts[position]}
-        for name, table in selection.tables.items()
-        for position, file in enumerate(inputs[name])
-    ]
+def _summary(entry: CacheEntry) -> Any:
+    return read_json(entry[SUMMARY].path)

@@ -1,4 +1,4 @@
-"""The checks that an actuary makes on a segment's claims before she trusts a reserve."""
+"""Checks that the payments, settlements and exposure are what their columns say they are."""
 
 from collections.abc import Iterator
 
@@ -7,107 +7,166 @@ import numpy as np
 from reserving_core.data.exposure import Exposure
 from reserving_core.data.history import ClaimRecords, DatedAmounts, ValuationScope
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Ints, is_last_of_run
+from reserving_core.numerics.arrays import Floats, Ints, is_last_of_run
 from tasks.ingest.tables.input_table import InputTable
 from tasks.text.wording import counted, listed, quoted
 
 LARGE_SHARE_OF_PAID = 0.05
+"""A payment is large if it is more than this share of all payments, ignoring their signs."""
 LARGE_MULTIPLE = 20
-"""Of the 99th percentile of payments."""
-PAYMENTS_TO_JUDGE = 100
+"""A payment is also large if it is more than this multiple of the 99th percentile."""
+MIN_PAYMENTS_TO_JUDGE = 100
 ZERO_SHARE_TO_WARN = 0.3
+RISING_SHARE_TO_WARN = 0.95
+"""If more than this share of a claim's successive amounts rise, they look like running totals."""
+_PAYMENTS_SAMPLED = 100_000
 _CLAIMS_SAMPLED = 3000
 
 
-def amounts(table: InputTable, values: np.ndarray, rows: Ints) -> Iterator[Finding]:
-    """`values` are the payments in scope, and `rows` their rows in `table`."""
-    if not values.any():
-        yield Finding("warning", "no_payments", "Nothing was paid by the valuation date.")
-    elif values.sum() < 0:
+def check_payments(table: InputTable, amounts: Floats, rows: Ints) -> Iterator[Finding]:
+    """Check the sign and size of one segment's payments.
+
+    Args:
+        table: The table that holds the payments.
+        amounts: The segment's payments that are in scope. Shape (payments,).
+        rows: The row of each in `table`. Shape (payments,).
+    """
+    if not amounts.any():
         message = (
-            "Paid is negative in total, and so will the reserve be. Payments must be positive."
+            "Nothing was paid in this segment by the valuation date. A method that projects from "
+            "past payments gives it a reserve of zero, or no figure. If payments were made, check "
+            f"that they are in {listed(table.files, 2)}, under the column "
+            f"{quoted(table.headers['amount'])}."
+        )
+        yield Finding("warning", "no_payments", message)
+    elif amounts.sum() < 0:
+        message = (
+            f"The payments add up to {amounts.sum():,.2f}, so a reserve projected from them will "
+            "be negative too. Payments must be positive, and recoveries negative. If the column "
+            f"{quoted(table.headers['amount'])} has them the other way round, reverse its signs."
         )
         yield Finding("warning", "negative_paid", message)
-    if len(values) < PAYMENTS_TO_JUDGE:
-        return
-    if (
-        table.name == "payments"
-        and (zero := 1 - np.count_nonzero(values) / len(values)) > ZERO_SHARE_TO_WARN
-    ):
+    if len(amounts) >= MIN_PAYMENTS_TO_JUDGE:
+        # In the claims table, a zero is the usual way to write a claim that has paid nothing.
+        if table.name == "payments":
+            yield from _zero_payments(table, amounts, rows)
+        yield from _large_payments(table, amounts, rows)
+
+
+def _zero_payments(table: InputTable, amounts: Floats, rows: Ints) -> Iterator[Finding]:
+    zero_share = 1 - np.count_nonzero(amounts) / len(amounts)
+    if zero_share > ZERO_SHARE_TO_WARN:
         message = (
-            f"{zero:.0%} of the payments are zero. If they are formulas, recalculate and save the "
-            "file."
+            f"{zero_share:.0%} of the payments are zero ({table.name_rows(rows[amounts == 0])}). "
+            "If their amounts have been lost, the reserve is probably too low. Formulas that were "
+            "never calculated are read as zero: recalculate the workbook, and save it again."
         )
         yield Finding("warning", "zero_payments", message)
-    sizes = np.abs(values)
-    usual = np.quantile(sizes[:: len(sizes) // 100_000 + 1], 0.99)
-    if len(
-        large := np.flatnonzero(
-            sizes > min(LARGE_MULTIPLE * usual, LARGE_SHARE_OF_PAID * sizes.sum())
-        )
-    ):
-        large = large[np.argsort(-sizes[large], kind="stable")]
-        share = sizes[large].sum() / sizes.sum()
-        message = (
-            f"{counted(len(large), 'unusually large payment')}, {share:.1%} of all money moved. "
-            f"The largest is {values[large[0]]:,.2f}. Check {table.places(rows[large])}."
-        )
-        yield Finding(Finding.level_for(share > LARGE_SHARE_OF_PAID), "large_payments", message)
 
 
-def running_totals(payments: DatedAmounts) -> Iterator[Finding]:
+def _large_payments(table: InputTable, amounts: Floats, rows: Ints) -> Iterator[Finding]:
+    """Report unusually large payments: as a warning if together they are a large share of all."""
+    sizes = np.abs(amounts)
+    percentile_99 = np.quantile(sizes[:: len(sizes) // _PAYMENTS_SAMPLED + 1], 0.99)
+    threshold = min(LARGE_MULTIPLE * percentile_99, LARGE_SHARE_OF_PAID * sizes.sum())
+    large = np.flatnonzero(sizes > threshold)
+    if not len(large):
+        return
+    large = large[np.argsort(-sizes[large], kind="stable")]
+    share = sizes[large].sum() / sizes.sum()
+    largest = f"{amounts[large[0]]:,.2f}"
+    if len(large) == 1:
+        opening = f"One unusually large payment, of {largest}, makes up"
+    else:
+        opening = f"{len(large):,} unusually large payments, of up to {largest}, make up"
+    message = (
+        f"{opening} {share:.1%} of all payments by amount. Large payments are projected like any "
+        "others, so a mistyped amount distorts the reserve. Check "
+        f"{table.name_rows(rows[large])}."
+    )
+    yield Finding(Finding.level_for(share > LARGE_SHARE_OF_PAID), "large_payments", message)
+
+
+def check_running_totals(payments: DatedAmounts) -> Iterator[Finding]:
+    """Warn if the amounts look like each claim's paid to date, judging by the first claims."""
     sample = payments.take(np.flatnonzero(payments.claim < _CLAIMS_SAMPLED))
     sample = sample.take(np.lexsort((sample.amount, sample.sort_key())))
-    steps = np.diff(sample.amount)[~is_last_of_run(sample.claim)[:-1]]
-    if np.count_nonzero(steps) >= PAYMENTS_TO_JUDGE and (steps > 0).sum() > 0.95 * np.count_nonzero(
-        steps
-    ):
+    changes_within_claim = np.diff(sample.amount)[~is_last_of_run(sample.claim)[:-1]]
+    changes = np.count_nonzero(changes_within_claim)
+    rises = (changes_within_claim > 0).sum()
+    if changes >= MIN_PAYMENTS_TO_JUDGE and rises > RISING_SHARE_TO_WARN * changes:
         message = (
-            "Nearly every payment is larger than its claim's one before. If the amounts are "
-            "running totals, every figure is too high: give single payments."
+            "Nearly every payment is larger than the previous payment on its claim, so the amounts "
+            "look like running totals. If they are, the paid amounts and the reserve are too high. "
+            "Supply each payment by itself, not the claim's paid to date."
         )
         yield Finding("warning", "running_totals", message)
 
 
-def settlements(
+def check_settlements(
     history: ClaimRecords, scope: ValuationScope, last_event: np.datetime64, claims: InputTable
 ) -> Iterator[Finding]:
+    """Warn if a segment has no settled claims, or has no open claims when it should have some.
+
+    `last_event` is the date of the latest report, settlement or payment in the whole extract.
+    """
     is_open = np.isnat(history.settlement_date)
     if is_open.all():
-        unused = f" Columns not read: {listed(map(quoted, claims.unused), 12)}." * bool(
-            claims.unused
+        message = (
+            "No claim in this segment is closed. A claim-level method then cannot learn how claims "
+            "settle, so it gives too high a reserve or none; triangle methods that use only paid "
+            "amounts are not affected. If some claims are closed, give the header of "
+            "settlement_date or status in data.claims.columns."
         )
-        message = f"No claim is closed. If some are, map settlement_date or status.{unused}"
+        if claims.unused:
+            message += f" Columns not read: {listed(map(quoted, claims.unused), 12)}."
         yield Finding("warning", "no_settlements", message)
     if is_open.any():
         return
-    # With none open, either all have run off or the open ones were never extracted.
-    lifetime = np.quantile((history.settlement_date - history.accident_date).astype(int), 0.95)
-    newest = min(history.accident_date.max(), np.datetime64(scope.valuation_date))
-    if (last_event - newest).astype(int) < lifetime:
+    # With no claim open, either all have run off or the open ones were never extracted.
+    days_to_settle = (history.settlement_date - history.accident_date).astype(int)
+    slow_settlement = np.quantile(days_to_settle, 0.95)
+    newest_accident = min(history.accident_date.max(), np.datetime64(scope.valuation_date))
+    if (last_event - newest_accident).astype(int) < slow_settlement:
         message = (
-            "No claim in the extract is open, though some should be. If it holds closed claims "
-            "only, the slowest and dearest are missing, and the reserve is too low."
+            f"No claim in this segment is open, although accidents run to {newest_accident} and "
+            f"one claim in twenty takes {counted(int(slow_settlement), 'day')} or more to settle. "
+            "If the extract holds closed claims only, the slowest and most costly are missing, "
+            "and the reserve is too low. Export the open claims too."
         )
         yield Finding("warning", "closed_claims_only", message)
 
 
-def coverage(
+def check_exposure(
     history: ClaimRecords, scope: ValuationScope, exposure: Exposure | None
 ) -> Iterator[Finding]:
+    """Warn if the exposure table does not cover a segment's accidents up to the valuation date."""
     if exposure is None:
-        message = "The exposure table has nothing for this segment, so it is fitted without."
+        message = (
+            "The exposure table has no rows for this segment in the period being valued. The "
+            "segment is fitted without exposure, and a method that needs exposure or premium "
+            "gives no figure. Add its rows, and check that both tables spell the segment alike."
+        )
         yield Finding("warning", "no_exposure", message)
         return
     accidents = history.accident_date[scope.claims(history)]
     daily = exposure.daily_until(scope.valuation_date)
-    covered = daily.days[daily.amount > 0]
-    if bare := int((~np.isin(accidents.view(np.int64), covered.view(np.int64))).sum()):
-        message = f"{counted(bare, 'accident')} on dates with no exposure. Extend the table."
+    covered_days = daily.days[daily.amount > 0]
+    uncovered = accidents[~np.isin(accidents.view(np.int64), covered_days.view(np.int64))]
+    if len(uncovered):
+        first, last = uncovered.min(), uncovered.max()
+        dates = f"on {first}" if first == last else f"between {first} and {last}"
+        message = (
+            f"There is no exposure on the accident date of {counted(len(uncovered), 'claim')}, "
+            f"{dates}. A method that relies on exposure then gives no figure, or a distorted one. "
+            "Extend the exposure table to cover every accident, or leave [data.exposure] out."
+        )
         yield Finding("warning", "accidents_without_exposure", message)
     elif exposure.end.max() < np.datetime64(scope.valuation_date):
         message = (
-            f"Exposure ends on {exposure.end.max()}, so no later accident is reserved for. Unless "
-            "the line is in run-off, extend the table."
+            f"The exposure ends on {exposure.end.max()}, before the valuation date. A method that "
+            "uses exposure reserves for no accident after that day, so its reserve is too low if "
+            "cover went on. Unless the line is in run-off, extend the exposure table to "
+            f"{scope.valuation_date}."
         )
         yield Finding("warning", "exposure_ends_early", message)

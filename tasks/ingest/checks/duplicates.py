@@ -1,4 +1,8 @@
-"""Rows and files that appear twice."""
+"""Find rows and files that appear twice.
+
+Two identical payments may both be real, so both count and the user is told. A file that mostly
+repeats another stops the run. A repeated policy term or maturity is an invalid row.
+"""
 
 from itertools import pairwise
 
@@ -12,101 +16,145 @@ from tasks.ingest.tables.input_table import InputTable
 from tasks.text.wording import counted
 
 REPEATED_SHARE_TO_WARN = 0.02
+"""If more than this share of a table's valid rows are repeats, the note becomes a warning."""
 REPEATED_SHARE_OF_A_FILE = 0.5
-_BLOCK, _ROUNDS, _MIXER = 2**15, 4, np.uint64(0x9E3779B97F4A7C15)
-_KEYS = {"policies": ["policy_id", "start_date"], "yield_curve": ["maturity"]}
+"""Two files are taken for copies if they share more than this part of the smaller one's rows."""
+_UNIQUE_KEYS = {"policies": ["policy_id", "start_date"], "yield_curve": ["maturity"]}
+_BLOCK_PAYMENTS = 2**15
+_HASH_ROUNDS = 4
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def review_repeats(
+def reject_repeated_keys(table: InputTable) -> None:
+    """Reject repeated rows of the policies and the yield curve, in which a key must be unique.
+
+    Of exact copies the first row stands. If rows with the same key differ, all are rejected.
+    """
+    key = _UNIQUE_KEYS.get(table.name)
+    if key is None:
+        return
+    if "segment" in table:
+        key = [*key, "segment"]
+    distinct_rows = table.to_frame()[table.valid].drop_duplicates()
+    repeated = table.valid.copy()
+    repeated[distinct_rows.index[~distinct_rows.duplicated(key, keep=False)]] = False
+    table.reject(repeated, key[0], "is repeated", f"Keep one row for each {' and '.join(key)}.")
+
+
+def check_duplicates(
     tables: dict[str, InputTable], payments: DatedAmounts, payment_rows: Ints
 ) -> list[Finding]:
-    found = []
+    """Report identical payments, identical rows of exposure, and identical claims with no ids.
+
+    `payment_rows` is each payment's row in the table that holds it. Shape (payments,).
+    """
+    findings = []
     for name, table in tables.items():
         if name == "exposure" or (name == "claims" and "claim_id" not in table):
             rows = np.flatnonzero(table.valid)
-            found += _report(table, rows, table.frame().iloc[rows], "row")
+            findings += _report_identical(table, rows, table.to_frame().iloc[rows], "row")
     if "claim_id" in tables["claims"]:
-        table, suspects = tables.get("payments", tables["claims"]), _possibly_repeated(payments)
-        frame = pd.DataFrame(vars(payments.take(suspects)))
-        found += _report(table, payment_rows[suspects], frame, "payment")
-    return found
+        table = tables.get("payments", tables["claims"])
+        candidates = _possibly_repeated(payments)
+        values = pd.DataFrame(vars(payments.take(candidates)))
+        findings += _report_identical(table, payment_rows[candidates], values, "payment")
+    return findings
 
 
 def _possibly_repeated(payments: DatedAmounts) -> Ints:
-    """Narrows millions of payments to the few that share their hashes with another.
+    """Narrow millions of payments to the few that may be identical to another, missing none.
 
-    Most extracts are in order of date or of claim. Identical payments are then neighbours, and
-    the search can go in blocks that fit the processor's cache.
+    Identical payments have the same hash. Each round keeps the payments whose hashes collide, and
+    hashes those again, so that chance collisions drop out.
+
+    Most extracts are in order of date or of claim. Identical payments are then neighbours, and the
+    search can go in blocks that fit the processor's cache.
     """
     edges = [0, len(payments.amount)]
     for key in (payments.date.view(np.int64), payments.claim):
         if (key[1:] >= key[:-1]).all():
-            edges += np.searchsorted(key, key[::_BLOCK]).tolist()
+            edges += np.searchsorted(key, key[::_BLOCK_PAYMENTS]).tolist()
             break
-    found = [np.zeros(0, np.int64)]
+    candidates = [np.zeros(0, np.int64)]
     for start, end in pairwise(sorted(set(edges))):
-        mixed, rows = payments.amount[start:end].view(np.uint64), np.arange(start, end)
+        positions = np.arange(start, end)
+        hashes = payments.amount[start:end].view(np.uint64)
         for column in (payments.claim, payments.date):
-            mixed = _mix(mixed ^ column[start:end].view(np.uint64))
-        for _ in range(_ROUNDS):
-            shared = _share_a_slot(mixed)
-            mixed, rows = _mix(mixed[shared]), rows[shared]
-        found.append(rows)
-    return np.concatenate(found)
+            hashes = _scramble(hashes ^ column[start:end].view(np.uint64))
+        for _ in range(_HASH_ROUNDS):
+            colliding = _colliding(hashes)
+            hashes = _scramble(hashes[colliding])
+            positions = positions[colliding]
+        candidates.append(positions)
+    return np.concatenate(candidates)
 
 
-def _mix(values: np.ndarray) -> np.ndarray:
-    return ((values >> np.uint64(29)) ^ values) * _MIXER
+def _scramble(values: np.ndarray) -> np.ndarray:
+    """Hash unsigned 64-bit integers, so that every bit of a value affects the leading bits."""
+    return ((values >> np.uint64(29)) ^ values) * _HASH_MULTIPLIER
 
 
-def _share_a_slot(hashes: np.ndarray) -> Ints:
-    bits, own = len(hashes).bit_length() + 2, np.arange(len(hashes), dtype=np.int32)
-    slot, table = (hashes >> np.uint64(64 - bits)).view(np.int64), np.empty(2**bits, np.int32)
-    table[slot] = own
-    holder = table.take(slot)
-    shared = holder != own
-    shared[holder[shared]] = True
-    return np.flatnonzero(shared)
+def _colliding(hashes: np.ndarray) -> Ints:
+    """The positions of the hashes that share a slot of a hash table with another."""
+    slot_bits = len(hashes).bit_length() + 2
+    slot = (hashes >> np.uint64(64 - slot_bits)).view(np.int64)
+    positions = np.arange(len(hashes), dtype=np.int32)
+    hash_table = np.empty(2**slot_bits, np.int32)
+    hash_table[slot] = positions
+    occupant = hash_table.take(slot)
+    collides = occupant != positions
+    collides[occupant[collides]] = True
+    return np.flatnonzero(collides)
 
 
-def reject_repeated_keys(table: InputTable) -> None:
-    if (key := _KEYS.get(table.name)) is None:
-        return
-    key = key + ["segment"] * ("segment" in table)
-    frame, repeated = table.frame()[table.valid], np.zeros(len(table), bool)
-    versions = frame.drop_duplicates()
-    repeated[table.valid] = True
-    repeated[versions.index[~versions.duplicated(key, keep=False)]] = False
-    table.reject(repeated, key[0], "is repeated", f"Keep one row for each {' and '.join(key)}.")
-
-
-def _report(table: InputTable, rows: Ints, values: pd.DataFrame, noun: str) -> list[Finding]:
-    """Identical rows all count, unless they make up most of a file that another already holds."""
+def _report_identical(
+    table: InputTable, rows: Ints, values: pd.DataFrame, noun: str
+) -> list[Finding]:
+    """Report those of `rows` whose `values` repeat an earlier row's. `noun` says what a row is."""
     group = values.groupby(list(values), dropna=False, sort=False).ngroup().to_numpy()
-    original = rows[np.unique(group, return_index=True)[1][group]]
-    original, copy = original[rows != original], rows[rows != original]
-    if not len(copy):
+    first_of_group = rows[np.unique(group, return_index=True)[1][group]]
+    is_copy = rows != first_of_group
+    copies = rows[is_copy]
+    if not len(copies):
         return []
 
-    across = table.file[copy] != table.file[original]
-    sizes = np.bincount(table.file[table.valid], minlength=len(table.files))
-    pairs = np.column_stack([table.file[copy[across]], table.file[original[across]]])
-    for (file, other), shared in zip(*np.unique(pairs, axis=0, return_counts=True), strict=True):
-        if shared > REPEATED_SHARE_OF_A_FILE * min(sizes[file], sizes[other]):
+    copy_file = table.file_index[copies]
+    original_file = table.file_index[first_of_group[is_copy]]
+    across_files = copy_file != original_file
+    rows_per_file = np.bincount(table.file_index[table.valid], minlength=len(table.files))
+    file_pairs = np.column_stack([copy_file[across_files], original_file[across_files]])
+    _refuse_repeated_file(table, file_pairs, rows_per_file, noun)
+
+    worth = f", worth {np.nansum(table['amount'][copies]):,.2f}" if "amount" in table else ""
+    if table.name == "exposure":
+        consequence = "overstates the exposure of its period"
+    else:
+        consequence = "overstates the amount paid, and usually the reserve"
+    message = (
+        f"The {table.name} table has {counted(len(copies), noun)} identical to an earlier "
+        f"one{worth} ({table.name_rows(copies)}). Every repeat is counted, so one that is a "
+        f"mistake {consequence}. Remove any that is not real."
+    )
+    # In the claims table, a repeat is as likely to be the same claim twice as a second payment.
+    may_repeat_a_claim = table.name == "claims" and noun == "payment"
+    is_common = len(copies) > REPEATED_SHARE_TO_WARN * rows_per_file.sum()
+    level = Finding.level_for(across_files.any() or may_repeat_a_claim or is_common)
+    return [Finding(level, "identical_rows", message)]
+
+
+def _refuse_repeated_file(
+    table: InputTable, file_pairs: Ints, rows_per_file: Ints, noun: str
+) -> None:
+    """Refuse two files that share most of their rows.
+
+    `file_pairs` holds the file of each copy and the file of its original. Shape (copies, 2).
+    """
+    pairs, counts = np.unique(file_pairs, axis=0, return_counts=True)
+    for (copy, original), count in zip(pairs, counts, strict=True):
+        if count > REPEATED_SHARE_OF_A_FILE * min(rows_per_file[copy], rows_per_file[original]):
             raise InputError(
                 "repeated_file",
-                f"{table.files[file]} repeats {counted(int(shared), noun)} of "
-                f"{table.files[other]}, so they would count twice. Remove one of the two files.",
+                f"{table.files[copy]} repeats {counted(int(count), noun)} of "
+                f"{table.files[original]}, which would be counted twice. Remove one of the two "
+                f"files, or narrow data.{table.name}.path so that it matches only one.",
             )
-    money = f", worth {np.nansum(table['amount'][copy]):,.2f}" if "amount" in table else ""
-    message = (
-        f"{counted(len(copy), noun)} identical to an earlier one{money} ({table.places(copy)}). "
-        "All of them count: remove any that is a mistake."
-    )
-    # Among claims, a repeat is as likely to be the same claim twice as a second payment.
-    serious = (
-        across.any()
-        or (table.name, noun) == ("claims", "payment")
-        or len(copy) > REPEATED_SHARE_TO_WARN * sizes.sum()
-    )
-    return [Finding(Finding.level_for(serious), "identical_rows", message)]

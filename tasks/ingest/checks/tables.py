@@ -1,4 +1,4 @@
-"""Checks that apply to claims and to triangles alike."""
+"""Checks on the input tables as a whole, which apply to claims and to triangles alike."""
 
 import re
 from collections.abc import Iterator
@@ -9,87 +9,142 @@ import pyarrow.compute as pc
 
 from reserving_core.errors import Finding
 from schemas.data_settings import ControlTotals
-from tasks.ingest.claims.claim_index import segments_of
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.tables.input_table import InputTable
-from tasks.text.wording import listed, quoted
+from tasks.ingest.tables.segments import segments_of
+from tasks.text.wording import counted, listed, quoted
 
 SPLITS_AMOUNTS = re.compile("currency|ccy|wahrung|währung|devise|^(trans\\w*|txn|payment)?type$")
-"""Headers of columns which suggest that not all amounts should be added together."""
+"""Matches normalised headers which suggest that not all amounts should be added together."""
 
 
-def review_tables(
+def check_tables(
     tables: dict[str, InputTable], main: InputTable, segments: list[str]
 ) -> Iterator[Finding]:
+    """The findings about whole tables, including those that arose while each was read.
+
+    `main` is the table of claims or of triangles, and `segments` are all the segments in it.
+    """
     for table in tables.values():
-        yield from _quarantine(table)
-    yield from _look_alikes(segments)
-    yield from _side_tables(tables, main, segments)
+        yield from _quarantined_rows(table)
+    yield from _similar_segments(segments)
+    yield from _unmatched_segments(tables, main, segments)
+    if "policies" in tables and "policy_id" in main:
+        yield from _unknown_policies(tables["policies"], main)
     for table in tables.values():
         yield from table.findings
-        telling = [name for name in table.unused if SPLITS_AMOUNTS.search(normalise(name))]
-        if telling and "amount" in table:
-            message = (
-                f"{listed(table.files, 2)} has {listed(map(quoted, telling))}, which is not read. "
-                "Every row counts as a payment, and all in one currency."
-            )
-            yield Finding("warning", "unread_column", message)
+        yield from _unread_currency_or_type(table)
 
 
-def control_totals(found: dict[str, Any], control: ControlTotals) -> Iterator[Finding]:
+def check_control_totals(totals: dict[str, Any], control: ControlTotals) -> Iterator[Finding]:
+    """Compare the totals of the whole extract with each one that `[data.control]` states."""
     for name, expected in control.model_dump(exclude={"tolerance"}, exclude_none=True).items():
-        digits = 2 * (name == "paid_total")
-        if found[name] is None:
-            yield Finding("warning", "control_total", f"Triangles cannot show the total {name}.")
-        elif abs(gap := found[name] - expected) > (control.tolerance if digits else 0):
+        setting = f"data.control.{name}"
+        actual = totals[name]
+        if actual is None:
             message = (
-                f"Control total {name}: the extract has {found[name]:,.{digits}f} and the "
-                f"configuration expects {expected:,.{digits}f}, a difference of {gap:+,.{digits}f}."
+                f"{setting} cannot be checked, because triangles do not list their claims. The "
+                "reserve is not affected. Remove the setting."
+            )
+            yield Finding("warning", "control_total", message)
+            continue
+        is_money = name == "paid_total"
+        style = ",.2f" if is_money else ",.0f"
+        difference = actual - expected
+        if abs(difference) > (control.tolerance if is_money else 0):
+            message = (
+                f"{setting} is {expected:{style}}, but the valid rows of the extract give "
+                f"{actual:{style}}, a difference of {difference:+{style}}. If the control total "
+                f"is right, the reserve may be too {'low' if difference < 0 else 'high'}. Look "
+                f"for {'missing or invalid' if difference < 0 else 'repeated or extra'} rows, and "
+                "check that the total covers all dates and segments of the extract."
             )
             yield Finding("warning", "control_total", message)
         else:
-            yield Finding("note", "control_total", f"Control total {name} agrees.")
+            message = f"The extract agrees with the control total {setting} ({expected:{style}})."
+            yield Finding("note", "control_total", message)
 
 
-def _quarantine(table: InputTable) -> Iterator[Finding]:
-    if count := int((~table.valid).sum()):
-        paid = np.nansum(table["amount"][~table.valid]) if "amount" in table else 0
-        money = f", with payments of {paid:,.2f}" if paid else ""
-        message = (
-            f"{count:,} of {len(table):,} rows of {table.name} are invalid{money}. The figures "
-            "leave them out."
-        )
-        if "settlement_date" in table:
-            undated = int(np.isnat(table["settlement_date"][~table.valid]).sum())
-            message += f" {undated:,} of them have no settlement date, and may be owed." * bool(
-                undated
+def _quarantined_rows(table: InputTable) -> Iterator[Finding]:
+    """Say how much of a table is invalid, and so is left out of every figure."""
+    if not table.invalid_count:
+        return
+    invalid = ~table.valid
+    paid = np.nansum(table["amount"][invalid]) if "amount" in table else 0
+    payments = f", with payments of {paid:,.2f}" if paid else ""
+    message = (
+        f"The {table.name} table has {counted(table.invalid_count, 'invalid row')} out of "
+        f"{len(table):,}{payments} ({table.name_rows(np.flatnonzero(invalid))}). Invalid rows are "
+        "left out of every figure"
+    )
+    if table.name in ("claims", "payments"):
+        message += ", so the reserve may be too low"
+    message += "."
+    if "settlement_date" in table:
+        unsettled = int(np.isnat(table["settlement_date"][invalid]).sum())
+        if unsettled:
+            message += (
+                f" They include {counted(unsettled, 'row')} with no settlement date, on which "
+                "money may still be owed."
             )
-        yield Finding("warning", "quarantined_rows", message)
+    message += " Correct the data to bring them back in."
+    yield Finding("warning", "quarantined_rows", message)
 
 
-def _look_alikes(segments: list[str]) -> Iterator[Finding]:
+def _similar_segments(segments: list[str]) -> Iterator[Finding]:
     spellings: dict[str, list[str]] = {}
     for name in segments:
         spellings.setdefault(normalise(name), []).append(name)
-    for names in (names for names in spellings.values() if len(names) > 1):
-        message = f"Segments {listed(map(quoted, names))} are reserved apart. Are they one?"
-        yield Finding("warning", "similar_segments", message)
+    for names in spellings.values():
+        if len(names) > 1:
+            message = (
+                f"The segments {listed(map(quoted, names))} differ only in case, spacing or "
+                "punctuation. Each is reserved separately, from its own part of the data. If they "
+                "are one segment, spell it in one way in the extract."
+            )
+            yield Finding("warning", "similar_segments", message)
 
 
-def _side_tables(
+def _unmatched_segments(
     tables: dict[str, InputTable], main: InputTable, segments: list[str]
 ) -> Iterator[Finding]:
-    for table in (tables[name] for name in ("exposure", "policies") if name in tables):
-        comparable = "segment" in table and "segment" in main
-        if comparable and (unknown := sorted(set(segments_of(table)[0]) - set(segments))):
+    """Warn of segments that have exposure or policies, but no claims."""
+    for name in ("exposure", "policies"):
+        if name not in tables or "segment" not in tables[name] or "segment" not in main:
+            continue
+        unmatched = sorted(set(segments_of(tables[name]).names) - set(segments))
+        if unmatched:
             message = (
-                f"The {table.name} table has segments with no claims: "
-                f"{listed(map(quoted, unknown))}."
+                f"The {name} table has {counted(len(unmatched), 'segment')} with no claims: "
+                f"{listed(map(quoted, unmatched))}. Such a segment gets no reserve, not even for "
+                f"unreported claims. Check that the {main.name} table is complete, and that both "
+                "tables spell the segments alike."
             )
             yield Finding("warning", "unmatched_segments", message)
-    if "policies" in tables and "policy_id" in main:
-        known = tables["policies"]["policy_id"].filter(tables["policies"].valid).combine_chunks()
-        if (orphans := ~pc.is_in(main["policy_id"], known).to_numpy() & main.valid).any():
-            places = main.places(np.flatnonzero(orphans))
-            message = f"Claims whose policy is not in the policies table: {places}."
-            yield Finding("warning", "unknown_policies", message)
+
+
+def _unknown_policies(policies: InputTable, claims: InputTable) -> Iterator[Finding]:
+    known_ids = policies["policy_id"].filter(policies.valid).combine_chunks()
+    rows = np.flatnonzero(~pc.is_in(claims["policy_id"], known_ids).to_numpy() & claims.valid)
+    if len(rows):
+        message = (
+            f"The claims table has {counted(len(rows), 'row')} whose policy_id is not in the "
+            f"policies table ({claims.name_rows(rows)}). Such a claim inherits no covariates from "
+            "its policy, and a method that models claims by policy may give no figure. Supply "
+            "expired policies too, and check that both tables write the id alike."
+        )
+        yield Finding("warning", "unknown_policies", message)
+
+
+def _unread_currency_or_type(table: InputTable) -> Iterator[Finding]:
+    """Warn if payments come with a column for the currency or the type of transaction."""
+    headers = [header for header in table.unused if SPLITS_AMOUNTS.search(normalise(header))]
+    if headers and "amount" in table:
+        columns = "column" if len(headers) == 1 else "columns"
+        message = (
+            f"The {columns} {listed(map(quoted, headers))} of {listed(table.files, 2)} "
+            f"{'is' if len(headers) == 1 else 'are'} not read, so every row counts as a payment, "
+            "and all in one currency. The reserve is wrong if some rows are in another currency, "
+            "or are changes in case estimates. If so, convert or remove those rows in the extract."
+        )
+        yield Finding("warning", "unread_column", message)

@@ -1,130 +1,196 @@
-"""Checks on the flow of reports and payments: a stop, a gap or a jump suggests missing data."""
+"""Checks on the number of reports and payments over time, which can reveal missing data.
+
+An extract may start late, stop before the valuation date, or lack a month in between. No row is
+invalid then, so only the counts can show it. The thresholds are this project's own.
+
+A month's count n is surprising, beside the median m of the 13 months around it, if
+
+    2 · |√n − √m| > 5.
+
+For a Poisson count, 2√n has a standard deviation of about one, so that is five standard deviations.
+"""
 
 from collections.abc import Iterator
 from datetime import date
-from itertools import chain, islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from reserving_core.data.history import ClaimRecords, ValuationScope, late_extract_start
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Dates, Floats
+from reserving_core.numerics.arrays import Dates, Floats, Mask
 from tasks.text.wording import listed
 
-QUIET_DAYS = 7
+HOLIDAY_DAYS = 7
 """A stop no longer than this may be a holiday."""
 EVENTS_EXPECTED_IN_A_GAP = 8
+"""A stretch of time with no events is suspicious if it would usually have had this many."""
 JUMP_FACTOR = 2.5
+"""A surprising month is reported if its count is this many times larger or smaller than usual."""
+SURPRISING_SDS = 5
+MONTHS_COMPARED = 13
 MONTHS_TO_BUILD_UP = 6
+"""The first months of an extract are not judged, since the counts are still rising."""
 YEARS_BEFORE_A_STRAY_DATE = 10
+_PAYMENTS_SAMPLED = 100_000
+_RECENT_ACTIVE_DAYS = 100
 
 
-def review_volumes(history: ClaimRecords, scope: ValuationScope) -> Iterator[Finding]:
-    seen, end = scope.claims(history), np.datetime64(scope.valuation_date)
-    payments = history.payments
-    flows = {
-        "reports": (history.report_date, seen),
-        "payments": (payments.date, scope.entries(payments, seen)),
-    }
-    for noun, (dates, in_scope) in flows.items():
-        if in_scope.any():
-            days = dates.view(np.int64)[in_scope]
-            first = days.min()
-            days -= first
-            daily = np.bincount(days)
-            calendar = (first + np.arange(len(daily))).view("datetime64[D]")
-            if dates.view(np.int64).max() < end.astype(np.int64):
-                yield from _stop(noun, calendar[daily > 0], end)
-            yield from _gaps_and_jumps(noun, calendar, daily.astype(float), end)
-    accidents, paying = history.accident_date[seen], flows["payments"][1]
-    step = 1 + len(paying) // 100_000
-    sample = payments.take(np.flatnonzero(paying[::step]) * step)
-    late = chain(
-        _late_start("reports", accidents, accidents, history.report_date[seen]),
-        _late_start("payments", accidents, history.accident_date[sample.claim], sample.date),
-    )
-    yield from islice(late, 1)
-    yield from _stray_accidents(accidents)
+def check_volumes(history: ClaimRecords, scope: ValuationScope) -> Iterator[Finding]:
+    """Run every check of this module on one segment."""
+    valuation_date = np.datetime64(scope.valuation_date)
+    claims_in_scope = scope.claims(history)
+    payments_in_scope = scope.entries(history.payments, claims_in_scope)
+    yield from _check_counts("reports", history.report_date, claims_in_scope, valuation_date)
+    yield from _check_counts("payments", history.payments.date, payments_in_scope, valuation_date)
+    yield from _late_start(history, claims_in_scope, payments_in_scope)
+    yield from _stray_accidents(history.accident_date[claims_in_scope])
 
 
-def stale(history: ClaimRecords, valuation_date: date) -> str | None:
-    """Of the whole extract. One segment may fall quiet, but not all of them at once."""
-    end, estimates = np.datetime64(valuation_date), history.case_estimates
-    settled = history.settlement_date[~np.isnat(history.settlement_date)]
-    events = {
-        "reports and settlements": np.append(history.report_date, settled),
+def stale_extract_reason(history: ClaimRecords, valuation_date: date) -> str | None:
+    """A sentence that says which events stop early, if the whole extract seems out of date.
+
+    One segment may fall quiet by chance, but not all of them at once.
+    """
+    end = np.datetime64(valuation_date)
+    settlements = history.settlement_date[~np.isnat(history.settlement_date)]
+    event_dates = {
+        "reports and settlements": np.append(history.report_date, settlements),
         "payments": history.payments.date,
-    } | ({} if estimates is None else {"case estimates": estimates.date})
-    for noun, dates in events.items():
-        if len(dates) and dates.view(np.int64).max() < end.astype(np.int64):
-            for _ in _stop(noun, days := np.unique(dates), end):
-                return f"The {noun} in the extracts stop on {days[-1]}."
+    }
+    if history.case_estimates is not None:
+        event_dates["case estimates"] = history.case_estimates.date
+    for events, dates in event_dates.items():
+        if len(dates) and _all_before(dates, end):
+            active_days = np.unique(dates)
+            if _stops_early(active_days, end):
+                return f"The {events} in the extracts stop on {active_days[-1]}."
     return None
 
 
-def _late_start(noun: str, accidents: Dates, causes: Dates, events: Dates) -> Iterator[Finding]:
-    if (start := late_extract_start(accidents, causes, events)) is not None:
+def _check_counts(
+    events: str, dates: Dates, in_scope: Mask, valuation_date: np.datetime64
+) -> Iterator[Finding]:
+    """Look for an early stop, gaps and jumps. `events` is "reports" or "payments"."""
+    if not in_scope.any():
+        return
+    days = dates.view(np.int64)[in_scope]
+    first_day = days.min()
+    days -= first_day
+    daily_counts = np.bincount(days)
+    calendar = (first_day + np.arange(len(daily_counts))).view("datetime64[D]")
+    active_days = calendar[daily_counts > 0]
+    if _all_before(dates, valuation_date) and _stops_early(active_days, valuation_date):
+        quiet_days = (valuation_date - active_days[-1]).astype(int)
         message = (
-            f"Accidents go back to {accidents.min()}, but {noun} begin only about {start}. If "
-            "earlier ones are missing from the extract, the triangles and fits are distorted: set "
-            "accidents_from to the date from which it is complete."
-        )
-        yield Finding("warning", "data_start_late", message)
-
-
-def _stop(noun: str, active_days: Dates, end: np.datetime64) -> Iterator[Finding]:
-    """The silence at the end, against the longest of the last hundred silences before it."""
-    silence = (end - active_days[-1]).astype(int)
-    gaps = np.diff(active_days[-100:]).astype(int)
-    usual = min(1.5 * gaps.max(), EVENTS_EXPECTED_IN_A_GAP * gaps.mean()) if len(gaps) else 365
-    if silence > max(QUIET_DAYS, usual):
-        message = (
-            f"The {noun} stop on {active_days[-1]}, {silence:,} days before the valuation date. "
-            "If the extract ends there, the reserve is too low: value at the extract's own date."
+            f"The {events} stop on {active_days[-1]}, {quiet_days:,} days before the valuation "
+            f"date. If the extract ends there, the missing days are taken to have had no {events}, "
+            f"and the reserve is too low. Supply an extract that runs to {valuation_date}, or set "
+            "valuation_date to the extract's own date."
         )
         yield Finding("warning", "data_end_early", message)
+    yield from _gaps_and_jumps(events, calendar, daily_counts.astype(float), valuation_date)
+
+
+def _all_before(dates: Dates, day: np.datetime64) -> bool:
+    return bool(dates.view(np.int64).max() < day.astype(np.int64))
+
+
+def _stops_early(active_days: Dates, valuation_date: np.datetime64) -> bool:
+    """Whether the wait since the last event is long, compared with the recent waits between events.
+
+    `active_days` are the distinct days with an event, in order.
+    """
+    quiet_days = (valuation_date - active_days[-1]).astype(int)
+    waits = np.diff(active_days[-_RECENT_ACTIVE_DAYS:]).astype(int)
+    plausible_wait = 365
+    if len(waits):
+        plausible_wait = min(1.5 * waits.max(), EVENTS_EXPECTED_IN_A_GAP * waits.mean())
+    return bool(quiet_days > max(HOLIDAY_DAYS, plausible_wait))
 
 
 def _gaps_and_jumps(
-    noun: str, calendar: Dates, daily: Floats, end: np.datetime64
+    events: str, calendar: Dates, daily_counts: Floats, valuation_date: np.datetime64
 ) -> Iterator[Finding]:
-    month = calendar.astype("datetime64[M]")
-    counts = np.bincount((month - month[0]).astype(int), daily)
-    months = month[0] + np.arange(len(counts))
-    usual = pd.Series(counts).rolling(13, center=True, min_periods=1).median().to_numpy()
-    judged = (np.arange(len(counts)) >= MONTHS_TO_BUILD_UP) & (months + 1 <= end + 1)
-    # Twice a count's square root has a deviation of about one, if the count is Poisson.
-    surprising = judged & (2 * np.abs(np.sqrt(counts) - np.sqrt(usual)) > 5)
-    busy = np.flatnonzero(counts >= EVENTS_EXPECTED_IN_A_GAP)
-    empty = surprising & (counts == 0)
-    for before, after in pairwise(busy):
-        # A long hole drags the median down with it, so it is told by its two edges.
-        if after - before > 3 and not counts[before + 1 : after].any():
-            empty[before + 1 : after] = True
-    jumps = (
-        surprising & ~empty & (np.maximum(counts, usual) > JUMP_FACTOR * np.minimum(counts, usual))
-    )
-    if empty.any():
-        message = f"There are no {noun} in {listed(months[empty], 6)}. Is a file missing?"
+    """Report whole months with no events, or with far more or fewer than the months around."""
+    month_of_day = calendar.astype("datetime64[M]")
+    counts = np.bincount((month_of_day - month_of_day[0]).astype(int), daily_counts)
+    months = month_of_day[0] + np.arange(len(counts))
+    window = pd.Series(counts).rolling(MONTHS_COMPARED, center=True, min_periods=1)
+    usual = window.median().to_numpy()
+
+    is_complete = months + 1 <= valuation_date + 1
+    is_judged = (np.arange(len(counts)) >= MONTHS_TO_BUILD_UP) & is_complete
+    surprising = is_judged & (2 * np.abs(np.sqrt(counts) - np.sqrt(usual)) > SURPRISING_SDS)
+    is_gap = (surprising & (counts == 0)) | _long_gaps(counts)
+    is_far = np.maximum(counts, usual) > JUMP_FACTOR * np.minimum(counts, usual)
+    is_jump = surprising & ~is_gap & is_far
+
+    if is_gap.any():
+        message = (
+            f"There are no {events} in {listed(months[is_gap], 6)}, unlike in the months around. "
+            "If they are missing from the extract, the development pattern is distorted, and the "
+            "reserve is probably too low. Check that no file or period was left out of the export."
+        )
         yield Finding("warning", "volume_gap", message)
-    if jumps.any():
+    if is_jump.any():
         examples = [
-            f"{months[at]} ({counts[at]:,.0f} against {usual[at]:,.0f})"
-            for at in np.flatnonzero(jumps)[::-1]
+            f"{months[month]} ({counts[month]:,.0f} against a usual {usual[month]:,.0f})"
+            for month in np.flatnonzero(is_jump)[::-1]
         ]
         message = (
-            f"The number of {noun} is far from that of nearby months in {listed(examples, 3)}."
+            f"The number of {events} is far from that of nearby months in {listed(examples, 3)}. "
+            "Missing rows would tend to make the reserve too low, and repeated rows too high. "
+            "Check the extract, unless you know the cause, such as a storm or a backlog."
         )
         yield Finding("warning", "volume_jump", message)
 
 
-def _stray_accidents(accidents: Dates) -> Iterator[Finding]:
-    days = np.sort(pd.unique(accidents.view(np.int64)))
-    if len(holes := np.flatnonzero(np.diff(days) > 365 * YEARS_BEFORE_A_STRAY_DATE)):
-        last, resumed = days[holes[-1] : holes[-1] + 2].view("datetime64[D]")
+def _long_gaps(counts: np.ndarray) -> Mask:
+    """The months that lie in a run of three or more empty ones between two busy months.
+
+    A long gap drags the rolling median down with it, so it has to be found by its two edges.
+    """
+    in_gap = np.zeros(len(counts), bool)
+    for before, after in pairwise(np.flatnonzero(counts >= EVENTS_EXPECTED_IN_A_GAP)):
+        if after - before > 3 and not counts[before + 1 : after].any():
+            in_gap[before + 1 : after] = True
+    return in_gap
+
+
+def _late_start(
+    history: ClaimRecords, claims_in_scope: Mask, payments_in_scope: Mask
+) -> Iterator[Finding]:
+    """Warn if the reports, or else the payments, begin long after the first accidents."""
+    accidents = history.accident_date[claims_in_scope]
+    events = "reports"
+    start = late_extract_start(accidents, accidents, history.report_date[claims_in_scope])
+    if start is None:
+        stride = 1 + len(payments_in_scope) // _PAYMENTS_SAMPLED
+        sample = history.payments.take(np.flatnonzero(payments_in_scope[::stride]) * stride)
+        events = "payments"
+        start = late_extract_start(accidents, history.accident_date[sample.claim], sample.date)
+    if start is not None:
         message = (
-            f"No accident falls between {last} and {resumed}. If the earlier dates are typing "
-            "errors they distort the delay and the triangle: correct them, or set accidents_from."
+            f"Accidents go back to {accidents.min()}, but {events} begin only about {start}. If "
+            f"earlier {events} are missing from the extract, the older accidents seem to develop "
+            "late, and the reserve is probably too high. Supply the full history, or set "
+            "data.accidents_from to the date from which the extract is complete."
+        )
+        yield Finding("warning", "data_start_late", message)
+
+
+def _stray_accidents(accidents: Dates) -> Iterator[Finding]:
+    """Warn of accident dates that lie many years before the rest, as a mistyped year would."""
+    days = np.sort(pd.unique(accidents.view(np.int64)))
+    gaps = np.flatnonzero(np.diff(days) > 365 * YEARS_BEFORE_A_STRAY_DATE)
+    if len(gaps):
+        before_gap, after_gap = days[gaps[-1] : gaps[-1] + 2].view("datetime64[D]")
+        message = (
+            f"No accident falls between {before_gap} and {after_gap}, so the accident dates up to "
+            f"{before_gap} may be typing errors. If so, they stretch the reporting delay and the "
+            "triangle, which can make the reserve too high. Correct them, or leave those claims "
+            f"out with data.accidents_from = {after_gap}."
         )
         yield Finding("warning", "stray_accident_dates", message)

@@ -1,11 +1,13 @@
-"""From rows of the claims table to claims: identity, status, segment and settlement."""
+"""From the rows of the claims table to claims: their identity, status and settlement date.
+
+The claims table has one row for each claim. If there is no payments table, it may instead have
+one row for each payment, and the rows of one claim must then agree with each other.
+"""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -13,156 +15,186 @@ from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import NO_DATE, Dates, Ints, Mask, is_last_of_run
 from reserving_core.numerics.id_index import IdIndex
 from schemas.data_settings import ClaimsSource
-from tasks.ingest.formats import limits
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.tables.input_table import InputTable
-from tasks.ingest.values.parsing import distinct
-from tasks.text.wording import listed, quoted
+from tasks.ingest.values.parsing import factorise
+from tasks.text.wording import listed
 
-ONLY_SEGMENT = "all"
 OPEN_STATUSES = ("open", "o", "opened", "reopen", "reopened", "pending", "active", "outstanding")
 CLOSED_STATUSES = (
     *("closed", "settled", "finalised", "finalized", "reclosed"),
     *("denied", "declined", "rejected", "repudiated", "withdrawn", "cancelled", "canceled"),
     *("c", "cwp"),
 )
-_SURE_BEGINNINGS = re.compile(r"(?P<open>(re-?)?open|in (review|litigation|progress))\b|closed\b")
-UNKNOWN, UNSTATED, OPEN, CLOSED = -1, 0, 1, 2
-_STATES = ["", "open", "closed"]
+_CLEAR_OPENING_WORDS = re.compile(
+    r"(?P<open>(re-?)?open|in (review|litigation|progress))\b|closed\b"
+)
+UNKNOWN = -1
+"""The code of a status that is not known to mean open or closed."""
+UNSTATED = 0
+"""The code of an empty status."""
+OPEN = 1
+CLOSED = 2
+_STANDARD_STATUSES = ["", "open", "closed"]
+"""The standard word for UNSTATED, OPEN and CLOSED, each at the position of its code."""
 
 
 @dataclass(frozen=True, eq=False)
 class ClaimIndex:
-    """Every different claim id in the table, valid or not, and what the valid rows say of it."""
+    """Every distinct claim id in the claims table, valid or not, and what its valid rows say.
+
+    The arrays have shape (claim ids,).
+    """
 
     ids: IdIndex
     row: Ints
-    """For each id, a valid row that describes the claim; −1 if there is none."""
+    """The valid row that describes the claim, or −1 if it has none and so is invalid."""
     settlement_date: Dates
+    """NaT if the claim is open, or is closed without a date."""
     closed_without_date: Mask
 
 
-def require_claims(table: InputTable, linked: bool) -> None:
+def require_claims(table: InputTable, needs_ids: bool) -> None:
+    """Refuse a claims table that is empty, or lacks the ids to which other tables refer."""
     if not len(table):
-        message = f"{listed(table.files)} has a header but no claims. Export it again."
-        raise InputError("no_claims", message)
-    if linked and "claim_id" not in table:
+        raise InputError(
+            "no_claims",
+            f"There is a header but no claims in {listed(table.files)}, so there is nothing to "
+            "reserve. Export the claims again.",
+        )
+    if needs_ids and "claim_id" not in table:
         raise InputError(
             "missing_column",
-            f"{listed(table.files)} has no column 'claim_id', which the other tables refer to. "
-            'Name it in [data.claims], as in columns = { claim_id = "Their Name" }.',
+            f"{table.files[0]} has no column 'claim_id', which links payments and case estimates "
+            "to their claims. Give the header of your claim numbers in [data.claims], as in "
+            'columns = { claim_id = "Your header" }.',
         )
 
 
 def meaning_of(word: str, source: ClaimsSource) -> int:
-    """The user's own lists come first."""
-    for words, state in [
+    """The code of a status: OPEN, CLOSED, UNSTATED or UNKNOWN. The user's own lists come first."""
+    for known_words, code in [
         (source.open_statuses, OPEN),
         (source.closed_statuses, CLOSED),
         (OPEN_STATUSES, OPEN),
         (CLOSED_STATUSES, CLOSED),
         ([""], UNSTATED),
     ]:
-        if normalise(word) in map(normalise, words):
-            return state
-    # "Closed, no payment" is closed. "Closed, reopened" must be asked about.
-    word = word.strip().lower()
-    if (match := _SURE_BEGINNINGS.match(word)) and not re.search("open|clos", word[match.end() :]):
-        return OPEN if match["open"] else CLOSED
+        if normalise(word) in map(normalise, known_words):
+            return code
+    # "Closed, no payment" is closed, but the user must say what "Closed, reopened" means.
+    phrase = word.strip().lower()
+    opening = _CLEAR_OPENING_WORDS.match(phrase)
+    if opening and not re.search("open|clos", phrase[opening.end() :]):
+        return OPEN if opening["open"] else CLOSED
     return UNKNOWN
 
 
-def read_status(table: InputTable, source: ClaimsSource) -> None:
-    """Put each status in our words. An open claim's settlement date is dropped, before any rule."""
+def standardise_statuses(table: InputTable, source: ClaimsSource) -> None:
+    """Replace each status by "open", "closed" or "", and reject the rows with an unknown one.
+
+    An open claim's settlement date is dropped here, before any row rule can object to it.
+    """
     if "status" not in table:
         return
-    words, codes = distinct(table["status"])
-    status = np.array([meaning_of(word, source) for word in words.to_pylist()], int)[codes]
-    remedy = "List it under open_statuses or closed_statuses in [data.claims]."
-    table.reject(status == UNKNOWN, "status", "is not known to mean open or closed", remedy)
+    words, word_of_row = factorise(table["status"])
+    status = np.array([meaning_of(word, source) for word in words.to_pylist()], int)[word_of_row]
+    table.reject(
+        status == UNKNOWN,
+        "status",
+        "is not known to mean open or closed",
+        "List the status under open_statuses or closed_statuses in [data.claims].",
+    )
     if "settlement_date" in table:
-        table.values["settlement_date"] = np.where(
-            status == OPEN, NO_DATE, table["settlement_date"]
-        )
-        table.forgive(status == OPEN, "settlement_date")
-    table.values["status"] = pa.chunked_array([pa.array(_STATES).take(np.maximum(status, 0))])
-
-
-def segments_of(table: InputTable) -> tuple[list[str], Ints]:
-    """The names on valid rows, in order, and each valid row's position among them."""
-    if "segment" not in table:
-        return [ONLY_SEGMENT], np.zeros(len(table), np.int64)
-    values, codes = distinct(table["segment"])
-    used = np.flatnonzero(np.bincount(codes[table.valid], minlength=len(values)))
-    if len(used) > limits.SEGMENTS:
-        raise InputError(
-            "limit",
-            f"{table.files[0]}, column {quoted(table.headers['segment'])}, has {len(used):,} "
-            f"different values, and the limit is {limits.SEGMENTS:,} segments. Map segment to a "
-            "coarser column.",
-        )
-    spelt = [unicodedata.normalize("NFC", name) for name in values.take(used).to_pylist()]
-    names, position = sorted(set(spelt)), np.zeros(len(values), np.int64)
-    position[used] = pd.Index(names).get_indexer(spelt)
-    return names, position[codes]
+        is_open = status == OPEN
+        table.values["settlement_date"] = np.where(is_open, NO_DATE, table["settlement_date"])
+        table.withdraw_problems(is_open, "settlement_date")
+    standard = pa.array(_STANDARD_STATUSES).take(np.maximum(status, UNSTATED))
+    table.values["status"] = pa.chunked_array([standard])
 
 
 def index_claims(table: InputTable) -> ClaimIndex:
+    """Find the distinct claims, rejecting rows that repeat or contradict another of their claim."""
     status = np.full(len(table), UNSTATED)
     if "status" in table:
-        status = pc.index_in(table["status"], pa.array(_STATES)).to_numpy()
-    ids = IdIndex(table["claim_id"] if "claim_id" in table else _ids_from_rows(table))
-    of_row, count = ids.of_row, len(ids.ids)
+        status = pc.index_in(table["status"], pa.array(_STANDARD_STATUSES)).to_numpy()
     settlement = table.values.get("settlement_date", np.full(len(table), NO_DATE))
-    rows = np.flatnonzero(table.valid)
-    if count < len(table):
-        if "amount" in table:
-            _reject_disagreements(table, of_row)
-        else:
-            _reject_repeats(table, of_row)
+    ids = IdIndex(table["claim_id"] if "claim_id" in table else _ids_from_row_numbers(table))
+    id_of_row = ids.of_row
+
+    if len(ids.ids) == len(table):
         rows = np.flatnonzero(table.valid)
-        # Of a claim's rows, the latest that says anything gives its state; on one day, closed.
-        says = (status > 0) | ~np.isnat(settlement)
-        paid_on = table.values.get("payment_date", settlement)
-        when = np.where(np.isnat(paid_on), settlement, np.fmax(paid_on, settlement)).view(np.int64)
-        when = np.where(when == NO_DATE.view(np.int64), np.iinfo(np.int64).max, when)
-        keys = (settlement.view(np.int64), status != OPEN, when, says, of_row)
-        rows = rows[np.lexsort([key[rows] for key in keys])]
-        rows = rows[is_last_of_run(of_row[rows])]
-    row = np.full(count, -1)
-    row[of_row[rows]] = rows
-    dates = settlement[row]
-    return ClaimIndex(ids, row, dates, (status[row] == CLOSED) & np.isnat(dates))
+    else:
+        if "amount" in table:
+            _reject_disagreeing_rows(table, id_of_row)
+        else:
+            _reject_repeated_claims(table, id_of_row)
+        rows = _deciding_rows(table, id_of_row, status, settlement)
+
+    row_of_id = np.full(len(ids.ids), -1)
+    row_of_id[id_of_row[rows]] = rows
+    dates = settlement[row_of_id]
+    closed_without_date = (status[row_of_id] == CLOSED) & np.isnat(dates)
+    return ClaimIndex(ids, row_of_id, dates, closed_without_date)
 
 
-def _ids_from_rows(table: InputTable) -> pa.ChunkedArray:
+def _deciding_rows(table: InputTable, id_of_row: Ints, status: Ints, settlement: Dates) -> Ints:
+    """For each claim, the valid row that says whether it is open. The inputs have shape (rows,).
+
+    That is the latest row with a status or a settlement date. A row with no date at all counts as
+    the latest, and of two rows on one day, the closed one wins.
+    """
+    is_informative = (status > UNSTATED) | ~np.isnat(settlement)
+    paid_on = table.values.get("payment_date", settlement)
+    day = np.where(np.isnat(paid_on), settlement, np.fmax(paid_on, settlement)).view(np.int64)
+    day = np.where(day == NO_DATE.view(np.int64), np.iinfo(np.int64).max, day)
+    # np.lexsort sorts by the last key first.
+    keys = (settlement.view(np.int64), status != OPEN, day, is_informative, id_of_row)
+    rows = np.flatnonzero(table.valid)
+    rows = rows[np.lexsort([key[rows] for key in keys])]
+    return rows[is_last_of_run(id_of_row[rows])]
+
+
+def _ids_from_row_numbers(table: InputTable) -> pa.ChunkedArray:
+    """Ids such as "row 7" for a table that has none, with the file's name if there are several."""
     prefixes = [f"{name} row " if len(table.files) > 1 else "row " for name in table.files]
-    numbers = pa.array(table.row).cast(pa.string())
-    ids = pc.binary_join_element_wise(pa.array(prefixes).take(table.file), numbers, "")
+    numbers = pa.array(table.row_number).cast(pa.string())
+    ids = pc.binary_join_element_wise(pa.array(prefixes).take(table.file_index), numbers, "")
     return pa.chunked_array([ids])
 
 
-def _reject_repeats(table: InputTable, of_row: Ints) -> None:
-    """An exact copy is dropped and the claim stands. Of rows that differ, none can be trusted."""
-    named = pc.not_equal(table["claim_id"], "").to_numpy()
-    shared = (np.bincount(of_row)[of_row] > 1) & named
-    copy = np.zeros(len(table), bool)
-    copy[shared] = table.frame()[shared].duplicated().to_numpy()
-    differs = shared & (np.bincount(of_row[~copy], minlength=len(table))[of_row] > 1)
+def _reject_repeated_claims(table: InputTable, id_of_row: Ints) -> None:
+    """Reject repeated ids in a table that should have one row for each claim.
+
+    An exact copy is rejected and the claim stands. If the rows differ, none can be trusted.
+    """
+    has_id = pc.not_equal(table["claim_id"], "").to_numpy()
+    shares_id = (np.bincount(id_of_row)[id_of_row] > 1) & has_id
+    is_copy = np.zeros(len(table), bool)
+    is_copy[shares_id] = table.to_frame()[shares_id].duplicated().to_numpy()
+    versions = np.bincount(id_of_row[~is_copy], minlength=len(table))[id_of_row]
+    differs = shares_id & (versions > 1)
     remedy = "Keep one row for each claim."
-    table.reject(copy & ~differs, "claim_id", "repeats an earlier row", remedy)
+    table.reject(is_copy & ~differs, "claim_id", "repeats an earlier row", remedy)
     table.reject(differs, "claim_id", "is on several rows that differ", remedy)
 
 
-def _reject_disagreements(table: InputTable, of_row: Ints) -> None:
-    """With one row for each payment, a claim's rows must tell the same story of the claim."""
-    columns = ["accident_date", "report_date", "segment", "settlement_date"]
-    # A last-transaction date, or a status, may move on from row to row.
-    if "status" in table or table.headers.get("settlement_date") == table.headers["payment_date"]:
-        columns.pop()
-    for column in (column for column in columns if column in table):
-        values = table.frame(column)[column][table.valid]
-        counts = values.groupby(of_row[table.valid]).nunique()
-        differs = np.isin(of_row, counts.index[counts > 1]) & table.valid
-        remedy = "Make the claim's rows agree, or give different claims different numbers."
-        table.reject(differs, column, "differs between the rows of one claim", remedy)
+def _reject_disagreeing_rows(table: InputTable, id_of_row: Ints) -> None:
+    """In a table with a row for each payment, reject claims whose rows differ on the claim."""
+    columns = ["accident_date", "report_date", "segment"]
+    # The settlement date may change from row to row if there is a status, or if it is simply the
+    # date of the latest transaction.
+    settles_at_payment = table.headers.get("settlement_date") == table.headers["payment_date"]
+    if "status" not in table and not settles_at_payment:
+        columns.append("settlement_date")
+    for column in columns:
+        if column not in table:
+            continue
+        values = table.to_frame(column)[column][table.valid]
+        distinct_values = values.groupby(id_of_row[table.valid]).nunique()
+        table.reject(
+            np.isin(id_of_row, distinct_values.index[distinct_values > 1]) & table.valid,
+            column,
+            "differs between the rows of one claim",
+            "Make the claim's rows agree, or give different claims different numbers.",
+        )

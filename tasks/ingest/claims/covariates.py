@@ -1,4 +1,4 @@
-"""The declared covariates of the claims and of the policies."""
+"""Read the covariates that the user declares for claims or policies, such as the driver's age."""
 
 import pandas as pd
 import pandera.pandas as pandera
@@ -11,25 +11,27 @@ from schemas.inputs import NUMBER, TEXT
 from tasks.ingest.tables.input_table import InputTable
 
 
-def with_covariates(
-    name: str, schema: pandera.DataFrameSchema, source: Source
+def schema_with_covariates(
+    table_name: str, schema: pandera.DataFrameSchema, source: Source
 ) -> pandera.DataFrameSchema:
+    """A table's schema, with a column for each declared covariate. Its cells may be empty."""
     if not isinstance(source, WithCovariates) or not source.covariates:
         return schema
-    for clash in set(source.covariates) & set(schema.columns):
-        raise InputError(
-            "bad_setting",
-            f"data.{name}.covariates.{clash}: that is one of our own columns. Give the covariate "
-            "another name, and map that name to the header in columns.",
-        )
-    columns = {
-        covariate: pandera.Column(NUMBER if kind == "number" else TEXT, nullable=True)
-        for covariate, kind in source.covariates.items()
-    }
+    columns = {}
+    for name, kind in source.covariates.items():
+        if name in schema.columns:
+            raise InputError(
+                "bad_setting",
+                f"data.{table_name}.covariates.{name}: that is the name of a standard column, so "
+                "a covariate cannot have it. Declare the covariate under another name, and give "
+                f'its header in columns, as in columns = {{ my_{name} = "Your header" }}.',
+            )
+        columns[name] = pandera.Column(NUMBER if kind == "number" else TEXT, nullable=True)
     return pandera.DataFrameSchema(schema.columns | columns, checks=schema.checks)
 
 
 def covariates_of(table: InputTable, source: WithCovariates, rows: Ints) -> tuple[Covariate, ...]:
+    """The values of each declared covariate in the given rows of a table."""
     return tuple(
         Covariate(name, table[name][rows])
         if kind == "number"
@@ -39,9 +41,15 @@ def covariates_of(table: InputTable, source: WithCovariates, rows: Ints) -> tupl
 
 
 def policy_ids(table: InputTable, rows: Ints) -> pd.Index:
+    """The policy ids in the given rows of the claims table or the policies table."""
     return pd.Index(pd.array(table["policy_id"].take(rows), dtype="str"))
 
 
 def policies_of(table: InputTable, source: WithCovariates, rows: Ints) -> Policies:
-    dates = table["start_date"][rows], table["end_date"][rows]
-    return Policies(policy_ids(table, rows), *dates, covariates_of(table, source, rows))
+    """The terms of cover in the given rows of the policies table, with their covariates."""
+    return Policies(
+        policy_ids(table, rows),
+        table["start_date"][rows],
+        table["end_date"][rows],
+        covariates_of(table, source, rows),
+    )

@@ -1,10 +1,14 @@
-"""Copy the result of a SQL query to a Parquet file, which is then read like any other."""
+"""Save the result of a SQL query as a Parquet file, which is then hashed and read like any other.
+
+Nothing is committed to the database. No message holds the URL, the user's name or the password.
+SQLAlchemy is imported inside the functions, so that only those who query a database wait for it.
+"""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, quote_plus
 
 import pyarrow as pa
@@ -12,78 +16,105 @@ import pyarrow.parquet as pq
 
 from reserving_core.errors import InputError
 
-_BATCH = 100_000
-_READ_ONLY = {"sqlite": "pragma query_only = on", "postgresql": "set transaction read only"}
-_INSTALL = 'Install its driver; for PostgreSQL, pip install ".[sql]".'
+if TYPE_CHECKING:
+    from sqlalchemy import URL
+
+_BATCH_ROWS = 100_000
+_MAKE_READ_ONLY = {"sqlite": "pragma query_only = on", "postgresql": "set transaction read only"}
 
 
 def save_query(table: str, url_env: str, query: str, path: Path) -> None:
-    """Nothing is committed. No message holds the URL, the user's name or the password."""
-    import sqlalchemy  # Only those who query a database wait for it to load.
+    """Run a table's query on the database named by the variable `url_env`, and write to `path`."""
+    import sqlalchemy
 
-    place = f"[data.{table}]"
-    if not (text := os.environ.get(url_env)):
-        message = f"{place} takes its database URL from ${url_env}, which is not set. Set it."
-        raise InputError("missing_url", message)
-    try:
-        url = sqlalchemy.make_url(text)
-    except (sqlalchemy.exc.ArgumentError, ValueError):
-        url = None
-    # An unescaped @ would put part of the password into the host's name, and so into messages.
-    if url is None or "@" in (url.host or "") + (url.database or "") * bool(url.password):
+    url_text = os.environ.get(url_env)
+    if not url_text:
+        raise InputError(
+            "missing_url",
+            f"[data.{table}] takes its database URL from the environment variable ${url_env}, "
+            "which is not set. Set it to a URL like dialect://user:password@host/database.",
+        )
+    url = _parse_url(url_text)
+    if url is None:
         problem = (
             f"${url_env} is not a SQLAlchemy URL. Write dialect://user:password@host/database, "
-            "with special characters percent-encoded."
+            "with special characters percent-encoded, such as %40 for @."
         )
-    elif url.get_backend_name() == "sqlite" and _is_missing(url.database):
+    elif url.get_backend_name() == "sqlite" and _is_missing_file(url.database):
         problem = f"the SQLite file named in ${url_env} does not exist. Give its full path."
     else:
         try:
-            engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
-            with engine.connect() as connection:
-                if read_only := _READ_ONLY.get(url.get_backend_name()):
-                    connection.exec_driver_sql(read_only)
-                options = {"no_parameters": True, "yield_per": _BATCH}
-                result = connection.exec_driver_sql(query, execution_options=options)
-                _write(list(result.keys()), result.partitions(_BATCH), path)
+            _run_query(url, query, path)
             return
         except (ImportError, sqlalchemy.exc.NoSuchModuleError):
-            problem = f"this kind of database is not available. {_INSTALL}"
+            problem = (
+                f"a driver for the kind of database in ${url_env} is not available. Check the "
+                'start of the URL, and install the driver: for PostgreSQL, pip install ".[sql]".'
+            )
         except sqlalchemy.exc.SQLAlchemyError as error:
-            cause = _without_secrets(str(getattr(error, "orig", error)), url, text)
+            cause = _without_secrets(str(getattr(error, "orig", error)), url, url_text)
             problem = f"the query failed: {cause}\nCheck the query, and the URL in ${url_env}."
     # Raised outside the handlers, so that the driver's own error is not attached to it.
-    raise InputError("query_failed", f"{place}: {problem}")
+    raise InputError("query_failed", f"[data.{table}]: {problem}")
 
 
-def _is_missing(database: str | None) -> bool:
-    """SQLite would create an empty database in its place."""
-    return bool(database) and not (
-        str(database).startswith("file:") or Path(str(database)).exists()
-    )
+def _parse_url(text: str) -> "URL | None":
+    """The parsed URL, or None if it is malformed."""
+    import sqlalchemy
+
+    try:
+        url = sqlalchemy.make_url(text)
+    except (sqlalchemy.exc.ArgumentError, ValueError):
+        return None
+    # An unescaped @ would put part of the password into the host's name, and so into messages.
+    if "@" in (url.host or "") or (url.password and "@" in (url.database or "")):
+        return None
+    return url
 
 
-def _without_secrets(message: str, url: Any, text: str) -> str:
+def _is_missing_file(database: str | None) -> bool:
+    """Whether a SQLite file does not exist. SQLite would create an empty one in its place."""
+    if not database or database.startswith("file:"):
+        return False
+    return not Path(database).exists()
+
+
+def _run_query(url: "URL", query: str, path: Path) -> None:
+    import sqlalchemy
+
+    engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+    with engine.connect() as connection:
+        if make_read_only := _MAKE_READ_ONLY.get(url.get_backend_name()):
+            connection.exec_driver_sql(make_read_only)
+        options = {"no_parameters": True, "yield_per": _BATCH_ROWS}
+        result = connection.exec_driver_sql(query, execution_options=options)
+        _write_parquet(list(result.keys()), result.partitions(_BATCH_ROWS), path)
+
+
+def _without_secrets(message: str, url: "URL", url_text: str) -> str:
+    """A driver's message with *** for the URL, and for its user, password and options."""
     options = [value for values in url.normalized_query.values() for value in values]
-    parts = [part.partition("=")[2] for option in options for part in option.split(";")]
-    secrets = {text, url.password, url.username, *options, *parts} - {None, ""}
-    forms = {form for secret in secrets for form in (secret, quote(secret), quote_plus(secret))}
-    for form in sorted(forms, key=len, reverse=True):
-        message = message.replace(form, "***")
+    option_parts = [part.partition("=")[2] for option in options for part in option.split(";")]
+    secrets = filter(None, [url_text, url.password, url.username, *options, *option_parts])
+    spellings = {form for secret in secrets for form in (secret, quote(secret), quote_plus(secret))}
+    for spelling in sorted(spellings, key=len, reverse=True):
+        message = message.replace(spelling, "***")
     return message.strip()
 
 
-def _write(names: list[str], batches: Any, path: Path) -> None:
-    chunks: list[list[pa.Array]] = [[] for _ in names]
+def _write_parquet(names: list[str], batches: Iterable[Sequence[Any]], path: Path) -> None:
+    """Write batches of database rows as the columns of one Parquet file."""
+    chunks_by_column: list[list[pa.Array]] = [[] for _ in names]
     for rows in batches:
-        for column, values in zip(chunks, zip(*rows, strict=True), strict=True):
-            column.append(_array(values))
-    pq.write_table(pa.Table.from_arrays([_join(column) for column in chunks], names), path)
+        for chunks, values in zip(chunks_by_column, zip(*rows, strict=True), strict=True):
+            chunks.append(_to_arrow(values))
+    columns = [_with_common_type(chunks) for chunks in chunks_by_column]
+    pq.write_table(pa.Table.from_arrays(columns, names), path)
 
 
-def _array(values: Sequence[Any]) -> pa.Array:
-    """Typed where the values agree. SQLite lets a column mix text and numbers."""
-    values = [_number(value) if isinstance(value, Decimal) else value for value in values]
+def _to_arrow(values: Sequence[Any]) -> pa.Array:
+    """A typed array if the values agree, and else text. SQLite lets a column mix its types."""
+    values = [_from_decimal(value) if isinstance(value, Decimal) else value for value in values]
     try:
         array = pa.array(values)
         if not isinstance(array.type, pa.BaseExtensionType):
@@ -93,13 +124,14 @@ def _array(values: Sequence[Any]) -> pa.Array:
     return pa.array([None if value is None else str(value) for value in values], pa.string())
 
 
-def _number(value: Decimal) -> int | float:
+def _from_decimal(value: Decimal) -> int | float:
     return int(value) if value.is_finite() and value == int(value) else float(value)
 
 
-def _join(chunks: list[pa.Array]) -> pa.ChunkedArray:
+def _with_common_type(chunks: list[pa.Array]) -> pa.ChunkedArray:
+    """One column from its batches. Integers with floats give floats, and other mixtures text."""
     types = {chunk.type for chunk in chunks} - {pa.null()}
     if types == {pa.int64(), pa.float64()}:
         types = {pa.float64()}
-    common = types.pop() if len(types) == 1 else pa.string()
-    return pa.chunked_array([chunk.cast(common) for chunk in chunks], common)
+    common_type = types.pop() if len(types) == 1 else pa.string()
+    return pa.chunked_array([chunk.cast(common_type) for chunk in chunks], common_type)

@@ -1,6 +1,7 @@
-"""The validated inputs that a run keeps.
+"""The copy of its inputs that a run keeps, from which it can be reproduced.
 
-They are the valid rows under our own column names. Columns that were not read are not kept.
+The copy holds the valid rows of the whole extract under the standard column names. Columns that
+were not read are not kept. Reading the copy gives the same books as reading the user's files.
 """
 
 from typing import Any
@@ -10,50 +11,70 @@ import pyarrow as pa
 
 from reserving_core.data.covariates import Covariate
 from reserving_core.data.history import DatedAmounts
-from tasks.ingest.claims.extract import Extract
-from tasks.ingest.formats.parquet import WAS_WIDE
+from tasks.ingest.claims.extract import ClaimsExtract
+from tasks.ingest.formats.parquet import WIDE_TRIANGLE_KEY
 from tasks.ingest.tables.input_table import InputTable
 
 
-def as_read(table: InputTable) -> pa.Table:
-    columns = {name: _array(values) for name, values in table.values.items()}
-    metadata = {WAS_WIDE: b""} if "layout" in table.layouts[0] else None
+def copy_of_table(table: InputTable) -> pa.Table:
+    """The valid rows of a table, with their parsed values."""
+    columns = {name: _to_arrow(values) for name, values in table.values.items()}
+    metadata = {WIDE_TRIANGLE_KEY: b""} if table.is_wide_triangle else None
     return pa.table(columns, metadata=metadata).filter(table.valid)
 
 
-def of_claims(extract: Extract) -> dict[str, pa.Table]:
-    """One row for each claim, with its status resolved into its settlement date."""
-    history, ids = extract.history, pa.array(extract.history.claim_id, pa.large_string())
-    claims = {"claim_id": ids} | {
-        name: _array(getattr(history, name))
-        for name in ("accident_date", "report_date", "settlement_date")
+def copy_of_extract(extract: ClaimsExtract) -> dict[str, pa.Table]:
+    """The tables of a claims extract by name. Payments always get a table of their own."""
+    history = extract.history
+    claim_ids = pa.array(history.claim_id, pa.large_string())
+
+    def with_claim_ids(entries: DatedAmounts, date_column: str, amount_column: str) -> pa.Table:
+        return pa.table(
+            {
+                "claim_id": claim_ids.take(entries.claim),
+                date_column: _to_arrow(entries.date),
+                amount_column: entries.amount,
+            }
+        )
+
+    copies = {
+        "claims": _claims_table(extract, claim_ids),
+        "payments": with_claim_ids(history.payments, "payment_date", "amount"),
+    }
+    if (estimates := history.case_estimates) is not None:
+        copies["case_estimates"] = with_claim_ids(estimates, "estimate_date", "outstanding")
+    for name, table in extract.tables.items():
+        if name not in copies:
+            copies[name] = copy_of_table(table)
+    return copies
+
+
+def _claims_table(extract: ClaimsExtract, claim_ids: pa.Array) -> pa.Table:
+    """One row for each claim. It needs no status, since every closed claim now has a date."""
+    history = extract.history
+    columns = {
+        "claim_id": claim_ids,
+        "accident_date": _to_arrow(history.accident_date),
+        "report_date": _to_arrow(history.report_date),
+        "settlement_date": _to_arrow(history.settlement_date),
     }
     if "segment" in extract.tables["claims"]:
-        claims["segment"] = pa.array(extract.segments, pa.string()).take(extract.segment)
+        columns["segment"] = pa.array(extract.segments, pa.string()).take(extract.segment)
     if history.policy_id is not None:
-        claims["policy_id"] = pa.array(history.policy_id, pa.large_string())
-    claims |= {one.name: _covariate(one) for one in history.covariates}
-
-    def dated(entries: DatedAmounts, day: str, amount: str) -> pa.Table:
-        columns = {day: _array(entries.date), amount: entries.amount}
-        return pa.table({"claim_id": ids.take(entries.claim)} | columns)
-
-    tables = {
-        "claims": pa.table(claims),
-        "payments": dated(history.payments, "payment_date", "amount"),
-    }
-    if history.case_estimates is not None:
-        tables["case_estimates"] = dated(history.case_estimates, "estimate_date", "outstanding")
-    others = {name: table for name, table in extract.tables.items() if name not in tables}
-    return tables | {name: as_read(table) for name, table in others.items()}
+        columns["policy_id"] = pa.array(history.policy_id, pa.large_string())
+    for covariate in history.covariates:
+        columns[covariate.name] = _covariate_column(covariate)
+    return pa.table(columns)
 
 
-def _array(values: Any) -> pa.Array | pa.ChunkedArray:
+def _to_arrow(values: Any) -> pa.Array | pa.ChunkedArray:
+    """A parsed column as an Arrow array, in which NaN and NaT become null."""
     return pa.array(values, from_pandas=True) if isinstance(values, np.ndarray) else values
 
 
-def _covariate(covariate: Covariate) -> pa.Array:
-    values = _array(covariate.values)
+def _covariate_column(covariate: Covariate) -> pa.Array:
+    """A covariate's numbers, or the names of its categories."""
+    values = _to_arrow(covariate.values)
     if covariate.levels is None:
         return values
     return pa.array(covariate.levels, pa.string()).take(values.cast(pa.int64()))

@@ -1,9 +1,10 @@
-"""A table of triangle cells as each segment's triangles, cut to the valuation date."""
+"""Select the supplied cells that a valuation uses, and make the triangles of each segment."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,172 +15,198 @@ from reserving_core.data.history import ValuationScope
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Floats, Ints, Mask
-from schemas.data_settings import Data, TriangleSource
-from tasks.ingest.checks import tables as table_checks
-from tasks.ingest.claims.claim_index import segments_of
-from tasks.ingest.scope import stored_inputs
-from tasks.ingest.scope.reconciliation import SideTables, account, split, wanted_segments
+from schemas.data_settings import Data
+from tasks.ingest.checks.tables import check_control_totals, check_tables
+from tasks.ingest.checks.triangles import check_triangle
+from tasks.ingest.scope.reconciliation import reconcile_money, reconcile_rows
+from tasks.ingest.scope.stored_inputs import copy_of_table
+from tasks.ingest.scope.supporting_tables import SupportingTables
 from tasks.ingest.tables.input_table import InputTable
-from tasks.ingest.triangles.axes import Axes, read_axes
-from tasks.ingest.triangles.grid import Grid
+from tasks.ingest.tables.segments import (
+    TableSegments,
+    segments_of,
+    split_by_segment,
+    wanted_segments,
+)
+from tasks.ingest.triangles.axes import TriangleAxes, first_day, last_day_before
+from tasks.ingest.triangles.segment_cells import SegmentCells
 from tasks.store.output_tables import findings_table
 from tasks.text.wording import errors_prefixed_with
 
 
+class _SegmentTriangles(NamedTuple):
+    """One segment's triangles at the valuation date, and the findings about them."""
+
+    name: str
+    triangles: Triangles
+    findings: list[Finding]
+
+
 @dataclass(frozen=True, eq=False)
-class TriangleSelection:
+class TrianglesInScope:
+    """A table of supplied triangles as one valuation sees it.
+
+    The protocol in `tasks.ingest.reading` describes the public methods.
+    """
+
     tables: dict[str, InputTable]
-    axes: Axes
+    axes: TriangleAxes
     data: Data
     scope: ValuationScope
-    year_end: int
+    year_end_month: int
 
-    @classmethod
-    def of(
-        cls, tables: dict[str, InputTable], data: Data, scope: ValuationScope, year_end: int
-    ) -> "TriangleSelection":
-        table = tables["triangles"]
-        assert data.triangles is not None
-        axes = read_axes(table, data.triangles, year_end)
-        keys = pd.DataFrame(
-            {"segment": segments_of(table)[1], "origin": axes.origin, "end": axes.end}
-        )
-        repeated = np.zeros(len(table), bool)
-        repeated[table.valid] = keys[table.valid].duplicated(keep=False)
-        remedy = "Keep one row for each cell, or map segment to the columns that tell them apart."
-        table.reject(repeated, "origin", "is on several rows for one development", remedy)
-        return cls(tables, axes, data, scope, year_end)
+    @property
+    def all_segments(self) -> list[str]:
+        return self._segments.names
+
+    @cached_property
+    def segments(self) -> list[str]:
+        positions = np.unique(self._segments.of_row[self._rows_in_scope])
+        return [self.all_segments[position] for position in positions]
+
+    def with_scope(self, scope: ValuationScope) -> "TrianglesInScope":
+        return replace(self, scope=scope)
+
+    def totals(self) -> dict[str, object]:
+        valid = self._table.valid
+        origins = first_day(self.axes.origin_start[valid])
+        return {
+            "claims": None,
+            "open_claims": None,
+            "paid_total": round(float(np.nansum(self._incremental_paid[valid])), 2),
+            "first_accident_date": str(origins.min()) if valid.any() else None,
+            "last_accident_date": str(origins.max()) if valid.any() else None,
+        }
+
+    def books(self) -> Iterator[tuple[str, Triangles]]:
+        return ((segment.name, segment.triangles) for segment in self._segment_triangles)
+
+    def valid_rows(self) -> dict[str, pa.Table]:
+        return {name: copy_of_table(table) for name, table in self.tables.items()}
+
+    def stale_reason(self) -> str | None:
+        """Always None, because a triangle that lacks the valuation's diagonal is refused."""
+        return None
+
+    def outcomes(self) -> Iterator[tuple[str, Outcomes]]:
+        has_amount = self._rows_in_scope & ~np.isnan(self._incremental_paid)
+        for name, rows in self._rows_by_segment(has_amount):
+            origin_start = self.axes.origin_start[rows]
+            outcomes = Outcomes(
+                first_accident=first_day(origin_start),
+                last_accident=last_day_before(origin_start + self.axes.origin_months),
+                paid_on=last_day_before(self.axes.cell_end[rows]),
+                amount=self._incremental_paid[rows],
+                are_cells=True,
+            )
+            yield name, outcomes
+
+    def complete_until(self) -> tuple[date, tuple[Finding, ...]]:
+        return last_day_before(self._end_month).item(), ()
+
+    def reconciliation(self) -> pd.DataFrame:
+        lines = [
+            reconcile_rows(self._table, self._rows_in_scope),
+            reconcile_money(self._table, self._rows_in_scope, self._incremental_paid),
+        ]
+        return pd.DataFrame(lines + self._supporting.reconciliation_lines())
+
+    def findings(self) -> pa.Table:
+        overall = [
+            *check_tables(self.tables, self._table, self.all_segments),
+            *check_control_totals(self.totals(), self.data.control),
+        ]
+        by_segment = [
+            findings_table(segment.findings, segment.name) for segment in self._segment_triangles
+        ]
+        return pa.concat_tables([findings_table(overall), *by_segment])
 
     @property
     def _table(self) -> InputTable:
         return self.tables["triangles"]
 
     @property
-    def _source(self) -> TriangleSource:
+    def _is_cumulative(self) -> bool:
         assert self.data.triangles is not None
-        return self.data.triangles
+        return self.data.triangles.cumulative
 
     @cached_property
-    def _end(self) -> int:
-        """The month after the last diagonal. A cumulative one of nothing but zeros is padding."""
-        valid, paid = self._table.valid, self._table["paid"]
-        real = valid & ~np.isnan(paid) & ((paid != 0) | (not self._source.cumulative))
-        return int(self.axes.end[real if real.any() else valid].max(initial=0))
-
-    @cached_property
-    def _segment(self) -> tuple[list[str], Ints]:
+    def _segments(self) -> TableSegments:
         return segments_of(self._table)
 
-    @property
-    def all_segments(self) -> list[str]:
-        return self._segment[0]
+    @cached_property
+    def _supporting(self) -> SupportingTables:
+        return SupportingTables(self.tables, self._table, self.scope, self.segments)
 
     @cached_property
-    def _wanted(self) -> Mask:
-        """Valid rows of the segments and origins that are reserved, whatever their diagonal."""
-        excluded = np.flatnonzero(~wanted_segments(self.data, self.all_segments))
-        since = np.datetime64(self.scope.accidents_from or "NaT", "D")
-        starts = self.axes.origin.astype("datetime64[M]")
-        return self._table.valid & ~np.isin(self._segment[1], excluded) & ~(starts < since)
+    def _end_month(self) -> int:
+        """The month after the table's last diagonal, counted from January 1970.
 
-    @cached_property
-    def _used(self) -> Mask:
-        return (
-            self._wanted
-            & (self.axes.end <= self._end)
-            & (self.axes.end.astype("M8[M]") <= np.datetime64(self.scope.valuation_date) + 1)
-        )
-
-    @cached_property
-    def segments(self) -> list[str]:
-        return [self.all_segments[at] for at in np.unique(self._segment[1][self._used])]
-
-    @cached_property
-    def _paid_in_cell(self) -> Floats:
-        """What each valid row adds to its origin."""
-        paid = self._table["paid"]
-        if not self._source.cumulative:
-            return paid
-        rows = np.flatnonzero(self._table.valid & ~np.isnan(paid) & (self.axes.end <= self._end))
-        rows = rows[np.argsort(self.axes.end[rows], kind="stable")]
-        before = (
-            pd.Series(paid[rows])
-            .groupby([self._segment[1][rows], self.axes.origin[rows]])
-            .shift(fill_value=0)
-        )
-        added = np.full(len(paid), np.nan)
-        added[rows] = paid[rows] - before.to_numpy()
-        return added
-
-    def totals(self) -> dict[str, object]:
+        In a cumulative table, final diagonals of nothing but zeros are padding, and do not count.
+        """
         valid = self._table.valid
-        origins = self.axes.origin[valid].astype("datetime64[M]").astype("datetime64[D]")
-        return {
-            "claims": None,
-            "open_claims": None,
-            "paid_total": round(float(np.nansum(self._paid_in_cell[valid])), 2),
-            "first_accident_date": str(origins.min()) if valid.any() else None,
-            "last_accident_date": str(origins.max()) if valid.any() else None,
-        }
+        paid = self._table["paid"]
+        has_data = valid & ~np.isnan(paid)
+        if self._is_cumulative:
+            has_data &= paid != 0
+        return int(self.axes.cell_end[has_data if has_data.any() else valid].max(initial=0))
 
     @cached_property
-    def _side(self) -> SideTables:
-        return SideTables(self.tables, self._table, self.scope, self.segments)
-
-    def reconciliation(self) -> pd.DataFrame:
-        table = self._table
-        lines = [account(table, self._used), account(table, self._used, self._paid_in_cell)]
-        return pd.DataFrame(lines + self._side.accounts())
-
-    def findings(self) -> pa.Table:
-        overall = [
-            *table_checks.review_tables(self.tables, self._table, self.all_segments),
-            *table_checks.control_totals(self.totals(), self.data.control),
-        ]
-        own = [findings_table(found, name) for name, _, found in self._built]
-        return pa.concat_tables([findings_table(overall), *own])
-
-    def books(self) -> Iterator[tuple[str, Triangles]]:
-        return ((name, triangles) for name, triangles, _ in self._built)
-
-    def at(self, scope: ValuationScope) -> "TriangleSelection":
-        return replace(self, scope=scope)
-
-    def valid_rows(self) -> dict[str, pa.Table]:
-        return {name: stored_inputs.as_read(table) for name, table in self.tables.items()}
-
-    def stale(self) -> str | None:
-        """A triangle that lacks the valuation's diagonal is refused."""
-        return None
-
-    def outcomes(self) -> Iterator[tuple[str, Outcomes]]:
-        rows = np.flatnonzero(self._used & ~np.isnan(self._paid_in_cell))
-        groups = split(self._segment[1][rows], len(self.all_segments))
-        origin, end = self.axes.origin, self.axes.end
-        first, after, paid = (
-            one.astype("M8[M]").astype("M8[D]") for one in (origin, origin + self.axes.months, end)
+    def _rows_in_scope(self) -> Mask:
+        """The valid cells of wanted segments and origins, up to the valuation. Shape (rows,)."""
+        excluded = np.flatnonzero(~wanted_segments(self.data, self.all_segments))
+        # A comparison with NaT is false, so no origin is too old if the setting is absent.
+        accidents_from = np.datetime64(self.scope.accidents_from or "NaT", "D")
+        is_too_old = first_day(self.axes.origin_start) < accidents_from
+        is_known = last_day_before(self.axes.cell_end) <= np.datetime64(self.scope.valuation_date)
+        return (
+            self._table.valid
+            & ~np.isin(self._segments.of_row, excluded)
+            & ~is_too_old
+            & (self.axes.cell_end <= self._end_month)
+            & is_known
         )
-        for name, own in zip(self.all_segments, groups, strict=True):
-            at = rows[own]
-            yield (
-                name,
-                Outcomes(first[at], after[at] - 1, paid[at] - 1, self._paid_in_cell[at], True),
-            )
-
-    def complete_until(self) -> tuple[date, tuple[Finding, ...]]:
-        return (np.datetime64(self._end, "M").astype("M8[D]") - 1).item(), ()
 
     @cached_property
-    def _built(self) -> list[tuple[str, Triangles, list[Finding]]]:
-        rows = np.flatnonzero(self._used)
-        groups = split(self._segment[1][rows], len(self.all_segments))
-        built = []
-        for name, own in zip(self.all_segments, groups, strict=True):
-            if len(own):
-                with errors_prefixed_with(name):
-                    grid = Grid(
-                        self._table, self.axes, self._source, self.year_end, self._end, rows[own]
-                    )
-                    triangles = grid.triangles(self.scope.valuation_date, self._side.exposure(name))
-                    built.append((name, triangles, list(grid.review(triangles))))
-        return built
+    def _incremental_paid(self) -> Floats:
+        """What each valid row adds to the paid amount of its origin. Shape (rows,)."""
+        paid = self._table["paid"]
+        if not self._is_cumulative:
+            return paid
+        cell_end = self.axes.cell_end
+        rows = np.flatnonzero(self._table.valid & ~np.isnan(paid) & (cell_end <= self._end_month))
+        rows = rows[np.argsort(cell_end[rows], kind="stable")]
+        segment_and_origin = [self._segments.of_row[rows], self.axes.origin_start[rows]]
+        previous = pd.Series(paid[rows]).groupby(segment_and_origin).shift(fill_value=0)
+        increments = np.full(len(paid), np.nan)
+        increments[rows] = paid[rows] - previous.to_numpy()
+        return increments
+
+    def _rows_by_segment(self, selected: Mask) -> Iterator[tuple[str, Ints]]:
+        """The name of every segment, with those of the selected rows that belong to it."""
+        rows = np.flatnonzero(selected)
+        groups = split_by_segment(self._segments.of_row[rows], len(self.all_segments))
+        for name, positions in zip(self.all_segments, groups, strict=True):
+            yield name, rows[positions]
+
+    @cached_property
+    def _segment_triangles(self) -> list[_SegmentTriangles]:
+        """The triangles of each segment that has a cell in scope."""
+        segments = []
+        for name, rows in self._rows_by_segment(self._rows_in_scope):
+            if not len(rows):
+                continue
+            with errors_prefixed_with(name):
+                cells = SegmentCells(
+                    self._table,
+                    rows,
+                    self.axes,
+                    self._is_cumulative,
+                    self.year_end_month,
+                    self._end_month,
+                )
+                exposure = self._supporting.exposure(name)
+                triangles = cells.to_triangles(self.scope.valuation_date, exposure)
+                findings = list(check_triangle(cells, triangles))
+            segments.append(_SegmentTriangles(name, triangles, findings))
+        return segments

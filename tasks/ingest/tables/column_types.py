@@ -1,4 +1,4 @@
-"""Parse a table's columns, and apply its schema's rules row by row."""
+"""Parse each column of a stacked table as its schema's type, and apply the schema's row rules."""
 
 import numpy as np
 import pandera.pandas as pandera
@@ -10,99 +10,129 @@ from schemas.data_settings import Source
 from schemas.inputs import NUMBER, TEXT, kind_of
 from schemas.validation import passes, validate
 from tasks.ingest.tables.input_table import InputTable
-from tasks.ingest.values.amounts import DECIMAL_MARKS, parse_amounts
+from tasks.ingest.values.amounts import DECIMAL_MARKS, MixedCurrencies, parse_amounts
 from tasks.ingest.values.dates import DAY_ORDERS, parse_dates
-from tasks.ingest.values.parsing import Ambiguous, Parsed, as_text, unwrap_column
+from tasks.ingest.values.parsing import Ambiguous, CellFault, Parsed, as_text, trim_column
 from tasks.text.wording import listed, quoted
 
-_BATCH = 2**19
+_BATCH_ROWS = 2**19
 
 
 def parse_columns(
     table: InputTable, schema: pandera.DataFrameSchema, source: Source
 ) -> list[InputError]:
-    """Fill `table.values`. Returns a refusal for each column that could be read in two ways."""
-    refusals, well_formed = [], table.valid.copy()
+    """Fill `table.values`, and reject the rows in which a cell is unreadable or wrongly empty.
+
+    Returns an error for each column that could be read in two ways, and so is left unparsed.
+    """
+    errors = []
+    # The cells of a malformed row are out of place, so their own faults are not worth reporting.
+    well_formed = table.valid.copy()
     for name, raw in table.raw.items():
         column = schema.columns[name]
         if kind_of(column) == TEXT:
-            table.values[name] = unwrap_column(as_text(raw))
-            empty = pc.equal(table[name], "").to_numpy()
+            table.values[name] = trim_column(as_text(raw))
+            is_empty = pc.equal(table[name], "").to_numpy()
         else:
             try:
-                parsed = _parse_files(table, name, column, source)
-            except InputError as doubt:
-                refusals.append(doubt)
+                parsed = _parse_column(table, name, column, source)
+            except InputError as error:
+                errors.append(error)
                 continue
-            table.values[name], empty = parsed.values, np.isnan(parsed.values)
-            for rows, cause, remedy in parsed.faults:
-                table.reject(rows & well_formed, name, cause, remedy)
-                empty &= ~rows
+            table.values[name] = parsed.values
+            is_empty = np.isnan(parsed.values)
+            for fault in parsed.faults:
+                table.reject(fault.rows & well_formed, name, fault.cause, fault.remedy)
+                is_empty &= ~fault.rows
         if not column.nullable:
-            table.reject(empty & well_formed, name, "is empty", "Fill it in, or remove the row.")
-    return refusals
+            table.reject(is_empty & well_formed, name, "is empty", "Fill it in, or remove the row.")
+    return errors
 
 
-def _parse_files(table: InputTable, name: str, column: pandera.Column, source: Source) -> Parsed:
-    """Each file settles its own convention. One that cannot follows the files of its dialect."""
+def _parse_column(table: InputTable, name: str, column: pandera.Column, source: Source) -> Parsed:
+    """Parse a column of dates or amounts file by file, since each may have its own convention.
+
+    A file that cannot show its convention follows the others of the same format and separator.
+    """
     edges = table.file_edges
-    dialects = [(one["format"], one.get("separator")) for one in table.layouts]
 
-    def parse(file: int, convention: str | None = None) -> Parsed | Ambiguous:
-        raw = table.raw[name][edges[file] : edges[file + 1]]
+    def parse_file(file: int, convention: str | None = None) -> Parsed | Ambiguous:
+        cells = table.raw[name][edges[file] : edges[file + 1]]
         try:
             if kind_of(column) == NUMBER:
                 decimal = source.decimal or DECIMAL_MARKS.get(convention or "")
-                return parse_amounts(raw, decimal, percent=bool(column.metadata))
-            dayfirst, form = source.date_settings(name)
-            return parse_dates(
-                raw, not column.nullable, DAY_ORDERS.get(convention or "", dayfirst), form
-            )
-        except Ambiguous as doubt:
-            return doubt
+                return parse_amounts(cells, decimal, percent=bool(column.metadata))
+            dayfirst, date_format = source.date_settings(name)
+            dayfirst = DAY_ORDERS.get(convention or "", dayfirst)
+            return parse_dates(cells, not column.nullable, dayfirst, date_format)
+        except Ambiguous as ambiguity:
+            return ambiguity
 
-    def refusal(files: list[str], doubt: object) -> InputError:
-        place = f"{listed(files, 2)}, column {quoted(table.headers[name])},"
-        return InputError(
-            "ambiguous_column", f"{place} {doubt} The setting goes in [data.{table.name}]."
-        )
-
-    alone, parts = [parse(file) for file in range(len(table.files))], []
-    for file, part in enumerate(alone):
-        convention = getattr(part, "inferred", None)
+    dialects = [(layout["format"], layout.get("separator")) for layout in table.layouts]
+    first_attempts = [parse_file(file) for file in range(len(table.files))]
+    parts = []
+    for file, part in enumerate(first_attempts):
         if isinstance(part, Ambiguous):
-            alike = [
-                one for one, kind in zip(alone, dialects, strict=True) if kind == dialects[file]
-            ]
-            if len(known := {getattr(one, "inferred", None) for one in alike} - {None}) == 1:
-                part = parse(file, convention := known.pop())
+            convention = _shared_convention(first_attempts, dialects, dialects[file])
+            if convention is not None:
+                part = parse_file(file, convention)
             if isinstance(part, Ambiguous):
-                raise refusal([table.files[file]], part)
-        table.layouts[file] |= {name: convention} if convention else {}
+                raise _ambiguous_column(table, name, [table.files[file]], part)
+        else:
+            convention = part.inferred
+        if convention:
+            table.layouts[file][name] = convention
         parts.append(part)
-    if len(currencies := {part.currency for part in parts} - {None}) > 1:
-        raise refusal(table.files, f"mixes currencies ({listed(sorted(map(str, currencies)))}).")
-    return parts[0] if len(parts) == 1 else _joined(parts, edges)
+    currencies = {part.currency for part in parts if part.currency is not None}
+    if len(currencies) > 1:
+        raise _ambiguous_column(table, name, table.files, MixedCurrencies(currencies))
+    return parts[0] if len(parts) == 1 else _concatenate(parts, edges)
 
 
-def _joined(parts: list[Parsed], edges: Ints) -> Parsed:
-    faults: dict[tuple[str, str], Mask] = {}
-    for part, start, end in zip(parts, edges, edges[1:], strict=False):
-        for rows, cause, remedy in part.faults:
-            faults.setdefault((cause, remedy), np.zeros(edges[-1], bool))[start:end] = rows
-    values = np.concatenate([part.values for part in parts])
-    return Parsed(values, [(rows, *why) for why, rows in faults.items()])
+def _shared_convention(
+    attempts: list[Parsed | Ambiguous],
+    dialects: list[tuple[str, str | None]],
+    dialect: tuple[str, str | None],
+) -> str | None:
+    """The convention that was inferred for the files of one format and separator, if they agree."""
+    conventions = {
+        attempt.inferred
+        for attempt, file_dialect in zip(attempts, dialects, strict=True)
+        if file_dialect == dialect and isinstance(attempt, Parsed) and attempt.inferred
+    }
+    return conventions.pop() if len(conventions) == 1 else None
 
 
-def apply_rules(table: InputTable, schema: pandera.DataFrameSchema) -> None:
-    """Reject the rows that break a rule. What is left must then pass the whole schema."""
-    broken = np.zeros((len(schema.checks), len(table)), bool)
-    for start in range(0, len(table), _BATCH):
-        rows = slice(start, start + _BATCH)
-        frame, keep = table.frame(rows=rows), table.valid[rows].copy()
-        for failed, rule in zip(broken, schema.checks, strict=True):
-            failed[rows] = ~passes(rule, frame) & table.valid[rows]
-            keep &= ~failed[rows]
-        validate(schema, frame if keep.all() else frame[keep])
-    for failed, rule in zip(broken, schema.checks, strict=True):
-        table.reject(failed, rule.title, rule.error, rule.description)
+def _ambiguous_column(
+    table: InputTable, name: str, files: list[str], ambiguity: Ambiguous
+) -> InputError:
+    message = f"{listed(files, 2)}, column {quoted(table.headers[name])}, {ambiguity}"
+    if ambiguity.names_a_setting:
+        message += f" The setting goes in [data.{table.name}]."
+    return InputError("ambiguous_column", message)
+
+
+def _concatenate(parts: list[Parsed], file_edges: Ints) -> Parsed:
+    """Join the parsed columns of several files, merging the faults that have the same cause."""
+    rows_by_fault: dict[tuple[str, str], Mask] = {}
+    for part, start, end in zip(parts, file_edges, file_edges[1:], strict=False):
+        for fault in part.faults:
+            no_rows = np.zeros(file_edges[-1], bool)
+            rows_by_fault.setdefault((fault.cause, fault.remedy), no_rows)[start:end] = fault.rows
+    faults = [CellFault(rows, cause, remedy) for (cause, remedy), rows in rows_by_fault.items()]
+    return Parsed(np.concatenate([part.values for part in parts]), faults)
+
+
+def apply_row_rules(table: InputTable, schema: pandera.DataFrameSchema) -> None:
+    """Reject the valid rows that break a rule. The rest must then pass the whole schema."""
+    breaks_rule = np.zeros((len(schema.checks), len(table)), bool)
+    for start in range(0, len(table), _BATCH_ROWS):
+        batch = slice(start, start + _BATCH_ROWS)
+        frame = table.to_frame(rows=batch)
+        still_valid = table.valid[batch].copy()
+        for broken, rule in zip(breaks_rule, schema.checks, strict=True):
+            broken[batch] = ~passes(rule, frame) & table.valid[batch]
+            still_valid &= ~broken[batch]
+        validate(schema, frame if still_valid.all() else frame[still_valid])
+    for broken, rule in zip(breaks_rule, schema.checks, strict=True):
+        table.reject(broken, column=rule.title, cause=rule.error, remedy=rule.description)

@@ -1,4 +1,7 @@
-"""Find the files behind each table, and open them by what they contain."""
+"""Find the files of each input table, and read each with the reader that its content calls for.
+
+This is the first step of a run. The files' hashes decide whether the cached books can be reused.
+"""
 
 import glob
 from dataclasses import dataclass
@@ -7,37 +10,42 @@ from pathlib import Path
 from reserving_core.errors import InputError
 from schemas.data_settings import Data, Source
 from tasks.ingest.formats import database, delimited, parquet, text, workbook
-from tasks.ingest.formats.header import Request
-from tasks.ingest.formats.sheet import Sheet
+from tasks.ingest.formats.header import ColumnRequest
+from tasks.ingest.formats.raw_table import RawTable
 from tasks.store.cache import Artifact, file_hash
 from tasks.text.wording import suggest
 
 
 @dataclass(frozen=True)
 class InputFile:
+    """One file of an input table, or the saved result of its query."""
+
     name: str
-    """For messages: without its folder, unless that is what tells it from another file."""
+    """What messages call it. The folder is included only if two of the files share a name."""
     path: str
-    """As the settings give it."""
+    """Its path as the configuration gives it, or as the configuration's pattern matched it."""
     content: Artifact
+    """Where its bytes are, and their hash."""
 
 
 Inputs = dict[str, list[InputFile]]
+"""The files of each input table, by the table's name."""
 
 
 def locate(data: Data, folder: Path, scratch: Path, hashed: bool = True) -> Inputs:
-    """Each table's files. A query's result is saved in `scratch`. Only a run needs hashes."""
-    inputs, errors = {}, []
+    """Find the files of every table. The problems of all tables are raised as one error.
+
+    Args:
+        data: The `[data]` section of the configuration.
+        folder: The folder to which its paths are relative.
+        scratch: A folder in which to save the results of queries.
+        hashed: Whether to hash the files. Only a run needs the hashes.
+    """
+    inputs = {}
+    errors = []
     for table, source in data.sources.items():
         try:
-            paths = _paths(table, source, folder, scratch)
-            alike = len({Path(given).name for given in paths}) < len(paths)
-            inputs[table] = [
-                InputFile(
-                    given if alike else Path(given).name, given, _content(given, path, hashed)
-                )
-                for given, path in paths.items()
-            ]
+            inputs[table] = _files_of_table(table, source, folder, scratch, hashed)
         except InputError as error:
             errors.append(error)
     if errors:
@@ -46,46 +54,71 @@ def locate(data: Data, folder: Path, scratch: Path, hashed: bool = True) -> Inpu
 
 
 def require_files(data: Data, folder: Path) -> None:
+    """Raise an error if a table's path matches no file. Nothing is read and no query is run."""
     for table, source in data.sources.items():
         if source.path is not None:
             matching_files(table, source.path, folder)
 
 
 def require_unchanged(inputs: Inputs) -> None:
-    for file in (file for files in inputs.values() for file in files):
-        if _content(file.name, file.content.path) != file.content:
-            message = f"{file.name} changed while it was being read. Run again when it is complete."
-            raise InputError("input_changed", message)
+    """Raise an error if a file no longer has the hash that it had when it was located."""
+    for files in inputs.values():
+        for file in files:
+            if _readable_content(file.name, file.content.path) != file.content:
+                raise InputError(
+                    "input_changed",
+                    f"{file.name} changed while it was being read, so rows may be missing. Wait "
+                    "until it has been written in full, and run again.",
+                )
 
 
-def open_sheet(path: Path, name: str, source: Source, request: Request) -> Sheet:
+def open_sheet(path: Path, name: str, source: Source, request: ColumnRequest) -> RawTable:
+    """Read the requested columns of one file. Its first bytes tell its format, not its name."""
     if is_workbook(path):
         return workbook.read_workbook(path, name, source, request)
     if _starts_with(path, parquet.PARQUET_MAGIC):
         return parquet.read_parquet(path, name, request)
-    raw = text.read_bytes(path, name, compressed=_starts_with(path, text.GZIP_MAGIC))
-    return delimited.read_delimited(raw, name, source, request)
+    content = text.read_bytes(path, name, compressed=_starts_with(path, text.GZIP_MAGIC))
+    return delimited.read_delimited(content, name, source, request)
 
 
 def is_workbook(path: Path) -> bool:
+    """Whether a file starts as an Excel or OpenDocument workbook does."""
     return _starts_with(path, workbook.ZIP_MAGIC, workbook.OLE_MAGIC)
 
 
-def _starts_with(path: Path, *magic: bytes) -> bool:
+def _starts_with(path: Path, *signatures: bytes) -> bool:
     with path.open("rb") as stream:
-        return stream.read(4).startswith(magic)
+        return stream.read(4).startswith(signatures)
 
 
-def _paths(table: str, source: Source, folder: Path, scratch: Path) -> dict[str, Path]:
-    if source.path is None:
+def _files_of_table(
+    table: str, source: Source, folder: Path, scratch: Path, hashed: bool
+) -> list[InputFile]:
+    """The files that a table's path matches, or the one file in which its query is saved."""
+    if source.path is not None:
+        paths = matching_files(table, source.path, folder)
+    else:
         assert source.url_env is not None
         assert source.query is not None
         database.save_query(table, source.url_env, source.query, scratch / table)
-        return {f"the {table} query": scratch / table}
-    return matching_files(table, source.path, folder)
+        paths = {f"the {table} query": scratch / table}
+    names_clash = len({Path(written).name for written in paths}) < len(paths)
+    return [
+        InputFile(
+            name=written if names_clash else Path(written).name,
+            path=written,
+            content=_readable_content(written, path, hashed),
+        )
+        for written, path in paths.items()
+    ]
 
 
 def matching_files(table: str, setting: str, folder: Path) -> dict[str, Path]:
+    """The files that a `path` setting names or matches as a pattern. There must be at least one.
+
+    Each key is a path as the configuration would write it, and its value is the full path.
+    """
     pattern = Path(setting).expanduser()
     path = folder / pattern
     if path.is_file():
@@ -101,19 +134,23 @@ def matching_files(table: str, setting: str, folder: Path) -> dict[str, Path]:
     if files:
         return files
     if path.is_dir():
-        hint = f'It is a folder: name its files, as in "{setting.rstrip("/")}/*.csv".'
+        hint = f'That is a folder: name its files, as in path = "{setting.rstrip("/")}/*.csv".'
     else:
-        nearby = [one.name for one in sorted(path.parent.glob("*")) if one.is_file()]
-        hint = "Paths are relative to the configuration. " + (
-            suggest(path.name, nearby) if nearby else ""
-        )
-    raise InputError("missing_file", f"[data.{table}]: no file matches {path}. {hint}".strip())
+        hint = "Correct path, which is relative to the folder of the configuration file."
+        neighbours = [file.name for file in sorted(path.parent.glob("*")) if file.is_file()]
+        if neighbours:
+            hint += f" {suggest(path.name, neighbours)}"
+    raise InputError("missing_file", f"[data.{table}]: no file matches {path}. {hint}")
 
 
-def _content(name: str, path: Path, hashed: bool = True) -> Artifact:
+def _readable_content(name: str, path: Path, hashed: bool = True) -> Artifact:
+    """The path and hash of a file, once it is known that the file can be opened."""
     try:
         path.open("rb").close()
         return Artifact(path, file_hash(path) if hashed else "")
     except OSError as error:
-        message = f"{name} cannot be read: {error.strerror}. Check that no other program holds it."
-        raise InputError("unreadable_file", message) from None
+        raise InputError(
+            "unreadable_file",
+            f"{name} cannot be read: {error.strerror}. Check that you may read it, and that it is "
+            "not open in another program.",
+        ) from None

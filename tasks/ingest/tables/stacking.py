@@ -1,6 +1,11 @@
-"""Stack a table's files into unparsed columns under our names, without the rows of layout."""
+"""Read the files of one input table, and stack their rows into an `InputTable`.
+
+The columns get their standard names, and layout rows are dropped with a note. No value is parsed
+yet: `column_types` does that next.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandera.pandas as pandera
@@ -9,177 +14,209 @@ import pyarrow.compute as pc
 
 from reserving_core.errors import Finding, InputError
 from schemas.data_settings import Source
-from schemas.inputs import DATE, TEXT, kind_of
 from tasks.ingest.formats import limits
-from tasks.ingest.formats.header import Request, normalise
+from tasks.ingest.formats.delimited import CUT_OFF
+from tasks.ingest.formats.header import normalise
 from tasks.ingest.formats.layout_rows import LayoutRows, find_layout_rows
-from tasks.ingest.formats.sheet import Sheet
+from tasks.ingest.formats.raw_table import RawTable
 from tasks.ingest.formats.text import ASSUMED_CODE_PAGE
+from tasks.ingest.tables.column_mapping import (
+    ColumnMapping,
+    columns_present,
+    map_columns,
+    request_columns,
+)
 from tasks.ingest.tables.input_files import InputFile, open_sheet
-from tasks.ingest.tables.input_table import InputTable
-from tasks.ingest.values.parsing import as_text, stack, unwrap_column
-from tasks.text.wording import counted, listed, quoted, suggest
+from tasks.ingest.tables.input_table import ROWS_NAMED, InputTable
+from tasks.ingest.values.parsing import as_text, stack, trim_column
+from tasks.text.wording import counted, listed, quoted
 
 SEGMENT_JOINER = " / "
+"""Stands between the parts of a segment's name, if that is made of several columns."""
+_MAX_FIELD_BYTES = 4 * limits.MAX_FIELD_CHARACTERS
+"""A character takes up to four bytes in UTF-8."""
 
 
 @dataclass(frozen=True)
 class StatedTotal:
     """The totals row at the foot of a file."""
 
-    file: int
-    row: int
+    file_index: int
+    row_number: int
     cells: dict[str, pa.ChunkedArray]
+    """Its unparsed cell in each column, by standard name."""
 
 
-def gather(
-    name: str, schema: pandera.DataFrameSchema, source: Source, files: list[InputFile]
+class MalformedRow(NamedTuple):
+    """A row whose fields do not line up with the header."""
+
+    file_index: int
+    row_number: int
+    cause: str
+
+
+class _FileRows(NamedTuple):
+    """One file's share of a table."""
+
+    columns: dict[str, pa.ChunkedArray]
+    """By standard name, without the layout rows."""
+    row_numbers: np.ndarray
+    findings: list[Finding]
+    total: StatedTotal | None
+
+
+def stack_files(
+    table_name: str, schema: pandera.DataFrameSchema, source: Source, files: list[InputFile]
 ) -> tuple[InputTable, list[StatedTotal]]:
-    mapping = _mapping(name, schema, source)
-    request = _request(name, schema, source, mapping)
-    sheets = [open_sheet(file.content.path, file.name, source, request) for file in files]
-    mapping = _present(mapping, sheets, files)
+    """The unparsed table, and the totals rows that stood at the foot of its files."""
+    mapping = map_columns(table_name, schema, source)
+    request = request_columns(table_name, schema, source, mapping)
+    file_names = [file.name for file in files]
+    raw_tables = [open_sheet(file.content.path, file.name, source, request) for file in files]
+    mapping = columns_present(mapping, raw_tables, file_names)
 
-    anchor = mapping[next(iter(schema.columns))][0]
-    parts, numbers, findings, totals, malformed = [], [], [], [], []
-    for position, (file, sheet) in enumerate(zip(files, sheets, strict=True)):
-        furniture = find_layout_rows(sheet, sheet.columns[anchor])
-        keep = np.ones(len(sheet), bool)
-        keep[list(furniture.rows)] = False
-        columns = {ours: _column(file.name, sheet, theirs) for ours, theirs in mapping.items()}
-        parts.append({k: v.filter(keep) for k, v in columns.items()} if furniture.rows else columns)
-        rows = np.arange(sheet.first_row, sheet.first_row + len(sheet), dtype=np.int32)
-        numbers.append(rows[keep] if furniture.rows else rows)
-        findings += layout_findings(file.name, sheet, furniture)
-        malformed += [(position, at + sheet.first_row, why) for at, why in sheet.malformed.items()]
-        if (at := furniture.grand_total) is not None:
-            cells = {ours: column.slice(at, 1) for ours, column in columns.items()}
-            totals.append(StatedTotal(position, at + sheet.first_row, cells))
-
-    read = {normalise(header) for headers in mapping.values() for header in headers}
+    # Each schema starts with a column that no row of data leaves empty.
+    key_header = mapping[next(iter(schema.columns))][0]
+    parts = [
+        _rows_of_file(index, file_names[index], raw, mapping, key_header)
+        for index, raw in enumerate(raw_tables)
+    ]
+    row_numbers = [part.row_numbers for part in parts]
     table = InputTable(
-        name,
-        [file.name for file in files],
-        _file_of_each_row([len(rows) for rows in numbers]),
-        np.concatenate(numbers) if len(numbers) > 1 else numbers[0],
-        {ours: SEGMENT_JOINER.join(theirs) for ours, theirs in mapping.items()},
-        {
-            ours: stack([part[ours] for part in parts], theirs[0] in request.numeric)
-            for ours, theirs in mapping.items()
+        table_name,
+        file_names,
+        file_index=_file_of_each_row([len(numbers) for numbers in row_numbers]),
+        row_number=np.concatenate(row_numbers) if len(parts) > 1 else row_numbers[0],
+        headers={name: SEGMENT_JOINER.join(headers) for name, headers in mapping.items()},
+        raw={
+            name: stack([part.columns[name] for part in parts], headers[0] in request.numeric)
+            for name, headers in mapping.items()
         },
-        unused=[cell for cell in sheets[0].header if cell.strip() and normalise(cell) not in read],
-        findings=findings,
-        layouts=[dict(sheet.inferred) for sheet in sheets],
+        unused=_unread_headers(raw_tables[0], mapping),
+        findings=[finding for part in parts for finding in part.findings],
+        layouts=[dict(raw.inferred) for raw in raw_tables],
     )
-    reject_malformed(table, malformed)
-    return table, totals
+    reject_malformed_rows(table, malformed_rows(raw_tables))
+    return table, [part.total for part in parts if part.total is not None]
 
 
-def _file_of_each_row(sizes: list[int]) -> np.ndarray:
-    files = np.arange(len(sizes), dtype=np.int32)
-    return files.repeat(sizes) if len(sizes) > 1 else np.zeros(sizes, np.int32)
+def _rows_of_file(
+    file_index: int, file_name: str, raw: RawTable, mapping: ColumnMapping, key_header: str
+) -> _FileRows:
+    """Give one file's columns their standard names, and set its layout rows aside."""
+    layout = find_layout_rows(raw, raw.columns[key_header])
+    columns = {name: _source_column(file_name, raw, headers) for name, headers in mapping.items()}
+    row_numbers = np.arange(raw.first_row_number, raw.first_row_number + len(raw), dtype=np.int32)
+    total = None
+    if layout.grand_total is not None:
+        cells = {name: column.slice(layout.grand_total, 1) for name, column in columns.items()}
+        total = StatedTotal(file_index, layout.grand_total + raw.first_row_number, cells)
+    if layout.kinds:
+        is_data = np.ones(len(raw), bool)
+        is_data[list(layout.kinds)] = False
+        columns = {name: column.filter(is_data) for name, column in columns.items()}
+        row_numbers = row_numbers[is_data]
+    return _FileRows(columns, row_numbers, layout_findings(file_name, raw, layout), total)
 
 
-def _mapping(name: str, schema: pandera.DataFrameSchema, source: Source) -> dict[str, list[str]]:
-    """Their headers for each of our columns. A column that is mapped to "" is left out."""
-    for setting in ("columns", "dayfirst", "date_format"):
-        given = getattr(source, setting)
-        for ours in set(given if isinstance(given, dict) else ()) - set(schema.columns):
-            order = " Write ours = theirs." if setting == "columns" else ""
-            hint = suggest(ours, schema.columns) + order
-            raise InputError("bad_setting", f"data.{name}.{setting}.{ours}: unknown column. {hint}")
-    mapping = {}
-    for ours, column in schema.columns.items():
-        theirs = source.columns.get(ours, ours)
-        headers = [header for header in ([theirs] if isinstance(theirs, str) else theirs) if header]
-        if (len(headers) > 1 and ours != "segment") or (column.required and not headers):
-            raise InputError("bad_setting", f"data.{name}.columns.{ours}: name one column.")
-        if headers:
-            mapping[ours] = headers
-    return mapping
+def _file_of_each_row(row_counts: list[int]) -> np.ndarray:
+    if len(row_counts) == 1:
+        return np.zeros(row_counts[0], np.int32)
+    return np.arange(len(row_counts), dtype=np.int32).repeat(row_counts)
 
 
-def _request(
-    name: str, schema: pandera.DataFrameSchema, source: Source, mapping: dict[str, list[str]]
-) -> Request:
-    pairs = [(ours, header) for ours, headers in mapping.items() for header in headers]
-    required = {
-        h: ours for ours, h in pairs if schema.columns[ours].required or ours in source.columns
-    }
-    return Request(
-        name,
-        required,
-        tuple(header for _, header in pairs if header not in required),
-        frozenset(header for ours, header in pairs if kind_of(schema.columns[ours]) != TEXT),
-        frozenset(header for ours, header in pairs if kind_of(schema.columns[ours]) == DATE),
-    )
+def _unread_headers(raw: RawTable, mapping: ColumnMapping) -> list[str]:
+    read = {normalise(header) for headers in mapping.values() for header in headers}
+    return [header for header in raw.header if header.strip() and normalise(header) not in read]
 
 
-def _present(
-    mapping: dict[str, list[str]], sheets: list[Sheet], files: list[InputFile]
-) -> dict[str, list[str]]:
-    """An optional column must be in all of the files, or in none."""
-    present = {}
-    for ours, headers in mapping.items():
-        has = [headers[0] in sheet.columns for sheet in sheets]
-        if any(has) and not all(has):
-            raise InputError(
-                "missing_column",
-                f"{files[has.index(False)].name} has no column {quoted(headers[0])}, though "
-                f"{files[has.index(True)].name} has. Give every file the same columns.",
-            )
-        if all(has):
-            present[ours] = headers
-    return present
-
-
-def _column(file: str, sheet: Sheet, headers: list[str]) -> pa.ChunkedArray:
-    columns = [sheet.columns[header] for header in headers]
-    for header, column in zip(headers, columns, strict=True):
-        try:
-            text = as_text(column if pa.types.is_binary(column.type) else column.slice(0, 1))
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            message = f"{file}, column {quoted(header)}, holds {column.type}: export it as text."
-            raise InputError("bad_column_type", message) from None
-        if sheet.cells is None and column.type in (pa.string(), pa.large_string()):
-            text = column
-        if (pc.max(pc.binary_length(text)).as_py() or 0) > 4 * limits.FIELD_CHARACTERS:
-            raise limits.field_too_long(f"{file}, column {quoted(header)},")
-    if len(columns) == 1:
-        return columns[0]
-    texts = [unwrap_column(as_text(column)) for column in columns]
+def _source_column(file_name: str, raw: RawTable, headers: list[str]) -> pa.ChunkedArray:
+    """The column under one header, or the joined text of several: empty if any part is empty."""
+    for header in headers:
+        _check_column(file_name, raw, header)
+    if len(headers) == 1:
+        return raw.columns[headers[0]]
+    texts = [trim_column(as_text(raw.columns[header])) for header in headers]
     parts = [pc.if_else(pc.equal(text, ""), None, text) for text in texts]
     return pc.binary_join_element_wise(*parts, SEGMENT_JOINER).fill_null("")
 
 
-def reject_malformed(table: InputTable, malformed: list[tuple[int, int, str]]) -> None:
-    place = (table.file.astype(np.int64) << 32) + table.row if malformed else table.row
-    for cause in dict.fromkeys(why for _, _, why in malformed):
-        rows = np.isin(place, [(file << 32) + row for file, row, why in malformed if why == cause])
-        remedy = "Put quotes around values that hold the separator, or export the file again."
-        table.reject(rows, None, cause, remedy)
+def _check_column(file_name: str, raw: RawTable, header: str) -> None:
+    """Refuse a column whose type cannot be turned into text, or that has an oversized field."""
+    column = raw.columns[header]
+    place = f"{file_name}, column {quoted(header)},"
+    try:
+        # One cell shows whether a type can be converted, but binary cells must each be text.
+        text = as_text(column if pa.types.is_binary(column.type) else column.slice(0, 1))
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        raise InputError(
+            "bad_column_type",
+            f"{place} holds values of type {column.type}, which cannot be read. Export the column "
+            "as text, numbers or dates.",
+        ) from None
+    is_parquet = raw.cells_of_row is None
+    if is_parquet and column.type in (pa.string(), pa.large_string()):
+        text = column
+    if (pc.max(pc.binary_length(text)).as_py() or 0) > _MAX_FIELD_BYTES:
+        raise limits.field_too_long(place)
+
+
+def malformed_rows(raw_tables: list[RawTable]) -> list[MalformedRow]:
+    """The malformed rows of all of a table's files."""
+    return [
+        MalformedRow(file_index, index + raw.first_row_number, cause)
+        for file_index, raw in enumerate(raw_tables)
+        for index, cause in raw.malformed.items()
+    ]
+
+
+def reject_malformed_rows(table: InputTable, malformed: list[MalformedRow]) -> None:
+    """Mark as invalid every row of the table that came from one of these rows of its files."""
+    if not malformed:
+        return
+    # The file and the row number are packed into one integer, so that they can be sought together.
+    table_keys = (table.file_index.astype(np.int64) << 32) + table.row_number
+    for cause in dict.fromkeys(row.cause for row in malformed):
+        keys = [(row.file_index << 32) + row.row_number for row in malformed if row.cause == cause]
+        if cause == CUT_OFF:
+            remedy = "Copy or export the file again, and check that its last row is complete."
+        else:
+            remedy = "Put quotes around values that hold the separator, or export the file again."
+        table.reject(np.isin(table_keys, keys), None, cause, remedy)
 
 
 def layout_findings(
-    file: str, sheet: Sheet, furniture: LayoutRows, short_is_usual: bool = False
+    file_name: str, raw: RawTable, layout: LayoutRows, expect_short_rows: bool = False
 ) -> list[Finding]:
-    found, skipped = [], {"title": list(sheet.title_rows)}
-    for index, kind in furniture.rows.items():
-        skipped.setdefault(kind, []).append(index + sheet.first_row)
-    if kinds := [f"{kind} (row {listed(rows, 3)})" for kind, rows in skipped.items() if rows]:
-        message = f"{file}: skipped rows that are not data: {'; '.join(kinds)}."
-        found.append(Finding("note", "skipped_rows", message))
-    short = [at + sheet.first_row for at in sheet.short_rows if at not in furniture.rows]
-    if short and not short_is_usual:
+    """Report a file's skipped rows, its rows with too few fields, and an assumed encoding."""
+    findings = []
+    skipped = {"title": list(raw.title_row_numbers)}
+    for index, kind in layout.kinds.items():
+        skipped.setdefault(kind, []).append(index + raw.first_row_number)
+    descriptions = [f"{kind} ({_name_rows(rows)})" for kind, rows in skipped.items() if rows]
+    if descriptions:
+        message = f"Rows of {file_name} that are not data were skipped: {'; '.join(descriptions)}."
+        findings.append(Finding("note", "skipped_rows", message))
+
+    short = [index + raw.first_row_number for index in raw.short_rows if index not in layout.kinds]
+    if short and not expect_short_rows:
         message = (
-            f"{file} has {counted(len(short), 'row')} with fewer fields than the header (row "
-            f"{listed(short, 3)}). The missing fields are read as empty: check that they are."
+            f"{file_name} has {counted(len(short), 'row')} with fewer fields than the header "
+            f"({_name_rows(short)}). The missing fields are read as empty, so a claim that has "
+            "lost its settlement date could be reserved as open. Check that they really are "
+            "empty, and if not, export the file again."
         )
-        found.append(Finding("warning", "short_rows", message))
-    if sheet.inferred.get("encoding") == ASSUMED_CODE_PAGE:
+        findings.append(Finding("warning", "short_rows", message))
+
+    if raw.inferred.get("encoding") == ASSUMED_CODE_PAGE:
         message = (
-            f"{file} is not UTF-8, so it is read as Western European (cp1252). If names look "
-            'wrong, set encoding, such as "cp1250" or "cp1251".'
+            f"{file_name} is not UTF-8, so it is read as Western European text (cp1252). If names "
+            'look wrong, set encoding, such as "cp1250" for Central European or "cp1251" for '
+            "Cyrillic text."
         )
-        found.append(Finding("note", "assumed_encoding", message))
-    return found
+        findings.append(Finding("note", "assumed_encoding", message))
+    return findings
+
+
+def _name_rows(row_numbers: list[int]) -> str:
+    return f"{'row' if len(row_numbers) == 1 else 'rows'} {listed(row_numbers, ROWS_NAMED)}"

@@ -1,4 +1,8 @@
-"""Totals that a file states at its own foot."""
+"""The total that a file states at its own foot, which must not be read as one more payment.
+
+A totals row with a label has already been set aside as a layout row, and serves here as a control
+total. One with no label can be recognised only now that the amounts have been parsed.
+"""
 
 import numpy as np
 import pandera.pandas as pandera
@@ -12,40 +16,51 @@ from tasks.ingest.values.amounts import DECIMAL_MARKS, parse_amounts
 from tasks.ingest.values.parsing import as_text
 
 
-def drop_bare_totals(table: InputTable, schema: pandera.DataFrameSchema) -> InputTable:
-    """A file's last row is a total if it holds only numbers, and they are the column sums."""
-    numbers = [name for name in table.values if kind_of(schema.columns[name]) == NUMBER]
-    others = [table.raw[name] for name in table.values if name not in numbers]
+def drop_unlabelled_totals(table: InputTable, schema: pandera.DataFrameSchema) -> InputTable:
+    """Drop each file's last row if it holds only numbers, and one of them is its column's sum."""
+    numeric = [name for name in table.values if kind_of(schema.columns[name]) == NUMBER]
+    non_numeric = [table.raw[name] for name in table.values if name not in numeric]
+    if not non_numeric:
+        return table
     keep = np.ones(len(table), bool)
-    ends = table.file_edges
-    for last in np.unique(ends[ends > 0]) - 1 if others else ():
-        if any(as_text(column.slice(last, 1))[0].as_py().strip() for column in others):
+    edges = table.file_edges
+    for last_row in np.unique(edges[edges > 0]) - 1:
+        if any(as_text(column.slice(last_row, 1))[0].as_py().strip() for column in non_numeric):
             continue
-        above = np.flatnonzero(table.file == table.file[last])[:-1]
-        sums = [_agrees(table[name][last], np.nansum(table[name][above])) for name in numbers]
-        if any(sums):
-            keep[last] = False
-            message = f"Skipped {table.place(int(last))}: it is the total of the rows above it."
+        above = np.flatnonzero(table.file_index == table.file_index[last_row])[:-1]
+        if any(_agrees(table[name][last_row], np.nansum(table[name][above])) for name in numeric):
+            keep[last_row] = False
+            message = (
+                f"{table.name_row(int(last_row))} was skipped, because it is the total of the "
+                "rows above it."
+            )
             table.findings.append(Finding("note", "skipped_rows", message))
-    return table if keep.all() else table.only(keep)
+    return table if keep.all() else table.filter(keep)
 
 
-def compare_totals(table: InputTable, totals: list[StatedTotal], source: Source) -> None:
-    """A file's own totals row is a control total that comes free."""
-    if (money := "amount") not in table:
+def compare_stated_totals(table: InputTable, totals: list[StatedTotal], source: Source) -> None:
+    """Add a warning to the table for each file whose payments do not add up to its totals row."""
+    if "amount" not in table:
         return
     for total in totals:
-        decimal = source.decimal or DECIMAL_MARKS.get(table.layouts[total.file].get(money, ""), ".")
-        stated = parse_amounts(total.cells[money], decimal).values[0]
-        read = np.nansum(table[money][table.file == total.file])
-        if not np.isnan(stated) and not _agrees(stated, read):
-            message = (
-                f"{table.files[total.file]} row {total.row} gives a total of {stated:,.2f}, but "
-                f"the rows add up to {read:,.2f}. Check that no row is missing."
-            )
-            table.findings.append(Finding("warning", "stated_total", message))
+        convention = table.layouts[total.file_index].get("amount", "")
+        decimal = source.decimal or DECIMAL_MARKS.get(convention, ".")
+        stated = parse_amounts(total.cells["amount"], decimal).values[0]
+        summed = np.nansum(table["amount"][table.file_index == total.file_index])
+        if np.isnan(stated) or _agrees(stated, summed):
+            continue
+        if summed < stated:
+            consequence = "payments are missing, and the reserve is probably too low"
+        else:
+            consequence = "too many payments are counted, and the reserve is probably too high"
+        message = (
+            f"{table.files[total.file_index]} row {total.row_number} gives a total of "
+            f"{stated:,.2f}, but the rows add up to {summed:,.2f}. The rows are what is used. If "
+            f"the total is right, {consequence}. Compare the file with its source."
+        )
+        table.findings.append(Finding("warning", "stated_total", message))
 
 
-def _agrees(stated: float, read: float) -> bool:
-    """To the nearest unit, since totals are often shown rounded."""
-    return bool(abs(stated - read) <= 0.5 + 1e-12 * abs(read))
+def _agrees(stated: float, summed: float) -> bool:
+    """Whether a total equals a sum to the nearest unit, since totals are often shown rounded."""
+    return bool(abs(stated - summed) <= 0.5 + 1e-12 * abs(summed))

@@ -117,7 +117,7 @@ def test_a_glob_whose_files_lack_the_same_columns_is_refused(project):
 
 
 def test_too_many_segments_are_refused(project):
-    rows = "".join(f"{n},2019-01-15,2019-01-20,,s{n}\n" for n in range(limits.SEGMENTS))
+    rows = "".join(f"{n},2019-01-15,2019-01-20,,s{n}\n" for n in range(limits.MAX_SEGMENTS))
     assert "limit is 5,000 segments" in project.setup(claims=CLAIMS + rows).refusal()
 
 

@@ -1,0 +1,122 @@
+"""Arrange the rows of one segment as triangles, and decide what a cell with no row means.
+
+- An origin with no rows at all had no claims, so its cells are zero.
+- In a long table of increments, a cell with no row is zero, since such lists leave out their zeros.
+- Any other cell with no row is unknown (NaN). So a blank in a wide table is not a zero.
+
+The first two rules do not apply to the time before the data begin, if the data begin long after
+the first origin: by two origin periods or more, and by at least a year. That history is unknown.
+"""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from reserving_core.data.exposure import Exposure
+from reserving_core.data.periods import GRAINS, Periods
+from reserving_core.data.triangles import MEASURES, Triangles
+from reserving_core.numerics.arrays import Floats, Ints
+from reserving_core.triangles.from_claims import volumes
+from reserving_core.triangles.supplied import VOLUMES, cut_triangles
+from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.triangles.axes import TriangleAxes, first_day, last_day_before
+
+
+class SegmentCells:
+    """Where the rows of one segment fall in its triangle, and which cells have none.
+
+    Args:
+        table: The long table of all segments.
+        rows: The segment's rows in it that are in scope.
+        axes: The place of each of the table's rows on the calendar.
+        cumulative: Whether the cells are cumulative, not increments.
+        year_end_month: The last month of the financial year.
+        end_month: The month after the table's last diagonal, counted from January 1970.
+
+    Attributes:
+        periods: The calendar, from the segment's first origin to the table's last diagonal.
+        origin: The origin of each of `rows`. Shape (rows,).
+        development: The development period of each of `rows`. Shape (rows,).
+        has_row: Which cells have a row. Shape (origins, developments).
+        first_diagonal_given: The earliest diagonal on which any cell has a row.
+        origin_is_absent: The origins that have no rows, and so had no claims. Shape (origins,).
+        omits_zeros: Whether the table is a long list of increments.
+        is_zero_if_missing: Where no row means zero, not unknown. Shape (origins, developments).
+    """
+
+    def __init__(
+        self,
+        table: InputTable,
+        rows: Ints,
+        axes: TriangleAxes,
+        cumulative: bool,
+        year_end_month: int,
+        end_month: int,
+    ) -> None:
+        self.table = table
+        self.rows = rows
+        self.cumulative = cumulative
+        origin_start = axes.origin_start[rows]
+        first_month = origin_start.min()
+        self.periods = Periods.spanning(
+            first_day(first_month).item(),
+            last_day_before(end_month).item(),
+            GRAINS[axes.origin_months],
+            year_end_month,
+            GRAINS[axes.development_months],
+        )
+        self.origin = (origin_start - first_month) // axes.origin_months
+        self.development = (axes.cell_end[rows] - origin_start - 1) // axes.development_months
+        self.has_row = np.zeros((len(self.periods), int(self.development.max()) + 1), bool)
+        self.has_row[self.origin, self.development] = True
+
+        diagonal = self.periods.first_diagonal[:, None] + np.arange(self.has_row.shape[1])
+        self.first_diagonal_given = diagonal[self.has_row].min()
+        months_without_data = self.first_diagonal_given * axes.development_months
+        data_begin_late = months_without_data >= max(2 * axes.origin_months, 12)
+        before_the_data = (diagonal < self.first_diagonal_given) & data_begin_late
+        self.origin_is_absent = ~self.has_row.any(axis=1) & ~before_the_data.all(axis=1)
+        self.omits_zeros = not cumulative and not table.is_wide_triangle
+        omitted = self.omits_zeros & ~before_the_data
+        self.is_zero_if_missing = self.origin_is_absent[:, None] | omitted
+
+    def to_triangles(self, valuation_date: date, exposure: Exposure | None) -> Triangles:
+        """The segment's cumulative triangles, cut to the valuation date.
+
+        Premium and exposure come from the triangle's own columns, or else from `exposure`.
+        """
+        supplied: dict[str, Floats] = {}
+        for measure in MEASURES:
+            if measure not in self.table:
+                continue
+            values = self.table[measure][self.rows]
+            if measure == "paid" or not np.isnan(values).all():
+                supplied[measure] = self._cumulative_cells(values)
+        for volume in VOLUMES:
+            if volume in self.table:
+                supplied[volume] = self._latest_by_origin(self.table[volume][self.rows])
+        uncut = Triangles(self.periods, **supplied)  # type: ignore[arg-type]
+        triangles = cut_triangles(uncut, valuation_date)
+        if exposure is None:
+            return triangles
+        earned = volumes(exposure.daily_until(valuation_date), triangles.periods)
+        from_exposure = {
+            volume: by_origin
+            for volume, by_origin in zip(VOLUMES, earned, strict=True)
+            if volume not in supplied
+        }
+        return replace(triangles, **from_exposure)  # type: ignore[arg-type]
+
+    def _cumulative_cells(self, values: Floats) -> Floats:
+        """The rows' values as a cumulative triangle. Shape (origins, developments)."""
+        cells = np.where(self.is_zero_if_missing, 0.0, np.nan)
+        cells[self.origin, self.development] = values
+        return cells if self.cumulative else cells.cumsum(axis=1)
+
+    def _latest_by_origin(self, values: Floats) -> Floats:
+        """The latest value that each origin's rows give, or 0 if it has none. Shape (origins,)."""
+        in_order = pd.Series(values, self.origin).iloc[np.argsort(self.development)]
+        latest = in_order.groupby(level=0).last()
+        return latest.reindex(range(len(self.periods)), fill_value=0).to_numpy()
