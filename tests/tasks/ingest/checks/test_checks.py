@@ -1,3 +1,5 @@
+"""A sound extract raises no warning, and each kind of flaw in one raises its own."""
+
 import pandas as pd
 import pytest
 
@@ -36,8 +38,8 @@ def test_control_totals_are_compared(warnings, simulated):
 
 
 def test_an_extract_of_closed_claims_is_noticed(warnings):
-    found = warnings(change=lambda claims, payments: (claims.dropna(), payments))
-    assert "the reserve is too low" in found["closed_claims_only"]
+    messages = warnings(change=lambda claims, payments: (claims.dropna(), payments))
+    assert "the reserve is too low" in messages["closed_claims_only"]
 
 
 def test_data_that_end_early_are_noticed(warnings):
@@ -50,17 +52,17 @@ def test_data_that_end_early_are_noticed(warnings):
 @pytest.mark.parametrize(
     ("first", "last", "code", "text"),
     [
-        ("2024-03-01", "2024-03-31", "volume_gap", "no payments in 2024-03."),
+        ("2024-03-01", "2024-03-31", "volume_gap", "no payments in 2024-03, unlike"),
         ("2023-01-01", "2023-12-31", "volume_gap", "2023-06 and 6 more"),
         ("2024-03-05", "2024-03-31", "volume_jump", "2024-03"),
         ("2020-01-01", "2023-12-31", "data_start_late", "payments begin only about 2024-01"),
     ],
 )
 def test_missing_payments_are_noticed(warnings, first, last, code, text):
-    found = warnings(
+    messages = warnings(
         change=lambda claims, paid: (claims, paid[~paid["payment_date"].between(first, last)])
     )
-    assert text in found[code]
+    assert text in messages[code]
 
 
 def test_a_large_late_payment_is_named_and_its_claim_is_reopened(warnings):
@@ -68,9 +70,10 @@ def test_a_large_late_payment_is_named_and_its_claim_is_reopened(warnings):
         extra = {"claim_id": claims.dropna()["claim_id"].iloc[0], "payment_date": pd.Timestamp(END)}
         return claims, pd.concat([pd.DataFrame([extra | {"amount": 5e6}]), payments])
 
-    found = warnings(change=change)
-    assert "5,000,000.00. Check payments.csv row 2." in found["large_payments"]
-    assert "after their settlement date: 1 (5,000,000.00" in found["reopened_claims"]
+    messages = warnings(change=change)
+    assert "One unusually large payment, of 5,000,000.00, makes up" in messages["large_payments"]
+    assert "Check payments.csv row 2." in messages["large_payments"]
+    assert "after their settlement date: 1 (5,000,000.00" in messages["reopened_claims"]
 
 
 def test_a_mistyped_year_and_a_misspelt_segment_are_noticed(warnings):
@@ -86,26 +89,38 @@ def test_a_mistyped_year_and_a_misspelt_segment_are_noticed(warnings):
 
 
 def test_gaps_in_exposure_and_claims_left_out_are_noticed(warnings, simulated):
-    assert "accidents_without_exposure" in warnings(exposure=simulated.exposure[:-1])
-    assert (
-        "were open at the valuation date"
-        in warnings("data.accidents_from = 2024-01-01")["claims_left_out"]
-    )
+    uncovered = warnings(exposure=simulated.exposure[:-1])["accidents_without_exposure"]
+    assert "claims, between 2025-" in uncovered
+    left_out = warnings("data.accidents_from = 2024-01-01")["claims_left_out"]
+    assert left_out.startswith("Because of data.accidents_from, the run leaves out")
+    assert "were open at the valuation date" in left_out
 
 
 @pytest.mark.parametrize(
     ("code", "change"),
     [
-        ("negative_paid", lambda c, p: (c, p.assign(amount=-p["amount"]))),
+        ("negative_paid", lambda claims, paid: (claims, paid.assign(amount=-paid["amount"]))),
         (
             "running_totals",
-            lambda c, p: (c, p.assign(amount=p.groupby("claim_id")["amount"].cumsum())),
+            lambda claims, paid: (
+                claims,
+                paid.assign(amount=paid.groupby("claim_id")["amount"].cumsum()),
+            ),
         ),
-        ("zero_payments", lambda c, p: (c, p.assign(amount=p["amount"] * (p.index % 2)))),
-        ("unread_column", lambda c, p: (c, p.assign(Currency="EUR"))),
-        ("no_payments", lambda c, p: (c, p[:0])),
-        ("no_settlements", lambda c, p: (c.rename(columns={"settlement_date": "Date Closed"}), p)),
-        ("data_start_late", lambda c, p: (c[::4], p[p["payment_date"] >= "2025-01-01"])),
+        (
+            "zero_payments",
+            lambda claims, paid: (claims, paid.assign(amount=paid["amount"] * (paid.index % 2))),
+        ),
+        ("unread_column", lambda claims, paid: (claims, paid.assign(Currency="EUR"))),
+        ("no_payments", lambda claims, paid: (claims, paid[:0])),
+        (
+            "no_settlements",
+            lambda claims, paid: (claims.rename(columns={"settlement_date": "Date Closed"}), paid),
+        ),
+        (
+            "data_start_late",
+            lambda claims, paid: (claims[::4], paid[paid["payment_date"] >= "2025-01-01"]),
+        ),
     ],
 )
 def test_an_extract_that_is_not_what_it_seems_is_noticed(warnings, code, change):

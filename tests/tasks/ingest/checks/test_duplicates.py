@@ -1,3 +1,5 @@
+"""The search for identical payments works by hashing, and must miss none."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,5 +15,5 @@ def test_every_identical_payment_is_found_whatever_the_order_of_the_file(project
     project.setup(
         claims=claims.assign(report_date="2019-05-06"), payments=payments.sort_values(order)
     )
-    expected = f"{payments.duplicated().sum():,} payments identical"
+    expected = f"The payments table has {payments.duplicated().sum():,} payments identical"
     assert project.findings()["identical_rows"].startswith(expected)

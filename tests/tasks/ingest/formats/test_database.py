@@ -41,10 +41,10 @@ def fill(url):
 
 @pytest.fixture(scope="module")
 def postgresql():
-    found = shutil.which("initdb") or max(
+    initdb = shutil.which("initdb") or max(
         Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None
     )
-    if found is None:
+    if initdb is None:
         assert not os.environ.get("CI"), "CI must install PostgreSQL"
         pytest.skip("PostgreSQL's initdb is not installed")
     # The server refuses to run as root.
@@ -58,7 +58,7 @@ def postgresql():
             shutil.chown(folder, user)
 
         def run(tool, *arguments):
-            line = [Path(found).with_name(tool), "-D", "data", *arguments]
+            line = [Path(initdb).with_name(tool), "-D", "data", *arguments]
             subprocess.run(line, cwd=folder, user=user, check=True, stdout=subprocess.DEVNULL)
 
         run(

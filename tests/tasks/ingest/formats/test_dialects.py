@@ -70,19 +70,20 @@ def write_table(rng, project, name, header, rows):
         ]
     order = rng.sample(range(len(header) + 1), len(header) + 1)
     spell, remark = rng.choice(HEADERS), rng.choice(["", "ok", 'said "no"', "two\nlines"])
-    header = [[*map(spell, header), "Remark"][at] for at in order]
-    rows = [[[*row, remark][at] for at in order] for row in rows]
+    header = [[*map(spell, header), "Remark"][position] for position in order]
+    rows = [[[*row, remark][position] for position in order] for row in rows]
 
     count = rng.choice([1, 1, 3])
     for part in range(count):
-        path, own = project.folder / f"{name}-{part}.{kind}", rows[part::count]
+        path, file_rows = project.folder / f"{name}-{part}.{kind}", rows[part::count]
         if kind == "parquet":
-            pd.DataFrame(own, columns=header).to_parquet(path)
+            pd.DataFrame(file_rows, columns=header).to_parquet(path)
             continue
         top = rng.choice([[], [], [["Quarterly extract, 2020"], []]])
         foot = rng.choice([[], [], [[]], [[], ["Total"]], [["Generated on 5 January 2021"]]])
-        own.insert(len(own) // 2, []) if rng.random() < 0.3 else None
-        grid = [*top, header, *own, *foot]
+        if rng.random() < 0.3:
+            file_rows.insert(len(file_rows) // 2, [])
+        grid = [*top, header, *file_rows, *foot]
         if kind == "xlsx":
             pd.DataFrame([row + [None] * (len(header) - len(row)) for row in grid]).to_excel(
                 path, header=False, index=False, engine="xlsxwriter"

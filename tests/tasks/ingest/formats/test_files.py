@@ -168,7 +168,7 @@ def test_an_error_cell_is_invalid_and_does_not_open_a_claim(project):
     assert "book.xlsx row 2, column 'settlement_date': '#REF!'" in project.refusal()
 
 
-def test_each_file_of_a_glob_settles_its_own_decimal_mark(project):
+def test_each_file_of_a_glob_has_its_own_decimal_mark(project):
     def paid(*rows):
         for number, row in enumerate(rows):
             header = "claim_id,payment_date,amount".replace(",", row[2])

@@ -1,4 +1,4 @@
-"""A run's kept inputs must give the very books that the extracts gave."""
+"""A run's stored inputs must give the same books that the extracts gave."""
 
 import io
 from datetime import date
@@ -64,19 +64,19 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_kept_inputs_give_the_same_books_and_settings(project, case):
+def test_the_stored_inputs_give_the_same_books_and_settings(project, case):
     settings, tables = CASES[case]
     methods = "methods.chain_ladder = {factors={0=2.5}, exclude=[{origin='2019', development=0}]}"
     first = load_project(project.setup(*settings, methods, **tables).config, None, [], date.today())
     store = Store(project.folder)
 
-    def read(own, job):
-        inputs = input_files.locate(own.settings.data, own.folder, own.folder)
-        return store.compute(job(own.settings.data, inputs))
+    def read(loaded, job):
+        inputs = input_files.locate(loaded.settings.data, loaded.folder, loaded.folder)
+        return store.compute(job(loaded.settings.data, inputs))
 
-    kept = read(first, lambda *arguments: ingest.keeping_job(*arguments, 12))
-    kept.folder.rename(project.folder / INPUTS)
-    outputs = {f"{INPUTS}/{name}": sha256 for name, sha256 in kept.hashes.items()}
+    stored = read(first, lambda *arguments: ingest.keeping_job(*arguments, 12))
+    stored.folder.rename(project.folder / INPUTS)
+    outputs = {f"{INPUTS}/{name}": sha256 for name, sha256 in stored.hashes.items()}
     manifest = {
         "settings": first.settings.recorded(),
         "outputs": outputs,
@@ -84,10 +84,12 @@ def test_the_kept_inputs_give_the_same_books_and_settings(project, case):
     }
     second = Run(project.folder, manifest).project()
     entries = [
-        read(own, lambda *arguments: ingest.job(*arguments, first.valuation_date, 12))
-        for own in (first, second)
+        read(loaded, lambda *arguments: ingest.job(*arguments, first.valuation_date, 12))
+        for loaded in (first, second)
     ]
-    books = [{name: book.sha256 for name, book in ingest.books(one, []).items()} for one in entries]
+    books = [
+        {name: book.sha256 for name, book in ingest.books(entry, []).items()} for entry in entries
+    ]
     assert books[0] == books[1] != {}
     assert ingest.curve(entries[0]) == ingest.curve(entries[1])
     assert second.settings.methods.own_settings() == first.settings.methods.own_settings()

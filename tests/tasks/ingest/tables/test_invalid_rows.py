@@ -1,4 +1,4 @@
-"""The rules for rows, and the account of them."""
+"""The rules for rows, and the reconciliation of the rows read with the rows used."""
 
 import pandas as pd
 import pytest
@@ -128,12 +128,15 @@ def test_rows_and_money_read_are_used_quarantined_or_out_of_scope(project):
 def test_a_single_file_gives_the_same_book_as_two_tables(project):
     expected = project.setup().content()
     assert project.setup(claims=SINGLE, payments=None).content() == expected
-    account = (
+    reconciliation = (
         project.setup(valuation_date="2019-02-28", claims=SINGLE, payments=None)
         .selection()
         .reconciliation()
     )
-    assert account[["used", "out_of_scope"]].to_numpy().tolist() == [[1, 3], [1234.5, 11750.25]]
+    assert reconciliation[["used", "out_of_scope"]].to_numpy().tolist() == [
+        [1, 3],
+        [1234.5, 11750.25],
+    ]
 
 
 def test_rows_of_one_claim_that_disagree_are_all_invalid(project):
@@ -204,3 +207,10 @@ def test_check_lists_its_findings_in_a_file(project):
     project.setup("data.control.claims = 4").check()
     listed = pd.read_csv(project.folder / "runs" / "findings.csv")
     assert "a difference of -1" in listed.set_index("code").loc["control_total", "message"]
+
+
+def test_the_warning_of_quarantined_rows_names_them(project):
+    project.setup(claims=CLAIMS.replace("2019-06-30", "x"))
+    message = project.findings("warning")["quarantined_rows"]
+    assert "The claims table has 1 invalid row out of 3 (claims.csv row 3)" in message
+    assert "with payments of 12,000.25 (payments.csv row 4)" in message

@@ -1,3 +1,5 @@
+"""Triangles that the user supplies: their layouts, their axes and their missing cells."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,7 +107,7 @@ def test_axes_come_from_the_calendar_when_an_origin_has_no_rows(project, absent)
         300 * (absent != 1),
         200 * (absent != 2),
     ]
-    assert "absent_origins" in project.findings("warning")
+    assert f"accident year {YEARS[absent]}." in project.findings("warning")["absent_origins"]
 
 
 def test_later_diagonals_are_out_of_scope(project):
@@ -152,7 +154,7 @@ def test_ages_survive_a_change_of_grain_in_a_year_that_ends_in_november(project,
         (long(developments=(0, 2, 4)), [], "neither lags nor ages in months"),
         (long(developments=(2018, 2019, 2020)), [], "Map calendar years or dates to valuation"),
         (long(developments=(6, 18, 30)), [], "no diagonal that ends on 2020-12-31"),
-        (long(["2018", "2019Q1", "2020"]), [], "mixes different kinds of period"),
+        (long(["2018", "2019Q1", "2020"]), [], "kinds of period, such as '2018' and '2019Q1'"),
         (long(["2018-05-01", "2019-05-01", "2020-05-01"]), [], "Set triangles.year_end_month"),
         (long(["2018", "2019", "0200"]), [], "row 7, column 'origin': '0200'"),
         (long() + "2020,0,5\n", [], "is on several rows for one development (2 rows)"),
@@ -164,6 +166,13 @@ def test_ages_survive_a_change_of_grain_in_a_year_that_ends_in_november(project,
         ),
         (",First,2,3\n2018,1,2,3\n2019,1,2,\n", [], "starts at development 2, after 'First'"),
         ("a,b\n1,2\n", [], "has no column 'origin'"),
+        (long(developments=(12, 24, 36)), ["data.triangles.first_age = 6"], "the first is 12, but"),
+        (long(["1930", "2019", "2040"]), [], "runs from 1930-01-01 to 2040-12-31"),
+        (
+            "origin,valuation,paid\n2018,2018-12-31,1\n2018,2019-12-31,2\n2018,2020-09-30,3\n",
+            [],
+            "it has 2020-09-30, 2019-12-31, 2018-12-31",
+        ),
         ("origin,development,paid\n", [], "has no valid cell"),
     ],
 )
@@ -206,7 +215,8 @@ def test_a_header_that_is_not_read_and_a_missing_diagonal_are_warnings(project):
     setup(project, "AY,12,24,36+\n2018,100,200,220\n2019,100,300,\n2020,200,,\n")
     assert "'36+'" in project.findings("warning")["unread_column"]
     setup(project, long(cells=CELLS[1:]), cumulative="false")
-    assert "whole first or latest diagonal" in project.findings("warning")["absent_cells"]
+    message = project.findings("warning")["absent_cells"]
+    assert "1 past cell, in accident year 2018. The whole first diagonal is missing." in message
 
 
 def test_regrouping_invents_no_columns_and_says_what_it_distorts():
@@ -217,4 +227,25 @@ def test_regrouping_invents_no_columns_and_says_what_it_distorts():
     )
     assert result.parameters.query("parameter == 'factor'")["age_to"].tolist() == [2, 3]
     assert result.by_origin["paid"].sum() == np.nanmax(paid, axis=1).sum()
-    assert {"uneven_origin", "regrouped_past_last_column"} <= {one.code for one in result.findings}
+    assert {"uneven_origin", "regrouped_past_last_column"} <= {
+        finding.code for finding in result.findings
+    }
+
+
+def test_a_list_of_increments_that_ends_early_says_at_what_age(project):
+    setup(project, long(cells=[cell for cell in CELLS if cell[1] < 2]), cumulative="false")
+    assert "beyond the age of 24 months" in project.findings("note")["last_development"]
+
+
+def test_a_whole_years_premium_in_a_part_year_is_noticed(project):
+    content = "AY,Premium,6,18,30\n2018,500,1,2,3\n2019,600,1,2,\n2020,700,1,,\n"
+    message = setup(project, content, valuation_date="2020-06-30").findings()["unearned_volume"]
+    assert "Only 50% of accident year 2020 has passed, but its premium of 700" in message
+
+
+def test_wide_files_with_different_columns_are_both_named(project):
+    project.write("paid-1.csv", "AY,0,1,2\n2018,100,200,220\n")
+    project.write("paid-2.csv", "AY,Premium,0,1\n2019,9,100,300\n")
+    message = setup(project, None, "data.triangles.path = 'paid-*.csv'").refusal()
+    assert "paid-1.csv and paid-2.csv do not have the same" in message
+    assert "differ in premium" in message

@@ -1,3 +1,5 @@
+"""Amounts are read in every common notation, and a doubtful column is refused."""
+
 from decimal import Decimal
 
 import numpy as np
@@ -68,7 +70,7 @@ def test_each_spelling_gives_the_amount_meant(meant, spellings):
     assert [parse([spelling])[0] for spelling in spellings] == [meant] * len(spellings)
 
 
-def test_the_mark_is_settled_from_all_of_a_columns_values():
+def test_the_mark_is_inferred_from_all_of_a_columns_values():
     assert parse(["1.234", "5,5"]) == [1234, 5.5]
     assert parse(["1.234", "5.5"]) == [1.234, 5.5]
     assert parse(["1,234", "17"], decimal=".") == [1234, 17]
@@ -111,4 +113,4 @@ def test_fuzzing_gives_a_finite_amount_or_one_of_our_own_errors(values, decimal)
         results = parse(values, decimal, kind=pa.string())
     except Ambiguous:
         return
-    assert all(one in (None, "invalid") or abs(one) < 1e15 for one in results)
+    assert all(amount in (None, "invalid") or abs(amount) < 1e15 for amount in results)

@@ -1,3 +1,5 @@
+"""Dates are read in every common spelling, and a doubtful column is refused."""
+
 from datetime import date, datetime
 
 import numpy as np
@@ -42,7 +44,7 @@ def test_a_timestamp_keeps_the_date_of_its_own_zone():
     assert parse([datetime(2019, 12, 31, 20)], kind=zone) == ["2020-01-01"]
 
 
-def test_order_is_settled_from_all_of_a_columns_values():
+def test_order_is_inferred_from_all_of_a_columns_values():
     assert parse(["9/4/2022", "29/04/2022"])[0] == "2022-04-09"
     assert parse(["9/4/2022", "04/29/2022"])[0] == "2022-09-04"
     assert parse(["4/4/2022"]) == ["2022-04-04"]
@@ -132,4 +134,6 @@ def test_fuzzing_gives_a_plausible_date_or_one_of_our_own_errors(values, dayfirs
         results = parse(values, False, dayfirst, date_format, pa.string())
     except Ambiguous:
         return
-    assert all(one == "NaT" or one.startswith("is ") or "1930" <= one < "2200" for one in results)
+    assert all(
+        text == "NaT" or text.startswith("is ") or "1930" <= text < "2200" for text in results
+    )
