@@ -73,7 +73,8 @@ def test_a_large_late_payment_is_named_and_its_claim_is_reopened(warnings):
     messages = warnings(change=change)
     assert "One unusually large payment, of 5,000,000.00, makes up" in messages["large_payments"]
     assert "Check payments.csv row 2." in messages["large_payments"]
-    assert "after their settlement date: 1 (5,000,000.00" in messages["reopened_claims"]
+    assert messages["reopened_claims"].startswith("1 claim ")
+    assert "after its settlement date: 5,000,000.00 in all" in messages["reopened_claims"]
 
 
 def test_a_mistyped_year_and_a_misspelt_segment_are_noticed(warnings):
