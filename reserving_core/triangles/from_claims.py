@@ -1,4 +1,15 @@
-"""Cumulative triangles from a book."""
+"""Cumulative triangles, built from a book of claims.
+
+Each payment, change of case estimate, report and settlement is added to the cell of its claim's
+origin and of the diagonal in which it happened. Diagonals count back from the valuation date, so
+the latest one is always a whole period.
+
+If the valuation date falls inside the newest origin, a second set of triangles holds the same
+first part of every origin. Chain ladder projects the newest origin from those, and the other
+methods take from them the share of its cost that is earned.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +21,75 @@ from reserving_core.data.periods import Grain, Periods, shift_months
 from reserving_core.data.triangles import Triangles, by_development
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask, ratio, sum_by
-from reserving_core.triangles.supplied import regrain
+from reserving_core.triangles.supplied import regroup_triangles
 
-UNEVEN_SHARE = 0.2
-"""Of the period, by which the mean accident date is out."""
+UNEVEN_SHIFT = 0.2
+"""An origin is uneven if its mean accident date is this share of a period from the usual one."""
+_UNEVEN_STANDARD_ERRORS = 4
+"""The shift must also be this many standard errors, so that chance does not explain it."""
+_RECENT_ORIGINS = 4
+_MATERIAL_CLAIM_SHARE = 0.03
+"""An uneven origin matters if it is among the recent ones, or has this share of the claims."""
+_DAYS_PER_MONTH = 30.44
+
+
+def build_triangles(
+    book: Book,
+    *,
+    grain: Grain = "year",
+    year_end_month: int = 12,
+    development_grain: Grain | None = None,
+) -> Triangles:
+    """Build a book's cumulative triangles of paid, incurred, and reported and settled claims.
+
+    Args:
+        book: The claims as at the valuation date. Without case estimates there is no incurred.
+        grain: The length of an origin period: "year", "half", "quarter" or "month".
+        year_end_month: The last month of the financial year.
+        development_grain: The length of a development period, if it is shorter than `grain`.
+
+    Example:
+        >>> import pandas as pd
+        >>> import reserving_core as rc
+        >>> claims = pd.DataFrame({
+        ...     "claim_id": ["a", "b"],
+        ...     "accident_date": ["2024-03-05", "2025-06-20"],
+        ...     "report_date": ["2024-04-09", "2025-07-01"],
+        ...     "settlement_date": ["2025-02-14", None],
+        ... })
+        >>> payments = pd.DataFrame({
+        ...     "claim_id": ["a", "a", "b"],
+        ...     "payment_date": ["2024-08-01", "2025-02-14", "2025-09-30"],
+        ...     "amount": [100.0, 50.0, 80.0],
+        ... })
+        >>> book = rc.book_as_at(claims, payments, "2025-12-31")
+        >>> rc.build_triangles(book).paid.tolist()
+        [[100.0, 150.0], [80.0, nan]]
+    """
+    periods = Periods.spanning(
+        book.first_day, book.valuation_date, grain, year_end_month, development_grain
+    )
+    origin = periods.origin_of(book.accident_date)
+    case_changes = None if book.case_estimates is None else movements(book, book.case_estimates)
+    whole = _tabulate(book, case_changes, periods, origin)
+
+    part = None
+    earned = 1.0
+    if periods.newest_origin_elapsed < 1:
+        months_back = np.arange(1 - len(periods), 1) * periods.months
+        matching_days = shift_months(book.valuation_date, months_back)
+        in_first_part = book.accident_date <= matching_days[origin]
+        part = _tabulate(book, case_changes, periods, origin, in_first_part)
+        earned = _earned_share(part.paid, whole.paid, periods)
+    premium, exposure = volumes(book.exposure, periods)
+    return replace(
+        whole,
+        premium=premium,
+        exposure=exposure,
+        earned=earned,
+        matching_newest_origin=part,
+        findings=_uneven_origin_warnings(book, periods, origin),
+    )
 
 
 def triangles_of(
@@ -22,9 +98,12 @@ def triangles_of(
     year_end_month: int | None,
     development_grain: Grain | None,
 ) -> Triangles:
-    """By default a book's triangles are by calendar year, and given ones keep their calendar."""
+    """Return the triangles that the `[triangles]` settings ask for, from either kind of input.
+
+    Where a setting is None, a book gets calendar years, and supplied triangles stay as they are.
+    """
     if isinstance(data, Triangles):
-        return regrain(
+        return regroup_triangles(
             data, grain, year_end_month or data.periods.year_end_month, development_grain
         )
     return build_triangles(
@@ -35,110 +114,115 @@ def triangles_of(
     )
 
 
-def build_triangles(
-    book: Book,
-    *,
-    grain: Grain = "year",
-    year_end_month: int = 12,
-    development_grain: Grain | None = None,
-) -> Triangles:
-    """Paid, incurred and count triangles, by year, half, quarter or month of accident."""
-    end = book.valuation_date
-    periods = Periods.spanning(book.first_day, end, grain, year_end_month, development_grain)
+def paid_on(book: Book, periods: Periods, last_days: Dates) -> Floats:
+    """Return the paid triangle of only the accidents up to each origin's day in `last_days`."""
     origin = periods.origin_of(book.accident_date)
-    changes = None if book.case_estimates is None else movements(book, book.case_estimates)
+    included = book.accident_date <= last_days[origin]
+    return _amount_triangle(book.payments, periods, origin, included)
 
-    def money(claims: Mask | None = None) -> tuple[Floats, Floats | None]:
-        def cumulate(entries: DatedAmounts) -> Floats:
-            amount = entries.amount if claims is None else entries.amount * claims[entries.claim]
-            return _cumulate(periods, origin[entries.claim], entries.date, amount)
 
-        paid = cumulate(book.payments)
-        return paid, None if changes is None else paid + cumulate(changes)
+def volumes(daily: DailyExposure | None, periods: Periods) -> tuple[Floats | None, Floats | None]:
+    """Return the earned premium and the exposure, each of shape (origins,) or None if unknown."""
+    if daily is None:
+        return None, None
+    covered = daily.days >= periods.origins[0]
+    origin = periods.origin_of(daily.days[covered])
+    premium = None
+    if daily.premium is not None:
+        premium = sum_by(origin, daily.premium[covered], len(periods))
+    return premium, sum_by(origin, daily.amount[covered], len(periods))
 
-    def counts(claims: Mask) -> tuple[Floats, Floats]:
-        def cumulate(dates: Dates, rows: Mask) -> Floats:
-            return _cumulate(periods, origin[rows], dates[rows], np.ones(rows.sum()))
 
-        closed = claims & ~book.is_open
-        return cumulate(book.report_date, claims), cumulate(book.settlement_date, closed)
+def _tabulate(
+    book: Book,
+    case_changes: DatedAmounts | None,
+    periods: Periods,
+    origin: Ints,
+    included: Mask | None = None,
+) -> Triangles:
+    """Return the triangles of the `included` claims, by default all, with no volumes.
 
-    (paid, incurred), part, earned = money(), None, 1.0
-    if periods.newest_origin_elapsed < 1:
-        same_day = shift_months(end, np.arange(1 - len(periods), 1) * periods.months)
-        early = book.accident_date <= same_day[origin]
-        part = Triangles(periods, *money(early), *counts(early))
-        earned = _earned_share(part.paid, paid, periods)
+    `origin` and `included` have shape (claims,).
+    """
+    paid = _amount_triangle(book.payments, periods, origin, included)
+    incurred = None
+    if case_changes is not None:
+        incurred = paid + _amount_triangle(case_changes, periods, origin, included)
+
+    def count_triangle(dates: Dates, claims: Mask) -> Floats:
+        return _cumulate(periods, origin[claims], dates[claims], np.ones(claims.sum()))
+
+    reported = np.ones(len(origin), bool) if included is None else included
     return Triangles(
         periods,
         paid,
         incurred,
-        *counts(np.ones(len(origin), bool)),
-        *volumes(book.exposure, periods),
-        earned,
-        part,
-        _uneven_origins(book, periods, origin),
+        reported_count=count_triangle(book.report_date, reported),
+        settled_count=count_triangle(book.settlement_date, reported & ~book.is_open),
     )
 
 
-def paid_on(book: Book, periods: Periods, last_days: Dates) -> Floats:
-    """The paid triangle of each origin's accidents up to its own last day."""
-    origin, paid = periods.origin_of(book.accident_date), book.payments
-    amount = paid.amount * (book.accident_date <= last_days[origin])[paid.claim]
-    return _cumulate(periods, origin[paid.claim], paid.date, amount)
+def _amount_triangle(
+    entries: DatedAmounts, periods: Periods, origin: Ints, included: Mask | None
+) -> Floats:
+    """Return the cumulative triangle of the `entries` that belong to the `included` claims."""
+    amounts = entries.amount if included is None else entries.amount * included[entries.claim]
+    return _cumulate(periods, origin[entries.claim], entries.date, amounts)
 
 
 def _cumulate(periods: Periods, origin: Ints, dates: Dates, values: Floats) -> Floats:
+    """Add up dated values into a cumulative triangle. Shape (origins, developments)."""
     rows, columns = len(periods), len(periods.diagonals)
     cells = sum_by(origin * columns + periods.diagonal_of(dates), values, rows * columns)
     return by_development(periods, cells.reshape(rows, columns).cumsum(axis=1))
 
 
-def _uneven_origins(book: Book, periods: Periods, origin: Ints) -> tuple[Finding, ...]:
-    """An origin whose accidents came early or late, as when a book opens or closes, is not as
-    old as its column says."""
-    offset = (book.accident_date - periods.origins[origin]).view(np.int64) / (
-        periods.months * 30.44
-    )
-    whole = len(periods) - (periods.newest_origin_elapsed < 1)
-    counts = np.bincount(origin, minlength=len(periods))[:whole] * 1.0
-    means = ratio(sum_by(origin, offset, len(periods))[:whole], counts)
-    if np.count_nonzero(counts) < 1 + (whole > 1):
-        return ()
-    gaps = np.abs(means - (np.median(means[counts > 0]) if whole > 2 else 0.5))
-    # An old, small origin has little weight in the factors and no reserve of its own.
-    matters = (np.arange(whole) >= whole - 4) | (counts > 0.03 * counts.sum())
-    uneven = (gaps > UNEVEN_SHARE) & (gaps * np.sqrt(12 * counts) > 4) & matters
-    if periods.months == 1 or not uneven.any():
-        return ()
-    message = (
-        f"The accidents of the origin that starts on {periods.origins[:whole][uneven][-1]} fall "
-        "much earlier or later in it than usual, so it does not develop like the others. The "
-        "reserve may be far out: use a finer grain."
-    )
-    return (Finding("warning", "uneven_origin", message),)
-
-
-def volumes(daily: DailyExposure | None, periods: Periods) -> tuple[Floats | None, Floats | None]:
-    """Premium and exposure by origin."""
-    if daily is None:
-        return None, None
-    inside = daily.days >= periods.origins[0]
-    origin = periods.origin_of(daily.days[inside])
-    premium = None if daily.premium is None else sum_by(origin, daily.premium[inside], len(periods))
-    return premium, sum_by(origin, daily.amount[inside], len(periods))
-
-
 def _earned_share(part: Floats, whole: Floats, periods: Periods) -> float:
-    """The ratio of the two chain ladder ultimates, which allows for seasons; or else of time."""
+    """Return the share of the newest origin's cost that is from accidents up to the valuation.
 
-    def factors(cumulative: Floats) -> Floats:
+    It is the ratio of that origin's two chain ladder ultimates: by the factors of the `part`
+    triangle, and by those of the `whole` one. This allows for seasons. Where the factors give no
+    share between 0 and 1, it is the share of the origin's time that has passed.
+    """
+
+    def future_factors(cumulative: Floats) -> Floats:
         observed = ~np.isnan(cumulative[:, 1:])
-        start, end = (
-            cells.sum(axis=0, where=observed) for cells in (cumulative[:, :-1], cumulative[:, 1:])
-        )
+        start = cumulative[:, :-1].sum(axis=0, where=observed)
+        end = cumulative[:, 1:].sum(axis=0, where=observed)
         return ratio(end, start)[periods.latest_development[-1] :]
 
-    relative = ratio(factors(part), factors(whole))
-    share = float(relative[relative != 0].prod())
-    return share if relative[:1].any() and 0 < share <= 1 else periods.newest_origin_elapsed
+    relative_factors = ratio(future_factors(part), future_factors(whole))
+    share = float(relative_factors[relative_factors != 0].prod())
+    has_next_factor = relative_factors[:1].any()
+    return share if has_next_factor and 0 < share <= 1 else periods.newest_origin_elapsed
+
+
+def _uneven_origin_warnings(book: Book, periods: Periods, origin: Ints) -> tuple[Finding, ...]:
+    """Warn of complete origins whose accidents came unusually early or late in the period.
+
+    That happens when a book opens or closes. Such an origin is not as old as its column says.
+    """
+    complete = len(periods) - 1 if periods.newest_origin_elapsed < 1 else len(periods)
+    counts = np.bincount(origin, minlength=len(periods))[:complete] * 1.0
+    if periods.months == 1 or np.count_nonzero(counts) < (2 if complete > 1 else 1):
+        return ()
+    days_into_origin = (book.accident_date - periods.origins[origin]).view(np.int64)
+    position = days_into_origin / (periods.months * _DAYS_PER_MONTH)
+    mean_position = ratio(sum_by(origin, position, len(periods))[:complete], counts)
+    usual_position = np.median(mean_position[counts > 0]) if complete > 2 else 0.5
+    shift = np.abs(mean_position - usual_position)
+    # A date that is uniform over the period has a variance of 1/12.
+    is_significant = shift * np.sqrt(12 * counts) > _UNEVEN_STANDARD_ERRORS
+    # An old, small origin has little weight in the factors and no reserve of its own.
+    is_recent = np.arange(complete) >= complete - _RECENT_ORIGINS
+    matters = is_recent | (counts > _MATERIAL_CLAIM_SHARE * counts.sum())
+    uneven = np.flatnonzero((shift > UNEVEN_SHIFT) & is_significant & matters)
+    if not len(uneven):
+        return ()
+    message = (
+        f"In {periods.name_origins(uneven)}, the claims occurred much earlier or later in the "
+        "period than usual, as when a book opens or closes. They are older or younger than the "
+        "triangle's columns say, so the reserve may be far too high or too low. Use a finer "
+        "triangles.grain."
+    )
+    return (Finding("warning", "uneven_origin", message),)

@@ -1,4 +1,4 @@
-"""Published and simulated triangles."""
+"""Published and simulated triangles, and readers for the results of triangle methods."""
 
 import json
 
@@ -8,11 +8,13 @@ import pandas as pd
 import reserving_core as rc
 
 
-def given(paid, **others):
+def annual_triangles(paid, **others):
+    """Make triangles whose rows are the accident years from 2001."""
     return rc.triangles_from_arrays(paid, first_origin=2001, **others)
 
 
-def published(shared, name):
+def published_triangle(shared, name):
+    """Read a published triangle as a cumulative array, with NaN in the future."""
     table = pd.read_csv(shared / "triangles" / f"{name}.csv")
     kind = table.columns[2]
     cells = table.pivot(index="origin", columns="development", values=kind).to_numpy(copy=True)
@@ -20,26 +22,36 @@ def published(shared, name):
 
 
 def references(shared):
+    """Read the reference results for the published triangles."""
     return json.loads((shared / "triangles" / "reference_values.json").read_text())
 
 
-def estimates(result, parameter):
+def parameter_estimates(result, parameter):
+    """Return the estimates in every row of the parameter table that has this name."""
     return result.parameters.loc[result.parameters["parameter"] == parameter, "estimate"].to_numpy()
 
 
-def observed(increments, years_on=0):
-    """The cumulative upper triangle of a full rectangle of increments."""
-    calendar = np.add.outer(*map(np.arange, increments.shape))
-    return np.where(calendar < len(increments) + years_on, increments.cumsum(axis=1), np.nan)
+def messages(result):
+    """Return the message of each finding, by its code."""
+    return {finding.code: finding.message for finding in result.findings}
+
+
+def upper_triangle(increments, extra_diagonals=0):
+    """Return the cumulative triangle that is observed of a full rectangle of increments."""
+    diagonal = np.add.outer(*map(np.arange, increments.shape))
+    is_observed = diagonal < len(increments) + extra_diagonals
+    return np.where(is_observed, increments.cumsum(axis=1), np.nan)
 
 
 def still_to_pay(increments):
-    return increments[np.isnan(observed(increments))].sum()
+    """Return the total of the increments below the latest diagonal."""
+    return increments[np.isnan(upper_triangle(increments))].sum()
 
 
-def assert_calibrated(errors, stated):
+def assert_calibrated(errors, stated_se):
     """The errors have mean zero and the stated variance, within three standard errors of each."""
-    errors, stated = np.array(errors), np.array(stated, float)
+    errors = np.array(errors)
+    stated_se = np.array(stated_se, float)
     assert abs(errors.mean()) < 3 * errors.std() / np.sqrt(len(errors))
-    ratio = np.sqrt((errors**2).mean() / (stated**2).mean())
+    ratio = np.sqrt((errors**2).mean() / (stated_se**2).mean())
     assert abs(ratio - 1) < 3 / np.sqrt(2 * len(errors)), ratio

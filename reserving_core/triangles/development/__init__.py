@@ -1,1 +1,13 @@
-"""development."""
+"""Chain ladder: development factors, the tail, and the prediction errors of Mack's model.
+
+In reading order:
+
+- `link_ratios`: estimates each link's development factor and σ² from its link ratios.
+- `factor_selections`: the actuary's settings. A new way to select factors starts here.
+- `tail`: development beyond the last column. A new tail curve goes in its `TAIL_CURVES`.
+- `mack_projection`: projects one triangle, and gives the derivatives that the errors need.
+- `mack_errors`: Mack's error of the reserve, and Merz and Wüthrich's of each year's result.
+- `mack_tests`: Mack's tests for calendar effects and for correlated link ratios.
+- `pattern_report`: the parameter rows and warnings of a fitted development pattern.
+- `chain_ladder_estimate`: puts these together into chain ladder's estimate.
+"""

@@ -1,210 +1,234 @@
-"""A chain ladder projection, and its error as a sum over the triangle's cells.
+"""The chain ladder projection of one triangle, and the derivatives that its errors need.
 
-Each cell departs from its factor by an independent amount of variance σ²·C. To first order the
-predicted ultimate is linear in those departures, both through the cell's own origin and through
-the factors. The variance of its change over all remaining periods is Mack's (1993) error, and
-over one period it is that of Merz and Wüthrich (2008).
+Mack's (1993) model of the cumulative amount of origin i at development j is
+
+    C_i,j+1 = f_j C_ij + ε_ij,    Var(ε_ij) = σ²_j V_ij,
+
+with uncorrelated deviations ε, and V as in `link_ratios`. Future cells are projected as
+Ĉ_i,j+1 = f_j Ĉ_ij. To first order the predicted ultimate is linear in the deviations. Each one acts
+on its own origin through the later factors, and on younger origins through the estimate of f_j.
+This module gives those effects, and `mack_errors` adds up their variances.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from reserving_core.data.periods import Periods
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer
 from reserving_core.numerics.arrays import Floats, Ints, Mask, product_after
-from reserving_core.results.prediction_error import PredictionError
-from reserving_core.triangles.development.factor_selections import FactorSelections
-from reserving_core.triangles.development.link_ratios import (
-    LinkRatios,
-    fit_link_ratios,
-    spread,
-    weights,
+from reserving_core.triangles.development.factor_selections import (
+    METHODS_WITH_SELECTIONS,
+    FactorSelections,
 )
+from reserving_core.triangles.development.link_ratios import (
+    LinkEstimates,
+    averaging_weights,
+    fit_link_ratios,
+    variance_function,
+)
+from reserving_core.triangles.development.tail import Tail, extrapolate_to_tail, tail_pattern
 from reserving_core.triangles.results.triangle_estimate import require_development
 
 
 class MackProjection:
-    """Arrays by link are origin by link, and link j takes development j to j + 1."""
+    """Chain ladder fitted to one cumulative triangle, up to its last column.
+
+    Methods that take `periods_ahead` give a quantity as it is expected to stand after that many
+    more diagonals have been observed. Zero is the valuation date.
+    """
+
+    latest: Floats
+    """Each origin's amount on the latest diagonal. Shape (origins,)."""
+    periods_until_observed: Ints
+    """For the cell at each link's end; zero or less if it is past. Shape (origins, links)."""
+    to_project: Mask
+    """The future links of the origins that are being reserved. Shape (origins, links)."""
+    link_ratios: Floats
+    """NaN where there is none, or it is not used. Shape (origins, links)."""
+    estimates: LinkEstimates
+    """The fitted factors and σ², before any override."""
+    factors: Floats
+    """The selected development factors. Shape (links,)."""
+    empty_links: Mask
+    """Links that are needed but hold only zeros, and get a factor of 1. Shape (links,)."""
+    later_factors: Floats
+    """The product of the factors after each link: what one more unit at its end adds to the
+    ultimate. Shape (links,)."""
 
     def __init__(
         self,
         triangles: Triangles,
         cumulative: Floats,
-        choices: FactorSelections,
-        target: Mask | None = None,
+        selections: FactorSelections,
+        target_origins: Mask | None = None,
         stand_in: Floats | None = None,
     ) -> None:
-        """Reserves the `target` origins. A late link with no amounts is taken from `stand_in`."""
+        """Estimate and select the factors.
+
+        Args:
+            triangles: Gives the calendar.
+            cumulative: The triangle to project. Shape (origins, developments).
+            selections: The actuary's settings.
+            target_origins: The origins to reserve, by default all. Shape (origins,).
+            stand_in: Where `cumulative` holds only the first part of each origin's accidents, the
+                triangle of all of them. It supplies the late links in which the part is empty.
+        """
         require_development(cumulative if stand_in is None else stand_in)
-        self.triangles, self.cumulative, self.choices = triangles, cumulative, choices
+        self.triangles = triangles
+        self.cumulative = cumulative
+        self.selections = selections
+        self.simple_average = selections.average == "simple"
         self.latest = triangles.latest(cumulative)
-        self.wait: Ints = triangles.periods_until_observed[:, 1:]
-        self.ahead = (self.wait > 0) & (True if target is None else target[:, None])
-        self.simple = choices.average == "simple"
+        self.periods_until_observed = triangles.periods_until_observed[:, 1:]
+        self._is_future = self.periods_until_observed > 0
+        self.to_project = self._is_future
+        if target_origins is not None:
+            self.to_project = self._is_future & target_origins[:, None]
 
         start, end = cumulative[:, :-1], cumulative[:, 1:]
         observed = ~np.isnan(start + end)
-        # Until its own period is over, a whole origin's links would bring in later accidents.
-        early = np.arange(start.shape[1]) < triangles.periods.months // triangles.periods.step
+        cannot_borrow = np.zeros(start.shape[1], bool)
         if stand_in is not None:
-            empty = (start.sum(axis=0, where=observed) == 0) & ~early
-            start, end = (
-                np.where(empty, stand_in[:, :-1], start),
-                np.where(empty, stand_in[:, 1:], end),
-            )
-        self._start = np.nan_to_num(start)
-        self._usable = (observed | (self.wait > 0)) & choices.allowed(triangles, observed)
-        used = self._used(0)
-        self.ratios = np.divide(
+            # Until its own period is over, a whole origin's links would bring in later accidents.
+            cannot_borrow[: triangles.periods.months // triangles.periods.step] = True
+            borrowed = (start.sum(axis=0, where=observed) == 0) & ~cannot_borrow
+            start = np.where(borrowed, stand_in[:, :-1], start)
+            end = np.where(borrowed, stand_in[:, 1:], end)
+        self._observed_start = np.nan_to_num(start)
+        included = selections.included_ratios(triangles, observed)
+        self._usable = (observed | self._is_future) & included
+        self._select_factors(start, end, cannot_borrow)
+
+    def _select_factors(self, start: Floats, end: Floats, cannot_borrow: Mask) -> None:
+        """Fit the links, apply the overrides, and refuse if a factor that is needed is missing."""
+        used = self.used_ratios()
+        self.link_ratios = np.divide(
             end, start, out=np.full(start.shape, np.nan), where=used & (start != 0)
         )
-        self.links: LinkRatios = fit_link_ratios(start, end, used, self.simple, choices.last_sigma)
+        self.estimates = fit_link_ratios(
+            start, end, used, self.simple_average, self.selections.last_sigma
+        )
+        overrides = self.selections.overriding_factors(self.triangles.periods, start.shape[1])
+        selected = np.where(np.isnan(overrides), self.estimates.factors, overrides)
 
-        own = choices.own_factors(start.shape[1])
-        chosen = np.where(np.isnan(own), self.links.factor, own)
-        self.unseen = np.isnan(chosen) & self.ahead.any(axis=0)
-        """Links that are needed, and whose origins have paid nothing. They are taken as 1."""
-        moves = (end.sum(axis=0, where=used) != 0) | ~used.any(axis=0)
-        _require_factors(self.unseen & (moves | (early & (stand_in is not None))), used)
-        self.factor = np.nan_to_num(chosen, nan=1.0)
-        self.onward = product_after(self.factor)
-        """What one more unit at the end of each link adds to the ultimate."""
+        # A factor of 1 is defensible only for a link that goes from zero to zero.
+        self.empty_links = np.isnan(selected) & self.to_project.any(axis=0)
+        stays_at_zero = (end.sum(axis=0, where=used) == 0) & used.any(axis=0)
+        undefined = self.empty_links & (~stays_at_zero | cannot_borrow)
+        if undefined.any():
+            link = int(undefined.argmax())
+            raise _no_factor_error(self.triangles.periods, link, used, bool(cannot_borrow.any()))
+        self.factors = np.nan_to_num(selected, nan=1.0)
+        self.later_factors = product_after(self.factors)
 
     @cached_property
     def square(self) -> Floats:
-        """The triangle with its future filled in."""
-        growth = np.where(self.wait > 0, self.factor, 1.0).cumprod(axis=1)
-        future = self.latest[:, None] * growth
-        return np.column_stack(
-            [self.cumulative[:, 0], np.where(self.wait > 0, future, self.cumulative[:, 1:])]
-        )
+        """The cumulative triangle with its future filled in. Shape (origins, developments)."""
+        from_latest = np.where(self._is_future, self.factors, 1.0).cumprod(axis=1)
+        projected = self.latest[:, None] * from_latest
+        later_columns = np.where(self._is_future, projected, self.cumulative[:, 1:])
+        return np.column_stack([self.cumulative[:, 0], later_columns])
 
     @cached_property
-    def volume(self) -> Floats:
-        """The cell at the start of each link."""
-        return np.where(self.wait > 0, self.square[:, :-1], self._start)
+    def link_start(self) -> Floats:
+        """C_ij, the observed or projected cell at each link's start. Shape (origins, links)."""
+        return np.where(self._is_future, self.square[:, :-1], self._observed_start)
 
     @cached_property
     def cell_variance(self) -> Floats:
-        size = spread(self.volume, self.simple)
-        return np.where(size > 0, self.links.sigma2 * size, 0.0)
+        """Var(ε_ij) = σ²_j V_ij. Shape (origins, links)."""
+        per_sigma2 = variance_function(self.link_start, self.simple_average)
+        return np.where(per_sigma2 > 0, self.estimates.sigma2 * per_sigma2, 0.0)
 
-    def to_ultimate(self, periods: int = 0) -> Floats:
-        return np.where(self.wait > periods, self.factor, 1.0).prod(axis=1)
+    def fit_tail(self) -> Tail:
+        """Return the tail that the selections ask for, which is empty if they ask for none."""
+        selections = self.selections
+        if selections.tail is None or selections.tail == 1:
+            return Tail(np.zeros(0))
+        pattern = tail_pattern(
+            selections.tail, selections.tail_years, self.factors, self.triangles.periods
+        )
+        sigma = selections.tail_sigma
+        if sigma is None:
+            sigma = extrapolate_to_tail(self.estimates.sigma2, self.factors, pattern[-1])
+        se = selections.tail_se
+        if se is None:
+            se = extrapolate_to_tail(self.factor_variance(), self.factors, pattern[-1])
+        return Tail(pattern, sigma, se)
 
-    def gradient(self, periods: int = 0) -> Floats:
-        """Of each ultimate in each factor, as it will be after some more periods."""
-        return np.where(self.ahead & (self.wait > periods), self.volume * self.onward, 0.0)
+    def to_ultimate(self, periods_ahead: int = 0) -> Floats:
+        """Return each origin's cumulative factor to the last column. Shape (origins,)."""
+        return np.where(self.periods_until_observed > periods_ahead, self.factors, 1.0).prod(axis=1)
 
-    def onward_within(self, periods: int) -> Floats:
-        """What one more unit at the end of each link adds to the payments of so many periods."""
-        inside = self.ahead & (self.wait <= periods)
-        after = np.where(inside, self.factor, 1.0)[:, :0:-1].cumprod(axis=1)[:, ::-1]
-        return inside * np.column_stack([after, np.ones(len(after))])
+    def ultimate_gradient(self, periods_ahead: int = 0) -> Floats:
+        """Return the derivative of each ultimate by each factor. Shape (origins, links)."""
+        still_future = self.to_project & (self.periods_until_observed > periods_ahead)
+        return np.where(still_future, self.link_start * self.later_factors, 0.0)
 
-    def factor_weights(self, periods: int = 0) -> Floats:
-        return weights(self.volume, self._used(periods), self.simple)
+    def effect_on_window(self, window_periods: int) -> Floats:
+        """Return what one more unit at each link's end adds to the next `window_periods`' payments.
 
-    def factor_variance(self, periods: int = 0) -> Floats:
-        return _times(self.factor_weights(periods) ** 2, self.cell_variance).sum(axis=0)
+        Shape (origins, links). It is zero for a link that ends outside that window.
+        """
+        in_window = self.to_project & (self.periods_until_observed <= window_periods)
+        later = np.where(in_window, self.factors, 1.0)[:, :0:-1].cumprod(axis=1)[:, ::-1]
+        return in_window * np.column_stack([later, np.ones(len(later))])
+
+    def factor_weights(self, periods_ahead: int = 0) -> Floats:
+        """Return the weight of each link's end cell in its factor. Shape (origins, links)."""
+        used = self.used_ratios(periods_ahead)
+        return averaging_weights(self.link_start, used, self.simple_average)
+
+    def factor_variance(self, periods_ahead: int = 0) -> Floats:
+        """Return the variance of each estimated factor. Shape (links,)."""
+        squared_weights = self.factor_weights(periods_ahead) ** 2
+        return weighted(squared_weights, self.cell_variance).sum(axis=0)
 
     def process_variance(self) -> Floats:
-        return _times(self.ahead * self.onward**2, self.cell_variance).sum(axis=1)
+        """Return the process variance of each origin's ultimate. Shape (origins,)."""
+        return weighted(self.to_project * self.later_factors**2, self.cell_variance).sum(axis=1)
 
-    def influence(self, periods: int) -> Floats:
-        """How far each cell's departure will have moved the total ultimate after `periods`."""
-        through_factor = self.gradient(periods).sum(axis=0) * self.factor_weights(periods)
-        return through_factor + (self.ahead & (self.wait <= periods)) * self.onward
+    def effect_on_ultimate(self, periods_ahead: int) -> Floats:
+        """Return what a unit of each deviation ε will have added to the predicted total ultimate.
 
-    def _used(self, periods: int) -> Mask:
-        recent = self.wait > periods - (self.choices.last_n or np.inf)
-        return self._usable & (self.wait <= periods) & recent
+        Shape (origins, links). A deviation acts through the factor, and also on its own origin
+        once it has been observed.
+        """
+        total_gradient = self.ultimate_gradient(periods_ahead).sum(axis=0)
+        through_factor = total_gradient * self.factor_weights(periods_ahead)
+        newly_observed = self.to_project & (self.periods_until_observed <= periods_ahead)
+        return through_factor + newly_observed * self.later_factors
 
+    def used_ratios(self, periods_ahead: int = 0) -> Mask:
+        """Mark the link ratios behind the factors. Shape (origins, links).
 
-@dataclass(frozen=True)
-class ChainLadderFit:
-    """`part`, if any, projects the newest origin from a subset of the claims in `whole`.
-
-    The covariance of a cell's two departures is then the variance of the subset's.
-    """
-
-    whole: MackProjection
-    part: MackProjection | None = None
-
-    @property
-    def square(self) -> Floats:
-        square = self.whole.square
-        return square if self.part is None else np.vstack([square[:-1], self.part.square[-1]])
-
-    def error(self) -> PredictionError:
-        whole, part = self.whole, self.part
-        if part is None:
-            return PredictionError.of(
-                whole.process_variance(), (whole.gradient(), whole.factor_variance())
-            )
-        shared = np.diag(
-            _times(whole.factor_weights() * part.factor_weights(), self._shared(part)).sum(axis=0)
-        )
-        covariance = np.block(
-            [[np.diag(whole.factor_variance()), shared], [shared, np.diag(part.factor_variance())]]
-        )
-        gradient = np.hstack([whole.gradient(), part.gradient()])
-        return PredictionError.of(
-            whole.process_variance() + part.process_variance(), (gradient, covariance)
-        )
-
-    def window_variances(self) -> Floats:
-        """Mack's error for the payments of the first 1, 2, … periods."""
-        sides = [self.whole] if self.part is None else [self.whole, self.part]
-        weights, variances = [side.factor_weights() for side in sides], []
-        for periods in range(1, max(int(self.whole.wait.max()), 1) + 1):
-            onward = [side.onward_within(periods) for side in sides]
-            moves = [
-                own + _times(own, side.volume).sum(axis=0) * weight
-                for side, own, weight in zip(sides, onward, weights, strict=True)
-            ]
-            cells = _times(moves[0] ** 2, self.whole.cell_variance)
-            if self.part is not None:
-                cells += _times(moves[1] ** 2, self.part.cell_variance)
-                cells += _times(2 * moves[0] * moves[1], self._shared(self.part))
-            variances.append(cells.sum())
-        return np.array(variances)
-
-    def yearly_variances(self) -> Floats:
-        """Of each future year's result. Unless factors roll with `last_n`, they sum to Mack's."""
-        whole, part, per_year = self.whole, self.part, self.whole.triangles.periods.per_year
-        ends = range(0, int(whole.wait.max()) + per_year, per_year)
-        moves = np.diff([whole.influence(end) for end in ends], axis=0)
-        variances = _times(moves**2, whole.cell_variance)
-        if part is not None:
-            own = np.diff([part.influence(end) for end in ends], axis=0)
-            variances += _times(own**2, part.cell_variance) + _times(
-                2 * own * moves, self._shared(part)
-            )
-        return variances.sum(axis=(1, 2))
-
-    def _shared(self, part: MackProjection) -> Floats:
-        own = part.cell_variance
-        return np.minimum(own, np.sqrt(own * self.whole.cell_variance))
+        The window of `last_n` rolls on with each new diagonal.
+        """
+        window = self.selections.last_n or np.inf
+        observed = self.periods_until_observed <= periods_ahead
+        recent = self.periods_until_observed > periods_ahead - window
+        return self._usable & observed & recent
 
 
-def _times(weight: Floats, variance: Floats) -> Floats:
-    """A cell that carries no weight may have no variance at all."""
-    return np.where(weight != 0, weight * variance, 0.0)
+def weighted(weights: Floats, values: Floats) -> Floats:
+    """Multiply, giving zero wherever the weight is zero: such a cell's variance may be NaN."""
+    return np.where(weights != 0, weights * values, 0.0)
 
 
-def _require_factors(undefined: Mask, used: Mask) -> None:
-    if undefined.any():
-        link = int(undefined.argmax())
-        cause = (
-            f"the amounts at development {link} sum to zero"
-            if used[:, link].any()
-            else "no origin has both cells"
-        )
-        raise CannotAnswer(
-            "no_factor",
-            f"No factor exists from development {link} to {link + 1}: {cause}. Use a coarser "
-            "grain, your own factor, or another method.",
-        )
+def _no_factor_error(periods: Periods, link: int, used: Mask, is_part: bool) -> CannotAnswer:
+    """Explain why a link has no factor. `is_part` if the triangle holds a part of each origin."""
+    if used[:, link].any():
+        origins = periods.name_origins(used[:, link])
+        if is_part:
+            origins = f"the part of {origins} that matches the incomplete newest one"
+        cause = f"the amounts at its start sum to zero for {origins}"
+    else:
+        cause = f"it has no usable link ratio in {periods.name_origins(np.arange(len(periods)))}"
+    return CannotAnswer(
+        "no_factor",
+        f"No development factor exists for the link {periods.link_label(link)}, because {cause}. "
+        "The method gives no reserve. Use a coarser triangles.grain or another method, or give "
+        f"the factor with factors = {{ {link} = ... }}, a setting of {METHODS_WITH_SELECTIONS}.",
+    )

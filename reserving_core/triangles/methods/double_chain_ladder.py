@@ -1,4 +1,23 @@
-"""`double_chain_ladder`: chain ladder on counts and on paid, with the delay between them."""
+"""`double_chain_ladder`: chain ladder on counts and on paid, and the delay between the two.
+
+The method is that of Martínez-Miranda, Nielsen and Verrall (2012). Chain ladder gives the shares of
+the ultimate that are reported (ρ_j) and paid (β_j) in development j. The probability π_k that a
+claim is paid k periods after its report solves
+
+    β_j = Σ_k π_k ρ_j−k.
+
+Origin i's chain ladder ultimate over its ultimate number of claims is μ·γ_i. Here μ is the severity
+of the oldest origin, and γ_i is severity inflation. With N the reported counts, payments have
+
+    E[X_ij | N] = μ·γ_i Σ_k π_k N_i,j−k.
+
+Future payments on the observed counts are the RBNS reserve, and those on the projected counts are
+the IBNR reserve. With raw delays, fitted counts and no tail, their sum is chain ladder's reserve.
+
+Each claim pays once, which gives the process variance in `models/claim_counts`. The estimation
+error is a first-order approximation, which treats the estimates from different triangles as
+independent.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -6,26 +25,40 @@ from typing import Literal
 import numpy as np
 import scipy
 
+from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer, Finding, require_choice
 from reserving_core.numerics.arrays import Floats, product_after, ratio
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.prediction_error import PredictionError, numeric_gradient
-from reserving_core.results.reserve_result import ParameterRows, ReserveResult
-from reserving_core.triangles.development.chain_ladder_estimate import (
-    pattern_findings,
-    unpaid_origins,
+from reserving_core.results.reserve_result import ReserveResult
+from reserving_core.triangles.development.pattern_report import (
+    empty_origin_warnings,
+    pattern_warnings,
 )
-from reserving_core.triangles.models.claim_counts import Counts
+from reserving_core.triangles.models.claim_counts import ClaimCost, ClaimCounts
 from reserving_core.triangles.models.over_dispersed_poisson import PoissonFit
-from reserving_core.triangles.results.triangle_estimate import scalars
+from reserving_core.triangles.results.parameter_rows import (
+    origin_rows,
+    payment_delay_rows,
+    scalar_rows,
+)
+
+PATTERN_GAP_TO_WARN = 0.05
+"""The limit on the sum of absolute differences between the modelled payment pattern and β."""
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The variants of double chain ladder."""
+
     delay: Literal["adjusted", "raw"] = "adjusted"
+    """Whether π is cut short so that it cannot be negative, or is used as it is solved."""
     counts: Literal["observed", "fitted"] = "observed"
+    """Whether the RBNS reserve rests on the actual reports, or on chain ladder's fit to them."""
     inflation: Literal["paid", "incurred"] = "paid"
+    """The triangle whose ultimates give each origin's severity."""
     tail: bool = True
+    """Whether to reserve the payments that fall beyond the triangle's last column."""
 
     def __post_init__(self) -> None:
         require_choice("delay", self.delay, ("adjusted", "raw"))
@@ -33,94 +66,168 @@ class Settings:
         require_choice("inflation", self.inflation, ("paid", "incurred"))
 
 
-def reserve(evidence: MethodInput, settings: Settings) -> ReserveResult:
-    triangles = evidence.triangles
-    counts, paid = Counts(triangles, settings.tail), PoissonFit.of(triangles, "paid")
-    level = paid if settings.inflation == "paid" else PoissonFit.of(triangles, "incurred")
-    claims, reporting = counts.fit.fitted[:, -1], _shares(counts.fit.projection.factor)
-    if (paid.projection.factor <= 0).any() or not (claims @ level.fitted[:, -1] > 0 < reporting[0]):
-        message = "The triangles give no positive cost per claim, or no pattern of payments."
-        raise CannotAnswer("no_pattern", message)
-    reported = counts.reported if settings.counts == "observed" else counts.fit.past_means
-    # The papers scale inflation to the oldest origin; the oldest with a cost serves as well.
-    costs = ratio(level.fitted[:, -1], claims)
-    mean = costs[costs > 0][0]
+def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
+    """Reserve the reported and the unreported claims, from the count and paid triangles."""
+    triangles = method_input.triangles
+    periods = triangles.periods
+    model = _DoubleChainLadder(triangles, settings)
+    cost = model.cost
+    estimate = model.counts.estimate(
+        cost,
+        model.reported,
+        error=model.prediction_error(0),
+        error_next_year=model.prediction_error(periods.per_year),
+        parameters=[
+            payment_delay_rows(periods, "probability", cost.by_delay / cost.by_delay.sum()),
+            scalar_rows("severity", mean=cost.by_delay.sum()),
+            origin_rows(periods, "severity", "inflation", cost.inflation),
+            scalar_rows("dispersion", paid=cost.dispersion),
+        ],
+    )
+    estimate.findings.extend(
+        pattern_warnings(model.paid_fit.projection, "paid")
+        + empty_origin_warnings(model.severity_fit.projection, settings.inflation)
+        + model.adjustment_warnings()
+    )
+    return estimate.to_result(triangles)
 
-    def delay_of(factors: Floats) -> Floats:
-        toeplitz = scipy.linalg.toeplitz(reporting, np.zeros(len(reporting)))
-        raw = scipy.linalg.solve_triangular(toeplitz, _shares(factors), lower=True)
-        return raw if settings.delay == "raw" else _adjusted(raw, reporting)
 
-    per_claim, inflation = mean * delay_of(paid.projection.factor), costs / mean
-    expected = inflation[:, None] * counts.spread(counts.reported, per_claim)[:, : len(reporting)]
-    dispersion = _dispersion(np.diff(triangles.paid, prepend=0), expected, inflation)
+class _DoubleChainLadder:
+    """The quantities in the formulas above, fitted to one segment's triangles."""
 
-    def error(periods: int) -> PredictionError:
-        def owed(factors: Floats) -> Floats:
-            unpaid = counts.unpaid(delay_of(factors), periods)
-            return ratio(((reported + counts.unreported) * unpaid).sum(axis=1), claims)
+    severity_fit: PoissonFit
+    """The fit, to paid or to incurred, whose ultimates give the severities."""
+    reporting_pattern: Floats
+    """ρ. Shape (developments,)."""
+    reported: Floats
+    """The counts behind the RBNS reserve. Shape (origins, developments)."""
+    base_severity: float
+    """μ."""
 
-        own, factors = level.projection, paid.projection.factor
-        variances, share = paid.factor_variance(periods), owed(factors)
-        by_delay = level.fitted[:, -1:] * numeric_gradient(owed, factors, np.sqrt(variances))
-        by_factor = share[:, None] * own.gradient(periods)
-        pairs: list[tuple[Floats, Floats]] = [
-            (
-                np.diag(share * own.to_ultimate(periods)),
-                level.dispersion * np.abs(level.latest(periods)),
-            )
-        ]
-        if level is paid:
-            pairs += [(by_delay + by_factor, variances)]
+    def __init__(self, triangles: Triangles, settings: Settings) -> None:
+        self.triangles = triangles
+        self.settings = settings
+        self.counts = counts = ClaimCounts(triangles, settings.tail)
+        self.paid_fit = PoissonFit.of(triangles, "paid")
+        self.severity_fit = self.paid_fit
+        if settings.inflation == "incurred":
+            self.severity_fit = PoissonFit.of(triangles, "incurred")
+        self.reporting_pattern = _incremental_pattern(counts.fit.projection.factors)
+        self._require_patterns()
+        self.reported = counts.reported if settings.counts == "observed" else counts.fit.past_means
+
+        # The papers scale inflation to the oldest origin. The oldest with a cost serves as well.
+        severities = ratio(self.severity_fit.ultimate, counts.fit.ultimate)
+        self.base_severity = severities[severities > 0][0]
+        inflation = severities / self.base_severity
+        cost_by_delay = self.base_severity * self._delay(self.paid_fit.projection.factors)
+        uninflated = counts.expected_payments(counts.reported, cost_by_delay)
+        expected = inflation[:, None] * uninflated[:, : len(self.reporting_pattern)]
+        dispersion = _dispersion(np.diff(triangles.paid, prepend=0), expected, inflation)
+        self.cost = ClaimCost(cost_by_delay, inflation, dispersion, pays_once=True)
+
+    def prediction_error(self, periods_ahead: int) -> PredictionError:
+        """Return the reserves' prediction error, today or after `periods_ahead` more diagonals.
+
+        A reserve is the severity triangle's ultimate times an unpaid share. The paid factors act
+        on that share through π. The ultimate depends on its own factors and latest amounts.
+        """
+        counts, severity_fit = self.counts, self.severity_fit
+        claims = self.reported + counts.unreported
+
+        def unpaid_share(paid_factors: Floats) -> Floats:
+            unpaid = counts.unpaid_per_claim(self._delay(paid_factors), periods_ahead)
+            return ratio((claims * unpaid).sum(axis=1), counts.fit.ultimate)
+
+        paid_factors = self.paid_fit.projection.factors
+        paid_variances = self.paid_fit.factor_variance(periods_ahead)
+        share = unpaid_share(paid_factors)
+        share_gradient = numeric_gradient(unpaid_share, paid_factors, np.sqrt(paid_variances))
+        through_delay = severity_fit.ultimate[:, None] * share_gradient
+        through_ultimate = share[:, None] * severity_fit.projection.ultimate_gradient(periods_ahead)
+        by_latest = np.diag(share * severity_fit.projection.to_ultimate(periods_ahead))
+
+        gradients = [(by_latest, severity_fit.latest_variance(periods_ahead))]
+        if severity_fit is self.paid_fit:
+            gradients.append((through_delay + through_ultimate, paid_variances))
         else:
-            pairs += [(by_delay, variances), (by_factor, level.factor_variance(periods))]
-        return counts.error(per_claim, inflation, dispersion, True, periods, *pairs)
+            gradients.append((through_delay, paid_variances))
+            gradients.append((through_ultimate, severity_fit.factor_variance(periods_ahead)))
+        return counts.prediction_error(self.cost, periods_ahead, *gradients)
 
-    by_origin: ParameterRows = {
-        "component": "severity",
-        "parameter": "inflation",
-        "estimate": inflation,
-    }
-    blocks = [
-        counts.by_delay("payment_delay", "probability", per_claim / per_claim.sum()),
-        scalars("severity", mean=per_claim.sum()),
-        by_origin | {"period_start": triangles.periods.origins},
-        scalars("dispersion", paid=dispersion),
-    ]
-    errors = error(0), error(triangles.periods.per_year)
-    forecast = counts.forecast(per_claim, inflation, errors, blocks, reported)
-    forecast.findings.extend(
-        [*pattern_findings(paid.projection), *unpaid_origins(level.projection)]
-    )
-    gap = np.abs(
-        np.convolve(reporting, per_claim / mean)[: len(reporting)] - _shares(paid.projection.factor)
-    )
-    if gap.sum() > 0.05:
+    def adjustment_warnings(self) -> list[Finding]:
+        """Warn if the adjusted delay no longer reproduces the paid pattern."""
+        paid_pattern = _incremental_pattern(self.paid_fit.projection.factors)
+        delay = self.cost.by_delay / self.base_severity
+        gaps = np.convolve(self.reporting_pattern, delay)[: len(paid_pattern)] - paid_pattern
+        total_gap = np.abs(gaps).sum()
+        if not total_gap > PATTERN_GAP_TO_WARN:
+            return []
+        largest = int(np.abs(gaps[1:]).argmax())
+        # Payments that are moved to later ages raise the reserve.
+        effect = "high" if gaps @ np.arange(len(gaps)) > 0 else "low"
         message = (
-            f"Forcing the delay to be a probability moves {gap.sum() / 2:.0%} of the payment "
-            'pattern, so the reserve departs from the data. Compare with delay = "raw".'
+            f"Forcing the payment delay to be a probability distribution moves {total_gap / 2:.0%} "
+            "of the payment pattern to other ages. The link that changes most is "
+            f"{self.triangles.periods.link_label(largest)}. The reserve departs from the paid "
+            f'triangle, and may be too {effect}. Compare it with delay = "raw".'
         )
-        forecast.findings.append(Finding("warning", "delay_adjusted", message))
-    return forecast.result(triangles)
+        return [Finding("warning", "delay_adjusted", message)]
+
+    def _delay(self, paid_factors: Floats) -> Floats:
+        """Solve for π at these paid factors, and adjust it if the settings say so."""
+        reporting = self.reporting_pattern
+        convolution = scipy.linalg.toeplitz(reporting, np.zeros(len(reporting)))
+        paid_pattern = _incremental_pattern(paid_factors)
+        raw = scipy.linalg.solve_triangular(convolution, paid_pattern, lower=True)
+        return raw if self.settings.delay == "raw" else _adjusted_delay(raw, reporting)
+
+    def _require_patterns(self) -> None:
+        """Refuse triangles from which no delay or no severity can be found."""
+        periods = self.triangles.periods
+        not_positive = self.paid_fit.projection.factors <= 0
+        if not_positive.any():
+            link = periods.link_label(int(not_positive.argmax()))
+            cause = f"The paid development factor for {link} is zero or negative"
+        elif not self.counts.fit.ultimate @ self.severity_fit.ultimate > 0:
+            origins = periods.name_origins(np.arange(len(periods)))
+            cause = f"The {self.settings.inflation} cost per claim of {origins} is not positive"
+        elif not self.reporting_pattern[0] > 0:
+            cause = "The share of claims reported in the first development period is not positive"
+        else:
+            return
+        raise CannotAnswer(
+            "no_pattern",
+            f"{cause}, so double chain ladder gives no reserve. Use a coarser triangles.grain, or "
+            "another method.",
+        )
 
 
-def _shares(factors: Floats) -> Floats:
-    """β: the share of the ultimate in each development period."""
-    return np.diff(ratio(np.array(1.0), product_after(np.append(1.0, factors))), prepend=0)
+def _incremental_pattern(factors: Floats) -> Floats:
+    """Return the share of the ultimate that falls in each development. Shape (developments,)."""
+    to_ultimate = product_after(np.append(1.0, factors))
+    return np.diff(ratio(np.array(1.0), to_ultimate), prepend=0)
 
 
-def _adjusted(raw: Floats, reporting: Floats) -> Floats:
-    """End the delay at its first negative value or full total, then keep the triangle's cost."""
-    ends = (raw < 0) | (raw.cumsum() >= 1)
-    last = int(ends.argmax()) if ends.any() else len(raw) - 1
+def _adjusted_delay(raw: Floats, reporting_pattern: Floats) -> Floats:
+    """End the delay at its first negative value, or where its total reaches 1.
+
+    The last delay takes the remaining probability. The result is then rescaled, so that the
+    payments inside the triangle still add up to chain ladder's ultimate.
+    """
+    must_end = (raw < 0) | (raw.cumsum() >= 1)
+    last = int(must_end.argmax()) if must_end.any() else len(raw) - 1
     delay = np.where(np.arange(len(raw)) < last, raw, 0.0)
     delay[last] = 1 - delay.sum()
-    return delay / np.convolve(reporting, delay)[: len(raw)].sum()
+    return delay / np.convolve(reporting_pattern, delay)[: len(raw)].sum()
 
 
 def _dispersion(increments: Floats, expected: Floats, inflation: Floats) -> float:
-    """Pearson's, in the money of the oldest origin."""
-    cells = ~np.isnan(increments) & (expected * inflation[:, None] > 0)
-    freedom = cells.sum() - cells.any(axis=0).sum()
-    squares = ratio((increments - expected) ** 2, expected * inflation[:, None])
-    return float(squares.sum(where=cells) / freedom) if freedom > 0 else np.nan
+    """Return Pearson's dispersion of the paid increments, at the prices of the oldest origin."""
+    variance_per_dispersion = expected * inflation[:, None]
+    cells = ~np.isnan(increments) & (variance_per_dispersion > 0)
+    degrees_of_freedom = cells.sum() - cells.any(axis=0).sum()
+    if degrees_of_freedom <= 0:
+        return np.nan
+    squares = ratio((increments - expected) ** 2, variance_per_dispersion)
+    return float(squares.sum(where=cells) / degrees_of_freedom)

@@ -1,11 +1,26 @@
-"""`gaussian_cumulative`: each cell is a multiple of the one before, plus normal noise."""
+"""`gaussian_cumulative`: each cumulative amount is a multiple of the last, plus normal noise.
+
+y_ij is what origin i has paid up to development j, per unit of its premium or exposure v_i. With
+independent standard normal ε, the model is (Wahl's thesis, section 2.1)
+
+    y_i,j+1 = β_j y_ij + σ_j ε_ij / √v_i,    β_j = Σ_i v_i y_ij y_i,j+1 / Σ_i v_i y_ij².
+
+The reserve is v_i times the projected rise in y. The method also gives the cost-of-capital value,
+reserve + c·Σ_t s_t, where s_t² is the variance resolved in year t and c is a loading. The work is
+done in `models/autoregression` and `models/gaussian_estimate`.
+"""
 
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ReserveResult
-from reserving_core.triangles.models.autoregression import GaussianSettings, forecast
+from reserving_core.triangles.models.gaussian_estimate import (
+    GaussianSettings,
+    estimate_by_autoregression,
+)
 
 Settings = GaussianSettings
 
 
-def reserve(evidence: MethodInput, settings: Settings) -> ReserveResult:
-    return forecast(evidence.triangles, settings, cumulative=True).result(evidence.triangles)
+def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
+    """Project cumulative payments per unit of volume, link by link."""
+    triangles = method_input.triangles
+    return estimate_by_autoregression(triangles, settings, cumulative=True).to_result(triangles)

@@ -1,4 +1,18 @@
-"""`odp`: chain ladder's reserve with the over-dispersed Poisson error, and its bootstrap."""
+"""`odp`: chain ladder's reserve, with the over-dispersed Poisson error and its bootstrap.
+
+The paid increments of origin i at development j are independent, with
+
+    E[X_ij] = x_i y_j,    Var(X_ij) = φ·x_i y_j.
+
+The fitted means are chain ladder's (Renshaw and Verrall, 1998), and the reserve R is the sum of the
+future ones. With θ the parameters, its prediction variance is
+
+    φ·R + ∇R′ Cov(θ) ∇R.
+
+That error and the bootstrap follow England and Verrall (1999). The bootstrap gives the distribution
+of the run-off, and the one-year risk. The work is done in `models/over_dispersed_poisson` and
+`models/bootstrap`.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,90 +23,100 @@ from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.random_numbers import simulate_in_chunks
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import PROBABILITIES, ReserveResult, quantiles
-from reserving_core.triangles.development.chain_ladder_estimate import (
-    pattern_findings,
-    unpaid_origins,
+from reserving_core.triangles.development.pattern_report import (
+    empty_origin_warnings,
+    pattern_warnings,
 )
 from reserving_core.triangles.models.bootstrap import Bootstrap, Resampling
 from reserving_core.triangles.models.over_dispersed_poisson import PoissonFit
-from reserving_core.triangles.results.triangle_estimate import (
-    TriangleEstimate,
-    by_period,
-    link_ages,
-    scalars,
-)
+from reserving_core.triangles.results.parameter_rows import link_columns, scalar_rows
+from reserving_core.triangles.results.triangle_estimate import TriangleEstimate, by_future_period
 
+MOST_DRAWS = 10_000_000
 UNSTABLE_RATIO = 2
+"""The bootstrap is unstable if its standard deviation is this many times the analytic error."""
+_ROUNDING_RESIDUE = 1e-6
+"""An allowance on that limit, for a triangle whose analytic error is zero."""
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The settings of the run-off bootstrap."""
+
     draws: int = 10_000
-    """Of the whole run-off; 0 skips it."""
+    """The number of simulated run-offs. Zero skips them."""
     seed: int = 1
+    """With the segment's name, it fixes the random numbers."""
 
     def __post_init__(self) -> None:
-        if not (self.draws == 0 or 2 <= self.draws <= 10_000_000) or self.seed < 0:
-            raise InputError("bad_setting", "draws must be 0 or from 2 up, and seed from 0 up.")
+        if not (self.draws == 0 or 2 <= self.draws <= MOST_DRAWS):
+            raise InputError(
+                "bad_setting",
+                f"draws is {self.draws}. Set it from 2 to {MOST_DRAWS:,}, or to 0 to skip the "
+                "bootstrap.",
+            )
+        if self.seed < 0:
+            raise InputError("bad_setting", f"seed is {self.seed}. Set it to 0 or more.")
 
 
-def reserve(evidence: MethodInput, settings: Settings) -> ReserveResult:
-    triangles = evidence.triangles
+def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
+    """Fit the model to the paid triangle, and bootstrap it if it has a dispersion."""
+    triangles = method_input.triangles
     fit = PoissonFit.of(triangles, "paid")
-    projection, error = fit.projection, fit.error()
-    factors = link_ages(triangles) | {"component": "link", "parameter": "factor"}
-    forecast = TriangleEstimate(
-        by_period(triangles, fit.future_means),
-        error,
-        error.resolved_by(fit.error(triangles.periods.per_year)),
-        [
-            factors | {"estimate": projection.factor, "se": np.sqrt(fit.factor_variance())},
-            scalars("dispersion", paid=fit.dispersion),
-        ],
-        newest_cost=float(projection.square[-1, -1]),
-        residuals=fit.pearson / np.sqrt(fit.dispersion or np.nan),
-        findings=[*pattern_findings(projection), *unpaid_origins(projection)],
+    estimate = _analytic_estimate(fit)
+    if np.isnan(fit.dispersion):
+        return estimate.to_result(triangles)
+    resampling = Resampling.of(fit)
+    if not settings.draws:
+        return replace(estimate.to_result(triangles), _capital_basis=resampling)
+
+    bootstrap = Bootstrap(resampling)
+    totals = simulate_in_chunks(
+        bootstrap.run_off, settings.draws, bootstrap.chunk_size, settings.seed, method_input.segment
+    )
+    sd = float(totals.std(ddof=1))
+    estimate.parameters.append(scalar_rows("bootstrap", mean=float(totals.mean()), sd=sd))
+    distribution = pd.DataFrame({"probability": PROBABILITIES, "amount": quantiles(totals)})
+    analytic_se = np.sqrt(estimate.error.total)
+    if sd > UNSTABLE_RATIO * analytic_se + _ROUNDING_RESIDUE:
+        estimate.findings.append(_unstable_bootstrap_warning(fit, resampling, sd, analytic_se))
+        return replace(estimate.to_result(triangles), distribution=distribution)
+    result = estimate.to_result(triangles)
+    return replace(result, _capital_basis=resampling, distribution=distribution)
+
+
+def _analytic_estimate(fit: PoissonFit) -> TriangleEstimate:
+    """Return the expected payments and their errors, with no simulation."""
+    triangles, projection = fit.triangles, fit.projection
+    error = fit.prediction_error()
+    factor_rows = link_columns(triangles) | {
+        "parameter": "factor",
+        "estimate": projection.factors,
+        "se": np.sqrt(fit.factor_variance()),
+    }
+    return TriangleEstimate(
+        payments=by_future_period(triangles, fit.future_means),
+        error=error,
+        one_year_variance=error.resolved_by(fit.prediction_error(triangles.periods.per_year)),
+        parameters=[factor_rows, scalar_rows("dispersion", paid=fit.dispersion)],
+        newest_ultimate=float(projection.square[-1, -1]),
+        residuals=fit.pearson_residuals / np.sqrt(fit.dispersion or np.nan),
+        findings=pattern_warnings(projection, "paid") + empty_origin_warnings(projection, "paid"),
         window_variances=fit.window_variances(),
     )
-    if np.isnan(fit.dispersion):
-        return forecast.result(triangles)
-    data, distribution = resampling(fit), None
-    if settings.draws:
-        engine = Bootstrap(data)
-        totals = simulate_in_chunks(
-            engine.run_off, settings.draws, engine.chunk_size, settings.seed, evidence.segment
-        )
-        spread = float(totals.std(ddof=1))
-        forecast.parameters.append(scalars("bootstrap", mean=float(totals.mean()), sd=spread))
-        distribution = pd.DataFrame({"probability": PROBABILITIES, "amount": quantiles(totals)})
-        if spread > UNSTABLE_RATIO * np.sqrt(error.total) + 1e-6:
-            message = (
-                "The bootstrap is far wider than the analytic error, because some resampled "
-                "columns sum to nearly zero. Its quantiles are unreliable, and capital uses the "
-                "analytic error in its place."
-            )
-            forecast.findings.append(Finding("warning", "unstable_bootstrap", message))
-            return replace(forecast.result(triangles), distribution=distribution)
-    return replace(forecast.result(triangles), _capital_basis=data, distribution=distribution)
 
 
-def resampling(fit: PoissonFit) -> Resampling:
-    triangles, paid = fit.projection.triangles, fit.projection.cumulative
-    cells = ~np.isnan(fit.pearson)
-    # A cell that is alone in its row or column is fitted exactly, and says nothing of the noise.
-    informative = cells & (cells.sum(axis=0) > 1) & (cells.sum(axis=1, keepdims=True) > 1)
-    residuals = fit.pearson[informative if informative.any() else cells]
-    residuals = residuals - residuals.mean()
-    used = fit.observed[:, :-1] & fit.observed[:, 1:]
-    return Resampling(
-        fit.past_means,
-        residuals * np.sqrt(fit.dispersion) / (residuals.std() or 1),
-        fit.dispersion,
-        used,
-        triangles.last_column,
-        paid[:, :-1].sum(axis=0, where=used),
-        paid[:, 1:].sum(axis=0, where=used),
-        triangles.latest(paid),
-        triangles.periods.per_year,
-        np.append(np.ones(len(paid) - 1), triangles.earned),
+def _unstable_bootstrap_warning(
+    fit: PoissonFit, resampling: Resampling, sd: float, analytic_se: float
+) -> Finding:
+    """Warn of a bootstrap that is far too wide, and name the link with the least to divide by."""
+    totals = np.abs(resampling.start_totals)
+    thinnest = int(np.where(totals > 0, totals, np.inf).argmin())
+    message = (
+        f"The bootstrap's standard deviation is {sd:,.0f}, against an analytic prediction error of "
+        f"{analytic_se:,.0f}. Some resampled factors divide by nearly zero, and the link with the "
+        f"least paid at its start is {fit.triangles.periods.link_label(thinnest)}. The reserve is "
+        "not affected and the SCR uses the analytic error, but the quantiles are unreliable. If "
+        "you need them, try a coarser triangles.grain."
     )
+    return Finding("warning", "unstable_bootstrap", message)

@@ -1,210 +1,219 @@
-"""The two Gaussian models of Wahl's thesis (section 2.1), and their cost-of-capital value.
+"""The two Gaussian autoregressions of Wahl's thesis (section 2.1).
 
-With y the amount per unit of volume v, each column is y_j = α_j + β_j y_j−1 + σ_j ε / √v.
+Let y_ij be what origin i has paid per unit of its volume v_i: cumulative in one model, and
+incremental in the other. With independent standard normal shocks ε,
+
+    y_i,j+1 = α_j + β_j y_ij + σ_j ε_ij / √v_i.
+
+The cumulative model has no intercept α. Each link is fitted by least squares with the weights v_i.
+A shock adds σ_j √v_i·e_j·ε to the ultimate, where e is 1 for the last link and otherwise
+
+    e_j = β_j+1 e_j+1 (cumulative),    e_j = 1 + β_j+1 e_j+1 (incremental).
+
+So the process variance is Σ σ²_j v_i e_j² over the future cells, and the variance that is resolved
+in a year is the same sum over that year's cells.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import get_args
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from reserving_core.data.triangles import Triangles, VolumeName
-from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
-from reserving_core.numerics.arrays import Floats, Mask, ratio
-from reserving_core.numerics.cost_of_capital import RiskMeasure, cost_of_capital_loading
+from reserving_core.data.triangles import Triangles
+from reserving_core.errors import CannotAnswer
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio
 from reserving_core.results.prediction_error import PredictionError
-from reserving_core.results.reserve_result import ParameterRows
 from reserving_core.triangles.development.link_ratios import extrapolate_variances
-from reserving_core.triangles.results import triangle_estimate as forecasts
-from reserving_core.triangles.results.triangle_estimate import TriangleEstimate
 
 ORIGINS_FOR_A_SLOPE = 4
-"""With fewer, an increment's slope is noise, and is set to zero."""
+"""With fewer origins, the incremental model's slope is noise, and is set to zero."""
+_ROUNDING_RESIDUE = 1e-12
+"""The regressor counts as constant if its centred sum of squares is this share of the raw one."""
 
 
-@dataclass(frozen=True)
-class GaussianSettings:
-    volume: VolumeName = "auto"
-    cost_of_capital: float = 0.06
-    confidence: float = 0.995
+class LinkRegressions(NamedTuple):
+    """The fitted regression of each link. Shape (links,), except for the residuals."""
 
-    def __post_init__(self) -> None:
-        require_choice("volume", self.volume, get_args(VolumeName))
-        if not (0 <= self.cost_of_capital < 1 and 0.5 < self.confidence < 1):
-            message = "cost_of_capital must be from 0 to 1, and confidence between 0.5 and 1."
-            raise InputError("bad_setting", message)
+    intercept: Floats
+    slope: Floats
+    sigma2: Floats
+    degrees_of_freedom: Floats
+    residuals: Floats
+    """Standardised; NaN where there is none. Shape (origins, links)."""
+
+
+class ParameterVariances(NamedTuple):
+    """The variances of each link's line, written as level + slope·(y − centre). Shape (links,).
+
+    In that form the two estimates are uncorrelated.
+    """
+
+    level: Floats
+    slope: Floats
+    centre: Floats
+
+
+class _RegressorMoments(NamedTuple):
+    """Weighted moments of the values at the start of each link. Shape (links,)."""
+
+    total_weight: Floats
+    centre: Floats
+    """Their mean, or zero in the cumulative model, whose line goes through the origin."""
+    sum_of_squares: Floats
+    """About the centre. Zero where the link is to have no slope."""
 
 
 @dataclass(frozen=True, eq=False)
 class Autoregression:
-    """Arrays by link are origin by link. The cumulative model has no α."""
+    """One of the two models, fitted to the paid triangle.
+
+    Methods that take `periods_ahead` give a quantity as it is expected to stand after that many
+    more diagonals.
+    """
 
     triangles: Triangles
     volume: Floats
+    """Each origin's premium or exposure. Shape (origins,)."""
     cumulative: bool
+    """Whether y is cumulative, and not incremental."""
+
+    @cached_property
+    def regressions(self) -> LinkRegressions:
+        """α, β and σ² of each link. Mack's rule fills in a σ² that has no degrees of freedom."""
+        used = self._used
+        start = np.where(used, self._observed[:, :-1], 0.0)
+        end = np.where(used, self._observed[:, 1:], 0.0)
+        moments = self._regressor_moments(start, used)
+        self._require_regressions(moments, end)
+
+        weights = used * self.volume[:, None]
+        cross_product = (weights * (start - moments.centre) * end).sum(axis=0)
+        slope = ratio(cross_product, moments.sum_of_squares)
+        has_slope = moments.sum_of_squares > 0
+        if self.cumulative:
+            slope = np.where(has_slope, slope, 1.0)
+            intercept = np.zeros_like(slope)
+        else:
+            mean_end = ratio((weights * end).sum(axis=0), moments.total_weight)
+            intercept = mean_end - slope * moments.centre
+
+        scaled = np.sqrt(weights) * (end - intercept - slope * start)
+        degrees_of_freedom = used.sum(axis=0) - has_slope - (0.0 if self.cumulative else 1.0)
+        sum_of_squares = (scaled**2).sum(axis=0)
+        sigma2 = np.where(degrees_of_freedom > 0, ratio(sum_of_squares, degrees_of_freedom), np.nan)
+        residuals = np.where(used & (sigma2 > 0), ratio(scaled, np.sqrt(sigma2)), np.nan)
+        return LinkRegressions(
+            intercept, slope, extrapolate_variances(sigma2, "mack"), degrees_of_freedom, residuals
+        )
+
+    @cached_property
+    def square(self) -> Floats:
+        """y, with its future filled in. Shape (origins, developments)."""
+        intercept, slope = self.regressions.intercept, self.regressions.slope
+        square = self._observed.copy()
+        for link, is_future in enumerate(self._periods_until_observed.T > 0):
+            square[is_future, link + 1] = intercept[link] + slope[link] * square[is_future, link]
+        return square
+
+    def parameter_variances(self, periods_ahead: int = 0) -> ParameterVariances:
+        """Return the variances of each link's estimated level and slope."""
+        until_observed = self._periods_until_observed
+        cells = self._used | ((until_observed > 0) & (until_observed <= periods_ahead))
+        moments = self._regressor_moments(self.square[:, :-1], cells)
+        sigma2 = self.regressions.sigma2
+        return ParameterVariances(
+            level=np.zeros_like(sigma2) if self.cumulative else ratio(sigma2, moments.total_weight),
+            slope=ratio(sigma2, moments.sum_of_squares),
+            centre=moments.centre,
+        )
+
+    def prediction_error(self, periods_ahead: int = 0) -> PredictionError:
+        """Return the process variance and estimation covariance of the origins' reserves."""
+        still_future = self._periods_until_observed > periods_ahead
+        effect = self._effect_on_ultimate(self.regressions.slope)
+        variances = self.parameter_variances(periods_ahead)
+        by_level = still_future * self.volume[:, None] * effect
+        by_slope = np.where(still_future, by_level * (self.square[:, :-1] - variances.centre), 0.0)
+        process = (by_level * effect * self.regressions.sigma2).sum(axis=1, where=still_future)
+        return PredictionError.of(process, (by_level, variances.level), (by_slope, variances.slope))
+
+    def variance_by_year_and_link(self, slope: Floats) -> Floats:
+        """Return the process variance that each link resolves in each future year, at these slopes.
+
+        Shape (years, links). The sum for year t is Var(R | F_t−1) − Var(R | F_t), where R is the
+        total of future payments and F_t is what is known after t years.
+        """
+        volume = self._volume_by_year_and_link
+        variances = volume * self.regressions.sigma2 * self._effect_on_ultimate(slope) ** 2
+        return np.where(volume > 0, variances, 0.0)
+
+    @property
+    def _periods_until_observed(self) -> Ints:
+        """For the cell at each link's end; zero or less if it is past. Shape (origins, links)."""
+        return self.triangles.periods_until_observed[:, 1:]
 
     @cached_property
     def _observed(self) -> Floats:
+        """y, with NaN where it is unknown. Shape (origins, developments)."""
         paid = self.triangles.paid
         return ratio(paid if self.cumulative else np.diff(paid, prepend=0), self.volume[:, None])
 
     @cached_property
-    def used(self) -> Mask:
-        pairs = ~np.isnan(self._observed[:, :-1] + self._observed[:, 1:])
-        return (
-            pairs & (self.volume > 0)[:, None] & (self.triangles.periods_until_observed[:, 1:] <= 0)
-        )
-
-    def _moments(self, x: Floats, cells: Mask) -> tuple[Floats, Floats, Floats]:
-        """Total weight, the centre of x, and its weighted sum of squares about that centre."""
-        weight, x = cells * self.volume[:, None], np.where(cells, x, 0.0)
-        centre = ratio((weight * x).sum(axis=0), weight.sum(axis=0)) * (not self.cumulative)
-        squares = (weight * (x - centre) ** 2).sum(axis=0)
-        has_slope = self.cumulative or self.used.sum(axis=0) >= ORIGINS_FOR_A_SLOPE
-        flat = squares <= 1e-12 * (weight * x**2).sum(axis=0)
-        return weight.sum(axis=0), centre, np.where(has_slope & ~flat, squares, 0.0)
+    def _used(self) -> Mask:
+        """The pairs of cells to which the regressions are fitted. Shape (origins, links)."""
+        both_known = ~np.isnan(self._observed[:, :-1] + self._observed[:, 1:])
+        return both_known & (self.volume > 0)[:, None] & (self._periods_until_observed <= 0)
 
     @cached_property
-    def estimates(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """α, β, σ², its degrees of freedom, and the standardised residuals."""
-        x, y = (
-            np.where(self.used, cells, 0.0)
-            for cells in (self._observed[:, :-1], self._observed[:, 1:])
-        )
-        total, centre, squares = self._moments(x, self.used)
-        weight = self.used * self.volume[:, None]
-        slope = ratio((weight * (x - centre) * y).sum(axis=0), squares)
-        needed = (self.triangles.periods_until_observed[:, 1:] > 0).any(axis=0)
-        blind = (total == 0) | (self.cumulative & (squares == 0) & y.any(axis=0))
-        if (blind & needed).any():
-            link = int((blind & needed).argmax())
-            message = f"No origin shows how development {link + 1} follows from development {link}."
-            raise CannotAnswer("no_factor", message)
+    def _volume_by_year_and_link(self) -> Floats:
+        """The volume of the origins that complete each link in each year. Shape (years, links)."""
+        until_observed = self._periods_until_observed
+        per_year = self.triangles.periods.per_year
+        year_observed = np.where(until_observed > 0, (until_observed - 1) // per_year, -1)
+        years = range(year_observed.max() + 1)
+        return np.array([self.volume @ (year_observed == year) for year in years])
+
+    def _regressor_moments(self, start: Floats, cells: Mask) -> _RegressorMoments:
+        """Return the moments of `start` over the `cells`. Both have shape (origins, links)."""
+        weights = cells * self.volume[:, None]
+        start = np.where(cells, start, 0.0)
+        total_weight = weights.sum(axis=0)
+        centre: Floats
         if self.cumulative:
-            slope, intercept = np.where(squares > 0, slope, 1.0), np.zeros_like(slope)
+            centre = np.zeros(len(total_weight))
         else:
-            intercept = ratio((weight * y).sum(axis=0), total) - slope * centre
-        scaled = np.sqrt(weight) * (y - intercept - slope * x)
-        freedom = self.used.sum(axis=0) - (squares > 0) - float(not self.cumulative)
-        sigma2 = np.where(freedom > 0, ratio((scaled**2).sum(axis=0), freedom), np.nan)
-        residuals = np.where(self.used & (sigma2 > 0), ratio(scaled, np.sqrt(sigma2)), np.nan)
-        return intercept, slope, extrapolate_variances(sigma2, "mack"), freedom, residuals
+            centre = ratio((weights * start).sum(axis=0), total_weight)
+        squares = (weights * (start - centre) ** 2).sum(axis=0)
+        enough_origins = self.cumulative or self._used.sum(axis=0) >= ORIGINS_FOR_A_SLOPE
+        is_constant = squares <= _ROUNDING_RESIDUE * (weights * start**2).sum(axis=0)
+        squares = np.where(enough_origins & ~is_constant, squares, 0.0)
+        return _RegressorMoments(total_weight, centre, squares)
 
-    @cached_property
-    def square(self) -> Floats:
-        intercept, slope, *_ = self.estimates
-        square = self._observed.copy()
-        for link, future in enumerate(self.triangles.periods_until_observed[:, 1:].T > 0):
-            square[future, link + 1] = intercept[link] + slope[link] * square[future, link]
-        return square
+    def _require_regressions(self, moments: _RegressorMoments, end: Floats) -> None:
+        """Refuse if a link that is needed has no data, or would have to multiply zero."""
+        has_no_data = moments.total_weight == 0
+        grows_from_zero = self.cumulative & (moments.sum_of_squares == 0) & end.any(axis=0)
+        undefined = (has_no_data | grows_from_zero) & (self._periods_until_observed > 0).any(axis=0)
+        if not undefined.any():
+            return
+        link = int(undefined.argmax())
+        periods = self.triangles.periods
+        if has_no_data[link]:
+            cause = "no accident period with a positive volume has both of its cells"
+        else:
+            cause = f"paid is zero at its start for {periods.name_origins(self._used[:, link])}"
+        raise CannotAnswer(
+            "no_factor",
+            f"The link {periods.link_label(link)} cannot be fitted, because {cause}. The method "
+            "gives no reserve. Use a coarser triangles.grain, or another method.",
+        )
 
-    def onward(self, slope: Floats) -> Floats:
-        """What a unit's shock at the end of each link adds to the ultimate."""
+    def _effect_on_ultimate(self, slope: Floats) -> Floats:
+        """Return e, what one more unit at each link's end adds to the ultimate. Shape (links,)."""
+        # An increment is itself part of the ultimate. A cumulative amount only leads to the next.
+        direct_effect = 0 if self.cumulative else 1
         effect = np.ones(len(slope))
         for link in range(len(slope) - 2, -1, -1):
-            effect[link] = (not self.cumulative) + slope[link + 1] * effect[link + 1]
+            effect[link] = direct_effect + slope[link + 1] * effect[link + 1]
         return effect
-
-    def variances(self, periods: int = 0) -> tuple[Floats, Floats, Floats]:
-        """Of each column's level and slope, which are uncorrelated; and the centre of x."""
-        wait, sigma2 = self.triangles.periods_until_observed[:, 1:], self.estimates[2]
-        cells = self.used | ((wait > 0) & (wait <= periods))
-        total, centre, squares = self._moments(self.square[:, :-1], cells)
-        return ratio(sigma2, total * (not self.cumulative)), ratio(sigma2, squares), centre
-
-    def error(self, periods: int = 0) -> PredictionError:
-        _, slope, sigma2, *_ = self.estimates
-        ahead = self.triangles.periods_until_observed[:, 1:] > periods
-        by_level = ahead * self.volume[:, None] * self.onward(slope)
-        level_variance, slope_variance, centre = self.variances(periods)
-        by_slope = np.where(ahead, by_level * (self.square[:, :-1] - centre), 0.0)
-        process = (by_level * self.onward(slope) * sigma2).sum(axis=1, where=ahead)
-        return PredictionError.of(process, (by_level, level_variance), (by_slope, slope_variance))
-
-    @cached_property
-    def _revealed(self) -> Floats:
-        """Year by link: the volume whose shock is seen in that year."""
-        wait = self.triangles.periods_until_observed[:, 1:]
-        year = np.where(wait > 0, (wait - 1) // self.triangles.periods.per_year, -1)
-        return np.array([self.volume @ (year == one) for one in range(year.max() + 1)])
-
-    def variance_parts(self, slope: Floats) -> Floats:
-        """Year by link. A year's sum is Var(R | F_t−1) − Var(R | F_t)."""
-        parts = self._revealed * self.estimates[2] * self.onward(slope) ** 2
-        return np.where(self._revealed > 0, parts, 0.0)
-
-    def summed_deviations(self) -> tuple[float, float]:
-        """Σ √(yearly variance): as plugged in, and corrected for the bias of plugging in.
-
-        A year's variance is a weighted sum of χ² variables, whose root is too small by the factor
-        for its Satterthwaite degrees of freedom. The slopes' noise adds half the second
-        derivative times their variance. The expected reserve needs no correction.
-        """
-        _, slope, _, freedom, _ = self.estimates
-        parts = self.variance_parts(slope)
-        shares = ratio(parts, parts.sum(axis=1, keepdims=True))
-        degrees = ratio(np.array(1.0), (shares**2 / np.maximum(freedom, 1)).sum(axis=1))
-        half = np.maximum(degrees, 1) / 2
-        shortfall = np.exp(
-            scipy.special.gammaln(half + 0.5) - scipy.special.gammaln(half)
-        ) / np.sqrt(half)
-
-        def total(at: Floats) -> float:
-            return float((np.sqrt(self.variance_parts(at).sum(axis=1)) / shortfall).sum())
-
-        centre, moves = total(slope), np.diag(np.sqrt(np.nan_to_num(self.variances()[1])))
-        curvature = sum((total(slope + move) + total(slope - move)) / 2 - centre for move in moves)
-        return float(np.sqrt(parts.sum(axis=1)).sum()), float(np.maximum(centre - curvature, 0.0))
-
-
-def forecast(
-    triangles: Triangles, settings: GaussianSettings, cumulative: bool
-) -> TriangleEstimate:
-    forecasts.require_development(triangles.paid)
-    findings, found = [], triangles.volume(settings.volume)
-    if found is None:
-        message = "With no premium or exposure, every origin is given the same volume."
-        findings.append(Finding(Finding.level_for(not cumulative), "equal_volumes", message))
-    volume = np.ones(len(triangles.paid)) if found is None else found[1]
-    model = Autoregression(triangles, volume, cumulative)
-    intercept, slope, sigma2, freedom, residuals = model.estimates
-    cells = model.square * volume[:, None]
-    payments = forecasts.by_period(triangles, np.diff(cells, prepend=0) if cumulative else cells)
-    cost = float(triangles.latest(triangles.paid)[-1] + payments[-1].sum())
-    reserve = payments.sum() - (1 - triangles.earned) * cost
-
-    level_variance, slope_variance, centre = model.variances()
-    shared = forecasts.link_ages(triangles) | {"component": "link"}
-    blocks = [shared | {"parameter": "slope", "estimate": slope, "se": np.sqrt(slope_variance)}]
-    if not cumulative:
-        se = np.sqrt(level_variance + centre**2 * slope_variance)
-        blocks.append(shared | {"parameter": "intercept", "estimate": intercept, "se": se})
-    blocks += forecasts.sigma_blocks(shared, sigma2, freedom, residuals)
-    blocks.append(forecasts.yearly("run_off", "variance", model.variance_parts(slope).sum(axis=1)))
-    blocks.append(_values(model, reserve, settings))
-    error = model.error()
-    one_year = error.resolved_by(model.error(triangles.periods.per_year))
-    return TriangleEstimate(
-        payments,
-        error,
-        one_year,
-        blocks,
-        cost,
-        residuals=residuals,
-        findings=findings,
-        follows="paid" if cumulative else None,
-    )
-
-
-def _values(model: Autoregression, reserve: float, settings: GaussianSettings) -> ParameterRows:
-    values = {}
-    for suffix, spread in zip(("", "_bias_corrected"), model.summed_deviations(), strict=True):
-        for measure in get_args(RiskMeasure):
-            margin = (
-                cost_of_capital_loading(measure, settings.confidence, settings.cost_of_capital)
-                * spread
-            )
-            values[f"value_{measure}{suffix}"] = reserve + margin
-    return forecasts.scalars("cost_of_capital", **values)

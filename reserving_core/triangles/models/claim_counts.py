@@ -1,6 +1,17 @@
-"""Payments that follow from reported counts, as in `double_chain_ladder`, `vnj` and `collective`.
+"""Payments that follow from claim counts, as in `double_chain_ladder`, `vnj` and `collective`.
 
-A claim of origin i pays γ_i ψ_k on average, k periods after its report. Counts are chain ladder.
+N_ij claims of origin i are reported at development j, and chain ladder projects the future ones.
+On average a claim pays γ_i ψ_k in the k-th period after its report, where γ_i is the origin's
+severity inflation. So the expected payments are
+
+    E[X_ij | N] = γ_i Σ_k ψ_k N_i,j−k
+
+(Verrall, Nielsen and Jessen, 2010; Wahl's thesis, Paper IV). Future payments on the observed counts
+are the RBNS reserve, and those on the projected counts are the IBNR reserve.
+
+Let Ψ be the sum of the ψ_k that a claim has still to pay, and φ a payment's second moment over its
+mean. In units of γ_i², the claim's process variance is φΨ if it pays as a Poisson process, and
+φΨ − Ψ² if it pays once. An unreported claim adds φ_N Ψ², where φ_N is the dispersion of the counts.
 """
 
 from dataclasses import dataclass
@@ -13,113 +24,151 @@ from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats, ratio
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.results.reserve_result import ParameterRows
-from reserving_core.triangles.development.chain_ladder_estimate import pattern_findings
+from reserving_core.triangles.development.pattern_report import pattern_warnings
 from reserving_core.triangles.models.over_dispersed_poisson import PoissonFit
-from reserving_core.triangles.results.triangle_estimate import TriangleEstimate, by_period, scalars
+from reserving_core.triangles.results.parameter_rows import scalar_rows
+from reserving_core.triangles.results.triangle_estimate import (
+    TriangleEstimate,
+    by_future_period,
+    name_newest_origin,
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class ClaimCost:
+    """What one claim pays after its report."""
+
+    by_delay: Floats
+    """ψ_k, the mean payment k periods after the report. Shape (delays,)."""
+    inflation: Floats
+    """γ_i, the multiple of ψ that applies to each origin. Shape (origins,)."""
+    dispersion: float
+    """φ, a payment's second moment over its mean."""
+    pays_once: bool
+    """Whether a claim makes a single payment, and not a Poisson number of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class ClaimCounts:
+    """The reported and the projected claims of a triangle, and the payments that they lead to.
+
+    Counts are increments, of shape (origins, developments). Methods that take `periods_ahead` give
+    a quantity as it is expected to stand after that many more diagonals.
+    """
+
     triangles: Triangles
     with_tail: bool
+    """Whether payments beyond the triangle's last column are reserved."""
 
     def __post_init__(self) -> None:
         periods = self.triangles.periods
-        if max(round(periods.ages(1)[0] * 12), 1) != periods.step:
+        first_months = max(round(periods.ages(1)[0] * 12), 1)
+        if first_months != periods.step:
             raise CannotAnswer(
                 "uneven_periods",
-                "This needs development periods of equal length, and at this valuation date the "
-                'first is shorter. Set a finer triangles.development_grain, such as "quarter".',
+                f"At this valuation date the first development period is 0–{first_months} months, "
+                f"and the next is {periods.link_label(0)}. This method needs periods of equal "
+                "length, so it gives no reserve. Set a finer triangles.development_grain, such as "
+                f'"{"month" if first_months % 3 else "quarter"}".',
             )
 
     @cached_property
     def fit(self) -> PoissonFit:
+        """Chain ladder on the reported counts."""
         return PoissonFit.of(self.triangles, "reported_count")
 
     @cached_property
     def reported(self) -> Floats:
+        """The claims reported in each past cell; zero in the future."""
         return self.triangles.increments("reported_count")
 
     @cached_property
-    def _past_accidents(self) -> Floats:
-        """The share of each origin's future reports that come from accidents to date."""
-        future, ultimate = self.fit.future_means[-1].sum(), self.fit.fitted[-1, -1]
-        share = ratio(np.array(future - (1 - self.triangles.earned) * ultimate), future)
-        return np.append(np.ones(len(self.reported) - 1), max(float(share), 0.0))
-
-    @cached_property
     def unreported(self) -> Floats:
-        return self.fit.future_means * self._past_accidents[:, None]
+        """The expected reports in each future cell, from accidents up to the valuation date."""
+        newest_future = self.fit.future_means[-1].sum()
+        later_accidents = (1 - self.triangles.earned) * self.fit.ultimate[-1]
+        newest_share = ratio(np.array(newest_future - later_accidents), newest_future)
+        shares = np.append(np.ones(len(self.reported) - 1), max(float(newest_share), 0.0))
+        return self.fit.future_means * shares[:, None]
 
-    def spread(self, counts: Floats, per_claim: Floats) -> Floats:
-        """Payments by origin and development; with a tail, past the triangle's last column."""
-        cells = np.array([np.convolve(row, per_claim) for row in counts])
-        return cells if self.with_tail else cells[:, : counts.shape[1]]
+    def expected_payments(self, counts: Floats, cost_by_delay: Floats) -> Floats:
+        """Return Σ_k ψ_k N_i,j−k for each cell. With a tail, it runs past the last column."""
+        payments = np.array([np.convolve(row, cost_by_delay) for row in counts])
+        return payments if self.with_tail else payments[:, : counts.shape[1]]
 
-    def unpaid(self, per_claim: Floats, periods: int = 0) -> Floats:
-        """For a claim reported in each cell: what is still to be paid after some more periods."""
-        triangles, cumulative = self.triangles, np.append(0.0, per_claim.cumsum())
+    def unpaid_per_claim(self, cost_by_delay: Floats, periods_ahead: int = 0) -> Floats:
+        """Return Ψ, what a claim reported in each cell has still to pay."""
+        triangles = self.triangles
+        cumulative_cost = np.append(0.0, cost_by_delay.cumsum())
         report = np.arange(triangles.paid.shape[1])
-        last = triangles.periods.latest_development + periods if periods else triangles.last_column
-        end = len(per_claim) if self.with_tail else np.minimum(len(report) - report, len(per_claim))
-        return cumulative[end] - cumulative[np.clip(last[:, None] - report + 1, 0, end)]
+        development = triangles.last_column
+        if periods_ahead:
+            development = triangles.periods.latest_development + periods_ahead
+        delays = len(cost_by_delay)
+        delays_reserved = delays if self.with_tail else np.minimum(len(report) - report, delays)
+        delays_paid = np.clip(development[:, None] - report + 1, 0, delays_reserved)
+        return cumulative_cost[delays_reserved] - cumulative_cost[delays_paid]
 
-    def error(
-        self,
-        per_claim: Floats,
-        inflation: Floats,
-        dispersion: float,
-        pays_once: bool,
-        periods: int,
-        *payment_parameters: tuple[Floats, Floats],
+    def prediction_error(
+        self, cost: ClaimCost, periods_ahead: int, *cost_gradients: tuple[Floats, Floats]
     ) -> PredictionError:
-        """`dispersion` is a payment's second moment over its mean."""
-        unpaid = self.unpaid(per_claim, periods)
-        variance = dispersion * np.abs(unpaid)
-        if pays_once:
-            variance = np.maximum(variance - unpaid**2, 0)
-        unknown = np.abs(self.unreported) * (self.triangles.periods_until_observed > periods)
-        process = np.abs(self.reported + self.unreported) * variance
-        process += np.where(unknown > 0, self.fit.dispersion * unknown * unpaid**2, 0.0)
+        """Return the process variance and estimation covariance of the origins' reserves.
 
-        cost = inflation * ratio((unknown * unpaid).sum(axis=1), unknown.sum(axis=1))
-        cost[-1] *= self.triangles.earned
-        counts = [(cost[:, None] * by, spread) for by, spread in self.fit.gradients(periods)]
-        return PredictionError.of(inflation**2 * process.sum(axis=1), *counts, *payment_parameters)
+        Each of `cost_gradients` pairs the reserves' gradient by some parameters of `cost` with
+        their covariance. The estimation error of the counts is added here.
+        """
+        unpaid = self.unpaid_per_claim(cost.by_delay, periods_ahead)
+        claim_variance = cost.dispersion * np.abs(unpaid)
+        if cost.pays_once:
+            claim_variance = np.maximum(claim_variance - unpaid**2, 0)
+        still_future = self.triangles.periods_until_observed > periods_ahead
+        unreported = np.abs(self.unreported) * still_future
+        process = np.abs(self.reported + self.unreported) * claim_variance
+        process += np.where(unreported > 0, self.fit.dispersion * unreported * unpaid**2, 0.0)
 
-    def forecast(
-        self,
-        per_claim: Floats,
-        inflation: Floats,
-        errors: tuple[PredictionError, PredictionError],
-        blocks: list[ParameterRows],
-        reported: Floats | None = None,
-    ) -> TriangleEstimate:
-        """`errors` are today's and next year's."""
-        rbns, ibnr = (
-            inflation[:, None] * by_period(self.triangles, self.spread(counts, per_claim))
-            for counts in (self.reported if reported is None else reported, self.unreported)
+        mean_unpaid = ratio((unreported * unpaid).sum(axis=1), unreported.sum(axis=1))
+        cost_per_unreported = cost.inflation * mean_unpaid
+        cost_per_unreported[-1] *= self.triangles.earned
+        count_gradients = [
+            (cost_per_unreported[:, None] * gradient, variances)
+            for gradient, variances in self.fit.reserve_gradients(periods_ahead)
+        ]
+        return PredictionError.of(
+            cost.inflation**2 * process.sum(axis=1), *count_gradients, *cost_gradients
         )
-        findings = pattern_findings(self.fit.projection)
+
+    def estimate(
+        self,
+        cost: ClaimCost,
+        reported: Floats,
+        error: PredictionError,
+        error_next_year: PredictionError,
+        parameters: list[ParameterRows],
+    ) -> TriangleEstimate:
+        """Return the RBNS and IBNR payments. `reported` holds the counts behind the RBNS part."""
+
+        def future_payments(counts: Floats) -> Floats:
+            payments = self.expected_payments(counts, cost.by_delay)
+            return cost.inflation[:, None] * by_future_period(self.triangles, payments)
+
+        rbns = future_payments(reported)
+        ibnr = future_payments(self.unreported)
+        findings = pattern_warnings(self.fit.projection, "reported_count")
         if self.triangles.earned < 1:
-            message = "The newest origin is incomplete, so its future reports are scaled down."
+            message = (
+                f"The valuation date falls inside {name_newest_origin(self.triangles)}. Its "
+                "future reports are scaled down, to leave out accidents after that date."
+            )
             findings.append(Finding("note", "part_origin", message))
-        counts = scalars("counts", unreported=self.unreported.sum(), dispersion=self.fit.dispersion)
+        count_rows = scalar_rows(
+            "counts", unreported=self.unreported.sum(), dispersion=self.fit.dispersion
+        )
         return TriangleEstimate(
-            rbns + ibnr,
-            errors[0],
-            errors[0].resolved_by(errors[1]),
-            [*blocks, counts],
+            payments=rbns + ibnr,
+            error=error,
+            one_year_variance=error.resolved_by(error_next_year),
+            parameters=[*parameters, count_rows],
             ibnr=ibnr.sum(axis=1),
             findings=findings,
-            follows="reported_count",
+            proportional_to="reported_count",
         )
-
-    def by_delay(self, component: str, parameter: str, values: Floats) -> ParameterRows:
-        years = np.arange(len(values)) / self.triangles.periods.per_year
-        return {
-            "component": component,
-            "parameter": parameter,
-            "age_from": years,
-            "estimate": values,
-        } | {"age_to": years + 1 / self.triangles.periods.per_year}

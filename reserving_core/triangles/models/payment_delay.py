@@ -1,4 +1,13 @@
-"""Fit E[X_ij | N] = Σ ψ_k N_i,j−k by quasi-Poisson with an identity link and ψ ≥ 0."""
+"""The cost per claim at each delay after its report, for `vnj` and `collective`.
+
+The paid increments X are regressed on the counts N of the claims reported before them,
+
+    m_ij = E[X_ij | N] = Σ_k ψ_k N_i,j−k,    Var(X_ij | N) = φ·m_ij,
+
+by quasi-Poisson likelihood with an identity link (Verrall, Nielsen and Jessen, 2010; Wahl's thesis,
+Paper IV), under the constraint ψ_k ≥ 0. With D the matrix of lagged counts, the covariance of the
+estimated ψ is φ·(D′ diag(1/m) D)⁻¹. `claim_counts` turns ψ into reserves and their variances.
+"""
 
 from dataclasses import dataclass
 
@@ -7,109 +16,179 @@ import scipy
 
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer, Finding, InputError
-from reserving_core.numerics.arrays import Floats, Mask, ratio
+from reserving_core.numerics.arrays import Floats, ratio
 from reserving_core.results.prediction_error import PredictionError
-from reserving_core.triangles.models.claim_counts import Counts
-from reserving_core.triangles.results.triangle_estimate import (
-    TriangleEstimate,
-    require_development,
-    scalars,
-)
+from reserving_core.triangles.models.claim_counts import ClaimCost, ClaimCounts
+from reserving_core.triangles.results.parameter_rows import payment_delay_rows, scalar_rows
+from reserving_core.triangles.results.triangle_estimate import TriangleEstimate, require_development
 
-_ITERATIONS = 500
+_MOST_ITERATIONS = 500
+_TOLERANCE = 1e-9
+"""The fit has converged when no ψ moves by more than this share of their sum."""
 _SMALLEST_MEAN = 1e-6
-"""Of the average cell. It bounds the weight of a cell that is expected to be zero."""
+"""As a share of the average cell. It bounds the weight of a cell that is expected to be zero."""
+_SMALLEST_EIGENVALUE = 1e-14
+"""As a share of the largest. It keeps the least-squares problem from being singular."""
+_UNEXPLAINED_SHARE_TO_WARN = 0.01
 
 
 @dataclass(frozen=True)
 class DelaySettings:
+    """The settings of `vnj` and `collective`."""
+
     max_delay: int | None = None
     """Periods from report to the last payment. None allows as many as the triangle shows."""
     tail: bool = True
+    """Whether to reserve the payments that fall beyond the triangle's last column."""
 
     def __post_init__(self) -> None:
         if self.max_delay is not None and self.max_delay < 0:
-            raise InputError("bad_setting", "max_delay must be 0 or more.")
+            message = f"max_delay is {self.max_delay}. Set it to 0 or more, or leave it out."
+            raise InputError("bad_setting", message)
 
 
-def forecast(triangles: Triangles, settings: DelaySettings, pays_once: bool) -> TriangleEstimate:
+def estimate_from_payment_delay(
+    triangles: Triangles, settings: DelaySettings, pays_once: bool
+) -> TriangleEstimate:
+    """Fit ψ and reserve the reported and unreported claims. `pays_once` affects only variances."""
     require_development(triangles.paid)
-    counts, columns = Counts(triangles, settings.tail), triangles.paid.shape[1]
-    delays = columns if settings.max_delay is None else settings.max_delay + 1
-    if delays > columns:
-        message = f"max_delay is {delays - 1}, but the triangle shows only {columns - 1} periods."
-        raise CannotAnswer("delay_too_long", message)
-    increments = np.diff(triangles.paid, prepend=0)
-    design = _lagged(counts.reported + counts.unreported, delays)
-    seen = ~np.isnan(increments) & design.any(axis=2)
-    per_claim = _fit(design[seen], increments[seen])
+    counts = ClaimCounts(triangles, settings.tail)
+    regression = _DelayRegression(counts, _delay_count(triangles, settings.max_delay))
+    cost = regression.claim_cost(pays_once)
 
-    means = design @ per_claim
-    fitted = seen & (means > _SMALLEST_MEAN * np.abs(increments[seen]).mean())
-    freedom = fitted.sum() - np.count_nonzero(per_claim)
-    pearson = np.where(fitted, ratio(increments - means, np.sqrt(np.abs(means))), np.nan)
-    dispersion = float(np.nansum(pearson**2) / freedom) if freedom > 0 else np.nan
-    # A claim that pays once has multinomial cells, which scatter less than its payments do.
-    shortfall = ratio(design[fitted] @ per_claim**2, means[fitted]).mean() if fitted.any() else 0.0
-    size = dispersion + pays_once * shortfall
+    def prediction_error(periods_ahead: int) -> PredictionError:
+        by_cost = (regression.reserve_gradient(periods_ahead), regression.covariance(periods_ahead))
+        return counts.prediction_error(cost, periods_ahead, by_cost)
 
-    def covariance(periods: int) -> Floats:
-        cells: Mask = fitted | (
-            (triangles.periods_until_observed > 0)
-            & (triangles.periods_until_observed <= periods)
-            & (means > 0)
-        )
-        information = design[cells].T @ (design[cells] / means[cells, None])
-        # A ψ that is held at zero is not free to vary.
-        free = np.outer(per_claim > 0, per_claim > 0)
-        return dispersion * np.linalg.pinv(information * free, hermitian=True)
-
-    def error(periods: int) -> PredictionError:
-        claims = counts.reported + counts.unreported
-        gradient = np.column_stack(
-            [(claims * counts.unpaid(unit, periods)).sum(axis=1) for unit in np.eye(delays)]
-        )
-        pair = (gradient, covariance(periods))
-        return counts.error(per_claim, np.ones(len(claims)), size, pays_once, periods, pair)
-
-    se = np.sqrt(np.maximum(np.diag(covariance(0)), 0))
-    blocks = [
-        counts.by_delay("payment_delay", "cost_per_claim", per_claim) | {"se": se},
-        scalars("dispersion", paid=dispersion),
+    se = np.sqrt(np.maximum(np.diag(regression.covariance(0)), 0))
+    parameters = [
+        payment_delay_rows(triangles.periods, "cost_per_claim", cost.by_delay) | {"se": se},
+        scalar_rows("dispersion", paid=regression.dispersion),
     ]
-    errors = error(0), error(triangles.periods.per_year)
-    result = counts.forecast(per_claim, np.ones(len(means)), errors, blocks)
-    if stray := np.nansum(np.abs(increments[~fitted])):
-        message = f"Cells worth {stray:,.0f} follow from no reported claim, and are not in the fit."
-        share = stray / np.nansum(np.abs(increments))
-        result.findings.append(
-            Finding(Finding.level_for(share > 0.01), "unexplained_cells", message)
+    error_next_year = prediction_error(triangles.periods.per_year)
+    estimate = counts.estimate(
+        cost, counts.reported, prediction_error(0), error_next_year, parameters
+    )
+    estimate.findings.extend(regression.unexplained_payments())
+    return estimate
+
+
+def _delay_count(triangles: Triangles, max_delay: int | None) -> int:
+    """Return the number of ψ to fit, the first being for the period of the report."""
+    columns = triangles.paid.shape[1]
+    if max_delay is None:
+        return columns
+    if max_delay >= columns:
+        raise CannotAnswer(
+            "delay_too_long",
+            f"max_delay is {max_delay}, but the triangle ends at "
+            f"{triangles.periods.link_label(columns - 2)} and shows no delay above {columns - 1}. "
+            f"The method gives no reserve. Set max_delay to {columns - 1} or less, or leave it "
+            "out.",
         )
-    return result
+    return max_delay + 1
 
 
-def _lagged(counts: Floats, delays: int) -> Floats:
-    """Origin by development by delay: the claims that were reported that long before."""
+class _DelayRegression:
+    """The fit of paid increments to lagged counts. Cells have shape (origins, developments)."""
+
+    def __init__(self, counts: ClaimCounts, delays: int) -> None:
+        self.counts = counts
+        self.increments = np.diff(counts.triangles.paid, prepend=0)
+        self.claims = counts.reported + counts.unreported
+        self.design = _lagged_counts(self.claims, delays)
+        usable = ~np.isnan(self.increments) & self.design.any(axis=2)
+        self.cost_by_delay = _fit_cost_by_delay(self.design[usable], self.increments[usable])
+        self.means = self.design @ self.cost_by_delay
+
+        smallest_mean = _SMALLEST_MEAN * np.abs(self.increments[usable]).mean()
+        self.in_fit = usable & (self.means > smallest_mean)
+        residuals = ratio(self.increments - self.means, np.sqrt(np.abs(self.means)))
+        chi_square = np.nansum(np.where(self.in_fit, residuals, np.nan) ** 2)
+        degrees_of_freedom = self.in_fit.sum() - np.count_nonzero(self.cost_by_delay)
+        self.dispersion = np.nan
+        if degrees_of_freedom > 0:
+            self.dispersion = float(chi_square / degrees_of_freedom)
+
+    def claim_cost(self, pays_once: bool) -> ClaimCost:
+        """Return the fitted cost of a claim, which is the same in every origin."""
+        dispersion = self.dispersion
+        if pays_once and self.in_fit.any():
+            # A claim that pays once has multinomial cells, which scatter less than its payments do.
+            squares = self.design[self.in_fit] @ self.cost_by_delay**2
+            dispersion += ratio(squares, self.means[self.in_fit]).mean()
+        return ClaimCost(self.cost_by_delay, np.ones(len(self.claims)), dispersion, pays_once)
+
+    def covariance(self, periods_ahead: int) -> Floats:
+        """Return the covariance of ψ after `periods_ahead` diagonals. Shape (delays, delays)."""
+        until_observed = self.counts.triangles.periods_until_observed
+        newly_observed = (until_observed > 0) & (until_observed <= periods_ahead)
+        cells = self.in_fit | (newly_observed & (self.means > 0))
+        information = self.design[cells].T @ (self.design[cells] / self.means[cells, None])
+        # A ψ that the constraint holds at zero is not free to vary.
+        is_free = np.outer(self.cost_by_delay > 0, self.cost_by_delay > 0)
+        return self.dispersion * np.linalg.pinv(information * is_free, hermitian=True)
+
+    def reserve_gradient(self, periods_ahead: int) -> Floats:
+        """Return the derivative of each origin's reserve by each ψ. Shape (origins, delays)."""
+        return np.column_stack(
+            [
+                (self.claims * self.counts.unpaid_per_claim(unit_cost, periods_ahead)).sum(axis=1)
+                for unit_cost in np.eye(len(self.cost_by_delay))
+            ]
+        )
+
+    def unexplained_payments(self) -> list[Finding]:
+        """Report the payments in cells where the model expects none."""
+        amount = np.nansum(np.abs(self.increments[~self.in_fit]))
+        if not amount:
+            return []
+        share = amount / np.nansum(np.abs(self.increments))
+        origins = (~self.in_fit & (np.abs(self.increments) > 0)).any(axis=1)
+        message = (
+            f"Payments of {amount:,.0f} ({share:.1%} of all) in "
+            f"{self.counts.triangles.periods.name_origins(origins)} follow from no reported claim "
+            "at any fitted delay. They are left out of the fit, so the reserve may be too low. "
+            "Raise max_delay if it is set, and check that counts and payments cover the same "
+            "claims."
+        )
+        level = Finding.level_for(share > _UNEXPLAINED_SHARE_TO_WARN)
+        return [Finding(level, "unexplained_cells", message)]
+
+
+def _lagged_counts(counts: Floats, delays: int) -> Floats:
+    """Return N_i,j−k for each cell and delay k. Shape (origins, developments, delays)."""
     padded = np.pad(counts, ((0, 0), (delays - 1, 0)))
     return np.lib.stride_tricks.sliding_window_view(padded, delays, axis=1)[:, :, ::-1]
 
 
-def _fit(design: Floats, paid: Floats) -> Floats:
-    """Weighted least squares under ψ ≥ 0, with the weights renewed until they settle."""
+def _fit_cost_by_delay(design: Floats, paid: Floats) -> Floats:
+    """Estimate ψ ≥ 0 by iteratively reweighted least squares.
+
+    `design` has shape (cells, delays), and `paid` has shape (cells,).
+    """
     if not (paid.sum() > 0 and design.sum() > 0):
-        raise CannotAnswer("no_payments", "The reported claims have paid nothing, on balance.")
-    per_claim = np.full(design.shape[1], paid.sum() / design.sum())
-    floor = _SMALLEST_MEAN * np.abs(paid).mean()
-    for _ in range(_ITERATIONS):
-        weighted = design / np.maximum(design @ per_claim, floor)[:, None]
-        values, vectors = np.linalg.eigh(weighted.T @ design)
-        roots = np.sqrt(np.maximum(values, 1e-14 * values[-1]))
-        target = scipy.optimize.nnls(
-            (vectors * roots).T, vectors.T @ (weighted.T @ paid) / roots, maxiter=10_000
-        )[0]
-        if np.abs(target - per_claim).max() <= 1e-9 * per_claim.sum():
-            return target
+        raise CannotAnswer(
+            "no_payments",
+            "Over all accident periods, the payments that follow reported claims total "
+            f"{paid.sum():,.0f}. A cost per claim needs payments and counts that are both above "
+            "zero, so the method gives no reserve. Check both triangles, or use another method.",
+        )
+    cost_by_delay = np.full(design.shape[1], paid.sum() / design.sum())
+    smallest_mean = _SMALLEST_MEAN * np.abs(paid).mean()
+    for _ in range(_MOST_ITERATIONS):
+        weighted_design = design / np.maximum(design @ cost_by_delay, smallest_mean)[:, None]
+        # A square root of the normal equations gives the solver one row for each delay.
+        eigenvalues, eigenvectors = np.linalg.eigh(weighted_design.T @ design)
+        roots = np.sqrt(np.maximum(eigenvalues, _SMALLEST_EIGENVALUE * eigenvalues[-1]))
+        response = eigenvectors.T @ (weighted_design.T @ paid) / roots
+        solution, _ = scipy.optimize.nnls((eigenvectors * roots).T, response, maxiter=10_000)
+        if np.abs(solution - cost_by_delay).max() <= _TOLERANCE * cost_by_delay.sum():
+            return solution
         # Half steps keep every mean positive on the way.
-        per_claim = (per_claim + target) / 2
-    message = "The fit of payments to counts did not converge. Use a smaller max_delay."
-    raise CannotAnswer("not_converged", message)
+        cost_by_delay = (cost_by_delay + solution) / 2
+    raise CannotAnswer(
+        "not_converged",
+        "The fit of payments to claim counts did not converge, so the method gives no reserve. "
+        f"Set max_delay below {design.shape[1] - 1}, or use another method.",
+    )

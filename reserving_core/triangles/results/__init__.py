@@ -1,1 +1,10 @@
-"""results."""
+"""From a triangle method's estimate to the result that all methods share.
+
+In reading order:
+
+- `triangle_estimate`: what every triangle method produces, and its conversion to a
+  `ReserveResult`. A warning that concerns all triangle methods goes here.
+- `parameter_rows`: builders for rows of the `parameters` table.
+- `payment_forecast`: the payments up to any later date, with their variance, for back-tests.
+- `roll_forward`: the reserve carried to a later date, for the analysis of movement.
+"""

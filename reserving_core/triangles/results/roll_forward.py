@@ -1,4 +1,15 @@
-"""A triangle method's projection, carried to a later date."""
+"""A triangle method's reserve, carried to a later date with no parameter re-estimated.
+
+The analysis of movement uses this to tell experience apart from re-estimation. Let R be what an
+origin was expected still to owe at the later date. Let A and E be the actual and the expected
+cumulative amounts, at that date, of the measure to which its reserve is proportional. Then:
+
+    paid or reported counts    reserve = R·A/E
+    incurred                   reserve = ultimate·A/E − actual paid
+    no such measure            reserve = R
+
+These rules are this project's own.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -15,70 +26,92 @@ from reserving_core.results.roll_forward import PAYMENTS, Expectation, LaterPosi
 
 @dataclass(frozen=True, eq=False)
 class TriangleRollForward:
+    """The `RollForward` of a triangle method."""
+
     triangles: Triangles
     schedule: PaymentSchedule
+    """The expected future payments of each origin."""
     error: PredictionError
-    follows: str | None
+    """The process variance and estimation covariance of the origins' reserves."""
+    proportional_to: str | None
     """The measure to which an origin's reserve is proportional, if there is one."""
     growth: PaymentSchedule | None
-    """If that is incurred: its expected increments."""
+    """If that measure is incurred, its expected increments."""
     dispersion: Floats | None = None
-    """By origin, where there are claims: the variance of its next payments over their mean."""
+    """The variance of each origin's next payments over their mean, where there are claims to show
+    it. Shape (origins,)."""
 
     def expected(self, end: date) -> dict[str, Expectation]:
+        """Return each origin's expected payments up to `end`, with their prediction error."""
         years = years_between(self.triangles.periods.valuation_date, end)
-        part = expectation_within(self.schedule, self.error, years)
+        scaled = expectation_within(self.schedule, self.error, years)
         if self.dispersion is None:
-            return {PAYMENTS: part}
+            return {PAYMENTS: scaled}
         # A young origin's error lies mostly in what later links make of its next payments, and an
         # old one's rests on one or two cells. The sizes of payments are a better guide to both.
-        share = np.clip(ratio(part.mean, self.schedule.amounts.sum(axis=1)), 0, 1)
-        poisson = self.dispersion * np.abs(part.mean)
-        if self.follows == "paid":  # The expectation carries the chance in what was paid so far.
-            poisson *= 1 + np.abs(ratio(part.mean, self.triangles.latest(self.triangles.paid)))
-        process = np.maximum(part.error.process * share, poisson)
-        return {PAYMENTS: Expectation(part.mean, PredictionError(process, part.error.estimation))}
+        share = np.clip(ratio(scaled.mean, self.schedule.amounts.sum(axis=1)), 0, 1)
+        compound_poisson = self.dispersion * np.abs(scaled.mean)
+        if self.proportional_to == "paid":
+            # The expectation is a multiple of the payments so far, so it inherits their noise.
+            paid = self.triangles.latest(self.triangles.paid)
+            compound_poisson *= 1 + np.abs(ratio(scaled.mean, paid))
+        process = np.maximum(scaled.error.process * share, compound_poisson)
+        error = PredictionError(process, scaled.error.estimation)
+        return {PAYMENTS: Expectation(scaled.mean, error)}
 
     def reserve_at(self, later: LaterPosition) -> Floats:
-        own, paying = self.triangles, self.schedule.paid_within(later.years)
-        left = self.schedule.amounts.sum(axis=1) - paying
-        if self.follows is None or self.follows not in later.cumulative:
-            return left
+        """Return each origin's reserve at the later date, by the rules above. Shape (origins,)."""
+        triangles, measure = self.triangles, self.proportional_to
+        expected_payments = self.schedule.paid_within(later.years)
+        expected_reserve = self.schedule.amounts.sum(axis=1) - expected_payments
+        if measure is None or measure not in later.cumulative:
+            return expected_reserve
         if self.growth is not None:
-            growth = self.growth.paid_within(later.years)
-        elif self.follows == "paid":
-            growth = paying
-        elif (growth := later.expected_reports) is None:  # type: ignore[assignment]
-            return left
-        expected, actual = (
-            own.latest(own.require(self.follows)) + growth,
-            later.cumulative[self.follows],
-        )
-        factor = np.where(expected != 0, ratio(actual, expected), 1.0)
-        carried = left * factor
-        if self.growth is not None:
-            ultimate = own.latest(own.paid) + paying + left
-            carried = np.where(expected != 0, ultimate * factor, actual) - later.cumulative["paid"]
-        return np.where(np.isnan(actual), left, carried)
+            expected_increment = self.growth.paid_within(later.years)
+        elif measure == "paid":
+            expected_increment = expected_payments
+        elif later.expected_reports is not None:
+            expected_increment = later.expected_reports
+        else:
+            return expected_reserve
+
+        expected = triangles.latest(triangles.require(measure)) + expected_increment
+        actual = later.cumulative[measure]
+        actual_to_expected = np.where(expected != 0, ratio(actual, expected), 1.0)
+        if self.growth is None:
+            reserve = expected_reserve * actual_to_expected
+        else:
+            ultimate = triangles.latest(triangles.paid) + expected_payments + expected_reserve
+            revised_ultimate = np.where(expected != 0, ultimate * actual_to_expected, actual)
+            reserve = revised_ultimate - later.cumulative["paid"]
+        return np.where(np.isnan(actual), expected_reserve, reserve)
 
     def split_by_accident_date(
         self, day: date, share: float
     ) -> tuple[PaymentSchedule, PaymentSchedule]:
-        periods, following = self.triangles.periods, np.datetime64(day) + 1
-        weights = (periods.origins < following) * 1.0
-        if following not in periods.origins and weights.any():
+        """Split the payments into those for accidents up to `day`, and those for later ones.
+
+        If `day` falls inside an origin, the earlier accidents get `share` of that origin.
+        """
+        origins = self.triangles.periods.origins
+        next_day = np.datetime64(day) + 1
+        weights = (origins < next_day) * 1.0
+        if next_day not in origins and weights.any():
             weights[int(weights.sum()) - 1] = share
-        return self.schedule.weighted_by_origin(weights), self.schedule.weighted_by_origin(
-            1 - weights
-        )
+        earlier = self.schedule.weighted_by_origin(weights)
+        later = self.schedule.weighted_by_origin(1 - weights)
+        return earlier, later
 
 
 def expectation_within(
-    timing: PaymentSchedule, error: PredictionError, years: float
+    schedule: PaymentSchedule, error: PredictionError, years: float
 ) -> Expectation:
-    """What falls in the first so many years takes its share of each origin's error."""
-    mean = timing.paid_within(years)
-    share = np.clip(ratio(mean, timing.amounts.sum(axis=1)), 0, 1)
+    """Return the amounts that fall in the first `years`, with their share of each origin's error.
+
+    Process variances and estimation standard errors are scaled in proportion to the amounts.
+    """
+    mean = schedule.paid_within(years)
+    share = np.clip(ratio(mean, schedule.amounts.sum(axis=1)), 0, 1)
     return Expectation(
         mean, PredictionError(error.process * share, error.estimation * np.outer(share, share))
     )

@@ -1,4 +1,15 @@
-"""What a triangle method works out, and how that becomes the common result."""
+"""What every triangle method estimates, and how that becomes a `ReserveResult`.
+
+Most methods project an incomplete newest origin as if it were whole. The accidents that have not
+yet happened are then taken out here, by a rule that is this project's own. With R the origin's
+projected future payments, U its projected ultimate, and e the share of U that comes from accidents
+up to the valuation date,
+
+    reserve = R − (1 − e)·U.
+
+Its estimation standard error is multiplied by e. Its process variance is multiplied by
+reserve / R, kept between e² and 1.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -10,11 +21,7 @@ from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats, ratio
 from reserving_core.results.payment_schedule import PaymentSchedule
-from reserving_core.results.prediction_error import (
-    PredictionError,
-    standard_deviation,
-    variance_bounds,
-)
+from reserving_core.results.prediction_error import PredictionError, standard_deviation
 from reserving_core.results.reserve_result import (
     OneYearMoments,
     ParameterRows,
@@ -26,176 +33,235 @@ from reserving_core.results.reserve_result import (
 from reserving_core.triangles.results.payment_forecast import TrianglePaymentForecast
 from reserving_core.triangles.results.roll_forward import TriangleRollForward
 
-MOST_GEARING = 20
-"""An origin's reserve over its paid."""
+RESERVE_TO_PAID_TO_WARN = 20
+"""The newest origin is thin if its reserve is more than this many times what it has paid."""
+_NEGLIGIBLE_RELATIVE_ERROR = 1e-6
+"""A prediction error below this share of the reserve counts as zero."""
 
 
 @dataclass(frozen=True, eq=False)
 class TriangleEstimate:
+    """A triangle method's expected payments, their uncertainty, and what it has to report."""
+
     payments: Floats
-    """Origin by future period."""
+    """The expected future payments. Shape (origins, future periods)."""
     error: PredictionError
+    """The process variance and estimation covariance of the origins' reserves."""
     one_year_variance: float
+    """The variance of next year's claims development result."""
     parameters: list[ParameterRows]
-    newest_cost: float | None = None
-    """The newest origin's expected cost over its whole period, if `payments` cover all of it."""
+    newest_ultimate: float | None = None
+    """The newest origin's ultimate, if `payments` cover its whole period. None if they already
+    leave out the accidents after the valuation date."""
     ibnr: Floats | None = None
+    """The reserve for unreported claims, if the method can tell it apart. Shape (origins,)."""
     residuals: Floats | None = None
-    """Standardised, origin by development; NaN where there is none."""
+    """Standardised; NaN where there is none. Shape (origins, developments) or (origins, links)."""
     findings: list[Finding] = field(default_factory=list)
     window_variances: Floats | None = None
-    """Of the payments in the first 1, 2, … periods."""
+    """The prediction variance of the total payments of the first 1, 2, … periods."""
     yearly_variances: Floats | None = None
-    """Of each future year's result."""
-    follows: str | None = "paid"
+    """The variance of each future year's claims development result. Shape (years,)."""
+    proportional_to: str | None = "paid"
     """The measure to which an origin's reserve is proportional, if there is one."""
-    growth: Floats | None = None
-    """If that is incurred: its expected increments."""
+    incurred_increments: Floats | None = None
+    """If that measure is incurred, its expected increments. Shape (origins, future periods)."""
 
-    def result(self, triangles: Triangles) -> ReserveResult:
-        own = self.for_past_accidents(triangles.earned)
-        if not np.isfinite(own.payments).all() or np.isinf(own.error.total):
-            message = "The projection is not finite. Use a coarser grain, or another method."
-            raise CannotAnswer("not_finite", message)
-        reserve, findings = own.payments.sum(axis=1), [*triangles.findings, *own.findings]
-        if np.isnan(own.error.total):
-            message = "The triangle is too small to estimate the error. Use a finer grain."
-            findings.append(Finding("warning", "no_error", message))
-        findings += own._doubts(triangles, reserve)
-        payments, error = merge_negligible_tail(own.payments), own.error
-        variances = own.window_variances, own.yearly_variances
-        timing = PaymentSchedule(triangles.periods.per_year, payments)
-        growth = None if own.growth is None else PaymentSchedule(timing.per_year, own.growth)
-        return assemble_result(
-            triangles.periods,
-            triangles.latest(triangles.paid),
-            payments,
-            error,
-            None if own.ibnr is None else (reserve - own.ibnr, own.ibnr),
-            parameters=parameter_table(own.parameters),
-            _capital_basis=OneYearMoments(
-                float(reserve.sum()), standard_deviation(own.one_year_variance)
-            ),
-            _payment_forecast=TrianglePaymentForecast(
-                triangles.periods, payments, error.process, error.estimation, *variances
-            ),
-            _schedule=timing,
-            _roll_forward=TriangleRollForward(triangles, timing, error, own.follows, growth),
-            residuals=None if own.residuals is None else _residual_table(triangles, own.residuals),
-            findings=tuple(findings),
-        )
-
-    def _doubts(self, triangles: Triangles, reserve: Floats) -> Iterator[Finding]:
-        if self.error.total < (1e-6 * reserve.sum()) ** 2:
-            message = (
-                "The stated error is zero, since the few cells that it rests on show no scatter. "
-                "The range and the SCR mean nothing: use another method for them."
-            )
-            yield Finding("warning", "zero_error", message)
-        paid, owed = triangles.latest(triangles.paid)[-1], reserve[-1]
-        variance = self.error.process[-1] + self.error.estimation[-1, -1]
-        geared = self.follows == "paid" and owed > MOST_GEARING * abs(paid)
-        if geared and 0 < reserve.sum() < 4 * owed and not variance < (owed / 2) ** 2:
-            message = (
-                f"The newest origin's reserve of {owed:,.0f} is projected from only {paid:,.0f} "
-                "paid, and may be out by a multiple. Give that origin another method, such as "
-                "cape_cod, under [[judgement]]."
-            )
-            yield Finding("warning", "thin_newest_origin", message)
+    def to_result(self, triangles: Triangles) -> ReserveResult:
+        """Return the result for the accidents up to the valuation date, with every warning."""
+        estimate = self.for_past_accidents(triangles.earned)
+        estimate._require_finite(triangles)
+        reserve = estimate.payments.sum(axis=1)
+        findings = [*triangles.findings, *estimate.findings]
+        if triangles.earned != 1 and self.newest_ultimate is not None:
+            findings.append(_part_origin_finding(triangles, self, self.newest_ultimate))
+        findings += estimate._reliability_warnings(triangles, reserve)
+        return estimate._assemble(triangles, reserve, tuple(findings))
 
     def for_past_accidents(self, earned: float) -> "TriangleEstimate":
-        """Take the accidents that have not yet happened out of an incomplete newest origin."""
-        if earned == 1 or self.newest_cost is None:
+        """Take the accidents that have not yet happened out of an incomplete newest origin.
+
+        `earned` is the share of that origin's ultimate from accidents up to the valuation date.
+        """
+        if earned == 1 or self.newest_ultimate is None:
             return self
-        whole = self.payments[-1].sum()
-        owed = whole - (1 - earned) * self.newest_cost
-        share, payments = float(ratio(np.array(owed), whole)), self.payments.copy()
-        payments[-1] *= share
+        projected = self.payments[-1].sum()
+        reserve = projected - (1 - earned) * self.newest_ultimate
+        reserve_share = float(ratio(np.array(reserve), projected))
+        payments = self.payments.copy()
+        payments[-1] *= reserve_share
+
+        newest_process = self.error.process[-1] * np.clip(reserve_share, earned**2, 1)
         weights = np.append(np.ones(len(payments) - 1), earned)
         error = PredictionError(
-            np.append(
-                self.error.process[:-1], self.error.process[-1] * np.clip(share, earned**2, 1)
-            ),
+            np.append(self.error.process[:-1], newest_process),
             self.error.estimation * np.outer(weights, weights),
         )
-        message = (
-            f"The newest origin is incomplete, so only {earned:.0%} of its projected cost is "
-            "taken to be from accidents up to the valuation date."
-        )
-        if owed < 0 < whole:
-            message += " It has paid more than that already, so its reserve is negative."
-        kept = error.total / (self.error.total or 1)
+        variance_share = error.total / (self.error.total or 1)
+
+        def scaled(variances: Floats | None) -> Floats | None:
+            return None if variances is None else variance_share * variances
+
         return replace(
             self,
             payments=payments,
             error=error,
-            one_year_variance=kept * self.one_year_variance,
-            window_variances=None
-            if self.window_variances is None
-            else kept * self.window_variances,
-            yearly_variances=None
-            if self.yearly_variances is None
-            else kept * self.yearly_variances,
-            findings=[
-                *self.findings,
-                Finding(Finding.level_for(owed < 0 < whole), "part_origin", message),
-            ],
+            one_year_variance=variance_share * self.one_year_variance,
+            window_variances=scaled(self.window_variances),
+            yearly_variances=scaled(self.yearly_variances),
         )
+
+    def _assemble(
+        self, triangles: Triangles, reserve: Floats, findings: tuple[Finding, ...]
+    ) -> ReserveResult:
+        """Build the result's tables, and the objects that later stages of the run work from."""
+        periods = triangles.periods
+        payments = merge_negligible_tail(self.payments)
+        schedule = PaymentSchedule(periods.per_year, payments)
+        incurred_schedule = None
+        if self.incurred_increments is not None:
+            incurred_schedule = PaymentSchedule(periods.per_year, self.incurred_increments)
+        return assemble_result(
+            periods,
+            triangles.latest(triangles.paid),
+            payments,
+            self.error,
+            None if self.ibnr is None else (reserve - self.ibnr, self.ibnr),
+            parameters=parameter_table(self.parameters),
+            residuals=None
+            if self.residuals is None
+            else _residual_table(triangles, self.residuals),
+            findings=findings,
+            _capital_basis=OneYearMoments(
+                float(reserve.sum()), standard_deviation(self.one_year_variance)
+            ),
+            _payment_forecast=TrianglePaymentForecast(
+                periods,
+                payments,
+                self.error.process,
+                self.error.estimation,
+                self.window_variances,
+                self.yearly_variances,
+            ),
+            _schedule=schedule,
+            _roll_forward=TriangleRollForward(
+                triangles, schedule, self.error, self.proportional_to, incurred_schedule
+            ),
+        )
+
+    def _require_finite(self, triangles: Triangles) -> None:
+        """Refuse payments that are not finite, or an infinite variance."""
+        not_finite = np.flatnonzero(~np.isfinite(self.payments).all(axis=1))
+        if len(not_finite):
+            subject = f"The projection of {triangles.periods.name_origins(not_finite)}"
+        elif np.isinf(self.error.total):
+            subject = "The prediction error of the total reserve"
+        else:
+            return
+        raise CannotAnswer(
+            "not_finite",
+            f"{subject} is not a finite number, so the method gives no reserve. Use a coarser "
+            "triangles.grain, or another method.",
+        )
+
+    def _reliability_warnings(self, triangles: Triangles, reserve: Floats) -> Iterator[Finding]:
+        """Warn of a prediction error that is missing or zero, and of a thin newest origin."""
+        periods = triangles.periods
+        variances = self.error.process + self.error.estimation.diagonal()
+        if np.isnan(self.error.total):
+            unknown = np.isnan(variances)
+            subject = periods.name_origins(unknown) if unknown.any() else "the total"
+            message = (
+                f"The triangle has too few cells to estimate the prediction error of {subject}. "
+                "The reserve stands, but has no range and no SCR. If the data allow it, use a "
+                "finer triangles.grain."
+            )
+            yield Finding("warning", "no_error", message)
+        if self.error.total < (_NEGLIGIBLE_RELATIVE_ERROR * reserve.sum()) ** 2:
+            message = (
+                f"The prediction error of {periods.name_origins(reserve != 0)} is zero, because "
+                "the few cells that it rests on show no scatter. The reserve is not affected, but "
+                "its range and its SCR mean nothing. Use another method for those."
+            )
+            yield Finding("warning", "zero_error", message)
+
+        newest_paid = triangles.latest(triangles.paid)[-1]
+        newest_reserve = reserve[-1]
+        is_thin = newest_reserve > RESERVE_TO_PAID_TO_WARN * abs(newest_paid)
+        is_over_a_quarter = 0 < reserve.sum() < 4 * newest_reserve
+        is_known_to_within_half = variances[-1] < (newest_reserve / 2) ** 2
+        if (
+            self.proportional_to == "paid"
+            and is_thin
+            and is_over_a_quarter
+            and not is_known_to_within_half
+        ):
+            message = (
+                f"The reserve of {newest_reserve:,.0f} for {name_newest_origin(triangles)} is "
+                f"projected from only {newest_paid:,.0f} paid. It may be several times too high or "
+                "too low. Under [[judgement]], give that period another method, such as cape_cod."
+            )
+            yield Finding("warning", "thin_newest_origin", message)
+
+
+def _part_origin_finding(
+    triangles: Triangles, whole: TriangleEstimate, newest_ultimate: float
+) -> Finding:
+    """Record that the newest origin was scaled down, and warn if its reserve became negative."""
+    projected = whole.payments[-1].sum()
+    turned_negative = projected - (1 - triangles.earned) * newest_ultimate < 0 < projected
+    message = (
+        f"The valuation date falls inside {name_newest_origin(triangles)}. Only "
+        f"{triangles.earned:.0%} of its projected ultimate is taken to come from accidents up to "
+        "that date."
+    )
+    if turned_negative:
+        message += (
+            " It has already paid more than that, so its reserve is negative and probably too "
+            "low. Under [[judgement]], give it another method or an adjustment."
+        )
+    return Finding(Finding.level_for(turned_negative), "part_origin", message)
+
+
+def name_newest_origin(triangles: Triangles) -> str:
+    """Name the newest origin in a message, such as "accident year 2025"."""
+    return triangles.periods.name_origins(np.array([len(triangles.periods) - 1]))
 
 
 def require_development(cumulative: Floats) -> None:
+    """Refuse a triangle that has a single column, or nothing but zeros."""
     if cumulative.shape[1] < 2:
-        message = "The triangle has a single period, so it shows no development. Use a finer grain."
-        raise CannotAnswer("one_period", message)
+        raise CannotAnswer(
+            "one_period",
+            "The triangle has a single development period, so it shows no development and the "
+            "method gives no reserve. If the data allow it, use a finer triangles.grain.",
+        )
     if not np.nan_to_num(cumulative).any():
         raise CannotAnswer(
-            "no_payments", "The triangle is all zero, so there is nothing to project."
+            "no_payments",
+            "Every cell of the triangle is zero, so there is nothing to project and the method "
+            "gives no reserve. Check that the segment's data were read, or leave it out with "
+            "data.exclude_segments.",
         )
 
 
-def by_period(triangles: Triangles, cells: Floats) -> Floats:
-    """Future cells, origin by development (which may run past the triangle), by future period.
+def by_future_period(triangles: Triangles, increments: Floats) -> Floats:
+    """Rearrange the future `increments` by the period after the valuation in which they fall.
 
-    An origin that is past the triangle's last column pays what is overdue in the first period.
+    They have shape (origins, developments), and may run past the triangle's last column. The
+    result has shape (origins, future periods). An origin that is older than the last column pays
+    what is overdue in the first period.
     """
-    future = np.arange(cells.shape[1]) > triangles.last_column[:, None]
-    origin, column = np.nonzero(future)
-    payments = np.zeros((len(cells), max(cells.shape[1] - 1, 1)))
-    period = np.maximum(column - triangles.periods.latest_development[origin] - 1, 0)
-    np.add.at(payments, (origin, period), cells[future])
+    is_future = np.arange(increments.shape[1]) > triangles.last_column[:, None]
+    origin, development = np.nonzero(is_future)
+    period = np.maximum(development - triangles.periods.latest_development[origin] - 1, 0)
+    payments = np.zeros((len(increments), max(increments.shape[1] - 1, 1)))
+    np.add.at(payments, (origin, period), increments[is_future])
     return payments
 
 
-def scalars(component: str, **values: float | None) -> ParameterRows:
-    estimates = [np.nan if value is None else value for value in values.values()]
-    return {"component": component, "parameter": list(values), "estimate": estimates}
-
-
-def link_ages(triangles: Triangles) -> ParameterRows:
-    ages = triangles.periods.ages(triangles.paid.shape[1])
-    return {"age_from": ages[:-1], "age_to": ages[1:]}
-
-
-def yearly(component: str, parameter: str, values: Floats) -> ParameterRows:
-    """Ages here are years after the valuation date."""
-    years = np.arange(len(values), dtype=float)
-    names: ParameterRows = {"component": component, "parameter": parameter}
-    return names | {"age_from": years, "age_to": years + 1, "estimate": values}
-
-
-def sigma_blocks(
-    shared: ParameterRows, sigma2: Floats, freedom: Floats, residuals: Floats
-) -> list[ParameterRows]:
-    """σ, with bounds on the variance of σ̂² at the kurtosis of all the residuals together."""
-    seen = residuals[~np.isnan(residuals)]
-    kurtosis = (seen**4).mean() / (seen**2).mean() ** 2 if seen.any() else 3.0
-    count = (~np.isnan(residuals)).sum(axis=0).astype(float)
-    low, high = variance_bounds(sigma2, kurtosis, np.maximum(count, freedom + 1), freedom)
-    rows = {"sigma": np.sqrt(sigma2), "sigma2_variance_low": low, "sigma2_variance_high": high}
-    return [shared | {"parameter": name, "estimate": values} for name, values in rows.items()]
-
-
 def _residual_table(triangles: Triangles, residuals: Floats) -> pd.DataFrame:
+    """Return one row for each residual. That of a link belongs to the cell at the link's end."""
     periods = triangles.periods
     origin, column = np.nonzero(~np.isnan(residuals))
     development = column + triangles.paid.shape[1] - residuals.shape[1]

@@ -14,13 +14,13 @@ PAYMENTS = [("a", "2018-12-31", 10), ("a", "2020-02-02", 5), ("b", "2019-01-01",
 
 
 def test_cells_match_a_hand_calculation_and_an_empty_origin_keeps_its_row():
-    estimates = [
+    case_estimates = [
         ("a", "2018-04-09", 40),
         ("a", "2019-05-01", 25),
         ("a", "2020-06-01", 3),
         ("c", "2020-03-01", 8),
     ]
-    built = rc.build_triangles(small_book(CLAIMS, PAYMENTS, "2020-12-31", estimates))
+    built = rc.build_triangles(small_book(CLAIMS, PAYMENTS, "2020-12-31", case_estimates))
     np.testing.assert_array_equal(built.paid, [[10, 17, 22], [0, 0, NAN], [0, NAN, NAN]])
     np.testing.assert_array_equal(built.incurred, [[50, 42, 22], [0, 0, NAN], [8, NAN, NAN]])
     np.testing.assert_array_equal(built.reported_count, [[1, 2, 2], [0, 0, NAN], [1, NAN, NAN]])
@@ -42,9 +42,9 @@ def test_every_cell_is_what_its_origin_had_paid_by_its_valuation(grain, months, 
     assert (table.groupby("origin")["valuation"].max() == day).all()
     for cell in table.itertuples():
         start = np.datetime64(cell.origin, "M")
-        own = (
+        in_cell = (
             (accident >= start)
             & (accident < start + months)
             & (paid["payment_date"] <= cell.valuation)
         )
-        assert cell.paid == pytest.approx(paid["amount"].to_numpy()[own].sum())
+        assert cell.paid == pytest.approx(paid["amount"].to_numpy()[in_cell].sum())

@@ -5,26 +5,33 @@ from scipy import stats
 
 import reserving_core as rc
 from tests.support.books import book_of, portfolio
-from tests.support.triangles import estimates, given, published, references
+from tests.support.triangles import (
+    annual_triangles,
+    messages,
+    parameter_estimates,
+    published_triangle,
+    references,
+)
 
 NAN = np.nan
 
 
-def run(rows, last_sigma="mack", **settings):
-    return rc.reserve(given(rows), "chain_ladder", last_sigma=last_sigma, **settings)
+def chain_ladder(rows, last_sigma="mack", **settings):
+    return rc.reserve(annual_triangles(rows), "chain_ladder", last_sigma=last_sigma, **settings)
 
 
 @pytest.mark.parametrize("name", ["genins", "raa", "mw2008", "mw2014"])
 @pytest.mark.parametrize("rule", ["mack", "log_linear"])
 def test_results_match_r_chainladder(shared, name, rule):
     reference = references(shared)[name]
-    ladder, mack = reference["chain_ladder"], reference[f"mack_sigma_{rule}"]
-    result = run(published(shared, name), rule)
+    ladder = reference["chain_ladder"]
+    mack = reference[f"mack_sigma_{rule}"]
+    result = chain_ladder(published_triangle(shared, name), rule)
     for ours, theirs in [
-        (estimates(result, "factor"), ladder["factors"]),
+        (parameter_estimates(result, "factor"), ladder["factors"]),
         (result.by_origin["reserve"], ladder["reserve_by_origin"]),
         (result.reserve, ladder["reserve_total"]),
-        (estimates(result, "sigma"), mack["sigma"]),
+        (parameter_estimates(result, "sigma"), mack["sigma"]),
         (result.by_origin["prediction_se"], mack["se_by_origin"]),
         (result.prediction_se, mack["se_total"]),
         (result.process_se, mack["process_se_total"]),
@@ -35,13 +42,13 @@ def test_results_match_r_chainladder(shared, name, rule):
 
 
 def test_a_book_in_run_off_has_the_known_error(shared):
-    paid = published(shared, "raa")
+    paid = published_triangle(shared, "raa")
     paid[-1, 0] = 0
-    assert run(paid, "log_linear").prediction_se == pytest.approx(10_008, abs=1)
+    assert chain_ladder(paid, "log_linear").prediction_se == pytest.approx(10_008, abs=1)
 
 
 def test_a_small_triangle_matches_a_hand_calculation():
-    result = run([[100, 200, 220], [100, 300, NAN], [200, NAN, NAN]])
+    result = chain_ladder([[100, 200, 220], [100, 300, NAN], [200, NAN, NAN]])
     assert result.by_origin["reserve"].tolist() == pytest.approx([0, 30, 350])
     assert result.cash_flows["amount"].tolist() == pytest.approx([30, 300, 50])
     # σ² is 50 for the first link, and is carried over to the second.
@@ -51,26 +58,30 @@ def test_a_small_triangle_matches_a_hand_calculation():
 
 
 def test_a_zero_is_an_observation():
-    result = run([[0, 100, 100], [50, 100, NAN], [10, NAN, NAN]])
-    assert estimates(result, "factor")[0] == 4
+    result = chain_ladder([[0, 100, 100], [50, 100, NAN], [10, NAN, NAN]])
+    assert parameter_estimates(result, "factor")[0] == 4
 
 
 def test_columns_that_never_move_have_a_sigma_of_zero():
     rows = [[10, 20, 20, 20, 20], [0, 15, 15, 15, NAN], [12, 30, 30, NAN, NAN], [9, 17] + [NAN] * 3]
-    result = run([*rows, [11] + [NAN] * 4])
-    assert estimates(result, "sigma")[1:].tolist() == [0, 0, 0]
+    result = chain_ladder([*rows, [11] + [NAN] * 4])
+    assert parameter_estimates(result, "sigma")[1:].tolist() == [0, 0, 0]
     assert result.prediction_se > 0
 
 
 def test_a_first_column_of_zeros_has_no_factor():
-    with pytest.raises(rc.CannotAnswer, match="No factor exists from development 0 to 1"):
-        run([[0, 10, 12], [0, 11, NAN], [0, NAN, NAN]])
+    with pytest.raises(
+        rc.CannotAnswer, match=r"link 12–24 months.* 2001, 2002\..*factors = \{ 0 ="
+    ):
+        chain_ladder([[0, 10, 12], [0, 11, NAN], [0, NAN, NAN]])
 
 
 def test_too_small_a_triangle_gives_a_null_error_and_no_capital():
-    result = run([[10, 20], [30, NAN]])
+    result = chain_ladder([[10, 20], [30, NAN]])
     assert (result.reserve, result.prediction_se) == (30, None)
     assert {finding.code for finding in result.findings} == {"no_error", "no_tail"}
+    assert "accident years 2001, 2002" in messages(result)["no_error"]
+    assert "100.0% at 12–24 months" in messages(result)["no_tail"]
     with pytest.raises(rc.CannotAnswer):
         rc.one_year_risk(result)
 
@@ -111,13 +122,17 @@ def test_every_future_years_error_matches_r_chainladder(shared):
             "cdr_se_total_by_future_year"
         ]
         np.testing.assert_allclose(
-            estimates(run(published(shared, name)), "se"), expected[:-1], rtol=1e-6
+            parameter_estimates(chain_ladder(published_triangle(shared, name)), "se"),
+            expected[:-1],
+            rtol=1e-6,
         )
 
 
 def test_macks_two_tests_give_the_figures_in_his_paper(shared):
     tests = (
-        run(published(shared, "raa")).parameters.set_index(["component", "parameter"]).sort_index()
+        chain_ladder(published_triangle(shared, "raa"))
+        .parameters.set_index(["component", "parameter"])
+        .sort_index()
     )
     calendar, correlation = (tests.loc[name] for name in ("calendar_year_test", "correlation_test"))
     assert calendar["estimate"].to_dict() == {"statistic": 14, "expected": 12.875}
@@ -130,12 +145,11 @@ def test_a_calendar_shock_is_a_warning():
     rng = np.random.default_rng(1)
     calendar = np.add.outer(np.arange(14), np.arange(14))
     paid = (rng.gamma(400, size=(14, 14)) * np.where(calendar % 3, 1, 1.5)).cumsum(axis=1)
-    assert "calendar_year_test" in [
-        one.code for one in run(np.where(calendar < 14, paid, NAN)).findings
-    ]
+    warning = messages(chain_ladder(np.where(calendar < 14, paid, NAN)))["calendar_year_test"]
+    assert "diagonal ends on 2013-12-31" in warning  # The last of the years with a shock.
 
 
-FOUR = [[100, 200, 220, 231], [100, 300, 360, NAN], [200, 300, NAN, NAN], [50, NAN, NAN, NAN]]
+FOUR_YEARS = [[100, 200, 220, 231], [100, 300, 360, NAN], [200, 300, NAN, NAN], [50, NAN, NAN, NAN]]
 
 
 @pytest.mark.parametrize(
@@ -150,10 +164,10 @@ FOUR = [[100, 200, 220, 231], [100, 300, 360, NAN], [200, 300, NAN, NAN], [50, N
         ({"factors": {0: 2.5}}, 2.5, 75),
     ],
 )
-def test_a_choice_changes_the_factor_and_its_degrees_of_freedom(settings, factor, sigma2):
-    result = run(FOUR, **settings)
-    assert estimates(result, "factor")[0] == pytest.approx(factor)
-    assert estimates(result, "sigma")[0] ** 2 == pytest.approx(sigma2)
+def test_a_selection_changes_the_factor_and_its_degrees_of_freedom(settings, factor, sigma2):
+    result = chain_ladder(FOUR_YEARS, **settings)
+    assert parameter_estimates(result, "factor")[0] == pytest.approx(factor)
+    assert parameter_estimates(result, "sigma")[0] ** 2 == pytest.approx(sigma2)
 
 
 @pytest.mark.parametrize(
@@ -161,57 +175,65 @@ def test_a_choice_changes_the_factor_and_its_degrees_of_freedom(settings, factor
     [
         (
             {"exclude": [{"origin": 1990, "development": 0}]},
-            "origin 1990, development 0 matches no",
+            r"origin 1990, development 0 \(12–24 months\) matches no .* years 2001 to 2004",
         ),
         (
             {"exclude": [{"origin": 2004, "development": 0}]},
-            "origin 2004, development 0 matches no",
+            r"origin 2004, development 0 \(12–24 months\) matches no",
         ),
-        ({"exclude": [{"origin": 2001, "development": 2}]}, "origin 2001, development 2 leaves no"),
+        (
+            {"exclude": [{"origin": 2001, "development": 2}]},
+            r"origin 2001, development 2 \(36–48 months\) leaves no",
+        ),
         ({"exclude_diagonals": [2030]}, "diagonal 2030 matches no"),
-        ({"exclude_diagonals": [2004]}, "diagonal 2004 leaves no link ratio from development 2"),
-        ({"factors": {3: 1.1}}, "factors.3 matches no link"),
+        (
+            {"exclude_diagonals": [2004]},
+            r"diagonal 2004 leaves no link ratio at 36–48 months.*factors = \{ 2 =",
+        ),
+        ({"factors": {3: 1.1}}, r"factors.3 matches no link.* to 2 \(36–48 months\)"),
     ],
 )
-def test_a_choice_that_matches_nothing_or_leaves_nothing_is_named(settings, message):
+def test_a_selection_that_matches_nothing_or_leaves_nothing_is_named(settings, message):
     with pytest.raises(rc.InputError, match=message):
-        run(FOUR, **settings)
+        chain_ladder(FOUR_YEARS, **settings)
 
 
 @pytest.mark.parametrize("tail", [1.1, "exponential", "inverse_power"])
 def test_a_tail_adds_to_reserve_error_and_cash_flows(tail):
-    plain, result = run(FOUR), run(FOUR, tail=tail)
-    factor = estimates(result, "factor")[-1]
+    plain = chain_ladder(FOUR_YEARS)
+    result = chain_ladder(FOUR_YEARS, tail=tail)
+    factor = parameter_estimates(result, "factor")[-1]
     np.testing.assert_allclose(result.by_origin["ultimate"], plain.by_origin["ultimate"] * factor)
     assert result.prediction_se > factor * plain.prediction_se
     assert result.cash_flows["amount"].sum() == pytest.approx(result.reserve)
-    assert (estimates(result, "se") ** 2).sum() == pytest.approx(result.prediction_se**2)
+    assert (parameter_estimates(result, "se") ** 2).sum() == pytest.approx(result.prediction_se**2)
 
 
 def test_a_tails_given_error_is_used():
-    plain, result = run(FOUR), run(FOUR, tail=1.1, tail_se=0.05, tail_sigma=2)
+    plain = chain_ladder(FOUR_YEARS)
+    result = chain_ladder(FOUR_YEARS, tail=1.1, tail_se=0.05, tail_sigma=2)
     ultimate = plain.by_origin["ultimate"].sum()
     expected = 1.1**2 * plain.prediction_se**2 + (0.05 * ultimate) ** 2 + 4 * ultimate
     assert result.prediction_se**2 == pytest.approx(expected)
 
 
 def test_more_origins_than_lags_leave_the_old_origins_closed():
-    result = run([[100, 150], [100, 170], [100, 160], [200, NAN]])
+    result = chain_ladder([[100, 150], [100, 170], [100, 160], [200, NAN]])
     assert result.by_origin["reserve"].tolist() == pytest.approx([0, 0, 0, 120])
     assert result.prediction_se**2 == pytest.approx(200 + 200**2 / 300)
 
 
 @pytest.mark.parametrize("method", ["chain_ladder", "odp"])
 def test_after_missing_diagonals_the_first_amount_seen_is_not_an_increment(method):
-    rows = np.array(FOUR)
+    rows = np.array(FOUR_YEARS)
     rows[0, :2] = rows[1, 0] = NAN
-    result = rc.reserve(given(rows), method)
-    assert estimates(result, "factor").tolist() == pytest.approx([1.5, 1.2, 1.05])
+    result = rc.reserve(annual_triangles(rows), method)
+    assert parameter_estimates(result, "factor").tolist() == pytest.approx([1.5, 1.2, 1.05])
 
 
 def test_incurred_chain_ladder_owes_its_ultimate_less_paid_and_pays_by_the_paid_pattern():
     paid = [[100, 200, 220], [100, 300, NAN], [200, NAN, NAN]]
-    triangles = given(paid, incurred=[[200, 240, 228], [300, 360, NAN], [500, NAN, NAN]])
+    triangles = annual_triangles(paid, incurred=[[200, 240, 228], [300, 360, NAN], [500, NAN, NAN]])
     result = rc.reserve(triangles, "incurred_chain_ladder")
     assert result.by_origin["reserve"].tolist() == pytest.approx([8, 42, 370])
     newest = result.cash_flows[result.cash_flows["origin"] == "2003-01-01"]
@@ -219,12 +241,12 @@ def test_incurred_chain_ladder_owes_its_ultimate_less_paid_and_pays_by_the_paid_
 
 
 def test_a_book_that_opens_late_in_its_first_year_is_a_warning():
-    def codes(start):
+    def findings(start):
         simulated = rc.simulate(rc.SHORT_TAILED, start=start, years=3)
-        return [one.code for one in rc.reserve(book_of(simulated), "chain_ladder").findings]
+        return messages(rc.reserve(book_of(simulated), "chain_ladder"))
 
-    assert "uneven_origin" in codes("2023-10-01")
-    assert "uneven_origin" not in codes("2023-01-01")
+    assert "accident year 2023," in findings("2023-10-01")["uneven_origin"]
+    assert "uneven_origin" not in findings("2023-01-01")
 
 
 @pytest.mark.parametrize(
@@ -236,4 +258,13 @@ def test_an_error_of_zero_and_a_thin_newest_origin_are_warnings(first_column, co
     paid[:, 0] = first_column
     paid[np.add.outer(range(4), range(4)) > 3] = np.nan
     result = rc.reserve(rc.triangles_from_arrays(paid, first_origin=2020), "chain_ladder")
-    assert {one.code for one in result.findings} & {"zero_error", "thin_newest_origin"} == {code}
+    assert messages(result).keys() & {"zero_error", "thin_newest_origin"} == {code}
+    assert "2023" in messages(result)[code]
+
+
+def test_empty_years_and_empty_links_are_named():
+    unpaid = messages(chain_ladder([[100, 200, 220], [0, 0, NAN], [0, NAN, NAN]]))
+    assert "accident years 2002, 2003" in unpaid["unpaid_origins"]
+    empty = messages(chain_ladder([[0, 0, 0], [10, 20, NAN], [5, NAN, NAN]]))["unobserved_factors"]
+    assert "At 24–36 months the paid triangle sums to zero for accident year 2001" in empty
+    assert "factors = { 1 = ... }" in empty

@@ -6,7 +6,7 @@ import pytest
 
 import reserving_core as rc
 from tests.support.books import book_of, portfolio
-from tests.support.triangles import estimates, given
+from tests.support.triangles import annual_triangles, parameter_estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore:::chainladder", "ignore:::sparse", "ignore:::numpy")
 SAMPLES = ["raa", "genins", "ukmotor", "abc", "mw2014"]
@@ -36,7 +36,7 @@ def assert_agree(result, model):
 def test_factors_and_macks_error_agree(name, ours, theirs):
     sample = cl.load_sample(name)
     model = cl.MackChainladder().fit(cl.Development(**theirs).fit_transform(sample))
-    assert_agree(rc.reserve(given(cells(sample)), "chain_ladder", **ours), model)
+    assert_agree(rc.reserve(annual_triangles(cells(sample)), "chain_ladder", **ours), model)
 
 
 def test_exclusions_agree():
@@ -44,8 +44,8 @@ def test_exclusions_agree():
     developed = cl.Development(drop=[("1982", 12)], drop_valuation="1985").fit_transform(sample)
     triangles = rc.triangles_from_arrays(cells(sample), first_origin=1981)
     # It names a diagonal by where its link ratios start, and we by where they end.
-    choices = {"exclude": [{"origin": 1982, "development": 0}], "exclude_diagonals": [1986]}
-    result = rc.reserve(triangles, "chain_ladder", last_sigma="log_linear", **choices)
+    selections = {"exclude": [{"origin": 1982, "development": 0}], "exclude_diagonals": [1986]}
+    result = rc.reserve(triangles, "chain_ladder", last_sigma="log_linear", **selections)
     assert_agree(result, cl.MackChainladder().fit(developed))
 
 
@@ -56,7 +56,10 @@ def test_tails_and_their_errors_agree(name, tail):
     curve = cl.TailCurve(curve=tail) if isinstance(tail, str) else cl.TailConstant(tail)
     model = cl.MackChainladder().fit(curve.fit_transform(cl.Development().fit_transform(sample)))
     assert_agree(
-        rc.reserve(given(cells(sample)), "chain_ladder", last_sigma="log_linear", tail=tail), model
+        rc.reserve(
+            annual_triangles(cells(sample)), "chain_ladder", last_sigma="log_linear", tail=tail
+        ),
+        model,
     )
 
 
@@ -64,7 +67,7 @@ def test_tails_and_their_errors_agree(name, tail):
 def test_bornhuetter_ferguson_cape_cod_and_incurred_agree(tail):
     sample = cl.load_sample("clrd").groupby("LOB").sum().loc["wkcomp"]
     premium, paid = sample["EarnedPremDIR"].latest_diagonal, sample["CumPaidLoss"]
-    triangles = given(
+    triangles = annual_triangles(
         cells(paid), incurred=cells(sample["IncurLoss"]), premium=cells(premium)[:, 0]
     )
 
@@ -89,5 +92,5 @@ def test_our_triangles_load_there_and_give_the_same_factors(grains):
     book = book_of(portfolio())
     frame = rc.build_triangles(book, **grains).to_frame().assign(segment="all")
     theirs = cl.Triangle(frame, "origin", "valuation", ["paid"], "segment", cumulative=True)
-    factors = estimates(rc.reserve(book, "chain_ladder", **grains), "factor")
+    factors = parameter_estimates(rc.reserve(book, "chain_ladder", **grains), "factor")
     np.testing.assert_allclose(factors, cells(cl.Development().fit(theirs).ldf_)[0])

@@ -3,12 +3,12 @@ import pytest
 
 import reserving_core as rc
 from tests.support.triangles import (
+    annual_triangles,
     assert_calibrated,
-    estimates,
-    given,
-    observed,
-    published,
+    parameter_estimates,
+    published_triangle,
     references,
+    upper_triangle,
 )
 
 REPORTS = np.outer(np.linspace(2000, 3000, 10), [0.6, 0.25, 0.1, 0.05, 0, 0, 0, 0, 0, 0])
@@ -16,8 +16,9 @@ DELAY = np.array([0.4, 0.3, 0.2, 0.1])
 
 
 def motor(shared):
-    return given(
-        published(shared, "dcl_motor_paid"), reported_count=published(shared, "dcl_motor_counts")
+    return annual_triangles(
+        published_triangle(shared, "dcl_motor_paid"),
+        reported_count=published_triangle(shared, "dcl_motor_counts"),
     )
 
 
@@ -44,10 +45,8 @@ def test_double_chain_ladder_matches_r_dcl(shared, model, settings, tail):
 
 
 def test_its_parameters_match_r_dcl_and_its_error_is_near_that_packages_bootstrap(shared):
-    reference, result = (
-        references(shared)["dcl_motor"],
-        rc.reserve(motor(shared), "double_chain_ladder"),
-    )
+    reference = references(shared)["dcl_motor"]
+    result = rc.reserve(motor(shared), "double_chain_ladder")
     for ours, theirs in {
         "probability": "pj",
         "inflation": "inflat",
@@ -55,7 +54,7 @@ def test_its_parameters_match_r_dcl_and_its_error_is_near_that_packages_bootstra
         "paid": "phi",
     }.items():
         np.testing.assert_allclose(
-            estimates(result, ours), reference["parameters"][theirs], rtol=1e-6
+            parameter_estimates(result, ours), reference["parameters"][theirs], rtol=1e-6
         )
     assert result.prediction_se == pytest.approx(
         reference["bootstrap_indicative"]["total_sd"], rel=0.15
@@ -65,10 +64,10 @@ def test_its_parameters_match_r_dcl_and_its_error_is_near_that_packages_bootstra
 @pytest.mark.parametrize(("name", "inflation"), [("dcl", "paid"), ("bdcl", "incurred")])
 def test_the_large_triangle_matches_r_dcl(shared, name, inflation):
     paid, counts, incurred = (
-        published(shared, f"bdcl_{one}") for one in ("paid", "counts", "incurred")
+        published_triangle(shared, f"bdcl_{measure}") for measure in ("paid", "counts", "incurred")
     )
     result = rc.reserve(
-        given(paid, reported_count=counts, incurred=incurred),
+        annual_triangles(paid, reported_count=counts, incurred=incurred),
         "double_chain_ladder",
         inflation=inflation,
     )
@@ -80,25 +79,31 @@ def test_the_large_triangle_matches_r_dcl(shared, name, inflation):
 
 @pytest.mark.parametrize("method", ["vnj", "collective"])
 def test_vnj_and_collective_match_the_reference(shared, method):
-    whole = references(shared)["vnj_crm_motor"]
-    reference = whole["max_delay_7"]
+    both_models = references(shared)["vnj_crm_motor"]
+    reference = both_models["max_delay_7"]
     for key, tail in (("no_tail", False), ("tail", True)):
         result = rc.reserve(motor(shared), method, max_delay=7, tail=tail)
         assert (result.rbns, result.ibnr) == pytest.approx(
             (reference[key]["rbns"], reference[key]["ibnr"]), rel=1e-6
         )
-    np.testing.assert_allclose(estimates(result, "cost_per_claim"), reference["psi"], rtol=1e-6)
+    np.testing.assert_allclose(
+        parameter_estimates(result, "cost_per_claim"), reference["psi"], rtol=1e-6
+    )
     np.testing.assert_allclose(
         result.by_origin["ibnr"], reference["ibnr_by_origin_tail"], rtol=1e-6
     )
-    ours = [estimates(result, name)[0] for name in ("paid", "dispersion", "unreported")]
-    theirs = [reference["dispersion"], whole["count_dispersion"], whole["ibnr_claim_count"]]
+    ours = [parameter_estimates(result, name)[0] for name in ("paid", "dispersion", "unreported")]
+    theirs = [
+        reference["dispersion"],
+        both_models["count_dispersion"],
+        both_models["ibnr_claim_count"],
+    ]
     assert ours == pytest.approx(theirs, rel=1e-6)
 
 
-def test_a_cost_that_would_be_negative_is_held_at_zero(shared):
+def test_a_cost_that_would_be_negative_is_fixed_at_zero(shared):
     result = rc.reserve(motor(shared), "vnj")
-    assert estimates(result, "cost_per_claim").min() == 0
+    assert parameter_estimates(result, "cost_per_claim").min() == 0
     assert result.reserve == pytest.approx(
         references(shared)["vnj_crm_motor"]["max_delay_9"]["tail"]["total"], rel=0.01
     )
@@ -114,8 +119,10 @@ def simulate(seed, pays_once):
     paid = np.zeros((10, 13))
     for delay in range(4):
         paid[:, delay : delay + 10] += rng.gamma(2 * numbers[..., delay], 50)
-    future = paid[np.isnan(observed(paid))].sum()
-    return given(observed(paid[:, :10]), reported_count=observed(counts * 1.0)), future
+    future = paid[np.isnan(upper_triangle(paid))].sum()
+    return annual_triangles(
+        upper_triangle(paid[:, :10]), reported_count=upper_triangle(counts * 1.0)
+    ), future
 
 
 @pytest.mark.parametrize(("method", "pays_once"), [("collective", False), ("vnj", True)])
@@ -132,7 +139,7 @@ def test_the_variances_agree_with_simulation_from_the_methods_own_model(method, 
             np.diff(triangles.reported_count, prepend=0),
         )
         expected = 100 * np.array([np.convolve(row, DELAY) for row in known])
-        outcomes.append(future - expected[np.isnan(observed(expected))].sum())
+        outcomes.append(future - expected[np.isnan(upper_triangle(expected))].sum())
         process.append(result.process_se)
     assert_calibrated(outcomes, process)
     assert_calibrated(errors, stated)

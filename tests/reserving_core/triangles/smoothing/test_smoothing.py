@@ -6,7 +6,13 @@ import reserving_core as rc
 from benchmarks.papers import hiabu
 from reserving_core.triangles.smoothing.kernel_smoother import Smoother
 from tests.support.books import END, book_of, portfolio
-from tests.support.triangles import assert_calibrated, estimates, given, observed, still_to_pay
+from tests.support.triangles import (
+    annual_triangles,
+    assert_calibrated,
+    parameter_estimates,
+    still_to_pay,
+    upper_triangle,
+)
 
 METHOD = "smoothed_chain_ladder"
 
@@ -27,18 +33,21 @@ def test_with_no_bandwidth_it_is_chain_ladder_with_the_poisson_error(grain, sett
 @pytest.mark.parametrize("bandwidth", [2.5, 70])
 def test_the_hazard_is_a_kernel_weighted_regression(linear, bandwidth):
     rng = np.random.default_rng(1)
-    exposure, occurrences, gradient = (
-        rng.uniform(500, 900, 120),
-        rng.uniform(0, 50, 120),
-        rng.random(120),
-    )
-    smoother, column = Smoother(exposure, bandwidth, linear), np.arange(1, 120)
+    exposure = rng.uniform(500, 900, 120)
+    occurrences = rng.uniform(0, 50, 120)
+    gradient = rng.random(120)
+    smoother = Smoother(exposure, bandwidth, linear)
+    column = np.arange(1, 120)
     hazard = smoother.hazard(occurrences)
-    for at in (1, 2, 60, 119):
-        weights = np.maximum(1 - ((column - at) / bandwidth) ** 2, 0) * exposure[1:]
-        fit = np.polyfit(column - at, (occurrences / exposure)[1:], int(linear), w=np.sqrt(weights))
-        assert hazard[at] == pytest.approx(fit[-1])
-    assert smoother.pull_back(gradient) @ occurrences == pytest.approx(gradient @ hazard)
+    for development in (1, 2, 60, 119):
+        weights = np.maximum(1 - ((column - development) / bandwidth) ** 2, 0) * exposure[1:]
+        fit = np.polyfit(
+            column - development, (occurrences / exposure)[1:], int(linear), w=np.sqrt(weights)
+        )
+        assert hazard[development] == pytest.approx(fit[-1])
+    assert smoother.gradient_by_occurrences(gradient) @ occurrences == pytest.approx(
+        gradient @ hazard
+    )
 
 
 def test_coarse_periods_overstate_a_growing_book_as_hiabu_found():
@@ -53,10 +62,10 @@ def test_validation_prefers_a_fine_grain_for_a_large_book_whose_growth_is_uneven
         claims, simulated.payments[simulated.payments["claim_id"].isin(claims["claim_id"])], None
     )
     chosen = rc.reserve(book_of(uneven), METHOD, estimator="histogram")
-    assert estimates(chosen, "period")[0] < 1
+    assert parameter_estimates(chosen, "period")[0] < 1
     yearly = rc.reserve(book_of(uneven), "chain_ladder")
-    true = uneven.outstanding(END)
-    assert abs(chosen.reserve - true) < abs(yearly.reserve - true) / 2
+    outstanding = uneven.outstanding(END)
+    assert abs(chosen.reserve - outstanding) < abs(yearly.reserve - outstanding) / 2
 
 
 @pytest.mark.parametrize("basis", ["amounts", "counts"])
@@ -76,7 +85,9 @@ def test_the_error_of_a_smoothed_fit_agrees_with_simulation():
     errors, stated = [], []
     for seed in range(400):
         square = 4.0 * np.random.default_rng(seed).poisson(500 * pattern, (16, 16))
-        result = rc.reserve(given(observed(square)), METHOD, period="year", bandwidth=4)
+        result = rc.reserve(
+            annual_triangles(upper_triangle(square)), METHOD, period="year", bandwidth=4
+        )
         errors.append(result.reserve - still_to_pay(square))
         stated.append(result.prediction_se)
     assert_calibrated(errors, stated)
