@@ -16,7 +16,7 @@ import pandas as pd
 import reserving_core as rc
 from benchmarks import books, many_segments
 from benchmarks.harness import report
-from tasks.backtest.summary import scores
+from tasks.backtest.summary import scores_table
 from tasks.store.cache import read_json
 
 
@@ -59,7 +59,7 @@ def schedule_p(folder: Path, path: Path) -> None:
     config.write_text(many_segments.CONFIG.format(names=many_segments.NAMES, path=squares))
     _, run = reserving("backtest", config, "--dates=2007-12-31", "--set=methods.odp.draws=0")
     ranking = pd.read_parquet(run / "backtest_ranking.parquet")
-    grid = scores(ranking, ["horizon", "method"])
+    grid = scores_table(ranking, ["horizon", "method"])
     medians = [f"{value:.1%}" for value in ranking["median_absolute_error"]]
     for row, median in zip([grid.header, *grid.rows], ["Median error", *medians], strict=True):
         print(f"| {' | '.join([*row, median])} |")

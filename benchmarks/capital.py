@@ -58,18 +58,17 @@ def ours(path: Path) -> None:
     rc.one_year_risk(unpack(path), scenarios=SCENARIOS)
 
 
-def pay(
+def simulate_payments(
     rng: np.random.Generator, model: ClaimModel, age: Floats, state: Ints, years: float
 ) -> tuple[float, Floats, Ints]:
-    """Vectorised over the open claims. It draws no parameters, reports nothing new, and does not
-    refit or reserve."""
+    """Simulate each open claim. No parameter is drawn or re-estimated, and no claim is reported."""
     development = model.development.process
-    lives = simulate_claims(rng, development, age, state, age + years)
+    simulated = simulate_claims(rng, development, age, state, age + years)
     sizes = PaymentSizes.of(model)
     return (
-        sizes.draw(rng, lives.event_outcome).sum(),
-        age[lives.survivor] + years,
-        lives.survivor_state,
+        sizes.draw(rng, simulated.event_outcome).sum(),
+        age[simulated.survivor] + years,
+        simulated.survivor_state,
     )
 
 
@@ -78,9 +77,11 @@ def one_by_one(path: Path, inner_paths: int, scenarios: int) -> float:
     model, rng = unpack(path)._capital_basis, np.random.default_rng(1)
     started = time.perf_counter()
     for _ in range(scenarios):
-        _, age, state = pay(rng, model, model.open_claims.age, model.open_claims.state, 1)
+        _, age, state = simulate_payments(
+            rng, model, model.open_claims.age, model.open_claims.state, 1
+        )
         for _ in range(inner_paths):
-            pay(rng, model, age, state, 200)
+            simulate_payments(rng, model, age, state, 200)
     return (time.perf_counter() - started) / scenarios
 
 

@@ -1,4 +1,4 @@
-"""The fast capital engine against the reference, which lives every claim and refits in full.
+"""The fast capital engine against the reference, which simulates and re-estimates in full.
 
 python -m benchmarks.capital_agreement [reference scenarios]
 
@@ -17,7 +17,7 @@ import reserving_core as rc
 from benchmarks import size_first
 from benchmarks.harness import report
 from reserving_core.capital.engines.reference import ReferenceEngine
-from reserving_core.capital.one_year_risk import summarise
+from reserving_core.capital.one_year_risk import summarise_cdr
 from reserving_core.data.yield_curve import YieldCurve
 
 _LIGHT, _HEAVY = (replace(rc.SHORT_TAILED, payment_cv=0.5), replace(rc.LONG_TAILED, payment_cv=4))
@@ -45,7 +45,7 @@ def compare(name: str, scenarios: int) -> tuple[str, float]:
     )
     fast = rc.one_year_risk(result, scenarios=100_000)
     engine = ReferenceEngine(result._capital_basis, YieldCurve.of(None), True)  # type: ignore[arg-type]
-    full = summarise(-engine.losses(np.random.default_rng(1), scenarios)[:, 0])
+    full = summarise_cdr(-engine.losses(np.random.default_rng(1), scenarios)[:, 0])
     # The fast engine's many scenarios give the Monte Carlo error of so few.
     scale = np.sqrt(1 / scenarios + 1 / fast.scenarios)
     errors = {
@@ -66,7 +66,7 @@ def compare(name: str, scenarios: int) -> tuple[str, float]:
 def main() -> int:
     scenarios, rows = int(sys.argv[1]) if len(sys.argv) > 1 else 4000, []
     print("Fast / reference ± Monte Carlo error, as shares of the reserve")
-    print("| Book | Path | Mean | Deviation | 99.5% quantile |\n|---|---|---|---|---|")
+    print("| Book | Engine | Mean | Standard deviation | 99.5% quantile |\n|---|---|---|---|---|")
     with ProcessPoolExecutor() as pool:
         for name, (line, gap) in zip(
             BOOKS, pool.map(compare, BOOKS, repeat(scenarios)), strict=True

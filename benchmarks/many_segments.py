@@ -17,7 +17,7 @@ import reserving_core as rc
 from benchmarks.harness import report
 from reserving_core.methods import METHODS
 from tasks.ingest.reading import read_inputs
-from tasks.ingest.tables.input_files import locate
+from tasks.ingest.tables.input_files import locate_input_files
 from tasks.project.configuration import load_project
 from tasks.store.cache import read_json
 
@@ -46,7 +46,7 @@ def plain_loop(config: Path) -> float:
     """Seconds for the mathematics alone, on triangles that are already in memory."""
     project = load_project(config, None, [], date.today())
     data, methods = project.settings.data, project.settings.methods
-    inputs = locate(data, config.parent, config.parent)
+    inputs = locate_input_files(data, config.parent, config.parent)
     triangles = [one for _, one in read_inputs(data, inputs, project.valuation_date, 12).books()]
     started = time.perf_counter()
     for own in triangles:

@@ -32,12 +32,12 @@ def ingest_through_reserve(folder: Path) -> dict[str, float]:
     settings = project.settings
     with tempfile.TemporaryDirectory() as output:
         store = Store(Path(output))
-        inputs = input_files.locate(settings.data, folder, Path(output))
+        inputs = input_files.locate_input_files(settings.data, folder, Path(output))
         ingested = store.compute(ingest.job(settings.data, inputs, project.valuation_date, 12))
         [(name, book)] = ingest.books(ingested, []).items()
         built = store.compute(triangles.job(name, book, settings.triangles))
         fitted = store.compute(fit.job(name, book, settings.methods))
-        job = reserve.job(name, book, built, fitted, settings.methods, ingest.curve(ingested))
+        job = reserve.job(name, book, built, fitted, settings.methods, ingest.yield_curve(ingested))
         entries = [ingested, built, fitted, store.compute(job)]
     return {entry.stage: entry.seconds for entry in entries}
 

@@ -31,13 +31,13 @@ class Kind:
     duration_power: float = 0.35
     """Duration goes as cost to this power."""
     spread: float = 1.2
-    """Deviation of the logarithm of cost."""
+    """The standard deviation of the logarithm of cost."""
     nil_share: float = 0.15
     pattern: Literal["instalments", "single", "award", "annuity"] = "instalments"
     """Uneven shares; one payment; fees, an award and then costs; or level payments."""
     inflation: float = 0.03
     inflation_swing: float = 0.02
-    """Deviation of the yearly rate, which wanders about its mean."""
+    """The standard deviation of the yearly rate, which wanders about its mean."""
     speeding_up: float = 0.0
     """Yearly fall in the duration of new claims."""
     estimate_noise: float = 0.8

@@ -12,7 +12,7 @@ import reserving_core as rc
 from benchmarks import books
 from benchmarks.harness import isolated, measure, report
 from reserving_core.triangles.smoothing.bandwidth_selection import held_out_errors
-from reserving_core.triangles.smoothing.kernel_smoother import Events, Smoother
+from reserving_core.triangles.smoothing.kernel_smoother import Events, KernelSmoother
 
 SIZE, DRAWS, PAYMENTS = 40, 10_000, 1_000_000
 PERIODS, BANDWIDTHS = 10_000, 50
@@ -81,7 +81,7 @@ def smoothing() -> float:
     def smooth() -> None:
         margins = events.margins(1)
         for bandwidth in bandwidths:
-            Smoother(margins.exposure, bandwidth, linear=True).hazard(margins.occurrences)
+            KernelSmoother(margins.exposure, bandwidth, linear=True).hazard(margins.occurrences)
         held_out_errors(events, 1, 365, bandwidths, linear=True)
 
     return _seconds(smooth)
@@ -90,10 +90,7 @@ def smoothing() -> float:
 def main() -> int:
     ours, theirs = measure(our_bootstrap, their_bootstrap, repeats=1)
     for name, run in (("ours", ours), ("theirs", theirs)):
-        print(
-            f"Bootstrap, {name}: {run.seconds:.2f} s, {run.peak_gb:.2f} GB, deviation "
-            f"{run.detail:,.0f}"
-        )
+        print(f"Bootstrap, {name}: {run.seconds:.2f} s, {run.peak_gb:.2f} GB, SD {run.detail:,.0f}")
     built, peer, *joins = isolated(monthly_triangles)
     print(f"Monthly triangles: ours {built:.2f} s, theirs {peer:.2f} s")
     print(

@@ -21,7 +21,7 @@ from tasks.backtest import stage as report
 from tasks.backtest.summary import BacktestSummary
 from tasks.ingest import stage as ingest
 from tasks.project.configuration import Project, load_backtest, require_plausible_date
-from tasks.runs.finding import BACKTESTS
+from tasks.runs.lookup import BACKTEST_FOLDER
 from tasks.runs.publish import publish
 
 __all__ = ["backtest"]
@@ -64,7 +64,7 @@ def run_backtest(project: Project, dates: list[date], force: bool = False) -> Pa
                 outcomes.job(data, inputs, year_end, settings.backtest.complete_until)
             )
             paid_later = outcomes.known_outcomes(whole_extract, dates)
-            stored_inputs = runner.run(ingest.keeping_job(data, inputs, year_end))
+            stored_inputs = runner.run(ingest.stored_inputs_job(data, inputs, year_end))
             testable = [day for day in dates if day < paid_later.complete_until]
             [ingested] = runner.run_all(
                 {(day, None): ingest.job(data, inputs, day, year_end) for day in testable}
@@ -83,6 +83,6 @@ def run_backtest(project: Project, dates: list[date], force: bool = False) -> Pa
         reported = runner.run(
             report.job(settings, dates, whole_extract, list(compared.values()), failures)
         )
-        run_dir = publish(runner.store, BACKTESTS, reported, stored_inputs, runner.finished)
+        run_dir = publish(runner.store, BACKTEST_FOLDER, reported, stored_inputs, runner.finished)
         display.publish_artifacts("backtest", BacktestSummary(run_dir), reported)
     return run_dir

@@ -22,7 +22,7 @@ from tasks.movement.prior import Prior
 from tasks.project.configuration import Project, load_project
 from tasks.report import stage as report
 from tasks.report.summary import RunSummary
-from tasks.runs.finding import place_of
+from tasks.runs.lookup import date_folder_name
 from tasks.runs.publish import publish
 from tasks.scheduling import due_quarters
 from tasks.store.cache import CacheEntry, Job
@@ -72,7 +72,7 @@ def run_valuation(
         with open_extracts(runner, project) as inputs:
             ingested = runner.run(ingest.job(settings.data, inputs, valuation_date, year_end))
             _require_usable(project, ingested, refuse_stale)
-            stored_inputs = runner.run(ingest.keeping_job(settings.data, inputs, year_end))
+            stored_inputs = runner.run(ingest.stored_inputs_job(settings.data, inputs, year_end))
             prior = read_prior_valuation(runner, project, prior_run, inputs)
 
         judgements = settings.judgements(valuation_date)
@@ -87,7 +87,7 @@ def run_valuation(
             report.job(settings, about, ingested[ingest.SUMMARY], runner.finished)
         )
         run_dir = publish(
-            runner.store, place_of(valuation_date), reported, stored_inputs, runner.finished
+            runner.store, date_folder_name(valuation_date), reported, stored_inputs, runner.finished
         )
         display.publish_artifacts("quarter-end", RunSummary.of(run_dir), reported)
     return run_dir
@@ -96,7 +96,7 @@ def run_valuation(
 def _require_usable(project: Project, ingested: CacheEntry, refuse_stale: bool) -> None:
     """Stop before any model is fitted if the data are stale, or the settings do not fit them."""
     settings = project.settings
-    if refuse_stale and (cause := ingest.stale(ingested)):
+    if refuse_stale and (cause := ingest.stale_reason(ingested)):
         raise due_quarters.stale_extract_error(cause, project.valuation_date)
     reserved_segments, all_segments = ingest.segments(ingested)
     judged_segments = list(settings.judgements(project.valuation_date))
@@ -127,7 +127,7 @@ def _scenario_jobs(project: Project, reserves: ReserveStages) -> dict[tuple[date
     jobs: dict[tuple[date, str, int], Job] = {}
     for case, entry in reserves.entries.items():
         settings = project.settings.for_segment(case.segment).capital
-        model = entry.get(booked_method.SIMULATED)
+        model = entry.get(booked_method.MODEL_FILE)
         blocks = capital.jobs(case.segment, model, reserves.curves[case], settings)
         jobs |= {(*case, number): job for number, job in enumerate(blocks)}
     return jobs
@@ -137,7 +137,7 @@ def _run_off_jobs(project: Project, reserves: ReserveStages) -> dict[SegmentAtDa
     """One job for each segment that has a claim-level method, to simulate its whole run-off."""
     jobs = {}
     for case, entry in reserves.entries.items():
-        if forecasts := entry.get(reserve.OF_CLAIMS):
+        if forecasts := entry.get(reserve.CLAIM_LEVEL_FORECASTS_FILE):
             settings = project.settings.for_segment(case.segment).run_off
             jobs[case] = run_off.job(case.segment, forecasts, settings)
     return jobs

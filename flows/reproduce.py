@@ -12,7 +12,7 @@ from prefect import flow
 from flows.backtest import run_backtest
 from flows.quarter_end import run_valuation
 from flows.runtime import display
-from tasks.movement.prior import NONE
+from tasks.movement.prior import NO_PRIOR
 from tasks.runs import diff
 from tasks.runs.stored import Run
 
@@ -22,7 +22,7 @@ def reproduce(run_dir: Path) -> list[dict[str, Any]]:
     """Return the figures that differ. The movement needs another run, so it is left out."""
     run = Run.open(run_dir)
     with tempfile.TemporaryDirectory(prefix="reserving-") as output:
-        project = run.project(output=output, movement={"prior": NONE})
+        project = run.project(output=output, movement={"prior": NO_PRIOR})
         if run.valuation_date:
             repeat_dir = run_valuation(project)
         else:
@@ -30,4 +30,4 @@ def reproduce(run_dir: Path) -> list[dict[str, Any]]:
                 project, list(map(date.fromisoformat, run.manifest["valuation_dates"]))
             )
         display.name_run(f"Reproduce run {run.id}")
-        return diff.figures(run, Run.open(repeat_dir), without="movement")
+        return diff.differing_figures(run, Run.open(repeat_dir), without="movement")

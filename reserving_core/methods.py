@@ -24,7 +24,7 @@ from reserving_core.data.triangles import Triangles
 from reserving_core.errors import Finding, InputError
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ReserveResult
-from reserving_core.triangles.from_claims import triangles_of
+from reserving_core.triangles.from_claims import triangles_at_grain
 from reserving_core.triangles.methods import (
     bornhuetter_ferguson,
     cape_cod,
@@ -84,16 +84,17 @@ METHODS = {
 }
 """Every method, by the name that settings and outputs use for it."""
 
-DEFAULT = "micro"
+DEFAULT_METHOD = "micro"
 """The method that is used when none is named."""
-WITHOUT_SETTLEMENTS = "micro_forecast"
+DEFAULT_WITHOUT_SETTLEMENTS = "micro_forecast"
 """The default for a book in which no claim has a settlement date."""
-OTHER_DEFAULT = Finding(
+NO_SETTLEMENTS_WARNING = Finding(
     "warning",
     "default_method",
-    f"No claim has a settlement date, which {DEFAULT} needs. The default method is therefore "
-    f"{WITHOUT_SETTLEMENTS}, whose reserve takes no account of which claims are still open. If "
-    "the extract has closing dates, map settlement_date to them in data.claims.columns.",
+    f"No claim has a settlement date, which {DEFAULT_METHOD} needs. The default method is "
+    f"therefore {DEFAULT_WITHOUT_SETTLEMENTS}, whose reserve takes no account of which claims are "
+    "still open. If the extract has closing dates, map settlement_date to them in "
+    "data.claims.columns.",
 )
 
 
@@ -137,11 +138,11 @@ def reserve(
     """
     default_findings: tuple[Finding, ...] = ()
     if method is None and isinstance(data, Book) and data.is_open.all():
-        method = WITHOUT_SETTLEMENTS
-        default_findings = (OTHER_DEFAULT,)
-    method = method or DEFAULT
+        method = DEFAULT_WITHOUT_SETTLEMENTS
+        default_findings = (NO_SETTLEMENTS_WARNING,)
+    method = method or DEFAULT_METHOD
     method_settings = _checked_settings(method, settings)
-    triangles = triangles_of(data, grain, year_end_month, development_grain)
+    triangles = triangles_at_grain(data, grain, year_end_month, development_grain)
     if not isinstance(data, Book):
         return METHODS[method].apply(MethodInput(None, triangles), method_settings)
     result = METHODS[method].apply(MethodInput(data, triangles), method_settings)

@@ -7,8 +7,13 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from reserving_core.capital.regulatory.aggregation import require_valid
-from reserving_core.capital.regulatory.parameters import REGIMES, Regime, RegimeName, eu_regime_on
+from reserving_core.capital.regulatory.aggregation import require_correlation_matrix
+from reserving_core.capital.regulatory.parameters import (
+    REGIMES,
+    RegimeName,
+    RiskMarginRegime,
+    eu_regime_on,
+)
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import InputError
 from schemas.data_settings import Section
@@ -71,7 +76,7 @@ class RiskMargin(Section):
     decay: float | None = Field(default=None, gt=0, le=1)
     floor: float | None = Field(default=None, ge=0, le=1)
 
-    def on(self, valuation_date: date) -> tuple[str, Regime]:
+    def on(self, valuation_date: date) -> tuple[str, RiskMarginRegime]:
         """The regime's name and parameters. With none chosen, it is the EU's on that date."""
         name = self.regime or eu_regime_on(valuation_date)
         regime = replace(REGIMES[name], **self.model_dump(exclude={"regime"}, exclude_none=True))
@@ -96,7 +101,9 @@ class Aggregation(Section):
         if self.segments or self.correlations:
             ragged = len({len(row) for row in self.correlations}) > 1
             try:
-                require_valid(np.array([] if ragged else self.correlations), self.segments)
+                require_correlation_matrix(
+                    np.array([] if ragged else self.correlations), self.segments
+                )
             except InputError as error:
                 raise ValueError(error.message) from None
         return self

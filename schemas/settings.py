@@ -11,10 +11,10 @@ from pydantic import (
     model_validator,
 )
 
-from reserving_core.data.periods import MONTHS, Grain
+from reserving_core.data.periods import MONTHS_BY_GRAIN, Grain
 from reserving_core.errors import Finding, InputError
 from reserving_core.judgement.booked_reserve import Judgement
-from reserving_core.methods import DEFAULT, METHODS, WITHOUT_SETTLEMENTS
+from reserving_core.methods import DEFAULT_METHOD, DEFAULT_WITHOUT_SETTLEMENTS, METHODS
 from schemas.capital_settings import (
     Aggregation,
     Capital,
@@ -46,7 +46,10 @@ class TriangleSettings(Section):
 
     @model_validator(mode="after")
     def _develops_within_an_origin(self) -> Self:
-        if self.grain and MONTHS[self.development_grain or self.grain] > MONTHS[self.grain]:
+        if (
+            self.grain
+            and MONTHS_BY_GRAIN[self.development_grain or self.grain] > MONTHS_BY_GRAIN[self.grain]
+        ):
             raise ValueError("development_grain must be no coarser than grain")
         return self
 
@@ -57,7 +60,7 @@ class Methods(_MethodTables):
     It also has a field for each registered method, which holds that method's own settings.
     """
 
-    run: list[MethodName] = Field(default=[DEFAULT, "chain_ladder"], min_length=1)
+    run: list[MethodName] = Field(default=[DEFAULT_METHOD, "chain_ladder"], min_length=1)
     selected: MethodName | None = None
     fallback: MethodName | None = None
 
@@ -73,7 +76,7 @@ class Methods(_MethodTables):
 
     @model_validator(mode="after")
     def _choose_selected_method(self) -> Self:
-        selected = self.selected or (DEFAULT if DEFAULT in self.run else self.run[0])
+        selected = self.selected or (DEFAULT_METHOD if DEFAULT_METHOD in self.run else self.run[0])
         run = [name for name in (*self.run, selected, self.fallback) if name]
         self.__dict__.update(selected=selected, run=list(dict.fromkeys(run)))
         return self
@@ -84,15 +87,17 @@ class Methods(_MethodTables):
         The default method needs settlements, so it is replaced by the one that does not. A method
         that the user has selected by name is never replaced.
         """
-        if self.selected != DEFAULT or "selected" in self.model_fields_set:
+        if self.selected != DEFAULT_METHOD or "selected" in self.model_fields_set:
             return self
-        in_place_of_default = DEFAULT if "run" in self.model_fields_set else WITHOUT_SETTLEMENTS
+        in_place_of_default = (
+            DEFAULT_METHOD if "run" in self.model_fields_set else DEFAULT_WITHOUT_SETTLEMENTS
+        )
         run = [
-            WITHOUT_SETTLEMENTS,
-            *(in_place_of_default if name == DEFAULT else name for name in self.run),
+            DEFAULT_WITHOUT_SETTLEMENTS,
+            *(in_place_of_default if name == DEFAULT_METHOD else name for name in self.run),
         ]
         return self.model_copy(
-            update={"run": list(dict.fromkeys(run)), "selected": WITHOUT_SETTLEMENTS}
+            update={"run": list(dict.fromkeys(run)), "selected": DEFAULT_WITHOUT_SETTLEMENTS}
         )
 
     def including_judged(self, judgements: tuple[Judgement, ...]) -> Self:

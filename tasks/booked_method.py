@@ -16,14 +16,14 @@ from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding, InputError
 from reserving_core.judgement.booked_reserve import JudgedReserve, Judgement, apply_judgements
 from reserving_core.results.reserve_result import BookedMethod, OneYearMoments, ReserveResult
-from reserving_core.triangles.development.chain_ladder_estimate import merz_wuthrich
+from reserving_core.triangles.development.chain_ladder_estimate import merz_wuthrich_sd
 from tasks.store.cache import CacheEntry, read_json, write_json
 from tasks.store.output_tables import parts_by_table
 from tasks.store.packing import pack
 
 BOOKED_FILE = "booked.parquet"
 """For the solvency stage: the `BookedMethod`. If it is absent, the run must stop."""
-SIMULATED = "simulated.parquet"
+MODEL_FILE = "simulated.parquet"
 """For the capital stage: the fitted model, if the method has one that can be simulated."""
 CHOICE_FILE = "choice.json"
 """For the movement stage: the `BookedChoice`."""
@@ -131,13 +131,13 @@ def write_booking(
     schedule = result._schedule.total
     moments = capital_basis if isinstance(capital_basis, OneYearMoments) else None
     if moments is None:
-        pack(folder / SIMULATED, capital_basis)
+        pack(folder / MODEL_FILE, capital_basis)
     booked = BookedMethod(
         method=booked_name,
         payment_forecast=result._payment_forecast,
         prediction_se=result.prediction_se,
         moments=moments,
-        merz_wuthrich_sd=merz_wuthrich(triangles),
+        merz_wuthrich_sd=merz_wuthrich_sd(triangles),
         schedule=schedule,
         risk_factor=risk_factor,
     )
@@ -146,7 +146,7 @@ def write_booking(
     write_json(folder / CHOICE_FILE, {"model": model, "reserve": reserve})
 
 
-def choice_in(reserved: CacheEntry) -> BookedChoice | None:
+def booked_choice(reserved: CacheEntry) -> BookedChoice | None:
     """What the reserve stage booked for a segment, or None if the segment has no reserve."""
     if CHOICE_FILE not in reserved:
         return None

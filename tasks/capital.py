@@ -7,7 +7,7 @@ SCR.
 
 from pathlib import Path
 
-from reserving_core.capital.one_year_risk import EngineName, engine_for, simulate
+from reserving_core.capital.one_year_risk import EngineName, engine_for, simulate_block
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.numerics.random_numbers import scenario_blocks
 from schemas.capital_settings import Capital
@@ -44,4 +44,6 @@ def build(
     """Simulate and write the `count` scenarios of block number `block`."""
     simulator = engine_for(unpack(model.path), curve, parameter_uncertainty, engine)
     with progress.bar(f"scenarios for {segment}", count) as advance:
-        pack(folder / SCENARIOS_FILE, simulate(simulator, block, count, seed, segment, advance))
+        pack(
+            folder / SCENARIOS_FILE, simulate_block(simulator, block, count, seed, segment, advance)
+        )

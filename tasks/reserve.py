@@ -35,7 +35,7 @@ from tasks.triangles import TRIANGLES_FILE
 
 FORECASTS_FILE = "payment-forecasts.parquet"
 """For a backtest: the `Periods`, and each method's payment forecast or its reason for none."""
-OF_CLAIMS = "claim-level-forecasts.parquet"
+CLAIM_LEVEL_FORECASTS_FILE = "claim-level-forecasts.parquet"
 """For the run-off stage: the payment forecasts of the claim-level methods, if there are any."""
 _RESULT_FIGURES = (
     "reserve",
@@ -194,7 +194,7 @@ def _write_payment_forecasts(folder: Path, periods: Periods, outcomes: _MethodOu
         if isinstance(forecast, ClaimLevelForecast)
     )
     if claim_level:
-        pack(folder / OF_CLAIMS, claim_level)
+        pack(folder / CLAIM_LEVEL_FORECASTS_FILE, claim_level)
 
 
 def _write_reserves(

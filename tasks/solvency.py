@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from reserving_core.capital.one_year_risk import assess
+from reserving_core.capital.one_year_risk import assess_one_year_risk
 from reserving_core.capital.regulatory import solvency_figures
 from reserving_core.capital.regulatory.aggregation import joint_quantiles
 from reserving_core.capital.regulatory.parameters import (
     RESERVE_SIGMA,
-    Regime,
+    RiskMarginRegime,
     standard_correlations,
 )
 from reserving_core.data.yield_curve import YieldCurve
@@ -124,7 +124,7 @@ def build(
     folder: Path,
     segments: dict[str, SegmentInputs],
     regime_name: str,
-    regime: Regime,
+    regime: RiskMarginRegime,
     risk_adjustment: RiskAdjustment,
     aggregation: Aggregation,
     seed: int,
@@ -150,7 +150,7 @@ def build(
     }
     solvencies = [result.solvency for result in results.values() if result.solvency is not None]
     if len(solvencies) == len(segments):
-        figures, allocations = solvency_figures.company(
+        figures, allocations = solvency_figures.company_figures(
             solvencies,
             capital_rows,
             correlations.matrix,
@@ -168,7 +168,7 @@ def build(
     write_part(folder, "findings", findings)
 
 
-def _assess_segment(inputs: SegmentInputs, regime: Regime) -> _SegmentResult:
+def _assess_segment(inputs: SegmentInputs, regime: RiskMarginRegime) -> _SegmentResult:
     """Measure one segment's one-year risk, and derive its SCR and margins."""
     booked: BookedMethod = unpack(inputs.booked.path)
     if booked.payment_forecast is None:
@@ -180,10 +180,10 @@ def _assess_segment(inputs: SegmentInputs, regime: Regime) -> _SegmentResult:
         if inputs.capital.scenarios:
             scenarios = [unpack(block.path) for block in inputs.scenario_blocks]
             schedule = booked.schedule or booked.payment_forecast.schedule
-            risk = assess(booked.moments, scenarios, schedule, inputs.curve)
+            risk = assess_one_year_risk(booked.moments, scenarios, schedule, inputs.curve)
             # Moments already allow for any judgement, but the scenarios are the model's own.
             if not booked.moments:
-                risk = solvency_figures.scaled(risk, booked.risk_factor)
+                risk = solvency_figures.scale_risk(risk, booked.risk_factor)
             status = "ok"
             findings = risk.findings
     except CannotAnswer as refusal:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from reserving_core.triangles.from_claims import triangles_of
+from reserving_core.triangles.from_claims import triangles_at_grain
 from schemas.settings import TriangleSettings
 from tasks.store.cache import Artifact, Job
 from tasks.store.output_tables import with_keys, write_part
@@ -22,6 +22,6 @@ def job(segment: str, book: Artifact, settings: TriangleSettings) -> Job:
 def build(folder: Path, segment: str, book: Artifact, settings: TriangleSettings) -> None:
     """Write the triangles, both for later stages and as rows of the output table."""
     with errors_prefixed_with(segment):
-        triangles = triangles_of(unpack(book.path), **settings.model_dump())
+        triangles = triangles_at_grain(unpack(book.path), **settings.model_dump())
     pack(folder / TRIANGLES_FILE, triangles)
     write_part(folder, "triangles", [with_keys(triangles.to_frame(), segment=segment)])

@@ -28,7 +28,7 @@ WANG_LIU_TABLE_1 = {
     ("II", 2000): "181 368 137 251 172 165 183 130 135 231 182 207 256 238 100 37 25 21",
     ("II", 10_000): "76 57 60 118 68 78 89 62 56 104 70 71 116 91 100 15 10 9",
 }
-"""The estimates' deviations, in ten-thousandths: three for each component."""
+"""The estimates' standard deviations, in ten-thousandths: three for each component."""
 HIABU_TABLE_2 = {4: 0.009, 10: 0.0275, 20: 0.096}
 
 
@@ -83,7 +83,7 @@ def wang_liu_table(pool: Executor, runs: int) -> Iterator[Limit]:
             ]
         )
         yield (
-            f"Wang and Liu, {case}, {count}: ours over their deviation",
+            f"Wang and Liu, {case}, {count}: ours over their standard deviation",
             np.median(1e4 * spread / theirs),
             1.15,
         )
@@ -95,7 +95,7 @@ def wang_liu_table(pool: Executor, runs: int) -> Iterator[Limit]:
     header("", *(f"{case}, {count:,}" for case, count in WANG_LIU_TABLE_1))
     names = [
         "Largest bias",
-        "Stated error over deviation",
+        "Stated standard error over standard deviation",
         "Ratio (14) under 1",
         "Its median",
         "Bias of the reserve without covariates",
@@ -127,7 +127,7 @@ def hiabu_table() -> Iterator[Limit]:
     )
     for (size, printed), ours in zip(HIABU_TABLE_2.items(), errors.T, strict=True):
         noise = ours.std() / np.sqrt(len(ours))
-        row(hiabu.TICKS // size, f"{ours.mean():.1%} ± {noise:.1%}", f"{printed:.1%}")
+        row(hiabu.TIME_UNITS // size, f"{ours.mean():.1%} ± {noise:.1%}", f"{printed:.1%}")
         yield (
             f"Hiabu, {size} hundredths: gap, in errors",
             abs(ours.mean() - printed) / (noise * 2**0.5),
@@ -139,7 +139,15 @@ def maciak_table(pool: Executor, runs: int) -> Iterator[Limit]:
     estimate, se, covered = map(
         pd.DataFrame, zip(*pool.map(maciak.replicate, range(runs)), strict=True)
     )
-    header("Part", "Term", "True", "Mean estimate", "Deviation", "Stated error", "Chosen")
+    header(
+        "Part",
+        "Term",
+        "True",
+        "Mean estimate",
+        "Standard deviation",
+        "Stated standard error",
+        "Chosen",
+    )
     for part, terms in maciak.TRUTH.items():
         for term, true in terms.items():
             own = estimate[part, term]

@@ -3,9 +3,13 @@
 import numpy as np
 
 from reserving_core.numerics.arrays import Floats, Ints
-from reserving_core.triangles.smoothing.kernel_smoother import Events, Smoother, developed
+from reserving_core.triangles.smoothing.kernel_smoother import (
+    Events,
+    KernelSmoother,
+    developed_shares,
+)
 
-TICKS = 100
+TIME_UNITS = 100
 
 
 def overstatement(claims: int, sizes: list[int], seed: int) -> Floats:
@@ -16,14 +20,18 @@ def overstatement(claims: int, sizes: list[int], seed: int) -> Floats:
     seen = report < 1
 
     def ago(time: Floats) -> Ints:
-        return ((1 - time[seen]) * TICKS).astype(np.int64)
+        return ((1 - time[seen]) * TIME_UNITS).astype(np.int64)
 
     events, reserves = (
-        Events(ago(accident), ago(report), np.ones(seen.sum()), 0 * ago(report), TICKS, TICKS),
+        Events(
+            ago(accident), ago(report), np.ones(seen.sum()), 0 * ago(report), TIME_UNITS, TIME_UNITS
+        ),
         [],
     )
     for margins in map(events.margins, sizes):
-        shares = developed(Smoother(margins.exposure, 0, False).hazard(margins.occurrences))
+        shares = developed_shares(
+            KernelSmoother(margins.exposure, 0, False).hazard(margins.occurrences)
+        )
         assert shares is not None
         reserves.append(margins.latest[shares > 0] @ (1 / shares[shares > 0] - 1))
     return np.array(reserves) / (~seen).sum() - 1

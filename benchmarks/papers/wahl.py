@@ -44,4 +44,4 @@ def _experience(
     run = np.append(np.arange(count), claim) // claims
     labels = StateAssignment(run, np.zeros(len(run)), tuple(map(str, range(runs))))
     experience = count_experience(paths, labels, np.zeros(1), amount)
-    return experience.by_event[:, 0], experience.time[0]
+    return experience.counts_by_event_kind[:, 0], experience.time_at_risk[0]

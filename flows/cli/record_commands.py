@@ -15,9 +15,9 @@ DEFAULT_CONFIG = Path("reserving.toml")
 
 def runs(options: argparse.Namespace) -> CommandResult:
     """List the runs."""
-    from tasks.runs import finding, listing
+    from tasks.runs import listing, lookup
 
-    rows = listing.list_runs(output := finding.output_in(options.config))
+    rows = listing.list_runs(output := lookup.output_folder_of(options.config))
     return CommandResult(listing.runs_text(rows, output), {"runs": rows})
 
 
@@ -35,9 +35,11 @@ def diff(options: argparse.Namespace) -> CommandResult:
 
 def verify(options: argparse.Namespace) -> CommandResult:
     """Check every file of a run against its hash; with no run named, of all runs."""
-    from tasks.runs import finding, listing
+    from tasks.runs import listing, lookup
 
-    rows = [listing.verify(stored) for stored in finding.named(options.names, DEFAULT_CONFIG, None)]
+    rows = [
+        listing.verify(stored) for stored in lookup.runs_named(options.names, DEFAULT_CONFIG, None)
+    ]
     intact = all(row["ok"] for row in rows)
     return CommandResult(
         listing.verified_text(rows), {"ok": intact, "runs": rows}, failed=not intact
@@ -46,7 +48,7 @@ def verify(options: argparse.Namespace) -> CommandResult:
 
 def book(options: argparse.Namespace) -> CommandResult:
     """Mark a run as the booked one for its date. The next movement starts from it."""
-    from tasks.runs import booking, finding
+    from tasks.runs import booking, lookup
 
     [run] = _runs_named(options, 1, latest=True)
     state = "is now" if booking.book(run, options.reason) else "was already"
@@ -54,7 +56,7 @@ def book(options: argparse.Namespace) -> CommandResult:
     lines += [
         f"Warning: the movement of run {stored.id} at {stored.valuation_date} starts from another "
         "run. Run that date again to start from this one."
-        for stored in finding.outdated_by(run)
+        for stored in lookup.runs_outdated_by(run)
     ]
     return CommandResult("\n".join(lines), {"run_dir": str(run.folder)})
 
@@ -82,13 +84,13 @@ def reproduce(options: argparse.Namespace) -> CommandResult:
 def prune(options: argparse.Namespace) -> CommandResult:
     """Free the cache's disk space. No run is touched."""
     from reserving_core.errors import InputError
-    from tasks.runs import finding
+    from tasks.runs import lookup
     from tasks.store import pruning
     from tasks.store.cache import Store
 
     if not 0 <= options.older_than < math.inf:
         raise InputError("bad_setting", "--older-than is a number of days, from 0 up.")
-    count, size = pruning.prune(Store(finding.output_in(options.config)), options.older_than)
+    count, size = pruning.prune(Store(lookup.output_folder_of(options.config)), options.older_than)
     return CommandResult(
         f"Removed {count:,} cached results, {size / 1e6:,.1f} MB.",
         {"removed": count, "bytes": size},
@@ -99,9 +101,10 @@ def _runs_named(options: argparse.Namespace, count: int, latest: bool = False) -
     """Open the `count` runs that the command line names. With `latest`, a date means its latest
     run, even if another is booked.
     """
-    from tasks.runs import finding
+    from tasks.runs import lookup
     from tasks.runs.stored import Run
 
     return [
-        Run.open(folder) for folder in finding.named(options.names, DEFAULT_CONFIG, count, latest)
+        Run.open(folder)
+        for folder in lookup.runs_named(options.names, DEFAULT_CONFIG, count, latest)
     ]

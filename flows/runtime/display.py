@@ -10,7 +10,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
 from tasks.report import markdown
-from tasks.runs.publish import CHARTS
+from tasks.runs.publish import CHARTS_FILE
 from tasks.store.cache import CacheEntry, read_json
 
 LONGEST_NAME = 100
@@ -36,7 +36,7 @@ def publish_artifacts(kind: str, summary: Summary, report: CacheEntry) -> None:
     pages = {
         "summary": summary.markdown(),
         "findings": markdown.findings_page(summary.findings),
-        "charts": markdown.charts_page(read_json(report[CHARTS].path)),
+        "charts": markdown.charts_page(read_json(report[CHARTS_FILE].path)),
     }
     for name, page in pages.items():
         create_markdown_artifact(page, key=f"{kind}-{name}")

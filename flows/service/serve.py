@@ -73,7 +73,7 @@ def _require_login_off_loopback(host: str) -> None:
 def _only_service_of(output: Path) -> Iterator[None]:
     """Lock the output folder, so that two services never run the same quarter."""
     try:
-        lock = FileLock(Store(output).made("") / "serve.lock").acquire(timeout=0)
+        lock = FileLock(Store(output).ensure_folder("") / "serve.lock").acquire(timeout=0)
     except Timeout:
         message = f"Another `reserving serve` is serving {output}. Use its UI, or stop it first."
         raise InputError("already_served", message) from None

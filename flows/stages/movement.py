@@ -11,11 +11,11 @@ from datetime import date
 from flows.runtime.stage_runner import StageRunner
 from flows.stages.valuation import ReserveStages, SegmentAtDate
 from reserving_core.errors import Finding, InputError
-from tasks.booked_method import choice_in
+from tasks.booked_method import booked_choice
 from tasks.ingest import stage as ingest
 from tasks.ingest.tables import input_files
 from tasks.movement import stage as movement
-from tasks.movement.prior import Prior, unusable
+from tasks.movement.prior import Prior, unusable_prior_warning
 from tasks.movement.valuation_basis import ValuationBasis
 from tasks.project.configuration import Project
 from tasks.store.cache import Artifact, Job
@@ -36,27 +36,29 @@ class PriorValuation:
 
 
 def read_prior_valuation(
-    runner: StageRunner, project: Project, prior: Prior | Finding, inputs: input_files.Inputs
+    runner: StageRunner, project: Project, prior: Prior | Finding, inputs: input_files.FilesByTable
 ) -> PriorValuation:
     """Read the prior run's stored inputs, and today's inputs as they stood at the prior date."""
     if isinstance(prior, Finding):
         return PriorValuation(None, {}, {}, (prior,))
     earlier = prior.project
     try:
-        stored_inputs = input_files.locate(earlier.settings.data, earlier.folder, earlier.folder)
+        stored_inputs = input_files.locate_input_files(
+            earlier.settings.data, earlier.folder, earlier.folder
+        )
         job = _ingest_job("prior", earlier, stored_inputs, earlier.valuation_date)
-        bases = prior.sides(runner.run(job))
+        bases = prior.valuation_bases(runner.run(job))
     except InputError as error:
-        return PriorValuation(None, {}, {}, (unusable(error),))
+        return PriorValuation(None, {}, {}, (unusable_prior_warning(error),))
     restated = {}
     # If today's data cannot be cut to that date, each segment's movement warns of it.
     with suppress(InputError):
         job = _ingest_job("restated", project, inputs, earlier.valuation_date)
         restated = ingest.books(runner.run(job), [])
-    return PriorValuation(prior.described(), bases, restated)
+    return PriorValuation(prior.manifest_entry(), bases, restated)
 
 
-def _ingest_job(stage: str, project: Project, inputs: input_files.Inputs, day: date) -> Job:
+def _ingest_job(stage: str, project: Project, inputs: input_files.FilesByTable, day: date) -> Job:
     """The ordinary ingest job, under a stage name that tells it apart in Prefect's UI."""
     settings = project.settings
     job = ingest.job(settings.data, inputs, day, settings.triangles.year_end_month)
@@ -92,7 +94,7 @@ def _current_bases(project: Project, reserves: ReserveStages) -> dict[str, Valua
     judgements = project.settings.judgements(project.valuation_date)
     bases = {}
     for case, entry in reserves.entries.items():
-        if choice := choice_in(entry):
+        if choice := booked_choice(entry):
             bases[case.segment] = ValuationBasis.of(
                 reserves.books[case],
                 project.settings.for_segment(case.segment),

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from flows.runtime.stage_runner import StageRunner
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.judgement.booked_reserve import Judgement
-from reserving_core.methods import OTHER_DEFAULT
+from reserving_core.methods import NO_SETTLEMENTS_WARNING
 from schemas.settings import Settings
 from tasks import fit, reserve, triangles
 from tasks.ingest import stage as ingest
@@ -43,14 +43,14 @@ class ReserveStages:
 
 
 @contextmanager
-def open_extracts(runner: StageRunner, project: Project) -> Iterator[input_files.Inputs]:
+def open_extracts(runner: StageRunner, project: Project) -> Iterator[input_files.FilesByTable]:
     """Locate the input files, and parse each of them once for all the jobs inside this block."""
     with (
         runner.store.scratch() as scratch,
-        invalid_rows.listing_problems(project.output),
+        invalid_rows.listing_invalid_rows(project.output),
         parse_once.parsing_once(),
     ):
-        yield input_files.locate(project.settings.data, project.folder, scratch)
+        yield input_files.locate_input_files(project.settings.data, project.folder, scratch)
 
 
 def reserve_all(
@@ -63,7 +63,7 @@ def reserve_all(
     books, curves, methods, findings = {}, {}, {}, {}
     triangle_jobs, fit_jobs = {}, {}
     for valuation_date, entry in ingested.items():
-        curve_in_data = ingest.curve(entry)
+        curve_in_data = ingest.yield_curve(entry)
         no_settlements = ingest.has_no_settlements(entry)
         for segment, book in ingest.books(entry, list(settings.segments)).items():
             case, modelling = SegmentAtDate(valuation_date, segment), settings.for_segment(segment)
@@ -72,7 +72,7 @@ def reserve_all(
             books[case] = book
             curves[case] = modelling.discounting.over(curve_in_data)
             methods[case] = usable.including_judged(judgements.get(segment, ()))
-            findings[case] = () if usable is configured else (OTHER_DEFAULT,)
+            findings[case] = () if usable is configured else (NO_SETTLEMENTS_WARNING,)
             triangle_jobs[case] = triangles.job(segment, book, modelling.triangles)
             fit_jobs[case] = fit.job(segment, book, methods[case])
 

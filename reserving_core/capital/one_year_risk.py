@@ -14,7 +14,7 @@ The distribution of the CDR has one of three sources. A claim-level model is sim
 only a reserve and a one-year standard error, to which a distribution is fitted.
 
 `one_year_risk` does the whole job in one call. A pipeline run calls its steps separately, so that
-it can cache blocks of scenarios: `engine_for`, then `simulate`, then `assess`.
+it can cache blocks of scenarios: `engine_for`, then `simulate_block`, then `assess_one_year_risk`.
 """
 
 from collections.abc import Callable
@@ -34,7 +34,7 @@ from reserving_core.numerics.random_numbers import scenario_blocks, simulate_in_
 from reserving_core.numerics.two_moment_distribution import TwoMomentDistribution
 from reserving_core.results.payment_schedule import TotalSchedule
 from reserving_core.results.reserve_result import OneYearMoments, ReserveResult, quantiles
-from reserving_core.triangles.models.bootstrap import Bootstrap, Resampling
+from reserving_core.triangles.models.bootstrap import Bootstrap, BootstrapInput
 
 SCR_CONFIDENCE = 0.995
 NORMAL_95 = 1.96
@@ -70,7 +70,7 @@ class Engine(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
+class ScenarioBlock:
     """One block of simulated losses, with the name and opening reserve of its engine."""
 
     engine: str
@@ -187,18 +187,18 @@ def one_year_risk(
     curve = YieldCurve.of(rates)
     schedule = result._payment_forecast.schedule
     if isinstance(basis, OneYearMoments):
-        return assess(basis, [], schedule, curve)
+        return assess_one_year_risk(basis, [], schedule, curve)
     simulator = engine_for(basis, curve, parameter_uncertainty, engine)
     blocks = [
-        simulate(simulator, block, count, seed, segment)
+        simulate_block(simulator, block, count, seed, segment)
         for block, count in scenario_blocks(scenarios)
     ]
-    return assess(None, blocks, schedule, curve)
+    return assess_one_year_risk(None, blocks, schedule, curve)
 
 
 def engine_for(basis: object, curve: YieldCurve, draw_parameters: bool, name: EngineName) -> Engine:
-    """Return the bootstrap for a triangle's `Resampling`, or the named engine for a claim model."""
-    if isinstance(basis, Resampling):
+    """Return the bootstrap for a triangle, or the named engine for a claim-level model."""
+    if isinstance(basis, BootstrapInput):
         return Bootstrap(basis, draw_parameters)
     assert isinstance(basis, ClaimModel)
     if name == "fast":
@@ -206,24 +206,24 @@ def engine_for(basis: object, curve: YieldCurve, draw_parameters: bool, name: En
     return ReferenceEngine(basis, curve, draw_parameters)
 
 
-def simulate(
+def simulate_block(
     engine: Engine,
     block: int,
     count: int,
     seed: int,
     segment: str,
     advance: Callable[[int], None] = lambda done: None,
-) -> Scenarios:
+) -> ScenarioBlock:
     """Draw the `count` scenarios of block number `block`, and report progress to `advance`."""
     losses = simulate_in_chunks(
         engine.losses, count, engine.chunk_size, seed, segment, block, advance
     )
-    return Scenarios(engine.name, engine.opening_reserve, losses)
+    return ScenarioBlock(engine.name, engine.opening_reserve, losses)
 
 
-def assess(
+def assess_one_year_risk(
     moments: OneYearMoments | None,
-    blocks: list[Scenarios],
+    blocks: list[ScenarioBlock],
     schedule: TotalSchedule,
     curve: YieldCurve,
 ) -> OneYearRisk:
@@ -247,7 +247,7 @@ def assess(
     if engine != Bootstrap.name:
         discount = 1.0
     losses = discount * np.concatenate([block.losses for block in blocks])
-    risk = replace(summarise(-losses.sum(axis=1)), engine=engine)
+    risk = replace(summarise_cdr(-losses.sum(axis=1)), engine=engine)
     is_split_by_driver = losses.shape[1] > 1
     if is_split_by_driver:
         process, re_estimation, systemic = losses.std(axis=0, ddof=1).tolist()
@@ -273,7 +273,7 @@ def _mean_loss_warnings(mean_loss: float, opening_reserve: float) -> tuple[Findi
     return ()
 
 
-def summarise(cdr: Floats) -> OneYearRisk:
+def summarise_cdr(cdr: Floats) -> OneYearRisk:
     """Return the SCR and the other statistics of simulated results. `cdr` has shape (scenarios,).
 
     Among n scenarios, the share below the true quantile at probability p has the standard deviation
@@ -281,7 +281,7 @@ def summarise(cdr: Floats) -> OneYearRisk:
     interval, and the slope between them turns that standard deviation into the SCR's.
 
     Example:
-        >>> risk = summarise(-np.arange(10_001.0))
+        >>> risk = summarise_cdr(-np.arange(10_001.0))
         >>> round(risk.scr), round(risk.scr_se), round(risk.expected_shortfall)
         (9951, 7, 9975)
     """

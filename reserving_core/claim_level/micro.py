@@ -18,7 +18,7 @@ from reserving_core.claim_level.covariates.design_matrix import build_design, ch
 from reserving_core.claim_level.development.claim_states import StateBasis
 from reserving_core.claim_level.development.estimation import DevelopmentStructure
 from reserving_core.claim_level.development.model_selection import (
-    CLAIMS_FOR_CHOICES,
+    MAX_CLAIMS_FOR_SELECTION,
     SeverityDifferences,
     severity_differences,
     tail_growth_power,
@@ -40,7 +40,7 @@ from reserving_core.claim_level.fitting.state_selection import ChosenStates, cho
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories, claim_histories
 from reserving_core.claim_level.inflation.calendar_effects import USUAL_RATE, fit_inflation
 from reserving_core.claim_level.inflation.price_levels import PriceLevels, index_period
-from reserving_core.claim_level.model import ClaimModel, Refinements
+from reserving_core.claim_level.model import ClaimModel, NewClaimFactors, Refinements
 from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
 from reserving_core.claim_level.occurrence.late_report_cost import late_report_factor
 from reserving_core.claim_level.settings import ModelSettings
@@ -173,7 +173,7 @@ def _fit_price_levels(book: Book, histories: ClaimHistories, settings: Settings)
     if settings.estimate_inflation:
         # The actuary's index already holds the usual rise in prices.
         usual_rate = 0.0 if settings.price_index else USUAL_RATE
-        sample = prices.deflate(histories.sample(CLAIMS_FOR_CHOICES))
+        sample = prices.deflate(histories.sample(MAX_CLAIMS_FOR_SELECTION))
         inflation = fit_inflation(sample, inflation.quarters, usual_rate)
     inflation = inflation.with_future_volatility(settings.inflation_volatility)
     return replace(prices, inflation=inflation)
@@ -252,10 +252,12 @@ def _adjust_for_late_reports(
     model: ClaimModel, book: Book, histories: ClaimHistories, sample: ClaimHistories
 ) -> ClaimModel:
     """Scale the unreported claims by how the cost of late reports compares with that of all."""
-    sampled_claims, _ = histories.sampled(CLAIMS_FOR_CHOICES)
+    sampled_claims, _ = histories.sample_positions(MAX_CLAIMS_FOR_SELECTION)
     resolution = model.occurrence.counts.resolution
     since_accident = resolution.units_before_valuation(book.accident_date[sampled_claims])
     since_report = resolution.units_before_valuation(book.report_date[sampled_claims])
     factor, se = late_report_factor(sample, since_accident - since_report, model.occurrence)
     refinements = replace(model.refinements, late_report_factor=factor, late_report_se=se)
-    return replace(model, refinements=refinements, new_claim_factors=(factor, factor**2))
+    return replace(
+        model, refinements=refinements, new_claim_factors=NewClaimFactors(factor, factor**2)
+    )

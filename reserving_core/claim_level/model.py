@@ -37,9 +37,9 @@ class DevelopmentChecks:
     correlation: float
     """The correlation between the logarithms of a claim's successive payments, each of which is
     first divided by its fitted size."""
-    pairs: int
+    payment_pairs: int
     """The number of pairs of successive payments behind that correlation."""
-    sizes: Floats
+    relative_payments: Floats
     """Absolute payments, each divided by its fitted size. Shape (sampled payments,)."""
 
 
@@ -55,7 +55,7 @@ class Refinements:
     speed_trend: float = 0.0
     """The yearly growth in the logarithm of the speed at which claims are handled."""
     speed_trend_se: float = np.nan
-    dependence: float = 0.0
+    dependence_loading: float = 0.0
     """The share by which dependence between the events of a claim raises the variance."""
     elasticity: float = 0.0
     """The percentage by which RBNS grows if the size of every open claim grows by 1%."""
@@ -65,6 +65,22 @@ class Refinements:
     late_report_factor: float = 1.0
     """The expected cost of an unreported claim over that of a reported one."""
     late_report_se: float = 0.0
+
+
+@dataclass(frozen=True)
+class NewClaimFactors:
+    """How an unreported claim's cost compares with that of an average reported claim at age 0."""
+
+    mean: float = 1.0
+    second_moment: float = 1.0
+
+
+@dataclass(frozen=True)
+class PlainReserve:
+    """The reserve of the same model when it is fitted without covariates."""
+
+    reserve: float
+    estimation_variance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,16 +102,15 @@ class ClaimModel:
     findings: tuple[Finding, ...]
     """The warnings and notes that arose during the fit."""
     refinements: Refinements = Refinements()
-    new_claim_factors: tuple[float, float] = (1.0, 1.0)
-    """The factors on the mean and on the second moment of an unreported claim's cost."""
+    new_claim_factors: NewClaimFactors = NewClaimFactors()
     effects: CovariateEffects | None = None
     """The regressions of development, if it was fitted by regression."""
     coefficients: tuple[Coefficients, ...] = ()
     """The coefficients of every regression, for the output table."""
     policies: PolicyShares | None = None
     """How the reserve is shared between policies, if frequency was fitted on them."""
-    without_covariates: tuple[float, float] | None = None
-    """For `wang_liu`: the reserve of a fit without covariates, and its estimation variance."""
+    without_covariates: PlainReserve | None = None
+    """For `wang_liu`, which reports what its covariates gain."""
     severity: SeverityFamily = "lognormal"
     """The distribution from which simulated payments are drawn."""
     checks: DevelopmentChecks | None = None

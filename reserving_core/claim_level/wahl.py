@@ -40,7 +40,7 @@ from reserving_core.claim_level.inflation.price_levels import PriceLevels
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.settings import ModelSettings
 from reserving_core.data.book import Book
-from reserving_core.data.case_estimates import CATEGORIES, initial_reserve_category
+from reserving_core.data.case_estimates import INITIAL_RESERVE_CATEGORIES, initial_reserve_category
 from reserving_core.data.covariates import Covariate
 from reserving_core.errors import Finding
 
@@ -72,7 +72,7 @@ def fit(book: Book, settings: Settings) -> ClaimModel:
         design = build_design(book, covariates)
         design = replace(design, findings=(*design.findings, _NO_CATEGORIES_NOTE))
     else:
-        levels = ("no estimate", *map(str, range(1, CATEGORIES + 1)))
+        levels = ("no estimate", *map(str, range(1, INITIAL_RESERVE_CATEGORIES + 1)))
         codes = initial_reserve_category(book, book.case_estimates) * 1.0
         with_category = covariates | {"severity": [CATEGORY_COVARIATE, *covariates["severity"]]}
         design = build_design(book, with_category, Covariate(CATEGORY_COVARIATE, codes, levels))

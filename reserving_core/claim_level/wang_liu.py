@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 
 from reserving_core.claim_level.covariates.design_matrix import build_design, choose_covariates
 from reserving_core.claim_level.fitting.complete_model import CovariateOptions
-from reserving_core.claim_level.model import ClaimModel
+from reserving_core.claim_level.model import ClaimModel, PlainReserve
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.settings import ModelSettings
@@ -47,4 +47,4 @@ def fit(book: Book, settings: Settings) -> ClaimModel:
     plain_model = fit_with_constant_severity(book, settings, empty_design, options)
     prediction = Prediction.of_all_payments(OutstandingClaims.as_one_origin(plain_model))
     estimation_variance = float(prediction.error.estimation.sum())
-    return replace(model, without_covariates=(prediction.total, estimation_variance))
+    return replace(model, without_covariates=PlainReserve(prediction.total, estimation_variance))

@@ -60,7 +60,7 @@ class Book(ClaimRecords):
     findings: tuple[Finding, ...]
     """The warnings and notes from cutting the records to the valuation date."""
     policies: Policies | None = None
-    policy: Ints | None = None
+    policy_row: Ints | None = None
     """Each claim's row in `policies`, or −1 if none covers it. Shape (claims,). A claim's
     covariates include those of its policy."""
 
@@ -98,7 +98,7 @@ def cut_to_valuation_date(
         # This sorts them by claim and date, and keeps one balance for each claim and day.
         estimates = estimates.take(np.unique(estimates.sort_key(), return_index=True)[1])
 
-    covariates = tuple(covariate.compact() for covariate in records.covariates)
+    covariates = tuple(covariate.without_unused_levels() for covariate in records.covariates)
     policy_row = None
     if policies is not None:
         policies = policies.until(valuation_date)
@@ -119,19 +119,19 @@ def cut_to_valuation_date(
         exposure=None if exposure is None else exposure.daily_until(valuation_date),
         findings=findings,
         policies=policies,
-        policy=policy_row,
+        policy_row=policy_row,
         covariates=covariates,
     )
 
 
 def _records_in_scope(history: ClaimRecords, scope: ValuationScope) -> ClaimRecords:
     """Keep the claims, payments and case estimates that are in scope, and sort the claims."""
-    in_scope = scope.claims(history)
+    in_scope = scope.claims_in_scope(history)
     claim_rows = np.flatnonzero(in_scope)
-    payment_rows = np.flatnonzero(scope.entries(history.payments, in_scope))
+    payment_rows = np.flatnonzero(scope.entries_in_scope(history.payments, in_scope))
     estimate_rows = None
     if history.case_estimates is not None:
-        estimate_rows = np.flatnonzero(scope.entries(history.case_estimates, in_scope))
+        estimate_rows = np.flatnonzero(scope.entries_in_scope(history.case_estimates, in_scope))
     order = _claim_order(history, claim_rows, scope.valuation_date)
     return history.take(claim_rows[order], payment_rows, estimate_rows)
 

@@ -10,11 +10,11 @@ from reserving_core.data.book import Book
 from reserving_core.data.history import DatedAmounts
 from reserving_core.numerics.arrays import Floats, Ints, is_last_of_run
 
-CATEGORIES = 4
+INITIAL_RESERVE_CATEGORIES = 4
 """The number of size categories for a claim's first case estimate, which makes them quartiles."""
 
 
-def movements(book: Book, estimates: DatedAmounts) -> DatedAmounts:
+def case_estimate_movements(book: Book, estimates: DatedAmounts) -> DatedAmounts:
     """Return the dated changes in each claim's case estimate, for the incurred triangle.
 
     The balance is released in full at settlement, whatever the extract shows from then on.
@@ -33,7 +33,7 @@ def movements(book: Book, estimates: DatedAmounts) -> DatedAmounts:
     )
 
 
-def outstanding(book: Book, estimates: DatedAmounts) -> Floats:
+def latest_case_estimates(book: Book, estimates: DatedAmounts) -> Floats:
     """Return each claim's case estimate at the valuation date. Shape (claims,).
 
     It is zero for a settled claim, and NaN for an open claim that has never had one.
@@ -55,7 +55,7 @@ def initial_reserve_category(book: Book, estimates: DatedAmounts) -> Ints:
     category = np.zeros(len(book.claim_id), np.int64)
     if is_first.any():
         first_estimates = positive.amount[is_first]
-        probabilities = np.arange(1, CATEGORIES) / CATEGORIES
+        probabilities = np.arange(1, INITIAL_RESERVE_CATEGORIES) / INITIAL_RESERVE_CATEGORIES
         upper_bounds = np.unique(np.quantile(first_estimates, probabilities, method="lower"))
         category[positive.claim[is_first]] = 1 + np.searchsorted(upper_bounds, first_estimates)
     return category

@@ -38,7 +38,7 @@ class Covariate:
         """Return the covariate for the given rows only."""
         return replace(self, values=self.values[rows])
 
-    def compact(self) -> "Covariate":
+    def without_unused_levels(self) -> "Covariate":
         """Drop the levels that no row has. After a cut, they would reveal later claims."""
         if self.levels is None:
             return self
@@ -65,7 +65,9 @@ class Policies:
         rows = np.flatnonzero(self.start <= last_day)
         rows = rows[np.argsort(self.start[rows], kind="stable")]
         rows = rows[self.policy_id[rows].argsort(kind="stable")]
-        covariates = tuple(covariate.take(rows).compact() for covariate in self.covariates)
+        covariates = tuple(
+            covariate.take(rows).without_unused_levels() for covariate in self.covariates
+        )
         return Policies(
             self.policy_id[rows], self.start[rows], np.fmin(self.end[rows], last_day), covariates
         )

@@ -74,7 +74,7 @@ def book_as_at(
     claim_table = _CheckedFrame("claims", claims)
     index = IdIndex(claim_table.ids())
     is_empty = claim_table.column("claim_id").isna().to_numpy()
-    is_repeated = index.of_row != np.arange(len(claims))
+    is_repeated = index.position_of_row != np.arange(len(claims))
     claim_table.refuse(is_empty | is_repeated, "claim_id", "is empty or repeated")
 
     accident = claim_table.dates("accident_date")

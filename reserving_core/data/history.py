@@ -97,14 +97,14 @@ class ValuationScope:
     accidents_from: date | None = None
     """If this is set, claims with earlier accidents are left out."""
 
-    def claims(self, history: ClaimRecords) -> Mask:
+    def claims_in_scope(self, history: ClaimRecords) -> Mask:
         """Mark the claims reported by the valuation date, from `accidents_from` on."""
         in_scope = history.report_date <= np.datetime64(self.valuation_date)
         if self.accidents_from is not None:
             in_scope &= history.accident_date >= np.datetime64(self.accidents_from)
         return in_scope
 
-    def entries(self, entries: DatedAmounts, claims_in_scope: Mask) -> Mask:
+    def entries_in_scope(self, entries: DatedAmounts, claims_in_scope: Mask) -> Mask:
         """Mark the payments or case estimates of the claims in scope, up to the valuation date."""
         is_past = entries.date <= np.datetime64(self.valuation_date)
         return is_past if claims_in_scope.all() else is_past & claims_in_scope[entries.claim]
@@ -167,7 +167,7 @@ def _first_percentile(dates: Dates) -> np.datetime64:
 def check_records(history: ClaimRecords, scope: ValuationScope) -> tuple[Finding, ...]:
     """Refuse records that cannot be valued at this date, and report the rules applied to others."""
     valuation_date = scope.valuation_date
-    in_scope = scope.claims(history)
+    in_scope = scope.claims_in_scope(history)
     if not in_scope.any():
         raise InputError(
             "no_claims",
@@ -182,7 +182,7 @@ def check_records(history: ClaimRecords, scope: ValuationScope) -> tuple[Finding
             f"valuation date ({valuation_date}), which is too long a history to reserve. Correct "
             "the date that is wrong, or leave out the earliest accidents with data.accidents_from.",
         )
-    findings = _reopened_claims_finding(history, scope.entries(history.payments, in_scope))
+    findings = _reopened_claims_finding(history, scope.entries_in_scope(history.payments, in_scope))
     if dates_are_months(history.accident_date[in_scope], history.report_date[in_scope]):
         if not is_month_end(valuation_date):
             raise InputError(

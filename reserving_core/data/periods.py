@@ -20,9 +20,9 @@ from reserving_core.errors import InputError, require_choice
 from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask
 
 Grain: TypeAlias = Literal["year", "half", "quarter", "month"]
-MONTHS: dict[Grain, int] = {"year": 12, "half": 6, "quarter": 3, "month": 1}
+MONTHS_BY_GRAIN: dict[Grain, int] = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 """The number of months in a period of each grain."""
-GRAINS: dict[int, Grain] = {months: grain for grain, months in MONTHS.items()}
+GRAIN_BY_MONTHS: dict[int, Grain] = {months: grain for grain, months in MONTHS_BY_GRAIN.items()}
 """The grain of a period with each number of months."""
 DAY = np.timedelta64(1, "D")
 _DAYS_PER_YEAR = 365.25
@@ -112,9 +112,9 @@ class Periods:
     """
 
     valuation_date: date
-    months: int
+    origin_months: int
     """The length of an origin period, in months."""
-    step: int
+    development_months: int
     """The length of a development period, in months. It divides that of an origin period."""
     year_end_month: int
     """The last month of the financial year."""
@@ -132,10 +132,10 @@ class Periods:
     ) -> "Periods":
         """Build the calendar whose origins cover the days from `first` to the valuation date."""
         development_grain = development_grain or grain
-        require_choice("grain", grain, tuple(MONTHS))
-        require_choice("development_grain", development_grain, tuple(MONTHS))
-        months = MONTHS[grain]
-        step = MONTHS[development_grain]
+        require_choice("grain", grain, tuple(MONTHS_BY_GRAIN))
+        require_choice("development_grain", development_grain, tuple(MONTHS_BY_GRAIN))
+        months = MONTHS_BY_GRAIN[grain]
+        step = MONTHS_BY_GRAIN[development_grain]
         if step > months:
             raise InputError(
                 "bad_setting",
@@ -160,19 +160,19 @@ class Periods:
     @property
     def per_year(self) -> int:
         """The number of development periods in a year."""
-        return 12 // self.step
+        return 12 // self.development_months
 
     @cached_property
     def diagonals(self) -> Dates:
         """The last day of each diagonal, up to the valuation date. Shape (diagonals,)."""
-        steps_back = np.arange(len(self) * self.months // self.step)[::-1]
-        ends = shift_months(self.valuation_date, -steps_back * self.step)
+        steps_back = np.arange(len(self) * self.origin_months // self.development_months)[::-1]
+        ends = shift_months(self.valuation_date, -steps_back * self.development_months)
         return ends[ends >= self.origins[0]]
 
     @cached_property
     def first_diagonal(self) -> Ints:
         """The diagonal on which each origin has its development period 0. Shape (origins,)."""
-        return np.arange(len(self)) * (self.months // self.step)
+        return np.arange(len(self)) * (self.origin_months // self.development_months)
 
     @property
     def latest_development(self) -> Ints:
@@ -186,18 +186,18 @@ class Periods:
         """
         first_age_days = (self.diagonals[0] + DAY - self.origins[0]).astype(int)
         first_age_months = round(first_age_days * 12 / _DAYS_PER_YEAR)
-        return (first_age_months + np.arange(columns) * self.step) / 12
+        return (first_age_months + np.arange(columns) * self.development_months) / 12
 
     @property
     def newest_origin_elapsed(self) -> float:
         """The share of the newest origin period that has passed by the valuation date."""
         start = self.origins[-1]
-        end = (start.astype("datetime64[M]") + self.months).astype("datetime64[D]")
+        end = (start.astype("datetime64[M]") + self.origin_months).astype("datetime64[D]")
         return float((np.datetime64(self.valuation_date) + DAY - start) / (end - start))
 
     def future_ends(self, count: int) -> Dates:
         """Return the last days of the next `count` development periods after the valuation."""
-        return shift_months(self.valuation_date, np.arange(1, count + 1) * self.step)
+        return shift_months(self.valuation_date, np.arange(1, count + 1) * self.development_months)
 
     def origin_of(self, dates: Dates) -> Ints:
         """Return the origin period of each date, which must lie within the calendar."""
@@ -224,16 +224,16 @@ class Periods:
             return None
         first_month, months = period
         matches = np.flatnonzero(self.origins == first_month)
-        return int(matches[0]) if len(matches) and months in (1, self.months) else None
+        return int(matches[0]) if len(matches) and months in (1, self.origin_months) else None
 
     def origin_label(self, origin: int) -> str:
         """Return the label by which settings name this origin: 2024, 2024H2, 2024Q3 or 2024-07."""
         start = self.origins[origin].astype("datetime64[M]")
-        if self.months == 1:
+        if self.origin_months == 1:
             return str(start)
         # A financial year is named for the calendar year in which it ends.
         year, month = divmod(int(start.astype(np.int64)) + 12 - self.year_end_month, 12)
-        part = {12: "", 6: f"H{month // 6 + 1}", 3: f"Q{month // 3 + 1}"}[self.months]
+        part = {12: "", 6: f"H{month // 6 + 1}", 3: f"Q{month // 3 + 1}"}[self.origin_months]
         return f"{1970 + year}{part}"
 
     def name_origins(self, origins: Ints | Mask) -> str:
@@ -243,7 +243,7 @@ class Periods:
         for run in np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1):
             labels = [self.origin_label(origin) for origin in run]
             names += [f"{labels[0]} to {labels[-1]}"] if len(run) > 2 else labels
-        period = "half-year" if self.months == 6 else GRAINS[self.months]
+        period = "half-year" if self.origin_months == 6 else GRAIN_BY_MONTHS[self.origin_months]
         plural = "s" if len(positions) > 1 else ""
         return f"accident {period}{plural} {', '.join(names)}"
 

@@ -53,7 +53,7 @@ class Triangles:
     """The premium earned up to the valuation date. Shape (origins,)."""
     exposure: Floats | None = None
     """The exposure earned up to the valuation date. Shape (origins,)."""
-    earned: float = 1.0
+    newest_origin_earned_share: float = 1.0
     """The share of the newest origin's cost that comes from accidents up to the valuation date."""
     matching_newest_origin: "Triangles | None" = None
     """Triangles of only the first part of every origin period, as much as has passed of the newest.
@@ -127,7 +127,9 @@ class Triangles:
             volume = getattr(self, candidate)
             if volume is not None and not np.isnan(volume).all():
                 self._require_positive_volume(candidate, volume)
-                return candidate, np.append(volume[:-1], volume[-1] / self.earned)
+                return candidate, np.append(
+                    volume[:-1], volume[-1] / self.newest_origin_earned_share
+                )
         if name != "auto":
             raise CannotAnswer(
                 "no_volume",

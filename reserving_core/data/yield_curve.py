@@ -23,7 +23,7 @@ class YieldCurve:
     """Annual spot rates by maturity. A curve with no rates discounts nothing.
 
     Example:
-        >>> YieldCurve.of(0.25).factors(np.array([1, 2])).round(4).tolist()
+        >>> YieldCurve.of(0.25).discount_factors(np.array([1, 2])).round(4).tolist()
         [0.8, 0.64]
     """
 
@@ -59,7 +59,7 @@ class YieldCurve:
             return f"flat {100 * self.rates[0]:g}%"
         return "yield curve" if self.rates else "undiscounted"
 
-    def factors(self, years: Floats) -> Floats:
+    def discount_factors(self, years: Floats) -> Floats:
         """Return the discount factor for a payment at each time, in years from the curve's date."""
         if not self.rates:
             return np.ones(np.shape(years))

@@ -22,7 +22,7 @@ import pandas as pd
 from reserving_core.data.periods import Periods
 from reserving_core.errors import Finding, InputError
 from reserving_core.judgement.method_blend import MethodBlend
-from reserving_core.numerics.arrays import Floats, Mask, ratio
+from reserving_core.numerics.arrays import Floats, Mask, ratio_or_zero
 from reserving_core.results.payment_schedule import PaymentSchedule
 from reserving_core.results.reserve_result import OneYearMoments, ReserveResult, cash_flow_table
 
@@ -169,7 +169,7 @@ def _allocate_adjustment(amount: float, origins: Mask, reserve: Floats, periods:
             f"{periods.name_origins(origins)}, because they are all zero. Give each origin its own "
             "entry under [[judgement]].",
         )
-    return amount * ratio(sizes, sizes.sum())
+    return amount * ratio_or_zero(sizes, sizes.sum())
 
 
 def _booked_result(

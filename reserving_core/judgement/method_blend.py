@@ -17,7 +17,7 @@ from datetime import date
 import numpy as np
 
 from reserving_core.data.periods import Periods
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.payment_schedule import PaymentSchedule, padded_sum
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.results.reserve_result import ReserveResult
@@ -76,7 +76,7 @@ class MethodBlend:
             weighted_errors.append(weights * method_se)
             correlations.append(_implied_correlation(method_se, source.prediction_se))
         contributions = [errors.sum() for errors in weighted_errors]
-        correlation = ratio(np.dot(contributions, correlations), np.sum(contributions))
+        correlation = ratio_or_zero(np.dot(contributions, correlations), np.sum(contributions))
         origin_se = np.sum(weighted_errors, axis=0)
         variance = (1 - correlation) * (origin_se @ origin_se) + correlation * origin_se.sum() ** 2
         return origin_se, float(np.sqrt(np.maximum(variance, 0)))
@@ -90,7 +90,7 @@ class MethodBlend:
             payments = result._roll_forward.expected(end)[PAYMENTS]
             means.append(weights * payments.mean)
             process_sds.append(weights * np.sqrt(payments.error.process))
-            shared_covariance = payments.error.estimation + payments.error.common
+            shared_covariance = payments.error.estimation + payments.error.common_process
             covariances.append(np.outer(weights, weights) * shared_covariance)
         error = PredictionError(np.sum(process_sds, axis=0) ** 2, np.sum(covariances, axis=0))
         blended = Expectation(np.sum(means, axis=0), error)
@@ -121,7 +121,7 @@ def _implied_correlation(origin_se: Floats, total_se: float | None) -> Floats:
     """Return the one correlation between origins under which their errors add up to `total_se`."""
     variance_if_independent = origin_se @ origin_se
     variance_if_fully_correlated = origin_se.sum() ** 2
-    return ratio(
+    return ratio_or_zero(
         np.array(total_se, float) ** 2 - variance_if_independent,
         variance_if_fully_correlated - variance_if_independent,
     )
@@ -132,7 +132,7 @@ def _cash_flow_array(result: ReserveResult, periods: Periods) -> Floats:
     table = result.cash_flows
     end_month = table["period_end"].to_numpy().astype("M8[M]")
     months_ahead = (end_month - np.datetime64(periods.valuation_date, "M")).astype(int)
-    period = months_ahead // periods.step - 1
+    period = months_ahead // periods.development_months - 1
     origin = periods.origin_of(table["origin"].to_numpy().astype("M8[D]"))
     cash_flows = np.zeros((len(periods), period.max(initial=0) + 1))
     cash_flows[origin, period] = table["amount"]

@@ -113,7 +113,7 @@ def _compare_measure(
     actual = actual_by_origin[origins]
     mean = expected.mean[origins]
     error = expected.error
-    covariance = np.diag(error.process) + error.estimation + error.common
+    covariance = np.diag(error.process) + error.estimation + error.common_process
     covariance = covariance[np.ix_(origins, origins)]
     central_range = _payment_range if measure == PAYMENTS else _count_range
 

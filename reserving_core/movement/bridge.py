@@ -35,12 +35,12 @@ from reserving_core.movement import part_periods
 from reserving_core.movement.actual_vs_expected import expectations
 from reserving_core.movement.steps import DISCOUNTED, Steps
 from reserving_core.movement.valuation import Valuation, cumulative_by_origin
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.payment_schedule import PaymentSchedule, UnpaidAmounts
 from reserving_core.results.roll_forward import REPORTS, LaterPosition
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.development.mack_projection import MackProjection
-from reserving_core.triangles.from_claims import paid_on
+from reserving_core.triangles.from_claims import paid_triangle_of_accidents_until
 
 
 @dataclass(eq=False)
@@ -54,7 +54,7 @@ class Bridge:
     """The prior data under the prior settings."""
     restated: Valuation | None
     """Today's data, cut to the prior date, under the prior settings. None if that has no answer."""
-    unchanged: Valuation | None
+    under_prior_settings: Valuation | None
     """Today's data under the prior settings. None if that has no answer."""
     current: Valuation
     """Today's data under today's settings."""
@@ -77,7 +77,7 @@ class Bridge:
         prior, current = self.prior, self.current
         # Where a valuation is missing its neighbour stands in, which merges two steps.
         restated = self.restated or prior
-        unchanged = self.unchanged or current
+        unchanged = self.under_prior_settings or current
 
         opening = _total(prior.booked._schedule.unpaid_after(0.0, self.prior_curve))
         expected_payments = prior.booked._schedule.paid_within(self._years).sum()
@@ -115,7 +115,7 @@ class Bridge:
             "discount_rates": np.array([0, closing[DISCOUNTED] - current_booked[DISCOUNTED]]),
             "closing": closing,
         }
-        if self.unchanged is None:
+        if self.under_prior_settings is None:
             steps |= {"re_estimation": None, "changed_settings": steps["re_estimation"]}
         return steps
 
@@ -153,7 +153,9 @@ class Bridge:
         absolute_schedule = PaymentSchedule(schedule.per_year, np.abs(schedule.amounts))
         absolute = absolute_schedule.unpaid_after(self._years, self.prior_curve)
         discount_factor = np.where(
-            absolute.undiscounted > 0, ratio(absolute.discounted, absolute.undiscounted), 1.0
+            absolute.undiscounted > 0,
+            ratio_or_zero(absolute.discounted, absolute.undiscounted),
+            1.0,
         )
         return _total(expected) + np.array([experience.sum(), experience @ discount_factor])
 
@@ -186,7 +188,7 @@ class Bridge:
         # surprise in this origin is put down to the new accidents.
         expected = earlier.blend._schedule.unpaid_after(self._years, self.prior_curve)
         origin_reserve = later.blend._schedule.amounts[origin].sum()
-        return float(np.clip(ratio(expected.undiscounted[-1], origin_reserve), 0, 1))
+        return float(np.clip(ratio_or_zero(expected.undiscounted[-1], origin_reserve), 0, 1))
 
 
 def _total(unpaid: UnpaidAmounts) -> Floats:
@@ -202,8 +204,8 @@ def _chain_ladder_share(book: Book, triangles: Triangles, day: date, origin: int
     """
     periods = triangles.periods
     origins = np.arange(len(periods))
-    same_day_in_each_origin = shift_months(day, (origins - origin) * periods.months)
-    first_parts = paid_on(book, periods, same_day_in_each_origin)
+    same_day_in_each_origin = shift_months(day, (origins - origin) * periods.origin_months)
+    first_parts = paid_triangle_of_accidents_until(book, periods, same_day_in_each_origin)
     projection = MackProjection(
         triangles, first_parts, FactorSelections(), origins == origin, stand_in=triangles.paid
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from reserving_core.data.case_estimates import outstanding
+from reserving_core.data.case_estimates import latest_case_estimates
 from reserving_core.data.history import ids_are_row_numbers
 from reserving_core.movement.valuation import Valuation
 
@@ -81,7 +81,7 @@ def _claim_positions(valuation: Valuation, basis: str) -> pd.DataFrame:
     if basis == "model" and valuation.model.open_claims is not None:
         reserve[book.is_open] = valuation.model.open_claims["reserve"]
     elif basis == "case_estimates" and book.case_estimates is not None:
-        reserve = np.nan_to_num(outstanding(book, book.case_estimates))
+        reserve = np.nan_to_num(latest_case_estimates(book, book.case_estimates))
     columns = {
         "accident_date": book.accident_date.astype("M8[us]"),
         "paid": book.paid,

@@ -19,11 +19,11 @@ from datetime import date
 import numpy as np
 
 from reserving_core.data.book import Book
-from reserving_core.data.periods import GRAINS, MONTHS, Periods, years_between
+from reserving_core.data.periods import GRAIN_BY_MONTHS, MONTHS_BY_GRAIN, Periods, years_between
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer
 from reserving_core.movement.valuation import Valuation
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.payment_schedule import PaymentSchedule
 from reserving_core.triangles.development import chain_ladder_estimate
 from reserving_core.triangles.development.factor_selections import FactorSelections
@@ -52,10 +52,10 @@ def triangles_with_period_ending_on(valuation: Valuation, end: date) -> Triangle
     if book is None or not ends_inside_a_period(periods, end):
         return valuation.method_input.triangles
     quarters = years_between(valuation.valuation_date, end) * 4
-    by_quarter = periods.step > MONTHS["quarter"] and quarters % 1 == 0
+    by_quarter = periods.development_months > MONTHS_BY_GRAIN["quarter"] and quarters % 1 == 0
     return build_triangles(
         book,
-        grain=GRAINS[periods.months],
+        grain=GRAIN_BY_MONTHS[periods.origin_months],
         year_end_month=periods.year_end_month,
         development_grain="quarter" if by_quarter else "month",
     )
@@ -66,7 +66,7 @@ def plain_chain_ladder(triangles: Triangles, measure: str) -> TriangleEstimate:
     estimate = chain_ladder_estimate.estimate_by_chain_ladder(
         triangles, measure, FactorSelections()
     )
-    return estimate.for_past_accidents(triangles.earned)
+    return estimate.for_past_accidents(triangles.newest_origin_earned_share)
 
 
 def with_claim_detail(valuation: Valuation, end: date) -> Valuation:
@@ -88,11 +88,14 @@ def with_claim_detail(valuation: Valuation, end: date) -> Valuation:
     results = dict(valuation.results)
     for method, roll_forward in roll_forwards.items():
         schedule = _with_finer_timing(roll_forward.schedule, fine_triangles, "paid")
-        incurred_growth = roll_forward.growth
+        incurred_growth = roll_forward.incurred_increments
         if incurred_growth is not None:
             incurred_growth = _with_finer_timing(incurred_growth, fine_triangles, "incurred")
         detailed = replace(
-            roll_forward, schedule=schedule, growth=incurred_growth, dispersion=dispersion
+            roll_forward,
+            schedule=schedule,
+            incurred_increments=incurred_growth,
+            dispersion=dispersion,
         )
         results[method] = replace(results[method], _schedule=schedule, _roll_forward=detailed)
     return replace(valuation, results=results)
@@ -130,6 +133,6 @@ def _payment_dispersion(book: Book, periods: Periods, end: date) -> Floats:
     sizes = np.append(0, np.abs(payments.amount[order]))
     running_sum = sizes.cumsum()
     running_squares = (sizes**2).cumsum()
-    return ratio(
+    return ratio_or_zero(
         running_squares[last] - running_squares[first], running_sum[last] - running_sum[first]
     )

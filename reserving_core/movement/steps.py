@@ -23,7 +23,7 @@ STEPS = {
     "closing": "Closing reserve",
 }
 """Each step's name in the outputs and its label in the report, in the order of display."""
-OF_DISCOUNTING = ("unwinding", "discount_rates")
+DISCOUNTING_STEPS = ("unwinding", "discount_rates")
 """The steps that exist only in a discounted movement."""
 Steps: TypeAlias = dict[str, Floats | None]
 """The amount of each step, as the pair (undiscounted, discounted) in an array of shape (2,). It is
@@ -41,7 +41,9 @@ def step_table(steps: Steps, discounted: bool) -> pd.DataFrame:
 
     Raises `ArithmeticError` if the opening reserve and the steps do not add up to the closing one.
     """
-    names = [name for name in STEPS if name in steps and (discounted or name not in OF_DISCOUNTING)]
+    names = [
+        name for name in STEPS if name in steps and (discounted or name not in DISCOUNTING_STEPS)
+    ]
     pairs = [np.full(2, np.nan) if steps[name] is None else steps[name] for name in names]
     amounts = np.array(pairs) + 0.0  # Adding zero turns −0.0 into 0.0.
     scale = np.nansum(np.abs(amounts))

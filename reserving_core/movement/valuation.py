@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from reserving_core.data.book import Book
-from reserving_core.data.case_estimates import outstanding
+from reserving_core.data.case_estimates import latest_case_estimates
 from reserving_core.data.periods import Periods
 from reserving_core.data.triangles import MEASURES, Triangles
 from reserving_core.judgement.booked_reserve import Judgement, apply_judgements, method_choices_in
@@ -82,7 +82,9 @@ def _cumulative_from_claims(book: Book, earlier_periods: Periods) -> dict[str, F
         "settled_count": 1.0 * ~book.is_open,
     }
     if book.case_estimates is not None:
-        by_claim["incurred"] = book.paid + np.nan_to_num(outstanding(book, book.case_estimates))
+        by_claim["incurred"] = book.paid + np.nan_to_num(
+            latest_case_estimates(book, book.case_estimates)
+        )
     origin = earlier_periods.nearest_origin(book.accident_date[included])
     return {
         measure: sum_by(origin, values[included], len(earlier_periods))
@@ -94,7 +96,7 @@ def _cumulative_from_triangles(triangles: Triangles, earlier_periods: Periods) -
     """Read each measure off the latest diagonal, for the origins that both calendars share."""
     periods = triangles.periods
     row = np.searchsorted(periods.origins, earlier_periods.origins).clip(max=len(periods) - 1)
-    same_grain = periods.months == earlier_periods.months
+    same_grain = periods.origin_months == earlier_periods.origin_months
     is_known = (periods.origins[row] == earlier_periods.origins) & same_grain
     # An origin that was incomplete at the earlier date has since gained later accidents.
     same_date = periods.valuation_date == earlier_periods.valuation_date

@@ -14,11 +14,11 @@ Dates: TypeAlias = NDArray[np.datetime64]
 NO_DATE = np.datetime64("NaT", "D")
 
 
-def ratio(numerator: np.ndarray, denominator: np.ndarray) -> Floats:
+def ratio_or_zero(numerator: np.ndarray, denominator: np.ndarray) -> Floats:
     """Divide, giving zero where the denominator is zero, as for a rate with no exposure.
 
     Example:
-        >>> ratio(np.array([3, 5]), np.array([2, 0])).tolist()
+        >>> ratio_or_zero(np.array([3, 5]), np.array([2, 0])).tolist()
         [1.5, 0.0]
     """
     shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))

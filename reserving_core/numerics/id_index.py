@@ -38,7 +38,7 @@ class IdIndex:
 
     Example:
         >>> index = IdIndex(pa.chunked_array([["B7", "A1", "B7"]]))
-        >>> index.ids.to_pylist(), index.of_row.tolist()
+        >>> index.ids.to_pylist(), index.position_of_row.tolist()
         (['B7', 'A1'], [0, 1, 0])
         >>> index.find(pa.chunked_array([["A1", "C3"]])).tolist()
         [1, -1]
@@ -51,7 +51,7 @@ class IdIndex:
         if not 0 < self._longest <= LONGEST_FAST_ID:
             encoded = pc.dictionary_encode(ids)
             self.ids = encoded.dictionary
-            self.of_row = encoded.indices.to_numpy().astype(np.int64)
+            self.position_of_row = encoded.indices.to_numpy().astype(np.int64)
             return
         self._words = self._as_words(ids)
         first_row = self._build_tables(len(ids))
@@ -59,7 +59,7 @@ class IdIndex:
         # With no repeated id, a row's number is already its position, which saves a look-up.
         self._position = None if is_first.all() else np.cumsum(is_first) - 1
         self.ids = ids if self._position is None else ids.filter(is_first)
-        self.of_row = self._positions_of(first_row)
+        self.position_of_row = self._positions_of(first_row)
 
     def find(self, column: pa.ChunkedArray) -> Ints:
         """Return the position in `ids` of each value in `column`, or −1 if it is not there."""

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 
 _MAX_ITERATIONS = 50
 _DEVIANCE_TOLERANCE = 1e-3
@@ -72,7 +72,7 @@ def fit_poisson(design: Floats, counts: Floats, exposure: Floats) -> PoissonRegr
 def _pearson_dispersion(counts: Floats, mean: Floats, term_count: int) -> float:
     """Return Pearson's χ² per degree of freedom, over groups that expect at least one event."""
     included = mean >= 1
-    chi_square = ratio((counts - mean) ** 2, mean).sum(where=included)
+    chi_square = ratio_or_zero((counts - mean) ** 2, mean).sum(where=included)
     degrees_of_freedom = included.sum() - term_count
     if degrees_of_freedom < _MIN_DEGREES_OF_FREEDOM:
         return 1.0

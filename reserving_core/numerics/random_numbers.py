@@ -18,7 +18,7 @@ from reserving_core.numerics.arrays import Floats
 
 SCENARIOS_PER_BLOCK = 10_000
 """Scenarios are cached in blocks of this many."""
-MOST_WORKERS = 8
+MAX_WORKERS = 8
 """The largest number of threads that one simulation uses."""
 
 
@@ -66,7 +66,7 @@ def simulate_in_chunks(
 
     chunks = []
     # The chunks already fill the cores, so threads within a matrix product only get in the way.
-    with threadpool_limits(1), ThreadPoolExecutor(min(cpu_count(), MOST_WORKERS)) as pool:
+    with threadpool_limits(1), ThreadPoolExecutor(min(cpu_count(), MAX_WORKERS)) as pool:
         for chunk in pool.map(draw_chunk, range(0, count, chunk_size)):
             chunks.append(chunk)
             advance(len(chunk))

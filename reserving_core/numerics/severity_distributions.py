@@ -41,10 +41,10 @@ class SeverityDistribution(Protocol):
     def draw(self, rng: np.random.Generator) -> Floats:
         """Draw one relative size for each cell."""
 
-    def above(self, size: Floats, power: int = 0) -> Floats:
+    def partial_moment(self, size: Floats, power: int = 0) -> Floats:
         """Return the partial moment E[Y^power · 1(Y > size)]. By default that is P(Y > size)."""
 
-    def exceeded_with(self, probability: Floats) -> Floats:
+    def inverse_survival(self, probability: Floats) -> Floats:
         """Return the size that Y exceeds with this probability: the inverse survival function."""
 
 
@@ -61,12 +61,12 @@ class Lognormal:
     def draw(self, rng: np.random.Generator) -> Floats:
         return np.exp(self.sigma * (rng.standard_normal(len(self.sigma)) - self.sigma / 2))
 
-    def above(self, size: Floats, power: int = 0) -> Floats:
+    def partial_moment(self, size: Floats, power: int = 0) -> Floats:
         normal_score = np.log(size) / self.sigma + self.sigma / 2
         full_moment = np.exp(power * (power - 1) * self.sigma**2 / 2)
         return full_moment * scipy.special.ndtr(power * self.sigma - normal_score)
 
-    def exceeded_with(self, probability: Floats) -> Floats:
+    def inverse_survival(self, probability: Floats) -> Floats:
         return np.exp(-self.sigma * (scipy.special.ndtri(probability) + self.sigma / 2))
 
 
@@ -83,11 +83,11 @@ class Gamma:
     def draw(self, rng: np.random.Generator) -> Floats:
         return rng.standard_gamma(self.shape) / self.shape
 
-    def above(self, size: Floats, power: int = 0) -> Floats:
+    def partial_moment(self, size: Floats, power: int = 0) -> Floats:
         full_moment = scipy.special.poch(self.shape, power) / self.shape**power
         return full_moment * scipy.special.gammaincc(self.shape + power, self.shape * size)
 
-    def exceeded_with(self, probability: Floats) -> Floats:
+    def inverse_survival(self, probability: Floats) -> Floats:
         return scipy.special.gammainccinv(self.shape, probability) / self.shape
 
 
@@ -109,14 +109,14 @@ class Weibull:
         exponential = rng.standard_exponential(len(self.inverse_shape))
         return exponential**self.inverse_shape / self._unscaled_mean
 
-    def above(self, size: Floats, power: int = 0) -> Floats:
+    def partial_moment(self, size: Floats, power: int = 0) -> Floats:
         mean = self._unscaled_mean
         order = 1 + power * self.inverse_shape
         threshold = np.exp(np.minimum(np.log(size * mean) / self.inverse_shape, _MAX_EXPONENT))
         full_moment = scipy.special.gamma(order) / mean**power
         return full_moment * scipy.special.gammaincc(order, threshold)
 
-    def exceeded_with(self, probability: Floats) -> Floats:
+    def inverse_survival(self, probability: Floats) -> Floats:
         return (-np.log(probability)) ** self.inverse_shape / self._unscaled_mean
 
 
@@ -134,11 +134,11 @@ class Resampled:
     def draw(self, rng: np.random.Generator) -> Floats:
         return rng.choice(self.largest_first, self.cell_count)
 
-    def above(self, size: Floats, power: int = 0) -> Floats:
+    def partial_moment(self, size: Floats, power: int = 0) -> Floats:
         moments = np.append(0, (self.largest_first**power).cumsum()) / len(self.largest_first)
         return moments[np.searchsorted(-self.largest_first, -size)]
 
-    def exceeded_with(self, probability: Floats) -> Floats:
+    def inverse_survival(self, probability: Floats) -> Floats:
         rank = np.ceil(probability * len(self.largest_first) - 1e-9).astype(np.int64)
         return self.largest_first.take(rank - 1, mode="clip")
 

@@ -56,7 +56,7 @@ class PaymentForecast(Protocol):
     def schedule(self) -> TotalSchedule:
         """The expected payments of all origins together. They add up to the reserve."""
 
-    def until(self, end: date, seen_until: Dates | None = None) -> WindowForecast:
+    def until(self, end: date, observed_until: Dates | None = None) -> WindowForecast:
         """Forecast the payments after the valuation date, up to and including `end`.
 
         For a distant `end`, the mean must be the reserve and the variance the square of its
@@ -64,7 +64,7 @@ class PaymentForecast(Protocol):
 
         Args:
             end: The last day of the window.
-            seen_until: The day on which the window ends for each origin, where that is before
+            observed_until: The day on which the window ends for each origin, where that is before
                 `end`. Shape (origins,). Only a backtest on supplied triangles passes it, because
                 their old origins are not observed beyond the last column.
         """

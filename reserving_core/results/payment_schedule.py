@@ -21,7 +21,7 @@ import numpy as np
 import scipy
 
 from reserving_core.data.yield_curve import YieldCurve
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 
 _ROUNDING = 1e-9
 
@@ -46,7 +46,9 @@ class TotalSchedule:
         starts = np.append(0, self.ends[:-1])
         unpaid_from = np.clip(after, starts, self.ends)
         unpaid_share = (self.ends - unpaid_from) / (self.ends - starts)
-        factors = curve.factors((unpaid_from + self.ends) / 2) / curve.factors(np.array(after))
+        factors = curve.discount_factors((unpaid_from + self.ends) / 2) / curve.discount_factors(
+            np.array(after)
+        )
         return float(self.amounts @ (unpaid_share * factors))
 
     @property
@@ -58,14 +60,14 @@ class TotalSchedule:
         """Return the average factor that discounts to today the payments beyond `after` years."""
         undiscounted = self.absolute.present_value(YieldCurve.of(None), after)
         value_then = self.absolute.present_value(curve, after)
-        value_today = value_then * float(curve.factors(np.array(after)))
+        value_today = value_then * float(curve.discount_factors(np.array(after)))
         return value_today / undiscounted if undiscounted else 1.0
 
     def duration(self, curve: YieldCurve) -> float:
         """Return the Macaulay duration in years, or NaN if the present value is zero."""
         midpoints = self.ends - np.diff(self.ends, prepend=0) / 2
-        values = self.amounts * curve.factors(midpoints)
-        return float(ratio(values @ midpoints, values.sum())) if values.sum() else np.nan
+        values = self.amounts * curve.discount_factors(midpoints)
+        return float(ratio_or_zero(values @ midpoints, values.sum())) if values.sum() else np.nan
 
     @property
     def years(self) -> int:
@@ -146,7 +148,9 @@ class PaymentSchedule:
 
         by_step_start = pattern.paid_within(edges[step])
         by_step_end = pattern.paid_within(edges[step + 1])
-        share = ratio(pattern.paid_within(years) - by_step_start, by_step_end - by_step_start)
+        share = ratio_or_zero(
+            pattern.paid_within(years) - by_step_start, by_step_end - by_step_start
+        )
         usable = (by_step_end != by_step_start) & (share >= 0) & (share <= 1 + _ROUNDING)
         return np.where(usable, cumulative[:, step] + share * self.amounts[:, step], interpolated)
 
@@ -166,8 +170,8 @@ class PaymentSchedule:
             total_unpaid = self.amounts.sum(axis=1) - self.paid_within(years)
             unpaid[:, step] += total_unpaid - unpaid.sum(axis=1)
         edges = np.maximum(self._edges, years)
-        factors = curve.factors(elapsed + (edges[:-1] + edges[1:]) / 2)
-        discounted = unpaid @ factors / curve.factors(np.array(elapsed + years))
+        factors = curve.discount_factors(elapsed + (edges[:-1] + edges[1:]) / 2)
+        discounted = unpaid @ factors / curve.discount_factors(np.array(elapsed + years))
         return UnpaidAmounts(unpaid.sum(axis=1), discounted)
 
 

@@ -42,7 +42,7 @@ class PredictionError:
     estimation: Floats
     """The covariance that comes from the parameters, which the origins share. Shape (origins,
     origins)."""
-    common: Floats | float = 0.0
+    common_process: Floats | float = 0.0
     """The covariance from process risk that strikes the origins together, such as future
     inflation. Shape (origins, origins), or zero if there is none."""
     parts: dict[str, float] = field(default_factory=dict)
@@ -73,9 +73,9 @@ class PredictionError:
     @property
     def total(self) -> float:
         """The MSEP of the total of all origins."""
-        return float(self.process.sum() + np.sum(self.common) + self.estimation.sum())
+        return float(self.process.sum() + np.sum(self.common_process) + self.estimation.sum())
 
-    def resolved_by(self, later: "PredictionError") -> float:
+    def variance_released_by(self, later: "PredictionError") -> float:
         """Return the variance of the claims development result from now to a later date.
 
         It is the fall in the MSEP, from this one to the one that is expected at that date.

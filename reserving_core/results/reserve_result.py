@@ -253,7 +253,7 @@ def assemble_result(
     """
     rbns, ibnr = (np.nan, np.nan) if split is None else split
     reserve = payments.sum(axis=1) if split is None else np.add(rbns, ibnr)
-    common_variance = np.broadcast_to(error.common, error.estimation.shape).diagonal()
+    common_variance = np.broadcast_to(error.common_process, error.estimation.shape).diagonal()
     process_variance = error.process + np.maximum(common_variance, 0)
     estimation_variance = np.maximum(np.diag(error.estimation), 0)
     by_origin = {
@@ -273,7 +273,7 @@ def assemble_result(
         reserve=float(reserve.sum()),
         rbns=None if split is None else float(np.sum(rbns)),
         ibnr=None if split is None else float(np.sum(ibnr)),
-        process_se=standard_deviation(error.process.sum() + np.sum(error.common)),
+        process_se=standard_deviation(error.process.sum() + np.sum(error.common_process)),
         estimation_se=standard_deviation(error.estimation.sum()),
         by_origin=pd.DataFrame(by_origin),
         cash_flows=cash_flow_table(periods, payments),

@@ -14,13 +14,13 @@ from dataclasses import replace
 import numpy as np
 
 from reserving_core.data.book import Book
-from reserving_core.data.case_estimates import movements
+from reserving_core.data.case_estimates import case_estimate_movements
 from reserving_core.data.exposure import DailyExposure
 from reserving_core.data.history import DatedAmounts
 from reserving_core.data.periods import Grain, Periods, shift_months
 from reserving_core.data.triangles import Triangles, by_development
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask, ratio, sum_by
+from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask, ratio_or_zero, sum_by
 from reserving_core.triangles.supplied import regroup_triangles
 
 UNEVEN_SHIFT = 0.2
@@ -70,29 +70,31 @@ def build_triangles(
         book.first_day, book.valuation_date, grain, year_end_month, development_grain
     )
     origin = periods.origin_of(book.accident_date)
-    case_changes = None if book.case_estimates is None else movements(book, book.case_estimates)
+    case_changes = (
+        None if book.case_estimates is None else case_estimate_movements(book, book.case_estimates)
+    )
     whole = _tabulate(book, case_changes, periods, origin)
 
     part = None
     earned = 1.0
     if periods.newest_origin_elapsed < 1:
-        months_back = np.arange(1 - len(periods), 1) * periods.months
+        months_back = np.arange(1 - len(periods), 1) * periods.origin_months
         matching_days = shift_months(book.valuation_date, months_back)
         in_first_part = book.accident_date <= matching_days[origin]
         part = _tabulate(book, case_changes, periods, origin, in_first_part)
         earned = _earned_share(part.paid, whole.paid, periods)
-    premium, exposure = volumes(book.exposure, periods)
+    premium, exposure = premium_and_exposure(book.exposure, periods)
     return replace(
         whole,
         premium=premium,
         exposure=exposure,
-        earned=earned,
+        newest_origin_earned_share=earned,
         matching_newest_origin=part,
         findings=_uneven_origin_warnings(book, periods, origin),
     )
 
 
-def triangles_of(
+def triangles_at_grain(
     data: Book | Triangles,
     grain: Grain | None,
     year_end_month: int | None,
@@ -114,14 +116,16 @@ def triangles_of(
     )
 
 
-def paid_on(book: Book, periods: Periods, last_days: Dates) -> Floats:
+def paid_triangle_of_accidents_until(book: Book, periods: Periods, last_days: Dates) -> Floats:
     """Return the paid triangle of only the accidents up to each origin's day in `last_days`."""
     origin = periods.origin_of(book.accident_date)
     included = book.accident_date <= last_days[origin]
     return _amount_triangle(book.payments, periods, origin, included)
 
 
-def volumes(daily: DailyExposure | None, periods: Periods) -> tuple[Floats | None, Floats | None]:
+def premium_and_exposure(
+    daily: DailyExposure | None, periods: Periods
+) -> tuple[Floats | None, Floats | None]:
     """Return the earned premium and the exposure, each of shape (origins,) or None if unknown."""
     if daily is None:
         return None, None
@@ -189,9 +193,9 @@ def _earned_share(part: Floats, whole: Floats, periods: Periods) -> float:
         observed = ~np.isnan(cumulative[:, 1:])
         start = cumulative[:, :-1].sum(axis=0, where=observed)
         end = cumulative[:, 1:].sum(axis=0, where=observed)
-        return ratio(end, start)[periods.latest_development[-1] :]
+        return ratio_or_zero(end, start)[periods.latest_development[-1] :]
 
-    relative_factors = ratio(future_factors(part), future_factors(whole))
+    relative_factors = ratio_or_zero(future_factors(part), future_factors(whole))
     share = float(relative_factors[relative_factors != 0].prod())
     has_next_factor = relative_factors[:1].any()
     return share if has_next_factor and 0 < share <= 1 else periods.newest_origin_elapsed
@@ -204,11 +208,11 @@ def _uneven_origin_warnings(book: Book, periods: Periods, origin: Ints) -> tuple
     """
     complete = len(periods) - 1 if periods.newest_origin_elapsed < 1 else len(periods)
     counts = np.bincount(origin, minlength=len(periods))[:complete] * 1.0
-    if periods.months == 1 or np.count_nonzero(counts) < (2 if complete > 1 else 1):
+    if periods.origin_months == 1 or np.count_nonzero(counts) < (2 if complete > 1 else 1):
         return ()
     days_into_origin = (book.accident_date - periods.origins[origin]).view(np.int64)
-    position = days_into_origin / (periods.months * _DAYS_PER_MONTH)
-    mean_position = ratio(sum_by(origin, position, len(periods))[:complete], counts)
+    position = days_into_origin / (periods.origin_months * _DAYS_PER_MONTH)
+    mean_position = ratio_or_zero(sum_by(origin, position, len(periods))[:complete], counts)
     usual_position = np.median(mean_position[counts > 0]) if complete > 2 else 0.5
     shift = np.abs(mean_position - usual_position)
     # A date that is uniform over the period has a variance of 1/12.

@@ -11,7 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reserving_core.data.periods import GRAINS, MONTHS, Grain, Periods, read_period
+from reserving_core.data.periods import (
+    GRAIN_BY_MONTHS,
+    MONTHS_BY_GRAIN,
+    Grain,
+    Periods,
+    read_period,
+)
 from reserving_core.data.triangles import MEASURES, Triangles, by_development
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Floats, sum_by
@@ -60,7 +66,7 @@ def triangles_from_arrays(
     first_day = first_month.astype("datetime64[D]").item()
     month_after = first_month + months * len(arrays["paid"])
     valuation_date = (month_after.astype("datetime64[D]") - 1).item()
-    periods = Periods.spanning(first_day, valuation_date, GRAINS[months], year_end_month)
+    periods = Periods.spanning(first_day, valuation_date, GRAIN_BY_MONTHS[months], year_end_month)
     triangles = Triangles(periods, **arrays)
     _check_latest_diagonal(triangles)
     return cut_triangles(triangles, valuation_date)
@@ -112,7 +118,9 @@ def cut_triangles(triangles: Triangles, valuation_date: date) -> Triangles:
     """Drop every origin and diagonal after the valuation date, on which a diagonal must end."""
     supplied = triangles.periods
     if np.datetime64(valuation_date) not in supplied.diagonals:
-        interval = "month" if supplied.step == 1 else f"{supplied.step} months"
+        interval = (
+            "month" if supplied.development_months == 1 else f"{supplied.development_months} months"
+        )
         raise InputError(
             "valuation_off_diagonal",
             f"The triangle has no diagonal that ends on {valuation_date}, so it cannot be valued "
@@ -129,7 +137,7 @@ def cut_triangles(triangles: Triangles, valuation_date: date) -> Triangles:
         arrays[name] = np.where(is_future, np.nan, cells[:rows, :columns])
     for name, volume in _arrays_present(triangles, VOLUMES).items():
         arrays[name] = volume[:rows]
-    return Triangles(periods, **arrays, earned=periods.newest_origin_elapsed)
+    return Triangles(periods, **arrays, newest_origin_earned_share=periods.newest_origin_elapsed)
 
 
 def regroup_triangles(
@@ -142,8 +150,10 @@ def regroup_triangles(
     if grain is None and development_grain is None:
         return triangles
     old = triangles.periods
-    new = _regrouped_periods(old, grain or GRAINS[old.months], year_end_month, development_grain)
-    if (new.months, new.step) == (old.months, old.step):
+    new = _regrouped_periods(
+        old, grain or GRAIN_BY_MONTHS[old.origin_months], year_end_month, development_grain
+    )
+    if (new.origin_months, new.development_months) == (old.origin_months, old.development_months):
         return triangles
     new_origin = new.origin_of(old.origins)
     old_diagonal = (new.diagonals[:, None] >= old.diagonals).sum(axis=1) - 1
@@ -151,8 +161,8 @@ def regroup_triangles(
     development = old_diagonal - old.first_diagonal[:, None]
 
     # The last column is the first in which the youngest part of an origin has shown all it has.
-    old_last_age = (triangles.paid.shape[1] - 1) * old.step + old.ages(1)[0] * 12
-    last_age = old_last_age + new.months - old.months
+    old_last_age = (triangles.paid.shape[1] - 1) * old.development_months + old.ages(1)[0] * 12
+    last_age = old_last_age + new.origin_months - old.origin_months
     columns = 1 + int((new.ages(len(new.diagonals)) * 12 < last_age - 0.5).sum())
 
     arrays: dict[str, Any] = {}
@@ -166,7 +176,9 @@ def regroup_triangles(
     for name, volume in _arrays_present(triangles, VOLUMES).items():
         arrays[name] = sum_by(new_origin, volume, len(new))
     findings = _regrouping_warnings(triangles, new)
-    return Triangles(new, **arrays, earned=new.newest_origin_elapsed, findings=findings)
+    return Triangles(
+        new, **arrays, newest_origin_earned_share=new.newest_origin_elapsed, findings=findings
+    )
 
 
 def _regrouped_periods(
@@ -176,14 +188,19 @@ def _regrouped_periods(
     first_day = old.origins[0].item()
     new = Periods.spanning(first_day, old.valuation_date, grain, year_end_month, development_grain)
     offset_months = (old.origins[0].astype("M8[M]") - new.origins[0].astype("M8[M]")).astype(int)
-    if MONTHS[grain] < old.months or new.step < old.step or offset_months % old.months:
+    if (
+        MONTHS_BY_GRAIN[grain] < old.origin_months
+        or new.development_months < old.development_months
+        or offset_months % old.origin_months
+    ):
         raise InputError(
             "bad_setting",
-            f"The triangle has accident periods by {GRAINS[old.months]} from {first_day}, and "
-            f"development by {GRAINS[old.step]}. Its cells would have to be split to give "
-            f"accident periods by {grain} and development by {GRAINS[new.step]}, in a year that "
-            f"ends in month {year_end_month}. Under [triangles], correct grain, development_grain "
-            "or year_end_month, or leave both grains out.",
+            f"The triangle has accident periods by {GRAIN_BY_MONTHS[old.origin_months]} from "
+            f"{first_day}, and development by {GRAIN_BY_MONTHS[old.development_months]}. Its "
+            f"cells would have to be split to give accident periods by {grain} and development by "
+            f"{GRAIN_BY_MONTHS[new.development_months]}, in a year that ends in month "
+            f"{year_end_month}. Under [triangles], correct grain, development_grain or "
+            "year_end_month, or leave both grains out.",
         )
     return new
 
@@ -203,7 +220,7 @@ def _regrouping_warnings(triangles: Triangles, new: Periods) -> tuple[Finding, .
     columns = triangles.paid.shape[1]
     past_last_column = old.latest_development >= columns
     last_increments = np.diff(triangles.paid[:, -2:])
-    if new.months > old.months and past_last_column[0] and np.nansum(last_increments):
+    if new.origin_months > old.origin_months and past_last_column[0] and np.nansum(last_increments):
         message = (
             f"Paid still changes at {old.link_label(columns - 2)}, where the triangle ends, but "
             f"regrouping assumes no later payments for {old.name_origins(past_last_column)}. The "

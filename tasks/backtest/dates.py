@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from reserving_core.data.periods import MONTHS, Grain, shift_months
+from reserving_core.data.periods import MONTHS_BY_GRAIN, Grain, shift_months
 from reserving_core.errors import InputError
 
 
@@ -24,6 +24,6 @@ def chosen_dates(
         raise InputError("bad_setting", "Give either --dates, or all of --from, --to and --every.")
     if last < first:
         raise InputError("bad_setting", f"--from {first} is after --to {last}. Swap them.")
-    months_later = np.arange(0, 12 * (last.year - first.year + 1), MONTHS[every])
+    months_later = np.arange(0, 12 * (last.year - first.year + 1), MONTHS_BY_GRAIN[every])
     dates = shift_months(first, months_later)
     return dates[dates <= np.datetime64(last)].tolist()

@@ -10,7 +10,7 @@ from pathlib import Path
 from reserving_core.errors import Finding, InputError
 from schemas.data_settings import Data
 from tasks.ingest import stage as ingest
-from tasks.ingest.tables.input_files import Inputs
+from tasks.ingest.tables.input_files import FilesByTable
 from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
 from tasks.store.output_tables import findings_table, write_part
 from tasks.store.packing import pack
@@ -29,22 +29,22 @@ class KnownOutcomes:
     """The last day up to which the data hold every payment."""
 
 
-def job(data: Data, inputs: Inputs, year_end_month: int, complete_until: date | None) -> Job:
+def job(data: Data, inputs: FilesByTable, year_end_month: int, complete_until: date | None) -> Job:
     """The job for all segments. With no `complete_until`, the end of the data is inferred."""
-    arguments = ingest.whole_extract(data, inputs, year_end_month)
+    arguments = ingest.whole_extract_arguments(data, inputs, year_end_month)
     return Job("outcomes", None, build, arguments | {"complete_until": complete_until})
 
 
 def build(
     folder: Path,
     data: Data,
-    inputs: Inputs,
+    inputs: FilesByTable,
     valuation_date: date,
     year_end: int,
     complete_until: date | None,
 ) -> None:
     """Write each segment's actual payments, and the summary of them."""
-    selection = ingest.read_valid(data, inputs, valuation_date, year_end)
+    selection = ingest.read_for_run(data, inputs, valuation_date, year_end)
     end_of_data, findings = selection.complete_until()
     if complete_until:
         # The user's date is used, so findings about how the end was inferred no longer apply.
@@ -64,7 +64,7 @@ def build(
     summary = {
         "files": files,
         "complete_until": complete_until or end_of_data,
-        "inputs": ingest.describe(selection, inputs),
+        "inputs": ingest.describe_files(selection, inputs),
     }
     write_json(folder / SUMMARY_FILE, summary)
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from tasks.backtest import charts
-from tasks.backtest.summary import scores
+from tasks.backtest.summary import scores_table
 from tasks.report.charts.drawing import chart_style
 from tasks.report.exhibits.data import inputs_table
 from tasks.report.html.templates import RenderedPage, render
@@ -70,9 +70,9 @@ def _horizon_section(horizon: str, tables: Tables) -> dict[str, Any]:
     by_segment = rows_of("backtest_by_segment").head(MAX_TABLE_ROWS)
     return {
         "title": _HORIZON_TITLES[horizon],
-        "ranking": scores(ranking, ["method"]),
+        "ranking": scores_table(ranking, ["method"]),
         "charts": svgs,
-        "segments": scores(by_segment, ["segment", "method"]),
+        "segments": scores_table(by_segment, ["segment", "method"]),
         "cases": _cases_table(cases.head(MAX_TABLE_ROWS)),
     }
 

@@ -14,7 +14,7 @@ from schemas.outputs import BACKTEST_OUTPUTS, conform
 from schemas.settings import Settings
 from tasks.backtest import outcomes
 from tasks.backtest.page import render_page
-from tasks.runs.publish import CHARTS, PROVENANCE
+from tasks.runs.publish import CHARTS_FILE, PROVENANCE_FILE
 from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
 from tasks.store.output_tables import findings_table, join_parts, parts_by_table, write_table
 from tasks.store.packing import read_table
@@ -106,9 +106,9 @@ def build(
         "settings": settings,
         "inputs": summary["inputs"],
     }
-    write_json(folder / PROVENANCE, provenance)
+    write_json(folder / PROVENANCE_FILE, provenance)
     page = render_page(tables, provenance)
-    write_json(folder / CHARTS, page.charts)
+    write_json(folder / CHARTS_FILE, page.charts)
     (folder / "report.html").write_bytes(page.html.encode())
 
 

@@ -20,7 +20,7 @@ _SCORE_FORMATS = {"bias": "+z,.1%", "coverage": ".0%", "mean_percentile": ".0%"}
 _DEFAULT_FORMAT = ",.1%"
 
 
-def scores(table: pd.DataFrame, key_columns: list[str]) -> TextTable:
+def scores_table(table: pd.DataFrame, key_columns: list[str]) -> TextTable:
     """The rows of a ranking as text: the key columns, the rank, the cases and each score."""
 
     def score(row: pd.Series, column: str) -> str:
@@ -47,7 +47,7 @@ class BacktestSummary:
     def __init__(self, run_dir: Path) -> None:
         ranking = pd.read_parquet(run_dir / "backtest_ranking.parquet")
         self.findings = pd.read_parquet(run_dir / "findings.parquet")
-        self._scores = scores(ranking, ["horizon", "method"])
+        self._scores = scores_table(ranking, ["horizon", "method"])
         self._title = "Predictions against what was then paid"
         self._report = run_dir / "report.html"
 

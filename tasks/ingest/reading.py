@@ -20,7 +20,7 @@ from tasks.ingest.claims.extract import join_tables
 from tasks.ingest.scope.claims import ClaimsInScope
 from tasks.ingest.scope.triangles import TrianglesInScope
 from tasks.ingest.tables.column_types import apply_row_rules, parse_columns
-from tasks.ingest.tables.input_files import InputFile, Inputs
+from tasks.ingest.tables.input_files import FilesByTable, InputFile
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.invalid_rows import InvalidRows
 from tasks.ingest.tables.parse_once import parse_or_reuse
@@ -30,7 +30,7 @@ from tasks.ingest.triangles.axes import read_axes
 from tasks.ingest.triangles.wide import stack_wide_files
 
 
-class Selection(Protocol):
+class InputsInScope(Protocol):
     """The validated inputs as one valuation sees them: `ClaimsInScope` or `TrianglesInScope`."""
 
     @property
@@ -82,7 +82,9 @@ class _TableOutcome(NamedTuple):
     """The problems that stop the run. Invalid rows are not among them: the table marks those."""
 
 
-def read_inputs(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
+def read_inputs(
+    data: Data, inputs: FilesByTable, valuation_date: date, year_end: int
+) -> InputsInScope:
     """Read and validate every table, and select what a valuation at this date may see.
 
     Invalid rows are only marked. Problems that stop the reading, such as a missing column, are
@@ -96,14 +98,14 @@ def read_inputs(data: Data, inputs: Inputs, valuation_date: date, year_end: int)
     return parsed.with_scope(scope)
 
 
-def rejected_rows(selection: Selection) -> int:
+def count_invalid_rows(selection: InputsInScope) -> int:
     """The number of invalid rows in all the tables together."""
     return sum(table.invalid_count for table in selection.tables.values())
 
 
 def _read_all_tables(
-    data: Data, inputs: Inputs, scope: ValuationScope, year_end_month: int
-) -> Selection:
+    data: Data, inputs: FilesByTable, scope: ValuationScope, year_end_month: int
+) -> InputsInScope:
     """Read the tables in parallel, and then join the claims or place the triangles' cells."""
     claim_index = None
     with ThreadPoolExecutor() as pool:
@@ -129,7 +131,7 @@ def _read_all_tables(
     raise InvalidRows.of(tables.values(), InputError.combining(errors))
 
 
-def _read_table(name: str, data: Data, inputs: Inputs) -> _TableOutcome:
+def _read_table(name: str, data: Data, inputs: FilesByTable) -> _TableOutcome:
     """Stack and parse one table, and apply the rules that need no other table."""
     schema = CLAIMS_WITH_PAYMENTS if name == "claims" and not data.payments else INPUTS[name]
     source = data.sources[name]

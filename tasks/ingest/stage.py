@@ -18,7 +18,7 @@ from reserving_core.data.book import Book
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import InputError
 from schemas.data_settings import Data
-from tasks.ingest.tables.input_files import Inputs, require_unchanged
+from tasks.ingest.tables.input_files import FilesByTable, require_unchanged
 from tasks.ingest.tables.invalid_rows import InvalidRows, list_problems
 from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
 from tasks.store.output_tables import write_part
@@ -26,7 +26,7 @@ from tasks.store.packing import pack
 from tasks.text.wording import require_segments
 
 if TYPE_CHECKING:
-    from tasks.ingest.reading import Selection
+    from tasks.ingest.reading import InputsInScope
 
 SUMMARY = "extract.json"
 """The file in which the ingest job describes what it read and wrote."""
@@ -34,7 +34,7 @@ _AFTER_EVERY_EVENT = date(2199, 12, 31)
 """The latest date that a valid row can have. A valuation on that day sees the whole extract."""
 
 
-def job(data: Data, inputs: Inputs, valuation_date: date, year_end_month: int) -> Job:
+def job(data: Data, inputs: FilesByTable, valuation_date: date, year_end_month: int) -> Job:
     """The job that turns the input files into one book for each segment at the valuation date."""
     # The financial year matters here only for reading the origins of supplied triangles. For
     # claims it is fixed, so that a change to the setting does not make them be read again.
@@ -43,18 +43,22 @@ def job(data: Data, inputs: Inputs, valuation_date: date, year_end_month: int) -
     return Job("ingest", None, write_books, arguments | {"year_end": year_end})
 
 
-def whole_extract(data: Data, inputs: Inputs, year_end_month: int) -> dict[str, Any]:
+def whole_extract_arguments(
+    data: Data, inputs: FilesByTable, year_end_month: int
+) -> dict[str, Any]:
     """The arguments of a job that reads every event in the extract, whatever its date."""
     return job(data, inputs, _AFTER_EVERY_EVENT, year_end_month).arguments
 
 
-def keeping_job(data: Data, inputs: Inputs, year_end_month: int) -> Job:
+def stored_inputs_job(data: Data, inputs: FilesByTable, year_end_month: int) -> Job:
     """The job that stores a copy of the valid rows, so that the run can be reproduced."""
-    return Job("inputs", None, write_stored_inputs, whole_extract(data, inputs, year_end_month))
+    return Job(
+        "inputs", None, write_stored_inputs, whole_extract_arguments(data, inputs, year_end_month)
+    )
 
 
 def write_stored_inputs(
-    folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int
+    folder: Path, data: Data, inputs: FilesByTable, valuation_date: date, year_end: int
 ) -> None:
     """Write the valid rows of each table to a Parquet file in `folder`."""
     validated = _read_unchanged_files(data, inputs, valuation_date, year_end)
@@ -63,10 +67,10 @@ def write_stored_inputs(
 
 
 def write_books(
-    folder: Path, data: Data, inputs: Inputs, valuation_date: date, year_end: int
+    folder: Path, data: Data, inputs: FilesByTable, valuation_date: date, year_end: int
 ) -> None:
     """Read the inputs, and write the books and everything that describes them to `folder`."""
-    validated = read_valid(data, inputs, valuation_date, year_end)
+    validated = read_for_run(data, inputs, valuation_date, year_end)
     write_part(folder, "findings", [validated.findings()])
     write_part(folder, "reconciliation", [validated.reconciliation()])
     write_part(folder, "quarantine", [list_problems(validated.tables.values())])
@@ -80,7 +84,7 @@ def write_books(
     summary = {
         "books": book_files,
         "segments": validated.all_segments,
-        "inputs": describe(validated, inputs),
+        "inputs": describe_files(validated, inputs),
         "no_settlements": no_settlements,
         "stale": validated.stale_reason(),
         "curve": _yield_curve_of(validated),
@@ -88,7 +92,9 @@ def write_books(
     write_json(folder / SUMMARY, summary)
 
 
-def read_valid(data: Data, inputs: Inputs, valuation_date: date, year_end: int) -> Selection:
+def read_for_run(
+    data: Data, inputs: FilesByTable, valuation_date: date, year_end: int
+) -> InputsInScope:
     """Read the inputs for a run. Stop at invalid rows unless quarantined, or if nothing is left."""
     from tasks.ingest.scope.claims import nothing_in_scope_message
 
@@ -103,8 +109,8 @@ def read_valid(data: Data, inputs: Inputs, valuation_date: date, year_end: int) 
 
 
 def _read_unchanged_files(
-    data: Data, inputs: Inputs, valuation_date: date, year_end: int
-) -> Selection:
+    data: Data, inputs: FilesByTable, valuation_date: date, year_end: int
+) -> InputsInScope:
     """Read the inputs, and make sure that no file has changed since it was hashed."""
     from tasks.ingest.reading import read_inputs
 
@@ -115,7 +121,7 @@ def _read_unchanged_files(
         require_unchanged(inputs)
 
 
-def _yield_curve_of(validated: Selection) -> YieldCurve:
+def _yield_curve_of(validated: InputsInScope) -> YieldCurve:
     table = validated.tables.get("yield_curve")
     if table is None:
         return YieldCurve.of(None)
@@ -123,7 +129,7 @@ def _yield_curve_of(validated: Selection) -> YieldCurve:
     return YieldCurve.of(pd.DataFrame(points))
 
 
-def describe(selection: Selection, inputs: Inputs) -> list[dict[str, Any]]:
+def describe_files(selection: InputsInScope, inputs: FilesByTable) -> list[dict[str, Any]]:
     """For the manifest: each file's hash, rows and columns, and what was inferred about it."""
     return [
         {
@@ -132,7 +138,7 @@ def describe(selection: Selection, inputs: Inputs) -> list[dict[str, Any]]:
             "sha256": file.content.sha256,
             "rows": int((table.file_index == file_index).sum()),
             "columns": table.headers,
-            "inferred": table.layouts[file_index],
+            "inferred": table.inferred_by_file[file_index],
         }
         for name, table in selection.tables.items()
         for file_index, file in enumerate(inputs[name])
@@ -160,12 +166,12 @@ def has_no_settlements(entry: CacheEntry) -> bool:
     return bool(_summary(entry)["no_settlements"])
 
 
-def stale(entry: CacheEntry) -> str | None:
+def stale_reason(entry: CacheEntry) -> str | None:
     """Why the extract seems to end before the valuation date, or None if it is up to date."""
     return _summary(entry)["stale"]
 
 
-def curve(entry: CacheEntry) -> YieldCurve:
+def yield_curve(entry: CacheEntry) -> YieldCurve:
     """The yield curve read from `[data.yield_curve]`, or the default if there is none."""
     fields = _summary(entry)["curve"]
     return YieldCurve(**{name: tuple(values) for name, values in fields.items()})

@@ -7,12 +7,12 @@ from tasks.booked_method import BookedReserve
 from tasks.ingest import stage as ingest
 from tasks.movement.valuation_basis import ValuationBasis
 from tasks.project.configuration import Project
-from tasks.runs import finding
+from tasks.runs import lookup
 from tasks.runs.booking import booked_id, integrity_problems
 from tasks.runs.stored import Run
 from tasks.store.cache import CacheEntry
 
-NONE = "none"
+NO_PRIOR = "none"
 """The value of `movement.prior` that turns the movement off."""
 
 
@@ -33,14 +33,14 @@ class Prior:
         A run that cannot be used is a warning, unless `movement.prior` names it. That is an error.
         """
         requested = project.settings.movement.prior
-        if requested == NONE:
+        if requested == NO_PRIOR:
             message = 'No movement is shown, because movement.prior is set to "none".'
             return Finding("note", "no_prior", message)
         try:
             if requested:
-                run: Run | None = Run.open(finding.find(project.output, requested))
+                run: Run | None = Run.open(lookup.find(project.output, requested))
             else:
-                run = finding.prior_run(project.output, project.valuation_date)
+                run = lookup.prior_run(project.output, project.valuation_date)
             if run is None:
                 message = "There is no run at an earlier date, so no movement is shown."
                 return Finding("note", "no_prior", message)
@@ -51,20 +51,20 @@ class Prior:
         except InputError as error:
             if requested:
                 raise InputError(error.code, f"movement.prior: {error.message}") from None
-            return unusable(error)
+            return unusable_prior_warning(error)
 
-    def described(self) -> dict[str, str]:
+    def manifest_entry(self) -> dict[str, str]:
         """The `prior` entry of the new run's manifest."""
         day = self.project.valuation_date.isoformat()
         return {"run_id": self.run.id, "valuation_date": day, "chosen_as": self.chosen_as}
 
-    def sides(self, ingested: CacheEntry) -> dict[str, ValuationBasis]:
+    def valuation_bases(self, ingested: CacheEntry) -> dict[str, ValuationBasis]:
         """How the prior run valued each segment that had a reserve.
 
         `ingested` is the result of the ingest stage on the prior run's own inputs.
         """
         settings = self.project.settings
-        supplied_curve = ingest.curve(ingested)
+        supplied_curve = ingest.yield_curve(ingested)
         books = ingest.books(ingested, [])
         judgements = settings.judgements(self.project.valuation_date)
         judged_models = self.run.table("judgement").groupby("segment")["model"].first()
@@ -98,7 +98,7 @@ def _require_usable(run: Run, project: Project) -> None:
         raise InputError("damaged_run", message)
 
 
-def unusable(error: ReservingError) -> Finding:
+def unusable_prior_warning(error: ReservingError) -> Finding:
     """The warning for a prior run that cannot be used because of `error`."""
     message = (
         f"No movement is shown, because the prior run cannot be used. {error.message} The reserve "

@@ -169,7 +169,7 @@ def _write_experience(folder: Path, segment: str, bridge: Bridge) -> list[Findin
     if prior.valuation_date == current.valuation_date:
         return []
     data_then = (restated or prior).method_input
-    data_now = (bridge.unchanged or current).method_input
+    data_now = (bridge.under_prior_settings or current).method_input
     table, findings = actual_against_expected(prior, data_then, data_now)
     write_part(folder, "actual_vs_expected", [with_keys(table, segment=segment)])
     return findings

@@ -9,7 +9,7 @@ from reserving_core.judgement.booked_reserve import Judgement, method_choices_in
 from reserving_core.methods import METHODS
 from reserving_core.movement.valuation import Valuation
 from reserving_core.results.method_input import MethodInput
-from reserving_core.triangles.from_claims import triangles_of
+from reserving_core.triangles.from_claims import triangles_at_grain
 from schemas.settings import Modelling, TriangleSettings
 from tasks.booked_method import BookedReserve, weighted_methods
 from tasks.fit import load_model, model_files
@@ -75,7 +75,7 @@ class ValuationBasis:
         """
         data = unpack((other_data or self.book).path)
         claims = data if isinstance(data, Book) else None
-        triangles = triangles_of(data, **self.triangle_settings.model_dump())
+        triangles = triangles_at_grain(data, **self.triangle_settings.model_dump())
         fitted = {} if other_data else self.fitted_models
         results = {}
         for method, settings in self.method_settings.items():

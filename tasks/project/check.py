@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from reserving_core.errors import InputError
-from tasks.ingest.reading import Selection, read_inputs, rejected_rows
+from tasks.ingest.reading import InputsInScope, count_invalid_rows, read_inputs
 from tasks.ingest.tables import invalid_rows
-from tasks.ingest.tables.input_files import locate
+from tasks.ingest.tables.input_files import locate_input_files
 from tasks.project.configuration import Project
 from tasks.store.output_tables import findings_table
 from tasks.text.terminal import finding_lines, text_table
@@ -32,10 +32,10 @@ def check(project: Project) -> CheckResult:
     """Read and validate every input table, as a run would, and describe what was found."""
     settings, output = project.settings, project.output
     data, year_end = settings.data, settings.triangles.year_end_month
-    with tempfile.TemporaryDirectory() as scratch, invalid_rows.listing_problems(output):
-        inputs = locate(data, project.folder, Path(scratch), hashed=False)
+    with tempfile.TemporaryDirectory() as scratch, invalid_rows.listing_invalid_rows(output):
+        inputs = locate_input_files(data, project.folder, Path(scratch), hashed=False)
         selection = read_inputs(data, inputs, project.valuation_date, year_end)
-    figures = selection.totals() | {"rejected_rows": rejected_rows(selection)}
+    figures = selection.totals() | {"rejected_rows": count_invalid_rows(selection)}
 
     lines = [_totals_line("Whole extract", figures)]
     if later := figures.get("from_accidents_from"):
@@ -49,7 +49,7 @@ def check(project: Project) -> CheckResult:
 
     invalid = invalid_rows.InvalidRows.of(tables, refusal) if figures["rejected_rows"] else None
     where = invalid_rows.write_list(
-        output / invalid_rows.LIST_NAME, getattr(invalid, "rows", pd.DataFrame())
+        output / invalid_rows.INVALID_ROWS_FILE, getattr(invalid, "rows", pd.DataFrame())
     )
     if invalid and (refusal or data.on_invalid == "stop"):
         refusal = InputError(invalid.code, f"{invalid.message}\n{where}")
@@ -61,7 +61,7 @@ def check(project: Project) -> CheckResult:
     return CheckResult(figures, "\n".join(lines), refusal)
 
 
-def _review_lines(project: Project, selection: Selection) -> Iterator[str]:
+def _review_lines(project: Project, selection: InputsInScope) -> Iterator[str]:
     """Review the data as at the valuation date, and also list the findings in a CSV file."""
     settings, valuation_date = project.settings, project.valuation_date
     require_segments(list(settings.segments), selection.all_segments, "[segments]")
@@ -87,21 +87,27 @@ def _totals_line(label: str, figures: Any) -> str:
     return f"{label}: {', '.join(parts)}"
 
 
-def _reading_lines(selection: Selection) -> list[str]:
+def _reading_lines(selection: InputsInScope) -> list[str]:
     """Say how each table was read: its format and the columns that were used."""
     lines = []
     for name, table in selection.tables.items():
         layouts = {
-            f"{key} {value!r}": None for layout in table.layouts for key, value in layout.items()
+            f"{key} {value!r}": None
+            for layout in table.inferred_by_file
+            for key, value in layout.items()
         }
         files = table.files[0] if len(table.files) == 1 else counted(len(table.files), "file")
         lines.append(f"  {name} from {files}: {', '.join(layouts)}")
-        unused = f"; not read: {listed(map(quoted, table.unused), 12)}" if table.unused else ""
+        unused = (
+            f"; not read: {listed(map(quoted, table.unread_headers), 12)}"
+            if table.unread_headers
+            else ""
+        )
         lines.append(f"    columns: {', '.join(table.headers)}{unused}")
     return lines
 
 
-def _reconciliation(selection: Selection) -> str:
+def _reconciliation(selection: InputsInScope) -> str:
     """Show that every row and amount that was read is used, invalid or out of scope."""
     rows = [
         [f"{table} {measure}", *(f"{value:,.{2 * (measure == 'money')}f}" for value in values)]

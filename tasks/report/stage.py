@@ -8,7 +8,7 @@ from typing import Any
 
 from reserving_core.errors import Finding
 from schemas.settings import Settings
-from tasks.runs.publish import CHARTS, PROVENANCE
+from tasks.runs.publish import CHARTS_FILE, PROVENANCE_FILE
 from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
 from tasks.store.output_tables import findings_table, join_parts, parts_by_table, write_table
 
@@ -77,7 +77,7 @@ def build(
     }
     headline = Headline(tables)
     page = render_page(headline, provenance)
-    write_json(folder / PROVENANCE, provenance)
-    write_json(folder / CHARTS, page.charts)
+    write_json(folder / PROVENANCE_FILE, provenance)
+    write_json(folder / CHARTS_FILE, page.charts)
     (folder / "report.html").write_bytes(page.html.encode())
     (folder / "report.xlsx").write_bytes(workbook(headline, provenance))

@@ -3,7 +3,7 @@
 - `stored`: open a run, and read its tables, settings and inputs.
 - `publish`: write a run's folder and its manifest.
 - `booking`: mark the run whose figures went into the accounts.
-- `finding`: look up runs by their id or date, and choose the prior valuation.
+- `lookup`: look up runs by their id or date, and choose the prior valuation.
 - `listing`: list runs, and verify their files.
 - `diff`: compare the figures, settings and inputs of two runs.
 

@@ -60,7 +60,7 @@ class Differences:
                 "common. Name two runs of the same kind.",
             )
         return cls(
-            figures(first, second),
+            differing_figures(first, second),
             _unequal_values("setting", _settings_of(first), _settings_of(second)),
             _unequal_values("input", _inputs_of(first), _inputs_of(second)),
         )
@@ -90,7 +90,7 @@ class Differences:
         )
 
 
-def figures(first: Run, second: Run, without: str = "") -> list[Row]:
+def differing_figures(first: Run, second: Run, without: str = "") -> list[Row]:
     """Every figure that differs, in the tables that both runs have, except the table `without`.
 
     A row that only one run has is compared with nulls.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from reserving_core.errors import InputError
 from tasks.runs import booking
-from tasks.runs.finding import run_folders
+from tasks.runs.lookup import run_folders
 from tasks.runs.stored import Run
 from tasks.text.numbers import amount, decimal_places
 from tasks.text.terminal import text_table

@@ -22,9 +22,9 @@ from tasks.store.cache import (
 from tasks.text import progress
 from tasks.text.wording import listed
 
-PROVENANCE = "provenance.json"
+PROVENANCE_FILE = "provenance.json"
 """The report stage's record of the settings and inputs, which becomes part of the manifest."""
-CHARTS = "charts.json"
+CHARTS_FILE = "charts.json"
 """The report stage's charts for Prefect's artifacts. The file is not part of the run."""
 _RUN_ID_LENGTH = 12
 RunFiles = dict[str, Artifact]
@@ -39,7 +39,9 @@ def publish(
     The id is the start of the report's cache key, so it follows from the inputs, settings and
     code, and a repeat finds the same run. If that run has been altered, the id gets a suffix.
     """
-    files = {name: report[name] for name in report.hashes if name not in (PROVENANCE, CHARTS)}
+    files = {
+        name: report[name] for name in report.hashes if name not in (PROVENANCE_FILE, CHARTS_FILE)
+    }
     files |= {f"{INPUTS}/{name}": inputs[name] for name in inputs.hashes}
     for attempt in itertools.count(1):
         run_id = report.folder.name[:_RUN_ID_LENGTH] + (f"-{attempt}" if attempt > 1 else "")
@@ -63,7 +65,7 @@ def _manifest(
         "format_version": FORMAT_VERSION,
         "run_id": run_id,
         "created_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
-        **read_json(report[PROVENANCE].path),
+        **read_json(report[PROVENANCE_FILE].path),
         "outputs": _hashes(files),
         "stages": [
             {

@@ -101,7 +101,7 @@ class ScheduleLog:
 
     def _lock(self) -> FileLock:
         """Readers take it too, because Windows cannot replace a file that is open."""
-        return FileLock(Store(self.output).made("") / "schedule.lock")
+        return FileLock(Store(self.output).ensure_folder("") / "schedule.lock")
 
     def _read(self) -> dict[str, Any]:
         try:

@@ -197,13 +197,13 @@ class Store:
     @contextmanager
     def scratch(self) -> Iterator[Path]:
         """An empty folder on the store's own disk, removed afterwards unless it was renamed."""
-        folder = self.made(f"{SCRATCH_FOLDER}/{uuid.uuid4().hex[:12]}")
+        folder = self.ensure_folder(f"{SCRATCH_FOLDER}/{uuid.uuid4().hex[:12]}")
         try:
             yield folder
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
-    def made(self, name: str) -> Path:
+    def ensure_folder(self, name: str) -> Path:
         """The folder of this name in the cache, created if it does not exist."""
         try:
             (self.root / name).mkdir(parents=True, exist_ok=True)

@@ -34,7 +34,7 @@ def using_cache(store: Store) -> Iterator[None]:
 
     If no other run is in progress, this first clears away what killed runs left half written.
     """
-    run_lock = FileLock(store.made(_RUN_LOCKS_FOLDER) / uuid.uuid4().hex)
+    run_lock = FileLock(store.ensure_folder(_RUN_LOCKS_FOLDER) / uuid.uuid4().hex)
     with _gate_lock(store):
         if not _is_in_use(store):
             shutil.rmtree(store.root / SCRATCH_FOLDER, ignore_errors=True)

@@ -8,7 +8,7 @@ import pytest
 
 from reserving_core.methods import METHODS
 from tests.support.project import command
-from tests.support.triangles import references
+from tests.support.triangles import reference_results
 
 ON_TRIANGLES = [name for name, method in METHODS.items() if method.fit is None]
 
@@ -60,7 +60,7 @@ def test_a_published_wide_file_gives_the_published_error(project, shared):
         f"data.triangles.path = '{shared}/triangles/raa_wide.csv'",
         valuation_date="1990-12-31",
     )
-    expected = references(shared)["raa"]["mack_sigma_mack"]["se_total"]
+    expected = reference_results(shared)["raa"]["mack_sigma_mack"]["se_total"]
     assert tables["reserves"]["prediction_se"].tolist() == [pytest.approx(expected, rel=1e-6)]
 
 

@@ -7,12 +7,12 @@ from reserving_core.movement.bridge import Bridge
 from reserving_core.movement.steps import step_table
 from reserving_core.movement.valuation import Valuation
 from reserving_core.results.method_input import MethodInput
-from reserving_core.triangles.from_claims import triangles_of
+from reserving_core.triangles.from_claims import triangles_at_grain
 
 
 def valuation_of(data, method="chain_ladder", judgements=(), development_grain=None, **settings):
     """Value a book or triangles by the method, and by every method that a judgement names."""
-    triangles = triangles_of(data, None, None, development_grain)
+    triangles = triangles_at_grain(data, None, None, development_grain)
     method_input = MethodInput(data if isinstance(data, rc.Book) else None, triangles)
     blended_results = {
         name: rc.reserve(data, name) for judgement in judgements for name, _ in judgement.weights
@@ -35,7 +35,7 @@ def bridge_steps(
     return table.set_index("step")[column]
 
 
-def moving(table):
+def nonzero_steps(table):
     """Return the steps between opening and closing that are more than a rounding residue."""
     between = table.drop(["opening", "closing"])
     return between[between.abs() > 1e-9 * table["opening"]].to_dict()

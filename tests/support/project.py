@@ -10,7 +10,7 @@ from pathlib import Path
 
 from flows.cli.parser import main
 from tasks.ingest.reading import read_inputs
-from tasks.ingest.tables.input_files import locate
+from tasks.ingest.tables.input_files import locate_input_files
 from tasks.project.configuration import load_project
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -79,7 +79,7 @@ class Project:
     def selection(self):
         loaded = load_project(self.config, None, [], date.today())
         data, year_end = loaded.settings.data, loaded.settings.triangles.year_end_month
-        inputs = locate(data, self.folder, self.folder)
+        inputs = locate_input_files(data, self.folder, self.folder)
         return read_inputs(data, inputs, loaded.valuation_date, year_end)
 
     def content(self):
@@ -87,7 +87,7 @@ class Project:
         extract = self.selection().extract
         history, paid = extract.history, extract.history.payments
         columns = [history.accident_date, history.report_date, history.settlement_date]
-        segments = [extract.segments[at] for at in extract.segment]
+        segments = [extract.segments[at] for at in extract.segment_of_claim]
         claims = zip(history.claim_id, *(c.astype(str) for c in columns), segments, strict=True)
         ids = history.claim_id[paid.claim]
         return sorted(claims), sorted(zip(ids, paid.date.astype(str), paid.amount, strict=True))

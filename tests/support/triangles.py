@@ -21,7 +21,7 @@ def published_triangle(shared, name):
     return cells.cumsum(axis=1) if kind == "incremental" else cells
 
 
-def references(shared):
+def reference_results(shared):
     """Read the reference results for the published triangles."""
     return json.loads((shared / "triangles" / "reference_values.json").read_text())
 

@@ -148,7 +148,7 @@ class FastEngine:
     def __init__(self, model: ClaimModel, curve: YieldCurve, draw_parameters: bool) -> None:
         self.model = model
         outstanding = OutstandingClaims.as_one_origin(model)
-        prediction = Prediction(outstanding, curve.factors(outstanding.grid.times))
+        prediction = Prediction(outstanding, curve.discount_factors(outstanding.grid.times))
         self.opening_reserve = prediction.total
         self.relative_inflation_sd = one_year_inflation_sd(prediction, draw_parameters)
         self.payment_sizes = PaymentSizes.of(model)
@@ -165,7 +165,7 @@ class FastEngine:
     def _set_up_transitions(self, prediction: Prediction, draw_parameters: bool) -> None:
         """Measure every transition's effect, and keep the major ones to be drawn cell by cell."""
         outstanding, fit = prediction.outstanding_claims, self.model.development
-        year_end = outstanding.grid.per_year
+        year_end = outstanding.grid.steps_per_year
         all_transitions = Transitions(fit)
         all_claims = np.ones(len(self.model.open_claims.age))
         this_year = TimeAtRisk.of(prediction, all_transitions, all_claims, slice(year_end))
@@ -192,7 +192,7 @@ class FastEngine:
         self.pooled_this_year = self.this_year
         if len(self.individual_claims):
             is_pooled = np.where(np.isin(claims, self.individual_claims), 0.0, 1.0)
-            year = slice(prediction.outstanding_claims.grid.per_year)
+            year = slice(prediction.outstanding_claims.grid.steps_per_year)
             self.pooled_this_year = TimeAtRisk.of(prediction, self.transitions, is_pooled, year)
         self.cohorts = TransitionCohorts(
             self.transitions, self.pooled_this_year, self.payment_sizes.distribution
@@ -215,7 +215,7 @@ class FastEngine:
         """Draw √(1 + ρ)·P, √(1 + ρ)·R and S in `count` scenarios. Shape (scenarios, 3)."""
         losses = self._development_losses(rng, count) + self.new_reports.draw(rng, count)
         losses += self.minor_transitions.draw(rng, count)
-        losses *= np.sqrt(1 + self.model.refinements.dependence)
+        losses *= np.sqrt(1 + self.model.refinements.dependence_loading)
         paid_and_reserved = self.opening_reserve + losses.sum(axis=0)
         systemic = inflation_loss(rng, self.relative_inflation_sd, paid_and_reserved)
         process, re_estimation = losses
@@ -295,8 +295,8 @@ class FastEngine:
         size_noise = self.payment_sizes.distribution.take(outcome[pays]).draw(rng) - 1
 
         stay_claim = histories.stay_claim
-        interval, state = np.divmod(histories.stay_interval_state, process.states)
-        time_shape = process.states, intervals, scenarios
+        interval, state = np.divmod(histories.stay_interval_state, process.state_count)
+        time_shape = process.state_count, intervals, scenarios
         stay_index = np.ravel_multi_index((state, interval, scenario[stay_claim]), time_shape)
 
         weightings = (noise, np.ones(len(rows))), (scaled_noise, claims.scale[rows])

@@ -77,7 +77,9 @@ class MinorTransitions:
         self._events_sd = np.sqrt(this_year.time[state] * transitions.hazards) * scale
 
         outcomes = transitions.outcome[transitions.paying].ravel()
-        second_moment = distribution.take(outcomes).above(np.full(len(outcomes), NEAR_ZERO_SIZE), 2)
+        second_moment = distribution.take(outcomes).partial_moment(
+            np.full(len(outcomes), NEAR_ZERO_SIZE), 2
+        )
         size_sd = np.sqrt(np.maximum(second_moment - 1, 0))
         self._relative_size_sd = size_sd.reshape(transitions.mean_magnitude.shape)
 

@@ -26,7 +26,7 @@ import numpy as np
 from reserving_core.capital.engines.reporting_year import ReportingYear, Reports
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.parameter_draws import unit_lognormal
-from reserving_core.numerics.arrays import Floats, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, ratio_or_zero, sum_by
 from reserving_core.results.prediction_error import PredictionError
 
 _LATTICE_POINTS = 4096
@@ -85,7 +85,7 @@ def _timing_groups(prediction: Prediction) -> tuple[Floats, Floats]:
     """
     occurrence = prediction.outstanding_claims.model.occurrence
     year = ReportingYear(occurrence)
-    expected_by_accident = year.expected_reports(year.fitted_delay, occurrence.claims)
+    expected_by_accident = year.expected_reports(year.fitted_delay, occurrence.reported_claims)
     expected = expected_by_accident.sum()
     reports = year.reports_at(year.fitted_delay, expected_by_accident, _fibonacci_lattice())
     weight = np.full(_LATTICE_POINTS, expected / _LATTICE_POINTS)
@@ -93,7 +93,9 @@ def _timing_groups(prediction: Prediction) -> tuple[Floats, Floats]:
 
     if occurrence.mixture is not None:
         adjustment = year.mixture_adjustment()
-        added_unreported *= adjustment.later_factor * ratio(expected, np.array(adjustment.reports))
+        added_unreported *= adjustment.later_factor * ratio_or_zero(
+            expected, np.array(adjustment.reports)
+        )
         expected = adjustment.reports
     effects = _report_effects(prediction, year, reports, added_unreported)
     ranking = np.argsort(effects.sum(axis=0), kind="stable")
@@ -102,9 +104,12 @@ def _timing_groups(prediction: Prediction) -> tuple[Floats, Floats]:
 
     # Each term is a gradient of the expected (P, R) in some estimates, and their (co)variances.
     if occurrence.mixture is None:
-        claims, period = occurrence.claims, occurrence.period[reports.accident]
+        claims, period = occurrence.reported_claims, occurrence.period[reports.accident]
         by_count = np.array(
-            [ratio(sum_by(period, effect * weight, len(claims)), claims) for effect in effects]
+            [
+                ratio_or_zero(sum_by(period, effect * weight, len(claims)), claims)
+                for effect in effects
+            ]
         )
         by_delay = effects * weight @ log_frequency_gradient
         terms = [(by_count, claims), (by_delay, occurrence.delay.covariance)]
@@ -128,8 +133,8 @@ def _report_effects(
     `added_unreported` is what each report adds to the closing number of unreported claims.
     """
     outstanding = prediction.outstanding_claims
-    year_end = outstanding.grid.per_year
-    _, variance_factor = outstanding.model.new_claim_factors
+    year_end = outstanding.grid.steps_per_year
+    variance_factor = outstanding.model.new_claim_factors.second_moment
     cost_by_step = outstanding.at_report(prediction.payment_moments.mean) * np.sqrt(variance_factor)
     report_step = (reports.delay - reports.accident - 0.5) / year.time_units * year_end
     cost = np.interp(report_step, np.arange(len(cost_by_step)), cost_by_step)
@@ -147,15 +152,15 @@ def _first_state_groups(prediction: Prediction, expected_reports: float) -> Floa
     outstanding = prediction.outstanding_claims
     fit, grid = outstanding.model.development, outstanding.grid
     probability = fit.process.initial_state_probability
-    _, variance_factor = outstanding.model.new_claim_factors
+    variance_factor = outstanding.model.new_claim_factors.second_moment
 
     # Both have shape (steps of the grid, states).
     cost = prediction.payment_moments.mean[0][: grid.report_steps]
     above_average = (cost - (cost @ probability)[:, None]) * np.sqrt(variance_factor)
 
-    year_end = grid.per_year
+    year_end = grid.steps_per_year
     this_year, later = np.split(outstanding.reports[0], [year_end])
-    process = ratio(this_year @ above_average[:year_end], this_year.sum())
-    closing_claims = fit.experience.entries.sum() + expected_reports
+    process = ratio_or_zero(this_year @ above_average[:year_end], this_year.sum())
+    closing_claims = fit.experience.initial_state_counts.sum() + expected_reports
     re_estimation = later @ above_average[year_end:] / closing_claims
     return np.array([expected_reports * probability, process, re_estimation])

@@ -69,14 +69,14 @@ class ReEstimation:
         self.severity_growth = fit.structure.severity_growth[:, None]
         """The factor on severity in the tail, and one before it. Shape (intervals, 1)."""
         scale = outstanding.model.open_claims.scale
-        self.occupancy = Occupancy(transitions, outstanding, scale, outstanding.grid.per_year)
+        self.occupancy = Occupancy(transitions, outstanding, scale, outstanding.grid.steps_per_year)
 
         # `reduceat` adds the intervals of the tail to the last one in which experience is counted.
         past_intervals = np.arange(len(fit.structure.edges))
         time = time_this_year[..., 0].T
-        payments = fit.by_group(fit.process.hazards[:, :, WITH_PAYMENT] * time[..., None])
-        closing_time = fit.experience.time + np.add.reduceat(time, past_intervals)
-        closing_payments = fit.payments + np.add.reduceat(payments, past_intervals)
+        payments = fit.sum_by_group(fit.process.hazards[:, :, WITH_PAYMENT] * time[..., None])
+        closing_time = fit.experience.time_at_risk + np.add.reduceat(time, past_intervals)
+        closing_payments = fit.payment_counts + np.add.reduceat(payments, past_intervals)
         self.smoother_by_state = transitions.extend_smoother(fit.hazard_smoother(closing_time))
         self.smoother_by_transition = self.smoother_by_state[transitions.state]
         self.smoother_by_group = transitions.extend_smoother(
@@ -88,9 +88,9 @@ class ReEstimation:
 
         # The past experience is there whatever the year brings. So its share of the expected
         # closing experience is a floor on each denominator.
-        self.past_time_share = past_share(self.smoother_by_state, fit.experience.time.T)
+        self.past_time_share = past_share(self.smoother_by_state, fit.experience.time_at_risk.T)
         self.past_payment_share = past_share(
-            self.smoother_by_group, fit.payments.T[transitions.groups]
+            self.smoother_by_group, fit.payment_counts.T[transitions.groups]
         )
 
     def losses(self, events: Floats, amounts: Floats, time: Floats, later_time: Floats) -> Floats:

@@ -26,7 +26,7 @@ import numpy as np
 
 from reserving_core.capital.engines.reporting_year import ReportingYear, Reports
 from reserving_core.claim_level.development.estimation import DevelopmentFit, smooth_over_age
-from reserving_core.claim_level.development.experience import Experience, powers
+from reserving_core.claim_level.development.experience import Experience, payment_powers
 from reserving_core.claim_level.development.open_claim_reserve import (
     WITH_PAYMENT,
     DevelopmentProcess,
@@ -47,7 +47,7 @@ from reserving_core.claim_level.scenarios.inflation_risk import (
 )
 from reserving_core.claim_level.scenarios.parameter_draws import MIN_SEVERITY_FACTOR
 from reserving_core.data.yield_curve import YieldCurve
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 
 class SimulatedYear(NamedTuple):
@@ -72,7 +72,7 @@ class ReferenceEngine:
         self.draw_parameters = draw_parameters
         self.re_estimate = re_estimate
         outstanding = OutstandingClaims.as_one_origin(model)
-        opening = Prediction(outstanding, curve.factors(outstanding.grid.times))
+        opening = Prediction(outstanding, curve.discount_factors(outstanding.grid.times))
         self.opening_reserve = opening.total
         self.relative_inflation_sd = one_year_inflation_sd(opening, draw_parameters)
 
@@ -80,7 +80,7 @@ class ReferenceEngine:
         # on the year's reports, and on the closing IBNR.
         year = ReportingYear(model.occurrence)
         adjustment = year.mixture_adjustment()
-        expected = year.expected_reports(year.fitted_delay, model.occurrence.claims).sum()
+        expected = year.expected_reports(year.fitted_delay, model.occurrence.reported_claims).sum()
         self.reporting_year = year
         self._report_factor = adjustment.reports / expected if expected else 1.0
         self._closing_ibnr_factor = adjustment.later_factor
@@ -89,7 +89,7 @@ class ReferenceEngine:
         """Draw the loss in `count` scenarios, not split by driver. Shape (scenarios, 1)."""
         years = [self.simulate_year(rng) for _ in range(count)]
         loss = np.array([year.paid + year.closing_reserve for year in years]) - self.opening_reserve
-        loss *= np.sqrt(1 + self.model.refinements.dependence)
+        loss *= np.sqrt(1 + self.model.refinements.dependence_loading)
         systemic = inflation_loss(rng, self.relative_inflation_sd, self.opening_reserve + loss)
         return (loss + systemic)[:, None]
 
@@ -99,14 +99,16 @@ class ReferenceEngine:
         process, magnitudes = self._draw_development(rng)
         reports = self._draw_reports(rng)
         first_state = rng.choice(
-            process.states, len(reports.accident), p=process.initial_state_probability
+            process.state_count, len(reports.accident), p=process.initial_state_probability
         )
 
         # A claim that is still to be reported has a negative age at the valuation date.
         new_age = (reports.accident + 0.5 - reports.delay) / self.reporting_year.time_units
         age_today = np.append(open_claims.age, new_age)
         state = np.append(open_claims.state, first_state)
-        scale = np.append(open_claims.scale, np.full(len(first_state), model.new_claim_factors[0]))
+        scale = np.append(
+            open_claims.scale, np.full(len(first_state), model.new_claim_factors.mean)
+        )
         histories = simulate_claims(rng, process, np.maximum(age_today, 0), state, age_today + 1)
         amounts = PaymentSizes.of(model, (process, magnitudes)).draw(rng, histories.event_outcome)
         payment_time = histories.event_age - age_today[histories.event_claim]
@@ -128,13 +130,13 @@ class ReferenceEngine:
 
     def _price_and_discount(self, time: Floats) -> Floats:
         """Return the present value of one unit of today's money, paid `time` years from now."""
-        return self.model.prices.future(time) * self.curve.factors(time)
+        return self.model.prices.future(time) * self.curve.discount_factors(time)
 
     def _closing_reserve(self, closing: ClaimModel) -> float:
         """Return the reserve of the model a year later, in present value at the valuation date."""
         outstanding = OutstandingClaims.as_one_origin(closing)
         # A prediction applies prices as if its grid began today, so those are divided out.
-        weights = self._price_and_discount(1 + outstanding.grid.times) / outstanding.prices
+        weights = self._price_and_discount(1 + outstanding.grid.times) / outstanding.price_levels
         reserve = Prediction(outstanding, weights)
         return float(reserve.rbns.sum() + self._closing_ibnr_factor * reserve.ibnr.sum())
 
@@ -146,19 +148,25 @@ class ReferenceEngine:
         fit = self.model.development
         fitted = fit.process
         if not self.draw_parameters:
-            return fitted, fit.magnitudes
+            return fitted, fit.absolute_payment_by_cell
         hazard_smoother, severity_smoother = fit.smoothers
         past_interval = fit.structure.experience_interval
         events = fit.experience.events
         hazard_error = smooth_over_age(hazard_smoother, rng.gamma(events) - events)[past_interval]
 
-        past_paid = fit.payments * fit.severity_size
-        log_variance = np.log1p(ratio(fit.payments * fit.severity_variance, past_paid**2))
+        past_paid = fit.payment_counts * fit.mean_absolute_payment
+        log_variance = np.log1p(
+            ratio_or_zero(fit.payment_counts * fit.severity_variance, past_paid**2)
+        )
         paid_error = past_paid * (rng.lognormal(-log_variance / 2, log_variance**0.5) - 1)
-        relative_error = ratio(smooth_over_age(severity_smoother, paid_error), fit.severity_size)
-        factor = np.maximum(1 + fit.by_cell(relative_error)[past_interval], MIN_SEVERITY_FACTOR)
+        relative_error = ratio_or_zero(
+            smooth_over_age(severity_smoother, paid_error), fit.mean_absolute_payment
+        )
+        factor = np.maximum(
+            1 + fit.expand_to_cells(relative_error)[past_interval], MIN_SEVERITY_FACTOR
+        )
 
-        mean = fitted.severity_mean + fit.magnitudes * (factor - 1)
+        mean = fitted.severity_mean + fit.absolute_payment_by_cell * (factor - 1)
         variance = (fitted.severity_second_moment - fitted.severity_mean**2) * factor**2
         drawn = replace(
             fitted,
@@ -166,13 +174,13 @@ class ReferenceEngine:
             severity_mean=mean,
             severity_second_moment=variance + mean**2,
         )
-        return drawn, fit.magnitudes * factor
+        return drawn, fit.absolute_payment_by_cell * factor
 
     def _draw_reports(self, rng: np.random.Generator) -> Reports:
         """Draw the true accident rates and reporting delay, and then the year's reports."""
         occurrence, year = self.model.occurrence, self.reporting_year
         distribution = year.fitted_delay
-        claims = occurrence.claims
+        claims = occurrence.reported_claims
         if self.draw_parameters:
             log_parameters = rng.multivariate_normal(
                 occurrence.delay.log_parameters, occurrence.delay.covariance
@@ -191,7 +199,7 @@ class ReferenceEngine:
         occurrence, year = self.model.occurrence, self.reporting_year
         if not self.re_estimate:
             # Adding exactly the expected reports leaves the accident rates as they were.
-            expected = year.expected_reports(year.fitted_delay, occurrence.claims)
+            expected = year.expected_reports(year.fitted_delay, occurrence.reported_claims)
             return occurrence.one_year_later(expected, np.zeros(len(expected) + year.time_units))
         closing = year.closing_model(reports, np.ones(len(reports.accident)))
         delay = fit_delay(closing.counts, occurrence.delay.family, near=occurrence.delay)
@@ -220,11 +228,15 @@ class ReferenceEngine:
         time = sum_by(histories.stay_interval_state, histories.stay_years, intervals * states)
         event_interval = histories.event_outcome // (hazards.size // intervals)
         before_tail_growth = amounts / structure.severity_growth[event_interval]
-        sums = [sum_by_outcome(power)[:, :, WITH_PAYMENT] for power in powers(before_tail_growth)]
+        sums = [
+            sum_by_outcome(power)[:, :, WITH_PAYMENT]
+            for power in payment_powers(before_tail_growth)
+        ]
         experience = Experience(
-            past.time + np.add.reduceat(time.reshape(intervals, states), past_intervals),
+            past.time_at_risk + np.add.reduceat(time.reshape(intervals, states), past_intervals),
             past.events + sum_by_outcome(np.ones(len(amounts))),
-            past.sums + np.array(sums),
-            past.entries + np.bincount(first_state, minlength=len(past.entries)),
+            past.payment_sums + np.array(sums),
+            past.initial_state_counts
+            + np.bincount(first_state, minlength=len(past.initial_state_counts)),
         )
         return DevelopmentFit(experience, structure)

@@ -25,8 +25,12 @@ import numpy as np
 
 from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
 from reserving_core.claim_level.occurrence.delay_distributions import DelayDistribution
-from reserving_core.claim_level.occurrence.delay_fit import hessian, log_likelihood, reportable
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.claim_level.occurrence.delay_fit import (
+    hessian,
+    log_likelihood,
+    reportable_exposure,
+)
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 _DIFFERENCE_STEP = 1e-4
 """The step of the central differences, in the logarithms of the delay's parameters."""
@@ -114,7 +118,7 @@ class ReportingYear:
         later_with_common_delay = occurrence.accidents(common) @ common.unreported[year:]
         return MixtureAdjustment(
             reports=unreported_now - unreported_later,
-            later_factor=float(ratio(np.array(unreported_later), later_with_common_delay)),
+            later_factor=float(ratio_or_zero(np.array(unreported_later), later_with_common_delay)),
         )
 
     def influence(self, reports: Reports, weight: Floats) -> tuple[Floats, Floats]:
@@ -132,7 +136,7 @@ class ReportingYear:
         def log_terms(log_parameters: Floats) -> Floats:
             distribution = _delay_at(closing, log_parameters)
             delay_probability = distribution.probability[reports.delay]
-            truncation = reportable(closing.counts, distribution)[month]
+            truncation = reportable_exposure(closing.counts, distribution)[month]
             accident_rate = occurrence.rate_per_claim(distribution)[period]
             return np.log(np.maximum((delay_probability, truncation, accident_rate), 1e-300))
 
@@ -145,7 +149,7 @@ class ReportingYear:
         score = of_probability - of_truncation
 
         unreported = closing.by_period(closing.unreported(self.fitted_delay))
-        through_rate = ratio(unreported, closing.claims)[period]
+        through_rate = ratio_or_zero(unreported, closing.reported_claims)[period]
         through_delay = in_delay_fit * (score @ _unreported_per_unit_score(closing))
         return through_rate + through_delay, of_probability + of_rate
 

@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from reserving_core.errors import InputError
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.reserve_result import PROBABILITIES, quantiles
 
 MAX_COPULA_SCENARIOS = 400_000
@@ -25,7 +25,7 @@ _EIGENVALUE_TOLERANCE = 1e-9
 """An eigenvalue this close to zero is taken as zero."""
 
 
-def require_valid(matrix: Floats, names: list[str]) -> None:
+def require_correlation_matrix(matrix: Floats, names: list[str]) -> None:
     """Raise an `InputError` unless `matrix` is a correlation matrix for the segments `names`."""
     problem = _layout_problem(matrix, names) or _value_problem(matrix, names)
     if problem:
@@ -98,7 +98,9 @@ def combine(amounts: Floats, correlations: Floats) -> Floats:
 
 def marginal(amounts: Floats, correlations: Floats) -> Floats:
     """Return ∂C/∂x, what one more unit in each segment adds to C, in the shape of `amounts`."""
-    return ratio(np.maximum(amounts, 0) @ correlations, combine(amounts, correlations)[..., None])
+    return ratio_or_zero(
+        np.maximum(amounts, 0) @ correlations, combine(amounts, correlations)[..., None]
+    )
 
 
 def allocate(amounts: Floats, correlations: Floats) -> Floats:

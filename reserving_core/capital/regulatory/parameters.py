@@ -13,7 +13,7 @@ RegimeName: TypeAlias = Literal["eu", "eu_revised", "uk"]
 
 
 @dataclass(frozen=True)
-class Regime:
+class RiskMarginRegime:
     """The parameters of a risk margin.
 
     One unit of capital in year t = 0, 1, … costs `cost_of_capital` × max(`decay`ᵗ, `floor`).
@@ -24,13 +24,13 @@ class Regime:
     floor: float = 0.0
 
 
-REGIMES: dict[RegimeName, Regime] = {
+REGIMES: dict[RegimeName, RiskMarginRegime] = {
     # Delegated Regulation 2015/35, Articles 37 and 39.
-    "eu": Regime(cost_of_capital=0.06),
+    "eu": RiskMarginRegime(cost_of_capital=0.06),
     # Delegated Regulation 2026/269. The decay is from secondary sources.
-    "eu_revised": Regime(cost_of_capital=0.0475, decay=0.96, floor=0.5),
+    "eu_revised": RiskMarginRegime(cost_of_capital=0.0475, decay=0.96, floor=0.5),
     # SI 2023/1346 and SI 2024/1083, for non-life business.
-    "uk": Regime(cost_of_capital=0.04),
+    "uk": RiskMarginRegime(cost_of_capital=0.04),
 }
 EU_REVISED_FROM = date(2027, 1, 30)
 """The first day on which the revised EU regime applies."""

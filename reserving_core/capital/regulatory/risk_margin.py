@@ -4,9 +4,9 @@ The Solvency II risk margin (Delegated Regulation 2015/35, Articles 37 and 39) i
 
     Σ CoC·max(λᵗ, floor)·SCR(t) / (1 + r(t + 1))ᵗ⁺¹        SCR(t) = SCR·BE(t)/BE(0)
 
-summed over the years t = 0, 1, …. The rate CoC, the decay λ and the floor come from the `Regime`,
-and r is the spot rate. By the usual simplification, the SCR runs off in proportion to BE(t), the
-best estimate after t years.
+summed over the years t = 0, 1, …. The rate CoC, the decay λ and the floor come from the
+`RiskMarginRegime`, and r is the spot rate. By the usual simplification, the SCR runs off in
+proportion to BE(t), the best estimate after t years.
 
 The multi-period cost-of-capital margin (Wahl's thesis, section 2.1) is
 
@@ -18,14 +18,16 @@ where the loading c depends on CoC and on the confidence level. It is 0.1443 for
 import numpy as np
 
 from reserving_core.capital.one_year_risk import SCR_CONFIDENCE
-from reserving_core.capital.regulatory.parameters import Regime
+from reserving_core.capital.regulatory.parameters import RiskMarginRegime
 from reserving_core.data.yield_curve import YieldCurve
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.numerics.cost_of_capital import cost_of_capital_loading
 from reserving_core.results.payment_schedule import TotalSchedule
 
 
-def yearly_costs(scr: float, schedule: TotalSchedule, curve: YieldCurve, regime: Regime) -> Floats:
+def yearly_costs(
+    scr: float, schedule: TotalSchedule, curve: YieldCurve, regime: RiskMarginRegime
+) -> Floats:
     """Return the present value of each year's cost of capital. Shape (years,).
 
     Their sum is the risk margin. In BE(t), a period's net recoveries count by their absolute
@@ -33,15 +35,16 @@ def yearly_costs(scr: float, schedule: TotalSchedule, curve: YieldCurve, regime:
 
     Example:
         >>> schedule = TotalSchedule(np.array([1.0, 2, 3]), np.array([500.0, 300, 200]))
-        >>> yearly_costs(100, schedule, YieldCurve.of(None), Regime(0.06)).round(2).tolist()
+        >>> regime = RiskMarginRegime(0.06)
+        >>> yearly_costs(100, schedule, YieldCurve.of(None), regime).round(2).tolist()
         [6.0, 3.0, 1.2]
     """
     years = np.arange(schedule.years)
     payments = schedule.absolute
     best_estimate = np.array([payments.present_value(curve, year) for year in range(len(years))])
-    future_scr = max(scr, 0.0) * ratio(best_estimate, best_estimate[0])
+    future_scr = max(scr, 0.0) * ratio_or_zero(best_estimate, best_estimate[0])
     weighted_scr = future_scr * np.maximum(regime.decay**years, regime.floor)
-    return regime.cost_of_capital * weighted_scr * curve.factors(years + 1.0)
+    return regime.cost_of_capital * weighted_scr * curve.discount_factors(years + 1.0)
 
 
 def yearly_standard_deviations(
@@ -62,14 +65,14 @@ def yearly_standard_deviations(
     discount = np.array(
         [schedule.mean_discount_factor(curve, year) for year in range(len(remaining_variances))]
     )
-    first_year_variance = float(ratio(np.array(first_year_sd), discount[0])) ** 2
+    first_year_variance = float(ratio_or_zero(np.array(first_year_sd), discount[0])) ** 2
     later_variance = max(remaining_variances[0] - first_year_variance, 0.0)
     later_falls = np.maximum(-np.diff(remaining_variances), 0)[1:]
-    later_sds = np.sqrt(later_variance * ratio(later_falls, later_falls.sum()))
+    later_sds = np.sqrt(later_variance * ratio_or_zero(later_falls, later_falls.sum()))
     return np.append(first_year_sd, later_sds * discount[1:-1])
 
 
-def multi_period_margin(yearly_sds: Floats, regime: Regime) -> float:
+def multi_period_margin(yearly_sds: Floats, regime: RiskMarginRegime) -> float:
     """Return c times the sum of the standard deviations of the yearly CDRs."""
     loading = cost_of_capital_loading("var", SCR_CONFIDENCE, regime.cost_of_capital)
     return loading * float(yearly_sds.sum())

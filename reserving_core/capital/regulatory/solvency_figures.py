@@ -21,9 +21,9 @@ import numpy as np
 
 from reserving_core.capital.one_year_risk import NORMAL_95, OneYearRisk
 from reserving_core.capital.regulatory import aggregation, risk_margin
-from reserving_core.capital.regulatory.parameters import STANDARD_FORMULA_MULTIPLE, Regime
+from reserving_core.capital.regulatory.parameters import STANDARD_FORMULA_MULTIPLE, RiskMarginRegime
 from reserving_core.data.yield_curve import YieldCurve
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.numerics.two_moment_distribution import TwoMomentDistribution
 from reserving_core.results.payment_forecast import PaymentForecast
 from reserving_core.results.payment_schedule import TotalSchedule
@@ -56,7 +56,7 @@ class SegmentSolvency:
     curve: YieldCurve
     risk: OneYearRisk | None
     """None if capital was skipped or could not be computed."""
-    regime: Regime
+    regime: RiskMarginRegime
     judged_schedule: TotalSchedule | None = None
     """The expected payments after the actuary's judgement, if there is any."""
     risk_factor: float = 1.0
@@ -119,7 +119,7 @@ class SegmentSolvency:
         return row | _risk_adjustment_columns(run_off, confidence, amount)
 
 
-def scaled(risk: OneYearRisk, factor: float) -> OneYearRisk:
+def scale_risk(risk: OneYearRisk, factor: float) -> OneYearRisk:
     """Return the one-year risk with every amount of money multiplied by `factor`."""
     amounts: dict[str, Any] = {
         name: value * factor
@@ -129,7 +129,7 @@ def scaled(risk: OneYearRisk, factor: float) -> OneYearRisk:
     return replace(risk, **amounts)
 
 
-def company(
+def company_figures(
     segments: list[SegmentSolvency],
     rows: list[Row],
     correlations: Floats,
@@ -164,7 +164,9 @@ def company(
 
     scrs = _column(rows, "scr")
     allocated_scr = aggregation.allocate(scrs, correlations)
-    run_off_share = ratio(aggregation.allocate(run_off_sds, correlations), np.array(run_off_sd))
+    run_off_share = ratio_or_zero(
+        aggregation.allocate(run_off_sds, correlations), np.array(run_off_sd)
+    )
     return row, {
         "standalone_scr": scrs,
         "allocated_scr": allocated_scr,

@@ -41,7 +41,7 @@ from reserving_core.claim_level.development.open_claim_reserve import interval_o
 from reserving_core.claim_level.histories.age_intervals import pool_backward
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.errors import CannotAnswer
-from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero, sum_by
 
 SEVERITY = DEVELOPMENT_COMPONENTS.index("severity")
 """The position of severity among the regressions and the effects. The hazard rates come first."""
@@ -59,12 +59,12 @@ class DevelopmentRegression:
     structure: DevelopmentStructure
     regressions: tuple[Regression, ...]
     """In the order of `DEVELOPMENT_COMPONENTS`."""
-    stratum: Ints
+    severity_stratum: Ints
     """The stratum of the severity regression. Shape (intervals, kinds of payment)."""
     dispersion: Floats
     """A payment's variance is dispersion × mean ** `variance_power`. Shape (strata,)."""
     variance_power: int
-    spread: Floats
+    variance_factor: Floats
     """A further factor on the variance of a payment. Shape (patterns,)."""
 
     @property
@@ -91,7 +91,7 @@ class DevelopmentRegression:
         `effect` is x·β for severity, with shape (claims,). Each result has shape (kinds of
         payment, claims).
         """
-        stratum = self.stratum[self.structure.experience_interval[interval]]
+        stratum = self.severity_stratum[self.structure.experience_interval[interval]]
         growth = self.structure.severity_growth[interval]
         mean = self.regressions[SEVERITY].level[stratum, None] * np.exp(effect)
         dispersion = self.dispersion[stratum, None]
@@ -135,7 +135,7 @@ class DevelopmentRegression:
 
 def _scaled_first_moment(z: Floats, exp_minus_z: Floats) -> Floats:
     """Return the integral of u exp(−zu) from 0 to 1, by its series where z is near zero."""
-    return np.where(z < 1e-4, 0.5 - z / 3, ratio(-np.expm1(-z) - z * exp_minus_z, z**2))
+    return np.where(z < 1e-4, 0.5 - z / 3, ratio_or_zero(-np.expm1(-z) - z * exp_minus_z, z**2))
 
 
 class _Payments(NamedTuple):
@@ -191,7 +191,7 @@ def fit_development_regression(
     )
 
     # Pearson's estimate of the dispersion. The strata share the loss of degrees of freedom.
-    pearson = ratio((payments.amount - fitted) ** 2, np.abs(fitted) ** variance_power)
+    pearson = ratio_or_zero((payments.amount - fitted) ** 2, np.abs(fitted) ** variance_power)
     stratum_count = len(severity.level)
     share_free = 1 - (stratum_count + len(severity.estimate)) / len(stratum)
     degrees_of_freedom = np.maximum(np.bincount(stratum, minlength=stratum_count) * share_free, 1)
@@ -200,7 +200,9 @@ def fit_development_regression(
     variance_factor: Floats = np.ones(pattern_count)
     if dispersion_by_pattern:
         # One notional payment of the usual dispersion steadies a pattern that has few.
-        relative = sum_by(payments.pattern, ratio(pearson, dispersion[stratum]), pattern_count)
+        relative = sum_by(
+            payments.pattern, ratio_or_zero(pearson, dispersion[stratum]), pattern_count
+        )
         payment_counts = np.bincount(payments.pattern, minlength=pattern_count)
         variance_factor = (relative + 1) / (payment_counts + 1)
     return DevelopmentRegression(

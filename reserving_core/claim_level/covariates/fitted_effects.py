@@ -37,9 +37,9 @@ class CovariateEffects:
     class_terms: tuple[Floats, ...]
     """For each regression, the mean terms of each class's claims, weighted by their reserves.
     Each has shape (classes, terms)."""
-    parent: Ints
+    experience_interval: Ints
     """For each age interval of the projection, the interval of experience that gives its rates."""
-    stratum: Ints
+    severity_stratum: Ints
     """The stratum of the severity regression. Shape (intervals of experience, kinds of payment)."""
 
     def error_terms(
@@ -66,8 +66,13 @@ class CovariateEffects:
                 [by_log_mean[..., _STAYS_OPEN].sum(axis=-1), by_log_mean[..., _SETTLES]], axis=1
             ),
         ]
-        severity_strata = self.stratum[self.parent].T.ravel()
-        cell_strata = [self.parent, self.parent, self.parent, severity_strata]
+        severity_strata = self.severity_stratum[self.experience_interval].T.ravel()
+        cell_strata = [
+            self.experience_interval,
+            self.experience_interval,
+            self.experience_interval,
+            severity_strata,
+        ]
 
         error_terms = []
         for regression, class_terms, derivatives, stratum in zip(
@@ -92,7 +97,7 @@ class PolicyShares:
     """Proportional to the mean cost of the unreported claims. Shape (terms of cover,)."""
     variance: Floats
     """Proportional to the variance of that cost. Shape (terms of cover,)."""
-    of_open_claim: Ints
+    cover_of_open_claim: Ints
     """The term of cover of each open claim, or −1 if it has none. Shape (open claims,)."""
 
     def table(self, rbns: tuple[Floats, Floats], ibnr: tuple[float, float]) -> pd.DataFrame:
@@ -103,7 +108,7 @@ class PolicyShares:
         """
         policy_of_term, policy_ids = pd.factorize(self.policy_id)
         no_policy = len(policy_ids)
-        policy_of_claim = np.append(policy_of_term, no_policy)[self.of_open_claim]
+        policy_of_claim = np.append(policy_of_term, no_policy)[self.cover_of_open_claim]
 
         def sum_open_claims(values: Floats) -> Floats:
             return sum_by(policy_of_claim, values, no_policy + 1)
@@ -125,4 +130,4 @@ class PolicyShares:
             }
         )
         table.insert(0, "policy_id", policy_ids.append(pd.Index([None], dtype="str")))
-        return table if (self.of_open_claim < 0).any() else table.iloc[:-1]
+        return table if (self.cover_of_open_claim < 0).any() else table.iloc[:-1]

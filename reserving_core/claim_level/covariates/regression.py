@@ -23,7 +23,7 @@ import scipy
 from reserving_core.claim_level.covariates.design_matrix import RegressionTerms
 from reserving_core.claim_level.covariates.matrices import Matrix, gram
 from reserving_core.errors import CannotAnswer
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 
 MAX_ITERATIONS = 60
 PRIOR_PRECISION = 1 / 9
@@ -43,9 +43,9 @@ class Coefficients:
     """Shape (terms,)."""
     se: Floats
     """The standard errors. Shape (terms,)."""
-    gain: float
+    chi_square: float
     """The χ² statistic against the fit with no covariates: the likelihood ratio's, or Wald's."""
-    freedom: int
+    degrees_of_freedom: int
     """Its degrees of freedom: the number of terms, not counting the intercept."""
 
     @classmethod
@@ -138,8 +138,10 @@ def fit_regression(component: str, matrix: Matrix, exposure: Floats, totals: Flo
     without_covariates = current = log_likelihood(estimate)
     for _ in range(MAX_ITERATIONS):
         weighted_exposure = exposure * np.exp(matrix @ estimate)[:, None]
-        level = ratio(stratum_totals, weighted_exposure.sum(axis=0))
-        mean_terms = ratio(weighted_exposure.T @ matrix, weighted_exposure.sum(axis=0)[:, None])
+        level = ratio_or_zero(stratum_totals, weighted_exposure.sum(axis=0))
+        mean_terms = ratio_or_zero(
+            weighted_exposure.T @ matrix, weighted_exposure.sum(axis=0)[:, None]
+        )
         fitted_totals = weighted_exposure * level
         information = scatter_matrix(matrix, fitted_totals, mean_terms) + prior_information
         score = term_totals - stratum_totals @ mean_terms - PRIOR_PRECISION * estimate
@@ -149,7 +151,7 @@ def fit_regression(component: str, matrix: Matrix, exposure: Floats, totals: Flo
                 estimate=estimate,
                 covariance=np.linalg.inv(information),
                 level=level,
-                level_variance=ratio(np.array(1.0), np.abs(stratum_totals)),
+                level_variance=ratio_or_zero(np.array(1.0), np.abs(stratum_totals)),
                 mean_terms=mean_terms,
                 chi_square=2 * (current - without_covariates),
             )

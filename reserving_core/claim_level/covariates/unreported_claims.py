@@ -29,14 +29,14 @@ from reserving_core.claim_level.covariates.delay_regression import (
 from reserving_core.claim_level.covariates.design_matrix import CovariateDesign, RegressionTerms
 from reserving_core.claim_level.covariates.matrices import Matrix, side_by_side
 from reserving_core.claim_level.covariates.regression import Coefficients
-from reserving_core.claim_level.development.model_selection import CLAIMS_FOR_CHOICES
+from reserving_core.claim_level.development.model_selection import MAX_CLAIMS_FOR_SELECTION
 from reserving_core.claim_level.occurrence.accident_rates import DelayMixture, OccurrenceModel
 from reserving_core.claim_level.occurrence.delay_fit import DelayFit
 from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero, sum_by
 
-DRIFT = "accident date, in years"
+DRIFT_TERM = "accident date, in years"
 """The name of the drift's term in the table of coefficients."""
 UNCOVERED_SHARE_TO_ANSWER = 0.2
 """There is no reserve if a larger share of the claims has no policy."""
@@ -65,9 +65,9 @@ class UnreportedClaimsModel:
     maximum: Maximum
     delay_terms: Matrix
     """Shape (sources, terms)."""
-    newest: Ints
+    newest_unit: Ints
     """The newest time unit in which each source has accidents. Shape (sources,)."""
-    oldest: Ints
+    oldest_unit_end: Ints
     """One more than the oldest such time unit. Shape (sources,)."""
     exposure: Floats
     """Shape (time units,). With policies it is the length of the unit, in years."""
@@ -86,14 +86,14 @@ class UnreportedClaimsModel:
         return isinstance(self.likelihood, JointFrequencyDelayLikelihood)
 
     @property
-    def covered(self) -> tuple[Ints, Ints]:
+    def covered_claims(self) -> tuple[Ints, Ints]:
         """The positions of the claims that have a term of cover, and of those terms."""
         assert self.policy is not None
         claims = np.flatnonzero(self.policy >= 0)
         return claims, self.policy[claims]
 
     @property
-    def resemblance(self) -> Floats:
+    def unreported_weights(self) -> Floats:
         """Weights that make the reported claims resemble the unreported ones. Shape (claims,).
 
         In a steady book with a history of T time units, there are k / (T − k) unreported claims
@@ -107,7 +107,7 @@ class UnreportedClaimsModel:
         """Return the expected number of unreported claims. Shape (sources,)."""
         return self._sources(self.maximum.estimate).unreported
 
-    def mix(self, cost: Floats) -> DelayMixture:
+    def delay_mixture(self, cost: Floats) -> DelayMixture:
         """Summarise the sources as a few groups of accidents, each with one delay distribution.
 
         `cost` is the expected cost of a new claim from each source. Shape (sources,).
@@ -128,7 +128,7 @@ class UnreportedClaimsModel:
         )
         accidents = self._accidents_by_group(sources.rate, position, len(shifts))
         weighted = self._accidents_by_group(sources.rate * np.abs(cost), position, len(shifts))
-        weighted *= ratio(sources.unreported.sum(), (weighted * unreported_share).sum())
+        weighted *= ratio_or_zero(sources.unreported.sum(), (weighted * unreported_share).sum())
         relative_variance = self._relative_variance(sources.unreported, cost)
         return DelayMixture(delay, shifts, accidents, weighted, relative_variance)
 
@@ -142,14 +142,14 @@ class UnreportedClaimsModel:
             """Sum exposure × share over each source's time units, from a share for each node."""
             by_unit = np.array(shares) * self.exposure
             or_older = np.pad(by_unit[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
-            from_newest = shifts.interpolate(or_older, self.newest)
-            return np.maximum(from_newest - shifts.interpolate(or_older, self.oldest), 0)
+            from_newest = shifts.interpolate(or_older, self.newest_unit)
+            return np.maximum(from_newest - shifts.interpolate(or_older, self.oldest_unit_end), 0)
 
         if isinstance(self.likelihood, JointFrequencyDelayLikelihood):
             rate = self.uncovered_loading * self.likelihood.rates(frequency)
         else:
             reportable = weighted_exposure([delay.reported for delay in distributions])
-            rate = ratio(np.array(1.0), reportable)
+            rate = ratio_or_zero(np.array(1.0), reportable)
         unreported = rate * weighted_exposure([delay.unreported for delay in distributions])
         return _Sources(shifts.shift, rate, unreported)
 
@@ -165,8 +165,8 @@ class UnreportedClaimsModel:
         width = len(self.exposure) + 1
         changes = np.zeros((group_count + 1) * width)
         for group, share in ((lower_group, 1 - upper_share), (lower_group + 1, upper_share)):
-            changes += sum_by(group * width + self.newest, rate * share, len(changes))
-            changes -= sum_by(group * width + self.oldest, rate * share, len(changes))
+            changes += sum_by(group * width + self.newest_unit, rate * share, len(changes))
+            changes -= sum_by(group * width + self.oldest_unit_end, rate * share, len(changes))
         return np.maximum(changes.reshape(-1, width)[:-1, :-1].cumsum(axis=1), 0) * self.exposure
 
     def _relative_variance(self, unreported: Floats, cost: Floats) -> float:
@@ -188,7 +188,7 @@ class UnreportedClaimsModel:
         if not self.by_policy:
             # The reported claims that stand for the unreported ones are themselves a Poisson count.
             variance += ((unreported * cost) ** 2).sum()
-        return float(ratio(variance, ibnr**2))
+        return float(ratio_or_zero(variance, ibnr**2))
 
 
 def fit_unreported_claims(
@@ -246,8 +246,8 @@ def _fit_by_claim(
         likelihood,
         maximum,
         delay_terms=source_terms,
-        newest=period_edges[period],
-        oldest=period_edges[period + 1],
+        newest_unit=period_edges[period],
+        oldest_unit_end=period_edges[period + 1],
         exposure=counts.exposure,
         coefficients=(_delay_coefficients(delay, terms, maximum),),
     )
@@ -262,8 +262,8 @@ def _fit_by_policy(
 ) -> UnreportedClaimsModel:
     """Fit frequency and delay jointly, with the best of `delays`. Each policy term is a source."""
     assert book.policies is not None
-    assert book.policy is not None
-    is_covered = book.policy >= 0
+    assert book.policy_row is not None
+    is_covered = book.policy_row >= 0
     findings = _check_cover(book, is_covered)
     counts = occurrence.counts
     resolution = counts.resolution
@@ -286,7 +286,7 @@ def _fit_by_policy(
         delays[0],
         delay_terms,
         claim_delay=claim_delay[used],
-        policy=book.policy[used],
+        policy=book.policy_row[used],
         frequency_terms=design.terms["frequency"].policies,
         newest=np.minimum(newest, counts.fully_observed_units),
         oldest=np.minimum(oldest, counts.fully_observed_units),
@@ -310,7 +310,7 @@ def _fit_by_policy(
         ),
         findings=findings,
         uncovered_loading=1 / float(is_covered[is_recent].mean()),
-        policy=book.policy,
+        policy=book.policy_row,
         claim_delay=claim_delay,
     )
 
@@ -321,7 +321,7 @@ def _with_best_family(
     """Switch to the family of delay that has the lowest BIC on a sample of the policies."""
     if len(delays) == 1:
         return likelihood
-    sample = likelihood.sample(CLAIMS_FOR_CHOICES)
+    sample = likelihood.sample(MAX_CLAIMS_FOR_SELECTION)
     best = min(delays, key=lambda delay: maximise(replace(sample, delay=delay)).bic)
     return replace(likelihood, delay=best)
 
@@ -363,7 +363,7 @@ def _with_drift_term(
     """Add the name, centre and scale of the accident date, in years. The matrices are unchanged."""
     return replace(
         terms,
-        names=(*terms.names, DRIFT),
+        names=(*terms.names, DRIFT_TERM),
         centre=np.append(terms.centre, -units_ago.mean() * time_unit),
         scale=np.append(terms.scale, units_ago.std() * time_unit or 1.0),
     )

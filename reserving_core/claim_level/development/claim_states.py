@@ -22,7 +22,7 @@ import numpy as np
 
 from reserving_core.claim_level.histories.age_intervals import pool_backward
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
-from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero, sum_by
 
 StateBasis: TypeAlias = Literal["none", "payments", "case_estimates"]
 
@@ -180,10 +180,10 @@ def _phase_and_size(histories: ClaimHistories, basis: StateBasis) -> tuple[Ints,
 def _phase_and_size_by_payments(histories: ClaimHistories) -> tuple[Ints, Floats]:
     zero_at_report = np.zeros(len(histories.is_open), np.int64)
     is_material = histories.is_material_payment
-    after_award = histories.latest(histories.is_award * 1.0, is_material) > 0
+    after_award = histories.carry_forward(histories.is_award * 1.0, is_material) > 0
     payments_made = np.minimum(histories.payments_made, _THREE_OR_MORE_PAYMENTS)
     phase = np.where(after_award, _AFTER_AWARD, payments_made)
-    last_payment = histories.latest(np.abs(histories.amount), is_material)
+    last_payment = histories.carry_forward(np.abs(histories.amount), is_material)
     return np.append(zero_at_report, phase), np.append(zero_at_report, last_payment)
 
 
@@ -195,7 +195,7 @@ def _phase_and_size_by_case_estimates(histories: ClaimHistories) -> tuple[Ints, 
     paid = np.append(zero_at_report, np.maximum(histories.running_total(histories.amount), 0))
     has_paid = np.append(zero_at_report, histories.payments_made) > 0
 
-    thirds_paid = np.minimum(3 * ratio(paid, paid + balance), 2).astype(np.int64)
+    thirds_paid = np.minimum(3 * ratio_or_zero(paid, paid + balance), 2).astype(np.int64)
     with_balance = np.where(has_paid, _UNDER_A_THIRD_PAID - thirds_paid, _ESTIMATED_UNPAID)
     never_estimated = np.where(has_paid, _NO_ESTIMATE_PART_PAID, _NO_ESTIMATE_UNPAID)
     without_balance = np.where(ever_estimated(histories), _ESTIMATE_USED_UP, never_estimated)
@@ -204,7 +204,7 @@ def _phase_and_size_by_case_estimates(histories: ClaimHistories) -> tuple[Ints, 
 
 def _durations_and_events(histories: ClaimHistories, size: Floats) -> tuple[Floats, Floats]:
     """Return each spell's length in years, and 1 where an event ended it. Shapes (spells,)."""
-    spell_before, last_spell = histories.preceding
+    spell_before, last_spell = histories.state_positions
     claims = len(last_spell)
     start_age = np.append(np.zeros(claims), histories.age)
     duration, events = np.zeros((2, len(start_age)))

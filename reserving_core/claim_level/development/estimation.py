@@ -35,7 +35,7 @@ from reserving_core.claim_level.development.open_claim_reserve import (
     WITH_PAYMENT,
     DevelopmentProcess,
 )
-from reserving_core.numerics.arrays import Floats, Ints, ratio
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero
 
 VARIANCE_PRIOR_PAYMENTS = 10
 """In a cell's variance of payments, the pooled estimate counts as this many payments."""
@@ -125,13 +125,15 @@ class DevelopmentFit:
         interval = structure.experience_interval
         growth = structure.severity_growth[:, None, None]
         hazards = self.hazards[interval]
-        mean = self.by_cell(self.severity_mean)[interval] * growth
-        second_moment = self.by_cell(self.severity_variance)[interval] * growth**2 + mean**2
-        initial = experience.entries / experience.entries.sum()
+        mean = self.expand_to_cells(self.severity_mean)[interval] * growth
+        second_moment = self.expand_to_cells(self.severity_variance)[interval] * growth**2 + mean**2
+        initial = experience.initial_state_counts / experience.initial_state_counts.sum()
         estimated = DevelopmentProcess(structure.all_edges, hazards, mean, second_moment, initial)
 
         # A state in which no old claim has yet settled would otherwise go on paying for ever.
-        pooled_rate = experience.events[-1, :, :, SETTLEMENT].sum() / experience.time[-1].sum()
+        pooled_rate = (
+            experience.events[-1, :, :, SETTLEMENT].sum() / experience.time_at_risk[-1].sum()
+        )
         min_rate = structure.min_relative_settlement_rate * pooled_rate
         shortfall = max(min_rate - estimated.slowest_settlement_rate, 0.0)
         hazards[len(structure.edges) - 1 :, :, NO_PAYMENT, SETTLEMENT] += shortfall
@@ -143,32 +145,34 @@ class DevelopmentFit:
         return np.maximum(smooth_over_age(self.smoothers.hazard, self.experience.events), 0)
 
     @cached_property
-    def payments(self) -> Floats:
+    def payment_counts(self) -> Floats:
         """The number of payments. Shape (intervals, groups)."""
-        return self.by_group(self.experience.events[:, :, WITH_PAYMENT])
+        return self.sum_by_group(self.experience.events[:, :, WITH_PAYMENT])
 
     @cached_property
-    def sums(self) -> Floats:
-        """`Experience.sums` for each group. Shape (5 sums, intervals, groups)."""
-        return self.by_group(self.experience.sums)
+    def payment_sums(self) -> Floats:
+        """`Experience.payment_sums` for each group. Shape (5 sums, intervals, groups)."""
+        return self.sum_by_group(self.experience.payment_sums)
 
     @cached_property
     def severity_mean(self) -> Floats:
         """The mean payment, net of recoveries. Shape (intervals, groups)."""
-        return smooth_over_age(self.smoothers.severity, self.sums[TOTAL])
+        return smooth_over_age(self.smoothers.severity, self.payment_sums[TOTAL])
 
     @cached_property
-    def severity_size(self) -> Floats:
+    def mean_absolute_payment(self) -> Floats:
         """The mean of a payment's absolute value. Shape (intervals, groups)."""
-        return smooth_over_age(self.smoothers.severity, self.sums[ABSOLUTE_TOTAL])
+        return smooth_over_age(self.smoothers.severity, self.payment_sums[ABSOLUTE_TOTAL])
 
     @cached_property
-    def magnitudes(self) -> Floats:
+    def absolute_payment_by_cell(self) -> Floats:
         """The mean absolute payment, laid out like `process.severity_mean`.
 
         Shape (all intervals, states, destinations).
         """
-        by_interval = self.by_cell(self.severity_size)[self.structure.experience_interval]
+        by_interval = self.expand_to_cells(self.mean_absolute_payment)[
+            self.structure.experience_interval
+        ]
         return by_interval * self.structure.severity_growth[:, None, None]
 
     @cached_property
@@ -179,12 +183,12 @@ class DevelopmentFit:
         By credibility, a cell with few payments takes its CV from its group, and a group with few
         takes it from all payments.
         """
-        count, sums = self.payments, self.sums
+        count, sums = self.payment_counts, self.payment_sums
         if not self.structure.severity_by_age:
             count = count.sum(axis=0, keepdims=True)
             sums = sums.sum(axis=1, keepdims=True)
-        sum_of_squares = np.maximum(sums[SQUARES] - ratio(sums[TOTAL] ** 2, count), 0)
-        relative_squares = sum_of_squares * ratio(count, sums[ABSOLUTE_TOTAL]) ** 2
+        sum_of_squares = np.maximum(sums[SQUARES] - ratio_or_zero(sums[TOTAL] ** 2, count), 0)
+        relative_squares = sum_of_squares * ratio_or_zero(count, sums[ABSOLUTE_TOTAL]) ** 2
         freedom = np.maximum(count - 1, 0)
 
         # If no cell has two payments, there is no variation to measure, and the CV is taken as 1.
@@ -193,19 +197,20 @@ class DevelopmentFit:
         group_squares = relative_squares.sum(axis=0) + prior * overall_cv2
         group_cv2 = group_squares / (freedom.sum(axis=0) + prior)
         cell_cv2 = (relative_squares + prior * group_cv2) / (freedom + prior)
-        return cell_cv2 * self.severity_size**2
+        return cell_cv2 * self.mean_absolute_payment**2
 
     @property
     def severity_mean_variance(self) -> Floats:
         """The estimation variance of `severity_mean`. Shape (intervals, groups)."""
-        variance_of_totals = self.payments * self.severity_variance
+        variance_of_totals = self.payment_counts * self.severity_variance
         return smooth_over_age(self.smoothers.severity**2, variance_of_totals)
 
     @cached_property
     def smoothers(self) -> Smoothers:
         """The smoothing matrices for the time at risk and the payments that were observed."""
         return Smoothers(
-            self.hazard_smoother(self.experience.time), self.severity_smoother(self.payments)
+            self.hazard_smoother(self.experience.time_at_risk),
+            self.severity_smoother(self.payment_counts),
         )
 
     def hazard_smoother(self, time: Floats) -> Floats:
@@ -215,7 +220,7 @@ class DevelopmentFit:
         (states, intervals, intervals).
         """
         events_by_state = self.experience.events.sum(axis=(0, 2, 3))
-        years_per_event = self.experience.time.sum(axis=0) / np.maximum(events_by_state, 1)
+        years_per_event = self.experience.time_at_risk.sum(axis=0) / np.maximum(events_by_state, 1)
         penalty = years_per_event[:, None, None] * self.structure.roughness_penalty
         return _penalised_inverse(time.T, penalty)
 
@@ -228,14 +233,14 @@ class DevelopmentFit:
         if self.structure.severity_by_age:
             return _penalised_inverse(count.T, self.structure.roughness_penalty)
         intervals, groups = count.shape
-        pooled_over_age = ratio(np.array(1.0), count.sum(axis=0))
+        pooled_over_age = ratio_or_zero(np.array(1.0), count.sum(axis=0))
         return np.broadcast_to(pooled_over_age[:, None, None], (groups, intervals, intervals))
 
-    def by_group(self, cells: Floats) -> Floats:
+    def sum_by_group(self, cells: Floats) -> Floats:
         """Sum an array of shape (…, states, destinations) into one of shape (…, groups)."""
         return cells.reshape(*cells.shape[:-2], -1) @ self._group_membership
 
-    def by_cell(self, groups: Floats) -> Floats:
+    def expand_to_cells(self, groups: Floats) -> Floats:
         """Expand an array of shape (…, groups) into one of shape (…, states, destinations)."""
         return groups[..., self._group_of_cell]
 
@@ -276,7 +281,7 @@ class DevelopmentFit:
         by_mean = np.add.reduceat(by_mean * growth, starts, axis=1)
         return (
             smooth_over_age(hazard_smoother, np.moveaxis(by_hazard, 0, -1)),
-            smooth_over_age(severity_smoother, np.moveaxis(self.by_group(by_mean), 0, -1)),
+            smooth_over_age(severity_smoother, np.moveaxis(self.sum_by_group(by_mean), 0, -1)),
         )
 
     def error_terms(self, by_event: Floats, by_amount: Floats) -> list[tuple[Floats, Floats]]:
@@ -286,7 +291,7 @@ class DevelopmentFit:
         first is for the event counts, which are Poisson, and the second for the amounts paid.
         """
         events = self.experience.events
-        variance_of_totals = self.payments * self.severity_variance
+        variance_of_totals = self.payment_counts * self.severity_variance
         return [
             (by_event[events > 0].T, events[events > 0]),
             (by_amount.reshape(variance_of_totals.size, -1).T, variance_of_totals.ravel()),

@@ -24,7 +24,7 @@ from reserving_core.numerics.arrays import Floats, Ints, sum_by
 
 PAYMENT_SUMS = 5
 TOTAL, SQUARES, CUBES, FOURTH_POWERS, ABSOLUTE_TOTAL = range(PAYMENT_SUMS)
-"""Positions on the first axis of `Experience.sums`: Σx, Σx², Σx³, Σx⁴ and Σ|x| of payments x."""
+"""Positions on the first axis of `Experience.payment_sums`: Σx, Σx², Σx³, Σx⁴ and Σ|x|."""
 EARLIER_WEIGHT = 0.02
 """The weight that experience keeps if it is older than the setting `experience_years`."""
 
@@ -33,14 +33,14 @@ EARLIER_WEIGHT = 0.02
 class Experience:
     """What has happened to the claims, in total, by interval of age and by state."""
 
-    time: Floats
+    time_at_risk: Floats
     """The time at risk. Shape (intervals, states), in years."""
     events: Floats
     """The number of events. Shape (intervals, states, 2 kinds, destinations). The kinds are
     `WITH_PAYMENT` and `NO_PAYMENT`, and the last destination is settlement."""
-    sums: Floats
+    payment_sums: Floats
     """The sums of powers of the payments. Shape (5 sums, intervals, states, destinations)."""
-    entries: Floats
+    initial_state_counts: Floats
     """The number of claims that were in each state when reported. Shape (states,)."""
 
     def since(self, earlier: "Experience") -> "Experience":
@@ -50,22 +50,22 @@ class Experience:
         """
         removed = 1 - EARLIER_WEIGHT
         return Experience(
-            time=np.maximum(self.time - removed * earlier.time, 0),
+            time_at_risk=np.maximum(self.time_at_risk - removed * earlier.time_at_risk, 0),
             events=np.maximum(self.events - removed * earlier.events, 0),
-            sums=self.sums - removed * earlier.sums,
-            entries=self.entries,
+            payment_sums=self.payment_sums - removed * earlier.payment_sums,
+            initial_state_counts=self.initial_state_counts,
         )
 
     @property
-    def by_event(self) -> Floats:
+    def counts_by_event_kind(self) -> Floats:
         """The counts of interim payments, of settlements with a payment, and of those without.
 
         Shape (3, intervals, states).
         """
-        return three_events(self.events)
+        return sum_by_event_kind(self.events)
 
 
-def three_events(cells: Floats) -> Floats:
+def sum_by_event_kind(cells: Floats) -> Floats:
     """Sum event counts or hazard rates into the three kinds of event in Wahl (2019).
 
     These are an interim payment, a settlement with a payment and a settlement without: his p, sep
@@ -78,8 +78,8 @@ def three_events(cells: Floats) -> Floats:
     return np.array([interim_payments, settlements_with_payment, settlements_without_payment])
 
 
-def powers(amount: Floats) -> tuple[Floats, ...]:
-    """Return x, x², x³, x⁴ and |x| for the payments x, in the order of `Experience.sums`."""
+def payment_powers(amount: Floats) -> tuple[Floats, ...]:
+    """Return x, x², x³, x⁴ and |x| for the payments x, as `Experience.payment_sums` has them."""
     square = amount * amount
     return amount, square, square * amount, square * square, np.abs(amount)
 
@@ -94,7 +94,7 @@ def count_experience(
     """
     claims = len(histories.is_open)
     states = len(assignment.names)
-    spell_before = histories.preceding.before_event
+    spell_before = histories.state_positions.before_event
     source = assignment.state[spell_before]
     destination = np.where(histories.settles_claim, states, assignment.state[claims:])
     cell = (interval_of(edges, histories.age) * states + source) * (states + 1) + destination
@@ -110,10 +110,12 @@ def count_experience(
         histories, assignment, edges
     )
     return Experience(
-        time=time_at_risk(histories, assignment, edges),
+        time_at_risk=time_at_risk(histories, assignment, edges),
         events=events,
-        sums=np.array([sum_by(cell, power, cells).reshape(shape) for power in powers(amount)]),
-        entries=np.bincount(assignment.state[:claims], minlength=states) * 1.0,
+        payment_sums=np.array(
+            [sum_by(cell, power, cells).reshape(shape) for power in payment_powers(amount)]
+        ),
+        initial_state_counts=np.bincount(assignment.state[:claims], minlength=states) * 1.0,
     )
 
 
@@ -122,7 +124,7 @@ def _settlements_without_payment(
 ) -> Ints:
     """Count the claims that settled with no final payment. Shape (intervals, states)."""
     states = len(assignment.names)
-    last_spell = histories.preceding.last_open
+    last_spell = histories.state_positions.last_open
     counted = ~histories.is_open
     counted[histories.claim[histories.settles_claim]] = False
     interval = interval_of(edges, histories.end_age[counted])
@@ -141,7 +143,7 @@ def time_at_risk(
     If a `weight` of shape (spells,) is given, each spell's time is multiplied by it.
     """
     states = len(assignment.names)
-    spell_before, last_spell = histories.preceding
+    spell_before, last_spell = histories.state_positions
     claims = len(last_spell)
     spell_after = claims + np.arange(len(spell_before))
     is_change = assignment.state[spell_before] != assignment.state[claims:]
@@ -152,7 +154,7 @@ def time_at_risk(
 
     def time_from_report(spell: Ints, age: Floats) -> Floats:
         spell_weight = None if weight is None else weight[spell]
-        return time_up_to(edges, assignment.state[spell], age, states, spell_weight)
+        return time_at_risk_up_to(edges, assignment.state[spell], age, states, spell_weight)
 
     # A stay in a state is the time from the report to its end, less the time up to its start.
     to_last_ends = time_from_report(last_spell, histories.end_age)
@@ -161,7 +163,7 @@ def time_at_risk(
     return np.maximum(to_ends - to_starts, 0)
 
 
-def time_up_to(
+def time_at_risk_up_to(
     edges: Floats, state: Ints, age: Floats, states: int, weight: Floats | None = None
 ) -> Floats:
     """Return the time at risk of claims that each stay in one `state` from age 0 up to `age`.

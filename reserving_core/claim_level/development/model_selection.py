@@ -22,13 +22,13 @@ from reserving_core.claim_level.development.claim_states import StateAssignment
 from reserving_core.claim_level.development.experience import Experience, count_experience
 from reserving_core.claim_level.development.open_claim_reserve import interval_of
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
-from reserving_core.numerics.arrays import Floats, Ints, ratio
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero
 
-CLAIMS_FOR_CHOICES = 100_000
+MAX_CLAIMS_FOR_SELECTION = 100_000
 """Trends and the model's form are chosen on at most this many claims. Its rates use all claims."""
 STATE_SIGNIFICANCE = 0.001
 """The significance level at which states must predict development."""
-SEVERITY_LEVEL = 0.05
+SEVERITY_SIGNIFICANCE = 0.05
 """The significance level at which severities must differ."""
 MIN_EXPECTED_EVENTS = 5
 """The χ² test leaves out the cells in which it expects fewer events."""
@@ -69,8 +69,8 @@ def estimates_have_a_history(histories: ClaimHistories) -> bool:
     covered = np.maximum(end_time - first_estimate, 0)
     coverable = np.maximum(end_time - np.maximum(histories.report_time, first_estimate.min()), 0)
     is_open, is_settled = histories.is_open, ~histories.is_open
-    settled_coverage = float(ratio(covered[is_settled].sum(), coverable[is_settled].sum()))
-    open_coverage = float(ratio(covered[is_open].sum(), coverable[is_open].sum()))
+    settled_coverage = float(ratio_or_zero(covered[is_settled].sum(), coverable[is_settled].sum()))
+    open_coverage = float(ratio_or_zero(covered[is_open].sum(), coverable[is_open].sum()))
     has_enough = (np.isfinite(first_estimate) & is_settled).sum() >= MIN_SETTLED_WITH_ESTIMATES
     return bool(has_enough and settled_coverage >= open_coverage / 2)
 
@@ -85,19 +85,21 @@ def states_are_predictive(
 
     is_payment = histories.amount != 0
     stratum = interval_of(edges, histories.age) * 2 + histories.settles_claim
-    spell_before = histories.preceding.before_event
+    spell_before = histories.state_positions.before_event
     state = assignment.state[spell_before]
-    severity_p = p_value(histories.amount[is_payment], stratum[is_payment], state[is_payment])
+    severity_p = log_size_p_value(
+        histories.amount[is_payment], stratum[is_payment], state[is_payment]
+    )
     return bool(min(hazard_p, severity_p) < STATE_SIGNIFICANCE)
 
 
 def _hazard_p_value(experience: Experience) -> float:
     """Return the p-value of the χ² test that all states have the same hazard rates at each age."""
-    counts, time = experience.by_event, experience.time
-    pooled_hazards = ratio(counts.sum(axis=2), time.sum(axis=1))
+    counts, time = experience.counts_by_event_kind, experience.time_at_risk
+    pooled_hazards = ratio_or_zero(counts.sum(axis=2), time.sum(axis=1))
     expected = pooled_hazards @ time
     usable = expected >= MIN_EXPECTED_EVENTS
-    statistic = ratio((counts.sum(axis=1) - expected) ** 2, expected)[usable].sum()
+    statistic = ratio_or_zero((counts.sum(axis=1) - expected) ** 2, expected)[usable].sum()
     freedom = usable.sum() - usable.any(axis=1).sum()
     return scipy.special.chdtrc(freedom, statistic) if freedom else 1.0
 
@@ -111,10 +113,12 @@ def severity_differences(histories: ClaimHistories, edges: Floats) -> SeverityDi
     # A test of two halves finds a steady rise that a test of many intervals has too little power
     # for. The two tests share the significance level.
     half = (age > np.median(age)).astype(np.int64)
-    age_p = min(p_value(amount, is_final, interval), p_value(amount, is_final, half))
-    by_age = age_p < SEVERITY_LEVEL / 2
+    age_p = min(
+        log_size_p_value(amount, is_final, interval), log_size_p_value(amount, is_final, half)
+    )
+    by_age = age_p < SEVERITY_SIGNIFICANCE / 2
     age_stratum = interval if by_age else np.zeros_like(interval)
-    by_event = p_value(amount, age_stratum, is_final) < SEVERITY_LEVEL
+    by_event = log_size_p_value(amount, age_stratum, is_final) < SEVERITY_SIGNIFICANCE
     return SeverityDifferences(by_age, by_event)
 
 
@@ -128,7 +132,7 @@ def tail_growth_power(histories: ClaimHistories, assignment: StateAssignment) ->
     payments = np.flatnonzero((histories.amount > 0) & (histories.age > 0))
     oldest_first = payments[np.argsort(-histories.age[payments], kind="stable")]
     cumulative_paid = histories.amount[oldest_first].cumsum()
-    spell_before = histories.preceding.before_event
+    spell_before = histories.state_positions.before_event
     state = assignment.state[spell_before].astype(np.int64)
 
     def measure_on(share: float) -> tuple[float, float]:
@@ -172,7 +176,7 @@ def size_power(histories: ClaimHistories, assignment: StateAssignment) -> float:
     It is the slope of log payment on log size, among payments with the same number in their claim
     and of the same kind, interim or final.
     """
-    spell_before = histories.preceding.before_event
+    spell_before = histories.state_positions.before_event
     size = assignment.size[spell_before]
     usable = (histories.amount > 0) & (size > 0)
     stratum = (np.minimum(histories.payments_made, 4) * 2 + histories.settles_claim)[usable]
@@ -185,7 +189,7 @@ def size_power(histories: ClaimHistories, assignment: StateAssignment) -> float:
     return 0.0
 
 
-def p_value(amount: Floats, stratum: Ints, factor: Ints) -> float:
+def log_size_p_value(amount: Floats, stratum: Ints, factor: Ints) -> float:
     """Return the p-value of the F test that `factor` has no effect on log |amount|.
 
     The mean of each `stratum` is taken out first. All three arrays have shape (payments,).
@@ -205,4 +209,4 @@ def p_value(amount: Floats, stratum: Ints, factor: Ints) -> float:
 
 def _group_mean(group: Ints, values: Floats) -> Floats:
     """Return, for each value, the mean of its group."""
-    return ratio(np.bincount(group, values), np.bincount(group))[group]
+    return ratio_or_zero(np.bincount(group, values), np.bincount(group))[group]

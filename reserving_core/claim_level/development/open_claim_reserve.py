@@ -118,7 +118,7 @@ class DevelopmentProcess:
     """The probability that a claim is in each state when it is reported. Shape (states,)."""
 
     @property
-    def states(self) -> int:
+    def state_count(self) -> int:
         """The number of open states."""
         return len(self.initial_state_probability)
 
@@ -132,8 +132,8 @@ class DevelopmentProcess:
         for index in np.unique(interval[interval < len(self.edges) - 1]):
             rows = interval == index
             solution[rows] = self._solve_backward(index, self.edges[index + 1] - age[rows])
-        mean = solution[:, self.states : -1] * self.unit
-        second_moment = solution[:, : self.states] * self.unit**2
+        mean = solution[:, self.state_count : -1] * self.money_unit
+        second_moment = solution[:, : self.state_count] * self.money_unit**2
         return mean, second_moment
 
     @cached_property
@@ -141,7 +141,7 @@ class DevelopmentProcess:
         """The generator Q among the open states. Shape (intervals, states, states), per year."""
         transitions = self.hazards.sum(axis=2)
         total_hazard = transitions.sum(axis=-1)
-        return transitions[..., :SETTLEMENT] - total_hazard[..., None] * np.eye(self.states)
+        return transitions[..., :SETTLEMENT] - total_hazard[..., None] * np.eye(self.state_count)
 
     @property
     def payment_rate(self) -> Floats:
@@ -154,12 +154,12 @@ class DevelopmentProcess:
         return float(-np.linalg.eigvals(self.generator[-1]).real.max())
 
     @cached_property
-    def unit(self) -> float:
-        """The unit of money in `system`. It puts amounts on the same scale as the hazard rates."""
+    def money_unit(self) -> float:
+        """The unit of money in `thiele_matrix`, which puts amounts on the scale of the rates."""
         return float(np.sqrt(self.severity_second_moment.max())) or 1.0
 
     @cached_property
-    def system(self) -> Floats:
+    def thiele_matrix(self) -> Floats:
         """Thiele's equations as one matrix A for each interval: −dy/da = A y, for y = (W, V, 1).
 
                 ⎡ Q  2R  q ⎤
@@ -168,20 +168,22 @@ class DevelopmentProcess:
 
         Shape (intervals, 2 × states + 1, 2 × states + 1).
         """
-        second, mean, constant = slice(self.states), slice(self.states, -1), -1
+        second, mean, constant = slice(self.state_count), slice(self.state_count, -1), -1
         payment_hazard = self.hazards[:, :, WITH_PAYMENT]
-        paid_per_year = payment_hazard * self.severity_mean / self.unit
+        paid_per_year = payment_hazard * self.severity_mean / self.money_unit
         squares_per_year = (payment_hazard * self.severity_second_moment).sum(axis=-1)
 
-        system = np.zeros((len(self.edges), 2 * self.states + 1, 2 * self.states + 1))
+        system = np.zeros((len(self.edges), 2 * self.state_count + 1, 2 * self.state_count + 1))
         system[:, second, second] = self.generator
         system[:, second, mean] = 2 * paid_per_year[..., :SETTLEMENT]
-        system[:, second, constant] = squares_per_year / self.unit**2
+        system[:, second, constant] = squares_per_year / self.money_unit**2
         system[:, mean, mean] = self.generator
-        system[:, mean, constant] = self.payment_rate / self.unit
+        system[:, mean, constant] = self.payment_rate / self.money_unit
         return system
 
-    def by_parameter(self, by_generator: Floats, by_payment_rate: Floats) -> tuple[Floats, Floats]:
+    def parameter_derivatives(
+        self, by_generator: Floats, by_payment_rate: Floats
+    ) -> tuple[Floats, Floats]:
         """Turn derivatives with respect to Q and g into those with respect to the parameters.
 
         This is the chain rule. The arguments are shaped like `generator` and `payment_rate`, and
@@ -200,12 +202,12 @@ class DevelopmentProcess:
     @cached_property
     def _solution_at_edges(self) -> Floats:
         """The vector (W, V, 1) at each edge. Shape (intervals, 2 × states + 1)."""
-        last = self.system[-1]
+        last = self.thiele_matrix[-1]
         constant_solution = np.linalg.solve(last[:-1, :-1], -last[:-1, -1])
         solutions = [np.append(constant_solution, 1.0)]
         if len(self.edges) > 1:
             widths = np.diff(self.edges)
-            across_intervals = scipy.linalg.expm(self.system[:-1] * widths[:, None, None])
+            across_intervals = scipy.linalg.expm(self.thiele_matrix[:-1] * widths[:, None, None])
             for across_interval in across_intervals[::-1]:
                 solutions.append(across_interval @ solutions[-1])
         return np.array(solutions[::-1])
@@ -217,7 +219,7 @@ class DevelopmentProcess:
         every age, `years` is split into a whole number of short steps, which are applied by
         repeated squaring, and a remainder, which is applied by its Taylor series.
         """
-        system = self.system[interval]
+        system = self.thiele_matrix[interval]
         step = _TAYLOR_REACH / max(np.abs(self.generator[interval]).max(), 1.0)
         whole_steps, remainder = np.divmod(years, step)
 

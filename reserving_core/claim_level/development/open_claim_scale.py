@@ -24,7 +24,7 @@ from reserving_core.claim_level.development.estimation import DevelopmentFit, sm
 from reserving_core.claim_level.development.experience import time_at_risk
 from reserving_core.claim_level.development.open_claim_reserve import interval_of
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
-from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero
 
 MIN_CLAIMS_FOR_SHIFT = 30
 """A shift in the level of the case estimates is measured only on this many open claims or more."""
@@ -48,13 +48,17 @@ class OpenClaims:
     """The factor k on all the future payments that the claim's age and state would give."""
     size: Floats
     """The case balance or last payment that decided the claim's band, or zero if it has none."""
-    own_variance_factor: Floats | None = None
+    covariate_variance_factor: Floats | None = None
     """The factor on the variance, in a model with covariates, where it is not k²."""
 
     @property
     def variance_factor(self) -> Floats:
         """The factor on the variance that the claim's age and state would give."""
-        return self.scale**2 if self.own_variance_factor is None else self.own_variance_factor
+        return (
+            self.scale**2
+            if self.covariate_variance_factor is None
+            else self.covariate_variance_factor
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +87,7 @@ class OpenClaimClassifier:
         """Return each claim's scale k. It is 1 where the claim or its state has no size."""
         powered_size = self.states.floored_size(state, size) ** self.power
         mean = self.mean_powered_size[interval_of(self.counting_edges, age), state]
-        return np.where((powered_size > 0) & (mean > 0), ratio(powered_size, mean), 1.0)
+        return np.where((powered_size > 0) & (mean > 0), ratio_or_zero(powered_size, mean), 1.0)
 
     def classify(self, histories: ClaimHistories, claims: Ints, age: Floats) -> OpenClaims:
         """Give a state and a scale to the open claims at the positions `claims` in `histories`.
@@ -91,7 +95,7 @@ class OpenClaimClassifier:
         `age` is the operational age of each of them, in years.
         """
         assignment = self.states.assign(histories)
-        last_spell = histories.preceding.last_open
+        last_spell = histories.state_positions.last_open
         current_spell = last_spell[claims]
         state, size = assignment.state[current_spell], assignment.size[current_spell]
         scale = self.scale(age, state, size)
@@ -152,7 +156,7 @@ class SizeScaling:
         in_group = np.eye(len(self.states.band_limits))[group_of_state]
 
         def past_mean(weighted_time: Floats) -> Floats:
-            by_age_and_phase = ratio(weighted_time @ in_group, time @ in_group)
+            by_age_and_phase = ratio_or_zero(weighted_time @ in_group, time @ in_group)
             return by_age_and_phase[self._open_interval, group_of_state[claims.state]]
 
         past_root_size = past_mean(self._time_weighted_by_size(0.5))
@@ -162,7 +166,7 @@ class SizeScaling:
             return 0.0, np.nan
         weight /= weight.sum()
         root_size = np.sqrt(self.states.floored_size(claims.state, claims.size))
-        root_ratio = ratio(root_size, past_root_size)
+        root_ratio = ratio_or_zero(root_size, past_root_size)
         mean_ratio = weight @ root_ratio
         relative_se = float(np.linalg.norm(weight * (root_ratio / mean_ratio - 1)))
         return 2 * float(np.log(mean_ratio)), 2 * relative_se
@@ -176,13 +180,13 @@ class SizeScaling:
         """
         histories = self.histories
         never_estimated = ~ever_estimated(histories)
-        last_spell = histories.preceding.last_open
+        last_spell = histories.state_positions.last_open
         lacks_estimate = never_estimated[last_spell[histories.is_open]]
 
         time_without = time_at_risk(
             histories, self.assignment, self.counting_edges, never_estimated * 1.0
         )
-        past_share = ratio(time_without.sum(axis=1), self._time_at_risk.sum(axis=1))
+        past_share = ratio_or_zero(time_without.sum(axis=1), self._time_at_risk.sum(axis=1))
         expected = past_share[self._open_interval].sum()
         # Half as many again as expected, plus three Poisson standard deviations.
         is_usual = lacks_estimate.sum() < 1.5 * expected + 3 * expected**0.5
@@ -197,8 +201,10 @@ class SizeScaling:
         """
         reserve, time = self._reserve_by_state, self._time_at_risk
         commonest_state = time.argmax(axis=1)
-        average_reserve = ratio((reserve * time).sum(axis=1), time.sum(axis=1))
-        scale = ratio(average_reserve, reserve[np.arange(len(commonest_state)), commonest_state])
+        average_reserve = ratio_or_zero((reserve * time).sum(axis=1), time.sum(axis=1))
+        scale = ratio_or_zero(
+            average_reserve, reserve[np.arange(len(commonest_state)), commonest_state]
+        )
         return replace(self.classifier, average_claim=AverageClaim(commonest_state, scale))
 
     def _states_and_scales(self, size_factor: float) -> tuple[Ints, Floats]:

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories, operational_age
-from reserving_core.numerics.arrays import ratio
+from reserving_core.numerics.arrays import ratio_or_zero
 
 MAX_CLAIMS = 20_000
 """The trend is estimated on an evenly spaced sample of at most this many claims."""
@@ -89,7 +89,7 @@ def _log_rank_score(histories: ClaimHistories, trend: float) -> tuple[float, flo
         calendar_time = report_time + middle_age
     else:
         calendar_time = np.log(np.exp(trend * report_time) + trend * middle_age) / trend
-    mean_time = ratio((at_risk * calendar_time).sum(axis=0), at_risk.sum(axis=0))
+    mean_time = ratio_or_zero((at_risk * calendar_time).sum(axis=0), at_risk.sum(axis=0))
 
     # An edge may be an age that many settlements share. They belong to the interval before it.
     interval = np.maximum(np.searchsorted(edges, end_age[is_settled]) - 1, 0)

@@ -68,7 +68,7 @@ def _revisions(
         rise = reserve_on_grid[above, state] - reserve_on_grid[below, state]
         return reserve_on_grid[below, state] + (position - below) * rise
 
-    spell_before, last_spell = histories.preceding
+    spell_before, last_spell = histories.state_positions
     opening_reserve = reserve_at(np.append(np.zeros(claims), histories.age), assignment.state)
     reserve_after_event = opening_reserve[claims:] * ~histories.settles_claim
     revision = histories.amount + reserve_after_event - opening_reserve[spell_before]

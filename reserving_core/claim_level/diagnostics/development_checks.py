@@ -17,11 +17,11 @@ import numpy as np
 
 from reserving_core.claim_level.covariates.design_matrix import HAZARDS
 from reserving_core.claim_level.development.claim_states import StateAssignment
-from reserving_core.claim_level.development.experience import three_events, time_up_to
+from reserving_core.claim_level.development.experience import sum_by_event_kind, time_at_risk_up_to
 from reserving_core.claim_level.development.open_claim_reserve import interval_of
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories, operational_age
 from reserving_core.claim_level.model import ClaimModel, DevelopmentChecks
-from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero, sum_by
 
 CLAIMS_CHECKED = 20_000
 """The largest number of claims in the sample."""
@@ -78,7 +78,7 @@ class _FittedEvents:
     def __init__(
         self, histories: ClaimHistories, states: StateAssignment, model: ClaimModel, edges: Floats
     ) -> None:
-        preceding, last = histories.preceding
+        preceding, last = histories.state_positions
         has_final_stay = np.flatnonzero(~_settled_by_payment(histories))
         # Positions in a list of every report, followed by every event.
         started_by = np.append(preceding, last[has_final_stay])
@@ -91,13 +91,15 @@ class _FittedEvents:
         self.edges = edges
         self.state_count = len(states.names)
         self.speed_trend = model.refinements.speed_trend
-        self.hazards = three_events(model.development.hazards)
-        self.time_before_start = time_up_to(edges, self.state, self.start_age, self.state_count)
+        self.hazards = sum_by_event_kind(model.development.hazards)
+        self.time_before_start = time_at_risk_up_to(
+            edges, self.state, self.start_age, self.state_count
+        )
 
     def by_interval(self, until_age: Floats) -> Floats:
         """Return the events up to an age for each stay. Shape (kinds of event, intervals)."""
         ages = np.clip(until_age, self.start_age, self.end_age)
-        time = time_up_to(self.edges, self.state, ages, self.state_count)
+        time = time_at_risk_up_to(self.edges, self.state, ages, self.state_count)
         return (self.hazards * (time - self.time_before_start)).sum(axis=2)
 
     def until(self, years_ago: float) -> Floats:
@@ -120,7 +122,7 @@ def check_development(
     `severity_factor` scales each claim's fitted payments, for its covariates. Shape (claims,).
     """
     fit, claims = model.development, len(histories.is_open)
-    preceding, _ = histories.preceding
+    preceding, _ = histories.state_positions
     interval = interval_of(fit.structure.all_edges, histories.age)
     destination = np.where(histories.settles_claim, len(states.names), states.state[claims:])
     cell = interval, states.state[preceding], destination
@@ -129,7 +131,9 @@ def check_development(
     observed = _ObservedEvents(histories, fit.process.severity_mean[cell] * factor)
     fitted = _FittedEvents(histories, states, model, counting_edges)
     end_time = _end_time(histories, model.refinements.speed_trend)
-    relative_size = ratio(np.abs(histories.amount), fit.magnitudes[cell] * factor)
+    relative_size = ratio_or_zero(
+        np.abs(histories.amount), fit.absolute_payment_by_cell[cell] * factor
+    )
     relative_size = relative_size[observed.is_payment]
     kind = (interval * 2 + histories.settles_claim)[observed.is_payment]
     correlation, pairs = _serial_correlation(
@@ -187,10 +191,10 @@ def _serial_correlation(relative_size: Floats, claim: Ints, kind: Ints) -> tuple
     interval, and whether it settles the claim. All arguments have shape (payments,).
     """
     residual = np.log(np.maximum(relative_size, 1e-9))
-    residual -= ratio(np.bincount(kind, residual), np.bincount(kind))[kind]
+    residual -= ratio_or_zero(np.bincount(kind, residual), np.bincount(kind))[kind]
     same_claim = np.diff(claim) == 0
     earlier, later = residual[:-1][same_claim], residual[1:][same_claim]
-    correlation = ratio(earlier @ later, np.sqrt((earlier @ earlier) * (later @ later)))
+    correlation = ratio_or_zero(earlier @ later, np.sqrt((earlier @ earlier) * (later @ later)))
     return float(correlation), len(earlier)
 
 

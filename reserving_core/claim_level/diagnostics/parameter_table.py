@@ -10,14 +10,14 @@ import scipy
 
 from reserving_core.claim_level.covariates.design_matrix import HAZARDS
 from reserving_core.claim_level.development.estimation import DevelopmentFit, smooth_over_age
-from reserving_core.claim_level.development.experience import three_events
+from reserving_core.claim_level.development.experience import sum_by_event_kind
 from reserving_core.claim_level.development.open_claim_reserve import WITH_PAYMENT
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
-from reserving_core.claim_level.occurrence.delay_distributions import FAMILIES
+from reserving_core.claim_level.occurrence.delay_distributions import PARAMETRIC_FAMILIES
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.data.periods import DAY, shift_months
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.reserve_result import ParameterRows, parameter_table
 
 YEARS_OF_INFLATION_SHOWN = 10
@@ -76,7 +76,7 @@ def _delay_rows(occurrence: OccurrenceModel) -> list[ParameterRows]:
         "se": estimate * np.sqrt(np.diag(delay.covariance)),
     }
     if delay.bands is None:
-        names = FAMILIES[delay.family].parameters
+        names = PARAMETRIC_FAMILIES[delay.family].parameters
         parameters["parameter"] = [f"{delay.family}_{name}" for name in names]
     else:
         parameters["parameter"] = "piecewise_hazard"
@@ -91,31 +91,31 @@ def _delay_rows(occurrence: OccurrenceModel) -> list[ParameterRows]:
 
 def _season_rows(occurrence: OccurrenceModel) -> list[ParameterRows]:
     """The mean seasonal factor on the accident rate in each calendar month."""
-    if occurrence.seasons is None:
+    if occurrence.seasonal_factors is None:
         return []
-    first_days = occurrence.counts.resolution.dates(np.arange(len(occurrence.seasons)))
+    first_days = occurrence.counts.resolution.dates(np.arange(len(occurrence.seasonal_factors)))
     month = first_days.astype("M8[M]").astype(int) % 12
     return [
         {
             "component": "season",
             "parameter": [f"month_{number:02}" for number in range(1, 13)],
-            "estimate": np.bincount(month, occurrence.seasons) / np.bincount(month),
+            "estimate": np.bincount(month, occurrence.seasonal_factors) / np.bincount(month),
         }
     ]
 
 
 def _state_shares(fit: DevelopmentFit) -> Floats:
     """Return each state's share of an age interval's time at risk. Shape (intervals, states)."""
-    time_at_risk = fit.experience.time
-    return ratio(time_at_risk, time_at_risk.sum(axis=1, keepdims=True))
+    time_at_risk = fit.experience.time_at_risk
+    return ratio_or_zero(time_at_risk, time_at_risk.sum(axis=1, keepdims=True))
 
 
 def _hazard_rows(fit: DevelopmentFit) -> list[ParameterRows]:
     """The three hazard rates by age interval, averaged over the states by time at risk."""
     shares = _state_shares(fit)
-    hazards = (three_events(fit.hazards) * shares).sum(axis=2)
+    hazards = (sum_by_event_kind(fit.hazards) * shares).sum(axis=2)
     hazard_smoother, _ = fit.smoothers
-    variances = three_events(smooth_over_age(hazard_smoother**2, fit.experience.events))
+    variances = sum_by_event_kind(smooth_over_age(hazard_smoother**2, fit.experience.events))
     standard_errors = np.sqrt((variances * shares**2).sum(axis=2))
     return [
         age_columns(fit.structure.edges)
@@ -135,10 +135,10 @@ def _severity_rows(fit: DevelopmentFit) -> list[ParameterRows]:
     interim, final, _ = HAZARDS
     blocks = []
     for event, destinations in ((interim, ~is_settlement), (final, is_settlement)):
-        counts = fit.by_group(fit.experience.events[:, :, WITH_PAYMENT] * destinations)
+        counts = fit.sum_by_group(fit.experience.events[:, :, WITH_PAYMENT] * destinations)
         if not counts.any():
             continue
-        weight = fit.by_group(rates * destinations)
+        weight = fit.sum_by_group(rates * destinations)
         # An interval with no such payments takes the mixture of all ages.
         weight = np.where(weight.any(axis=1, keepdims=True), weight, counts.sum(axis=0))
         weight /= weight.sum(axis=1, keepdims=True)
@@ -148,8 +148,8 @@ def _severity_rows(fit: DevelopmentFit) -> list[ParameterRows]:
         between_groups = (fit.severity_mean - mean[:, None]) ** 2
         sd = np.sqrt((weight * (fit.severity_variance + between_groups)).sum(axis=1))
         groups_used = counts.any(axis=0)
-        power_sums = np.einsum("pjg,g->pj", fit.sums, groups_used * 1.0)
-        sd_se = sd * _relative_se_of_sd(fit, fit.payments @ groups_used, power_sums)
+        power_sums = np.einsum("pjg,g->pj", fit.payment_sums, groups_used * 1.0)
+        sd_se = sd * _relative_se_of_sd(fit, fit.payment_counts @ groups_used, power_sums)
 
         rows = age_columns(fit.structure.edges) | {"parameter": event}
         blocks.append(rows | {"component": "severity_mean", "estimate": mean, "se": mean_se})
@@ -161,15 +161,16 @@ def _relative_se_of_sd(fit: DevelopmentFit, count: Floats, power_sums: Floats) -
     """Return √((κ − 1) / 4n), the relative standard error of a standard deviation.
 
     The kurtosis κ is that of the n payments themselves, so they need not be normal. `power_sums`
-    is laid out like `Experience.sums`, with shape (5, intervals). Under four payments give NaN.
+    is laid out like `Experience.payment_sums`, with shape (5, intervals). Under four payments give
+    NaN.
     """
     if not fit.structure.severity_by_age:
         count = count.sum(keepdims=True)
         power_sums = power_sums.sum(axis=1, keepdims=True)
-    mean, second, third, fourth, _ = ratio(power_sums, count)
+    mean, second, third, fourth, _ = ratio_or_zero(power_sums, count)
     fourth_central = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
-    kurtosis = ratio(fourth_central, (second - mean**2) ** 2)
-    relative_se = np.sqrt(ratio(np.maximum(kurtosis - 1, 0), 4 * count))
+    kurtosis = ratio_or_zero(fourth_central, (second - mean**2) ** 2)
+    relative_se = np.sqrt(ratio_or_zero(np.maximum(kurtosis - 1, 0), 4 * count))
     return np.where((count > 3) & (fourth > 0), relative_se, np.nan)
 
 
@@ -205,7 +206,7 @@ def _trend_rows(model: ClaimModel) -> list[ParameterRows]:
             refinements.late_report_se or np.nan,
         ),
         "tail_growth": (model.development.structure.severity_growth[-1], np.nan),
-        "dependence": (refinements.dependence, np.nan),
+        "dependence": (refinements.dependence_loading, np.nan),
     }
     estimate, se = np.array(list(estimate_and_se.values())).T
     names = list(estimate_and_se)
@@ -243,7 +244,9 @@ def _price_rows(model: ClaimModel) -> list[ParameterRows]:
 def _test_rows(model: ClaimModel) -> list[ParameterRows]:
     """Two test statistics, each with its standard error if the model's assumption holds."""
     assert model.checks is not None
-    correlation_se = 1 / np.sqrt(model.checks.pairs) if model.checks.pairs else np.nan
+    correlation_se = (
+        1 / np.sqrt(model.checks.payment_pairs) if model.checks.payment_pairs else np.nan
+    )
     return [
         {
             "component": "test",
@@ -256,13 +259,13 @@ def _test_rows(model: ClaimModel) -> list[ParameterRows]:
 
 def _covariate_test_rows(model: ClaimModel) -> list[ParameterRows]:
     """For each regression with covariates, the chi-square test that they have no effect."""
-    regressions = [regression for regression in model.coefficients if regression.freedom]
+    regressions = [regression for regression in model.coefficients if regression.degrees_of_freedom]
     if not regressions:
         return []
     names = [regression.component for regression in regressions]
-    statistics = [regression.gain for regression in regressions]
+    statistics = [regression.chi_square for regression in regressions]
     p_values = [
-        scipy.special.chdtrc(regression.freedom, max(regression.gain, 0))
+        scipy.special.chdtrc(regression.degrees_of_freedom, max(regression.chi_square, 0))
         for regression in regressions
     ]
     return [
@@ -290,10 +293,11 @@ def _covariate_gain_rows(prediction: Prediction) -> list[ParameterRows]:
             }
         )
     if model.without_covariates is not None:
-        plain_reserve, plain_estimation_variance = model.without_covariates
+        plain_reserve = model.without_covariates.reserve
+        plain_estimation_variance = model.without_covariates.estimation_variance
         squared_error = max((plain_reserve - prediction.total) ** 2, plain_estimation_variance)
         error = prediction.error
-        accuracy = ratio(np.array(error.total), error.process.sum() + squared_error)
+        accuracy = ratio_or_zero(np.array(error.total), error.process.sum() + squared_error)
         blocks.append(
             {
                 "component": "covariate_gain",

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from reserving_core.claim_level.covariates.unreported_claims import DRIFT
+from reserving_core.claim_level.covariates.unreported_claims import DRIFT_TERM
 from reserving_core.claim_level.diagnostics.wording import (
     counted,
     name_all_origins,
@@ -20,10 +20,10 @@ from reserving_core.claim_level.histories.age_intervals import pool_backward
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
 from reserving_core.claim_level.occurrence.delay_distributions import DelayDistribution
-from reserving_core.claim_level.occurrence.reporting_counts import DRIFT_SCORE
+from reserving_core.claim_level.occurrence.reporting_counts import DRIFT_SCORE_THRESHOLD
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.data.periods import DAY, Periods
-from reserving_core.numerics.arrays import Floats, product_after, ratio
+from reserving_core.numerics.arrays import Floats, product_after, ratio_or_zero
 
 MATERIAL_SHARE = 0.10
 SIGNIFICANT_SCORE = 3
@@ -36,8 +36,8 @@ REPORTS_PER_POOL = 30
 def drifting_delay(model: ClaimModel, periods: Periods) -> Iterator[str]:
     """Warn if the reporting delay changes with the accident date, and the fit ignores that."""
     score = model.occurrence.counts.drift_score
-    drift_is_fitted = any(DRIFT in regression.terms for regression in model.coefficients)
-    if abs(score) > DRIFT_SCORE and not drift_is_fitted:
+    drift_is_fitted = any(DRIFT_TERM in regression.terms for regression in model.coefficients)
+    if abs(score) > DRIFT_SCORE_THRESHOLD and not drift_is_fitted:
         remedy = "Set delay_drift = true."
         if any(finding.code == "drift_not_converged" for finding in model.findings):
             remedy = "The fit with delay_drift did not converge, so try another delay_family."
@@ -112,7 +112,7 @@ def _unreported_within_history(occurrence: OccurrenceModel) -> tuple[Floats, Flo
     accidents = np.where(is_fully_observed, counts.accidents, 0)
     # In reversed time, those at risk of a delay waited no longer, and are old enough to show it.
     at_risk = counts.delays.cumsum() - np.append(0, accidents.cumsum()[:-1])
-    empirical = product_after(1 - ratio(counts.delays, at_risk))
+    empirical = product_after(1 - ratio_or_zero(counts.delays, at_risk))
     fitted = np.minimum(reported / reported[counts.fully_observed_units - 1], 1)
     return (
         occurrence.unreported(DelayDistribution(fitted, 1 - fitted)),
@@ -141,9 +141,9 @@ def uneven_recent_accidents(occurrence: OccurrenceModel, periods: Periods) -> It
     unreported = np.add.reduceat(unreported[oldest_first], starts)
     observed = np.add.reduceat(occurrence.counts.accidents[oldest_first], starts)
 
-    observed_over_expected = ratio(observed, expected)
+    observed_over_expected = ratio_or_zero(observed, expected)
     fitted, rescaled = unreported.sum(), unreported @ observed_over_expected
-    se = np.sqrt(ratio(unreported**2, expected).sum())
+    se = np.sqrt(ratio_or_zero(unreported**2, expected).sum())
     if abs(fitted - rescaled) > max(MATERIAL_SHARE * fitted, SIGNIFICANT_SCORE * se, 1):
         resolution = occurrence.counts.resolution
         first_days = resolution.dates(oldest_first[starts])

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reserving_core.claim_level.covariates.unreported_claims import DRIFT
+from reserving_core.claim_level.covariates.unreported_claims import DRIFT_TERM
 from reserving_core.claim_level.diagnostics import reporting_warnings
 from reserving_core.claim_level.diagnostics.development_checks import (
     AMOUNT_PAID,
@@ -38,7 +38,7 @@ from reserving_core.claim_level.settings import ModelSettings
 from reserving_core.data.book import Book
 from reserving_core.data.periods import Periods
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Floats, Mask, ratio
+from reserving_core.numerics.arrays import Floats, Mask, ratio_or_zero
 
 MIN_SETTLEMENTS_AND_PAYMENTS = 30
 LOWEST_USUAL_INFLATION, HIGHEST_USUAL_INFLATION = -0.03, 0.10
@@ -95,7 +95,7 @@ def _thin_data(model: ClaimModel, periods: Periods) -> Iterator[str]:
     """Warn if there are too few settlements or payments to estimate development."""
     fit = model.development
     settlements = fit.experience.events[..., -1].sum()
-    payments = fit.payments.sum()
+    payments = fit.payment_counts.sum()
     if min(settlements, payments) < MIN_SETTLEMENTS_AND_PAYMENTS:
         yield (
             f"The fit rests on only {counted(settlements, 'settlement')} and "
@@ -139,15 +139,15 @@ def _rbns_after_age(
     """
     grid, claims = outstanding.grid, outstanding.model.open_claims
     mean, last = grid.unweighted_moments.mean, len(grid.ages) - 1
-    target = int(age * grid.per_year)
+    target = int(age * grid.steps_per_year)
     # Carry the younger claims forward to that age, and value those that are still open there.
-    still_open = np.zeros(grid.development.states)
+    still_open = np.zeros(grid.process.state_count)
     for step in range(min(target, last)):
         still_open = (still_open + open_by_age[step]) @ grid.operators[step].transition
     amount = still_open @ mean[min(target, last)]
     if target > last:
         # Beyond the last age of the grid, claims are taken to settle at one constant rate.
-        settlement_rate = grid.development.slowest_settlement_rate
+        settlement_rate = grid.process.slowest_settlement_rate
         amount *= np.exp(-settlement_rate * (age - grid.ages[-1]))
         beyond_grid = included & (claims.age >= grid.ages[-1])
         reserves = (mean[-1][claims.state] * claims.scale)[beyond_grid]
@@ -199,7 +199,7 @@ def _stale_open_claims(
 ) -> Iterator[str]:
     """Warn if many open claims are far older than the rate of settlement makes plausible."""
     fit, ages = outstanding.model.development, outstanding.model.open_claims.age
-    last_hazard = fit.experience.events[-1, ..., -1].sum() / fit.experience.time[-1].sum()
+    last_hazard = fit.experience.events[-1, ..., -1].sum() / fit.experience.time_at_risk[-1].sum()
     mean_lifetimes = (ages - fit.structure.edges[-1]) * last_hazard
     is_stale = mean_lifetimes > STALE_AFTER_MEAN_LIFETIMES
     if is_stale.sum() > max(MAX_STALE_CLAIMS, MAX_STALE_SHARE * len(ages)):
@@ -219,7 +219,7 @@ def _severity_misfit(model: ClaimModel) -> Iterator[str]:
     payments = model.checks.by_age[OBSERVED, _PAYMENTS].sum(axis=0)
     is_late = payments.cumsum() > payments.sum() / 2
     observed, fitted = model.checks.by_age[:, AMOUNT_PAID, is_late].sum(axis=1)
-    se = model.checks.sizes.std() / np.sqrt(max(payments[is_late].sum(), 1))
+    se = model.checks.relative_payments.std() / np.sqrt(max(payments[is_late].sum(), 1))
     if fitted > 0 and abs(observed / fitted - 1) > max(MATERIAL_SHARE, SIGNIFICANT_SCORE * se):
         gap = observed / fitted - 1
         age = model.development.structure.edges[is_late][0]
@@ -315,13 +315,13 @@ def _significant_trend_in_nil_share(by_year: Floats) -> float:
     _, fitted_nil = fitted
     # Each year's observed settlements are binomial, with the share of nil ones that the fit gives.
     settlements = observed.sum(axis=0)
-    share = ratio(fitted_nil, fitted.sum(axis=0))
+    share = ratio_or_zero(fitted_nil, fitted.sum(axis=0))
     residual = observed_nil - settlements * share
     variance = settlements * share * (1 - share)
     years_ago = np.arange(len(share))
-    centred = years_ago - ratio(variance @ years_ago, variance.sum())
-    slope = ratio(-residual @ centred, settlements @ centred**2)
-    se = ratio(np.sqrt(variance @ centred**2), settlements @ centred**2)
+    centred = years_ago - ratio_or_zero(variance @ years_ago, variance.sum())
+    slope = ratio_or_zero(-residual @ centred, settlements @ centred**2)
+    se = ratio_or_zero(np.sqrt(variance @ centred**2), settlements @ centred**2)
     if abs(slope) > max(MATERIAL_TREND_IN_NIL_SHARE, SIGNIFICANT_SCORE * float(se)):
         return float(slope)
     return 0.0
@@ -330,7 +330,7 @@ def _significant_trend_in_nil_share(by_year: Floats) -> float:
 def _dependent_payments(model: ClaimModel, periods: Periods) -> Iterator[str]:
     """Warn if a claim's payments are correlated, unless the method is `micro`, which allows it."""
     assert model.checks is not None
-    correlation, pairs = model.checks.correlation, model.checks.pairs
+    correlation, pairs = model.checks.correlation, model.checks.payment_pairs
     threshold = max(MATERIAL_CORRELATION, SIGNIFICANT_SCORE / np.sqrt(pairs + 1))
     if not model.refinements.were_tested and correlation > threshold:
         yield (
@@ -347,7 +347,7 @@ def _model_form_note(prediction: Prediction) -> Iterator[Finding]:
     if not refinements.were_tested:
         return
     at_todays_prices = outstanding.cash_flows.sum() * np.exp(model.prices.uplift)
-    effect = float(ratio(np.array(prediction.total), at_todays_prices)) - 1
+    effect = float(ratio_or_zero(np.array(prediction.total), at_todays_prices)) - 1
     source = (
         "as set in future_inflation" if model.prices.future_rates else "projected from the past"
     )
@@ -371,7 +371,7 @@ def _model_form_note(prediction: Prediction) -> Iterator[Finding]:
             f"{'more' if late_cost > 0 else 'less'} than the average claim, and IBNR allows for it."
         )
     for regression in model.coefficients:
-        if DRIFT in regression.terms:
+        if DRIFT_TERM in regression.terms:
             drift = np.expm1(regression.estimate[-1])
             sentences.append(
                 f"Reporting delays have become {abs(drift):.1%} "

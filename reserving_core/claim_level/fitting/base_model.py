@@ -29,7 +29,7 @@ from reserving_core.claim_level.occurrence.reporting_counts import ReportingCoun
 from reserving_core.claim_level.settings import ModelSettings
 from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.numerics.arrays import Floats, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, ratio_or_zero, sum_by
 
 # The methods of one run share the counting of the accidents, and the fit of the delay.
 _REPORTING_COUNTS: WeakKeyDictionary[Book, ReportingCounts] = WeakKeyDictionary()
@@ -133,7 +133,7 @@ def fit_base_model(
 
 def _unscaled_open_claims(histories: ClaimHistories, assignment: StateAssignment) -> OpenClaims:
     """Return the age, state and size of each open claim at the valuation date."""
-    last_spell = histories.preceding.last_open
+    last_spell = histories.state_positions.last_open
     current_spell = last_spell[histories.is_open]
     return OpenClaims(
         age=histories.end_age[histories.is_open],
@@ -161,4 +161,4 @@ def _payment_share_by_quarter(
     cell = interval_of(edges, histories.age) * quarters + quarter_of(histories.time)
     in_experience = histories.time > -(experience_years or np.inf)
     paid = sum_by(cell, np.abs(amount) * in_experience, len(edges) * quarters).reshape(shape)
-    return ratio(paid, paid.sum(axis=1, keepdims=True))
+    return ratio_or_zero(paid, paid.sum(axis=1, keepdims=True))

@@ -24,7 +24,7 @@ from reserving_core.claim_level.covariates.unreported_claims import (
     fit_unreported_claims,
 )
 from reserving_core.claim_level.development.claim_states import StateAssignment
-from reserving_core.claim_level.development.model_selection import CLAIMS_FOR_CHOICES
+from reserving_core.claim_level.development.model_selection import MAX_CLAIMS_FOR_SELECTION
 from reserving_core.claim_level.development.within_claim_dependence import dependence_loading
 from reserving_core.claim_level.diagnostics.development_checks import (
     CLAIMS_CHECKED,
@@ -33,7 +33,7 @@ from reserving_core.claim_level.diagnostics.development_checks import (
 from reserving_core.claim_level.fitting.covariate_classes import MEAN, group_into_classes
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.claim_level.model import ClaimModel
-from reserving_core.claim_level.occurrence.reporting_counts import DRIFT_SCORE
+from reserving_core.claim_level.occurrence.reporting_counts import DRIFT_SCORE_THRESHOLD
 from reserving_core.claim_level.settings import ModelSettings
 from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding
@@ -71,7 +71,7 @@ class _Claims:
 
     def sample(self, max_claims: int) -> "_Claims":
         """Return an evenly spaced sample of at most so many claims."""
-        claims, events = self.histories.sampled(max_claims)
+        claims, events = self.histories.sample_positions(max_claims)
         count = len(self.histories.is_open)
         spells = np.append(np.arange(count)[claims], count + events)
         return _Claims(
@@ -99,7 +99,9 @@ def complete_model(
     unreported, findings = _fit_frequency_and_delay(book, settings, model, design, options)
     claims = _Claims(histories, assignment, np.ones(len(histories.is_open)))
     # Unless development has covariates, every unreported claim has the same expected cost.
-    new_claim_moments: Floats = np.ones((2, 0 if unreported is None else len(unreported.newest)))
+    new_claim_moments: Floats = np.ones(
+        (2, 0 if unreported is None else len(unreported.newest_unit))
+    )
 
     # A variance in proportion to the mean is fitted only by the regression, covariates or not.
     if design.affects_development or options.variance_power == 1:
@@ -117,7 +119,7 @@ def complete_model(
     if unreported is not None:
         model = _with_unreported_claims(model, book, unreported, new_claim_moments)
     if model.refinements.were_tested:
-        model = _with_dependence_loading(model, claims.sample(CLAIMS_FOR_CHOICES))
+        model = _with_dependence_loading(model, claims.sample(MAX_CLAIMS_FOR_SELECTION))
 
     sample = claims.sample(CLAIMS_CHECKED)
     checks = check_development(
@@ -143,7 +145,8 @@ def _fit_frequency_and_delay(
     drift_is_set = settings.delay_drift is True
     is_required = by_policy or bool(design.terms["delay"].names) or drift_is_set
     drift_is_detected = (
-        settings.delay_drift == "auto" and abs(model.occurrence.counts.drift_score) > DRIFT_SCORE
+        settings.delay_drift == "auto"
+        and abs(model.occurrence.counts.drift_score) > DRIFT_SCORE_THRESHOLD
     )
     if not (is_required or drift_is_detected):
         return None, ()
@@ -193,7 +196,7 @@ def _with_unreported_claims(
 
     `new_claim_moments` is as in `covariate_classes.ClassedModel`.
     """
-    mixture = unreported.mix(new_claim_moments[MEAN])
+    mixture = unreported.delay_mixture(new_claim_moments[MEAN])
     model = replace(
         model,
         occurrence=replace(model.occurrence, mixture=mixture),
@@ -202,10 +205,10 @@ def _with_unreported_claims(
     if not unreported.by_policy:
         return model
     assert book.policies is not None
-    assert book.policy is not None
+    assert book.policy_row is not None
     # A policy's unreported claims are compound Poisson.
     mean, variance = new_claim_moments * unreported.unreported()
-    shares = PolicyShares(book.policies.policy_id, mean, variance, book.policy[book.is_open])
+    shares = PolicyShares(book.policies.policy_id, mean, variance, book.policy_row[book.is_open])
     return replace(model, policies=shares)
 
 
@@ -216,4 +219,4 @@ def _with_dependence_loading(model: ClaimModel, claims: _Claims) -> ClaimModel:
     loading = dependence_loading(
         replace(histories, amount=amount), claims.assignment, model.development.process
     )
-    return replace(model, refinements=replace(model.refinements, dependence=loading))
+    return replace(model, refinements=replace(model.refinements, dependence_loading=loading))

@@ -51,8 +51,8 @@ from reserving_core.claim_level.development.open_claim_reserve import (
 )
 from reserving_core.claim_level.development.open_claim_scale import OpenClaims
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
-from reserving_core.claim_level.model import ClaimModel
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.claim_level.model import ClaimModel, NewClaimFactors
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 INTERIM_PAYMENT, SETTLEMENT_WITH_PAYMENT, SETTLEMENT_WITHOUT_PAYMENT = range(3)
 """The rows of an array of hazard rates. An array of effects has `SEVERITY` as a fourth row."""
@@ -120,7 +120,7 @@ def group_into_classes(
     open_age = histories.end_age[histories.is_open]
     open_moments = np.array(
         regression.moments(
-            pattern_effects[:, open_pattern], regression.spread[open_pattern], open_age
+            pattern_effects[:, open_pattern], regression.variance_factor[open_pattern], open_age
         )
     )
     effects, sources = _profiles_and_sources(model, design, regression, pattern_effects, unreported)
@@ -138,7 +138,7 @@ def group_into_classes(
         open_age, open_class, open_moments, class_moments[:, age_index[:-1], open_class]
     )
     initial_share, new_claim_factors = _new_claims(sources, classes, class_moments[:, 0].copy())
-    experience = replace(fit.experience, entries=initial_share * len(design.pattern))
+    experience = replace(fit.experience, initial_state_counts=initial_share * len(design.pattern))
     model = replace(
         model,
         development=replace(fit, experience=experience),
@@ -159,11 +159,11 @@ def _profiles_and_sources(
 ) -> tuple[Floats, _Sources]:
     """Return the effects of the profiles, of shape (4, profiles), and the sources of new claims."""
     patterns = pattern_effects.shape[1]
-    pattern_moments = np.array(regression.moments(pattern_effects, regression.spread, 0.0))
+    pattern_moments = np.array(regression.moments(pattern_effects, regression.variance_factor, 0.0))
     claim_moments = pattern_moments[:, design.pattern]
     if unreported is not None and unreported.by_policy:
         effects = np.hstack([pattern_effects, regression.effects(design, of_policies=True)])
-        profile = patterns + np.arange(len(unreported.newest))
+        profile = patterns + np.arange(len(unreported.newest_unit))
         moments = _policy_moments(claim_moments, regression, effects[:, patterns:], unreported)
     else:
         effects = pattern_effects
@@ -192,9 +192,9 @@ def _policy_moments(
     unreported ones. `claim_moments` are those of the reported claims, at age 0.
     """
     moments = np.array(regression.moments(policy_effects, 1.0, 0.0))
-    claim, policy = unreported.covered
-    weight = unreported.resemblance[claim]
-    correction = ratio(claim_moments[:, claim] @ weight, moments[:, policy] @ weight)
+    claim, policy = unreported.covered_claims
+    weight = unreported.unreported_weights[claim]
+    correction = ratio_or_zero(claim_moments[:, claim] @ weight, moments[:, policy] @ weight)
     return moments * correction[:, None]
 
 
@@ -241,8 +241,8 @@ def _fit_of_classes(
     It is the unsmoothed fit to the experience that the regressions expect in the time at risk,
     which has shape (intervals, classes).
     """
-    policies = effects.shape[1] - len(regression.spread)
-    dispersion_factor = classes.shares @ np.append(regression.spread, np.ones(policies))
+    policies = effects.shape[1] - len(regression.variance_factor)
+    dispersion_factor = classes.shares @ np.append(regression.variance_factor, np.ones(policies))
     class_effects = (classes.shares @ effects.T).T
     experience = _expected_experience(regression, class_effects, dispersion_factor, time)
     count = time.shape[1]
@@ -296,15 +296,15 @@ def _scaled_open_claims(
     return OpenClaims(
         age=age,
         state=open_class,
-        scale=ratio(exact_moments[MEAN], class_moments[MEAN]),
+        scale=ratio_or_zero(exact_moments[MEAN], class_moments[MEAN]),
         size=np.zeros(len(age)),
-        own_variance_factor=np.maximum(ratio(exact_variance, class_variance), 0),
+        covariate_variance_factor=np.maximum(ratio_or_zero(exact_variance, class_variance), 0),
     )
 
 
 def _new_claims(
     sources: _Sources, classes: _Classes, class_moments: Floats
-) -> tuple[Floats, tuple[float, float]]:
+) -> tuple[Floats, NewClaimFactors]:
     """Return the share of new claims in each class, and the factors that make their moments exact.
 
     The shares leave each class with its exact share of IBNR. `class_moments` are those at age 0,
@@ -312,11 +312,11 @@ def _new_claims(
     """
     ibnr = sources.expected_count * sources.moments[MEAN]
     class_ibnr = sum_by(classes.of_profile[sources.profile], ibnr, len(classes.names))
-    share = np.abs(ratio(class_ibnr, class_moments[MEAN])) + 1e-100
+    share = np.abs(ratio_or_zero(class_ibnr, class_moments[MEAN])) + 1e-100
     share /= share.sum()
     exact_moments = sources.moments @ sources.expected_count / sources.expected_count.sum()
-    factors = ratio(exact_moments, class_moments @ share)
-    return share, (float(factors[MEAN]), float(factors[SECOND_MOMENT]))
+    factors = ratio_or_zero(exact_moments, class_moments @ share)
+    return share, NewClaimFactors(float(factors[MEAN]), float(factors[SECOND_MOMENT]))
 
 
 def _covariate_effects(
@@ -335,5 +335,5 @@ def _covariate_effects(
         regression.regressions,
         tuple(class_terms),
         regression.structure.experience_interval,
-        regression.stratum,
+        regression.severity_stratum,
     )

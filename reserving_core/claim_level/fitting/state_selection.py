@@ -14,7 +14,7 @@ from reserving_core.claim_level.development.claim_states import (
     StateDefinition,
 )
 from reserving_core.claim_level.development.model_selection import (
-    CLAIMS_FOR_CHOICES,
+    MAX_CLAIMS_FOR_SELECTION,
     MIN_SETTLED_WITH_ESTIMATES,
     estimates_have_a_history,
     states_are_predictive,
@@ -79,7 +79,7 @@ def choose_states(
 
     `has_covariates` says that covariates act on development. They then take the place of states.
     """
-    sample = histories.sample(CLAIMS_FOR_CHOICES)
+    sample = histories.sample(MAX_CLAIMS_FOR_SELECTION)
     definition: StateDefinition | None = None
     findings: tuple[Finding, ...] = ()
     if has_covariates:

@@ -22,7 +22,7 @@ import scipy
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories, time_unit_edges
 from reserving_core.claim_level.histories.date_resolution import DAYS_PER_YEAR
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 CANDIDATE_EDGES = np.concatenate(
     [
@@ -182,7 +182,7 @@ def _best_split(counts: CountsByAge, start: int, stop: int) -> _Split:
     """
 
     def log_likelihood(events: Floats, time_at_risk: Floats) -> Floats:
-        hazard = np.maximum(ratio(events, time_at_risk), 1e-300)
+        hazard = np.maximum(ratio_or_zero(events, time_at_risk), 1e-300)
         return scipy.special.xlogy(events, hazard).sum(axis=0)
 
     # Shape (kinds of event, time units): the totals before a split at the end of each unit.

@@ -27,7 +27,7 @@ import scipy
 from reserving_core.claim_level.histories.date_resolution import DateResolution
 from reserving_core.data.book import Book
 from reserving_core.data.history import DatedAmounts
-from reserving_core.numerics.arrays import Floats, Ints, Mask, is_last_of_run, ratio
+from reserving_core.numerics.arrays import Floats, Ints, Mask, is_last_of_run, ratio_or_zero
 
 MATERIAL_PAYMENT_SHARE = 0.02
 """A payment below this share of the mean, such as a standard fee, says nothing about its claim."""
@@ -76,24 +76,24 @@ class ClaimHistories:
     """The case estimate on the report date, before that day's payments. Shape (claims,)."""
 
     @cached_property
-    def last(self) -> Mask:
+    def is_last_event(self) -> Mask:
         """Whether each event is the last of its claim. Shape (events,)."""
         return is_last_of_run(self.claim)
 
     @cached_property
-    def first(self) -> Mask:
+    def is_first_event(self) -> Mask:
         """Whether each event is the first of its claim. Shape (events,)."""
-        return np.roll(self.last, 1)
+        return np.roll(self.is_last_event, 1)
 
     @cached_property
-    def preceding(self) -> StatePositions:
+    def state_positions(self) -> StatePositions:
         """Where to look up the state before each event, and each claim's last state while open."""
         claim_count = len(self.is_open)
         after_event = claim_count + np.arange(len(self.claim))
-        before_event = np.where(self.first, self.claim, after_event - 1)
+        before_event = np.where(self.is_first_event, self.claim, after_event - 1)
         # A claim with no events is still in the state that it had at its report.
         last_open = np.arange(claim_count)
-        last_events = np.flatnonzero(self.last)
+        last_events = np.flatnonzero(self.is_last_event)
         last_open[self.claim[last_events]] = np.where(
             self.settles_claim[last_events], before_event[last_events], after_event[last_events]
         )
@@ -102,15 +102,17 @@ class ClaimHistories:
     def running_total(self, values: Floats) -> Floats:
         """Accumulate `values` over the events of each claim. Shape (events,)."""
         total = values.cumsum()
-        total_before_claim = (total - values)[self.first]
-        return total - total_before_claim[self.first.cumsum() - 1]
+        total_before_claim = (total - values)[self.is_first_event]
+        return total - total_before_claim[self.is_first_event.cumsum() - 1]
 
-    def latest(self, values: Floats, where: Mask) -> Floats:
+    def carry_forward(self, values: Floats, where: Mask) -> Floats:
         """Carry `values` forward within each claim from the events marked in `where`.
 
         The result has shape (events,), and is zero before a claim's first marked event.
         """
-        source = np.maximum.accumulate(np.where(where | self.first, np.arange(len(where)), 0))
+        source = np.maximum.accumulate(
+            np.where(where | self.is_first_event, np.arange(len(where)), 0)
+        )
         return np.where(where[source], values[source], 0.0)
 
     @cached_property
@@ -128,11 +130,11 @@ class ClaimHistories:
     def is_award(self) -> Mask:
         """Whether each event is a payment far above its claim's earlier ones. Shape (events,)."""
         size = np.abs(self.amount) * self.is_material_payment
-        earlier_mean = ratio(self.running_total(size) - size, self.payments_made - 1.0)
+        earlier_mean = ratio_or_zero(self.running_total(size) - size, self.payments_made - 1.0)
         # The margin keeps rounding from deciding a payment of exactly that multiple.
         return (self.payments_made > 1) & (size > (AWARD_MULTIPLE + 1e-6) * earlier_mean)
 
-    def sampled(self, max_claims: int) -> tuple[slice, Ints]:
+    def sample_positions(self, max_claims: int) -> tuple[slice, Ints]:
         """Return the positions of up to `max_claims` evenly spaced claims, and of their events."""
         stride = -(-len(self.is_open) // max_claims)  # Division, rounded up.
         is_sampled = np.arange(len(self.is_open)) % stride == 0
@@ -142,7 +144,7 @@ class ClaimHistories:
         """Keep at most `max_claims` evenly spaced claims, for work that does not need them all."""
         if len(self.is_open) <= max_claims:
             return self
-        claims, events = self.sampled(max_claims)
+        claims, events = self.sample_positions(max_claims)
         return ClaimHistories(
             report_time=self.report_time[claims],
             end_age=self.end_age[claims],
@@ -249,7 +251,7 @@ def _with_case_balances(
     """Add the case balances. `estimate` has shape (events,), and is NaN where none was made."""
     has_estimate = ~np.isnan(estimate)
     paid_to_date = histories.running_total(histories.amount)
-    incurred = histories.latest(estimate + paid_to_date, has_estimate)
+    incurred = histories.carry_forward(estimate + paid_to_date, has_estimate)
     balance = np.where(has_estimate, estimate, incurred - paid_to_date)
     before_first_estimate = histories.running_total(has_estimate * 1.0) == 0
     balance[before_first_estimate] = 0
@@ -271,7 +273,9 @@ def _event_ages(end_age_units: Ints, is_settled: Mask, time_unit: float) -> Floa
     settled = np.bincount(end_age_units[is_settled], minlength=unit_count) * 1.0
     # Half a claim is taken to survive where all settle, so that the hazard is finite.
     hazard = -np.log1p(-np.minimum(settled, at_risk - 0.5) / at_risk)
-    share = np.where(settled > 0, ratio(ratio(settled, hazard) - at_risk, settled) + 1, 0.5)
+    share = np.where(
+        settled > 0, ratio_or_zero(ratio_or_zero(settled, hazard) - at_risk, settled) + 1, 0.5
+    )
     edges = time_unit_edges(time_unit, unit_count + 1)
     return edges[:-1] + np.clip(share, 0, 1 - 1e-9) * np.diff(edges)
 

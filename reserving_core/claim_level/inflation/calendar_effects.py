@@ -56,9 +56,9 @@ USUAL_RATE = 0.03
 MIN_FUTURE_SWING_SD = 0.03
 """A quiet past does not rule out a shock, such as that of 2021 to 2023."""
 
-LASTING = 6
+PROJECTION_PARAMETERS = 6
 """The number of parameters that bear on the future: four seasons, then β, then X(0)."""
-SEASONS = slice(-LASTING, -2)
+SEASONS = slice(-PROJECTION_PARAMETERS, -2)
 LASTING_RATE = -2
 CURRENT_SWING = -1
 """Their positions in `InflationFit.estimate`, and among the columns of `projection_basis`."""
@@ -89,13 +89,13 @@ class InflationFit:
     @classmethod
     def none(cls, quarters: int) -> "InflationFit":
         """Return a fit with no calendar effects and no uncertainty about them."""
-        parameters = quarters + LASTING
+        parameters = quarters + PROJECTION_PARAMETERS
         return cls(np.zeros(parameters), np.zeros((parameters, parameters)), 0.0, 0.0, 0.0)
 
     @property
     def quarters(self) -> int:
         """The number of past quarters."""
-        return len(self.estimate) - LASTING
+        return len(self.estimate) - PROJECTION_PARAMETERS
 
     def past_log_level(self, time: Floats) -> Floats:
         """Return L at past times, which are in years from the valuation date and so negative."""
@@ -103,7 +103,7 @@ class InflationFit:
 
     def future_log_level(self, time: Floats) -> Floats:
         """Return the projected L at these years after the valuation date."""
-        return projection_basis(time) @ self.estimate[-LASTING:]
+        return projection_basis(time) @ self.estimate[-PROJECTION_PARAMETERS:]
 
     def systemic_covariance(self, quarters: int) -> Floats:
         """Return the covariance of future log price levels, if today's rate and swing were known.
@@ -175,23 +175,23 @@ class _Priors(NamedTuple):
 def _priors(quarters: int, usual_rate: float) -> _Priors:
     """Build the prior for every combination of the four parts' standard deviations."""
     time = -(np.arange(quarters) + 0.5) / 4
-    parameters = quarters + LASTING
+    parameters = quarters + PROJECTION_PARAMETERS
     past = slice(quarters)
 
     # The covariance of the parameters that each part would give, if its own variance were 1.
     parts = np.zeros((4, parameters, parameters))
-    per_unit_rate = np.append(time, np.eye(LASTING)[LASTING_RATE])
+    per_unit_rate = np.append(time, np.eye(PROJECTION_PARAMETERS)[LASTING_RATE])
     parts[_RATE_PART] = np.outer(per_unit_rate, per_unit_rate)
 
     parts[_SWING_PART, past, past] = _swing_covariance(time)
     past_with_swing = -projection_basis(-time)[:, CURRENT_SWING]
-    with_current_swing = np.append(past_with_swing, np.eye(LASTING)[CURRENT_SWING])
+    with_current_swing = np.append(past_with_swing, np.eye(PROJECTION_PARAMETERS)[CURRENT_SWING])
     parts[_SWING_PART, CURRENT_SWING, :] = with_current_swing
     parts[_SWING_PART, :, CURRENT_SWING] = with_current_swing
 
     parts[_QUARTER_PART, past, past] = np.eye(quarters)
 
-    in_season = np.vstack([np.eye(4)[np.arange(quarters) % 4], np.eye(LASTING, 4)])
+    in_season = np.vstack([np.eye(4)[np.arange(quarters) % 4], np.eye(PROJECTION_PARAMETERS, 4)])
     centred_seasons = in_season @ (np.eye(4) - 0.25)
     parts[_SEASON_PART] = centred_seasons @ centred_seasons.T
 

@@ -24,7 +24,7 @@ import scipy
 
 from reserving_core.claim_level.histories.age_intervals import CANDIDATE_EDGES, pool_backward
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
-from reserving_core.numerics.arrays import Floats, Ints, ratio
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero
 
 MIN_PAYMENTS = 30
 """Fewer payments than this, or fewer steps in a stratum, give no evidence."""
@@ -146,7 +146,7 @@ def within_claim_likelihood(histories: ClaimHistories, quarters: int) -> Quadrat
     step = after - before
 
     variance = strata.mean(step**2)
-    correlation = 1 - ratio(variance, strata.mean(before**2 + after**2))
+    correlation = 1 - ratio_or_zero(variance, strata.mean(before**2 + after**2))
     has_enough = strata.count[strata.stratum] >= MIN_PAYMENTS
     weight = has_enough * np.clip(correlation, 0, 1) / np.maximum(variance, MIN_RELATIVE_SD**2)
     later_quarter = _quarter_indicators(quarter_of(histories.time[later]), quarters)

@@ -20,7 +20,10 @@ import numpy as np
 import scipy
 
 from reserving_core.claim_level.micro_forecast.time_trends import ReportDateTerms
-from reserving_core.claim_level.occurrence.delay_distributions import FAMILIES, DelayFamilyName
+from reserving_core.claim_level.occurrence.delay_distributions import (
+    PARAMETRIC_FAMILIES,
+    DelayFamilyName,
+)
 from reserving_core.numerics.arrays import Floats
 
 FAMILIES_TRIED: tuple[DelayFamilyName, ...] = ("lognormal", "weibull", "gamma")
@@ -60,7 +63,7 @@ class TrendingDistribution:
         """The name of each coefficient, for the table of parameters."""
         return [
             f"{self.family}_log_{parameter}_{term}"
-            for parameter in FAMILIES[self.family].parameters
+            for parameter in PARAMETRIC_FAMILIES[self.family].parameters
             for term in self.terms.names
         ]
 
@@ -73,7 +76,7 @@ class TrendingDistribution:
         """Return F, for values that are shared or given by report date. Shape (dates, values)."""
         scale, shape = self.scale_and_shape(time)
         relative_values = np.maximum(values, 1e-300) / scale[:, None]
-        return FAMILIES[self.family].cdf(relative_values, shape[:, None])
+        return PARAMETRIC_FAMILIES[self.family].cdf(relative_values, shape[:, None])
 
     def band_probabilities(self, time: Floats, edges: Floats) -> Floats:
         """Return each band's probability, given a value below the last edge: (dates, bands)."""

@@ -18,7 +18,10 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from reserving_core.claim_level.development.model_selection import SEVERITY_LEVEL, p_value
+from reserving_core.claim_level.development.model_selection import (
+    SEVERITY_SIGNIFICANCE,
+    log_size_p_value,
+)
 from reserving_core.claim_level.diagnostics.observed_vs_fitted import (
     MIN_EXPECTED_IN_BAND,
     rows_by_age,
@@ -51,7 +54,7 @@ from reserving_core.claim_level.micro_forecast.model import (
 from reserving_core.claim_level.occurrence.reporting_counts import ReportingCounts, count_reporting
 from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 MIN_CLAIMS_AND_PAYMENTS = 30
 MIN_PAYMENTS_PER_GROUP = 30
@@ -263,13 +266,16 @@ def _age_groups(
     starts = np.append(starts[:-1], starts[-1] + finer)
     group_of_band = np.searchsorted(starts, np.arange(len(counts)), "right") - 1
     group = group_of_band[payments.band]
-    if not severity_by_age or p_value(amount, report_year, group) > SEVERITY_LEVEL / 5:
+    if (
+        not severity_by_age
+        or log_size_p_value(amount, report_year, group) > SEVERITY_SIGNIFICANCE / 5
+    ):
         return np.zeros_like(group_of_band), np.ones(1)
     # Fit size = level of the report year × relative size of the age group, by marginal totals.
     size = np.abs(amount)
     relative_size = np.ones(len(starts))
     for _ in range(_BALANCING_ROUNDS):
-        level = ratio(
+        level = ratio_or_zero(
             np.bincount(report_year, size), np.bincount(report_year, relative_size[group])
         )
         relative_size = np.bincount(group, size) / np.bincount(group, level[report_year])

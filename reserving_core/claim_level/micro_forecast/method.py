@@ -29,7 +29,7 @@ from reserving_core.claim_level.micro_forecast.window_simulation import PARTS, W
 from reserving_core.data.book import Book
 from reserving_core.data.periods import Periods, shift_months
 from reserving_core.errors import CannotAnswer, InputError
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.numerics.random_numbers import simulate_in_chunks
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.prediction_error import standard_deviation
@@ -231,6 +231,6 @@ def _parameter_rows(model: MicroForecastModel) -> Iterator[ParameterRows]:
         "parameter": "payment",
         **age_columns(model.age_edges[first_bands]),
         "estimate": mean,
-        "se": np.abs(mean * ratio(np.sqrt(amounts.variance_of_totals), amounts.totals)),
+        "se": np.abs(mean * ratio_or_zero(np.sqrt(amounts.variance_of_totals), amounts.totals)),
     }
     yield {"component": "trend", "parameter": "dependence", "estimate": [model.dependence]}

@@ -22,7 +22,7 @@ import numpy as np
 from reserving_core.claim_level.histories.date_resolution import DateResolution
 from reserving_core.claim_level.micro_forecast.distributions import TrendingDistribution
 from reserving_core.claim_level.micro_forecast.intensities import LogLinearIntensity
-from reserving_core.numerics.arrays import Floats, Ints, ratio
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero
 
 COUNT, AMOUNT, SQUARED_AMOUNT = range(3)
 """The powers k."""
@@ -58,7 +58,7 @@ class PaymentAmountModel:
         """
         observed = self.totals if power == AMOUNT else self.squares
         fitted = self.distribution.moment(self.bin_times, power) @ self.counts
-        return ratio(observed, fitted)[self.group_of_band]
+        return ratio_or_zero(observed, fitted)[self.group_of_band]
 
     @property
     def variance_of_totals(self) -> Floats:

@@ -25,7 +25,7 @@ from reserving_core.claim_level.micro_forecast.projection import (
 )
 from reserving_core.claim_level.micro_forecast.window_simulation import WindowSimulation
 from reserving_core.data.periods import Periods
-from reserving_core.numerics.arrays import Dates, Floats, ratio
+from reserving_core.numerics.arrays import Dates, Floats, ratio_or_zero
 from reserving_core.results.payment_forecast import WindowForecast, covariance_table
 from reserving_core.results.payment_schedule import TotalSchedule
 
@@ -46,10 +46,10 @@ class MicroPaymentForecast:
         """The expected reports of past accidents. Shape (future bins,)."""
         return self.projection.future_reports[0]
 
-    def until(self, end: date, seen_until: Dates | None = None) -> WindowForecast:
+    def until(self, end: date, observed_until: Dates | None = None) -> WindowForecast:
         """Return the mean and prediction variance of the payments up to `end`.
 
-        `seen_until` concerns triangles only, and is ignored.
+        `observed_until` concerns triangles only, and is ignored.
         """
         years = (end - self.periods.valuation_date).days / 365.25
         mean = self.projection.payments_in(0, years)[PAST_ACCIDENTS].sum()
@@ -84,7 +84,7 @@ class MicroPaymentForecast:
         unpaid = after_each_year(AMOUNT)
         _, estimation_today = self._variances_until(END_OF_RUN_OFF)
         share_not_yet_learnt = model.history_years / (model.history_years + years)
-        estimation = estimation_today * ratio(unpaid, unpaid[0]) ** 2 * share_not_yet_learnt
+        estimation = estimation_today * ratio_or_zero(unpaid, unpaid[0]) ** 2 * share_not_yet_learnt
         return np.append((process + estimation)[:-1], 0.0)
 
     def cash_flow_covariances(self) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from reserving_core.claim_level.micro_forecast.projection import (
 )
 from reserving_core.data.book import Book
 from reserving_core.data.periods import Periods, years_between
-from reserving_core.numerics.arrays import Floats, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, ratio_or_zero, sum_by
 from reserving_core.results.payment_schedule import PaymentSchedule
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.results.roll_forward import PAYMENTS, REPORTS, Expectation, LaterPosition
@@ -44,7 +44,9 @@ class MicroForecastRollForward:
         payments = projection.rows_to_origins @ projection.payments_in(0, years)
         reports = self._unreported_claims @ projection.share_reported_by(years)
         # The counts of new claims are taken to have the same relative error as IBNR.
-        claims_per_unit = ratio(reports, projection.payments_in(0, END_OF_RUN_OFF)[ibnr_rows])
+        claims_per_unit = ratio_or_zero(
+            reports, projection.payments_in(0, END_OF_RUN_OFF)[ibnr_rows]
+        )
         of_ibnr = projection.error(0, END_OF_RUN_OFF).estimation[ibnr_rows, ibnr_rows]
         estimation = of_ibnr * np.outer(claims_per_unit, claims_per_unit)
         return {

@@ -28,7 +28,7 @@ from reserving_core.claim_level.micro_forecast.projection import (
 )
 from reserving_core.data.periods import Periods
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import ratio
+from reserving_core.numerics.arrays import ratio_or_zero
 
 MATERIAL_SHARE = 0.1
 SIGNIFICANT_SCORE = 3.3
@@ -93,7 +93,7 @@ def _unseen_development(projection: MicroForecastProjection, periods: Periods) -
     ultimate = model.age_integral(np.array(END_OF_RUN_OFF), AMOUNT)
     rbns = weight @ (ultimate - model.age_integral(ages, AMOUNT))
     unseen = weight.sum() * (ultimate - model.age_integral(ages[-1], AMOUNT))
-    share = float(ratio(unseen, rbns))
+    share = float(ratio_or_zero(unseen, rbns))
     if share > MATERIAL_SHARE:
         origins = name_main_origins(periods, projection.reported @ date_factor)
         yield (

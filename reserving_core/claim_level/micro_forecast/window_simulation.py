@@ -20,7 +20,7 @@ from reserving_core.claim_level.micro_forecast.projection import (
     MicroForecastProjection,
 )
 from reserving_core.claim_level.scenarios.cohort_simulation import CompoundPoissonCells
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.numerics.severity_distributions import SeverityFamily, severity_distribution
 
 PARTS = ("rbns", "ibnr", "future_accidents")
@@ -40,7 +40,7 @@ class WindowSimulation:
         self.error = projection.error(start, end)
         self.log_factor_loadings = _lognormal_loadings(self.mean, self.error.estimation)
         squared_means = projection.future_reports @ projection.new_claim_mean(start, end) ** 2
-        self.new_claims = np.append(0, ratio(self.mean[1:] ** 2, squared_means))
+        self.new_claims = np.append(0, ratio_or_zero(self.mean[1:] ** 2, squared_means))
         """E[K]: the number of equal claims that would vary as much as the real ones. Zero for
         RBNS. Shape (parts,)."""
 
@@ -48,8 +48,8 @@ class WindowSimulation:
         loading = 1 + projection.model.dependence
         count = projection.payments_in(start, end, COUNT) / loading
         squares = projection.payments_in(start, end, SQUARED_AMOUNT) * loading
-        severity = ratio(self.mean, count)
-        variation = np.sqrt(np.maximum(ratio(squares, count * severity**2) - 1, 0))
+        severity = ratio_or_zero(self.mean, count)
+        variation = np.sqrt(np.maximum(ratio_or_zero(squares, count * severity**2) - 1, 0))
         family = cast(SeverityFamily, projection.model.amounts.distribution.family)
         self.payments = [
             CompoundPoissonCells(
@@ -68,12 +68,12 @@ class WindowSimulation:
         factors = np.exp(log_factors - (loadings**2).sum(axis=1, keepdims=True) / 2)
         totals = np.zeros((count, len(PARTS)))
         for part, (payments, claims) in enumerate(zip(self.payments, self.new_claims, strict=True)):
-            if not len(payments.large):
+            if not len(payments.cumulative_large_payments):
                 # This part expects no payments.
                 continue
             relative_claims = rng.poisson(claims, count) / claims if claims else np.ones(count)
-            ordinary = rng.poisson(relative_claims[:, None] * payments.rate)
-            large = rng.poisson(relative_claims * payments.large[-1])
+            ordinary = rng.poisson(relative_claims[:, None] * payments.expected_ordinary_events)
+            large = rng.poisson(relative_claims * payments.cumulative_large_payments[-1])
             totals[:, part] = payments.totals(rng, ordinary, large, factors[part][:, None])[0]
         return totals
 
@@ -87,6 +87,6 @@ def _lognormal_loadings(mean: Floats, covariance: Floats) -> Floats:
 
     Times `mean`, the factors have the given covariance, as nearly as lognormals can.
     """
-    relative_covariance = np.maximum(ratio(covariance, np.outer(mean, mean)), -0.5)
+    relative_covariance = np.maximum(ratio_or_zero(covariance, np.outer(mean, mean)), -0.5)
     variances, axes = np.linalg.eigh(np.log1p(relative_covariance))
     return axes * np.sqrt(np.maximum(variances, 0))

@@ -11,6 +11,7 @@ The reporting delay is fitted in `delay_fit`. In reading order:
 - `accident_rates`: the accident rates and unreported claims. `fit_occurrence` runs all the above.
 - `late_report_cost`: how much more or less a claim costs if it is reported late.
 
-A new delay family goes in `FAMILIES` and `DelayFamilyName`, both in `delay_distributions`. A delay
-that depends on covariates, or drifts with the accident date, is in `covariates.delay_regression`.
+A new delay family goes in `PARAMETRIC_FAMILIES` and `DelayFamilyName`, both in
+`delay_distributions`. A delay that depends on covariates, or drifts with the accident date, is in
+`covariates.delay_regression`.
 """

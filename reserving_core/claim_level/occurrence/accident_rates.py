@@ -27,7 +27,7 @@ from reserving_core.claim_level.occurrence.delay_fit import DelayFit, choose_del
 from reserving_core.claim_level.occurrence.reporting_counts import ReportingCounts
 from reserving_core.claim_level.occurrence.seasonality import MIN_MONTHS, seasonal_factors
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 MIN_CLAIMS_PER_PERIOD = 20
 """Rates are monthly, quarterly or yearly: the finest of these that averages this many claims."""
@@ -49,7 +49,7 @@ class DelayMixture:
     """Each group's `shift`, as in `DelayFit.distribution`. Shape (groups,)."""
     accidents: Floats
     """The expected number of accidents, reported or not. Shape (groups, time units)."""
-    weighted: Floats
+    cost_weighted_accidents: Floats
     """The same weighted by expected cost, and scaled to give the same number unreported."""
     relative_variance: float
     """The estimation variance of IBNR that comes from frequency and delay, over IBNR squared."""
@@ -80,42 +80,42 @@ class OccurrenceModel:
     candidates: tuple[DelayFit, ...]
     """The fit of every delay family that converged."""
     findings: tuple[Finding, ...]
-    seasons: Floats | None = None
+    seasonal_factors: Floats | None = None
     """The seasonal factors, which `counts.exposure` already includes. Shape (time units,)."""
     mixture: DelayMixture | None = None
     """With covariates or a drifting delay, this gives the unreported claims. The other fields then
     serve only to measure how far a year of new reports would move the estimate."""
 
     def accidents_with_delays(
-        self, extra_ticks: int = 0, weighted: bool = True
+        self, extra_units: int = 0, weighted: bool = True
     ) -> list[tuple[Floats, DelayDistribution]]:
         """Return the expected accidents by time unit, and their delay, for each group of accidents.
 
         There is one group unless the model has a mixture, whose accidents are weighted by their
-        cost if `weighted`. Each distribution runs `extra_ticks` time units beyond the history.
+        cost if `weighted`. Each distribution runs `extra_units` time units beyond the history.
         """
         mixture = self.mixture
         if mixture is None:
-            distribution = self.delay_distribution(extra_ticks=extra_ticks)
+            distribution = self.delay_distribution(extra_units=extra_units)
             return [(self.accidents(distribution), distribution)]
         time_unit = self.counts.resolution.time_unit
-        unit_count = len(self.period) + extra_ticks
+        unit_count = len(self.period) + extra_units
         distributions = [
             mixture.delay.distribution(time_unit, unit_count, shift=shift)
             for shift in mixture.shifts
         ]
-        accidents = mixture.weighted if weighted else mixture.accidents
+        accidents = mixture.cost_weighted_accidents if weighted else mixture.accidents
         return list(zip(accidents, distributions, strict=True))
 
     def delay_distribution(
-        self, log_parameters: Floats | None = None, extra_ticks: int = 0
+        self, log_parameters: Floats | None = None, extra_units: int = 0
     ) -> DelayDistribution:
         """Return the distribution of the delay, at the estimates or at other `log_parameters`.
 
-        It covers the length of the history, and `extra_ticks` more time units.
+        It covers the length of the history, and `extra_units` more time units.
         """
         return self.delay.distribution(
-            self.counts.resolution.time_unit, len(self.period) + extra_ticks, log_parameters
+            self.counts.resolution.time_unit, len(self.period) + extra_units, log_parameters
         )
 
     def by_period(self, values: Floats) -> Floats:
@@ -123,7 +123,7 @@ class OccurrenceModel:
         return sum_by(self.period, values, self.period[-1] + 1)
 
     @cached_property
-    def claims(self) -> Floats:
+    def reported_claims(self) -> Floats:
         """Nₚ, the number of reported claims. Shape (periods,)."""
         return self.by_period(self.counts.accidents)
 
@@ -131,11 +131,11 @@ class OccurrenceModel:
         """Return λₚ / Nₚ, which each reported claim adds to its period's rate. Shape (periods,)."""
         reported_share = distribution.reported[: len(self.period)]
         reportable_exposure = self.by_period(self.counts.exposure * reported_share)
-        return ratio(np.ones_like(reportable_exposure), reportable_exposure)
+        return ratio_or_zero(np.ones_like(reportable_exposure), reportable_exposure)
 
     def rates(self, distribution: DelayDistribution) -> Floats:
         """Return λₚ, in accidents per unit of exposure. Shape (periods,)."""
-        return self.claims * self.rate_per_claim(distribution)
+        return self.reported_claims * self.rate_per_claim(distribution)
 
     def accidents(self, distribution: DelayDistribution) -> Floats:
         """Return the expected number of accidents, reported or not. Shape (time units,)."""
@@ -174,7 +174,7 @@ class OccurrenceModel:
         """Return the standard error of each rate, by the delta method. Shape (periods,)."""
         gradient = self.delay_gradients.rates
         delay_variance = (gradient * (self.delay.covariance @ gradient)).sum(axis=0)
-        count_variance = self.claims * self.rate_per_claim(self.delay_distribution()) ** 2
+        count_variance = self.reported_claims * self.rate_per_claim(self.delay_distribution()) ** 2
         return np.sqrt(count_variance + delay_variance)
 
 
@@ -213,7 +213,9 @@ def _rate_periods(counts: ReportingCounts, distribution: DelayDistribution) -> I
 
     pooled_exposure = np.bincount(period, counts.exposure).cumsum()
     pooled_reportable = np.bincount(period, counts.exposure * distribution.reported).cumsum()
-    has_enough = np.flatnonzero(ratio(pooled_reportable, pooled_exposure) >= MIN_REPORTED_SHARE)
+    has_enough = np.flatnonzero(
+        ratio_or_zero(pooled_reportable, pooled_exposure) >= MIN_REPORTED_SHARE
+    )
     oldest_pooled = has_enough[0] if len(has_enough) else period[-1]
     return np.maximum(period - oldest_pooled, 0)
 

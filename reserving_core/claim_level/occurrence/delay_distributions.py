@@ -47,7 +47,7 @@ class DelayFamily:
     survival: Callable[..., Floats]
 
 
-FAMILIES: dict[DelayFamilyName, DelayFamily] = {
+PARAMETRIC_FAMILIES: dict[DelayFamilyName, DelayFamily] = {
     "exponential": DelayFamily(
         parameters=("mean",),
         cdf=lambda x: -np.expm1(-x),
@@ -146,7 +146,7 @@ def delay_distribution(
         >>> monthly.reported.round(2).tolist()
         [0.37, 0.77, 0.91]
     """
-    family = FAMILIES[name]
+    family = PARAMETRIC_FAMILIES[name]
     scale, *shape = np.exp(log_parameters)
 
     def integrate(function: Callable[..., Floats], units: Ints, rule: _QuadratureRule) -> Floats:

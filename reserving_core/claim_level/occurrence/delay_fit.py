@@ -41,7 +41,7 @@ import scipy
 
 from reserving_core.claim_level.occurrence import newton, piecewise_delay
 from reserving_core.claim_level.occurrence.delay_distributions import (
-    FAMILIES,
+    PARAMETRIC_FAMILIES,
     DelayDistribution,
     DelayFamilyName,
     delay_distribution,
@@ -139,11 +139,13 @@ def log_likelihood(counts: ReportingCounts, distribution: DelayDistribution) -> 
     observed = slice(counts.fully_observed_units)
     delay_term = counts.delays @ np.log(distribution.probability[: len(counts.delays)])
     claims_by_month = np.bincount(counts.month[observed], counts.accidents[observed])
-    truncation_term = scipy.special.xlogy(claims_by_month, reportable(counts, distribution)).sum()
+    truncation_term = scipy.special.xlogy(
+        claims_by_month, reportable_exposure(counts, distribution)
+    ).sum()
     return float(delay_term - truncation_term)
 
 
-def reportable(counts: ReportingCounts, distribution: DelayDistribution) -> Floats:
+def reportable_exposure(counts: ReportingCounts, distribution: DelayDistribution) -> Floats:
     """Return Wₘ: each month's exposure, weighted by the share of accidents reported by now.
 
     Shape (months,), newest first.
@@ -174,7 +176,7 @@ def _has_enough_claims(counts: ReportingCounts, family: DelayFamilyName) -> bool
     """Whether there are enough claims, and different delays, to try this family."""
     if family == "piecewise":
         return len(piecewise_delay.delay_bands(counts)) >= _MIN_BANDS
-    if len(FAMILIES[family].parameters) == 1:
+    if len(PARAMETRIC_FAMILIES[family].parameters) == 1:
         return True
     return bool(
         counts.delays.sum() >= _MIN_CLAIMS_FOR_A_SHAPE
@@ -189,7 +191,7 @@ def _fit_parametric(
     time_unit = counts.resolution.time_unit
     unit_count = len(counts.delays)
     claim_count = counts.delays.sum()
-    parameter_count = len(FAMILIES[family].parameters)
+    parameter_count = len(PARAMETRIC_FAMILIES[family].parameters)
 
     def loss(log_parameters: Floats) -> float:
         distribution = delay_distribution(family, log_parameters, time_unit, unit_count)

@@ -20,7 +20,7 @@ import numpy as np
 
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
 from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 MIN_STANDARD_ERRORS = 2.0
 """The factor is used only if it is more than this many standard errors from 1."""
@@ -66,11 +66,11 @@ def late_report_factor(
 
     # The delta method, from the derivative of the factor by the amount paid in each band.
     share_gap = unreported_share - factor * reported_share
-    gradient = ratio(share_gap, np.bincount(band, cohort_level)) / reported_cost
+    gradient = ratio_or_zero(share_gap, np.bincount(band, cohort_level)) / reported_cost
     # One coefficient of variation serves the whole book. A band's own would be too small if it
     # has had no large claim yet.
     fitted = cohort_level * relative_cost[band]
-    squared_residual = ratio((paid - fitted) ** 2, fitted**2)
+    squared_residual = ratio_or_zero((paid - fitted) ** 2, fitted**2)
     squared_cv = np.average(squared_residual, weights=cohort_level**2 + 1e-300)
     influence = gradient[band] * cohort_level * np.maximum(relative_cost[band], 1)
     se = float(np.sqrt(squared_cv * (influence**2).sum()))
@@ -99,8 +99,10 @@ def _fit_relative_costs(
     cohort = (np.sqrt(-report_time / -report_time.min()) * _COHORTS).astype(np.int64)
     relative_cost: Floats = np.ones(band_count)
     for _ in range(_FITTING_ROUNDS):
-        level = ratio(np.bincount(cohort, paid), np.bincount(cohort, relative_cost[band]))[cohort]
-        relative_cost = ratio(np.bincount(band, paid), np.bincount(band, level))
+        level = ratio_or_zero(np.bincount(cohort, paid), np.bincount(cohort, relative_cost[band]))[
+            cohort
+        ]
+        relative_cost = ratio_or_zero(np.bincount(band, paid), np.bincount(band, level))
     return relative_cost, level
 
 

@@ -23,9 +23,9 @@ from reserving_core.data.book import Book
 from reserving_core.data.history import late_extract_start
 from reserving_core.data.periods import shift_months
 from reserving_core.errors import CannotAnswer
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
-DRIFT_SCORE = 3.3
+DRIFT_SCORE_THRESHOLD = 3.3
 """The delay is taken to drift if |z| is above this, which is about the 0.1% level."""
 MIN_CLAIMS_TO_DROP_EARLY_ACCIDENTS = 500
 """Accidents before the first report are left out of the delay fit if this many claims remain."""
@@ -154,7 +154,7 @@ def _drift_score(accident_unit: Ints, delay: Ints, unit_count: int) -> float:
         return reported_within - too_recent
 
     at_risk = risk_set_sum(0)
-    mean_age = ratio(risk_set_sum(1), at_risk)
-    age_variance = np.maximum(ratio(risk_set_sum(2), at_risk) - mean_age**2, 0)
-    variance = age_variance * reports * ratio(at_risk - reports, at_risk - 1)
-    return float(ratio(reports @ mean_age - accident_age.sum(), np.sqrt(variance.sum())))
+    mean_age = ratio_or_zero(risk_set_sum(1), at_risk)
+    age_variance = np.maximum(ratio_or_zero(risk_set_sum(2), at_risk) - mean_age**2, 0)
+    variance = age_variance * reports * ratio_or_zero(at_risk - reports, at_risk - 1)
+    return float(ratio_or_zero(reports @ mean_age - accident_age.sum(), np.sqrt(variance.sum())))

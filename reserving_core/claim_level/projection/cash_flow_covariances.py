@@ -20,7 +20,7 @@ import numpy as np
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.projection.run_off_grid import RunOffGrid
-from reserving_core.numerics.arrays import Floats, Ints, ratio
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero
 
 
 def cash_flow_covariances(prediction: Prediction, period_of_step: Ints) -> tuple[Floats, Floats]:
@@ -29,7 +29,7 @@ def cash_flow_covariances(prediction: Prediction, period_of_step: Ints) -> tuple
     `period_of_step` assigns each step of the grid to a future period. Shape (steps,).
     """
     outstanding, weights = prediction.outstanding_claims, prediction.payment_moments.weights
-    model, unit = outstanding.model, outstanding.grid.development.unit
+    model, unit = outstanding.model, outstanding.grid.process.money_unit
     to_periods = np.eye(period_of_step.max() + 1)[period_of_step]
     mean_by_lag = _mean_payments_by_lag(outstanding.grid)
     open_claims = outstanding.open_on_grid(model.open_claims.variance_factor).sum(axis=0)
@@ -46,10 +46,12 @@ def cash_flow_covariances(prediction: Prediction, period_of_step: Ints) -> tuple
 
     # The grid gives only the pattern. The totals are scaled to the reserve's process variance,
     # which uses the claims' exact ages and the loading for dependence.
-    loading = 1 + model.refinements.dependence
+    loading = 1 + model.refinements.dependence_loading
     rbns_variance = loading * prediction.open_claim_moments.variance.sum()
     ibnr_variance = loading * prediction.unreported_variance().sum()
-    return rbns * ratio(rbns_variance, rbns.sum()), ibnr * ratio(ibnr_variance, ibnr.sum())
+    return rbns * ratio_or_zero(rbns_variance, rbns.sum()), ibnr * ratio_or_zero(
+        ibnr_variance, ibnr.sum()
+    )
 
 
 def _mean_payments_by_lag(grid: RunOffGrid) -> list[Floats]:
@@ -59,7 +61,7 @@ def _mean_payments_by_lag(grid: RunOffGrid) -> list[Floats]:
     from the last age.
     """
     last_step = grid.operators[-1]
-    at_last_age = np.empty((grid.steps, grid.development.states))
+    at_last_age = np.empty((grid.steps, grid.process.state_count))
     at_last_age[0] = last_step.mean
     for lag in range(1, grid.steps):
         at_last_age[lag] = last_step.transition @ at_last_age[lag - 1]
@@ -78,7 +80,7 @@ def _mean_products(
     and counts amounts as multiples of the process's unit.
     """
     grid = outstanding.grid
-    _, second_moment_factor = outstanding.model.new_claim_factors
+    second_moment_factor = outstanding.model.new_claim_factors.second_moment
     reports = outstanding.reports.sum(axis=0) * second_moment_factor
     # Two groups run off side by side: the open claims alone, and the unreported claims alone.
     occupancy = grid.occupancy(

@@ -31,7 +31,7 @@ from reserving_core.claim_level.occurrence.delay_distributions import DelayDistr
 from reserving_core.claim_level.projection.run_off_grid import PaymentMoments, RunOffGrid
 from reserving_core.data.book import Book
 from reserving_core.data.periods import Periods
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 MAX_YEARS_TO_REPORT = 20
 POOLED_SHARE_OF_REPORTS = 1e-4
@@ -99,7 +99,7 @@ class OutstandingClaims:
         )
 
     @property
-    def origins(self) -> int:
+    def origin_count(self) -> int:
         """The number of origin periods."""
         return int(self.origin_by_time_unit.max()) + 1
 
@@ -110,7 +110,7 @@ class OutstandingClaims:
         """
         if column is None:
             column = np.zeros_like(self.origin_by_time_unit)
-        shape = (self.origins, column.max() + 1)
+        shape = (self.origin_count, column.max() + 1)
         cells = (self.origin_by_time_unit, column)
         return scipy.sparse.coo_array((values, cells), shape=shape).toarray()
 
@@ -121,7 +121,7 @@ class OutstandingClaims:
         return RunOffGrid(self.model.development.process, years)
 
     @cached_property
-    def prices(self) -> Floats:
+    def price_levels(self) -> Floats:
         """The expected price level in each step, relative to today's. Shape (steps,)."""
         return self.model.prices.future(self.grid.times)
 
@@ -129,7 +129,9 @@ class OutstandingClaims:
     def cash_flows(self) -> Floats:
         """The expected payments of all claims, in today's money. Shape (origins, steps)."""
         payments = self.grid.cash_flows(self.open_by_age, self.scaled_reports)
-        payments[:, 0] += sum_by(self.origin, self._exact_age_correction.remainder, self.origins)
+        payments[:, 0] += sum_by(
+            self.origin, self._exact_age_correction.remainder, self.origin_count
+        )
         return payments
 
     # The unreported claims.
@@ -157,7 +159,7 @@ class OutstandingClaims:
         """
         units = np.arange(self.reporting_horizon)
         time_unit = self.model.occurrence.counts.resolution.time_unit
-        earlier, share_of_later = np.divmod((units + 0.5) * time_unit * self.grid.per_year, 1)
+        earlier, share_of_later = np.divmod((units + 0.5) * time_unit * self.grid.steps_per_year, 1)
         cells = np.tile(units, 2), np.append(earlier, earlier + 1).astype(np.int64)
         shares = np.append(1 - share_of_later, share_of_later)
         return scipy.sparse.csr_array((shares, cells), shape=(len(units), self.grid.report_steps))
@@ -166,8 +168,8 @@ class OutstandingClaims:
     def reports(self) -> Floats:
         """ψ, the expected number of claims reported in each step. Shape (origins, report steps)."""
         horizon = self.reporting_horizon
-        all_unreported = np.zeros(self.origins)
-        reports = np.zeros((self.origins, horizon))
+        all_unreported = np.zeros(self.origin_count)
+        reports = np.zeros((self.origin_count, horizon))
         for accidents, delay in self.model.occurrence.accidents_with_delays(horizon):
             unreported = self.by_origin(accidents * delay.unreported[:-horizon])[:, 0]
             all_unreported += unreported
@@ -185,7 +187,7 @@ class OutstandingClaims:
     @property
     def scaled_reports(self) -> Floats:
         """`reports`, times the mean cost of an unreported claim relative to an average claim."""
-        mean_factor, _ = self.model.new_claim_factors
+        mean_factor = self.model.new_claim_factors.mean
         return self.reports * mean_factor
 
     def at_report(self, moment: list[Floats]) -> Floats:
@@ -203,7 +205,7 @@ class OutstandingClaims:
         For an accident k time units ago it is Σⱼ f(k + j) c(j), where c(j) is the mean cost of a
         claim reported j time units from now. Shape (past time units,).
         """
-        mean_factor, _ = self.model.new_claim_factors
+        mean_factor = self.model.new_claim_factors.mean
         cost = self._time_units_to_steps @ self.at_report(moments.mean) * mean_factor
         past, horizon = len(self.origin_by_time_unit), self.reporting_horizon
         length = scipy.fft.next_fast_len(past + horizon, real=True)
@@ -217,7 +219,7 @@ class OutstandingClaims:
     @cached_property
     def _nearest_ages(self) -> _NearestAges:
         last = len(self.grid.ages) - 1
-        age_in_steps = np.minimum(self.model.open_claims.age * self.grid.per_year, last)
+        age_in_steps = np.minimum(self.model.open_claims.age * self.grid.steps_per_year, last)
         younger, share_of_older = np.divmod(age_in_steps, 1)
         older = np.minimum(younger + 1, last)
         return _NearestAges(younger.astype(np.int64), older.astype(np.int64), share_of_older)
@@ -232,11 +234,11 @@ class OutstandingClaims:
     def _exact_age_correction(self) -> _ExactAgeCorrection:
         claims = self.model.open_claims
         distinct_ages, age_index = np.unique(claims.age, return_inverse=True)
-        mean_by_age, second_by_age = self.grid.development.moments(distinct_ages)
+        mean_by_age, second_by_age = self.grid.process.moments(distinct_ages)
         mean = mean_by_age[age_index, claims.state]
         second_moment = second_by_age[age_index, claims.state]
         mean_on_grid = self._interpolate(self.grid.unweighted_moments.mean)
-        weight = ratio(mean, mean_on_grid)
+        weight = ratio_or_zero(mean, mean_on_grid)
         usable = (weight > _MIN_GRID_WEIGHT) & (weight < _MAX_GRID_WEIGHT)
         return _ExactAgeCorrection(
             weight=np.where(usable, weight, 1.0) * claims.scale,
@@ -256,7 +258,7 @@ class OutstandingClaims:
         """
         younger, older, share = self._nearest_ages
         state = self.model.open_claims.state
-        shape = self.origins, len(self.grid.ages), self.grid.development.states
+        shape = self.origin_count, len(self.grid.ages), self.grid.process.state_count
         cells = [np.ravel_multi_index((self.origin, age, state), shape) for age in (younger, older)]
         weights = np.append(weight * (1 - share), weight * share)
         return sum_by(np.concatenate(cells), weights, int(np.prod(shape))).reshape(shape)
@@ -269,12 +271,12 @@ class OutstandingClaims:
         """
         exact, unweighted = self._exact_age_correction, self.grid.unweighted_moments
         mean_today = np.array([by_time[0] for by_time in moments.mean])
-        second_today = np.array([by_time[0] for by_time in moments.second])
+        second_today = np.array([by_time[0] for by_time in moments.second_moment])
         weighted_variance = self._interpolate(np.maximum(second_today - mean_today**2, 0))
         unweighted_variance = self._interpolate(
             np.maximum(unweighted.second_moment - unweighted.mean**2, 0)
         )
         return OpenClaimMoments(
             exact.weight * self._interpolate(mean_today) + exact.remainder * moments.weights[0],
-            exact.variance * ratio(weighted_variance, unweighted_variance),
+            exact.variance * ratio_or_zero(weighted_variance, unweighted_variance),
         )

@@ -36,7 +36,7 @@ from reserving_core.claim_level.projection.outstanding_claims import (
     OutstandingClaims,
 )
 from reserving_core.claim_level.projection.run_off_grid import PaymentMoments
-from reserving_core.numerics.arrays import Floats, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, ratio_or_zero, sum_by
 from reserving_core.results.prediction_error import PredictionError
 
 QUARTERS_OF_SYSTEMIC_RISK = 160
@@ -72,7 +72,7 @@ class Prediction:
     def until(cls, outstanding: OutstandingClaims, years: float) -> "Prediction":
         """Predict the payments of the next `years`. A step that is cut counts in proportion."""
         grid = outstanding.grid
-        return cls(outstanding, np.clip(years * grid.per_year - np.arange(grid.steps), 0, 1))
+        return cls(outstanding, np.clip(years * grid.steps_per_year - np.arange(grid.steps), 0, 1))
 
     # The expected payments.
 
@@ -80,7 +80,7 @@ class Prediction:
     def payment_moments(self) -> PaymentMoments:
         """One claim's moments at every age and future time, with inflation and the weights."""
         outstanding = self.outstanding_claims
-        return outstanding.grid.payment_moments(self.weights * outstanding.prices)
+        return outstanding.grid.payment_moments(self.weights * outstanding.price_levels)
 
     @cached_property
     def open_claim_moments(self) -> OpenClaimMoments:
@@ -91,7 +91,7 @@ class Prediction:
     def rbns(self) -> Floats:
         """The expected payments on open claims. Shape (origins,)."""
         outstanding = self.outstanding_claims
-        return sum_by(outstanding.origin, self.open_claim_moments.mean, outstanding.origins)
+        return sum_by(outstanding.origin, self.open_claim_moments.mean, outstanding.origin_count)
 
     @cached_property
     def ibnr(self) -> Floats:
@@ -109,12 +109,12 @@ class Prediction:
         """The expected payments, with inflation and the weights. Shape (origins, steps)."""
         return self.outstanding_claims.cash_flows * self.payment_moments.weights
 
-    def by_quarter(self) -> Floats:
+    def cash_flows_by_quarter(self) -> Floats:
         """Sum `cash_flows` by future quarter. Shape (origins, quarters).
 
         The last quarter takes all later payments.
         """
-        steps_per_quarter = self.outstanding_claims.grid.per_year // 4
+        steps_per_quarter = self.outstanding_claims.grid.steps_per_year // 4
         starts = np.arange(0, self.cash_flows.shape[1], steps_per_quarter)
         return np.add.reduceat(self.cash_flows, starts[:QUARTERS_OF_SYSTEMIC_RISK], axis=1)
 
@@ -123,14 +123,16 @@ class Prediction:
     def process_variance(self) -> Floats:
         """Return the process variance, before the loading for dependence. Shape (origins,)."""
         outstanding = self.outstanding_claims
-        of_rbns = sum_by(outstanding.origin, self.open_claim_moments.variance, outstanding.origins)
+        of_rbns = sum_by(
+            outstanding.origin, self.open_claim_moments.variance, outstanding.origin_count
+        )
         return of_rbns + self.unreported_variance()
 
     def unreported_variance(self) -> Floats:
         """Return the compound Poisson variance of the unreported claims. Shape (origins,)."""
         outstanding = self.outstanding_claims
-        _, second_moment_factor = outstanding.model.new_claim_factors
-        second_moment = outstanding.at_report(self.payment_moments.second)
+        second_moment_factor = outstanding.model.new_claim_factors.second_moment
+        second_moment = outstanding.at_report(self.payment_moments.second_moment)
         return outstanding.reports @ second_moment * second_moment_factor
 
     # The estimation error. A "term" is one set of parameters, as `PredictionError.of` takes it:
@@ -152,29 +154,29 @@ class Prediction:
         second (intervals, severity groups, origins).
         """
         fit = self.outstanding_claims.model.development
-        by_hazard, by_severity = fit.process.by_parameter(*self._rate_derivatives)
+        by_hazard, by_severity = fit.process.parameter_derivatives(*self._rate_derivatives)
         return fit.influence(by_hazard, by_severity, fit.smoothers)
 
-    def development_terms(self) -> list[tuple[Floats, Floats]]:
+    def development_error_terms(self) -> list[tuple[Floats, Floats]]:
         """Return the error terms of the hazards, the severities and the claims' initial states."""
         outstanding = self.outstanding_claims
         model = outstanding.model
         fit = model.development
         mean_at_report = self.payment_moments.mean[0][: outstanding.reports.shape[1]]
         ibnr_if_all_in_state = outstanding.scaled_reports @ mean_at_report
-        claims_by_initial_state = fit.experience.entries
+        claims_by_initial_state = fit.experience.initial_state_counts
         gradient = (ibnr_if_all_in_state - self.ibnr[:, None]) / claims_by_initial_state.sum()
         initial_state_term = (gradient, claims_by_initial_state)
         if model.effects is None:
             return [*fit.error_terms(*self.influence), initial_state_term]
-        by_hazard, by_severity = fit.process.by_parameter(*self._rate_derivatives)
+        by_hazard, by_severity = fit.process.parameter_derivatives(*self._rate_derivatives)
         terms = model.effects.error_terms(fit.process, by_hazard, by_severity)
         if model.occurrence.mixture is not None:
             # The mixture's own variance already covers the classes that new claims fall into.
             return terms
         return [*terms, initial_state_term]
 
-    def occurrence_terms(self) -> list[tuple[Floats, Floats]]:
+    def occurrence_error_terms(self) -> list[tuple[Floats, Floats]]:
         """Return two error terms: of each period's count of reported claims, and of the delay.
 
         A model with a drifting delay, or with covariates of frequency or delay, has a single
@@ -200,11 +202,11 @@ class Prediction:
         # A period's IBNR is proportional to its count of reported claims, which is Poisson.
         ibnr_by_period = outstanding.by_origin(ibnr_by_time_unit(estimate), occurrence.period)
         return [
-            (ratio(ibnr_by_period, occurrence.claims), occurrence.claims),
+            (ratio_or_zero(ibnr_by_period, occurrence.reported_claims), occurrence.reported_claims),
             (np.hstack(differences) / (2 * _DELAY_STEP), occurrence.delay.covariance),
         ]
 
-    def trend_gradient(self) -> Floats:
+    def inflation_gradient(self) -> Floats:
         """Return the gradient in the parameters of inflation. Shape (origins, parameters).
 
         The parameters are each past quarter's price level, then the seasons, the lasting rate and
@@ -215,11 +217,11 @@ class Prediction:
         outstanding = self.outstanding_claims
         model = outstanding.model
         _, by_unit_paid = self.influence
-        by_interval = np.einsum("jgo,jg->oj", by_unit_paid, model.development.sums[TOTAL])
+        by_interval = np.einsum("jgo,jg->oj", by_unit_paid, model.development.payment_sums[TOTAL])
         past_prices = -by_interval @ model.payment_share_by_quarter
         future_prices = self.cash_flows @ projection_basis(outstanding.grid.times)
         gradient = np.hstack([past_prices, future_prices])
-        rbns_share = np.clip(ratio(self.rbns, self.rbns + self.ibnr), 0, 1)
+        rbns_share = np.clip(ratio_or_zero(self.rbns, self.rbns + self.ibnr), 0, 1)
         gradient[:, :-1] *= 1 - model.refinements.elasticity * rbns_share[:, None]
         return gradient
 
@@ -245,10 +247,10 @@ class Prediction:
     def _price_covariances(self) -> _PriceCovariances:
         outstanding = self.outstanding_claims
         inflation = outstanding.model.prices.inflation
-        inflation_term = (self.trend_gradient(), inflation.covariance)
-        trend = PredictionError.of(np.zeros(outstanding.origins), inflation_term).estimation
+        inflation_term = (self.inflation_gradient(), inflation.covariance)
+        trend = PredictionError.of(np.zeros(outstanding.origin_count), inflation_term).estimation
         trend += self.assumption_errors() @ self.assumption_errors().T
-        quarterly = self.by_quarter()
+        quarterly = self.cash_flows_by_quarter()
         systemic = quarterly @ inflation.systemic_covariance(quarterly.shape[1]) @ quarterly.T
         return _PriceCovariances(trend, systemic)
 
@@ -261,9 +263,11 @@ class Prediction:
         """The whole prediction error, as in the formula at the top of this module."""
         outstanding = self.outstanding_claims
         refinements = outstanding.model.refinements
-        dependence = refinements.dependence
-        development = PredictionError.of(self.process_variance(), *self.development_terms())
-        occurrence = PredictionError.of(np.zeros(outstanding.origins), *self.occurrence_terms())
+        dependence = refinements.dependence_loading
+        development = PredictionError.of(self.process_variance(), *self.development_error_terms())
+        occurrence = PredictionError.of(
+            np.zeros(outstanding.origin_count), *self.occurrence_error_terms()
+        )
         trend, systemic = self._price_covariances
         parts = {
             "dependence": dependence * development.total,

@@ -46,7 +46,7 @@ class StepOperator(NamedTuple):
     """What happens in one step to a claim that is open at its start.
 
     The first axis of each array is the claim's state at the start. Amounts are multiples of
-    `DevelopmentProcess.unit`.
+    `DevelopmentProcess.money_unit`.
     """
 
     transition: Floats
@@ -76,7 +76,7 @@ class PaymentMoments:
     """
 
     mean: list[Floats]
-    second: list[Floats]
+    second_moment: list[Floats]
     """The second moment about zero, and not the variance."""
     weights: Floats
     """The weights that were applied. Shape (steps,)."""
@@ -107,40 +107,42 @@ class RunOffGrid:
     """
 
     def __init__(self, development: DevelopmentProcess, report_years: float) -> None:
-        self.development = development
+        self.process = development
         last_edge = development.edges[-1]
         # A model whose age intervals all start early gets up to four steps a month.
         steps_per_month = int(np.clip(10 // max(last_edge, 1), 1, 4))
-        self.per_year = 12 * steps_per_month
+        self.steps_per_year = 12 * steps_per_month
         """The number of steps in a year."""
-        self.ages = np.arange(int(np.ceil(last_edge * self.per_year)) + 1) / self.per_year
+        self.ages = (
+            np.arange(int(np.ceil(last_edge * self.steps_per_year)) + 1) / self.steps_per_year
+        )
         """Years since the report. Shape (ages,)."""
-        self.report_steps = int(np.ceil(report_years * self.per_year)) + 1
+        self.report_steps = int(np.ceil(report_years * self.steps_per_year)) + 1
         """The number of steps in which new claims are reported."""
         years_to_settle = min(
             -np.log(NEGLIGIBLE_SHARE) / development.slowest_settlement_rate, MAX_RUN_OFF_YEARS
         )
-        self.steps = self.report_steps + len(self.ages) + int(years_to_settle * self.per_year)
+        self.steps = self.report_steps + len(self.ages) + int(years_to_settle * self.steps_per_year)
         """The number of future steps: enough for the last claims reported to settle."""
-        self.times = (np.arange(self.steps) + 0.5) / self.per_year
+        self.times = (np.arange(self.steps) + 0.5) / self.steps_per_year
         """Years from the valuation date to the middle of each step. Shape (steps,)."""
 
     @cached_property
     def _stretches(self) -> _Stretches:
-        edges = self.development.edges
-        cuts = np.union1d(edges, np.append(self.ages, len(self.ages) / self.per_year))
+        edges = self.process.edges
+        cuts = np.union1d(edges, np.append(self.ages, len(self.ages) / self.steps_per_year))
         keys = np.column_stack([interval_of(edges, cuts[:-1]), np.diff(cuts).round(12)])
         distinct, stretch = np.unique(keys, axis=0, return_inverse=True)
         interval = distinct[:, 0].astype(np.int64)
         years = distinct[:, 1]
-        matrices = scipy.linalg.expm(self.development.system[interval] * years[:, None, None])
+        matrices = scipy.linalg.expm(self.process.thiele_matrix[interval] * years[:, None, None])
         by_step = np.split(stretch, np.searchsorted(cuts, self.ages[1:]))
         return _Stretches([step.tolist() for step in by_step], interval, years, matrices)
 
     @cached_property
     def operators(self) -> list[StepOperator]:
         """The step that starts at each age of the grid."""
-        states = self.development.states
+        states = self.process.state_count
         operators = []
         for stretches in self._stretches.by_step:
             matrix = _matrix_product(self._stretches.matrices[stretches])
@@ -157,7 +159,7 @@ class RunOffGrid:
     @cached_property
     def unweighted_moments(self) -> MomentsByAge:
         """The closed-form moments at each age of the grid, which hold when every weight is one."""
-        return MomentsByAge(*self.development.moments(self.ages))
+        return MomentsByAge(*self.process.moments(self.ages))
 
     def payment_moments(self, weights: Floats) -> PaymentMoments:
         """Run the backward recursion for m and v, from the last age to the first.
@@ -175,7 +177,7 @@ class RunOffGrid:
             from_this_step = next_mean @ step.cross_moment.T + weight * step.second_moment
             seconds.append(next_second @ step.transition.T + weight * from_this_step)
             means.append(next_mean @ step.transition.T + weight * step.mean)
-        unit = self.development.unit
+        unit = self.process.money_unit
         return PaymentMoments(
             [mean * unit for mean in means[::-1]],
             [second * unit**2 for second in seconds[::-1]],
@@ -187,7 +189,7 @@ class RunOffGrid:
 
         Each has shape (steps + 1, states), with amounts as multiples of the process's unit.
         """
-        states, unit = self.development.states, self.development.unit
+        states, unit = self.process.state_count, self.process.money_unit
         table = np.zeros((self.steps + 1, 2 * states))
         second, mean = table[:, :states], table[:, states:]
         # Beyond the grid the weight is constant, so the closed form holds.
@@ -214,8 +216,8 @@ class RunOffGrid:
         Each array yielded has shape (groups, future steps, states), and is as at the start of each
         step. It covers only the steps in which a claim can be of that age.
         """
-        states = self.development.states
-        claims = reports[..., None] * self.development.initial_state_probability
+        states = self.process.state_count
+        claims = reports[..., None] * self.process.initial_state_probability
         for age, step in enumerate(self.operators[:-1]):
             claims[:, 0] += open_claims[:, age]
             yield claims
@@ -238,7 +240,7 @@ class RunOffGrid:
         """
         payments = np.zeros((len(open_claims), self.steps))
         for claims, step in zip(self.occupancy(open_claims, reports), self.operators, strict=True):
-            payments[:, : claims.shape[1]] += claims @ step.mean * self.development.unit
+            payments[:, : claims.shape[1]] += claims @ step.mean * self.process.money_unit
         # After the loop, `claims` are those at the last age.
         payments[:, -1] = claims[:, -1] @ self.unweighted_moments.mean[-1]
         return payments
@@ -260,16 +262,16 @@ class RunOffGrid:
         A change of rate acts on the claims that are open at the time, and each claim that it moves
         is then worth the mean of its new state. So a derivative is the integral of n times m.
         """
-        states, stretches = self.development.states, self._stretches
+        states, stretches = self.process.state_count, self._stretches
         products = self._occupancy_times_mean(open_claims, reports, moments, during)
-        by_interval = np.zeros((len(self.development.edges), *products.shape[1:]))
+        by_interval = np.zeros((len(self.process.edges), *products.shape[1:]))
         for interval, years, product in zip(
             stretches.interval, stretches.years, products, strict=True
         ):
-            system_of_mean = self.development.system[interval, states:, states:]
+            system_of_mean = self.process.thiele_matrix[interval, states:, states:]
             by_interval[interval] += _exponential_derivative(system_of_mean.T, years, product)
         by_group = by_interval.swapaxes(0, 1)[:, :, :states]
-        return by_group[..., :states] * self.development.unit, by_group[..., states]
+        return by_group[..., :states] * self.process.money_unit, by_group[..., states]
 
     def _occupancy_times_mean(
         self, open_claims: Floats, reports: Floats, moments: PaymentMoments, during: slice
@@ -278,7 +280,7 @@ class RunOffGrid:
 
         Shape (stretches, groups, states + 1, states + 1).
         """
-        states, unit = self.development.states, self.development.unit
+        states, unit = self.process.state_count, self.process.money_unit
         matrices = self._stretches.matrices[:, states:, states:]
         totals = np.zeros((len(matrices), len(open_claims), states + 1, states + 1))
         for age, claims in enumerate(self.occupancy(open_claims, reports)):
@@ -310,8 +312,8 @@ def _matrix_product(matrices: Floats) -> Floats:
 def _exponential_derivative(system: Floats, years: float, direction: Floats) -> Floats:
     """Return ∫ exp(Au) M exp(A(x − u)) du from 0 to x: the derivative of exp(Ax) along M.
 
-    A is `system`, x is `years` and M is `direction`. The integral is taken by the midpoint rule
-    over a very short x, which is then doubled until it reaches the full length.
+    A is `thiele_matrix`, x is `years` and M is `direction`. The integral is taken by the midpoint
+    rule over a very short x, which is then doubled until it reaches the full length.
 
     Example:
         For scalars the integral is x M exp(Ax), here exp(−2).

@@ -24,7 +24,7 @@ from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.run_off_simulation import RunOffSimulation
 from reserving_core.data.periods import Periods
 from reserving_core.data.yield_curve import YieldCurve
-from reserving_core.numerics.arrays import Dates, Floats, ratio
+from reserving_core.numerics.arrays import Dates, Floats, ratio_or_zero
 from reserving_core.results.payment_forecast import WindowForecast, covariance_table
 from reserving_core.results.payment_schedule import TotalSchedule
 
@@ -47,10 +47,10 @@ class ClaimPaymentForecast:
     def _reserve(self) -> Prediction:
         return Prediction.of_all_payments(self._outstanding_claims)
 
-    def until(self, end: date, seen_until: Dates | None = None) -> WindowForecast:
+    def until(self, end: date, observed_until: Dates | None = None) -> WindowForecast:
         """Return the mean and prediction variance of the payments up to `end`.
 
-        `seen_until` concerns triangles only, and is ignored.
+        `observed_until` concerns triangles only, and is ignored.
         """
         valuation_date = self.model.occurrence.counts.resolution.valuation_date
         window = Prediction.until(self._outstanding_claims, (end - valuation_date).days / 365.25)
@@ -62,7 +62,7 @@ class ClaimPaymentForecast:
         The last period takes all later payments.
         """
         grid = self._outstanding_claims.grid
-        steps_per_period = grid.per_year // self.periods.per_year
+        steps_per_period = grid.steps_per_year // self.periods.per_year
         periods = min(ceil(len(self.schedule.ends) / steps_per_period), MAX_COVARIANCE_PERIODS)
         period_of_step = np.minimum(np.arange(grid.steps) // steps_per_period, periods - 1)
         rbns, ibnr = cash_flow_covariances(self._reserve, period_of_step)
@@ -82,13 +82,16 @@ class ClaimPaymentForecast:
                 for year in range(len(process))
             ]
         )
-        return process + (self._reserve.error.total - process[0]) * ratio(unpaid, unpaid[0]) ** 2
+        return (
+            process
+            + (self._reserve.error.total - process[0]) * ratio_or_zero(unpaid, unpaid[0]) ** 2
+        )
 
     def remaining_process_variances(self) -> Floats:
         """Return P(t), today and after each further year. Shape (years of run-off + 1,)."""
         outstanding, moments = self._outstanding_claims, self._reserve.payment_moments
         grid = outstanding.grid
-        _, second_moment_factor = self.model.new_claim_factors
+        second_moment_factor = self.model.new_claim_factors.second_moment
         open_claims = outstanding.open_on_grid(self.model.open_claims.variance_factor)
         reports = outstanding.reports * second_moment_factor
 
@@ -96,12 +99,12 @@ class ClaimPaymentForecast:
         by_step = np.zeros(grid.steps)
         for age, claims in enumerate(grid.occupancy(open_claims, reports)):
             span = claims.shape[1]
-            variance = moments.second[age][:span] - moments.mean[age][:span] ** 2
+            variance = moments.second_moment[age][:span] - moments.mean[age][:span] ** 2
             by_step[:span] += (claims[0] * variance).sum(axis=1)
         # The claims that will be reported in later steps, which are compound Poisson.
-        by_report_step = reports[0] * outstanding.at_report(moments.second)
+        by_report_step = reports[0] * outstanding.at_report(moments.second_moment)
         by_step[: len(by_report_step) - 1] += by_report_step[:0:-1].cumsum()[::-1]
 
-        by_year = (1 + self.model.refinements.dependence) * by_step[:: grid.per_year]
+        by_year = (1 + self.model.refinements.dependence_loading) * by_step[:: grid.steps_per_year]
         today = self._reserve.error.process
         return np.concatenate([today, by_year[1 : self.schedule.years], [0.0]])

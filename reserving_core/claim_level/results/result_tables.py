@@ -39,7 +39,7 @@ def reserve(method_input: MethodInput, settings: ModelSettings) -> ReserveResult
     prediction = Prediction.of_all_payments(outstanding)
     delay_bands = delay_table(model.occurrence)
     schedule = PaymentSchedule(
-        outstanding.grid.per_year, merge_negligible_tail(prediction.cash_flows)
+        outstanding.grid.steps_per_year, merge_negligible_tail(prediction.cash_flows)
     )
     model_without_policies = replace(model, policies=None)
     return assemble_result(
@@ -67,9 +67,9 @@ def _cash_flows_by_period(prediction: Prediction, periods: Periods) -> Floats:
     A step that straddles the end of a period is shared between the two in proportion.
     """
     grid = prediction.outstanding_claims.grid
-    period_ends = periods.future_ends(grid.steps * periods.per_year // grid.per_year + 2)
+    period_ends = periods.future_ends(grid.steps * periods.per_year // grid.steps_per_year + 2)
     days = (period_ends - np.datetime64(periods.valuation_date)).astype(float)
-    bounds_in_steps = np.append(0, days / 365.25 * grid.per_year)
+    bounds_in_steps = np.append(0, days / 365.25 * grid.steps_per_year)
     # Summed back from the end, so that the small late amounts keep their digits.
     unpaid = np.pad(prediction.cash_flows[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
     return -np.diff([np.interp(bounds_in_steps, np.arange(len(row)), row) for row in unpaid])
@@ -98,7 +98,7 @@ def _open_claim_table(book: Book, prediction: Prediction, periods: Periods) -> p
     resolution = model.occurrence.counts.resolution
     case_estimate, category = np.full((2, len(is_open)), np.nan)
     if book.case_estimates is not None:
-        case_estimate = case_estimates.outstanding(book, book.case_estimates)
+        case_estimate = case_estimates.latest_case_estimates(book, book.case_estimates)
         category = case_estimates.initial_reserve_category(book, book.case_estimates)
     return pd.DataFrame(
         {

@@ -16,7 +16,7 @@ from reserving_core.claim_level.projection.outstanding_claims import Outstanding
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.data.book import Book
 from reserving_core.data.periods import Periods, years_between
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 from reserving_core.results.payment_schedule import PaymentSchedule
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.results.reserve_result import merge_negligible_tail
@@ -54,8 +54,8 @@ class ClaimRollForward:
 
         The counts are taken to have the same relative error as IBNR.
         """
-        of_ibnr = PredictionError.of(counts, *self.prediction.occurrence_terms()).estimation
-        claims_per_unit = ratio(counts, self.prediction.ibnr)
+        of_ibnr = PredictionError.of(counts, *self.prediction.occurrence_error_terms()).estimation
+        claims_per_unit = ratio_or_zero(counts, self.prediction.ibnr)
         return of_ibnr * np.outer(claims_per_unit, claims_per_unit)
 
     def _expected_reports(self, end: date) -> Expectation:
@@ -89,11 +89,11 @@ class ClaimRollForward:
         settled = open_claims.sum(axis=(1, 2))[:, None] + reported_since
         for still_open in grid.occupancy(open_claims, reports):
             settled[:, : still_open.shape[1]] -= still_open.sum(axis=2)
-        by_group = [np.interp(years * grid.per_year, steps, row) for row in settled]
+        by_group = [np.interp(years * grid.steps_per_year, steps, row) for row in settled]
         of_open, of_new = np.maximum(by_group, 0).reshape(2, -1)
 
         mean = of_open + of_new
-        settling_share = ratio(of_open, open_today.sum(axis=(1, 2)))
+        settling_share = ratio_or_zero(of_open, open_today.sum(axis=(1, 2)))
         process = of_open * np.maximum(1 - settling_share, 0) + of_new
         # A hazard rate that is estimated from N settlements has a relative variance of 1/N.
         from_hazards = np.outer(mean, mean) / (~self.book.is_open).sum()
@@ -116,13 +116,15 @@ class ClaimRollForward:
         )
         moments = grid.payment_moments(model.prices.future(later.years + grid.times))
         rbns = sum_by(
-            origin, later_outstanding.open_claim_moments(moments).mean, outstanding.origins
+            origin, later_outstanding.open_claim_moments(moments).mean, outstanding.origin_count
         )
 
         # Each step takes the reports nearest to it, so the first is half as wide as the others.
         step_ends = np.arange(grid.report_steps) + 0.5
         step_widths = np.minimum(step_ends, 1)
-        still_unreported = np.clip((step_ends - later.years * grid.per_year) / step_widths, 0, 1)
+        still_unreported = np.clip(
+            (step_ends - later.years * grid.steps_per_year) / step_widths, 0, 1
+        )
         cost_per_claim = outstanding.at_report(self.prediction.payment_moments.mean)
         return rbns + outstanding.scaled_reports @ (still_unreported * cost_per_claim)
 
@@ -168,11 +170,11 @@ class ClaimRollForward:
         time_at_risk = np.clip(age[new, None] - process.edges, 0, interval_lengths)
         settlement_hazard = process.hazards[..., -1].sum(axis=-1)
         still_open = process.initial_state_probability * np.exp(-time_at_risk @ settlement_hazard)
-        mean_factor, _ = model.new_claim_factors
-        new_scale = mean_factor * ratio(still_open, still_open.sum(axis=1, keepdims=True))
-        new_state = np.tile(np.arange(process.states), len(new))
+        mean_factor = model.new_claim_factors.mean
+        new_scale = mean_factor * ratio_or_zero(still_open, still_open.sum(axis=1, keepdims=True))
+        new_state = np.tile(np.arange(process.state_count), len(new))
 
-        claim = np.append(known, new.repeat(process.states))
+        claim = np.append(known, new.repeat(process.state_count))
         state = np.append(earlier_claims.state[earlier_row[known]], new_state)
         scale = np.append(earlier_claims.scale[earlier_row[known]], new_scale)
         return OpenClaims(age[claim], state, scale, np.zeros(len(claim))), rows[claim]
@@ -196,5 +198,5 @@ class ClaimRollForward:
             2 * outstanding.origin_by_time_unit + time_unit_is_after,
         )
         payments = merge_negligible_tail(Prediction.of_all_payments(split).cash_flows)
-        per_year = outstanding.grid.per_year
+        per_year = outstanding.grid.steps_per_year
         return PaymentSchedule(per_year, payments[::2]), PaymentSchedule(per_year, payments[1::2])

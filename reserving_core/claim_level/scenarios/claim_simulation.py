@@ -30,7 +30,7 @@ from reserving_core.claim_level.development.open_claim_reserve import (
     interval_of,
 )
 from reserving_core.claim_level.model import ClaimModel
-from reserving_core.numerics.arrays import Floats, Ints, ratio
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero
 from reserving_core.numerics.severity_distributions import (
     SeverityDistribution,
     SeverityFamily,
@@ -66,9 +66,12 @@ class PaymentSizes:
         `drawn` is a process and its mean absolute payments, to use in place of the fitted ones.
         """
         assert model.checks is not None
-        process, magnitudes = drawn or (model.development.process, model.development.magnitudes)
+        process, magnitudes = drawn or (
+            model.development.process,
+            model.development.absolute_payment_by_cell,
+        )
         sizes = cls.lognormal(process, magnitudes)
-        return replace(sizes, family=model.severity, observed_sizes=model.checks.sizes)
+        return replace(sizes, family=model.severity, observed_sizes=model.checks.relative_payments)
 
     @classmethod
     def lognormal(cls, process: DevelopmentProcess, magnitudes: Floats) -> "PaymentSizes":
@@ -87,7 +90,7 @@ class PaymentSizes:
         return cls(
             shift=by_outcome(mean - magnitudes),
             magnitude=by_outcome(magnitudes),
-            coefficient_of_variation=by_outcome(ratio(sd, magnitudes)),
+            coefficient_of_variation=by_outcome(ratio_or_zero(sd, magnitudes)),
         )
 
     @cached_property
@@ -144,18 +147,18 @@ class _EventTable:
     def __init__(self, process: DevelopmentProcess, hazards: Floats) -> None:
         """`hazards` has shape (scenarios, intervals, states, kinds, destinations)."""
         scenarios = len(hazards)
-        self.rows_per_scenario = len(process.edges) * process.states
+        self.rows_per_scenario = len(process.edges) * process.state_count
         by_row = hazards.reshape(scenarios * self.rows_per_scenario, -1)
         rows, self.outcomes_per_row = by_row.shape
         self.total_hazard = by_row.sum(axis=1)
 
         # Row r's cumulative probabilities are shifted to run from r to r + 1. The whole table
         # then rises, and one search serves the events of all rows.
-        cumulative = ratio(by_row.cumsum(axis=1), self.total_hazard[:, None])
+        cumulative = ratio_or_zero(by_row.cumsum(axis=1), self.total_hazard[:, None])
         shifted = (cumulative + np.arange(rows)[:, None]).ravel()
         self._cumulative = np.minimum(shifted, np.arange(rows).repeat(self.outcomes_per_row) + 1)
 
-        interval_end = np.append(process.edges[1:], np.inf).repeat(process.states)
+        interval_end = np.append(process.edges[1:], np.inf).repeat(process.state_count)
         self.interval_end = np.tile(interval_end, scenarios)
 
     def draw_outcomes(self, rng: np.random.Generator, row: Ints) -> Ints:
@@ -177,14 +180,14 @@ def simulate_claims(
     The three arrays have shape (claims,), and ages are in years since report. `drawn` replaces the
     hazard rates of `process`. Payment amounts are drawn separately, by `PaymentSizes.draw`.
     """
-    row = interval_of(process.edges, age) * process.states + state
+    row = interval_of(process.edges, age) * process.state_count + state
     if drawn is None:
         table = _EventTable(process, process.hazards[None])
-        return _simulate(rng, table, process.states, row, age, until)
+        return _simulate(rng, table, process.state_count, row, age, until)
 
     table = _EventTable(process, drawn.hazards)
     row += table.rows_per_scenario * drawn.scenario
-    histories = _simulate(rng, table, process.states, row, age, until)
+    histories = _simulate(rng, table, process.state_count, row, age, until)
     # The table's indices include the scenario, and those of the result must not.
     return replace(
         histories,

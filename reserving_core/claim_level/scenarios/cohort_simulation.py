@@ -20,7 +20,7 @@ import scipy
 
 from reserving_core.claim_level.scenarios.time_at_risk import TimeAtRisk
 from reserving_core.claim_level.scenarios.transitions import Transitions
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 from reserving_core.numerics.severity_distributions import SeverityDistribution
 
 LARGE_PAYMENTS = 40
@@ -47,10 +47,10 @@ class CompoundPoissonCells:
     Poisson counts, so that it can first apply its own factors to their means.
 
     Attributes:
-        rate: The expected number of ordinary events. Cells with a payment come first, and cells
-            without events are dropped. Shape (cells,).
-        large: The cumulative expected number of large payments, so that the last entry is their
-            total. Shape (paying cells,).
+        expected_ordinary_events: The expected number of ordinary events. Cells with a payment come
+            first, and cells without events are dropped. Shape (cells,).
+        cumulative_large_payments: The cumulative expected number of large payments, so that the
+            last entry is their total. Shape (paying cells,).
     """
 
     def __init__(
@@ -65,8 +65,10 @@ class CompoundPoissonCells:
         self.distribution = distribution.take(paying)
 
         self.split = _split_sizes(rate[paying], mean_amount[paying], self.distribution)
-        self.rate = np.append(rate[paying] * (1 - self.split.large_share), rate[not_paying])
-        self.large = (rate[paying] * self.split.large_share).cumsum()
+        self.expected_ordinary_events = np.append(
+            rate[paying] * (1 - self.split.large_share), rate[not_paying]
+        )
+        self.cumulative_large_payments = (rate[paying] * self.split.large_share).cumsum()
         self._per_standard_gamma = self.varying * self.split.gamma_scale
 
     def totals(
@@ -86,7 +88,11 @@ class CompoundPoissonCells:
         figures += np.einsum("fc,sc->fs", self._per_standard_gamma, sums)
         if large.any():
             scenario = np.arange(len(large)).repeat(large)
-            cell = np.searchsorted(self.large, self.large[-1] * rng.random(len(scenario)), "right")
+            cell = np.searchsorted(
+                self.cumulative_large_payments,
+                self.cumulative_large_payments[-1] * rng.random(len(scenario)),
+                "right",
+            )
             size = _draw_large(rng, self.distribution, self.split, cell) * factors[scenario, 0]
             for figure, fixed, varying in zip(figures, self.fixed, self.varying, strict=True):
                 figure += sum_by(scenario, fixed[cell] + varying[cell] * size, len(large))
@@ -165,7 +171,7 @@ def _draw_large(
 ) -> Floats:
     """Draw the relative size of one large payment in each listed cell, by inverting the tail."""
     exceedance_probability = split.large_share[cell] * (1 - rng.random(len(cell)))
-    return distribution.take(cell).exceeded_with(exceedance_probability)
+    return distribution.take(cell).inverse_survival(exceedance_probability)
 
 
 def _split_sizes(
@@ -176,15 +182,15 @@ def _split_sizes(
     near_zero = np.full(len(threshold), NEAR_ZERO_SIZE)
 
     def moment_below(power: int) -> Floats:
-        whole = distribution.above(near_zero, power)
-        return np.maximum(whole - distribution.above(threshold, power), 0)
+        whole = distribution.partial_moment(near_zero, power)
+        return np.maximum(whole - distribution.partial_moment(threshold, power), 0)
 
-    large_share = distribution.above(threshold)
+    large_share = distribution.partial_moment(threshold)
     has_ordinary_payments = moment_below(0) > 1e-9
-    mean = ratio(moment_below(1), 1 - large_share) * has_ordinary_payments
-    variance = ratio(moment_below(2), 1 - large_share) - mean**2
-    shape = ratio(mean**2, np.maximum(variance, 1e-12 * mean**2))
-    return _SizeSplit(np.clip(large_share, 0, 1), shape, ratio(mean, shape))
+    mean = ratio_or_zero(moment_below(1), 1 - large_share) * has_ordinary_payments
+    variance = ratio_or_zero(moment_below(2), 1 - large_share) - mean**2
+    shape = ratio_or_zero(mean**2, np.maximum(variance, 1e-12 * mean**2))
+    return _SizeSplit(np.clip(large_share, 0, 1), shape, ratio_or_zero(mean, shape))
 
 
 def _large_payment_threshold(
@@ -196,7 +202,7 @@ def _large_payment_threshold(
     """
 
     def surplus_of_large_payments(log_amount: float) -> float:
-        share_above = distribution.above(np.exp(log_amount) / mean_amount)
+        share_above = distribution.partial_moment(np.exp(log_amount) / mean_amount)
         return float(expected_payments @ share_above) - LARGE_PAYMENTS
 
     all_large = np.full(len(expected_payments), NEAR_ZERO_SIZE)

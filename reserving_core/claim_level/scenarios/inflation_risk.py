@@ -16,9 +16,12 @@ The method is this project's own.
 
 import numpy as np
 
-from reserving_core.claim_level.inflation.calendar_effects import LASTING, projection_basis
+from reserving_core.claim_level.inflation.calendar_effects import (
+    PROJECTION_PARAMETERS,
+    projection_basis,
+)
 from reserving_core.claim_level.projection.prediction import Prediction
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 
 _QUARTERS = 4
 
@@ -33,7 +36,7 @@ def one_year_inflation_sd(prediction: Prediction, with_trend_error: bool) -> flo
     if not reserve:
         return 0.0
     inflation = prediction.outstanding_claims.model.prices.inflation
-    cash_flows = prediction.by_quarter()[0]
+    cash_flows = prediction.cash_flows_by_quarter()[0]
     cash_flows = np.pad(cash_flows, (0, max(_QUARTERS - len(cash_flows), 0)))
     this_year = cash_flows[:_QUARTERS]
 
@@ -54,7 +57,7 @@ def one_year_inflation_sd(prediction: Prediction, with_trend_error: bool) -> flo
     measured_covariance = precision * covariance[:-1, :-1] + np.eye(_QUARTERS)
     gain = np.linalg.solve(measured_covariance, precision * covariance[:-1] @ paid_later)
     loss = paid_in_year + np.append(gain, 0.0)
-    noise_variance = float(ratio(gain @ gain, np.array(precision)))
+    noise_variance = float(ratio_or_zero(gain @ gain, np.array(precision)))
     variance = loss @ covariance @ loss + noise_variance + assumption_variance
     return float(np.sqrt(max(variance, 0.0)) / reserve)
 
@@ -62,9 +65,9 @@ def one_year_inflation_sd(prediction: Prediction, with_trend_error: bool) -> flo
 def _trend_covariance(prediction: Prediction) -> Floats:
     """Return the covariance of (e₁, e₂, e₃, e₄, E) that is due to estimating inflation."""
     inflation = prediction.outstanding_claims.model.prices.inflation
-    reserve_gradient = prediction.trend_gradient()[0]
-    past_quarters = slice(-LASTING)
-    lasting_effects = slice(-LASTING, None)
+    reserve_gradient = prediction.inflation_gradient()[0]
+    past_quarters = slice(-PROJECTION_PARAMETERS)
+    lasting_effects = slice(-PROJECTION_PARAMETERS, None)
     mid_quarters = (np.arange(_QUARTERS) + 0.5) / _QUARTERS
 
     gradient = np.zeros((_QUARTERS + 1, len(inflation.estimate)))

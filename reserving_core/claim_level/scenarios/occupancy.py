@@ -31,7 +31,7 @@ from reserving_core.claim_level.scenarios.transitions import (
     multiply_first_axis,
     summation_matrix,
 )
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 
 MIN_HAZARD_SHARE = 0.1
 """The floor on a scenario's hazard rate, as a share of its estimate. With a lower rate in the last
@@ -57,7 +57,7 @@ class Occupancy:
         `claim_weight` is the weight of each claim that is open today. Shape (open claims,).
         """
         process, grid = transitions.fit.process, outstanding.grid
-        states = process.states
+        states = process.state_count
         self._fitted_hazards = transitions.hazards
         self._generator = process.generator.swapaxes(1, 2)
         self._years = _interval_lengths(process)
@@ -98,7 +98,7 @@ class Occupancy:
         entering = self._new_claims if new_claims is None else new_claims[..., None]
         time = self._time_at_risk(generator, entering)[..., 0].transpose(2, 0, 1)
         fitted_time = self._fitted_time.swapaxes(0, 1)
-        return 1 + ratio(time - fitted_time, fitted_time)
+        return 1 + ratio_or_zero(time - fitted_time, fitted_time)
 
     def _time_at_risk(self, generators: Floats, entering: Floats) -> Floats:
         """Step through the intervals. Shape (intervals, [scenarios,] states, 1), in years."""
@@ -116,7 +116,7 @@ class OccupancyResponse:
 
     def __init__(self, process: DevelopmentProcess, fading_rate: float = 0.0) -> None:
         """Time at risk t years after a claim is added has the weight exp(−`fading_rate` × t)."""
-        states = process.states
+        states = process.state_count
         generators = process.generator.swapaxes(1, 2) - fading_rate * np.eye(states)
         # The step is linear, so unit vectors give its matrix: from the claims entering and
         # joining, to the time at risk and the claims leaving.

@@ -23,7 +23,7 @@ from reserving_core.claim_level.covariates.regression import Regression
 from reserving_core.claim_level.development.open_claim_reserve import WITH_PAYMENT
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.transitions import Transitions
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 
 MIN_SEVERITY_FACTOR = 0.01
 """The floor on f, which keeps a drawn mean payment positive."""
@@ -66,15 +66,15 @@ class CellDraws:
         fit = transitions.fit
         payments, magnitude, variance = (
             table.T[transitions.groups, :, None]
-            for table in (fit.payments, fit.severity_size, fit.severity_variance)
+            for table in (fit.payment_counts, fit.mean_absolute_payment, fit.severity_variance)
         )
         self.past_events = transitions.from_model_layout(fit.experience.events)
         self.past_paid = payments * magnitude
-        self.paid_relative_variance = ratio(variance, payments * magnitude**2)
+        self.paid_relative_variance = ratio_or_zero(variance, payments * magnitude**2)
 
         hazard_smoother, severity_smoother = fit.smoothers
         past_interval = fit.structure.experience_interval
-        relative_smoother = ratio(severity_smoother[transitions.groups], magnitude)
+        relative_smoother = ratio_or_zero(severity_smoother[transitions.groups], magnitude)
         self.hazard_per_event = hazard_smoother[transitions.state][:, past_interval]
         self.factor_per_unit_paid = relative_smoother[:, past_interval]
 
@@ -116,15 +116,19 @@ class CoefficientDraws:
             self._draw_factors(rng, index, scenarios) for index in range(len(effects.regressions))
         ]
 
-        settles = transitions.destination == transitions.fit.process.states
+        settles = transitions.destination == transitions.fit.process.state_count
         regression = np.where(
             transitions.kind == WITH_PAYMENT,
             np.where(settles, _SETTLEMENT_WITH_PAYMENT, _INTERIM_PAYMENT),
             _SETTLEMENT_WITHOUT_PAYMENT,
         )
-        hazard_factors = np.array(factors[:_SEVERITY])[regression, state][:, effects.parent]
+        hazard_factors = np.array(factors[:_SEVERITY])[regression, state][
+            :, effects.experience_interval
+        ]
         # The stratum of a payment depends on the age interval, and on whether it is the final one.
-        stratum = effects.stratum[effects.parent].T[settles[paying].astype(np.int64)]
+        stratum = effects.severity_stratum[effects.experience_interval].T[
+            settles[paying].astype(np.int64)
+        ]
         return DrawnParameters(
             transitions.hazards * hazard_factors, factors[_SEVERITY][state[paying, None], stratum]
         )
@@ -155,7 +159,9 @@ def _coefficient_factors(
     root = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
     loadings = (class_terms[:, None] - regression.mean_terms) @ root
     variance = (loadings**2).sum(axis=2, keepdims=True)
-    scores = ratio(loadings, np.sqrt(variance)) @ rng.standard_normal((len(eigenvalues), scenarios))
+    scores = ratio_or_zero(loadings, np.sqrt(variance)) @ rng.standard_normal(
+        (len(eigenvalues), scenarios)
+    )
     return unit_lognormal(scores, variance)
 
 
@@ -183,7 +189,7 @@ class ReportDraws:
         if mixture is not None:
             return unit_lognormal(scores, mixture.relative_variance)
 
-        claims = self.occurrence.claims
+        claims = self.occurrence.reported_claims
         drawn_claims = rng.standard_gamma(claims, (scenarios, len(claims)))
         factor_at_points = drawn_claims @ self._ibnr_share_per_claim.T
         points = np.arange(len(_DELAY_SCORES))
@@ -199,11 +205,11 @@ def _ibnr_share_per_claim(prediction: Prediction) -> Floats:
     """
     outstanding = prediction.outstanding_claims
     occurrence = outstanding.model.occurrence
-    _, (gradient_by_origin, covariance) = prediction.occurrence_terms()
+    _, (gradient_by_origin, covariance) = prediction.occurrence_error_terms()
     gradient = gradient_by_origin[0]
     # One unit along this direction raises IBNR by the standard error that is due to the delay.
     direction = covariance @ gradient
-    direction = ratio(direction, np.sqrt(np.abs(gradient @ direction)))
+    direction = ratio_or_zero(direction, np.sqrt(np.abs(gradient @ direction)))
 
     def ibnr_by_period(score: float) -> Floats:
         log_parameters = occurrence.delay.log_parameters + score * direction
@@ -212,4 +218,4 @@ def _ibnr_share_per_claim(prediction: Prediction) -> Floats:
         return occurrence.by_period(np.abs(occurrence.accidents(delay) * cost))
 
     ibnr = np.array([ibnr_by_period(score) for score in _DELAY_SCORES])
-    return ratio(ibnr, occurrence.claims * ibnr_by_period(0).sum())
+    return ratio_or_zero(ibnr, occurrence.reported_claims * ibnr_by_period(0).sum())

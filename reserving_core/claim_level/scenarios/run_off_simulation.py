@@ -37,7 +37,7 @@ from reserving_core.claim_level.scenarios.time_at_risk import (
     total_by_scenario,
 )
 from reserving_core.claim_level.scenarios.transitions import Transitions
-from reserving_core.numerics.arrays import Floats, Ints, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 SMALL_BOOK_CLAIMS = 300
 """With at most this many open and unreported claims, each is simulated individually."""
@@ -100,7 +100,7 @@ class RunOffSimulation:
             paid = self._individual_totals(rng, parameters, np.zeros_like(expected_reports))
             paid += self.pool.totals(rng, parameters, expected_reports)
         centre = self.prediction.rbns.sum() + self.prediction.ibnr.sum() * report_factor
-        paid = centre + (paid - centre) * np.sqrt(1 + self.model.refinements.dependence)
+        paid = centre + (paid - centre) * np.sqrt(1 + self.model.refinements.dependence_loading)
         return paid + inflation_loss(rng, self.relative_price_sd, paid)
 
     def _draw_parameters(self, rng: np.random.Generator, scenarios: int) -> DrawnParameters:
@@ -120,8 +120,10 @@ class RunOffSimulation:
         fit = self.model.development
         if self.model.occurrence.mixture is not None:
             return fit.process.initial_state_probability
-        counts = rng.standard_gamma(fit.experience.entries, (scenarios, fit.process.states))
-        return ratio(counts, counts.sum(axis=1, keepdims=True))
+        counts = rng.standard_gamma(
+            fit.experience.initial_state_counts, (scenarios, fit.process.state_count)
+        )
+        return ratio_or_zero(counts, counts.sum(axis=1, keepdims=True))
 
     def _individual_totals(
         self, rng: np.random.Generator, parameters: DrawnParameters, expected_reports: Floats
@@ -138,18 +140,20 @@ class RunOffSimulation:
         # simulated and each counts for more.
         new_claim_weight = np.maximum(expected_reports.sum(axis=1) / _MAX_NEW_CLAIMS, 1)
         reports = rng.poisson(expected_reports / new_claim_weight[:, None]).ravel()
-        new_scenario, new_state = np.divmod(np.arange(reports.size).repeat(reports), process.states)
+        new_scenario, new_state = np.divmod(
+            np.arange(reports.size).repeat(reports), process.state_count
+        )
         report_step = np.searchsorted(
             outstanding.reports[0].cumsum(), self.unreported_claims * rng.random(len(new_state))
         )
-        new_scale = self.model.new_claim_factors[0] * new_claim_weight[new_scenario]
+        new_scale = self.model.new_claim_factors.mean * new_claim_weight[new_scenario]
 
         rows = np.tile(self.individual_claims, scenarios)
         scenario = np.append(np.arange(scenarios).repeat(len(self.individual_claims)), new_scenario)
         if not len(scenario):
             return np.zeros(scenarios)
         # A claim that is still to be reported has a negative age at the valuation date.
-        age_today = np.append(open_claims.age[rows], -report_step / outstanding.grid.per_year)
+        age_today = np.append(open_claims.age[rows], -report_step / outstanding.grid.steps_per_year)
         start_age = np.maximum(age_today, 0)
         state = np.append(open_claims.state[rows], new_state)
         scale = np.append(open_claims.scale[rows], new_scale)
@@ -163,7 +167,7 @@ class RunOffSimulation:
         factor = factors.reshape(scenarios, -1)[scenario[claim], outcome]
         amounts = self.payment_sizes.draw(rng, outcome, factor) * scale[claim]
         payment_time = histories.event_age - age_today[claim]
-        amounts *= np.interp(payment_time, outstanding.grid.times, outstanding.prices)
+        amounts *= np.interp(payment_time, outstanding.grid.times, outstanding.price_levels)
         return sum_by(scenario[claim], amounts, scenarios)
 
 
@@ -205,7 +209,7 @@ class _PooledClaims:
         self.rbns = is_pooled @ claim_reserves
         reports_by_step = outstanding.reports[0]
         cost_at_report = prediction.payment_moments.mean[0][: len(reports_by_step)]
-        self.new_claim_cost = ratio(reports_by_step @ cost_at_report, reports_by_step.sum())
+        self.new_claim_cost = ratio_or_zero(reports_by_step @ cost_at_report, reports_by_step.sum())
         """The mean cost of a new claim of scale one, by its first state. Shape (states,)."""
         self.magnitude_cost = transitions.mean_magnitude * self.at_risk.cost_per_unit_paid
         """m·u. Shape (paying transitions, intervals, 1)."""
@@ -224,7 +228,8 @@ class _PooledClaims:
         state, paying = transitions.state, transitions.paying
         hazards, factors = parameters
 
-        mean_scale, variance_factor = self.new_claim_factors
+        mean_scale = self.new_claim_factors.mean
+        variance_factor = self.new_claim_factors.second_moment
         report_noise = rng.poisson(expected_reports) - expected_reports
         reports = mean_scale * expected_reports + np.sqrt(variance_factor) * report_noise
         new_claims = np.maximum(reports, 0)
@@ -237,7 +242,7 @@ class _PooledClaims:
 
         noise = self.cohorts.draw(rng, (at_risk.time * relative_time)[state] * hazards)
         noise = noise.scaled_by(at_risk.rms_scale[state])
-        relative_claim_cost = ratio(
+        relative_claim_cost = ratio_or_zero(
             total_by_scenario(self.magnitude_cost, payments * factors) * self.fitted_claims,
             self.fitted_cost * (self.open_claims + new_claims.sum(axis=1)),
         )

@@ -19,7 +19,7 @@ import numpy as np
 
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.transitions import Transitions
-from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero
 
 DOMINANT_VARIANCE_SHARE = 0.005
 """A claim with more than this share of the process variance is simulated individually."""
@@ -69,7 +69,8 @@ class TimeAtRisk:
         open_now = np.concatenate(
             [outstanding.open_on_grid(included * weight) for weight in weightings]
         )
-        reports = outstanding.reports * np.array([1, *model.new_claim_factors])[:, None]
+        factors = model.new_claim_factors
+        reports = outstanding.reports * np.array([1, factors.mean, factors.second_moment])[:, None]
         by_scale = [1]
 
         # Without prices or discounting, the derivative in the payment rate is the time at risk.
@@ -80,14 +81,20 @@ class TimeAtRisk:
         by_generator, by_payment_rate = grid.derivatives(
             open_now[by_scale], reports[by_scale], prediction.payment_moments, during
         )
-        by_hazard, _ = model.development.process.by_parameter(by_generator, by_payment_rate)
+        by_hazard, _ = model.development.process.parameter_derivatives(
+            by_generator, by_payment_rate
+        )
         state = transitions.state
         return cls(
             time=time,
             scaled_time=scaled_time,
-            rms_scale=np.sqrt(ratio(variance_time, time)),
-            cost_per_event=ratio(transitions.from_model_layout(by_hazard[0]), scaled_time[state]),
-            cost_per_unit_paid=ratio(by_payment_rate.T, scaled_time)[state[transitions.paying]],
+            rms_scale=np.sqrt(ratio_or_zero(variance_time, time)),
+            cost_per_event=ratio_or_zero(
+                transitions.from_model_layout(by_hazard[0]), scaled_time[state]
+            ),
+            cost_per_unit_paid=ratio_or_zero(by_payment_rate.T, scaled_time)[
+                state[transitions.paying]
+            ],
         )
 
     def for_transitions(self, selected: Mask) -> "TimeAtRisk":

@@ -46,7 +46,7 @@ class Transitions:
         """Lay out all possible transitions of `fit`, or only the `selected` ones among them."""
         self.fit = fit
         hazards = fit.process.hazards
-        states = fit.process.states
+        states = fit.process.state_count
 
         # With the kind as the first axis, the paying transitions are listed first.
         possible = np.nonzero(hazards.sum(axis=0).swapaxes(0, 1))
@@ -65,13 +65,13 @@ class Transitions:
 
         source = self.state[self.paying]
         target = self.destination[self.paying]
-        group_numbers = fit.by_cell(np.arange(fit.payments.shape[1]) * 1.0)
+        group_numbers = fit.expand_to_cells(np.arange(fit.payment_counts.shape[1]) * 1.0)
         self.groups, self.group = np.unique(
             group_numbers[source, target].astype(np.int64), return_inverse=True
         )
         self.onto_groups = summation_matrix(self.group, len(self.groups))
         self.mean_payment = fit.process.severity_mean[:, source, target].T[..., None]
-        self.mean_magnitude = fit.magnitudes[:, source, target].T[..., None]
+        self.mean_magnitude = fit.absolute_payment_by_cell[:, source, target].T[..., None]
 
     def from_model_layout(self, table: np.ndarray) -> np.ndarray:
         """Turn shape (intervals, states, kinds, destinations) into (transitions, intervals, 1)."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError, standard_deviation
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.development.link_ratios import variance_function
@@ -81,7 +81,7 @@ def estimate_by_chain_ladder(
     )
 
 
-def merz_wuthrich(triangles: Triangles) -> float | None:
+def merz_wuthrich_sd(triangles: Triangles) -> float | None:
     """Return the standard deviation of plain paid chain ladder's one-year result, if it has one.
 
     It is reported beside the booked method's one-year risk, as a benchmark.
@@ -90,7 +90,9 @@ def merz_wuthrich(triangles: Triangles) -> float | None:
         estimate = estimate_by_chain_ladder(triangles, "paid", FactorSelections())
     except CannotAnswer:
         return None
-    return standard_deviation(estimate.for_past_accidents(triangles.earned).one_year_variance)
+    return standard_deviation(
+        estimate.for_past_accidents(triangles.newest_origin_earned_share).one_year_variance
+    )
 
 
 def _fit(triangles: Triangles, measure: str, selections: FactorSelections) -> ChainLadderFit:
@@ -127,7 +129,7 @@ def _yearly_variances(
     """
     year = np.arange(len(tail_payments)) // fit.whole.triangles.periods.per_year
     tail_by_year = np.bincount(year, tail_payments)
-    variances = tail_error.total * ratio(tail_by_year, tail_by_year.sum())
+    variances = tail_error.total * ratio_or_zero(tail_by_year, tail_by_year.sum())
     without_tail = fit.yearly_variances()
     variances[: len(without_tail)] += tail.factor**2 * without_tail
     material_years = int((variances > _NEGLIGIBLE_VARIANCE_SHARE * variances.sum()).sum())
@@ -143,7 +145,7 @@ def _window_variances(fit: ChainLadderFit, error: PredictionError, tail_payments
     windows = np.arange(max(len(tail_payments), len(without_tail)))
     without_tail = without_tail.take(windows, mode="clip")
     tail_paid = tail_payments.cumsum().take(windows, mode="clip")
-    return without_tail + (error.total - without_tail[-1]) * ratio(tail_paid, tail_paid[-1])
+    return without_tail + (error.total - without_tail[-1]) * ratio_or_zero(tail_paid, tail_paid[-1])
 
 
 def _part_origin_note(triangles: Triangles) -> Finding:

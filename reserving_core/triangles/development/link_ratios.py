@@ -17,7 +17,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from reserving_core.numerics.arrays import Floats, Mask, ratio
+from reserving_core.numerics.arrays import Floats, Mask, ratio_or_zero
 
 LastSigma: TypeAlias = Literal["mack", "log_linear"]
 
@@ -46,8 +46,8 @@ def averaging_weights(start: Floats, used: Mask, simple_average: bool) -> Floats
     """
     if simple_average:
         has_ratio = used & (start != 0)
-        return ratio(has_ratio * 1.0, start * has_ratio.sum(axis=0))
-    return ratio(used * 1.0, start.sum(axis=0, where=used))
+        return ratio_or_zero(has_ratio * 1.0, start * has_ratio.sum(axis=0))
+    return ratio_or_zero(used * 1.0, start.sum(axis=0, where=used))
 
 
 def variance_function(start: Floats, simple_average: bool) -> Floats:
@@ -76,11 +76,15 @@ def fit_link_ratios(
 
     deviations = end - factors * start
     deviations[np.abs(deviations) < _ROUNDING_RESIDUE * np.abs(end)] = 0
-    scaled = ratio(deviations, np.sqrt(variance_function(start, simple_average)))
+    scaled = ratio_or_zero(deviations, np.sqrt(variance_function(start, simple_average)))
     degrees_of_freedom = (start != 0).sum(axis=0) - 1.0
     sum_of_squares = (scaled**2).sum(axis=0)
-    sigma2 = np.where(degrees_of_freedom > 0, ratio(sum_of_squares, degrees_of_freedom), np.nan)
-    residuals = np.where((start != 0) & (sigma2 > 0), ratio(scaled, np.sqrt(sigma2)), np.nan)
+    sigma2 = np.where(
+        degrees_of_freedom > 0, ratio_or_zero(sum_of_squares, degrees_of_freedom), np.nan
+    )
+    residuals = np.where(
+        (start != 0) & (sigma2 > 0), ratio_or_zero(scaled, np.sqrt(sigma2)), np.nan
+    )
     return LinkEstimates(
         factors, extrapolate_variances(sigma2, last_sigma), degrees_of_freedom, residuals
     )

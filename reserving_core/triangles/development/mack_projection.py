@@ -92,7 +92,9 @@ class MackProjection:
         cannot_borrow = np.zeros(start.shape[1], bool)
         if stand_in is not None:
             # Until its own period is over, a whole origin's links would bring in later accidents.
-            cannot_borrow[: triangles.periods.months // triangles.periods.step] = True
+            cannot_borrow[
+                : triangles.periods.origin_months // triangles.periods.development_months
+            ] = True
             borrowed = (start.sum(axis=0, where=observed) == 0) & ~cannot_borrow
             start = np.where(borrowed, stand_in[:, :-1], start)
             end = np.where(borrowed, stand_in[:, 1:], end)

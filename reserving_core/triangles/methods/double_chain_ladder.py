@@ -27,7 +27,7 @@ import scipy
 
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer, Finding, require_choice
-from reserving_core.numerics.arrays import Floats, product_after, ratio
+from reserving_core.numerics.arrays import Floats, product_after, ratio_or_zero
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.prediction_error import PredictionError, numeric_gradient
 from reserving_core.results.reserve_result import ReserveResult
@@ -117,7 +117,7 @@ class _DoubleChainLadder:
         self.reported = counts.reported if settings.counts == "observed" else counts.fit.past_means
 
         # The papers scale inflation to the oldest origin. The oldest with a cost serves as well.
-        severities = ratio(self.severity_fit.ultimate, counts.fit.ultimate)
+        severities = ratio_or_zero(self.severity_fit.ultimate, counts.fit.ultimate)
         self.base_severity = severities[severities > 0][0]
         inflation = severities / self.base_severity
         cost_by_delay = self.base_severity * self._delay(self.paid_fit.projection.factors)
@@ -137,7 +137,7 @@ class _DoubleChainLadder:
 
         def unpaid_share(paid_factors: Floats) -> Floats:
             unpaid = counts.unpaid_per_claim(self._delay(paid_factors), periods_ahead)
-            return ratio((claims * unpaid).sum(axis=1), counts.fit.ultimate)
+            return ratio_or_zero((claims * unpaid).sum(axis=1), counts.fit.ultimate)
 
         paid_factors = self.paid_fit.projection.factors
         paid_variances = self.paid_fit.factor_variance(periods_ahead)
@@ -206,7 +206,7 @@ class _DoubleChainLadder:
 def _incremental_pattern(factors: Floats) -> Floats:
     """Return the share of the ultimate that falls in each development. Shape (developments,)."""
     to_ultimate = product_after(np.append(1.0, factors))
-    return np.diff(ratio(np.array(1.0), to_ultimate), prepend=0)
+    return np.diff(ratio_or_zero(np.array(1.0), to_ultimate), prepend=0)
 
 
 def _adjusted_delay(raw: Floats, reporting_pattern: Floats) -> Floats:
@@ -229,5 +229,5 @@ def _dispersion(increments: Floats, expected: Floats, inflation: Floats) -> floa
     degrees_of_freedom = cells.sum() - cells.any(axis=0).sum()
     if degrees_of_freedom <= 0:
         return np.nan
-    squares = ratio((increments - expected) ** 2, variance_per_dispersion)
+    squares = ratio_or_zero((increments - expected) ** 2, variance_per_dispersion)
     return float(squares.sum(where=cells) / degrees_of_freedom)

@@ -17,7 +17,7 @@ import numpy as np
 
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ReserveResult
 from reserving_core.triangles.development.chain_ladder_estimate import estimate_by_chain_ladder
@@ -53,7 +53,9 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
         # Those variances are of the changes in incurred, and not of payments.
         window_variances=None,
         proportional_to="incurred",
-        incurred_increments=incurred.for_past_accidents(triangles.earned).payments,
+        incurred_increments=incurred.for_past_accidents(
+            triangles.newest_origin_earned_share
+        ).payments,
     )
     return estimate.to_result(triangles)
 
@@ -68,4 +70,4 @@ def _payment_shares(triangles: Triangles) -> Floats:
     increments = np.maximum(np.diff(pattern, prepend=0), 0)
     weights = by_future_period(triangles, np.broadcast_to(increments, triangles.paid.shape))
     weights[~weights.any(axis=1), 0] = 1
-    return ratio(weights, weights.sum(axis=1, keepdims=True))
+    return ratio_or_zero(weights, weights.sum(axis=1, keepdims=True))

@@ -27,7 +27,7 @@ from reserving_core.triangles.development.pattern_report import (
     empty_origin_warnings,
     pattern_warnings,
 )
-from reserving_core.triangles.models.bootstrap import Bootstrap, Resampling
+from reserving_core.triangles.models.bootstrap import Bootstrap, BootstrapInput
 from reserving_core.triangles.models.over_dispersed_poisson import PoissonFit
 from reserving_core.triangles.results.parameter_rows import link_columns, scalar_rows
 from reserving_core.triangles.results.triangle_estimate import TriangleEstimate, by_future_period
@@ -66,7 +66,7 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     estimate = _analytic_estimate(fit)
     if np.isnan(fit.dispersion):
         return estimate.to_result(triangles)
-    resampling = Resampling.of(fit)
+    resampling = BootstrapInput.of(fit)
     if not settings.draws:
         return replace(estimate.to_result(triangles), _capital_basis=resampling)
 
@@ -97,7 +97,9 @@ def _analytic_estimate(fit: PoissonFit) -> TriangleEstimate:
     return TriangleEstimate(
         payments=by_future_period(triangles, fit.future_means),
         error=error,
-        one_year_variance=error.resolved_by(fit.prediction_error(triangles.periods.per_year)),
+        one_year_variance=error.variance_released_by(
+            fit.prediction_error(triangles.periods.per_year)
+        ),
         parameters=[factor_rows, scalar_rows("dispersion", paid=fit.dispersion)],
         newest_ultimate=float(projection.square[-1, -1]),
         residuals=fit.pearson_residuals / np.sqrt(fit.dispersion or np.nan),
@@ -107,7 +109,7 @@ def _analytic_estimate(fit: PoissonFit) -> TriangleEstimate:
 
 
 def _unstable_bootstrap_warning(
-    fit: PoissonFit, resampling: Resampling, sd: float, analytic_se: float
+    fit: PoissonFit, resampling: BootstrapInput, sd: float, analytic_se: float
 ) -> Finding:
     """Warn of a bootstrap that is far too wide, and name the link with the least to divide by."""
     totals = np.abs(resampling.start_totals)

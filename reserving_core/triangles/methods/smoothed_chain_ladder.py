@@ -19,7 +19,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from reserving_core.data.periods import MONTHS, Grain, Periods
+from reserving_core.data.periods import MONTHS_BY_GRAIN, Grain, Periods
 from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
 from reserving_core.numerics.arrays import Floats
 from reserving_core.results.method_input import MethodInput
@@ -56,7 +56,7 @@ class Settings:
     def __post_init__(self) -> None:
         require_choice("estimator", self.estimator, get_args(Estimator))
         require_choice("basis", self.basis, ("amounts", "counts"))
-        require_choice("period", self.period, ("auto", *MONTHS, "day"))
+        require_choice("period", self.period, ("auto", *MONTHS_BY_GRAIN, "day"))
         if self.bandwidth is not None and not 0 <= self.bandwidth < np.inf:
             message = f"bandwidth is {self.bandwidth}. Set it to 0 or more, or leave it out."
             raise InputError("bad_setting", message)
@@ -119,7 +119,7 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     estimate = TriangleEstimate(
         payments=np.diff(cumulative),
         error=projection.error,
-        one_year_variance=projection.error.resolved_by(projection.error_next_year),
+        one_year_variance=projection.error.variance_released_by(projection.error_next_year),
         parameters=smoothing.score_rows + _fit_rows(fit, periods, on_counts),
         # With claims, periods count back from the valuation date and hold no later accident.
         newest_ultimate=float(cumulative[-1, -1]) if method_input.book is None else None,

@@ -22,7 +22,7 @@ import numpy as np
 
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer
-from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.triangles.development.link_ratios import extrapolate_variances
 
@@ -89,20 +89,22 @@ class Autoregression:
 
         weights = used * self.volume[:, None]
         cross_product = (weights * (start - moments.centre) * end).sum(axis=0)
-        slope = ratio(cross_product, moments.sum_of_squares)
+        slope = ratio_or_zero(cross_product, moments.sum_of_squares)
         has_slope = moments.sum_of_squares > 0
         if self.cumulative:
             slope = np.where(has_slope, slope, 1.0)
             intercept = np.zeros_like(slope)
         else:
-            mean_end = ratio((weights * end).sum(axis=0), moments.total_weight)
+            mean_end = ratio_or_zero((weights * end).sum(axis=0), moments.total_weight)
             intercept = mean_end - slope * moments.centre
 
         scaled = np.sqrt(weights) * (end - intercept - slope * start)
         degrees_of_freedom = used.sum(axis=0) - has_slope - (0.0 if self.cumulative else 1.0)
         sum_of_squares = (scaled**2).sum(axis=0)
-        sigma2 = np.where(degrees_of_freedom > 0, ratio(sum_of_squares, degrees_of_freedom), np.nan)
-        residuals = np.where(used & (sigma2 > 0), ratio(scaled, np.sqrt(sigma2)), np.nan)
+        sigma2 = np.where(
+            degrees_of_freedom > 0, ratio_or_zero(sum_of_squares, degrees_of_freedom), np.nan
+        )
+        residuals = np.where(used & (sigma2 > 0), ratio_or_zero(scaled, np.sqrt(sigma2)), np.nan)
         return LinkRegressions(
             intercept, slope, extrapolate_variances(sigma2, "mack"), degrees_of_freedom, residuals
         )
@@ -123,8 +125,10 @@ class Autoregression:
         moments = self._regressor_moments(self.square[:, :-1], cells)
         sigma2 = self.regressions.sigma2
         return ParameterVariances(
-            level=np.zeros_like(sigma2) if self.cumulative else ratio(sigma2, moments.total_weight),
-            slope=ratio(sigma2, moments.sum_of_squares),
+            level=np.zeros_like(sigma2)
+            if self.cumulative
+            else ratio_or_zero(sigma2, moments.total_weight),
+            slope=ratio_or_zero(sigma2, moments.sum_of_squares),
             centre=moments.centre,
         )
 
@@ -157,7 +161,9 @@ class Autoregression:
     def _observed(self) -> Floats:
         """y, with NaN where it is unknown. Shape (origins, developments)."""
         paid = self.triangles.paid
-        return ratio(paid if self.cumulative else np.diff(paid, prepend=0), self.volume[:, None])
+        return ratio_or_zero(
+            paid if self.cumulative else np.diff(paid, prepend=0), self.volume[:, None]
+        )
 
     @cached_property
     def _used(self) -> Mask:
@@ -183,7 +189,7 @@ class Autoregression:
         if self.cumulative:
             centre = np.zeros(len(total_weight))
         else:
-            centre = ratio((weights * start).sum(axis=0), total_weight)
+            centre = ratio_or_zero((weights * start).sum(axis=0), total_weight)
         squares = (weights * (start - centre) ** 2).sum(axis=0)
         enough_origins = self.cumulative or self._used.sum(axis=0) >= ORIGINS_FOR_A_SLOPE
         is_constant = squares <= _ROUNDING_RESIDUE * (weights * start**2).sum(axis=0)

@@ -27,7 +27,7 @@ _NEGLIGIBLE_DISPERSION = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Resampling:
+class BootstrapInput:
     """What the bootstrap needs from a fit. It is stored with the result, for the capital stage."""
 
     means: Floats
@@ -51,7 +51,7 @@ class Resampling:
     """The share of each origin's ultimate that comes from past accidents. Shape (origins,)."""
 
     @classmethod
-    def of(cls, fit: PoissonFit) -> "Resampling":
+    def of(cls, fit: PoissonFit) -> "BootstrapInput":
         """Collect the residuals and the totals of a fit to the paid triangle."""
         triangles = fit.triangles
         paid = fit.projection.cumulative
@@ -71,7 +71,7 @@ class Resampling:
             end_totals=paid[:, 1:].sum(axis=0, where=used),
             latest=triangles.latest(paid),
             periods_per_year=triangles.periods.per_year,
-            earned_shares=np.append(np.ones(len(paid) - 1), triangles.earned),
+            earned_shares=np.append(np.ones(len(paid) - 1), triangles.newest_origin_earned_share),
         )
 
 
@@ -83,7 +83,7 @@ class Bootstrap:
 
     name = "bootstrap"
 
-    def __init__(self, data: Resampling, draw_parameters: bool = True) -> None:
+    def __init__(self, data: BootstrapInput, draw_parameters: bool = True) -> None:
         self.data = data
         self.draw_parameters = draw_parameters
         self.chunk_size = int(np.clip(CELLS_PER_CHUNK // data.means.size, 1, MOST_DRAWS_PER_CHUNK))

@@ -21,7 +21,7 @@ import numpy as np
 
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.results.reserve_result import ParameterRows
 from reserving_core.triangles.development.pattern_report import pattern_warnings
@@ -63,7 +63,7 @@ class ClaimCounts:
     def __post_init__(self) -> None:
         periods = self.triangles.periods
         first_months = max(round(periods.ages(1)[0] * 12), 1)
-        if first_months != periods.step:
+        if first_months != periods.development_months:
             raise CannotAnswer(
                 "uneven_periods",
                 f"At this valuation date the first development period is 0–{first_months} months, "
@@ -86,8 +86,8 @@ class ClaimCounts:
     def unreported(self) -> Floats:
         """The expected reports in each future cell, from accidents up to the valuation date."""
         newest_future = self.fit.future_means[-1].sum()
-        later_accidents = (1 - self.triangles.earned) * self.fit.ultimate[-1]
-        newest_share = ratio(np.array(newest_future - later_accidents), newest_future)
+        later_accidents = (1 - self.triangles.newest_origin_earned_share) * self.fit.ultimate[-1]
+        newest_share = ratio_or_zero(np.array(newest_future - later_accidents), newest_future)
         shares = np.append(np.ones(len(self.reported) - 1), max(float(newest_share), 0.0))
         return self.fit.future_means * shares[:, None]
 
@@ -126,9 +126,9 @@ class ClaimCounts:
         process = np.abs(self.reported + self.unreported) * claim_variance
         process += np.where(unreported > 0, self.fit.dispersion * unreported * unpaid**2, 0.0)
 
-        mean_unpaid = ratio((unreported * unpaid).sum(axis=1), unreported.sum(axis=1))
+        mean_unpaid = ratio_or_zero((unreported * unpaid).sum(axis=1), unreported.sum(axis=1))
         cost_per_unreported = cost.inflation * mean_unpaid
-        cost_per_unreported[-1] *= self.triangles.earned
+        cost_per_unreported[-1] *= self.triangles.newest_origin_earned_share
         count_gradients = [
             (cost_per_unreported[:, None] * gradient, variances)
             for gradient, variances in self.fit.reserve_gradients(periods_ahead)
@@ -154,7 +154,7 @@ class ClaimCounts:
         rbns = future_payments(reported)
         ibnr = future_payments(self.unreported)
         findings = pattern_warnings(self.fit.projection, "reported_count")
-        if self.triangles.earned < 1:
+        if self.triangles.newest_origin_earned_share < 1:
             message = (
                 f"The valuation date falls inside {name_newest_origin(self.triangles)}. Its "
                 "future reports are scaled down, to leave out accidents after that date."
@@ -166,7 +166,7 @@ class ClaimCounts:
         return TriangleEstimate(
             payments=rbns + ibnr,
             error=error,
-            one_year_variance=error.resolved_by(error_next_year),
+            one_year_variance=error.variance_released_by(error_next_year),
             parameters=[*parameters, count_rows],
             ibnr=ibnr.sum(axis=1),
             findings=findings,

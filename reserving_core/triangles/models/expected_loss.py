@@ -25,7 +25,7 @@ import numpy as np
 
 from reserving_core.data.triangles import Triangles, VolumeName
 from reserving_core.errors import CannotAnswer, Finding, require_choice
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.development.mack_projection import MackProjection
@@ -84,9 +84,11 @@ def estimate_from_expected_loss(
     return TriangleEstimate(
         payments=by_future_period(triangles, model.increments),
         error=error,
-        one_year_variance=error.resolved_by(model.prediction_error(periods.per_year)),
+        one_year_variance=error.variance_released_by(model.prediction_error(periods.per_year)),
         parameters=[
-            origin_rows(periods, "expected_cost", f"per_{volume_name}", ratio(model.cost, volume)),
+            origin_rows(
+                periods, "expected_cost", f"per_{volume_name}", ratio_or_zero(model.cost, volume)
+            ),
             scalar_rows("dispersion", paid=model.dispersion, between_origins=model.cost_variance),
             *pattern_rows(projection, model.tail),
         ],
@@ -193,7 +195,7 @@ def _variance_between_origins(paid: Floats, expected: Floats, dispersion: float)
     τ² = (Σ (C − E)²/E − φ(n − 1)) / (Σ E − Σ E² / Σ E), and at least zero.
     """
     size = np.abs(expected)
-    weight = size.sum() - float(ratio(size @ size, size.sum()))
-    scatter = ratio((paid - expected) ** 2, size).sum()
+    weight = size.sum() - float(ratio_or_zero(size @ size, size.sum()))
+    scatter = ratio_or_zero((paid - expected) ** 2, size).sum()
     excess_scatter = scatter - dispersion * (np.count_nonzero(size) - 1)
     return float(np.maximum(excess_scatter / weight, 0.0)) if weight > 0 else 0.0

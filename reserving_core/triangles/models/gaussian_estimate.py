@@ -25,7 +25,7 @@ import scipy
 
 from reserving_core.data.triangles import Triangles, VolumeName
 from reserving_core.errors import Finding, InputError, require_choice
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.numerics.cost_of_capital import RiskMeasure, cost_of_capital_loading
 from reserving_core.results.reserve_result import ParameterRows
 from reserving_core.triangles.models.autoregression import Autoregression
@@ -77,13 +77,15 @@ def estimate_by_autoregression(
     amounts = model.square * volume[:, None]
     payments = by_future_period(triangles, np.diff(amounts, prepend=0) if cumulative else amounts)
     newest_ultimate = float(triangles.latest(triangles.paid)[-1] + payments[-1].sum())
-    reserve = payments.sum() - (1 - triangles.earned) * newest_ultimate
+    reserve = payments.sum() - (1 - triangles.newest_origin_earned_share) * newest_ultimate
 
     error = model.prediction_error()
     return TriangleEstimate(
         payments=payments,
         error=error,
-        one_year_variance=error.resolved_by(model.prediction_error(triangles.periods.per_year)),
+        one_year_variance=error.variance_released_by(
+            model.prediction_error(triangles.periods.per_year)
+        ),
         parameters=[*_model_rows(model), _cost_of_capital_rows(model, reserve, settings)],
         newest_ultimate=newest_ultimate,
         residuals=model.regressions.residuals,
@@ -141,9 +143,9 @@ def _cost_of_capital_rows(
 def _corrected_sum_of_sd(model: Autoregression, variances: Floats) -> float:
     """Return Σ s_t after both corrections. `variances` has shape (years, links)."""
     fit = model.regressions
-    shares = ratio(variances, variances.sum(axis=1, keepdims=True))
+    shares = ratio_or_zero(variances, variances.sum(axis=1, keepdims=True))
     inverse_degrees = (shares**2 / np.maximum(fit.degrees_of_freedom, 1)).sum(axis=1)
-    half_degrees = np.maximum(ratio(np.array(1.0), inverse_degrees), 1) / 2
+    half_degrees = np.maximum(ratio_or_zero(np.array(1.0), inverse_degrees), 1) / 2
     log_ratio = scipy.special.gammaln(half_degrees + 0.5) - scipy.special.gammaln(half_degrees)
     root_bias = np.exp(log_ratio) / np.sqrt(half_degrees)
 

@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from reserving_core.data.triangles import Triangles
-from reserving_core.numerics.arrays import Floats, Mask, ratio
+from reserving_core.numerics.arrays import Floats, Mask, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.development.mack_projection import MackProjection
@@ -55,7 +55,7 @@ class PoissonFit:
         past_factors = np.where(projection.periods_until_observed > 0, 1.0, projection.factors)
         to_latest = past_factors[:, ::-1].cumprod(axis=1)[:, ::-1]
         latest = projection.latest[:, None]
-        past = np.hstack([ratio(latest, to_latest), latest])
+        past = np.hstack([ratio_or_zero(latest, to_latest), latest])
         return np.where(self.triangles.periods_until_observed > 0, projection.square, past)
 
     @property
@@ -84,7 +84,7 @@ class PoissonFit:
     def pearson_residuals(self) -> Floats:
         """(X − m) / √|m|. NaN where a cell is unobserved or has a mean of zero."""
         deviations = self._observed_increments(self.projection.cumulative) - self.past_means
-        residuals = ratio(deviations, np.sqrt(np.abs(self.past_means)))
+        residuals = ratio_or_zero(deviations, np.sqrt(np.abs(self.past_means)))
         return np.where(self.past_means != 0, residuals, np.nan)
 
     @cached_property

@@ -16,7 +16,7 @@ import scipy
 
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer, Finding, InputError
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.triangles.models.claim_counts import ClaimCost, ClaimCounts
 from reserving_core.triangles.results.parameter_rows import payment_delay_rows, scalar_rows
@@ -103,7 +103,7 @@ class _DelayRegression:
 
         smallest_mean = _SMALLEST_MEAN * np.abs(self.increments[usable]).mean()
         self.in_fit = usable & (self.means > smallest_mean)
-        residuals = ratio(self.increments - self.means, np.sqrt(np.abs(self.means)))
+        residuals = ratio_or_zero(self.increments - self.means, np.sqrt(np.abs(self.means)))
         chi_square = np.nansum(np.where(self.in_fit, residuals, np.nan) ** 2)
         degrees_of_freedom = self.in_fit.sum() - np.count_nonzero(self.cost_by_delay)
         self.dispersion = np.nan
@@ -116,7 +116,7 @@ class _DelayRegression:
         if pays_once and self.in_fit.any():
             # A claim that pays once has multinomial cells, which scatter less than its payments do.
             squares = self.design[self.in_fit] @ self.cost_by_delay**2
-            dispersion += ratio(squares, self.means[self.in_fit]).mean()
+            dispersion += ratio_or_zero(squares, self.means[self.in_fit]).mean()
         return ClaimCost(self.cost_by_delay, np.ones(len(self.claims)), dispersion, pays_once)
 
     def covariance(self, periods_ahead: int) -> Floats:

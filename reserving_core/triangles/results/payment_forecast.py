@@ -19,7 +19,7 @@ import numpy as np
 import scipy
 
 from reserving_core.data.periods import Periods
-from reserving_core.numerics.arrays import Dates, Floats, ratio
+from reserving_core.numerics.arrays import Dates, Floats, ratio_or_zero
 from reserving_core.results.payment_forecast import WindowForecast
 from reserving_core.results.payment_schedule import TotalSchedule
 
@@ -46,16 +46,16 @@ class TrianglePaymentForecast:
         period_ends = np.arange(1, self.payments.shape[1] + 1) / self.periods.per_year
         return TotalSchedule(period_ends, self.payments.sum(axis=0))
 
-    def until(self, end: date, seen_until: Dates | None = None) -> WindowForecast:
+    def until(self, end: date, observed_until: Dates | None = None) -> WindowForecast:
         """Forecast the payments from the valuation date to `end`.
 
-        `seen_until`, of shape (origins,), closes the window earlier for some origins.
+        `observed_until`, of shape (origins,), closes the window earlier for some origins.
         """
         origin_count, period_count = self.payments.shape
         window = float(self._periods_until(np.array(end, "datetime64[D]")))
         window_by_origin = np.full(origin_count, window)
-        if seen_until is not None:
-            window_by_origin = np.minimum(window_by_origin, self._periods_until(seen_until))
+        if observed_until is not None:
+            window_by_origin = np.minimum(window_by_origin, self._periods_until(observed_until))
         cumulative = np.pad(self.payments, ((0, 0), (1, 0))).cumsum(axis=1)
         # A monotone curve, since a short-tailed line's payments fall off steeply within a period.
         curve = scipy.interpolate.PchipInterpolator(np.arange(period_count + 1), cumulative, axis=1)
@@ -73,7 +73,7 @@ class TrianglePaymentForecast:
         index = whole_periods - 1 if whole_periods < period_count else -1
         exact = self.window_variances.take(index, mode="wrap")
         scaled = self._scaled_variance(cumulative[:, whole_periods])
-        variance = float(exact * ratio(np.array(variance), np.array(scaled)))
+        variance = float(exact * ratio_or_zero(np.array(variance), np.array(scaled)))
         return WindowForecast(mean, variance, "interpolated" if ends_inside_period else "exact")
 
     def remaining_variances(self) -> Floats:
@@ -96,5 +96,5 @@ class TrianglePaymentForecast:
 
     def _scaled_variance(self, amounts: Floats) -> float:
         """Return the variance of a part of each origin's reserve, by the scaling above."""
-        share = np.clip(ratio(amounts, self.payments.sum(axis=1)), 0, 1)
+        share = np.clip(ratio_or_zero(amounts, self.payments.sum(axis=1)), 0, 1)
         return float(self.process_variance @ share + share @ self.estimation_covariance @ share)

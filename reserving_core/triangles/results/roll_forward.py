@@ -18,7 +18,7 @@ import numpy as np
 
 from reserving_core.data.periods import years_between
 from reserving_core.data.triangles import Triangles
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.payment_schedule import PaymentSchedule
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.results.roll_forward import PAYMENTS, Expectation, LaterPosition
@@ -35,7 +35,7 @@ class TriangleRollForward:
     """The process variance and estimation covariance of the origins' reserves."""
     proportional_to: str | None
     """The measure to which an origin's reserve is proportional, if there is one."""
-    growth: PaymentSchedule | None
+    incurred_increments: PaymentSchedule | None
     """If that measure is incurred, its expected increments."""
     dispersion: Floats | None = None
     """The variance of each origin's next payments over their mean, where there are claims to show
@@ -49,12 +49,12 @@ class TriangleRollForward:
             return {PAYMENTS: scaled}
         # A young origin's error lies mostly in what later links make of its next payments, and an
         # old one's rests on one or two cells. The sizes of payments are a better guide to both.
-        share = np.clip(ratio(scaled.mean, self.schedule.amounts.sum(axis=1)), 0, 1)
+        share = np.clip(ratio_or_zero(scaled.mean, self.schedule.amounts.sum(axis=1)), 0, 1)
         compound_poisson = self.dispersion * np.abs(scaled.mean)
         if self.proportional_to == "paid":
             # The expectation is a multiple of the payments so far, so it inherits their noise.
             paid = self.triangles.latest(self.triangles.paid)
-            compound_poisson *= 1 + np.abs(ratio(scaled.mean, paid))
+            compound_poisson *= 1 + np.abs(ratio_or_zero(scaled.mean, paid))
         process = np.maximum(scaled.error.process * share, compound_poisson)
         error = PredictionError(process, scaled.error.estimation)
         return {PAYMENTS: Expectation(scaled.mean, error)}
@@ -66,8 +66,8 @@ class TriangleRollForward:
         expected_reserve = self.schedule.amounts.sum(axis=1) - expected_payments
         if measure is None or measure not in later.cumulative:
             return expected_reserve
-        if self.growth is not None:
-            expected_increment = self.growth.paid_within(later.years)
+        if self.incurred_increments is not None:
+            expected_increment = self.incurred_increments.paid_within(later.years)
         elif measure == "paid":
             expected_increment = expected_payments
         elif later.expected_reports is not None:
@@ -77,8 +77,8 @@ class TriangleRollForward:
 
         expected = triangles.latest(triangles.require(measure)) + expected_increment
         actual = later.cumulative[measure]
-        actual_to_expected = np.where(expected != 0, ratio(actual, expected), 1.0)
-        if self.growth is None:
+        actual_to_expected = np.where(expected != 0, ratio_or_zero(actual, expected), 1.0)
+        if self.incurred_increments is None:
             reserve = expected_reserve * actual_to_expected
         else:
             ultimate = triangles.latest(triangles.paid) + expected_payments + expected_reserve
@@ -111,7 +111,7 @@ def expectation_within(
     Process variances and estimation standard errors are scaled in proportion to the amounts.
     """
     mean = schedule.paid_within(years)
-    share = np.clip(ratio(mean, schedule.amounts.sum(axis=1)), 0, 1)
+    share = np.clip(ratio_or_zero(mean, schedule.amounts.sum(axis=1)), 0, 1)
     return Expectation(
         mean, PredictionError(error.process * share, error.estimation * np.outer(share, share))
     )

@@ -19,7 +19,7 @@ import pandas as pd
 
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer, Finding
-from reserving_core.numerics.arrays import Floats, ratio
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.payment_schedule import PaymentSchedule
 from reserving_core.results.prediction_error import PredictionError, standard_deviation
 from reserving_core.results.reserve_result import (
@@ -69,11 +69,11 @@ class TriangleEstimate:
 
     def to_result(self, triangles: Triangles) -> ReserveResult:
         """Return the result for the accidents up to the valuation date, with every warning."""
-        estimate = self.for_past_accidents(triangles.earned)
+        estimate = self.for_past_accidents(triangles.newest_origin_earned_share)
         estimate._require_finite(triangles)
         reserve = estimate.payments.sum(axis=1)
         findings = [*triangles.findings, *estimate.findings]
-        if triangles.earned != 1 and self.newest_ultimate is not None:
+        if triangles.newest_origin_earned_share != 1 and self.newest_ultimate is not None:
             findings.append(_part_origin_finding(triangles, self, self.newest_ultimate))
         findings += estimate._reliability_warnings(triangles, reserve)
         return estimate._assemble(triangles, reserve, tuple(findings))
@@ -87,7 +87,7 @@ class TriangleEstimate:
             return self
         projected = self.payments[-1].sum()
         reserve = projected - (1 - earned) * self.newest_ultimate
-        reserve_share = float(ratio(np.array(reserve), projected))
+        reserve_share = float(ratio_or_zero(np.array(reserve), projected))
         payments = self.payments.copy()
         payments[-1] *= reserve_share
 
@@ -209,11 +209,13 @@ def _part_origin_finding(
 ) -> Finding:
     """Record that the newest origin was scaled down, and warn if its reserve became negative."""
     projected = whole.payments[-1].sum()
-    turned_negative = projected - (1 - triangles.earned) * newest_ultimate < 0 < projected
+    turned_negative = (
+        projected - (1 - triangles.newest_origin_earned_share) * newest_ultimate < 0 < projected
+    )
     message = (
         f"The valuation date falls inside {name_newest_origin(triangles)}. Only "
-        f"{triangles.earned:.0%} of its projected ultimate is taken to come from accidents up to "
-        "that date."
+        f"{triangles.newest_origin_earned_share:.0%} of its projected ultimate is taken to come "
+        "from accidents up to that date."
     )
     if turned_negative:
         message += (

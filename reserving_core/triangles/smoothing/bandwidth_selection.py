@@ -13,7 +13,11 @@ rule is this project's own.
 import numpy as np
 
 from reserving_core.numerics.arrays import Floats, sum_by
-from reserving_core.triangles.smoothing.kernel_smoother import Events, Smoother, developed
+from reserving_core.triangles.smoothing.kernel_smoother import (
+    Events,
+    KernelSmoother,
+    developed_shares,
+)
 
 HELD_OUT_STEPS = 3
 BANDWIDTHS_TRIED = 20
@@ -52,8 +56,8 @@ def held_out_errors(
         actual = sum_by(accident_step, events.value[held_out], group_count)
         prediction_count += group_count
         for index, bandwidth in enumerate(bandwidths):
-            smoother = Smoother(margins.exposure, bandwidth, linear)
-            shares = developed(smoother.hazard(margins.occurrences))
+            smoother = KernelSmoother(margins.exposure, bandwidth, linear)
+            shares = developed_shares(smoother.hazard(margins.occurrences))
             if shares is None:
                 squared_errors[index] = np.inf
                 continue

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_core.data.periods import MONTHS, shift_months
+from reserving_core.data.periods import MONTHS_BY_GRAIN, shift_months
 from reserving_core.numerics.arrays import Dates, Floats, Ints, sum_by
 from reserving_core.results.method_input import MethodInput
 from reserving_core.triangles.smoothing.kernel_smoother import Events
@@ -31,7 +31,7 @@ class FineCalendar:
     def units_per_year(self) -> int:
         """The number of time units in a year."""
         if self._uses_cells:
-            return 12 // self.method_input.triangles.periods.months
+            return 12 // self.method_input.triangles.periods.origin_months
         return DAYS_PER_YEAR if self.daily else 12
 
     def period_lengths(self) -> dict[str, int]:
@@ -40,10 +40,12 @@ class FineCalendar:
             return {"day": 1}
         unit_months = 12 // self.units_per_year
         # An incomplete newest origin of a supplied triangle cannot be grouped with whole ones.
-        can_group = not self._uses_cells or self.method_input.triangles.earned == 1
+        can_group = (
+            not self._uses_cells or self.method_input.triangles.newest_origin_earned_share == 1
+        )
         return {
             grain: months // unit_months
-            for grain, months in MONTHS.items()
+            for grain, months in MONTHS_BY_GRAIN.items()
             if months == unit_months or (can_group and months > unit_months)
         }
 
@@ -89,7 +91,7 @@ class FineCalendar:
         increments = triangles.increments(measure)
         origin_count = len(triangles.periods)
         origin, development = np.nonzero(triangles.periods_until_observed <= 0)
-        diagonals_per_unit = triangles.periods.months // triangles.periods.step
+        diagonals_per_unit = triangles.periods.origin_months // triangles.periods.development_months
         accident_ago = origin_count - 1 - origin
         event_ago = -triangles.periods_until_observed[origin, development] // diagonals_per_unit
         return _merge_events(

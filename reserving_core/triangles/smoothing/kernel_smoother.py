@@ -40,7 +40,7 @@ _LARGEST_HAZARD = 1 - 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Margins:
+class TriangleMargins:
     """The row and column totals of a triangle. Each has shape (periods,)."""
 
     latest: Floats
@@ -85,7 +85,7 @@ class Events:
         age = (self.accident_ago[known] - cut) // period_length
         return EventCells(known, age, age - (self.event_ago[known] - cut) // period_length)
 
-    def margins(self, period_length: int, cut: int = 0) -> Margins:
+    def margins(self, period_length: int, cut: int = 0) -> TriangleMargins:
         """Return the totals of the triangle as it stood `cut` time units ago."""
         cells = self.cells(period_length, cut)
         values = self.value[cells.known]
@@ -96,11 +96,13 @@ class Events:
         exposure = occurrences.cumsum() - np.append(0, latest.cumsum()[:-1])
         in_triangle = np.arange(period_count) <= math.ceil(self.longest_delay / period_length)
         not_residue = np.abs(exposure) > _EXPOSURE_RESIDUE * np.abs(occurrences).sum()
-        return Margins(latest, occurrences, np.where(in_triangle & not_residue, exposure, 0.0))
+        return TriangleMargins(
+            latest, occurrences, np.where(in_triangle & not_residue, exposure, 0.0)
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Smoother:
+class KernelSmoother:
     """The kernel estimator of α, which is linear in O for a given E. Shapes are (periods,)."""
 
     exposure: Floats
@@ -114,7 +116,7 @@ class Smoother:
         """Return the smoothed α for these O. Development 0 gets zero, since no factor leads to it.
 
         Example:
-            >>> smoother = Smoother(np.array([90.0, 80.0, 50.0]), bandwidth=0, linear=False)
+            >>> smoother = KernelSmoother(np.array([90.0, 80.0, 50.0]), bandwidth=0, linear=False)
             >>> smoother.hazard(np.array([90.0, 40.0, 5.0]))
             array([0. , 0.5, 0.1])
         """
@@ -162,7 +164,7 @@ class Smoother:
         return np.append(0, np.where(np.abs(sums) > _FFT_RESIDUE * np.abs(sums).max(), sums, 0.0))
 
 
-def developed(hazard: Floats) -> Floats | None:
+def developed_shares(hazard: Floats) -> Floats | None:
     """Return the share of the ultimate that is reached by each development: Π (1 − α) after it.
 
     It is None if some factor 1 / (1 − α) does not exist, or if their product is absurd.

@@ -24,9 +24,14 @@ from typing import NamedTuple
 import numpy as np
 
 from reserving_core.errors import CannotAnswer
-from reserving_core.numerics.arrays import Floats, ratio, sum_by
+from reserving_core.numerics.arrays import Floats, ratio_or_zero, sum_by
 from reserving_core.results.prediction_error import PredictionError
-from reserving_core.triangles.smoothing.kernel_smoother import Events, Margins, Smoother, developed
+from reserving_core.triangles.smoothing.kernel_smoother import (
+    Events,
+    KernelSmoother,
+    TriangleMargins,
+    developed_shares,
+)
 
 _ROUNDING_RESIDUE = 1e-12
 """A column's mean below this share of the largest is taken as zero."""
@@ -56,20 +61,20 @@ class SmoothedFit:
         return self.units_per_year // self.period_length
 
     @cached_property
-    def margins(self) -> Margins:
+    def margins(self) -> TriangleMargins:
         """The row and column totals at this grain."""
         return self.events.margins(self.period_length)
 
     @cached_property
     def hazard(self) -> Floats:
         """The smoothed α at each development. Shape (periods,)."""
-        smoother = Smoother(self.margins.exposure, self.bandwidth, self.linear)
+        smoother = KernelSmoother(self.margins.exposure, self.bandwidth, self.linear)
         return smoother.hazard(self.margins.occurrences)
 
     @cached_property
     def shares(self) -> Floats:
         """β, the share of the ultimate that is reached by each age. Shape (periods,)."""
-        shares = developed(self.hazard)
+        shares = developed_shares(self.hazard)
         if shares is None:
             development = int(self.hazard.argmax())
             raise CannotAnswer(
@@ -131,7 +136,7 @@ class SmoothedFit:
         ultimate_younger = np.append(0, self.ultimate.sum(axis=0).cumsum())
         newly_reached = ultimate_younger[age] - ultimate_younger[np.maximum(age - periods_ahead, 0)]
         exposure = self.margins.exposure + self.shares * newly_reached
-        smoother = Smoother(exposure, self.bandwidth, self.linear)
+        smoother = KernelSmoother(exposure, self.bandwidth, self.linear)
         still_to_reach = _total_still_to_reach(self.ultimate * weights, periods_ahead)
         gradient = np.array(
             [smoother.gradient_by_occurrences(row / (1 - self.hazard)) for row in still_to_reach]
@@ -171,7 +176,7 @@ def project_counts(fit: SmoothedFit, payments: Events) -> SmoothedProjection:
     age = np.arange(len(fit.shares))
     claims_by_age = fit.ultimate.sum(axis=0)
     claims_reached = claims_by_age[::-1].cumsum()[::-1]
-    cost_per_claim = ratio(payments.margins(fit.period_length).occurrences, claims_reached)
+    cost_per_claim = ratio_or_zero(payments.margins(fit.period_length).occurrences, claims_reached)
     cumulative_cost = cost_per_claim.cumsum()
     parameter_count = int(np.count_nonzero(cost_per_claim))
     payment_dispersion = _pearson_dispersion(
@@ -185,7 +190,7 @@ def project_counts(fit: SmoothedFit, payments: Events) -> SmoothedProjection:
         # The number of claims is random too, as far as they are still unreported.
         count_variance = fit.dispersion * np.abs(fit.ultimate * unreported_share) @ unpaid**2
         claims_observed = claims_reached[np.maximum(age - periods_ahead, 0)]
-        cost_variance = payment_dispersion * ratio(np.abs(cost_per_claim), claims_observed)
+        cost_variance = payment_dispersion * ratio_or_zero(np.abs(cost_per_claim), claims_observed)
         return PredictionError.of(
             payment_variance + count_variance,
             (_total_still_to_reach(fit.ultimate, periods_ahead), cost_variance),
@@ -226,7 +231,7 @@ def _pearson_dispersion(
     not_residue = np.abs(column_means) > _ROUNDING_RESIDUE * np.abs(column_means).max()
     column_means = np.where(not_residue, column_means, 0.0)
     means = row_levels[cells // columns] * column_means[cells % columns]
-    chi_square = ratio(values * (values - 2 * means), np.abs(means)).sum()
+    chi_square = ratio_or_zero(values * (values - 2 * means), np.abs(means)).sum()
     chi_square += np.abs(row_levels) @ np.abs(column_means).cumsum()
     degrees_of_freedom = (row_levels != 0) @ (column_means != 0).cumsum() - parameter_count
     return float(max(chi_square, 0) / degrees_of_freedom) if degrees_of_freedom > 0 else np.nan

@@ -118,8 +118,8 @@ def check_settlements(
             "amounts are not affected. If some claims are closed, give the header of "
             "settlement_date or status in data.claims.columns."
         )
-        if claims.unused:
-            message += f" Columns not read: {listed(map(quoted, claims.unused), 12)}."
+        if claims.unread_headers:
+            message += f" Columns not read: {listed(map(quoted, claims.unread_headers), 12)}."
         yield Finding("warning", "no_settlements", message)
     if is_open.any():
         return
@@ -149,7 +149,7 @@ def check_exposure(
         )
         yield Finding("warning", "no_exposure", message)
         return
-    accidents = history.accident_date[scope.claims(history)]
+    accidents = history.accident_date[scope.claims_in_scope(history)]
     daily = exposure.daily_until(scope.valuation_date)
     covered_days = daily.days[daily.amount > 0]
     uncovered = accidents[~np.isin(accidents.view(np.int64), covered_days.view(np.int64))]

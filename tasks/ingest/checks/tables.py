@@ -14,7 +14,9 @@ from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.segments import segments_of
 from tasks.text.wording import counted, listed, quoted
 
-SPLITS_AMOUNTS = re.compile("currency|ccy|wahrung|währung|devise|^(trans\\w*|txn|payment)?type$")
+CURRENCY_OR_TYPE_HEADER = re.compile(
+    "currency|ccy|wahrung|währung|devise|^(trans\\w*|txn|payment)?type$"
+)
 """Matches normalised headers which suggest that not all amounts should be added together."""
 
 
@@ -138,7 +140,11 @@ def _unknown_policies(policies: InputTable, claims: InputTable) -> Iterator[Find
 
 def _unread_currency_or_type(table: InputTable) -> Iterator[Finding]:
     """Warn if payments come with a column for the currency or the type of transaction."""
-    headers = [header for header in table.unused if SPLITS_AMOUNTS.search(normalise(header))]
+    headers = [
+        header
+        for header in table.unread_headers
+        if CURRENCY_OR_TYPE_HEADER.search(normalise(header))
+    ]
     if headers and "amount" in table:
         columns = "column" if len(headers) == 1 else "columns"
         message = (

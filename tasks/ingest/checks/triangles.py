@@ -113,7 +113,7 @@ def _cumulative_setting(triangles: Triangles, cumulative: bool) -> Iterator[Find
 
 def _unearned_volume(triangles: Triangles) -> Iterator[Finding]:
     """Warn if an origin that is still in progress has the premium or exposure of a whole one."""
-    elapsed = triangles.earned
+    elapsed = triangles.newest_origin_earned_share
     if elapsed >= 1:
         return
     plausible_share = min(UNEARNED_MULTIPLE * elapsed, WHOLE_PERIOD_SHARE)

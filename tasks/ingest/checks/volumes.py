@@ -40,8 +40,8 @@ _RECENT_ACTIVE_DAYS = 100
 def check_volumes(history: ClaimRecords, scope: ValuationScope) -> Iterator[Finding]:
     """Run every check of this module on one segment."""
     valuation_date = np.datetime64(scope.valuation_date)
-    claims_in_scope = scope.claims(history)
-    payments_in_scope = scope.entries(history.payments, claims_in_scope)
+    claims_in_scope = scope.claims_in_scope(history)
+    payments_in_scope = scope.entries_in_scope(history.payments, claims_in_scope)
     yield from _check_counts("reports", history.report_date, claims_in_scope, valuation_date)
     yield from _check_counts("payments", history.payments.date, payments_in_scope, valuation_date)
     yield from _late_start(history, claims_in_scope, payments_in_scope)

@@ -29,7 +29,7 @@ CLOSED_STATUSES = (
 _CLEAR_OPENING_WORDS = re.compile(
     r"(?P<open>(re-?)?open|in (review|litigation|progress))\b|closed\b"
 )
-UNKNOWN = -1
+UNKNOWN_STATUS = -1
 """The code of a status that is not known to mean open or closed."""
 UNSTATED = 0
 """The code of an empty status."""
@@ -71,7 +71,7 @@ def require_claims(table: InputTable, needs_ids: bool) -> None:
         )
 
 
-def meaning_of(word: str, source: ClaimsSource) -> int:
+def status_code(word: str, source: ClaimsSource) -> int:
     """The code of a status: OPEN, CLOSED, UNSTATED or UNKNOWN. The user's own lists come first."""
     for known_words, code in [
         (source.open_statuses, OPEN),
@@ -87,7 +87,7 @@ def meaning_of(word: str, source: ClaimsSource) -> int:
     opening = _CLEAR_OPENING_WORDS.match(phrase)
     if opening and not re.search("open|clos", phrase[opening.end() :]):
         return OPEN if opening["open"] else CLOSED
-    return UNKNOWN
+    return UNKNOWN_STATUS
 
 
 def standardise_statuses(table: InputTable, source: ClaimsSource) -> None:
@@ -98,9 +98,9 @@ def standardise_statuses(table: InputTable, source: ClaimsSource) -> None:
     if "status" not in table:
         return
     words, word_of_row = factorise(table["status"])
-    status = np.array([meaning_of(word, source) for word in words.to_pylist()], int)[word_of_row]
+    status = np.array([status_code(word, source) for word in words.to_pylist()], int)[word_of_row]
     table.reject(
-        status == UNKNOWN,
+        status == UNKNOWN_STATUS,
         "status",
         "is not known to mean open or closed",
         "List the status under open_statuses or closed_statuses in [data.claims].",
@@ -120,7 +120,7 @@ def index_claims(table: InputTable) -> ClaimIndex:
         status = pc.index_in(table["status"], pa.array(_STANDARD_STATUSES)).to_numpy()
     settlement = table.values.get("settlement_date", np.full(len(table), NO_DATE))
     ids = IdIndex(table["claim_id"] if "claim_id" in table else _ids_from_row_numbers(table))
-    id_of_row = ids.of_row
+    id_of_row = ids.position_of_row
 
     if len(ids.ids) == len(table):
         rows = np.flatnonzero(table.valid)

@@ -25,7 +25,7 @@ class ClaimsExtract:
     """Every input table by name, with its invalid rows."""
     history: ClaimRecords
     segments: list[str]
-    segment: Ints
+    segment_of_claim: Ints
     """Each claim's position in `segments`. Shape (claims,)."""
     claim_of_row: Ints
     """The claim that each valid row of the claims table belongs to. Shape (rows,)."""
@@ -47,7 +47,7 @@ def join_tables(
     is_valid_id = index.row >= 0
     valid_ids = np.flatnonzero(is_valid_id)
     claim_rows = index.row[valid_ids]
-    claim_of_row = (np.cumsum(is_valid_id) - 1)[index.ids.of_row]
+    claim_of_row = (np.cumsum(is_valid_id) - 1)[index.ids.position_of_row]
     payments, payment_rows = _payments(tables, index, claim_of_row)
 
     has_policies = "policies" in tables and "policy_id" in claims

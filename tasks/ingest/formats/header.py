@@ -102,7 +102,7 @@ class ColumnRequest:
 
 
 @dataclass(frozen=True)
-class EveryColumn(ColumnRequest):
+class AllColumnsRequest(ColumnRequest):
     """A request for all the columns of a file about which nothing is known yet."""
 
     def find_columns(self, file_name: str, header_row: Sequence[str]) -> dict[str, int]:

@@ -67,7 +67,7 @@ class ClaimsInScope:
 
     @cached_property
     def segments(self) -> list[str]:
-        claim_counts = np.bincount(self.extract.segment[self._claims_in_scope])
+        claim_counts = np.bincount(self.extract.segment_of_claim[self._claims_in_scope])
         return [self.all_segments[position] for position in np.flatnonzero(claim_counts)]
 
     def with_scope(self, scope: ValuationScope) -> "ClaimsInScope":
@@ -96,7 +96,7 @@ class ClaimsInScope:
 
     def outcomes(self) -> Iterator[tuple[str, Outcomes]]:
         for segment in self._segment_records():
-            in_scope = self.scope.claims(segment.history)
+            in_scope = self.scope.claims_in_scope(segment.history)
             yield segment.name, Outcomes.of_claims(segment.history, in_scope)
 
     def complete_until(self) -> tuple[date, tuple[Finding, ...]]:
@@ -116,7 +116,7 @@ class ClaimsInScope:
         if (estimates := extract.history.case_estimates) is not None:
             table = self.tables["case_estimates"]
             used = table.valid.copy()
-            used[table.valid] = self.scope.entries(estimates, self._claims_in_scope)
+            used[table.valid] = self.scope.entries_in_scope(estimates, self._claims_in_scope)
             lines.append(reconcile_rows(table, used))
         return pd.DataFrame(lines + self._supporting.reconciliation_lines())
 
@@ -146,12 +146,15 @@ class ClaimsInScope:
     def _claims_in_scope(self) -> Mask:
         """Shape (claims,)."""
         is_wanted = wanted_segments(self.data, self.all_segments)
-        return self.scope.claims(self.extract.history) & is_wanted[self.extract.segment]
+        return (
+            self.scope.claims_in_scope(self.extract.history)
+            & is_wanted[self.extract.segment_of_claim]
+        )
 
     @cached_property
     def _payments_in_scope(self) -> Mask:
         """Shape (payments,)."""
-        return self.scope.entries(self.extract.history.payments, self._claims_in_scope)
+        return self.scope.entries_in_scope(self.extract.history.payments, self._claims_in_scope)
 
     @cached_property
     def _supporting(self) -> SupportingTables:
@@ -172,7 +175,7 @@ class ClaimsInScope:
             for name in self.segments:
                 yield _SegmentRecords(name, history, slice(None))
             return
-        segment_of_claim = self.extract.segment
+        segment_of_claim = self.extract.segment_of_claim
         claims = split_by_segment(segment_of_claim, count)
         payments = split_by_segment(segment_of_claim[history.payments.claim], count)
         estimates = None

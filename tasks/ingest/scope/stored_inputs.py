@@ -59,7 +59,7 @@ def _claims_table(extract: ClaimsExtract, claim_ids: pa.Array) -> pa.Table:
         "settlement_date": _to_arrow(history.settlement_date),
     }
     if "segment" in extract.tables["claims"]:
-        columns["segment"] = pa.array(extract.segments, pa.string()).take(extract.segment)
+        columns["segment"] = pa.array(extract.segments, pa.string()).take(extract.segment_of_claim)
     if history.policy_id is not None:
         columns["policy_id"] = pa.array(history.policy_id, pa.large_string())
     for covariate in history.covariates:

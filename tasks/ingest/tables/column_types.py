@@ -12,7 +12,13 @@ from schemas.validation import passes, validate
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.values.amounts import DECIMAL_MARKS, MixedCurrencies, parse_amounts
 from tasks.ingest.values.dates import DAY_ORDERS, parse_dates
-from tasks.ingest.values.parsing import Ambiguous, CellFault, Parsed, as_text, trim_column
+from tasks.ingest.values.parsing import (
+    AmbiguousColumn,
+    CellFault,
+    ParsedColumn,
+    as_text,
+    trim_column,
+)
 from tasks.text.wording import listed, quoted
 
 _BATCH_ROWS = 2**19
@@ -49,14 +55,16 @@ def parse_columns(
     return errors
 
 
-def _parse_column(table: InputTable, name: str, column: pandera.Column, source: Source) -> Parsed:
+def _parse_column(
+    table: InputTable, name: str, column: pandera.Column, source: Source
+) -> ParsedColumn:
     """Parse a column of dates or amounts file by file, since each may have its own convention.
 
     A file that cannot show its convention follows the others of the same format and separator.
     """
     edges = table.file_edges
 
-    def parse_file(file: int, convention: str | None = None) -> Parsed | Ambiguous:
+    def parse_file(file: int, convention: str | None = None) -> ParsedColumn | AmbiguousColumn:
         cells = table.raw[name][edges[file] : edges[file + 1]]
         try:
             if kind_of(column) == NUMBER:
@@ -65,23 +73,23 @@ def _parse_column(table: InputTable, name: str, column: pandera.Column, source: 
             dayfirst, date_format = source.date_settings(name)
             dayfirst = DAY_ORDERS.get(convention or "", dayfirst)
             return parse_dates(cells, not column.nullable, dayfirst, date_format)
-        except Ambiguous as ambiguity:
+        except AmbiguousColumn as ambiguity:
             return ambiguity
 
-    dialects = [(layout["format"], layout.get("separator")) for layout in table.layouts]
+    dialects = [(layout["format"], layout.get("separator")) for layout in table.inferred_by_file]
     first_attempts = [parse_file(file) for file in range(len(table.files))]
     parts = []
     for file, part in enumerate(first_attempts):
-        if isinstance(part, Ambiguous):
+        if isinstance(part, AmbiguousColumn):
             convention = _shared_convention(first_attempts, dialects, dialects[file])
             if convention is not None:
                 part = parse_file(file, convention)
-            if isinstance(part, Ambiguous):
+            if isinstance(part, AmbiguousColumn):
                 raise _ambiguous_column(table, name, [table.files[file]], part)
         else:
             convention = part.inferred
         if convention:
-            table.layouts[file][name] = convention
+            table.inferred_by_file[file][name] = convention
         parts.append(part)
     currencies = {part.currency for part in parts if part.currency is not None}
     if len(currencies) > 1:
@@ -90,7 +98,7 @@ def _parse_column(table: InputTable, name: str, column: pandera.Column, source: 
 
 
 def _shared_convention(
-    attempts: list[Parsed | Ambiguous],
+    attempts: list[ParsedColumn | AmbiguousColumn],
     dialects: list[tuple[str, str | None]],
     dialect: tuple[str, str | None],
 ) -> str | None:
@@ -98,13 +106,13 @@ def _shared_convention(
     conventions = {
         attempt.inferred
         for attempt, file_dialect in zip(attempts, dialects, strict=True)
-        if file_dialect == dialect and isinstance(attempt, Parsed) and attempt.inferred
+        if file_dialect == dialect and isinstance(attempt, ParsedColumn) and attempt.inferred
     }
     return conventions.pop() if len(conventions) == 1 else None
 
 
 def _ambiguous_column(
-    table: InputTable, name: str, files: list[str], ambiguity: Ambiguous
+    table: InputTable, name: str, files: list[str], ambiguity: AmbiguousColumn
 ) -> InputError:
     message = f"{listed(files, 2)}, column {quoted(table.headers[name])}, {ambiguity}"
     if ambiguity.names_a_setting:
@@ -112,7 +120,7 @@ def _ambiguous_column(
     return InputError("ambiguous_column", message)
 
 
-def _concatenate(parts: list[Parsed], file_edges: Ints) -> Parsed:
+def _concatenate(parts: list[ParsedColumn], file_edges: Ints) -> ParsedColumn:
     """Join the parsed columns of several files, merging the faults that have the same cause."""
     rows_by_fault: dict[tuple[str, str], Mask] = {}
     for part, start, end in zip(parts, file_edges, file_edges[1:], strict=False):
@@ -120,7 +128,7 @@ def _concatenate(parts: list[Parsed], file_edges: Ints) -> Parsed:
             no_rows = np.zeros(file_edges[-1], bool)
             rows_by_fault.setdefault((fault.cause, fault.remedy), no_rows)[start:end] = fault.rows
     faults = [CellFault(rows, cause, remedy) for (cause, remedy), rows in rows_by_fault.items()]
-    return Parsed(np.concatenate([part.values for part in parts]), faults)
+    return ParsedColumn(np.concatenate([part.values for part in parts]), faults)
 
 
 def apply_row_rules(table: InputTable, schema: pandera.DataFrameSchema) -> None:

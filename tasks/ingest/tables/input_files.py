@@ -28,11 +28,13 @@ class InputFile:
     """Where its bytes are, and their hash."""
 
 
-Inputs = dict[str, list[InputFile]]
+FilesByTable = dict[str, list[InputFile]]
 """The files of each input table, by the table's name."""
 
 
-def locate(data: Data, folder: Path, scratch: Path, hashed: bool = True) -> Inputs:
+def locate_input_files(
+    data: Data, folder: Path, scratch: Path, hashed: bool = True
+) -> FilesByTable:
     """Find the files of every table. The problems of all tables are raised as one error.
 
     Args:
@@ -60,7 +62,7 @@ def require_files(data: Data, folder: Path) -> None:
             matching_files(table, source.path, folder)
 
 
-def require_unchanged(inputs: Inputs) -> None:
+def require_unchanged(inputs: FilesByTable) -> None:
     """Raise an error if a file no longer has the hash that it had when it was located."""
     for files in inputs.values():
         for file in files:
@@ -72,7 +74,7 @@ def require_unchanged(inputs: Inputs) -> None:
                 )
 
 
-def open_sheet(path: Path, name: str, source: Source, request: ColumnRequest) -> RawTable:
+def read_file(path: Path, name: str, source: Source, request: ColumnRequest) -> RawTable:
     """Read the requested columns of one file. Its first bytes tell its format, not its name."""
     if is_workbook(path):
         return workbook.read_workbook(path, name, source, request)

@@ -60,9 +60,9 @@ class InputTable:
     problems: list[RowProblem] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     """The warnings and notes that arose while the table was read."""
-    layouts: list[dict[str, str]] = field(default_factory=list)
+    inferred_by_file: list[dict[str, str]] = field(default_factory=list)
     """For each file, what was inferred about it and about each of its columns."""
-    unused: list[str] = field(default_factory=list)
+    unread_headers: list[str] = field(default_factory=list)
     """The headers in the first file that are not read."""
 
     def __post_init__(self) -> None:
@@ -84,7 +84,7 @@ class InputTable:
     @property
     def is_wide_triangle(self) -> bool:
         """Whether the rows are the cells of a triangle that had a column for each development."""
-        return "layout" in self.layouts[0]
+        return "layout" in self.inferred_by_file[0]
 
     def reject(
         self, rows: Mask, column: str | None, cause: str, remedy: str, knock_on: bool = False

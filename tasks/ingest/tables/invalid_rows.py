@@ -13,7 +13,7 @@ from tasks.ingest.tables.input_table import ROWS_NAMED, InputTable, RowProblem
 from tasks.ingest.values.parsing import as_text, take_rows
 from tasks.text.wording import counted, quoted
 
-LIST_NAME = "invalid_rows.csv"
+INVALID_ROWS_FILE = "invalid_rows.csv"
 _STARTS_LIKE_A_FORMULA = r"^(\s*(?:[=@]|[+-][\d.,]*[^\d.,]))"
 
 
@@ -139,10 +139,10 @@ def write_list(path: Path, rows: pd.DataFrame) -> str:
 
 
 @contextmanager
-def listing_problems(output: Path) -> Iterator[None]:
+def listing_invalid_rows(output: Path) -> Iterator[None]:
     """If the block stops at invalid rows, list them in the folder `output`, and say so."""
     try:
         yield
     except InvalidRows as error:
-        message = f"{error.message}\n{write_list(output / LIST_NAME, error.rows)}"
+        message = f"{error.message}\n{write_list(output / INVALID_ROWS_FILE, error.rows)}"
         raise InputError(error.code, message) from None

@@ -26,9 +26,9 @@ from tasks.ingest.tables.column_mapping import (
     map_columns,
     request_columns,
 )
-from tasks.ingest.tables.input_files import InputFile, open_sheet
+from tasks.ingest.tables.input_files import InputFile, read_file
 from tasks.ingest.tables.input_table import ROWS_NAMED, InputTable
-from tasks.ingest.values.parsing import as_text, stack, trim_column
+from tasks.ingest.values.parsing import as_text, stack_columns, trim_column
 from tasks.text.wording import counted, listed, quoted
 
 SEGMENT_JOINER = " / "
@@ -72,7 +72,7 @@ def stack_files(
     mapping = map_columns(table_name, schema, source)
     request = request_columns(table_name, schema, source, mapping)
     file_names = [file.name for file in files]
-    raw_tables = [open_sheet(file.content.path, file.name, source, request) for file in files]
+    raw_tables = [read_file(file.content.path, file.name, source, request) for file in files]
     mapping = columns_present(mapping, raw_tables, file_names)
 
     # Each schema starts with a column that no row of data leaves empty.
@@ -89,12 +89,14 @@ def stack_files(
         row_number=np.concatenate(row_numbers) if len(parts) > 1 else row_numbers[0],
         headers={name: SEGMENT_JOINER.join(headers) for name, headers in mapping.items()},
         raw={
-            name: stack([part.columns[name] for part in parts], headers[0] in request.numeric)
+            name: stack_columns(
+                [part.columns[name] for part in parts], headers[0] in request.numeric
+            )
             for name, headers in mapping.items()
         },
-        unused=_unread_headers(raw_tables[0], mapping),
+        unread_headers=_unread_headers(raw_tables[0], mapping),
         findings=[finding for part in parts for finding in part.findings],
-        layouts=[dict(raw.inferred) for raw in raw_tables],
+        inferred_by_file=[dict(raw.inferred) for raw in raw_tables],
     )
     reject_malformed_rows(table, malformed_rows(raw_tables))
     return table, [part.total for part in parts if part.total is not None]

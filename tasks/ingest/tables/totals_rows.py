@@ -43,7 +43,7 @@ def compare_stated_totals(table: InputTable, totals: list[StatedTotal], source: 
     if "amount" not in table:
         return
     for total in totals:
-        convention = table.layouts[total.file_index].get("amount", "")
+        convention = table.inferred_by_file[total.file_index].get("amount", "")
         decimal = source.decimal or DECIMAL_MARKS.get(convention, ".")
         stated = parse_amounts(total.cells["amount"], decimal).values[0]
         summed = np.nansum(table["amount"][table.file_index == total.file_index])

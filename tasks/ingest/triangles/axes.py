@@ -14,14 +14,19 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving_core.data.history import MAX_SPAN_YEARS
-from reserving_core.data.periods import GRAINS, MONTHS, is_month_start, read_period
+from reserving_core.data.periods import (
+    GRAIN_BY_MONTHS,
+    MONTHS_BY_GRAIN,
+    is_month_start,
+    read_period,
+)
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Dates, Ints, Mask
 from schemas.data_settings import TriangleSource
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.segments import segments_of
 from tasks.ingest.values.dates import EARLIEST_DATE, LATEST_DATE, parse_dates
-from tasks.ingest.values.parsing import Ambiguous, factorise
+from tasks.ingest.values.parsing import AmbiguousColumn, factorise
 from tasks.text.wording import counted, listed, quoted
 
 # A label such as 2019Q3 has a length in months. Any other label has one of these codes instead.
@@ -79,9 +84,9 @@ def read_axes(table: InputTable, source: TriangleSource, year_end_month: int) ->
             f"{last_day_before(end_month)}, and the limit is {MAX_SPAN_YEARS} years. Look for a "
             "mistyped origin or development.",
         )
-    for layout in table.layouts:
-        layout["origins by"] = GRAINS[origin_months]
-        layout["development by"] = GRAINS[development_months]
+    for layout in table.inferred_by_file:
+        layout["origins by"] = GRAIN_BY_MONTHS[origin_months]
+        layout["development by"] = GRAIN_BY_MONTHS[development_months]
     _reject_repeated_cells(table, origin_start, cell_end)
     return TriangleAxes(origin_months, development_months, origin_start, cell_end)
 
@@ -161,7 +166,7 @@ def _read_days(table: InputTable, column: str, source: TriangleSource, texts: pa
     dayfirst, date_format = source.date_settings(column)
     try:
         return parse_dates(pa.chunked_array([texts]), True, dayfirst, date_format).values
-    except Ambiguous as ambiguity:
+    except AmbiguousColumn as ambiguity:
         problem = f"{ambiguity} The setting goes in [data.triangles]."
         raise _column_error(table, column, problem) from None
 
@@ -183,7 +188,7 @@ def _read_origins(
     length = label_length
     if len(distinct) > 1:
         length = int(np.gcd.reduce(np.append(np.diff(distinct), 12)))
-    if length not in GRAINS:
+    if length not in GRAIN_BY_MONTHS:
         problem = (
             "does not show whether the origins are years, half-years, quarters or months. Write "
             "them like 2019, 2019H2, 2019Q3 or 2019-07."
@@ -254,7 +259,7 @@ def _spacing_of_valuations(table: InputTable, cell_end: Ints, origin_months: int
     diagonals = np.unique(cell_end[_require_valid_rows(table)])
     gaps = np.diff(diagonals)
     spacing = int(np.gcd.reduce(np.append(gaps, origin_months)))
-    if spacing not in GRAINS or (len(diagonals) > 2 and np.median(gaps) > spacing):
+    if spacing not in GRAIN_BY_MONTHS or (len(diagonals) > 2 and np.median(gaps) > spacing):
         problem = (
             "is not evenly spaced by a year, half-year, quarter or month that fits the origins: "
             f"from the latest back, it has {listed(last_day_before(diagonals[::-1]), 4)}. Remove "
@@ -283,11 +288,11 @@ def _read_ages(
 
     lag = development - smallest
     if source.development_grain:
-        length = MONTHS[source.development_grain]
+        length = MONTHS_BY_GRAIN[source.development_grain]
     else:
         length = _development_months_from_shape(table, lag, origin_start, origin_months)
     first_age = source.first_age or length
-    if length not in GRAINS or length > origin_months or first_age > length:
+    if length not in GRAIN_BY_MONTHS or length > origin_months or first_age > length:
         problem = (
             "holds lags, but does not show how long they are, or the settings do not fit them. "
             'Set development_grain in [data.triangles] to "year", "half", "quarter" or "month". '
@@ -303,7 +308,7 @@ def _check_ages_in_months(
 ) -> None:
     """Refuse distinct, sorted ages that do not suit the origins or the setting `first_age`."""
     smallest = int(ages[0])
-    if spacing not in GRAINS or spacing > origin_months or smallest > origin_months:
+    if spacing not in GRAIN_BY_MONTHS or spacing > origin_months or smallest > origin_months:
         problem = (
             f"has the values {listed(ages, 3)}, which are neither lags nor ages in months that "
             f"suit origins of {counted(origin_months, 'month')}. Number the development periods "

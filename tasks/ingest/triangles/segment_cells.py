@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.data.exposure import Exposure
-from reserving_core.data.periods import GRAINS, Periods
+from reserving_core.data.periods import GRAIN_BY_MONTHS, Periods
 from reserving_core.data.triangles import MEASURES, Triangles
 from reserving_core.numerics.arrays import Floats, Ints
-from reserving_core.triangles.from_claims import volumes
+from reserving_core.triangles.from_claims import premium_and_exposure
 from reserving_core.triangles.supplied import VOLUMES, cut_triangles
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.triangles.axes import TriangleAxes, first_day, last_day_before
@@ -63,9 +63,9 @@ class SegmentCells:
         self.periods = Periods.spanning(
             first_day(first_month).item(),
             last_day_before(end_month).item(),
-            GRAINS[axes.origin_months],
+            GRAIN_BY_MONTHS[axes.origin_months],
             year_end_month,
-            GRAINS[axes.development_months],
+            GRAIN_BY_MONTHS[axes.development_months],
         )
         self.origin = (origin_start - first_month) // axes.origin_months
         self.development = (axes.cell_end[rows] - origin_start - 1) // axes.development_months
@@ -101,7 +101,7 @@ class SegmentCells:
         triangles = cut_triangles(uncut, valuation_date)
         if exposure is None:
             return triangles
-        earned = volumes(exposure.daily_until(valuation_date), triangles.periods)
+        earned = premium_and_exposure(exposure.daily_until(valuation_date), triangles.periods)
         from_exposure = {
             volume: by_origin
             for volume, by_origin in zip(VOLUMES, earned, strict=True)

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_core.data.periods import GRAINS, read_period
+from reserving_core.data.periods import GRAIN_BY_MONTHS, read_period
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Ints, Mask
 from schemas.data_settings import Source
@@ -21,10 +21,10 @@ from tasks.ingest.formats.delimited import CUT_OFF
 from tasks.ingest.formats.header import ColumnRequest, normalise
 from tasks.ingest.formats.layout_rows import LayoutRows, find_layout_rows
 from tasks.ingest.formats.raw_table import RawTable
-from tasks.ingest.tables.input_files import InputFile, open_sheet
+from tasks.ingest.tables.input_files import InputFile, read_file
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.stacking import layout_findings, malformed_rows, reject_malformed_rows
-from tasks.ingest.values.parsing import NULL_WORDS, as_text, stack, trim_column
+from tasks.ingest.values.parsing import NULL_WORDS, as_text, stack_columns, trim_column
 from tasks.text.wording import counted, listed, quoted
 
 _LAG_OR_AGE = re.compile(
@@ -71,7 +71,7 @@ def development_headers(row: Sequence[str]) -> dict[int, str]:
 def _is_evenly_spaced(values: list[int]) -> bool:
     """Whether there are two values or more, and they rise in equal steps of 1, 3, 6 or 12."""
     steps = np.diff(values)
-    return bool(len(steps) and (steps == steps[0]).all() and steps[0] in GRAINS)
+    return bool(len(steps) and (steps == steps[0]).all() and steps[0] in GRAIN_BY_MONTHS)
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def stack_wide_files(source: Source, files: list[InputFile]) -> InputTable:
     cell_columns: list[_CellColumn] = []
     findings: list[Finding] = []
     for file_index, file in enumerate(files):
-        raw = open_sheet(file.content.path, file.name, source, request)
+        raw = read_file(file.content.path, file.name, source, request)
         if headers["origin"] not in raw.columns:
             raise InputError("not_wide", f"{file.name} has no column of origins.")
         findings += _unread_columns(file.name, raw)
@@ -122,7 +122,7 @@ def stack_wide_files(source: Source, files: list[InputFile]) -> InputTable:
 
     table = _long_table(cell_columns, files, headers)
     table.findings = findings
-    table.layouts = [raw.inferred | {"layout": "wide"} for raw in raw_tables]
+    table.inferred_by_file = [raw.inferred | {"layout": "wide"} for raw in raw_tables]
     # The last row of a triangle is short by nature, which is no sign that the file was cut off.
     malformed = [row for row in malformed_rows(raw_tables) if row.cause != CUT_OFF]
     reject_malformed_rows(table, malformed)
@@ -200,7 +200,9 @@ def _long_table(
         row_number[order],
         headers={name: headers.get(name, name) for name in names},
         raw={
-            name: stack([part.columns[name] for part in parts], name != "origin").take(order)
+            name: stack_columns([part.columns[name] for part in parts], name != "origin").take(
+                order
+            )
             for name in names
         },
     )

@@ -18,9 +18,9 @@ from reserving_core.numerics.arrays import Floats, Ints
 from tasks.ingest.values.parsing import (
     LONGEST_VALUE,
     NULL_WORDS,
-    Ambiguous,
+    AmbiguousColumn,
     CellFault,
-    Parsed,
+    ParsedColumn,
     as_text,
     factorise,
     infer_convention,
@@ -62,7 +62,7 @@ _ORDINARY_AMOUNT = {
 }
 
 
-class MixedCurrencies(Ambiguous):
+class MixedCurrencies(AmbiguousColumn):
     """The amounts of one column name more than one currency."""
 
     names_a_setting = False
@@ -105,7 +105,9 @@ class _MarkEvidence(NamedTuple):
     ambiguous_example: str
 
 
-def parse_amounts(column: pa.ChunkedArray, decimal: str | None, percent: bool = False) -> Parsed:
+def parse_amounts(
+    column: pa.ChunkedArray, decimal: str | None, percent: bool = False
+) -> ParsedColumn:
     """Parse a column as amounts. A column that mixes marks or currencies is refused.
 
     Args:
@@ -153,7 +155,7 @@ def parse_amounts(column: pa.ChunkedArray, decimal: str | None, percent: bool = 
     faults = [fault for fault in possible_faults if fault.rows.any()]
     if faults:
         values = np.where(faulty, np.nan, values)
-    return Parsed(values, faults, inferred, currency)
+    return ParsedColumn(values, faults, inferred, currency)
 
 
 def _read_ordinary_amounts(column: pa.ChunkedArray, decimal: str) -> Floats:
@@ -216,12 +218,12 @@ def _infer_decimal_mark(column: pa.ChunkedArray, percent: bool) -> str | None:
     if uses_point is not None:
         return "." if uses_point else ","
     if evidence.only_point and evidence.only_comma:
-        raise Ambiguous(
+        raise AmbiguousColumn(
             f"mixes decimal points, as in {evidence.point_example}, with decimal commas, as in "
             f"{evidence.comma_example}. Export it again in one style, or set decimal to "
             '"." or "," to have the amounts in the other style listed as invalid.'
         )
-    raise Ambiguous(
+    raise AmbiguousColumn(
         f"has amounts such as {evidence.ambiguous_example}, whose mark could be a decimal or a "
         "thousands mark. A wrong guess would change them by a factor of 1,000. "
         'Set decimal = "." or decimal = ",".'

@@ -21,9 +21,9 @@ from tasks.ingest.values.parsing import (
     ENCODED_TEXT,
     LONGEST_VALUE,
     NULL_WORDS,
-    Ambiguous,
+    AmbiguousColumn,
     CellFault,
-    Parsed,
+    ParsedColumn,
     as_text,
     factorise,
     infer_convention,
@@ -94,7 +94,7 @@ class _DateReading(NamedTuple):
 
 def parse_dates(
     column: pa.ChunkedArray, required: bool, dayfirst: bool | None, date_format: str | None
-) -> Parsed:
+) -> ParsedColumn:
     """Parse a column as dates. Times of day and time zones are ignored: the written date counts.
 
     Args:
@@ -132,7 +132,7 @@ def parse_dates(
         for fault in _faults(ordinals, in_range, has_other_order, required, dayfirst)
         if fault.rows.any()
     ]
-    return Parsed(dates[codes], faults, inferred)
+    return ParsedColumn(dates[codes], faults, inferred)
 
 
 def _faults(
@@ -192,13 +192,13 @@ def _infer_dayfirst(texts: list[str], row_counts: Ints, day_first: Ints, month_f
     if dayfirst is not None:
         return dayfirst
     if only_day_first.any() and only_month_first.any():
-        raise Ambiguous(
+        raise AmbiguousColumn(
             f"mixes day-first dates such as {quoted(texts[only_day_first.argmax()])} with "
             f"month-first dates such as {quoted(texts[only_month_first.argmax()])}. Export it "
             "again in one order, or set dayfirst to true or false to have the dates that do not "
             "fit that order listed as invalid."
         )
-    raise Ambiguous(
+    raise AmbiguousColumn(
         f"has dates such as {quoted(texts[ambiguous.argmax()])}, which could have the day or the "
         "month first. Set dayfirst = true or dayfirst = false."
     )
@@ -217,7 +217,7 @@ def _refuse_if_year_may_be_first(
         return
     year_last = year_last[fits_year_first]
     if (year_last < 0).any() or np.ptp(year_first[fits_year_first]) < np.ptp(year_last):
-        raise Ambiguous(
+        raise AmbiguousColumn(
             f"has dates such as {quoted(texts[fits_year_first.argmax()])}, whose year could be "
             'first or last. If it is first, set date_format, such as "%y/%m/%d". If it is last, '
             "set dayfirst to true or false."

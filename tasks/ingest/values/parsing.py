@@ -38,7 +38,7 @@ class CellFault(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Parsed:
+class ParsedColumn:
     """A column after parsing: its dates or amounts, and the cells that could not be read."""
 
     values: np.ndarray
@@ -50,7 +50,7 @@ class Parsed:
     """The currency that the amounts name, if they name one."""
 
 
-class Ambiguous(Exception):
+class AmbiguousColumn(Exception):
     """A column could be read in two ways.
 
     The message completes a sentence that starts with the column's name, and gives the remedy.
@@ -118,7 +118,7 @@ def as_text(column: pa.ChunkedArray, numeric: bool = False) -> pa.ChunkedArray:
     return text.fill_null("")
 
 
-def stack(parts: list[pa.ChunkedArray], numeric: bool) -> pa.ChunkedArray:
+def stack_columns(parts: list[pa.ChunkedArray], numeric: bool) -> pa.ChunkedArray:
     """Concatenate the same column of several files. If their types differ, it becomes text."""
     if len({part.type for part in parts}) > 1:
         parts = [as_text(part, numeric) for part in parts]

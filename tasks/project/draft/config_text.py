@@ -9,13 +9,13 @@ from pathlib import Path
 from reserving_core.errors import InputError
 from schemas.data_settings import ClaimsSource
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, DATE, INPUTS, NUMBER, kind_of
-from tasks.ingest.checks.tables import SPLITS_AMOUNTS
-from tasks.ingest.claims.claim_index import UNKNOWN, meaning_of
+from tasks.ingest.checks.tables import CURRENCY_OR_TYPE_HEADER
+from tasks.ingest.claims.claim_index import UNKNOWN_STATUS, status_code
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.formats.text import ASSUMED_CODE_PAGE
 from tasks.ingest.values.amounts import parse_amounts
 from tasks.ingest.values.dates import parse_dates
-from tasks.ingest.values.parsing import Ambiguous, as_text, stack
+from tasks.ingest.values.parsing import AmbiguousColumn, as_text, stack_columns
 from tasks.project.draft.matching import Guess, guess_columns, guess_table, is_wide
 from tasks.project.draft.survey import Survey, survey_file
 from tasks.text.wording import counted, listed, quoted
@@ -144,7 +144,7 @@ def _table_section(
             yield "# " + _setting_line(our_name, "", "no such column was found; name it")
     if unused := [header for header in survey.columns if header not in kinds]:
         doubtful = (
-            any(SPLITS_AMOUNTS.search(normalise(header)) for header in unused)
+            any(CURRENCY_OR_TYPE_HEADER.search(normalise(header)) for header in unused)
             and "amount" in guesses
         )
         if doubtful:
@@ -180,7 +180,7 @@ def _convention_lines(surveys: list[Survey], kinds: dict[str, str]) -> Iterator[
     orders: set[str | None] = set()
     doubts: dict[str, list[str]] = {DATE: [], NUMBER: []}
     for header, kind in ((header, kind) for header, kind in kinds.items() if kind in doubts):
-        values = stack(
+        values = stack_columns(
             [survey.columns[header].values for survey in surveys if header in survey.columns], True
         )
         try:
@@ -188,7 +188,7 @@ def _convention_lines(surveys: list[Survey], kinds: dict[str, str]) -> Iterator[
                 orders.add(parse_dates(values, False, None, None).inferred)
             else:
                 parse_amounts(values, None, percent=True)
-        except Ambiguous:
+        except AmbiguousColumn:
             doubts[kind].append(quoted(header))
     if doubts[DATE]:
         doubt = f"the order of day and month in {listed(doubts[DATE])} is not clear"
@@ -207,7 +207,9 @@ def _status_lines(survey: Survey, status: Guess) -> Iterator[str]:
     """Ask the user to sort the statuses that are not known to mean open or closed."""
     source = ClaimsSource(path="")
     words = as_text(survey.columns[status.header].values).unique().to_pylist()
-    if unknown := sorted({word.strip() for word in words if meaning_of(word, source) == UNKNOWN}):
+    if unknown := sorted(
+        {word.strip() for word in words if status_code(word, source) == UNKNOWN_STATUS}
+    ):
         yield "# " + _setting_line(
             "open_statuses", [], "put each of these statuses in one of the two lists"
         )

@@ -9,12 +9,12 @@ import pyarrow as pa
 from reserving_core.errors import InputError
 from schemas.data_settings import Source
 from schemas.inputs import DATE, NUMBER, TEXT
-from tasks.ingest.formats.header import EveryColumn
+from tasks.ingest.formats.header import AllColumnsRequest
 from tasks.ingest.formats.workbook import sheet_names
-from tasks.ingest.tables.input_files import is_workbook, open_sheet
+from tasks.ingest.tables.input_files import is_workbook, read_file
 from tasks.ingest.values.amounts import parse_amounts
 from tasks.ingest.values.dates import parse_dates
-from tasks.ingest.values.parsing import Ambiguous, Parsed
+from tasks.ingest.values.parsing import AmbiguousColumn, ParsedColumn
 
 _SAMPLE = 2000
 _READABLE_SHARE = 0.7
@@ -50,7 +50,9 @@ def survey_file(path: Path) -> list[Survey]:
     surveys = []
     for name in sheets:
         try:
-            sheet = open_sheet(path, str(path), Source(path="", sheet=name), EveryColumn("", {}))
+            sheet = read_file(
+                path, str(path), Source(path="", sheet=name), AllColumnsRequest("", {})
+            )
         except InputError as error:
             if error.code == "empty_file" and len(sheets) > 1:
                 continue
@@ -82,12 +84,12 @@ def _survey_column(header: str, values: pa.ChunkedArray) -> Column:
             >= _READABLE_SHARE
         ):
             kinds.add(NUMBER)
-    except Ambiguous:
+    except AmbiguousColumn:
         kinds.add(NUMBER)
     return Column(header, values, frozenset(kinds), typical)
 
 
-def _readable_share(parsed: Parsed) -> float:
+def _readable_share(parsed: ParsedColumn) -> float:
     """The share of the filled cells that could be read."""
     good, bad = (~np.isnan(parsed.values)).sum(), sum(rows.sum() for rows, _, _ in parsed.faults)
     return float(good / (good + bad)) if bad else 1.0

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from reserving_core.movement.steps import OF_DISCOUNTING, STEPS
+from reserving_core.movement.steps import DISCOUNTING_STEPS, STEPS
 from tasks.report.exhibits.period_labels import ORIGIN_HEADING, OriginLabels
 from tasks.text.numbers import MAX_SEGMENT_COLUMNS, MISSING, TextTable, amount, signed
 
@@ -35,7 +35,7 @@ def step_totals(movement: pd.DataFrame) -> pd.DataFrame:
 
 def without_discount_steps(amounts: pd.Series) -> pd.Series:
     """Amounts by step, without the steps that only a discounted movement has."""
-    return amounts.drop(list(OF_DISCOUNTING), errors="ignore")
+    return amounts.drop(list(DISCOUNTING_STEPS), errors="ignore")
 
 
 def steps_table(movement: pd.DataFrame, digits: int) -> TextTable:

@@ -133,7 +133,7 @@ def test_a_worker_with_other_code_or_no_store_refuses_the_job(tmp_path):
     job, store = triangles.job("a", None, None), Store(tmp_path)
     with pytest.raises(InputError, match="cannot see"):
         Batch(store, [job], False, False).compute()
-    store.made("")
+    store.ensure_folder("")
     vars(job)["key"] = "as another version would have it"
     with pytest.raises(InputError, match="another version"):
         Batch(store, [job], False, False).compute()

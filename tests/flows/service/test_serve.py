@@ -18,7 +18,7 @@ from zoneinfo import ZoneInfo
 import httpx
 import pytest
 
-from tasks.runs import finding
+from tasks.runs import lookup
 from tasks.scheduling.due_quarters import ScheduleLog
 from tests.support.processes import (
     COMMAND,
@@ -148,7 +148,7 @@ def test_a_scheduled_run_fires_waits_for_its_extracts_and_values_its_quarter(ser
     deliver(service.project, LATEST)
     [done] = eventually(lambda: flow_runs(service, "quarter-end", "COMPLETED")[1:])
     assert (done["auto_scheduled"], done["name"]) == (True, f"Reserves at {LATEST}: scheduled")
-    made = finding.booked_or_latest(service.output / f"valuation_date={LATEST}")
+    made = lookup.booked_or_latest(service.output / f"valuation_date={LATEST}")
     assert made.manifest["prior"]["valuation_date"] == str(EARLIER)
     assert service.received[-1]["run_dir"] == str(made.folder)
 
@@ -207,7 +207,7 @@ def test_a_rerun_is_started_from_the_form_with_another_date(service, tmp_path):
         page.screenshot(path=pictures / "run.png")
     assert [url for url in requested if not url.startswith((ui, "data:", "blob:"))] == []
     assert (
-        finding.booked_or_latest(service.output / f"valuation_date={day}").manifest["reason"]
+        lookup.booked_or_latest(service.output / f"valuation_date={day}").manifest["reason"]
         == reason
     )
 

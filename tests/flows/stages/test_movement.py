@@ -10,7 +10,7 @@ import pytest
 
 from tasks.store.cache import file_hash
 from tests.support.books import END
-from tests.support.movement import moving
+from tests.support.movement import nonzero_steps
 from tests.support.project import Project, command
 from tests.support.runs import Run, tables
 
@@ -58,7 +58,7 @@ def steps(run, column="amount", segment="motor"):
 
 def changed_steps(run, usual, column="amount"):
     """The steps of `run` that differ from those of the `usual` run, and by how much."""
-    return moving(
+    return nonzero_steps(
         (steps(run, column) - steps(usual, column)).mask(lambda gaps: gaps.index == "opening", 1e6)
     )
 
@@ -82,7 +82,7 @@ def test_the_bridge_runs_from_the_stored_reserve_to_the_new_one(quarters):
             booked(prior, figure),
             booked(current, figure),
         ]
-    assert set(moving(steps(current))) == {
+    assert set(nonzero_steps(steps(current))) == {
         "expected_payments",
         "experience",
         "re_estimation",
@@ -124,7 +124,7 @@ def test_a_corrected_old_payment_moves_only_restated_data(quarters, project_copy
         project_copy.setup(*SETTINGS, valuation_date=END, **data),
         f"movement.prior={quarters.current.id}",
     )
-    assert moving(steps(run)) == {
+    assert nonzero_steps(steps(run)) == {
         "restated_data": pytest.approx(booked(run) - booked(quarters.current))
     }
     assert run["claim_movements"]["claim_id"][0] == data["payments"]["claim_id"][0]

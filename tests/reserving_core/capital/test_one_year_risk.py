@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import reserving_core as rc
-from reserving_core.capital.one_year_risk import Scenarios, assess, summarise
+from reserving_core.capital.one_year_risk import ScenarioBlock, assess_one_year_risk, summarise_cdr
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer
 from reserving_core.results.payment_schedule import TotalSchedule
@@ -18,7 +18,7 @@ UNDISCOUNTED = YieldCurve.of(None)
 
 def test_the_scr_its_error_and_the_shortfall_are_right_for_a_known_distribution():
     rng, distribution = np.random.default_rng(1), stats.lognorm(0.5)
-    risks = [summarise(-rng.lognormal(0, 0.5, 10_000)) for _ in range(400)]
+    risks = [summarise_cdr(-rng.lognormal(0, 0.5, 10_000)) for _ in range(400)]
     scrs, true = [risk.scr for risk in risks], distribution.ppf(0.995)
     assert np.mean(scrs) == pytest.approx(true, rel=0.005)
     assert np.mean([risk.scr_se for risk in risks]) == pytest.approx(np.std(scrs), rel=0.12)
@@ -42,8 +42,8 @@ def test_a_triangle_method_gets_a_lognormal_and_says_so():
 
 
 def test_few_scenarios_and_a_large_mean_loss_each_give_a_warning_that_names_a_setting():
-    block = Scenarios("reference", 1000.0, np.array([[200.0], [400.0]]))
-    few, unstable = assess(None, [block], ONE_YEAR, UNDISCOUNTED).findings
+    block = ScenarioBlock("reference", 1000.0, np.array([[200.0], [400.0]]))
+    few, unstable = assess_one_year_risk(None, [block], ONE_YEAR, UNDISCOUNTED).findings
     assert (few.code, unstable.code) == ("few_scenarios", "unstable_capital")
     assert few.message.startswith("2 scenarios are too few")
     assert "capital.scenarios" in few.message
@@ -53,4 +53,4 @@ def test_few_scenarios_and_a_large_mean_loss_each_give_a_warning_that_names_a_se
 
 def test_a_method_without_a_one_year_standard_error_gets_no_scr():
     with pytest.raises(CannotAnswer, match=r"no one-year standard error.*methods\.selected"):
-        assess(OneYearMoments(1000.0, None), [], ONE_YEAR, UNDISCOUNTED)
+        assess_one_year_risk(OneYearMoments(1000.0, None), [], ONE_YEAR, UNDISCOUNTED)

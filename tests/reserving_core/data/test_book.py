@@ -120,7 +120,7 @@ def test_categories_are_quartiles_of_each_claims_first_positive_estimate():
     book = small_book(claims, [], "2020-12-31", estimates)
     categories = case_estimates.initial_reserve_category(book, book.case_estimates)
     assert categories.tolist() == [1, 1, 2, 2, 3, 3, 4, 4, 0]
-    balances = case_estimates.outstanding(book, book.case_estimates)
+    balances = case_estimates.latest_case_estimates(book, book.case_estimates)
     np.testing.assert_array_equal(balances[[0, 1, 8]], [9999, 200, np.nan])
 
 

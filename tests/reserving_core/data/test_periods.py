@@ -3,12 +3,12 @@ from datetime import date
 import numpy as np
 import pytest
 
-from reserving_core.data.periods import MONTHS, Periods
+from reserving_core.data.periods import MONTHS_BY_GRAIN, Periods
 from reserving_core.errors import InputError
 
 
 @pytest.mark.parametrize("year_end_month", [12, 3, 6])
-@pytest.mark.parametrize("grain", MONTHS)
+@pytest.mark.parametrize("grain", MONTHS_BY_GRAIN)
 def test_an_origins_label_is_the_one_by_which_settings_find_it(grain, year_end_month):
     periods = Periods.spanning(date(2021, 2, 3), date(2025, 9, 30), grain, year_end_month)
     positions = [

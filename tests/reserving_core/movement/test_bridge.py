@@ -10,7 +10,7 @@ import reserving_core as rc
 from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import METHODS
 from tests.support.books import PLAIN, portfolio
-from tests.support.movement import bridge_steps, moving, valuation_of
+from tests.support.movement import bridge_steps, nonzero_steps, valuation_of
 
 NAN = np.nan
 # Every origin pays 50%, 80% and 100% of its ultimate. They owe 0, 0, 400 and 1,500.
@@ -42,23 +42,25 @@ def triangle(cells, changes=(), method="chain_ladder", **settings):
 
 def test_a_year_that_goes_as_expected_moves_only_by_its_payments():
     table = bridge_steps(triangle(PRIOR), triangle(AS_EXPECTED))
-    assert moving(table) == ONLY_PAYMENTS
+    assert nonzero_steps(table) == ONLY_PAYMENTS
     assert table[["opening", "closing"]].tolist() == pytest.approx([1900, 600])
 
 
 def test_new_accidents_move_only_their_step():
     table = bridge_steps(triangle(PRIOR), triangle(AS_EXPECTED, {(4, 0): 700}))
-    assert moving(table) == ONLY_PAYMENTS | {"new_accidents": pytest.approx(700)}
+    assert nonzero_steps(table) == ONLY_PAYMENTS | {"new_accidents": pytest.approx(700)}
 
 
 def test_a_payment_that_changes_no_factor_in_use_is_experience_alone():
     table = bridge_steps(triangle(PRIOR), triangle(AS_EXPECTED, {(3, 1): 2800}))
-    assert moving(table) == ONLY_PAYMENTS | {"experience": pytest.approx(400 * 0.25)}
+    assert nonzero_steps(table) == ONLY_PAYMENTS | {"experience": pytest.approx(400 * 0.25)}
 
 
 def test_a_payment_on_a_finished_origin_changes_only_the_factors():
     table = bridge_steps(triangle(PRIOR), triangle(AS_EXPECTED, {(1, 3): 1750}))
-    assert moving(table) == ONLY_PAYMENTS | {"re_estimation": pytest.approx(0.1 * (2000 + 3000))}
+    assert nonzero_steps(table) == ONLY_PAYMENTS | {
+        "re_estimation": pytest.approx(0.1 * (2000 + 3000))
+    }
 
 
 def test_a_method_that_ignores_an_origins_payments_has_no_experience_step():
@@ -66,27 +68,29 @@ def test_a_method_that_ignores_an_origins_payments_has_no_experience_step():
     table = bridge_steps(
         triangle(PRIOR, **settings), triangle(AS_EXPECTED, {(3, 1): 2800}, **settings)
     )
-    assert moving(table) == ONLY_PAYMENTS
+    assert nonzero_steps(table) == ONLY_PAYMENTS
 
 
 def test_a_corrected_past_cell_is_a_restatement_alone():
     current = triangle(AS_EXPECTED, {(3, 0): 2000, (3, 1): 3200})
     table = bridge_steps(triangle(PRIOR), current, restated=triangle(PRIOR, {(3, 0): 2000}))
-    assert moving(table) == ONLY_PAYMENTS | {"restated_data": pytest.approx(200)}
+    assert nonzero_steps(table) == ONLY_PAYMENTS | {"restated_data": pytest.approx(200)}
 
 
 def test_a_new_tail_is_a_change_of_settings_alone():
     unchanged = triangle(AS_EXPECTED)
     table = bridge_steps(triangle(PRIOR), triangle(AS_EXPECTED, tail=1.1), unchanged=unchanged)
-    assert moving(table) == ONLY_PAYMENTS | {"changed_settings": pytest.approx(0.1 * 7500)}
+    assert nonzero_steps(table) == ONLY_PAYMENTS | {"changed_settings": pytest.approx(0.1 * 7500)}
 
 
 def test_an_adjustment_is_judgement_alone_and_runs_off_with_its_origin():
     extra = (Judgement(("2023",), (), 300, "A large claim"),)
     added = bridge_steps(triangle(PRIOR), triangle(AS_EXPECTED, judgements=extra))
-    assert moving(added) == ONLY_PAYMENTS | {"judgement": pytest.approx(300)}
+    assert nonzero_steps(added) == ONLY_PAYMENTS | {"judgement": pytest.approx(300)}
     removed = bridge_steps(triangle(PRIOR, judgements=extra), triangle(AS_EXPECTED))
-    assert moving(removed) == pytest.approx({"expected_payments": -1300 - 180, "judgement": -120})
+    assert nonzero_steps(removed) == pytest.approx(
+        {"expected_payments": -1300 - 180, "judgement": -120}
+    )
 
 
 def test_under_a_standing_choice_of_method_the_steps_are_that_methods():
@@ -95,19 +99,24 @@ def test_under_a_standing_choice_of_method_the_steps_are_that_methods():
         triangle(PRIOR, judgements=choice),
         triangle(AS_EXPECTED, {(3, 1): 2800}, judgements=choice),
     )
-    assert set(moving(bridge_steps(prior, current))) == {"expected_payments", "re_estimation"}
+    assert set(nonzero_steps(bridge_steps(prior, current))) == {
+        "expected_payments",
+        "re_estimation",
+    }
 
 
 def test_discount_unwinds_at_the_prior_rate_and_a_new_rate_has_its_own_step():
     pair = triangle(PRIOR), triangle(AS_EXPECTED)
     unwinding = 1300 * (1 - 1.05**-0.5) + 600 * (1.05**-0.5 - 1.05**-1.5)
     same = ONLY_PAYMENTS | {"unwinding": pytest.approx(unwinding)}
-    assert moving(bridge_steps(*pair, rates=(0.05, 0.05), column="discounted_amount")) == same
+    assert (
+        nonzero_steps(bridge_steps(*pair, rates=(0.05, 0.05), column="discounted_amount")) == same
+    )
     lower = bridge_steps(*pair, rates=(0.05, 0.02), column="discounted_amount")
-    assert moving(lower) == same | {
+    assert nonzero_steps(lower) == same | {
         "discount_rates": pytest.approx(600 * (1.02**-0.5 - 1.05**-0.5))
     }
-    assert moving(bridge_steps(*pair, rates=(0.05, 0.02))) == ONLY_PAYMENTS
+    assert nonzero_steps(bridge_steps(*pair, rates=(0.05, 0.02))) == ONLY_PAYMENTS
 
 
 def test_a_curve_that_follows_its_forward_rates_is_no_change_of_rates():
@@ -115,7 +124,7 @@ def test_a_curve_that_follows_its_forward_rates_is_no_change_of_rates():
     table = bridge_steps(
         triangle(PRIOR), triangle(AS_EXPECTED), rates=(curve, 0.06), column="discounted_amount"
     )
-    assert set(moving(table)) == {"expected_payments", "unwinding"}
+    assert set(nonzero_steps(table)) == {"expected_payments", "unwinding"}
 
 
 def test_incurred_chain_ladder_follows_the_case_estimates():
@@ -127,7 +136,7 @@ def test_incurred_chain_ladder_follows_the_case_estimates():
         return valuation_of(data, "incurred_chain_ladder")
 
     table = bridge_steps(with_incurred(PRIOR, 3000), with_incurred(AS_EXPECTED, 3500))
-    assert moving(table) == ONLY_PAYMENTS | {"experience": pytest.approx(500)}
+    assert nonzero_steps(table) == ONLY_PAYMENTS | {"experience": pytest.approx(500)}
 
 
 SEPTEMBER, DECEMBER = "2025-09-30", "2025-12-31"
@@ -149,7 +158,9 @@ def test_inside_an_origin_a_large_new_accident_moves_only_new_accidents():
     changed = bridge_steps(
         prior, valuation_of(book(DECEMBER, payments=PORTFOLIO.payments.assign(amount=dearer)))
     )
-    assert set(moving((changed - usual).mask(usual.index == "opening", 1e6))) == {"new_accidents"}
+    assert set(nonzero_steps((changed - usual).mask(usual.index == "opening", 1e6))) == {
+        "new_accidents"
+    }
 
 
 @pytest.mark.parametrize(
@@ -183,7 +194,9 @@ def test_a_quarter_that_goes_as_ever_has_no_surprise_on_yearly_triangles(dates):
         .query("accident_date <= @dates[0] < payment_date <= @dates[1]")["amount"]
         .sum()
     )
-    assert moving(table) == pytest.approx({"expected_payments": -paid, "new_accidents": paid})
+    assert nonzero_steps(table) == pytest.approx(
+        {"expected_payments": -paid, "new_accidents": paid}
+    )
 
 
 SETTINGS_BY_METHOD = {
@@ -214,7 +227,7 @@ def test_every_methods_steps_add_up_and_none_is_wild(method):
     truth = later.query("accident_date > @SEPTEMBER")["amount"].sum() / later["amount"].sum()
     newest = current.model.by_origin["reserve"].iloc[-1]
     assert table["new_accidents"] / newest == pytest.approx(truth, abs=0.08)
-    assert moving(bridge_steps(prior, prior)) == {}
+    assert nonzero_steps(bridge_steps(prior, prior)) == {}
 
 
 def test_a_standing_blend_moves_as_the_mean_of_its_methods():

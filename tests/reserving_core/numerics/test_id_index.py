@@ -22,7 +22,7 @@ def assert_like_a_dict(indexed, sought):
     index = IdIndex(column(indexed))
     position = {id_: number for number, id_ in enumerate(dict.fromkeys(indexed))}
     assert index.ids.to_pylist() == list(position)
-    assert index.of_row.tolist() == [position[id_] for id_ in indexed]
+    assert index.position_of_row.tolist() == [position[id_] for id_ in indexed]
     assert index.find(column(sought)).tolist() == [position.get(id_, -1) for id_ in sought]
 
 

@@ -10,7 +10,7 @@ import reserving_core as rc
 from benchmarks import size_first
 from reserving_core.capital.engines.fast import FastEngine
 from reserving_core.capital.engines.reference import ReferenceEngine
-from reserving_core.capital.one_year_risk import summarise
+from reserving_core.capital.one_year_risk import summarise_cdr
 from reserving_core.claim_level.scenarios.claim_simulation import PaymentSizes, simulate_claims
 from reserving_core.claim_level.scenarios.cohort_simulation import CompoundPoissonCells
 from reserving_core.data.yield_curve import YieldCurve
@@ -57,7 +57,7 @@ def test_simulated_payments_keep_the_fitted_moments_with_recoveries():
     payments = simulated.payments.assign(amount=lambda t: t["amount"] * sign)
     result = rc.reserve(book_of(replace(simulated, payments=payments)), **KNOWN_FORM, **PLAIN)
     fit = result._capital_basis.development
-    drawn = PaymentSizes.lognormal(fit.process, fit.magnitudes).draw(
+    drawn = PaymentSizes.lognormal(fit.process, fit.absolute_payment_by_cell).draw(
         np.random.default_rng(1), np.ones(400_000, int)
     )
     assert drawn.mean() == pytest.approx(fit.process.severity_mean[0, 0, 1], rel=0.01)
@@ -72,7 +72,10 @@ def test_cohorts_have_the_tail_of_payments_drawn_one_by_one(sigma):
     cohorts = CompoundPoissonCells(
         rate, np.array([[-0.5, 0.0]]), size[None], Lognormal(np.full(2, sigma))
     )
-    events, large = rng.poisson(cohorts.rate, (count, 2)), rng.poisson(cohorts.large[-1], count)
+    events, large = (
+        rng.poisson(cohorts.expected_ordinary_events, (count, 2)),
+        rng.poisson(cohorts.cumulative_large_payments[-1], count),
+    )
     pooled = cohorts.totals(rng, events, large, np.ones((count, 1)))[0]
     individually = 0
     for mean, fixed, scale in zip(rate, (-0.5, 0), size, strict=True):
@@ -80,7 +83,7 @@ def test_cohorts_have_the_tail_of_payments_drawn_one_by_one(sigma):
         amounts = fixed + scale * rng.lognormal(-(sigma**2) / 2, sigma, len(scenario))
         individually = individually + np.bincount(scenario, amounts)
     assert stats.ks_2samp(pooled, individually).pvalue > 0.01
-    pooled_risk, exact_risk = summarise(-pooled), summarise(-individually)
+    pooled_risk, exact_risk = summarise_cdr(-pooled), summarise_cdr(-individually)
     assert abs(pooled_risk.scr - exact_risk.scr) < 3 * np.hypot(
         pooled_risk.scr_se, exact_risk.scr_se
     )
@@ -182,5 +185,5 @@ def test_scenarios_depend_only_on_seed_segment_and_their_number(result, monkeypa
     many = cdr(12_000)
     np.testing.assert_array_equal(cdr(), many[:700])
     assert len({*many, *cdr(seed=2), *cdr(segment="other")}) == 13_400
-    monkeypatch.setattr(random_numbers, "MOST_WORKERS", 1)
+    monkeypatch.setattr(random_numbers, "MAX_WORKERS", 1)
     np.testing.assert_array_equal(cdr(12_000), many)

@@ -22,7 +22,7 @@ THREE_YEARS = TotalSchedule(np.array([1.0, 2, 3]), np.array([500.0, 300, 200]))
 def test_a_curve_returns_its_spot_rates_and_has_constant_forwards_between():
     curve = YieldCurve.of(pd.DataFrame({"maturity": [3, 1, 0], "rate": [0.04, 0.02, 0.01]}))
     expected = [1.02**-0.5, 1 / 1.02, (1.02 * 1.04**3) ** -0.5, 1.04**-3, 1.04**-9]
-    np.testing.assert_allclose(curve.factors(np.array([0.5, 1, 2, 3, 9])), expected)
+    np.testing.assert_allclose(curve.discount_factors(np.array([0.5, 1, 2, 3, 9])), expected)
 
 
 @pytest.mark.parametrize("given", [3, np.nan, pd.DataFrame({"term": [1], "rate": [0.02]})])
@@ -104,7 +104,7 @@ def test_the_standard_correlations_are_those_of_annex_iv():
     halves += ["001100001000", "000100010000"]
     expected = 0.25 + 0.25 * np.array([list(row) for row in halves], int) + 0.75 * np.eye(12)
     np.testing.assert_array_equal(standard_correlations(), expected)
-    aggregation.require_valid(expected, list("abcdefghijkl"))
+    aggregation.require_correlation_matrix(expected, list("abcdefghijkl"))
 
 
 def test_aggregation_matches_a_hand_calculation_and_allocates_in_full():
@@ -133,9 +133,9 @@ def test_normal_segments_join_to_the_normal_that_the_formula_gives():
 )
 def test_an_invalid_matrix_is_refused(matrix, cause):
     with pytest.raises(rc.InputError, match=cause):
-        aggregation.require_valid(np.array(matrix), list("abc"))
+        aggregation.require_correlation_matrix(np.array(matrix), list("abc"))
 
 
 def test_a_segment_that_is_listed_twice_is_named():
     with pytest.raises(rc.InputError, match="name b more than once"):
-        aggregation.require_valid(np.eye(3), list("abb"))
+        aggregation.require_correlation_matrix(np.eye(3), list("abb"))

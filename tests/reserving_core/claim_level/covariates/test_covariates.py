@@ -103,7 +103,7 @@ def test_each_policy_gets_its_own_reserve(study, fitted):
 def test_claims_outside_every_term_of_cover_are_named_or_refused(study):
     few, many = (replace(study, policies=study.policies[lost:]).book() for lost in (200, 2000))
     messages = {finding.code: finding.message for finding in rc.reserve(few, "wang_liu").findings}
-    example = few.claim_id[few.policy < 0][0]
+    example = few.claim_id[few.policy_row < 0][0]
     assert f"such as claim {example})" in messages["claims_without_policies"]
     with pytest.raises(rc.CannotAnswer, match=r"no policy .* \(accidents from 20"):
         rc.reserve(many, "wang_liu")

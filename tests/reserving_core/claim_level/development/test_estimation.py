@@ -35,10 +35,10 @@ def test_experience_matches_a_count_by_hand():
     first_half_day = 0.5 / np.log(3 / 2)
     eleventh_day = 1
     np.testing.assert_allclose(
-        experience.time[:, 0] * 365.25, [first_half_day + 4 + 4, 5 + eleventh_day + 2]
+        experience.time_at_risk[:, 0] * 365.25, [first_half_day + 4 + 4, 5 + eleventh_day + 2]
     )
-    np.testing.assert_allclose(experience.by_event[..., 0], [[1, 1], [0, 1], [1, 0]])
-    np.testing.assert_allclose(experience.sums[TOTAL, :, 0], [[30, 0], [-5, 70]])
+    np.testing.assert_allclose(experience.counts_by_event_kind[..., 0], [[1, 1], [0, 1], [1, 0]])
+    np.testing.assert_allclose(experience.payment_sums[TOTAL, :, 0], [[30, 0], [-5, 70]])
 
 
 def test_estimates_scatter_around_the_truth_as_their_standard_errors_say():
@@ -67,7 +67,7 @@ def test_estimates_scatter_around_the_truth_as_their_standard_errors_say():
 def test_chosen_intervals_hold_enough_events(claims_per_year):
     book = book_of(portfolio(claims_per_year=claims_per_year))
     model = micro.fit(book, micro.Settings(delay_family="exponential"))
-    events = model.development.experience.by_event.sum(axis=2)
+    events = model.development.experience.counts_by_event_kind.sum(axis=2)
     assert events.sum(axis=0).min() >= 30
     assert events[1:, -1].sum() >= 30
     assert events[1:].sum() == (~book.is_open).sum()

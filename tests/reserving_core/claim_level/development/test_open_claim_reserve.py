@@ -29,7 +29,7 @@ def by_differential_equation(model, age, weight=lambda years: 1.0):
         )
         return -np.append(of_mean.sum(axis=1), of_second.sum(axis=1))
 
-    start = np.zeros(2 * model.states)
+    start = np.zeros(2 * model.state_count)
     return solve_ivp(slope, (70, age), start, rtol=1e-10, atol=1e-8, max_step=0.1).y[:, -1]
 
 
@@ -74,9 +74,9 @@ def test_moments_under_changing_prices_solve_thieles_equations():
 
     values = grid.payment_moments(prices(grid.times))
     for step in (0, 30):
-        exact = by_differential_equation(grid.development, grid.ages[step], prices)
+        exact = by_differential_equation(grid.process, grid.ages[step], prices)
         np.testing.assert_allclose(
-            np.append(values.mean[step][0], values.second[step][0]), exact, rtol=1e-6
+            np.append(values.mean[step][0], values.second_moment[step][0]), exact, rtol=1e-6
         )
 
 
@@ -91,12 +91,12 @@ def test_moments_and_timing_agree_with_simulated_claims():
         grid.payment_moments(1.0 * (grid.times < years)) for years in (np.inf, 1)
     )
     for days, age in ((-1, 0), (273, 0.75), (730, 2)):
-        step = int(age * grid.per_year)
+        step = int(age * grid.steps_per_year)
         later = paid[paid["age"] > days]
         for values, rows in ((all_years, later), (first_year, later[later["age"] <= days + 365])):
             total = rows.groupby("claim_id")["amount"].sum()
             total = total.reindex(days_open.index[days_open > days], fill_value=0)
-            for sample, exact in ((total, values.mean), (total**2, values.second)):
+            for sample, exact in ((total, values.mean), (total**2, values.second_moment)):
                 assert abs(sample.mean() - exact[step][0, 0]) < 3.5 * sample.sem()
 
 
@@ -113,7 +113,7 @@ def test_derivatives_agree_with_finite_differences():
         perturbed_grid.steps = grid.steps
         return (perturbed_grid.cash_flows(open_claims, reports) * weights).sum()
 
-    derivatives = model.by_parameter(
+    derivatives = model.parameter_derivatives(
         *grid.derivatives(open_claims, reports, grid.payment_moments(weights))
     )
     for field, derivative in zip(["hazards", "severity_mean"], derivatives, strict=True):

@@ -73,13 +73,13 @@ def test_the_reserves_gradients_agree_with_re_estimation_on_changed_data():
     events = experience.events * rng.random(experience.events.shape) * [[0], [1]]
     numeric = slope(lambda step: with_experience(events=experience.events + step * events))
     np.testing.assert_allclose(np.tensordot(events, by_event, 4), numeric, rtol=0.01)
-    sums = experience.sums * rng.random(experience.sums.shape[1:])
-    numeric = slope(lambda step: with_experience(sums=experience.sums + step * sums))
+    sums = experience.payment_sums * rng.random(experience.payment_sums.shape[1:])
+    numeric = slope(lambda step: with_experience(sums=experience.payment_sums + step * sums))
     np.testing.assert_allclose(
-        np.tensordot(fit.by_group(sums[0]), by_amount, 2), numeric, rtol=0.01
+        np.tensordot(fit.sum_by_group(sums[0]), by_amount, 2), numeric, rtol=0.01
     )
 
-    (by_count, _), (by_delay, _) = prediction.occurrence_terms()
+    (by_count, _), (by_delay, _) = prediction.occurrence_error_terms()
     accidents = occurrence.counts.accidents * rng.random(len(occurrence.period))
 
     def with_accidents(step):

@@ -7,7 +7,7 @@ from scipy import stats
 
 import reserving_core as rc
 from benchmarks.papers import wang_liu
-from reserving_core.capital.one_year_risk import summarise
+from reserving_core.capital.one_year_risk import summarise_cdr
 from reserving_core.numerics.severity_distributions import severity_distribution
 from tests.support.books import END, PLAIN, book_of, known_at, portfolio
 
@@ -25,10 +25,10 @@ def test_each_severity_distribution_has_its_moments_and_its_tail(name):
     drawn = distribution.take(np.zeros(400_000, int)).draw(rng)
     assert (drawn.mean(), drawn.std()) == pytest.approx((1, 0.8), rel=0.01)
     for power in range(3):
-        assert distribution.above(np.array([2.0]), power) == pytest.approx(
+        assert distribution.partial_moment(np.array([2.0]), power) == pytest.approx(
             np.mean(drawn**power * (drawn > 2)), rel=0.03
         )
-    assert distribution.exceeded_with(np.array([0.01])) == pytest.approx(
+    assert distribution.inverse_survival(np.array([0.01])) == pytest.approx(
         np.quantile(drawn, 0.99), rel=0.02
     )
 
@@ -121,7 +121,7 @@ def test_the_run_off_is_that_of_claims_simulated_under_drawn_parameters(claims_p
         abs(by_engine.std() - by_hand.std())
         < 3 * standard_error * np.sqrt(stats.kurtosis(by_hand) + 2) / 2
     )
-    engine_risk, hand_risk = summarise(-by_engine), summarise(-by_hand)
+    engine_risk, hand_risk = summarise_cdr(-by_engine), summarise_cdr(-by_hand)
     assert abs(engine_risk.scr - hand_risk.scr) < 3 * np.hypot(engine_risk.scr_se, hand_risk.scr_se)
 
 

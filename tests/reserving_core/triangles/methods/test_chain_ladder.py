@@ -10,7 +10,7 @@ from tests.support.triangles import (
     messages,
     parameter_estimates,
     published_triangle,
-    references,
+    reference_results,
 )
 
 NAN = np.nan
@@ -23,7 +23,7 @@ def chain_ladder(rows, last_sigma="mack", **settings):
 @pytest.mark.parametrize("name", ["genins", "raa", "mw2008", "mw2014"])
 @pytest.mark.parametrize("rule", ["mack", "log_linear"])
 def test_results_match_r_chainladder(shared, name, rule):
-    reference = references(shared)[name]
+    reference = reference_results(shared)[name]
     ladder = reference["chain_ladder"]
     mack = reference[f"mack_sigma_{rule}"]
     result = chain_ladder(published_triangle(shared, name), rule)
@@ -118,7 +118,7 @@ def test_the_errors_at_mid_year_match_the_spread_of_outcomes():
 
 def test_every_future_years_error_matches_r_chainladder(shared):
     for name in ("genins", "raa", "mw2008", "mw2014"):
-        expected = references(shared)[name]["merz_wuthrich_sigma_mack"][
+        expected = reference_results(shared)[name]["merz_wuthrich_sigma_mack"][
             "cdr_se_total_by_future_year"
         ]
         np.testing.assert_allclose(

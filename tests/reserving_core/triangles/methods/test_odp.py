@@ -9,7 +9,7 @@ from tests.support.triangles import (
     messages,
     parameter_estimates,
     published_triangle,
-    references,
+    reference_results,
     still_to_pay,
     upper_triangle,
 )
@@ -23,7 +23,7 @@ def poisson_square(seed):
 
 @pytest.mark.parametrize("name", ["genins", "raa", "mw2008", "mw2014"])
 def test_the_analytic_error_matches_the_reference(shared, name):
-    reference = references(shared)[name]
+    reference = reference_results(shared)[name]
     odp = reference["odp"]
     result = rc.reserve(annual_triangles(published_triangle(shared, name)), "odp", draws=0)
     assert result.reserve == pytest.approx(reference["chain_ladder"]["reserve_total"], rel=1e-6)
@@ -60,7 +60,7 @@ def test_both_bootstraps_agree_with_the_analytic_errors():
     risk = rc.one_year_risk(result, scenarios=20_000)
     assert risk.basis == "simulated"
     assert risk.cdr_sd**2 == pytest.approx(
-        fit.prediction_error().resolved_by(fit.prediction_error(1)), rel=0.04
+        fit.prediction_error().variance_released_by(fit.prediction_error(1)), rel=0.04
     )
 
 
@@ -81,7 +81,9 @@ def test_the_errors_are_those_of_triangles_that_really_run_on():
             result.by_origin["ultimate"].sum() - later.by_origin["ultimate"].sum()
         )
         fit = PoissonFit.of(triangles, "paid")
-        one_year_sd.append(np.sqrt(fit.prediction_error().resolved_by(fit.prediction_error(1))))
+        one_year_sd.append(
+            np.sqrt(fit.prediction_error().variance_released_by(fit.prediction_error(1)))
+        )
     assert_calibrated(total_errors, total_se)
     assert_calibrated(one_year_results, one_year_sd)
 

@@ -7,7 +7,7 @@ from tests.support.triangles import (
     assert_calibrated,
     parameter_estimates,
     published_triangle,
-    references,
+    reference_results,
     upper_triangle,
 )
 
@@ -32,7 +32,7 @@ def motor(shared):
     ],
 )
 def test_double_chain_ladder_matches_r_dcl(shared, model, settings, tail):
-    reference = references(shared)["dcl_motor"][f"{model}_{'tail' if tail else 'no_tail'}"]
+    reference = reference_results(shared)["dcl_motor"][f"{model}_{'tail' if tail else 'no_tail'}"]
     result = rc.reserve(motor(shared), "double_chain_ladder", tail=tail, **settings)
     for part in ("rbns", "ibnr"):
         np.testing.assert_allclose(
@@ -45,7 +45,7 @@ def test_double_chain_ladder_matches_r_dcl(shared, model, settings, tail):
 
 
 def test_its_parameters_match_r_dcl_and_its_error_is_near_that_packages_bootstrap(shared):
-    reference = references(shared)["dcl_motor"]
+    reference = reference_results(shared)["dcl_motor"]
     result = rc.reserve(motor(shared), "double_chain_ladder")
     for ours, theirs in {
         "probability": "pj",
@@ -71,7 +71,7 @@ def test_the_large_triangle_matches_r_dcl(shared, name, inflation):
         "double_chain_ladder",
         inflation=inflation,
     )
-    reference = references(shared)["bdcl_19x19"][name]
+    reference = reference_results(shared)["bdcl_19x19"][name]
     assert (result.rbns, result.ibnr) == pytest.approx(
         (reference["rbns"], reference["ibnr"]), rel=1e-6
     )
@@ -79,7 +79,7 @@ def test_the_large_triangle_matches_r_dcl(shared, name, inflation):
 
 @pytest.mark.parametrize("method", ["vnj", "collective"])
 def test_vnj_and_collective_match_the_reference(shared, method):
-    both_models = references(shared)["vnj_crm_motor"]
+    both_models = reference_results(shared)["vnj_crm_motor"]
     reference = both_models["max_delay_7"]
     for key, tail in (("no_tail", False), ("tail", True)):
         result = rc.reserve(motor(shared), method, max_delay=7, tail=tail)
@@ -105,7 +105,7 @@ def test_a_cost_that_would_be_negative_is_fixed_at_zero(shared):
     result = rc.reserve(motor(shared), "vnj")
     assert parameter_estimates(result, "cost_per_claim").min() == 0
     assert result.reserve == pytest.approx(
-        references(shared)["vnj_crm_motor"]["max_delay_9"]["tail"]["total"], rel=0.01
+        reference_results(shared)["vnj_crm_motor"]["max_delay_9"]["tail"]["total"], rel=0.01
     )
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import reserving_core as rc
 from benchmarks.papers import hiabu
-from reserving_core.triangles.smoothing.kernel_smoother import Smoother
+from reserving_core.triangles.smoothing.kernel_smoother import KernelSmoother
 from tests.support.books import END, book_of, portfolio
 from tests.support.triangles import (
     annual_triangles,
@@ -36,7 +36,7 @@ def test_the_hazard_is_a_kernel_weighted_regression(linear, bandwidth):
     exposure = rng.uniform(500, 900, 120)
     occurrences = rng.uniform(0, 50, 120)
     gradient = rng.random(120)
-    smoother = Smoother(exposure, bandwidth, linear)
+    smoother = KernelSmoother(exposure, bandwidth, linear)
     column = np.arange(1, 120)
     hazard = smoother.hazard(occurrences)
     for development in (1, 2, 60, 119):

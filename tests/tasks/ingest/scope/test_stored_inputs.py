@@ -71,10 +71,10 @@ def test_the_stored_inputs_give_the_same_books_and_settings(project, case):
     store = Store(project.folder)
 
     def read(loaded, job):
-        inputs = input_files.locate(loaded.settings.data, loaded.folder, loaded.folder)
+        inputs = input_files.locate_input_files(loaded.settings.data, loaded.folder, loaded.folder)
         return store.compute(job(loaded.settings.data, inputs))
 
-    stored = read(first, lambda *arguments: ingest.keeping_job(*arguments, 12))
+    stored = read(first, lambda *arguments: ingest.stored_inputs_job(*arguments, 12))
     stored.folder.rename(project.folder / INPUTS)
     outputs = {f"{INPUTS}/{name}": sha256 for name, sha256 in stored.hashes.items()}
     manifest = {
@@ -91,5 +91,5 @@ def test_the_stored_inputs_give_the_same_books_and_settings(project, case):
         {name: book.sha256 for name, book in ingest.books(entry, []).items()} for entry in entries
     ]
     assert books[0] == books[1] != {}
-    assert ingest.curve(entries[0]) == ingest.curve(entries[1])
+    assert ingest.yield_curve(entries[0]) == ingest.yield_curve(entries[1])
     assert second.settings.methods.own_settings() == first.settings.methods.own_settings()

@@ -70,7 +70,7 @@ def read(project):
 def test_every_way_of_writing_the_axes_gives_the_same_triangle(project, content, first, months):
     triangles = read(setup(project, content))
     np.testing.assert_array_equal(triangles.paid, EXPECTED)
-    assert (str(triangles.periods.origins[0]), triangles.periods.months) == (first, months)
+    assert (str(triangles.periods.origins[0]), triangles.periods.origin_months) == (first, months)
     assert project.check().json["paid_total"] == 720
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tasks.ingest.values.amounts import parse_amounts
-from tasks.ingest.values.parsing import Ambiguous
+from tasks.ingest.values.parsing import AmbiguousColumn
 
 
 def parse(values, decimal=None, percent=False, kind=None):
@@ -88,7 +88,7 @@ def test_the_mark_is_inferred_from_all_of_a_columns_values():
     ],
 )
 def test_a_column_with_two_readings_is_refused(values, cause):
-    with pytest.raises(Ambiguous, match=cause):
+    with pytest.raises(AmbiguousColumn, match=cause):
         parse(values)
 
 
@@ -111,6 +111,6 @@ PIECES = st.sampled_from([*"0123456789-+().,' eE€$%²٣\n\x00", "000", "EUR", 
 def test_fuzzing_gives_a_finite_amount_or_one_of_our_own_errors(values, decimal):
     try:
         results = parse(values, decimal, kind=pa.string())
-    except Ambiguous:
+    except AmbiguousColumn:
         return
     assert all(amount in (None, "invalid") or abs(amount) < 1e15 for amount in results)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tasks.ingest.values.dates import parse_dates
-from tasks.ingest.values.parsing import Ambiguous
+from tasks.ingest.values.parsing import AmbiguousColumn
 
 SPELLINGS = """\
 2019-12-31|2019/12/31|2019.12.31|20191231|20191231.0|31/12/2019|12/31/2019|31.12.2019
@@ -61,7 +61,7 @@ def test_order_is_inferred_from_all_of_a_columns_values():
     ],
 )
 def test_a_column_with_two_readings_is_refused(values, remedy):
-    with pytest.raises(Ambiguous, match=remedy):
+    with pytest.raises(AmbiguousColumn, match=remedy):
         parse(values)
 
 
@@ -132,7 +132,7 @@ PIECES = st.sampled_from(
 def test_fuzzing_gives_a_plausible_date_or_one_of_our_own_errors(values, dayfirst, date_format):
     try:
         results = parse(values, False, dayfirst, date_format, pa.string())
-    except Ambiguous:
+    except AmbiguousColumn:
         return
     assert all(
         text == "NaT" or text.startswith("is ") or "1930" <= text < "2200" for text in results

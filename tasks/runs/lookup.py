@@ -15,24 +15,24 @@ from tasks.runs.booking import booked_id
 from tasks.runs.stored import MANIFEST, Run
 from tasks.text.wording import listed, quoted
 
-BACKTESTS = "backtest"
+BACKTEST_FOLDER = "backtest"
 """The name of the folder that holds the backtests."""
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _HOW_TO_LIST = "`reserving runs` lists the runs."
 
 
-def place_of(valuation_date: date | str) -> str:
+def date_folder_name(valuation_date: date | str) -> str:
     """The name of the folder that holds the runs of a valuation date."""
     return f"valuation_date={valuation_date}"
 
 
 def run_folders(output: Path) -> list[Path]:
     """The folder of every run: the quarter-end runs by date, and then the backtests."""
-    parents = [*_date_folders(output), output / BACKTESTS]
+    parents = [*_date_folders(output), output / BACKTEST_FOLDER]
     return [folder for parent in parents for folder in _run_folders_in(parent)]
 
 
-def output_in(location: Path) -> Path:
+def output_folder_of(location: Path) -> Path:
     """The output folder, given a configuration file, a project's folder or that folder itself."""
     config = location / "reserving.toml" if location.is_dir() else location
     if location.is_dir() and not config.is_file():
@@ -40,14 +40,14 @@ def output_in(location: Path) -> Path:
     return output_of(load_settings(config), config.resolve().parent)
 
 
-def named(
+def runs_named(
     arguments: list[str], default_config: Path, count: int | None, latest: bool = False
 ) -> list[Path]:
     """The folders of the runs that a command line names, each by its id, date or folder.
 
-    The first argument may instead say where to look, as for `output_in`. `count` is the number of
-    runs that the command needs. If it is None any number will do, and naming none means all runs.
-    With `latest`, a date stands for its latest run even if another is booked.
+    The first argument may instead say where to look, as for `output_folder_of`. `count` is the
+    number of runs that the command needs. If it is None any number will do, and naming none means
+    all runs. With `latest`, a date stands for its latest run even if another is booked.
     """
     location, names = default_config, arguments
     if arguments and _is_location(Path(arguments[0])):
@@ -56,7 +56,7 @@ def named(
         message = f"Name {'two runs' if count == 2 else 'one run'}. {_HOW_TO_LIST}"
         raise InputError("unknown_run", message)
     if not names:
-        output = output_in(location)
+        output = output_folder_of(location)
         if folders := run_folders(output):
             return folders
         raise InputError("unknown_run", f"There are no runs in {output}.")
@@ -64,7 +64,7 @@ def named(
         if len(Path(name).parts) > 1 and not _is_run(Path(name)):
             raise InputError("unknown_run", f"{name} is not a run's folder. {_HOW_TO_LIST}")
     return [
-        Path(name) if _is_run(Path(name)) else find(output_in(location), name, latest)
+        Path(name) if _is_run(Path(name)) else find(output_folder_of(location), name, latest)
         for name in names
     ]
 
@@ -72,7 +72,7 @@ def named(
 def find(output: Path, name: str, latest: bool = False) -> Path:
     """The folder of the one run that `name` identifies: an id, the start of an id, or a date."""
     if _ISO_DATE.fullmatch(name):
-        run = booked_or_latest(output / place_of(name), latest)
+        run = booked_or_latest(output / date_folder_name(name), latest)
         matches = [run.folder] if run else []
     else:
         folder_name = f"run={name.removeprefix('run=')}"
@@ -110,7 +110,7 @@ def prior_run(output: Path, valuation_date: date) -> Run | None:
     return None
 
 
-def outdated_by(run: Run) -> list[Run]:
+def runs_outdated_by(run: Run) -> list[Run]:
     """The runs that booking `run` makes out of date.
 
     They are each date's booked or latest run whose movement starts at this run's date, but from
@@ -140,7 +140,7 @@ def _is_location(path: Path) -> bool:
 
 
 def _date_folders(output: Path) -> list[Path]:
-    return sorted(output.glob(place_of("*")))
+    return sorted(output.glob(date_folder_name("*")))
 
 
 def _run_folders_in(parent: Path) -> list[Path]:
