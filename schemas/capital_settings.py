@@ -16,7 +16,7 @@ from reserving_core.capital.regulatory.parameters import (
 )
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import InputError
-from schemas.data_settings import Section
+from schemas.sources import Section
 
 
 class Discounting(Section):

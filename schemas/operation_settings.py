@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from schemas.data_settings import Section, VariableName
+from schemas.sources import Section, VariableName
 
 
 class Schedule(Section):

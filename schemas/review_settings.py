@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import METHODS
-from schemas.data_settings import IsoDate, Section
+from schemas.sources import IsoDate, Section
 
 if TYPE_CHECKING:
     MethodName = str

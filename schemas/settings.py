@@ -23,9 +23,10 @@ from schemas.capital_settings import (
     RiskMargin,
     RunOff,
 )
-from schemas.data_settings import Data, IsoDate, Section
+from schemas.data_settings import Data
 from schemas.operation_settings import Execution, Schedule
 from schemas.review_settings import JudgementEntry, MethodName, Movement
+from schemas.sources import IsoDate, Section
 
 if TYPE_CHECKING:
     _MethodTables = Section

@@ -176,3 +176,9 @@ def require_booked(entries: dict[str, CacheEntry]) -> None:
         )
         message = "\n".join([problem, *lines[:_MAX_STATUS_LINES], remedy])
         raise CannotAnswer("no_booked_method", message)
+
+
+def review_findings(result: ReserveResult, triangles: Triangles, data: object) -> list[Finding]:
+    """The findings about the plausibility of the booked reserve."""
+    del result, triangles, data
+    return []

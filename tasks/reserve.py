@@ -121,7 +121,8 @@ def build(
     reserve is the "model": it is booked as it stands, or the judgements start from it.
     """
     triangles = unpack(triangles_file.path)
-    outcomes = _run_methods(segment, unpack(book.path), triangles, models, settings)
+    data = unpack(book.path)
+    outcomes = _run_methods(segment, data, triangles, models, settings)
     _write_payment_forecasts(folder, triangles.periods, outcomes)
 
     results = outcomes.results
@@ -140,6 +141,7 @@ def build(
         write_part(folder, "judgement", [with_keys(judged.table, segment=segment)])
 
     if model:
+        findings += booked_method.review_findings(results[booked], triangles, data)
         booked_method.write_booking(
             folder, model, booked, results[booked], risk_factor, triangles, curve
         )

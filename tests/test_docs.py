@@ -4,16 +4,17 @@ import dataclasses
 import re
 import shlex
 import tomllib
+from importlib import import_module
 
 import pytest
-from pydantic import BaseModel
 
 import reserving_core
 from reserving_core.methods import METHODS
 from reserving_core.movement.steps import STEPS
-from schemas import capital_settings, data_settings, operation_settings, review_settings, settings
+from schemas import settings
 from schemas.inputs import INPUTS
 from schemas.outputs import BACKTEST_OUTPUTS, OUTPUTS
+from schemas.sources import Section
 from tests.support.project import ROOT, command
 from tests.support.runs import tables
 from tests.support.surface import command_line
@@ -24,6 +25,10 @@ PAGES = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").rglob
 
 def text(page):
     return PAGES[page].read_text(encoding="utf-8")
+
+
+def reference():
+    return "\n".join(text(page) for page, path in PAGES.items() if path.parent.name == "reference")
 
 
 def blocks(language):
@@ -83,38 +88,36 @@ def test_every_command_option_and_step_is_documented():
 
 
 def test_every_setting_is_documented():
-    classes = [
-        one
-        for module in (
-            settings,
-            data_settings,
-            capital_settings,
-            operation_settings,
-            review_settings,
-        )
-        for one in vars(module).values()
+    modules = [
+        import_module(f"schemas.{path.stem}") for path in (ROOT / "schemas").glob("[a-z]*.py")
     ]
     models = [
-        one
-        for one in classes
-        if isinstance(one, type) and BaseModel in one.__bases__ + one.__mro__[1:]
+        member
+        for module in modules
+        for member in vars(module).values()
+        if isinstance(member, type) and issubclass(member, Section)
     ]
     keys = {key for model in models for key in model.model_fields}
     keys |= {
         field.name for method in METHODS.values() for field in dataclasses.fields(method.settings)
     }
     assert len(keys) > 30
-    assert keys <= named_in(text("configuration"))
+    assert keys <= named_in(reference())
 
 
 def test_every_column_is_documented_on_its_tables_line():
-    for page, schemas, suffix in (
-        ("inputs", INPUTS, ""),
-        ("outputs", OUTPUTS | BACKTEST_OUTPUTS, ".parquet"),
+    for pages, schemas, suffix in (
+        (("inputs", "triangles", "formats"), INPUTS, ""),
+        (("outputs",), OUTPUTS | BACKTEST_OUTPUTS, ".parquet"),
     ):
+        lines = "\n".join(map(text, pages)).splitlines()
         for name, schema in schemas.items():
             [line] = [
-                one for one in text(page).splitlines() if one.startswith(f"| `{name}{suffix}`")
+                line
+                for line in lines
+                if line.startswith(
+                    f"| `{name}{suffix}` | `" if not suffix else f"| `{name}{suffix}`"
+                )
             ]
             assert set(schema.columns) <= named_in(line)
 

@@ -63,6 +63,9 @@ class Book(ClaimRecords):
     policy_row: Ints | None = None
     """Each claim's row in `policies`, or −1 if none covers it. Shape (claims,). A claim's
     covariates include those of its policy."""
+    payments_by_kind: tuple[DatedAmounts, ...] | None = None
+    """The payments of each of `PAYMENT_KINDS`, if they came from a ledger. Recoveries are negative,
+    so together they add up to `payments`."""
 
     @property
     def first_day(self) -> date:

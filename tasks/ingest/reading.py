@@ -11,8 +11,9 @@ import pyarrow as pa
 from reserving_core.backtesting.outcomes import Outcomes
 from reserving_core.data.history import ValuationScope
 from reserving_core.errors import Finding, InputError
-from schemas.data_settings import Data, Source
+from schemas.data_settings import Data
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
+from schemas.triangle_settings import TriangleSource
 from tasks.ingest.checks.duplicates import reject_repeated_keys
 from tasks.ingest.claims.claim_index import index_claims, require_claims, standardise_statuses
 from tasks.ingest.claims.covariates import schema_with_covariates
@@ -20,14 +21,14 @@ from tasks.ingest.claims.extract import join_tables
 from tasks.ingest.scope.claims import ClaimsInScope
 from tasks.ingest.scope.triangles import TrianglesInScope
 from tasks.ingest.tables.column_types import apply_row_rules, parse_columns
-from tasks.ingest.tables.input_files import FilesByTable, InputFile
+from tasks.ingest.tables.input_files import FilesByTable
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.invalid_rows import InvalidRows
 from tasks.ingest.tables.parse_once import parse_or_reuse
-from tasks.ingest.tables.stacking import StatedTotal, stack_files
+from tasks.ingest.tables.stacking import stack_files
 from tasks.ingest.tables.totals_rows import compare_stated_totals, drop_unlabelled_totals
 from tasks.ingest.triangles.axes import read_axes
-from tasks.ingest.triangles.wide import stack_wide_files
+from tasks.ingest.triangles.reading import stack_triangles
 
 
 class InputsInScope(Protocol):
@@ -137,8 +138,8 @@ def _read_table(name: str, data: Data, inputs: FilesByTable) -> _TableOutcome:
     source = data.sources[name]
     try:
         schema = schema_with_covariates(name, schema, source)
-        if name == "triangles":
-            table, stated_totals = _stack_triangles(source, inputs[name])
+        if isinstance(source, TriangleSource):
+            table, stated_totals = stack_triangles(source, inputs[name])
         else:
             table, stated_totals = stack_files(name, schema, source, inputs[name])
         ambiguous_columns = parse_columns(table, schema, source)
@@ -153,19 +154,3 @@ def _read_table(name: str, data: Data, inputs: FilesByTable) -> _TableOutcome:
         reject_repeated_keys(table)
         compare_stated_totals(table, stated_totals, source)
     return _TableOutcome(table, ambiguous_columns)
-
-
-def _stack_triangles(
-    source: Source, files: list[InputFile]
-) -> tuple[InputTable, list[StatedTotal]]:
-    """Read triangles as a long table, or as a wide one if the long layout's columns are missing."""
-    try:
-        return stack_files("triangles", INPUTS["triangles"], source, files)
-    except InputError as long_error:
-        # A user who has mapped `paid` to a header means the long layout.
-        if long_error.code != "missing_column" or "paid" in source.columns:
-            raise
-        try:
-            return stack_wide_files(source, files), []
-        except InputError as wide_error:
-            raise (long_error if wide_error.code == "not_wide" else wide_error) from None

@@ -70,6 +70,8 @@ def write_books(
     folder: Path, data: Data, inputs: FilesByTable, valuation_date: date, year_end: int
 ) -> None:
     """Read the inputs, and write the books and everything that describes them to `folder`."""
+    from tasks.ingest.scope.supporting_tables import premium_owners
+
     validated = read_for_run(data, inputs, valuation_date, year_end)
     write_part(folder, "findings", [validated.findings()])
     write_part(folder, "reconciliation", [validated.reconciliation()])
@@ -87,6 +89,7 @@ def write_books(
         "inputs": describe_files(validated, inputs),
         "no_settlements": no_settlements,
         "stale": validated.stale_reason(),
+        "premium_owners": premium_owners(validated.tables, validated.segments),
         "curve": _yield_curve_of(validated),
     }
     write_json(folder / SUMMARY, summary)
@@ -164,6 +167,11 @@ def segments(entry: CacheEntry) -> tuple[list[str], list[str]]:
 def has_no_settlements(entry: CacheEntry) -> bool:
     """Whether the input is claims, and every claim in every book is open."""
     return bool(_summary(entry)["no_settlements"])
+
+
+def premium_owner_by_segment(entry: CacheEntry) -> dict[str, str]:
+    """Whose premium each segment has. A total must count each owner's premium only once."""
+    return dict(_summary(entry)["premium_owners"])
 
 
 def stale_reason(entry: CacheEntry) -> str | None:

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from reserving_core.errors import InputError
+from schemas.data_settings import Data
 from tasks.project.configuration import Project, validated
 from tasks.store.cache import Artifact, damaged_files, read_json
 
@@ -22,19 +23,6 @@ INPUTS = "inputs"
 """The folder in which a run keeps a validated copy of its input tables."""
 _REQUIRED_KEYS = {"run_id", "created_at", "package_version", "settings", "inputs", "outputs"}
 _SCOPE_SETTINGS = ("accidents_from", "exclude_segments", "only_segments")
-_SETTINGS_FOR_STORED_INPUTS = {
-    "claims": ("covariates",),
-    "policies": ("covariates",),
-    "triangles": (
-        "cumulative",
-        "first_origin",
-        "first_age",
-        "development_grain",
-        "dayfirst",
-        "date_format",
-    ),
-}
-"""By input table, the settings that still apply to the run's copy. The rest were for its source."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +100,9 @@ def _data_settings(recorded: dict[str, Any], input_tables: list[str]) -> dict[st
     """A run's `[data]` settings, changed to read the run's own copy of each input table."""
     settings = {key: recorded[key] for key in _SCOPE_SETTINGS}
     for table in input_tables:
-        kept = {key: recorded[table][key] for key in _SETTINGS_FOR_STORED_INPUTS.get(table, ())}
+        source = recorded.get(table) or {}
+        keys = Data.source_type(table).kept_for_stored_copy
+        kept = {key: source[key] for key in keys if source.get(key) is not None}
         settings[table] = {"path": f"{INPUTS}/{table}.parquet"} | kept
     return settings
 

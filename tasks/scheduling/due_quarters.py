@@ -46,7 +46,7 @@ def require_extracts_ready(project: Project) -> None:
     for table, source in project.settings.data.sources.items():
         if source.path is None:
             continue
-        files = matching_files(table, source.path, project.folder)
+        files = matching_files(table, source, project.folder)
         name, newest = max(files.items(), key=lambda file: file[1].stat().st_mtime)
         modified_times.append(seconds := newest.stat().st_mtime)
         day = datetime.fromtimestamp(seconds, schedule.zone).date()

@@ -6,8 +6,9 @@ import pandera.pandas as pandera
 from reserving_core.data.covariates import Covariate, Policies
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Ints
-from schemas.data_settings import Source, WithCovariates
-from schemas.inputs import NUMBER, TEXT
+from schemas.data_settings import WithCovariates
+from schemas.input_rules import NUMBER, TEXT
+from schemas.sources import Source
 from tasks.ingest.tables.input_table import InputTable
 
 

@@ -20,7 +20,7 @@ import pyarrow.csv as arrow_csv
 
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Ints, Mask
-from schemas.data_settings import Source
+from schemas.sources import Source
 from tasks.ingest.formats import limits
 from tasks.ingest.formats.header import ROWS_SEARCHED, ColumnRequest
 from tasks.ingest.formats.raw_table import RawTable

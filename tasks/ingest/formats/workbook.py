@@ -16,7 +16,7 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from reserving_core.errors import InputError
-from schemas.data_settings import Source
+from schemas.sources import Source
 from tasks.ingest.formats import limits
 from tasks.ingest.formats.header import ROWS_SEARCHED, ColumnRequest
 from tasks.ingest.formats.raw_table import RawTable

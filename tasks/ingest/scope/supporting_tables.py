@@ -89,3 +89,9 @@ class SupportingTables:
             names, segment_of_row = self._segments_by_table[name]
             used &= np.isin(segment_of_row, np.flatnonzero(np.isin(names, segments)))
         return used
+
+
+def premium_owners(tables: dict[str, InputTable], segments: list[str]) -> dict[str, str]:
+    """For each segment, the name under which its premium was given, or "" if all share one."""
+    is_shared = "exposure" in tables and "segment" not in tables["exposure"]
+    return {segment: "" if is_shared else segment for segment in segments}

@@ -6,8 +6,8 @@ A column is sought under its standard name, unless the table's `columns` setting
 import pandera.pandas as pandera
 
 from reserving_core.errors import InputError
-from schemas.data_settings import Source
-from schemas.inputs import DATE, TEXT, kind_of
+from schemas.input_rules import DATE, TEXT, kind_of
+from schemas.sources import Source
 from tasks.ingest.formats.header import ColumnRequest
 from tasks.ingest.formats.raw_table import RawTable
 from tasks.text.wording import quoted, suggest

@@ -6,8 +6,8 @@ import pyarrow.compute as pc
 
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Ints, Mask
-from schemas.data_settings import Source
-from schemas.inputs import NUMBER, TEXT, kind_of
+from schemas.input_rules import NUMBER, TEXT, kind_of
+from schemas.sources import Source
 from schemas.validation import passes, validate
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.values.amounts import DECIMAL_MARKS, MixedCurrencies, parse_amounts

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from reserving_core.errors import InputError
-from schemas.data_settings import Data, Source
+from schemas.data_settings import Data
+from schemas.sources import Source
 from tasks.ingest.formats import database, delimited, parquet, text, workbook
 from tasks.ingest.formats.header import ColumnRequest
 from tasks.ingest.formats.raw_table import RawTable
@@ -58,8 +59,7 @@ def locate_input_files(
 def require_files(data: Data, folder: Path) -> None:
     """Raise an error if a table's path matches no file. Nothing is read and no query is run."""
     for table, source in data.sources.items():
-        if source.path is not None:
-            matching_files(table, source.path, folder)
+        matching_files(table, source, folder)
 
 
 def require_unchanged(inputs: FilesByTable) -> None:
@@ -99,7 +99,7 @@ def _files_of_table(
 ) -> list[InputFile]:
     """The files that a table's path matches, or the one file in which its query is saved."""
     if source.path is not None:
-        paths = matching_files(table, source.path, folder)
+        paths = matching_files(table, source, folder)
     else:
         assert source.url_env is not None
         assert source.query is not None
@@ -116,11 +116,19 @@ def _files_of_table(
     ]
 
 
-def matching_files(table: str, setting: str, folder: Path) -> dict[str, Path]:
-    """The files that a `path` setting names or matches as a pattern. There must be at least one.
+def matching_files(table: str, source: Source, folder: Path) -> dict[str, Path]:
+    """The files that a table's `path` names, or matches as a pattern.
 
     Each key is a path as the configuration would write it, and its value is the full path.
     """
+    files: dict[str, Path] = {}
+    for setting in source.paths:
+        files |= _files_matching(table, setting, folder)
+    return files
+
+
+def _files_matching(table: str, setting: str, folder: Path) -> dict[str, Path]:
+    """The files of one name or pattern. There must be at least one."""
     pattern = Path(setting).expanduser()
     path = folder / pattern
     if path.is_file():

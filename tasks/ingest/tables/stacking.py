@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_core.errors import Finding, InputError
-from schemas.data_settings import Source
+from schemas.sources import Source
 from tasks.ingest.formats import limits
 from tasks.ingest.formats.delimited import CUT_OFF
 from tasks.ingest.formats.header import normalise

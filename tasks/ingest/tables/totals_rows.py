@@ -8,8 +8,8 @@ import numpy as np
 import pandera.pandas as pandera
 
 from reserving_core.errors import Finding
-from schemas.data_settings import Source
-from schemas.inputs import NUMBER, kind_of
+from schemas.input_rules import NUMBER, kind_of
+from schemas.sources import Source
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.stacking import StatedTotal
 from tasks.ingest.values.amounts import DECIMAL_MARKS, parse_amounts

@@ -22,7 +22,7 @@ from reserving_core.data.periods import (
 )
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Dates, Ints, Mask
-from schemas.data_settings import TriangleSource
+from schemas.triangle_settings import TriangleSource
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.segments import segments_of
 from tasks.ingest.values.dates import EARLIEST_DATE, LATEST_DATE, parse_dates

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from reserving_core.data.periods import GRAIN_BY_MONTHS, read_period
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Ints, Mask
-from schemas.data_settings import Source
+from schemas.sources import Source
 from tasks.ingest.formats.delimited import CUT_OFF
 from tasks.ingest.formats.header import ColumnRequest, normalise
 from tasks.ingest.formats.layout_rows import LayoutRows, find_layout_rows

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from reserving_core.errors import InputError
 from schemas.data_settings import ClaimsSource
-from schemas.inputs import CLAIMS_WITH_PAYMENTS, DATE, INPUTS, NUMBER, kind_of
+from schemas.input_rules import DATE, NUMBER, kind_of
+from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
 from tasks.ingest.checks.tables import CURRENCY_OR_TYPE_HEADER
 from tasks.ingest.claims.claim_index import UNKNOWN_STATUS, status_code
 from tasks.ingest.formats.header import normalise

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from schemas.inputs import CLAIMS_WITH_PAYMENTS, DATE, INPUTS, NUMBER, kind_of
+from schemas.input_rules import DATE, NUMBER, kind_of
+from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.triangles.wide import development_headers
 from tasks.project.draft.survey import Column, Survey

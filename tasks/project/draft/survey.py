@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_core.errors import InputError
-from schemas.data_settings import Source
-from schemas.inputs import DATE, NUMBER, TEXT
+from schemas.input_rules import DATE, NUMBER, TEXT
+from schemas.sources import Source
 from tasks.ingest.formats.header import AllColumnsRequest
 from tasks.ingest.formats.workbook import sheet_names
 from tasks.ingest.tables.input_files import is_workbook, read_file

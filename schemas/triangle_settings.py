@@ -1,0 +1,24 @@
+"""`[data.triangles]`: how supplied triangles are read."""
+
+from pydantic import Field
+
+from reserving_core.data.periods import Grain
+from schemas.sources import Source
+
+
+class TriangleSource(Source):
+    """`[data.triangles]`: triangles that are supplied in place of claims."""
+
+    kept_for_stored_copy = (
+        "cumulative",
+        "first_origin",
+        "first_age",
+        "development_grain",
+        "dayfirst",
+        "date_format",
+    )
+
+    cumulative: bool
+    first_origin: int | str | None = None
+    first_age: int | None = Field(default=None, ge=1, le=12)
+    development_grain: Grain | None = None
