@@ -4,10 +4,11 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from pandera.pandas import DataFrameSchema
+
 from schemas.input_rules import DATE, NUMBER, kind_of
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
 from tasks.ingest.formats.header import normalise
-from tasks.ingest.triangles.wide import development_headers
 from tasks.project.draft.survey import Column, Survey
 from tasks.text.wording import listed, quoted
 
@@ -44,15 +45,6 @@ _WORDS = {
     "end_date": (r"\bend|expir|ablauf", r"\bto\b|until"),
     "exposure": (r"exposure|(policy|vehicle) years", r"earned(?! prem)|policies|units"),
     "premium": (r"\bprem|pramie|beitrag|prime", r"\bg[ew]p\b"),
-    "origin": (
-        r"origin|(accident|acc|loss|underwriting) (year|quarter|month|period)|^[au]y$",
-        r"^year$",
-    ),
-    "development": (r"\blag\b|^dev(elopment)?( period)?$", r"\bage\b|\bdev"),
-    "valuation": (r"valuation|calendar", r"evaluat"),
-    "paid": (r"paid", r"cumulative|incremental|amount|value"),
-    "incurred": (r"incurred", r"reported (loss|amount)"),
-    "reported_count": (r"count", r"number"),
     "maturity": (r"maturity|term|tenor|laufzeit", r"years?"),
     "rate": (r"rate|spot|yield|zins|taux", r"\brfr\b"),
 }
@@ -67,41 +59,29 @@ class Guess:
     doubt: str | None = None
 
 
-def guess_table(survey: Survey) -> str | None:
-    """The first table whose required columns the file has; else claims, if it has two dates."""
+def guess_table(survey: Survey, by_dates: bool) -> str | None:
+    """The first table whose required columns the file has; else, `by_dates`, claims if it has two."""
     for name in (
         "claims",
         "payments",
         "case_estimates",
         "policies",
-        "triangles",
         "exposure",
         "yield_curve",
     ):
         schema = INPUTS[name]
-        guesses = _match_headers(
-            survey, {our_name: kind_of(column) for our_name, column in schema.columns.items()}
-        )
+        guesses = match_headers(survey, schema)
         if all(
             our_name in guesses for our_name, column in schema.columns.items() if column.required
         ):
             return name
-    if is_wide(survey):
-        return "triangles"
-    return "claims" if len(_date_columns(survey)) >= 2 else None
-
-
-def is_wide(survey: Survey) -> bool:
-    """Whether the file is a triangle with a column for each development period."""
-    return bool(development_headers(["", *survey.columns]))
+    return "claims" if by_dates and len(_date_columns(survey)) >= 2 else None
 
 
 def guess_columns(survey: Survey, table: str, with_payments: bool) -> dict[str, Guess]:
     """Match our columns to the file's. `with_payments` means that claims carry their payments."""
     schema = CLAIMS_WITH_PAYMENTS if with_payments else INPUTS[table]
-    guesses = _match_headers(
-        survey, {our_name: kind_of(column) for our_name, column in schema.columns.items()}
-    )
+    guesses = match_headers(survey, schema)
     if table == "claims":
         taken = {guess.header for guess in guesses.values()}
         unmatched_dates = [
@@ -137,8 +117,15 @@ def _date_columns(survey: Survey) -> list[Column]:
     return sorted(dated, key=lambda column: str(column.typical_date))
 
 
-def _match_headers(survey: Survey, kinds: dict[str, str]) -> dict[str, Guess]:
-    """Match by our own column names first, then by the sure words, then by the doubtful ones."""
+def match_headers(
+    survey: Survey, schema: DataFrameSchema, own_words: dict[str, tuple[str, str]] | None = None
+) -> dict[str, Guess]:
+    """Match by our own column names first, then by the sure words, then by the doubtful ones.
+
+    `own_words` gives both patterns for the columns that only this table has.
+    """
+    words = _WORDS | (own_words or {})
+    kinds = {our_name: kind_of(column) for our_name, column in schema.columns.items()}
     guesses = {
         our_name: Guess(header)
         for our_name in kinds
@@ -151,7 +138,7 @@ def _match_headers(survey: Survey, kinds: dict[str, str]) -> dict[str, Guess]:
             matches = [
                 header
                 for header, column in survey.columns.items()
-                if header not in taken and _could_be(column, our_name, kind, _WORDS[our_name][rank])
+                if header not in taken and _could_be(column, our_name, kind, words[our_name][rank])
             ]
             if matches and our_name not in guesses:
                 doubt = "guessed from its name" if rank else None

@@ -9,7 +9,7 @@ import pyarrow as pa
 from reserving_core.errors import InputError
 from schemas.input_rules import DATE, NUMBER, TEXT
 from schemas.sources import Source
-from tasks.ingest.formats.header import AllColumnsRequest
+from tasks.ingest.formats.header import AllColumnsRequest, normalise
 from tasks.ingest.formats.workbook import sheet_names
 from tasks.ingest.tables.input_files import is_workbook, read_file
 from tasks.ingest.values.amounts import parse_amounts
@@ -40,6 +40,11 @@ class Survey:
     sheet: str | None
     columns: dict[str, Column]
     inferred: dict[str, str]
+
+    def has_layout_of(self, other: "Survey") -> bool:
+        """Whether the two have the same headers and sheet, and so can be read as one table."""
+        same_headers = set(map(normalise, self.columns)) == set(map(normalise, other.columns))
+        return same_headers and self.sheet == other.sheet
 
 
 def survey_file(path: Path) -> list[Survey]:
