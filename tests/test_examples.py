@@ -85,3 +85,15 @@ def test_the_manuals_small_cases_of_capital_are_what_the_formulas_give():
     costs = risk_margin.yearly_costs(1e5, schedule, YieldCurve.of(None), regime)
     assert_page_states("capital", *quantiles, costs.sum())
     assert_page_states("capital", cost_of_capital_loading("var", 0.995, 0.06), digits=4)
+
+
+def test_the_manuals_small_triangle_is_what_the_methods_give():
+    paid = [[100, 200, 220, 231], [100, 300, 380, np.nan], [200, 400, np.nan, np.nan]]
+    triangles = reserving_core.triangles_from_arrays(
+        [*paid, [150, np.nan, np.nan, np.nan]], first_origin=2022, premium=[500] * 4
+    )
+    ladder = reserving_core.reserve(triangles, "chain_ladder")
+    given = reserving_core.reserve(triangles, "bornhuetter_ferguson", loss_ratio=0.8)
+    estimated = reserving_core.reserve(triangles, "cape_cod")
+    figures = ladder.reserve, ladder.prediction_se, given.reserve, estimated.reserve
+    assert_page_states("triangle-methods", *figures, digits=2)
