@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from reserving_core.numerics.arrays import Mask
 from tasks.ingest.formats.header import normalise
-from tasks.ingest.formats.raw_table import RawTable
+from tasks.ingest.formats.raw_table import SPREADSHEET_ERROR, RawTable
 
 _TOTAL = r"(?:(?:grand|sub)[ -]?)?(?:totals?|totaal|totale|totalt|sum|summe|summa|som|gesamt\w*)"
 _ENDS_WITH_TOTAL = re.compile(rf"(?:.* )?{_TOTAL}:?", re.IGNORECASE)
@@ -80,7 +80,8 @@ def _classify_row(cells: list[str], header: list[str], at_foot: bool) -> str | N
     if len(filled) == 1 and (filled[0].startswith("# ") or (at_foot and _is_sentence(filled[0]))):
         return "totals" if _MENTIONS_TOTAL.fullmatch(filled[0]) else "remark"
     total_label = _MENTIONS_TOTAL if at_foot else _ENDS_WITH_TOTAL
-    worded = [cell for cell in filled if re.search(r"[^\W\d]{3}", cell)]
+    values = [cell for cell in filled if not re.match(SPREADSHEET_ERROR, cell)]
+    worded = [cell for cell in values if re.search(r"[^\W\d]{3}", cell)]
     if worded and all(map(total_label.fullmatch, worded)) and not any(map(_DATE.search, filled)):
         return "totals"
     return None

@@ -5,6 +5,13 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
+from reserving_core.errors import Finding
+
+NO_STORED_RESULT = "#NO STORED RESULT"
+"""Stands in a workbook's cell whose formula has never been calculated."""
+SPREADSHEET_ERROR = r"^#(?:N/A|NAME\?|DIV/0!|[A-Z]+!|GETTING_DATA|NO STORED RESULT)$"
+"""Matches that, and the errors that a spreadsheet shows, such as #REF!."""
+
 
 @dataclass(frozen=True, eq=False)
 class RawTable:
@@ -29,6 +36,8 @@ class RawTable:
     """The index of each row whose fields cannot be trusted, and the cause."""
     short_rows: tuple[int, ...] = ()
     """The indices of rows with fewer fields than the header. Missing fields are read as empty."""
+    findings: tuple[Finding, ...] = ()
+    """The reader's own warnings and notes."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

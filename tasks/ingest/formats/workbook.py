@@ -1,26 +1,26 @@
 """Read one worksheet of an Excel or OpenDocument workbook.
 
-The calamine library reads the cells. For .xlsx files, this module also scans the sheet's XML for
-two things that calamine does not handle: a used range too large to load, and cells such as #REF!.
+The calamine library reads the cells, and `workbook_xml` adds what calamine leaves out.
 """
 
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from pathlib import Path, PurePosixPath
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from reserving_core.errors import InputError
+from reserving_core.errors import Finding, InputError
 from schemas.sources import Source
-from tasks.ingest.formats import limits
+from tasks.ingest.formats import limits, workbook_xml
 from tasks.ingest.formats.header import ROWS_SEARCHED, ColumnRequest
 from tasks.ingest.formats.raw_table import RawTable
-from tasks.text.wording import listed, quoted, suggest
+from tasks.ingest.formats.sheet_choice import SheetPreview, choose_sheet
+from tasks.ingest.formats.workbook_xml import Position
+from tasks.text.wording import quoted, suggest
 
 ZIP_MAGIC = b"PK\x03\x04"
 """The first bytes of an .xlsx or .ods file."""
@@ -28,49 +28,89 @@ OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 """The first bytes of an .xls file."""
 _EXCEL_ROW_LIMITS = (65_536, 1_048_576)
 """The most rows that a sheet can have, in .xls and in .xlsx."""
-_ERROR_CELL = re.compile(
-    rb'<c r="([A-Z]+)(\d+)"[^<>]* t="e"[^<>]*>(?:<f[^<>]*/>|<f.*?</f>)?<v>([^<]*)'
-)
-_DECLARED_LAST_CELL = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
-_FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^<>]*(?<!/)>')
+_DAYS_FROM_1900_TO_1904 = 1462
+"""The difference between the serial numbers of one day in Excel's two date systems."""
+_SERIAL_NUMBER = re.compile(r"\s*(\d{5}|2957003)(?:[.,]\d+(?:e0)?)?\s*")
+"""A day in the 1904 system, perhaps with a time. The long one is 9999-12-31."""
 _READ_ERRORS = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError)
 
 
+class _Sheet(NamedTuple):
+    rows: list[list[Any]]
+    """Its cells, starting at A1. All rows have the same length."""
+    merged_ranges: list[tuple[Position, Position]]
+    """The first and the last cell of each merged range."""
+
+
 def sheet_names(path: Path, file: str) -> list[str]:
-    """The names of a workbook's worksheets. `file` is what messages call the workbook."""
+    """The names of a workbook's visible worksheets. `file` is what messages call the workbook."""
     with _open_workbook(path, file) as workbook:
-        return _worksheet_names(workbook)
+        visibility = _visibility_by_sheet(workbook)
+    return [name for name, is_visible in visibility.items() if is_visible] or list(visibility)
+
+
+def read_sheet_text(path: Path, file_name: str, sheet: str) -> list[list[str]]:
+    """Every cell of a sheet from A1 on, as text in which numbers can be parsed as amounts."""
+    with _open_workbook(path, file_name) as workbook:
+        rows = _read_sheet(workbook, path, file_name, sheet).rows
+    return [[_cell_text(cell, numeric=True) for cell in row] for row in rows]
 
 
 def read_workbook(path: Path, file_name: str, source: Source, request: ColumnRequest) -> RawTable:
-    """The requested columns, as text, of the sheet that is named or of the only one with data."""
+    """The requested columns, as text, of the sheet that is named or else of the one that fits."""
     with _open_workbook(path, file_name) as workbook:
-        try:
-            sheet = _choose_sheet(workbook, path, file_name, source.sheet, request.table)
-            rows = _read_rows(workbook, path, file_name, sheet)
-            _restore_error_cells(rows, path, sheet)
-        except _READ_ERRORS as error:
-            raise _cannot_open(file_name, error) from None
-    _check_row_count(len(rows), file_name, sheet)
+        sheet_name, findings = _choose_sheet(workbook, path, file_name, source.sheet, request)
+        sheet = _read_sheet(workbook, path, file_name, sheet_name)
+    _check_row_count(len(sheet.rows), file_name, sheet_name)
+    inferred = {"format": "excel", "sheet": sheet_name}
+    if workbook_xml.counts_from_1904(path):
+        inferred["date system"] = "1904"
 
-    top_rows = [[_cell_text(cell) for cell in row] for row in rows[:ROWS_SEARCHED]]
+    top_rows = [[_cell_text(cell) for cell in row] for row in sheet.rows[:ROWS_SEARCHED]]
     header_index = request.find_header_row(top_rows)
     header = top_rows[header_index]
-    body = rows[header_index + 1 :]
+    body = sheet.rows[header_index + 1 :]
     columns = {}
     for name, position in request.find_columns(file_name, header).items():
         numeric = request.is_numeric(name)
         cells = [_cell_text(row[position], numeric) for row in body]
+        holds_amounts = numeric and name not in request.dates
+        _fill_merged_cells(cells, (header_index + 1, position), sheet, holds_amounts)
+        _, date_format = source.date_settings(request.required.get(name, name))
+        if "date system" in inferred and name in request.dates and date_format is None:
+            cells = [_in_1900_system(cell) for cell in cells]
         columns[name] = pa.chunked_array([cells], pa.string())
     titles = tuple(row + 1 for row in range(header_index) if "".join(top_rows[row]).strip())
     return RawTable(
         columns,
         header,
         first_row_number=header_index + 2,
-        inferred={"format": "excel", "sheet": sheet},
+        inferred=inferred,
         cells_of_row=lambda index: [_cell_text(cell) for cell in body[index]],
         title_row_numbers=titles,
+        findings=tuple(findings),
     )
+
+
+def _fill_merged_cells(cells: list[str], top: Position, sheet: _Sheet, holds_amounts: bool) -> None:
+    """Repeat a merged cell in each row that it spans. `cells` run down the sheet from `top`.
+
+    An amount is not repeated, because it would then be counted more than once.
+    """
+    top_row, column = top
+    for (first_row, first_column), (last_row, _) in sheet.merged_ranges:
+        if first_column != column or not top_row <= first_row < top_row + len(cells):
+            continue
+        value = cells[first_row - top_row]
+        if not (holds_amounts and any(map(str.isdigit, value))):
+            for index in range(first_row - top_row, min(last_row - top_row + 1, len(cells))):
+                cells[index] = value
+
+
+def _in_1900_system(cell: str) -> str:
+    """Convert a plain serial number. Calamine has done so for the cells formatted as dates."""
+    serial = _SERIAL_NUMBER.fullmatch(cell)
+    return str(int(serial[1]) + _DAYS_FROM_1900_TO_1904) if serial else cell
 
 
 def _check_row_count(count: int, file_name: str, sheet: str) -> None:
@@ -111,106 +151,74 @@ def _cannot_open(file_name: str, error: Exception) -> InputError:
     )
 
 
-def _worksheet_names(workbook: CalamineWorkbook) -> list[str]:
-    sheets = workbook.sheets_metadata
-    return [sheet.name for sheet in sheets if sheet.typ == SheetTypeEnum.WorkSheet]
+def _visibility_by_sheet(workbook: CalamineWorkbook) -> dict[str, bool]:
+    """Whether each worksheet is visible, by its name."""
+    return {
+        sheet.name: sheet.visible == SheetVisibleEnum.Visible
+        for sheet in workbook.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet
+    }
 
 
 def _choose_sheet(
-    workbook: CalamineWorkbook, path: Path, file_name: str, setting: str | None, table: str
-) -> str:
-    """The sheet that the setting names, in any case, or else the only sheet that has data."""
-    sheets = _worksheet_names(workbook)
+    workbook: CalamineWorkbook,
+    path: Path,
+    file_name: str,
+    setting: str | None,
+    request: ColumnRequest,
+) -> tuple[str, list[Finding]]:
+    """The sheet that the setting names, in any case, or else the one that has the columns."""
+    visibility = _visibility_by_sheet(workbook)
     if setting is not None:
-        for sheet in sheets:
+        for sheet in visibility:
             if sheet.strip().casefold() == setting.strip().casefold():
-                return sheet
+                return sheet, []
         raise InputError(
             "missing_sheet",
-            f"{file_name} has no sheet {quoted(setting)}, which data.{table}.sheet names. "
-            f"{suggest(setting, sheets)}",
+            f"{file_name} has no sheet {quoted(setting)}, which data.{request.table}.sheet names. "
+            f"{suggest(setting, visibility)}",
         )
-    if len(sheets) != 1:
-        sheets = [sheet for sheet in sheets if _read_rows(workbook, path, file_name, sheet, 1)]
-    if not sheets:
-        raise InputError("ambiguous_sheet", f"{file_name} has no sheet with data. Export it again.")
-    if len(sheets) > 1:
-        raise InputError(
-            "ambiguous_sheet",
-            f"{file_name} has {len(sheets)} sheets with data ({listed(map(quoted, sheets))}). "
-            f'Name the one to read in [data.{table}], as in sheet = "{sheets[0]}".',
-        )
-    return sheets[0]
+    if len(visibility) == 1:
+        return next(iter(visibility)), []
+    previews = []
+    for sheet, is_visible in visibility.items():
+        if rows := _read_cells(workbook, path, file_name, sheet, ROWS_SEARCHED).rows:
+            top_rows = [[_cell_text(cell) for cell in row] for row in rows]
+            previews.append(SheetPreview(sheet, is_visible, top_rows))
+    return choose_sheet(previews, file_name, request)
 
 
-def _read_rows(
+def _read_cells(
     workbook: CalamineWorkbook, path: Path, file_name: str, sheet: str, count: int | None = None
-) -> list[list[Any]]:
-    """The cells of a sheet, starting at A1: all of its rows, or the first `count`."""
-    _check_used_range(path, file_name, sheet)
-    return workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False, nrows=count)
+) -> _Sheet:
+    """A sheet as calamine gives it: all of its rows, or the first `count`."""
+    try:
+        workbook_xml.check_used_range(path, file_name, sheet)
+        loaded = workbook.get_sheet_by_name(sheet)
+        rows = loaded.to_python(skip_empty_area=False, nrows=count)
+        return _Sheet(rows, loaded.merged_cell_ranges or [])
+    except _READ_ERRORS as error:
+        raise _cannot_open(file_name, error) from None
 
 
-def _check_used_range(path: Path, file_name: str, sheet: str) -> None:
-    """Refuse a sheet with a stray far-off cell, since calamine allocates the whole used range."""
-    width = height = 0
-    for block_number, block in enumerate(_sheet_xml(path, sheet)):
-        declared = _DECLARED_LAST_CELL.search(block) if block_number == 0 else None
-        if declared and _column_number(declared[1]) * int(declared[2]) <= limits.MAX_SHEET_CELLS:
-            return
-        # The declared range also counts cells that are only formatted, so measure the real one.
-        for letters, row in _FILLED_CELL.findall(block):
-            width = max(width, _column_number(letters))
-            height = max(height, int(row))
-        if width * height > limits.MAX_SHEET_CELLS:
-            raise InputError(
-                "limit",
-                f"Sheet {quoted(sheet)} of {file_name} reaches row {height:,} and column "
-                f"{width:,}, and the limit is {limits.MAX_SHEET_CELLS:,} cells. Delete any stray "
-                "cells outside the table, or export it as CSV.",
-            )
-
-
-def _restore_error_cells(rows: list[list[Any]], path: Path, sheet: str) -> None:
-    """Put #REF! and other errors back into `rows`, so that they are found to be invalid.
-
-    Calamine gives them as empty cells, and an empty settlement date would mean an open claim.
-    """
-    for block in _sheet_xml(path, sheet):
-        if b'"e"' in block:
-            for letters, row, error in _ERROR_CELL.findall(block):
-                if int(row) <= len(rows) and _column_number(letters) <= len(rows[0]):
-                    rows[int(row) - 1][_column_number(letters) - 1] = error.decode()
-
-
-def _sheet_xml(path: Path, sheet: str) -> Iterator[bytes]:
-    """The XML of an .xlsx sheet, in blocks that end with a cell. Other workbooks give nothing."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" in archive.namelist():
-            with archive.open(_path_in_archive(archive, sheet)) as stream:
-                remainder = b""
-                while block := stream.read(2**22):
-                    text = remainder[-(2**20) :] + block
-                    cells, closing_tag, remainder = text.rpartition(b"</c>")
-                    yield cells + closing_tag
-
-
-def _path_in_archive(archive: zipfile.ZipFile, sheet: str) -> str:
-    """Which member of an .xlsx archive holds the sheet of this name."""
-    elements = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    attributes = {element.get("name"): element.attrib for element in elements}[sheet]
-    link_id = next(value for key, value in attributes.items() if key.endswith("}id"))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = {link.attrib["Id"]: link.attrib["Target"] for link in links}[link_id]
-    return str(PurePosixPath("/xl", target)).lstrip("/")
-
-
-def _column_number(letters: bytes) -> int:
-    """The number of a spreadsheet column: 1 for A, and 27 for AA."""
-    digits = [letter - ord("A") + 1 for letter in reversed(letters)]
-    return sum(digit * 26**place for place, digit in enumerate(digits))
+def _read_sheet(workbook: CalamineWorkbook, path: Path, file_name: str, sheet: str) -> _Sheet:
+    """A whole sheet, in which errors and formulas without a result are not taken for blanks."""
+    rows, merged_ranges = _read_cells(workbook, path, file_name, sheet)
+    try:
+        marks = workbook_xml.cells_without_value(path, sheet)
+    except _READ_ERRORS as error:
+        raise _cannot_open(file_name, error) from None
+    if marks:
+        # Calamine's range ends at the last cell that has a value.
+        height = max(len(rows), 1 + max(row for row, _ in marks))
+        width = max(len(rows[0]) if rows else 0, 1 + max(column for _, column in marks))
+        workbook_xml.check_cell_count(file_name, sheet, height, width)
+        rows += [[] for _ in range(height - len(rows))]
+        for cells in rows:
+            cells += [""] * (width - len(cells))
+        for (row, column), mark in marks.items():
+            rows[row][column] = mark
+    return _Sheet(rows, merged_ranges)
 
 
 def _cell_text(cell: object, numeric: bool = False) -> str:

@@ -18,7 +18,7 @@ from tasks.ingest.formats import limits
 from tasks.ingest.formats.delimited import CUT_OFF
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.formats.layout_rows import LayoutRows, find_layout_rows
-from tasks.ingest.formats.raw_table import RawTable
+from tasks.ingest.formats.raw_table import NO_STORED_RESULT, SPREADSHEET_ERROR, RawTable
 from tasks.ingest.formats.text import ASSUMED_CODE_PAGE
 from tasks.ingest.tables.column_mapping import (
     ColumnMapping,
@@ -99,6 +99,7 @@ def stack_files(
         inferred_by_file=[dict(raw.inferred) for raw in raw_tables],
     )
     reject_malformed_rows(table, malformed_rows(raw_tables))
+    reject_spreadsheet_errors(table)
     return table, [part.total for part in parts if part.total is not None]
 
 
@@ -187,11 +188,39 @@ def reject_malformed_rows(table: InputTable, malformed: list[MalformedRow]) -> N
         table.reject(np.isin(table_keys, keys), None, cause, remedy)
 
 
+def reject_spreadsheet_errors(table: InputTable) -> None:
+    """Reject a workbook's rows that have an error such as #REF! in a column that is read.
+
+    Formulas with no stored result stop the reading, even under quarantine: their rows are sound,
+    and a reserve without them would be wrong.
+    """
+    is_workbook = np.array([file["format"] == "excel" for file in table.inferred_by_file])
+    if not is_workbook.any():
+        return
+    for name, column in table.raw.items():
+        text = as_text(column)
+        has_error = pc.match_substring_regex(text, SPREADSHEET_ERROR).to_numpy()
+        if not has_error.any():
+            continue
+        uncalculated = np.flatnonzero(pc.equal(text, NO_STORED_RESULT).to_numpy())
+        if len(uncalculated):
+            raise InputError(
+                "uncalculated_formulas",
+                f"In {table.name_rows(uncalculated)}, column {quoted(table.headers[name])} has "
+                "formulas with no stored result, so their values are not known. This happens when "
+                "a program writes a workbook. Open it in Excel, press Ctrl+Alt+F9 to calculate "
+                "it, and save it. Or export the values without formulas.",
+            )
+        has_error &= is_workbook[table.file_index]
+        remedy = "Correct the formula, or replace it with its value."
+        table.reject(has_error, name, "is a spreadsheet error", remedy)
+
+
 def layout_findings(
     file_name: str, raw: RawTable, layout: LayoutRows, expect_short_rows: bool = False
 ) -> list[Finding]:
     """Report a file's skipped rows, its rows with too few fields, and an assumed encoding."""
-    findings = []
+    findings = list(raw.findings)
     skipped = {"title": list(raw.title_row_numbers)}
     for index, kind in layout.kinds.items():
         skipped.setdefault(kind, []).append(index + raw.first_row_number)
