@@ -10,7 +10,8 @@ What the readers share:
 The readers:
 
 - `text`, then `delimited`: decompress and decode a text file, and then split it into fields.
-- `workbook`: Excel and OpenDocument.
+- `workbook`: Excel and OpenDocument, with `sheet_choice` and `workbook_xml`.
+- `eiopa_workbook`: the curves in EIOPA's monthly workbook of risk-free rates.
 - `parquet`: Parquet.
 - `database`: saves the result of a SQL query as Parquet.
 

@@ -7,6 +7,7 @@ come from one file, from several, or from a query.
 - `input_table`: `InputTable`, the table in memory, on which every later step works.
 - `column_mapping`: works out which headers to read for each standard column name.
 - `stacking`: reads the files and stacks their rows into one `InputTable`.
+- `yield_curve`: does the same for the yield curve, which may be one of EIOPA's.
 - `column_types`: parses the columns, and applies the row rules.
 - `totals_rows`: compares the total at the foot of a file with its rows.
 - `segments`: divides the rows by segment.
