@@ -67,7 +67,10 @@ def run_backtest(project: Project, dates: list[date], force: bool = False) -> Pa
             stored_inputs = runner.run(ingest.stored_inputs_job(data, inputs, year_end))
             testable = [day for day in dates if day < paid_later.complete_until]
             [ingested] = runner.run_all(
-                {(day, None): ingest.job(data, inputs, day, year_end) for day in testable}
+                {
+                    (day, None): ingest.job(data, inputs, day, year_end, paid_later.exchange_rates)
+                    for day in testable
+                }
             )
 
         by_date = {day: entry for (day, _), entry in ingested.items()}

@@ -5,12 +5,17 @@ from typing import Literal, Self, get_args
 
 from pydantic import (
     Field,
+    field_validator,
     model_validator,
 )
 
 from schemas.curve_settings import YieldCurveSource
+from schemas.ledger_settings import TransactionsSource
 from schemas.sources import IsoDate, Section, Source
 from schemas.triangle_settings import TriangleSource
+
+AMOUNT_TABLES = ("payments", "case_estimates", "transactions", "snapshots")
+"""The tables that hold the amounts of the claims."""
 
 
 class WithCovariates(Source):
@@ -22,10 +27,32 @@ class WithCovariates(Source):
 
 
 class ClaimsSource(WithCovariates):
-    """`[data.claims]`, which may also say what the claims system's statuses mean."""
+    """`[data.claims]` or `[data.snapshots]`, which may also say what the claims system's statuses
+    mean.
+    """
 
     open_statuses: list[str] = []
     closed_statuses: list[str] = []
+
+
+class CaseEstimatesSource(Source):
+    """`[data.case_estimates]`."""
+
+    kept_for_stored_copy = ("changes",)
+
+    changes: bool | None = None
+    """Whether the amounts are changes, not balances. If this is not set, they are balances, and are
+    refused if they look like changes.
+    """
+
+
+class ExposureSource(Source):
+    """`[data.exposure]`: premium or exposure, by dates or by origin period."""
+
+    kept_for_stored_copy = ("earned_to_date",)
+
+    earned_to_date: bool | None = None
+    """Whether an unfinished origin's amount is only what has been earned so far."""
 
 
 class ControlTotals(Section):
@@ -34,6 +61,7 @@ class ControlTotals(Section):
     claims: int | None = None
     open_claims: int | None = None
     paid_total: float | None = Field(default=None, allow_inf_nan=False)
+    case_total: float | None = Field(default=None, allow_inf_nan=False)
     tolerance: float = Field(default=0.005, ge=0)
 
 
@@ -43,33 +71,81 @@ class Data(Section):
     claims: ClaimsSource | None = None
     triangles: TriangleSource | None = None
     payments: Source | None = None
-    case_estimates: Source | None = None
-    exposure: Source | None = None
+    case_estimates: CaseEstimatesSource | None = None
+    transactions: TransactionsSource | None = None
+    snapshots: ClaimsSource | None = None
+    exchange_rates: Source | None = None
+    exposure: ExposureSource | None = None
     policies: WithCovariates | None = None
     yield_curve: YieldCurveSource | None = None
     currency: str | None = None
     """The reporting currency, such as "GBP"."""
+    ignore_columns: list[str] = []
+    """The headers of unread columns that are known not to matter, such as an original currency."""
     on_invalid: Literal["stop", "quarantine"] = "stop"
     accidents_from: IsoDate | None = None
     exclude_segments: list[str] = []
     only_segments: list[str] = []
     control: ControlTotals = ControlTotals()
 
+    @field_validator("currency")
+    @classmethod
+    def _in_capitals(cls, currency: str | None) -> str | None:
+        return (currency or "").strip().upper() or None
+
     @model_validator(mode="after")
-    def _has_claims_or_triangles(self) -> Self:
-        if (self.claims is None) == (self.triangles is None):
-            raise ValueError("give either [data.claims] or [data.triangles]")
-        if self.triangles and (self.payments or self.case_estimates):
-            raise ValueError("payments and case_estimates need [data.claims]")
-        if (
-            self.claims
-            and self.policies
-            and (both := set(self.claims.covariates) & set(self.policies.covariates))
-        ):
+    def _tables_belong_together(self) -> Self:
+        given = self.sources.keys()
+        if bool(self.claims or self.snapshots) == bool(self.triangles):
+            raise ValueError(
+                "give either [data.claims] or [data.triangles], or [data.snapshots] for loss runs"
+            )
+        if self.triangles and (extra := given & {*AMOUNT_TABLES, "exchange_rates"}):
+            verb = "needs" if len(extra) == 1 else "need"
+            raise ValueError(f"{' and '.join(sorted(extra))} {verb} [data.claims]")
+        for complete in given & {"transactions", "snapshots"}:
+            if others := given & set(AMOUNT_TABLES) - {complete, *self._may_accompany(complete)}:
+                raise ValueError(
+                    f"[data.{complete}] takes the place of [data.{min(others)}]; give only one"
+                )
+        if self.exchange_rates and not self.currency:
+            raise ValueError(
+                '[data.exchange_rates] needs a reporting currency, such as currency = "EUR"'
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _covariates_are_declared_once(self) -> Self:
+        if self.claims and self.snapshots and self.snapshots.covariates:
+            raise ValueError("declare the covariates under [data.claims], not [data.snapshots]")
+        if self.policies and (both := set(self.claim_covariates) & set(self.policies.covariates)):
             raise ValueError(
                 f"declare the covariate {min(both)} for the policies alone; claims inherit it"
             )
         return self
+
+    def _may_accompany(self, table: str) -> tuple[str, ...]:
+        """A ledger that holds no case reserves may have a table of them beside it."""
+        if table == "transactions" and self.transactions:
+            types = self.transactions.types
+            return () if types.reserve_change or types.reserve_balance else ("case_estimates",)
+        return ()
+
+    @property
+    def claim_covariates(self) -> dict[str, Literal["number", "category"]]:
+        """The covariates that are declared for the claims, by name."""
+        source = self.claims or self.snapshots
+        return source.covariates if source else {}
+
+    @property
+    def claims_carry_payments(self) -> bool:
+        """Whether the payments are in the claims table, for want of a table of their own."""
+        return not (self.payments or self.transactions or self.snapshots)
+
+    @property
+    def knows_currencies(self) -> bool:
+        """Whether this has a setting that release 0.1.0, which knew no currencies, did not have."""
+        return bool(self.currency or self.transactions or self.snapshots)
 
     @property
     def sources(self) -> dict[str, Source]:

@@ -32,7 +32,7 @@ def not_before(column: str, earlier: str) -> pa.Check:
     """The rule that one date of a row is not before another."""
     return row_rule(
         column,
-        lambda table: table[column] < table[earlier],
+        lambda table: table[column] < table.get(earlier, pd.NaT),
         f"is before the {earlier.replace('_', ' ')}",
         "Correct one of the two dates.",
     )

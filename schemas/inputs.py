@@ -5,6 +5,11 @@ import pandera.pandas as pa
 from schemas.input_rules import DATE, NUMBER, SEGMENT, TEXT, not_before, optional, row_rule
 from schemas.triangle_inputs import TRIANGLES
 
+READ_ON_REQUEST = ("feature", "currency", "event", "limit", "inception_date", "reopen_date")
+"""The columns that must not change the figures of a configuration that does not ask for them."""
+
+_FEATURE_AND_CURRENCY = {"feature": optional(TEXT), "currency": optional(TEXT)}
+
 CLAIMS = pa.DataFrameSchema(
     {
         "accident_date": pa.Column(DATE),
@@ -14,10 +19,22 @@ CLAIMS = pa.DataFrameSchema(
         "status": optional(TEXT),
         "segment": SEGMENT,
         "policy_id": optional(TEXT),
+        **_FEATURE_AND_CURRENCY,
+        "event": optional(TEXT),
+        "limit": optional(NUMBER),
+        "inception_date": optional(DATE),
+        "reopen_date": optional(DATE),
     },
     checks=[
         not_before("report_date", "accident_date"),
         not_before("settlement_date", "report_date"),
+        not_before("reopen_date", "report_date"),
+        row_rule(
+            "limit",
+            lambda table: table["limit"] < 0,
+            "is negative",
+            "Correct it, or leave it empty.",
+        ),
     ],
 )
 
@@ -37,29 +54,84 @@ CLAIMS_WITH_PAYMENTS = pa.DataFrameSchema(
 )
 """The claims table when there is no payments table: one row per claim, or per payment."""
 
+_VOLUMES = {
+    "exposure": optional(NUMBER, nullable=False),
+    "segment": SEGMENT,
+    "premium": optional(NUMBER),
+}
+_EXPOSURE_NOT_NEGATIVE = row_rule(
+    "exposure", lambda table: table["exposure"] < 0, "is negative", "Net it off."
+)
+
+EXPOSURE_BY_ORIGIN = pa.DataFrameSchema(
+    {"origin": pa.Column(TEXT), **_VOLUMES}, checks=[_EXPOSURE_NOT_NEGATIVE]
+)
+"""The other form of the exposure table, with an origin such as 2024 in place of two dates."""
+
 INPUTS = {
     "claims": CLAIMS,
     "payments": pa.DataFrameSchema(
-        {"payment_date": pa.Column(DATE), "claim_id": pa.Column(TEXT), "amount": pa.Column(NUMBER)}
+        {
+            "payment_date": pa.Column(DATE),
+            "claim_id": pa.Column(TEXT),
+            "amount": pa.Column(NUMBER),
+            **_FEATURE_AND_CURRENCY,
+        }
     ),
     "case_estimates": pa.DataFrameSchema(
         {
             "estimate_date": pa.Column(DATE),
             "claim_id": pa.Column(TEXT),
             "outstanding": pa.Column(NUMBER),
+            **_FEATURE_AND_CURRENCY,
         }
+    ),
+    "transactions": pa.DataFrameSchema(
+        {
+            "date": pa.Column(DATE),
+            "claim_id": pa.Column(TEXT),
+            "type": pa.Column(TEXT),
+            "amount": pa.Column(NUMBER),
+            **_FEATURE_AND_CURRENCY,
+        }
+    ),
+    "snapshots": pa.DataFrameSchema(
+        {
+            "as_at": pa.Column(DATE),
+            **CLAIMS.columns,
+            "accident_date": optional(DATE, nullable=False),
+            "report_date": optional(DATE, nullable=False),
+            "claim_id": pa.Column(TEXT),
+            "paid": pa.Column(NUMBER, nullable=True),
+            "outstanding": optional(NUMBER),
+            "incurred": optional(NUMBER),
+        },
+        checks=CLAIMS.checks,
+    ),
+    "exchange_rates": pa.DataFrameSchema(
+        {
+            "rate": pa.Column(NUMBER),
+            "currency": pa.Column(TEXT),
+            "date": optional(DATE, nullable=False),
+        },
+        checks=[
+            row_rule(
+                "rate",
+                lambda table: table["rate"] <= 0,
+                "is not positive",
+                "Give the units of the reporting currency for one unit of this one.",
+            )
+        ],
     ),
     "exposure": pa.DataFrameSchema(
         {
             "period_start": pa.Column(DATE),
             "period_end": pa.Column(DATE),
-            "exposure": pa.Column(NUMBER),
-            "segment": SEGMENT,
-            "premium": optional(NUMBER),
+            **_VOLUMES,
         },
         checks=[
             not_before("period_end", "period_start"),
-            row_rule("exposure", lambda table: table["exposure"] < 0, "is negative", "Net it off."),
+            _EXPOSURE_NOT_NEGATIVE,
         ],
     ),
     "policies": pa.DataFrameSchema(

@@ -5,7 +5,7 @@ restated ──┴─ movement          (per segment)
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 from flows.runtime.stage_runner import StageRunner
@@ -33,6 +33,8 @@ class PriorValuation:
     """Today's data for each segment, cut to the prior valuation date."""
     findings: tuple[Finding, ...] = ()
     """Why there is no prior run, or why it cannot be used."""
+    retranslated: dict[str, Artifact] = field(default_factory=dict)
+    """The prior run's data at today's exchange rates, if it had amounts to convert."""
 
 
 def read_prior_valuation(
@@ -42,26 +44,38 @@ def read_prior_valuation(
     if isinstance(prior, Finding):
         return PriorValuation(None, {}, {}, (prior,))
     earlier = prior.project
+    rates = ingest.exchange_rates(runner.finished[0])
+    retranslated = {}
     try:
         stored_inputs = input_files.locate_input_files(
             earlier.settings.data, earlier.folder, earlier.folder
         )
         job = _ingest_job("prior", earlier, stored_inputs, earlier.valuation_date)
-        bases = prior.valuation_bases(runner.run(job))
+        ingested = runner.run(job)
+        bases = prior.valuation_bases(ingested)
+        if rates and ingest.exchange_rates(ingested):
+            job = _ingest_job("retranslated", earlier, stored_inputs, earlier.valuation_date, rates)
+            retranslated = ingest.books(runner.run(job), [])
     except InputError as error:
         return PriorValuation(None, {}, {}, (unusable_prior_warning(error),))
     restated = {}
     # If today's data cannot be cut to that date, each segment's movement warns of it.
     with suppress(InputError):
-        job = _ingest_job("restated", project, inputs, earlier.valuation_date)
+        job = _ingest_job("restated", project, inputs, earlier.valuation_date, rates)
         restated = ingest.books(runner.run(job), [])
-    return PriorValuation(prior.manifest_entry(), bases, restated)
+    return PriorValuation(prior.manifest_entry(), bases, restated, retranslated=retranslated)
 
 
-def _ingest_job(stage: str, project: Project, inputs: input_files.FilesByTable, day: date) -> Job:
+def _ingest_job(
+    stage: str,
+    project: Project,
+    inputs: input_files.FilesByTable,
+    day: date,
+    rates: dict[str, float] | None = None,
+) -> Job:
     """The ordinary ingest job, under a stage name that tells it apart in Prefect's UI."""
     settings = project.settings
-    job = ingest.job(settings.data, inputs, day, settings.triangles.year_end_month)
+    job = ingest.job(settings.data, inputs, day, settings.triangles.year_end_month, rates)
     return replace(job, stage=stage)
 
 
@@ -84,6 +98,7 @@ def movement_jobs(
             current.get(segment),
             prior.restated.get(segment),
             discounted,
+            prior.retranslated.get(segment),
         )
         for segment in sorted(earlier | current)
     }

@@ -34,8 +34,11 @@ def complete_until(history: ClaimRecords) -> tuple[date, tuple[Finding, ...]]:
 
     It is the day of the last report, settlement or payment. But while many claims are open, events
     must keep coming, so a few that follow a sudden and lasting fall are taken as stray dates. The
-    day moves to the end of its month if that is near, or if the dates give only the month.
+    day moves to the end of its month if that is near, or if the dates give only the month. Loss
+    runs simply end with the last of them.
     """
+    if history.snapshot_dates is not None:
+        return history.snapshot_dates[-1].item(), ()
     is_open = np.isnat(history.settlement_date)
     settlements = history.settlement_date[~is_open]
     events = np.concatenate([history.report_date, settlements, history.payments.date])

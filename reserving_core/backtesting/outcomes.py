@@ -40,6 +40,8 @@ class Outcomes:
     amount: Floats
     are_cells: bool
     """Whether the entries are cells of a triangle."""
+    snapshot_dates: Dates | None = None
+    """If the payments come from loss runs, the only dates on which a window can end."""
 
     @classmethod
     def of_claims(cls, history: ClaimRecords, claims: Mask) -> "Outcomes":
@@ -51,18 +53,27 @@ class Outcomes:
         # Sorted by amount, their sums do not depend on the order of the extract's rows.
         order = np.argsort(payments.amount)
         accident = history.accident_date[payments.claim][order]
-        return cls(accident, accident, payments.date[order], payments.amount[order], False)
+        return cls(
+            accident,
+            accident,
+            payments.date[order],
+            payments.amount[order],
+            False,
+            history.snapshot_dates,
+        )
 
     def in_window(self, periods: Periods, end: date) -> WindowOutcome | None:
         """Total the payments after the valuation date up to `end`, on accidents up to the former.
 
-        The result is None if the data are triangles that cannot show it.
+        The result is None if the data are triangles or snapshots that cannot show it.
         """
         valuation_date = np.datetime64(periods.valuation_date)
         last_day = np.datetime64(end)
         relevant = (self.first_accident <= valuation_date) & (self.paid_on <= last_day)
         if self.are_cells:
             return self._cells_in_window(periods, last_day, relevant)
+        if self.snapshot_dates is not None and last_day not in self.snapshot_dates:
+            return None
         paid = self.amount.sum(where=relevant & (self.paid_on > valuation_date))
         return WindowOutcome(float(paid), None)
 

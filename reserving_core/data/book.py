@@ -5,12 +5,12 @@ methods see only the `Book` that it returns, so they cannot use hindsight. It al
 a fixed order, so that the order of the extract cannot change any figure.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
-import scipy
 
+from reserving_core.data.claim_details import PAYMENT_KINDS
 from reserving_core.data.covariates import Policies
 from reserving_core.data.exposure import DailyExposure, Exposure
 from reserving_core.data.history import (
@@ -94,7 +94,9 @@ def cut_to_valuation_date(
     findings = check_records(history, scope)
     valuation_date = scope.valuation_date
     records = _records_in_scope(history, scope)
-    payments = _net_by_day(records.payments)
+    payments = _net_by_day(replace(records.payments, kind=None))
+    settlement = records.settlements_as_at(valuation_date)
+    snapshots = records.snapshot_dates
 
     estimates = records.case_estimates
     if estimates is not None:
@@ -114,7 +116,7 @@ def cut_to_valuation_date(
         claim_id=records.claim_id,
         accident_date=records.accident_date,
         report_date=records.report_date,
-        settlement_date=_settlement_dates(records.settlement_date, payments, valuation_date),
+        settlement_date=_settlement_dates(settlement, payments, valuation_date),
         payments=payments,
         case_estimates=estimates,
         valuation_date=valuation_date,
@@ -124,6 +126,22 @@ def cut_to_valuation_date(
         policies=policies,
         policy_row=policy_row,
         covariates=covariates,
+        details=records.details,
+        reopenings=None if records.reopenings is None else records.reopenings.until(valuation_date),
+        snapshot_dates=None
+        if snapshots is None
+        else snapshots[snapshots <= np.datetime64(valuation_date)],
+        payments_by_kind=_split_by_kind(records.payments),
+    )
+
+
+def _split_by_kind(payments: DatedAmounts) -> tuple[DatedAmounts, ...] | None:
+    """The payments of each of `PAYMENT_KINDS`, netted by day, or None if they have no kinds."""
+    if payments.kind is None:
+        return None
+    plain = replace(payments, kind=None)
+    return tuple(
+        _net_by_day(plain.take(payments.kind == kind)) for kind in range(len(PAYMENT_KINDS))
     )
 
 
@@ -180,7 +198,7 @@ def _net_by_day(payments: DatedAmounts) -> DatedAmounts:
     """Sort payments by claim and date, net those of one claim and day, and drop the zeros."""
     if not len(payments.amount):
         return payments
-    ordered = payments.take(_order_by_claim_and_date(payments))
+    ordered = payments.take(payments.order_by_claim_and_date())
     claim_day = ordered.sort_key()
     is_last = is_last_of_run(claim_day)
     is_first = np.roll(is_last, 1)
@@ -194,18 +212,3 @@ def _net_by_day(payments: DatedAmounts) -> DatedAmounts:
     net[np.abs(net) <= _ROUNDING_RESIDUE * np.add.reduceat(np.abs(amounts), day_starts)] = 0
     ordered.amount[same_day_rows[day_starts]] = net
     return ordered.take(np.flatnonzero(is_first & (ordered.amount != 0)))
-
-
-def _order_by_claim_and_date(entries: DatedAmounts) -> Ints:
-    """Return the order that sorts the entries by claim and then by date.
-
-    A sparse matrix groups its entries by row in linear time. So the first matrix, with a row for
-    each claim, groups them by claim. The second swaps its columns and values, which makes the date
-    the column, and sorts the few columns within each row.
-    """
-    days = entries.date.view(np.int64)
-    rows = np.arange(len(entries.claim))
-    by_claim = scipy.sparse.csr_array((days - days.min(), (entries.claim, rows)))
-    by_date = scipy.sparse.csr_array((by_claim.indices, by_claim.data, by_claim.indptr))
-    by_date.sort_indices()
-    return by_date.data

@@ -14,8 +14,8 @@ class DailyExposure:
 
     days: Dates
     """Consecutive days, of which the last is the valuation date."""
-    amount: Floats
-    """The exposure, in the user's own unit."""
+    amount: Floats | None
+    """The exposure, in the user's own unit. None if only premium was given."""
     premium: Floats | None
     """NaN on any day that is covered by a row of the exposure table with no premium."""
 
@@ -30,7 +30,7 @@ class Exposure:
 
     start: Dates
     end: Dates
-    amount: Floats
+    amount: Floats | None
     premium: Floats | None = None
 
     def daily_until(self, last: date) -> DailyExposure:
@@ -49,4 +49,5 @@ class Exposure:
             return daily
 
         premium = None if self.premium is None else earned_by_day(self.premium)
-        return DailyExposure(days, earned_by_day(self.amount), premium)
+        amount = None if self.amount is None else earned_by_day(self.amount)
+        return DailyExposure(days, amount, premium)

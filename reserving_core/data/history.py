@@ -10,7 +10,9 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import scipy
 
+from reserving_core.data.claim_details import ClaimDetails, Reopenings
 from reserving_core.data.covariates import Covariate, dated_key
 from reserving_core.data.periods import DAY, is_month_end, is_month_start
 from reserving_core.errors import Finding, InputError
@@ -34,11 +36,30 @@ class DatedAmounts:
     """The position of each entry's claim in the arrays of claims."""
     date: Dates
     amount: Floats
+    kind: Ints | None = None
+    """For payments from a ledger, the position of each in `PAYMENT_KINDS`."""
 
     def take(self, rows: Ints | Mask, new_position: Ints | None = None) -> "DatedAmounts":
         """Return the given entries. `new_position` maps old positions of claims to new ones."""
         claim = self.claim[rows] if new_position is None else new_position[self.claim[rows]]
-        return DatedAmounts(claim, self.date[rows], self.amount[rows])
+        kind = None if self.kind is None else self.kind[rows]
+        return DatedAmounts(claim, self.date[rows], self.amount[rows], kind)
+
+    def order_by_claim_and_date(self) -> Ints:
+        """Return the order that sorts the entries by claim and then by date.
+
+        A sparse matrix groups its entries by row in linear time. So the first matrix, with a row
+        for each claim, groups them by claim. The second swaps its columns and values, which makes
+        the date the column, and sorts the few columns within each row.
+        """
+        rows = np.arange(len(self.claim))
+        if not len(rows):
+            return rows
+        days = self.date.view(np.int64)
+        by_claim = scipy.sparse.csr_array((days - days.min(), (self.claim, rows)))
+        by_date = scipy.sparse.csr_array((by_claim.indices, by_claim.data, by_claim.indptr))
+        by_date.sort_indices()
+        return by_date.data
 
     def sort_key(self) -> Ints:
         """Return an integer for each entry that sorts them by claim and then by date."""
@@ -66,13 +87,26 @@ class ClaimRecords:
     """Each amount is the claim's outstanding balance at the end of that day."""
     covariates: tuple[Covariate, ...] = field(default=(), kw_only=True)
     policy_id: pd.Index | None = field(default=None, kw_only=True)
+    details: ClaimDetails | None = field(default=None, kw_only=True)
+    reopenings: Reopenings | None = field(default=None, kw_only=True)
+    snapshot_dates: Dates | None = field(default=None, kw_only=True)
+    """If the records come from loss runs, the dates of those, in order. Each payment and case
+    estimate is then known only to lie between the snapshot before its date and the one on or after
+    it.
+    """
+
+    def settlements_as_at(self, day: date) -> Dates:
+        """Each claim's settlement date, given that a reopening after `day` is not yet known."""
+        if self.reopenings is None:
+            return self.settlement_date
+        return self.reopenings.settlements_as_at(day, self.settlement_date)
 
     def take(self, claims: Ints, payments: Ints, case_estimates: Ints | None) -> "ClaimRecords":
         """Return the given rows of each table, in the given order.
 
         The chosen payments and case estimates must belong to the chosen claims.
         """
-        new_position = np.empty(len(self.claim_id), np.int64)
+        new_position = np.full(len(self.claim_id), -1)
         new_position[claims] = np.arange(len(claims))
         estimates = None
         if self.case_estimates is not None and case_estimates is not None:
@@ -86,16 +120,23 @@ class ClaimRecords:
             estimates,
             covariates=tuple(covariate.take(claims) for covariate in self.covariates),
             policy_id=None if self.policy_id is None else self.policy_id[claims],
+            details=None if self.details is None else self.details.take(claims),
+            reopenings=None if self.reopenings is None else self.reopenings.of_claims(new_position),
+            snapshot_dates=self.snapshot_dates,
         )
 
 
 @dataclass(frozen=True)
 class ValuationScope:
-    """The dates that decide which records a valuation may use."""
+    """Which records a valuation may use, and at which rates it converts them."""
 
     valuation_date: date
     accidents_from: date | None = None
     """If this is set, claims with earlier accidents are left out."""
+    exchange_rates: tuple[tuple[str, float], ...] = ()
+    """Rates by currency to use in place of those of the valuation date. A comparison between dates
+    sets them, so that both sides are in the same money.
+    """
 
     def claims_in_scope(self, history: ClaimRecords) -> Mask:
         """Mark the claims reported by the valuation date, from `accidents_from` on."""
@@ -182,6 +223,8 @@ def check_records(history: ClaimRecords, scope: ValuationScope) -> tuple[Finding
             f"valuation date ({valuation_date}), which is too long a history to reserve. Correct "
             "the date that is wrong, or leave out the earliest accidents with data.accidents_from.",
         )
+    if history.snapshot_dates is not None:
+        _require_snapshot(history.snapshot_dates, valuation_date)
     findings = _reopened_claims_finding(history, scope.entries_in_scope(history.payments, in_scope))
     if dates_are_months(history.accident_date[in_scope], history.report_date[in_scope]):
         if not is_month_end(valuation_date):
@@ -197,6 +240,20 @@ def check_records(history: ClaimRecords, scope: ValuationScope) -> tuple[Finding
         )
         findings += (Finding("note", "month_only_dates", message),)
     return findings
+
+
+def _require_snapshot(snapshots: Dates, valuation_date: date) -> None:
+    """Refuse a valuation between two loss runs, since the payments up to it are not known."""
+    day = np.datetime64(valuation_date)
+    if day not in snapshots:
+        after = int(np.searchsorted(snapshots, day))
+        nearest = " or ".join(map(str, snapshots[max(after - 1, 0) : after + 1]))
+        raise InputError(
+            "valuation_off_snapshot",
+            f"There is no snapshot at {valuation_date}, so it is not known what had been paid by "
+            "then, and there is no reserve at that date. Add that loss run, or set "
+            f"valuation_date to {nearest}.",
+        )
 
 
 def _reopened_claims_finding(history: ClaimRecords, payments_in_scope: Mask) -> tuple[Finding, ...]:
@@ -218,11 +275,16 @@ def _reopened_claims_finding(history: ClaimRecords, payments_in_scope: Mask) -> 
     subject = f"{len(claim_ids):,} claims ({named}) have payments after their"
     if len(claim_ids) == 1:
         subject = f"1 claim ({named}) has payments after its"
+    consequence = "for settled claims that may yet reopen, so their reserves may be too low"
+    if late_amounts.sum() < 0:
+        consequence = (
+            "for recoveries still to come on settled claims, so their reserves may be too high"
+        )
     message = (
-        f"{subject} settlement date: {late_amounts.sum():,.2f} in all, or {share:.1%} of payments. "
-        "Such a claim counts as open until its last payment. Claim-level methods hold nothing for "
-        "settled claims that may yet reopen, so their reserves may be too low. Correct "
-        "settlement_date if it is wrong, or else consider an adjustment under [[judgement]]."
+        f"{subject} settlement date: {late_amounts.sum():,.2f} in all, or {share:.1%} of "
+        "payments. Such a claim counts as open until its last payment. Claim-level methods allow "
+        f"nothing {consequence}. Correct settlement_date if it is wrong, or else consider an "
+        "adjustment under [[judgement]]."
     )
     level = Finding.level_for(share > REOPENED_SHARE_TO_WARN)
     return (Finding(level, "reopened_claims", message),)

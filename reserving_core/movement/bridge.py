@@ -79,7 +79,7 @@ class Bridge:
         restated = self.restated or prior
         unchanged = self.under_prior_settings or current
 
-        opening = _total(prior.booked._schedule.unpaid_after(0.0, self.prior_curve))
+        opening = prior.reserve_on(self.prior_curve)
         expected_payments = prior.booked._schedule.paid_within(self._years).sum()
         prior_booked = self._expected_today(prior.booked._schedule)
         prior_blend = self._expected_today(prior.blend._schedule)
@@ -88,7 +88,7 @@ class Bridge:
         unchanged_model = self._on_prior_curve(unchanged.model._schedule)
         current_model = self._on_prior_curve(current.model._schedule)
         current_booked = self._on_prior_curve(current.booked._schedule)
-        closing = _total(current.booked._schedule.unpaid_after(0.0, self.curve))
+        closing = current.reserve_on(self.curve)
 
         if self._years:
             at_prior_parameters = self._at_prior_parameters(restated, unchanged)

@@ -9,6 +9,7 @@ from reserving_core.numerics.arrays import Floats
 
 STEPS = {
     "opening": "Opening reserve",
+    "exchange_rates": "Changed exchange rates",
     "expected_payments": "Expected payments",
     "unwinding": "Unwinding of discount",
     "experience": "Actual against expected",

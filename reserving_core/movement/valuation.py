@@ -13,6 +13,7 @@ from reserving_core.data.book import Book
 from reserving_core.data.case_estimates import latest_case_estimates
 from reserving_core.data.periods import Periods
 from reserving_core.data.triangles import MEASURES, Triangles
+from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.judgement.booked_reserve import Judgement, apply_judgements, method_choices_in
 from reserving_core.numerics.arrays import Floats, sum_by
 from reserving_core.results.method_input import MethodInput
@@ -52,6 +53,11 @@ class Valuation:
         if not judgements:
             return self.model
         return apply_judgements(self.results, self.method, judgements, self.periods).result
+
+    def reserve_on(self, curve: YieldCurve) -> Floats:
+        """The booked reserve, as the pair (undiscounted, discounted). Shape (2,)."""
+        unpaid = self.booked._schedule.unpaid_after(0.0, curve)
+        return np.array([unpaid.undiscounted.sum(), unpaid.discounted.sum()])
 
     @property
     def periods(self) -> Periods:

@@ -90,7 +90,8 @@ def build_triangles(
         exposure=exposure,
         newest_origin_earned_share=earned,
         matching_newest_origin=part,
-        findings=_uneven_origin_warnings(book, periods, origin),
+        findings=_uneven_origin_warnings(book, periods, origin)
+        + _missing_snapshot_warnings(book, periods),
     )
 
 
@@ -131,10 +132,11 @@ def premium_and_exposure(
         return None, None
     covered = daily.days >= periods.origins[0]
     origin = periods.origin_of(daily.days[covered])
-    premium = None
-    if daily.premium is not None:
-        premium = sum_by(origin, daily.premium[covered], len(periods))
-    return premium, sum_by(origin, daily.amount[covered], len(periods))
+
+    def by_origin(earned: Floats | None) -> Floats | None:
+        return None if earned is None else sum_by(origin, earned[covered], len(periods))
+
+    return by_origin(daily.premium), by_origin(daily.amount)
 
 
 def _tabulate(
@@ -230,3 +232,21 @@ def _uneven_origin_warnings(book: Book, periods: Periods, origin: Ints) -> tuple
         "triangles.grain."
     )
     return (Finding("warning", "uneven_origin", message),)
+
+
+def _missing_snapshot_warnings(book: Book, periods: Periods) -> tuple[Finding, ...]:
+    """Warn of diagonals that end between two loss runs, and so show the earlier one's amounts."""
+    if book.snapshot_dates is None:
+        return ()
+    ends = periods.diagonals
+    missing = ends[(ends > book.snapshot_dates[0]) & ~np.isin(ends, book.snapshot_dates)]
+    if not len(missing):
+        return ()
+    more = f", nor at {len(missing) - 1:,} earlier period ends" if len(missing) > 1 else ""
+    message = (
+        f"There is no snapshot at {missing[-1]}{more}. Such a diagonal of the triangles lacks "
+        "what was paid since the snapshot before it, which distorts the development factors and "
+        "usually makes their reserve too high. Add those loss runs, or choose a triangles.grain "
+        "whose periods end on snapshots."
+    )
+    return (Finding("warning", "diagonals_between_snapshots", message),)

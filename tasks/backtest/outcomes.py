@@ -27,6 +27,9 @@ class KnownOutcomes:
     """By segment."""
     complete_until: date
     """The last day up to which the data hold every payment."""
+    exchange_rates: dict[str, float]
+    """The latest rates. Every date is valued at these, so that no error is due to exchange rates.
+    """
 
 
 def job(data: Data, inputs: FilesByTable, year_end_month: int, complete_until: date | None) -> Job:
@@ -64,6 +67,7 @@ def build(
     summary = {
         "files": files,
         "complete_until": complete_until or end_of_data,
+        "exchange_rates": ingest.rates_used(selection),
         "inputs": ingest.describe_files(selection, inputs),
     }
     write_json(folder / SUMMARY_FILE, summary)
@@ -80,4 +84,4 @@ def known_outcomes(entry: CacheEntry, dates: list[date]) -> KnownOutcomes:
             "compare with. Choose earlier dates.",
         )
     files = {segment: entry[name] for segment, name in summary["files"].items()}
-    return KnownOutcomes(files, complete_until)
+    return KnownOutcomes(files, complete_until, summary["exchange_rates"])

@@ -5,28 +5,41 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from typing import NamedTuple, Protocol, Self
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from reserving_core.backtesting.outcomes import Outcomes
 from reserving_core.data.history import ValuationScope
 from reserving_core.errors import Finding, InputError
-from schemas.data_settings import Data
-from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
+from schemas.data_settings import AMOUNT_TABLES, ClaimsSource, Data
 from schemas.triangle_settings import TriangleSource
 from tasks.ingest.checks.duplicates import reject_repeated_keys
-from tasks.ingest.claims.claim_index import index_claims, require_claims, standardise_statuses
+from tasks.ingest.checks.unread_columns import check_unread_columns
+from tasks.ingest.claims.claim_index import (
+    ClaimIndex,
+    index_claims,
+    require_claims,
+    standardise_statuses,
+)
 from tasks.ingest.claims.covariates import schema_with_covariates
-from tasks.ingest.claims.extract import join_tables
+from tasks.ingest.claims.currencies import Rates
+from tasks.ingest.claims.extract import ClaimsExtract, join_tables
+from tasks.ingest.claims.features import split_claims_by_segment
+from tasks.ingest.claims.snapshot_claims import claims_in_snapshots, reject_unusable_snapshots
 from tasks.ingest.scope.claims import ClaimsInScope
 from tasks.ingest.scope.triangles import TrianglesInScope
 from tasks.ingest.tables.column_types import apply_row_rules, parse_columns
-from tasks.ingest.tables.input_files import FilesByTable
+from tasks.ingest.tables.file_dates import add_dates_from_names
+from tasks.ingest.tables.input_files import FilesByTable, InputFile
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.invalid_rows import InvalidRows
+from tasks.ingest.tables.origin_periods import complete_exposure
 from tasks.ingest.tables.parse_once import parse_or_reuse
-from tasks.ingest.tables.stacking import stack_files
+from tasks.ingest.tables.stacking import StatedTotal, stack_files
+from tasks.ingest.tables.table_schemas import Schema, schemas_for
 from tasks.ingest.tables.totals_rows import compare_stated_totals, drop_unlabelled_totals
+from tasks.ingest.tables.yield_curve import stack_yield_curve
 from tasks.ingest.triangles.axes import read_axes
 from tasks.ingest.triangles.reading import stack_triangles
 
@@ -50,7 +63,9 @@ class InputsInScope(Protocol):
         """The same inputs as another valuation sees them. Nothing is read again."""
 
     def totals(self) -> dict[str, object]:
-        """The claim counts, paid total and accident dates of all valid rows, in scope or not."""
+        """The claim counts, paid and case totals, and accident dates of all valid rows, in scope or
+        not.
+        """
 
     def books(self) -> Iterator[tuple[str, object]]:
         """Each segment's name, and its `Book` or `Triangles` cut to the valuation date."""
@@ -84,15 +99,19 @@ class _TableOutcome(NamedTuple):
 
 
 def read_inputs(
-    data: Data, inputs: FilesByTable, valuation_date: date, year_end: int
+    data: Data,
+    inputs: FilesByTable,
+    valuation_date: date,
+    year_end: int,
+    rates: Rates | None = None,
 ) -> InputsInScope:
     """Read and validate every table, and select what a valuation at this date may see.
 
     Invalid rows are only marked. Problems that stop the reading, such as a missing column, are
     collected from all tables and raised as one error. `year_end` is the month that ends the
-    financial year.
+    financial year. `rates` are exchange rates to use in place of those of the valuation date.
     """
-    scope = ValuationScope(valuation_date, data.accidents_from)
+    scope = ValuationScope(valuation_date, data.accidents_from, tuple((rates or {}).items()))
     parsed = parse_or_reuse(
         (data, inputs, year_end), lambda: _read_all_tables(data, inputs, scope, year_end)
     )
@@ -110,12 +129,15 @@ def _read_all_tables(
     """Read the tables in parallel, and then join the claims or place the triangles' cells."""
     claim_index = None
     with ThreadPoolExecutor() as pool:
-        futures = {name: pool.submit(_read_table, name, data, inputs) for name in data.sources}
+        futures = {
+            name: pool.submit(_read_table, name, data, inputs, year_end_month)
+            for name in data.sources
+        }
         if data.claims:
             # The claims are indexed while the payments, which take longer, are still being read.
-            claims = futures["claims"].result()
-            if claims.table is not None and not claims.errors:
-                claim_index = index_claims(claims.table)
+            claims, errors = futures["claims"].result()
+            if claims is not None and not errors and not _may_be_split(claims):
+                claim_index = index_claims(claims)
         outcomes = {name: future.result() for name, future in futures.items()}
     tables = {name: table for name, (table, _) in outcomes.items() if table is not None}
     errors = [error for outcome in outcomes.values() for error in outcome.errors]
@@ -124,33 +146,76 @@ def _read_all_tables(
             if data.triangles is not None:
                 axes = read_axes(tables["triangles"], data.triangles, year_end_month)
                 return TrianglesInScope(tables, axes, data, scope, year_end_month)
-            assert data.claims is not None
-            assert claim_index is not None
-            return ClaimsInScope(join_tables(tables, claim_index, data.claims), scope, data)
+            return ClaimsInScope(_claims_extract(tables, claim_index, data), scope, data)
         except InputError as error:
             errors.append(error)
     raise InvalidRows.of(tables.values(), InputError.combining(errors))
 
 
-def _read_table(name: str, data: Data, inputs: FilesByTable) -> _TableOutcome:
+def _may_be_split(claims: InputTable) -> bool:
+    """Whether a claim could have features in several segments, which would change its id."""
+    return all(column in claims for column in ("claim_id", "feature", "segment"))
+
+
+def _claims_extract(
+    tables: dict[str, InputTable], index: ClaimIndex | None, data: Data
+) -> ClaimsExtract:
+    """Find the claims, unless their `index` is ready, and join the other tables to them."""
+    check_unread_columns(tables, data)
+    if data.snapshots:
+        reject_unusable_snapshots(tables["snapshots"])
+    claims = tables["claims"] if data.claims else claims_in_snapshots(tables["snapshots"])
+    if index is None:
+        if _may_be_split(claims):
+            with_claim_ids = [table for table in tables.values() if "claim_id" in table]
+            split_claims_by_segment(claims, np.flatnonzero(claims.valid), with_claim_ids)
+        index = index_claims(claims)
+    return join_tables(tables, claims, index, data)
+
+
+def _read_table(name: str, data: Data, inputs: FilesByTable, year_end_month: int) -> _TableOutcome:
     """Stack and parse one table, and apply the rules that need no other table."""
-    schema = CLAIMS_WITH_PAYMENTS if name == "claims" and not data.payments else INPUTS[name]
     source = data.sources[name]
     try:
-        schema = schema_with_covariates(name, schema, source)
-        if isinstance(source, TriangleSource):
-            table, stated_totals = stack_triangles(source, inputs[name])
-        else:
-            table, stated_totals = stack_files(name, schema, source, inputs[name])
+        schemas = [
+            schema_with_covariates(name, schema, source) for schema in schemas_for(name, data)
+        ]
+        schema, table, stated_totals = _stack(name, schemas, data, inputs[name])
         ambiguous_columns = parse_columns(table, schema, source)
         table = drop_unlabelled_totals(table, schema)
-        if name == "claims" and data.claims:
-            require_claims(table, needs_ids=bool(data.payments or data.case_estimates))
-            standardise_statuses(table, data.claims)
+        if name == "claims":
+            require_claims(table, needs_ids=bool(data.sources.keys() & AMOUNT_TABLES))
+        if isinstance(source, ClaimsSource):
+            standardise_statuses(table, source)
+        if not ambiguous_columns:
+            apply_row_rules(table, schema)
+            if name == "snapshots" and "as_at" not in table:
+                add_dates_from_names(table)
+            if name == "exposure":
+                complete_exposure(table, year_end_month)
+            reject_repeated_keys(table)
+            compare_stated_totals(table, stated_totals, source)
     except InputError as error:
         return _TableOutcome(None, [error])
-    if not ambiguous_columns:
-        apply_row_rules(table, schema)
-        reject_repeated_keys(table)
-        compare_stated_totals(table, stated_totals, source)
     return _TableOutcome(table, ambiguous_columns)
+
+
+def _stack(
+    name: str, schemas: list[Schema], data: Data, files: list[InputFile]
+) -> tuple[Schema, InputTable, list[StatedTotal]]:
+    """Read a table's files in the first of its forms whose columns they have."""
+    source = data.sources[name]
+    if isinstance(source, TriangleSource):
+        return schemas[0], *stack_triangles(source, files)
+    if name == "yield_curve":
+        return schemas[0], *stack_yield_curve(name, schemas[0], source, files, data.currency)
+    errors = []
+    for schema in schemas:
+        try:
+            return schema, *stack_files(name, schema, source, files)
+        except InputError as error:
+            if error.code not in ("missing_column", "bad_setting"):
+                raise
+            errors.append(error)
+    # The form that lacks the fewest columns is the one that the user meant.
+    raise min(errors, key=lambda error: (error.code == "bad_setting", error.message.count("\n")))

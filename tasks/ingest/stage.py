@@ -34,12 +34,27 @@ _AFTER_EVERY_EVENT = date(2199, 12, 31)
 """The latest date that a valid row can have. A valuation on that day sees the whole extract."""
 
 
-def job(data: Data, inputs: FilesByTable, valuation_date: date, year_end_month: int) -> Job:
-    """The job that turns the input files into one book for each segment at the valuation date."""
-    # The financial year matters here only for reading the origins of supplied triangles. For
-    # claims it is fixed, so that a change to the setting does not make them be read again.
-    year_end = year_end_month if data.triangles else 12
-    arguments = {"data": data, "inputs": inputs, "valuation_date": valuation_date}
+def job(
+    data: Data,
+    inputs: FilesByTable,
+    valuation_date: date,
+    year_end_month: int,
+    rates: dict[str, float] | None = None,
+) -> Job:
+    """The job that turns the input files into one book for each segment at the valuation date.
+
+    `rates` are exchange rates to use in place of those of that date.
+    """
+    # The financial year matters here only for reading the origins of triangles or of premium.
+    # Otherwise it is fixed, so that a change to the setting does not make claims be read again.
+    year_end = year_end_month if data.triangles or data.exposure else 12
+    arguments: dict[str, object] = {
+        "data": data,
+        "inputs": inputs,
+        "valuation_date": valuation_date,
+    }
+    if rates:
+        arguments["rates"] = rates
     return Job("ingest", None, write_books, arguments | {"year_end": year_end})
 
 
@@ -67,12 +82,17 @@ def write_stored_inputs(
 
 
 def write_books(
-    folder: Path, data: Data, inputs: FilesByTable, valuation_date: date, year_end: int
+    folder: Path,
+    data: Data,
+    inputs: FilesByTable,
+    valuation_date: date,
+    year_end: int,
+    rates: dict[str, float] | None = None,
 ) -> None:
     """Read the inputs, and write the books and everything that describes them to `folder`."""
     from tasks.ingest.scope.supporting_tables import premium_owners
 
-    validated = read_for_run(data, inputs, valuation_date, year_end)
+    validated = read_for_run(data, inputs, valuation_date, year_end, rates)
     write_part(folder, "findings", [validated.findings()])
     write_part(folder, "reconciliation", [validated.reconciliation()])
     write_part(folder, "quarantine", [list_problems(validated.tables.values())])
@@ -90,18 +110,23 @@ def write_books(
         "no_settlements": no_settlements,
         "stale": validated.stale_reason(),
         "premium_owners": premium_owners(validated.tables, validated.segments),
+        "exchange_rates": rates_used(validated),
         "curve": _yield_curve_of(validated),
     }
     write_json(folder / SUMMARY, summary)
 
 
 def read_for_run(
-    data: Data, inputs: FilesByTable, valuation_date: date, year_end: int
+    data: Data,
+    inputs: FilesByTable,
+    valuation_date: date,
+    year_end: int,
+    rates: dict[str, float] | None = None,
 ) -> InputsInScope:
     """Read the inputs for a run. Stop at invalid rows unless quarantined, or if nothing is left."""
     from tasks.ingest.scope.claims import nothing_in_scope_message
 
-    validated = _read_unchanged_files(data, inputs, valuation_date, year_end)
+    validated = _read_unchanged_files(data, inputs, valuation_date, year_end, rates)
     tables = validated.tables.values()
     if data.on_invalid == "stop" and not all(table.valid.all() for table in tables):
         raise InvalidRows.of(tables)
@@ -112,16 +137,27 @@ def read_for_run(
 
 
 def _read_unchanged_files(
-    data: Data, inputs: FilesByTable, valuation_date: date, year_end: int
+    data: Data,
+    inputs: FilesByTable,
+    valuation_date: date,
+    year_end: int,
+    rates: dict[str, float] | None = None,
 ) -> InputsInScope:
     """Read the inputs, and make sure that no file has changed since it was hashed."""
     from tasks.ingest.reading import read_inputs
 
     try:
-        return read_inputs(data, inputs, valuation_date, year_end)
+        return read_inputs(data, inputs, valuation_date, year_end, rates)
     finally:
         # If a file was still being written, that is the cause of any other error, and replaces it.
         require_unchanged(inputs)
+
+
+def rates_used(validated: InputsInScope) -> dict[str, float]:
+    """The exchange rates at which the amounts were converted, if they were."""
+    from tasks.ingest.scope.claims import ClaimsInScope
+
+    return validated.exchange_rates if isinstance(validated, ClaimsInScope) else {}
 
 
 def _yield_curve_of(validated: InputsInScope) -> YieldCurve:
@@ -172,6 +208,11 @@ def has_no_settlements(entry: CacheEntry) -> bool:
 def premium_owner_by_segment(entry: CacheEntry) -> dict[str, str]:
     """Whose premium each segment has. A total must count each owner's premium only once."""
     return dict(_summary(entry)["premium_owners"])
+
+
+def exchange_rates(entry: CacheEntry) -> dict[str, float]:
+    """The rates at which the books were converted, by currency. Empty if they were not."""
+    return dict(_summary(entry)["exchange_rates"])
 
 
 def stale_reason(entry: CacheEntry) -> str | None:

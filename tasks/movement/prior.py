@@ -93,6 +93,9 @@ def _require_usable(run: Run, project: Project) -> None:
             f"Run {run.id} is not a valuation at or before {project.valuation_date}, so the "
             "movement cannot start from it.",
         )
+    then, now = run.manifest["settings"]["data"].get("currency"), project.settings.data.currency
+    if then and now and then != now:
+        raise InputError("bad_run", f"Run {run.id} reports in {then}, and this one in {now}.")
     if problems := integrity_problems(run):
         message = f"In {run.folder}, {problems[0]}. Restore it from a backup."
         raise InputError("damaged_run", message)

@@ -7,9 +7,12 @@ The steps are differences between four valuations:
 3. today's data under the prior settings;
 4. today's data under today's settings.
 
-The job also writes actual against expected, and the claims whose cost changed most.
+If amounts are converted, all four are at today's exchange rates, and the first step takes the
+opening reserve to those rates. The job also writes actual against expected, and the claims whose
+cost changed most.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -38,10 +41,12 @@ def job(
     current: ValuationBasis | None,
     restated: Artifact | None,
     discounted: bool,
+    retranslated: Artifact | None = None,
 ) -> Job:
     """The job for one segment. `prior` or `current` is None if that run has no reserve for it.
 
     `restated` is the segment's data from today's extracts, cut at the prior date, if it has any.
+    `retranslated` is the prior run's data at today's exchange rates, if it had any to convert.
     """
     arguments = {
         "segment": segment,
@@ -49,6 +54,7 @@ def job(
         "current": current,
         "restated": restated,
         "discounted": discounted,
+        "retranslated": retranslated,
     }
     modules = tuple(module for basis in (prior, current) if basis for module in basis.modules)
     return Job("movement", segment, build, arguments, modules)
@@ -61,6 +67,7 @@ def build(
     current: ValuationBasis | None,
     restated: Artifact | None,
     discounted: bool,
+    retranslated: Artifact | None,
 ) -> None:
     """Write the segment's movement. If it cannot be analysed, the whole change is one step."""
     opening, closing = _reserve_of(prior), _reserve_of(current)
@@ -76,8 +83,16 @@ def build(
         findings.append(Finding("warning", "changed_scope", message))
     else:
         try:
-            bridge = _build_bridge(segment, prior, current, restated, findings)
-            steps = _reconcile_to_opening(bridge.steps(), opening, findings)
+            at_todays_rates = replace(prior, book=retranslated or prior.book)
+            bridge = _build_bridge(segment, at_todays_rates, current, restated, findings)
+            steps = bridge.steps()
+            if retranslated is not None:
+                at_prior_rates = prior.value(segment).reserve_on(prior.curve)
+                steps |= {
+                    "opening": at_prior_rates,
+                    "exchange_rates": bridge.prior.reserve_on(prior.curve) - at_prior_rates,
+                }
+            steps = _reconcile_to_opening(steps, opening, findings)
             table = step_table(steps | balances, discounted)
             findings += _write_experience(folder, segment, bridge)
         except (ReservingError, ArithmeticError) as error:

@@ -10,9 +10,10 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from reserving_core.errors import InputError
-from schemas.data_settings import Data
+from schemas.data_settings import AMOUNT_TABLES, Data
 from tasks.project.configuration import Project, validated
 from tasks.store.cache import Artifact, damaged_files, read_json
 
@@ -22,7 +23,7 @@ MANIFEST = "manifest.json"
 INPUTS = "inputs"
 """The folder in which a run keeps a validated copy of its input tables."""
 _REQUIRED_KEYS = {"run_id", "created_at", "package_version", "settings", "inputs", "outputs"}
-_SCOPE_SETTINGS = ("accidents_from", "exclude_segments", "only_segments")
+_KEPT_DATA_SETTINGS = ("accidents_from", "exclude_segments", "only_segments", "currency")
 
 
 @dataclass(frozen=True)
@@ -89,20 +90,27 @@ class Run:
         `changes` replace top-level settings, such as `output`.
         """
         input_files = [name for name in self.manifest["outputs"] if name.startswith(f"{INPUTS}/")]
-        input_tables = [self.file(name).path.stem for name in input_files]
+        input_paths = [self.file(name).path for name in input_files]
         recorded = self.manifest["settings"]
-        values = recorded | {"data": _data_settings(recorded["data"], input_tables)} | changes
+        values = recorded | {"data": _data_settings(recorded["data"], input_paths)} | changes
         day = self.valuation_date or date.fromisoformat(self.manifest["complete_until"])
         return Project(validated(values, self.folder / MANIFEST), self.folder, day)
 
 
-def _data_settings(recorded: dict[str, Any], input_tables: list[str]) -> dict[str, Any]:
+def _data_settings(recorded: dict[str, Any], input_paths: list[Path]) -> dict[str, Any]:
     """A run's `[data]` settings, changed to read the run's own copy of each input table."""
-    settings = {key: recorded[key] for key in _SCOPE_SETTINGS}
-    for table in input_tables:
+    settings = {key: recorded[key] for key in _KEPT_DATA_SETTINGS if key in recorded}
+    for path in input_paths:
+        table = path.stem
         source = recorded.get(table) or {}
         keys = Data.source_type(table).kept_for_stored_copy
         kept = {key: source[key] for key in keys if source.get(key) is not None}
+        if table in ("claims", *AMOUNT_TABLES):
+            # Some columns are read only if they are mapped, and every stored one must be.
+            kept["columns"] = {name: name for name in pq.read_schema(path).names}
+        if table == "case_estimates":
+            # The run accepted them, so they are not judged again.
+            kept.setdefault("changes", False)
         settings[table] = {"path": f"{INPUTS}/{table}.parquet"} | kept
     return settings
 

@@ -11,6 +11,7 @@ from filelock import FileLock
 
 from reserving_core.data.periods import last_quarter_end
 from reserving_core.errors import InputError
+from schemas.data_settings import AMOUNT_TABLES
 from schemas.operation_settings import Schedule
 from tasks.ingest.tables.input_files import matching_files
 from tasks.project.configuration import Project
@@ -18,12 +19,12 @@ from tasks.store.cache import Store, read_json, replace_json
 
 RETRYABLE_ERRORS = (
     *("missing_file", "unreadable_file", "input_changed", "query_failed"),
-    *("stale_extract", "valuation_off_diagonal"),
+    *("stale_extract", "valuation_off_diagonal", "valuation_off_snapshot", "missing_rate"),
 )
 """Codes of the errors that a later extract may cure."""
 QUIET_SECONDS = 60
 """A file that was written more recently may still be growing."""
-_TABLES_RENEWED_EACH_QUARTER = ("claims", "payments", "case_estimates", "triangles")
+_TABLES_RENEWED_EACH_QUARTER = ("claims", *AMOUNT_TABLES, "triangles")
 
 
 def quarter_of(due: datetime, schedule: Schedule) -> date:

@@ -108,8 +108,8 @@ def count_reporting(book: Book) -> ReportingCounts:
 
 
 def _exposure_by_unit(book: Book, resolution: DateResolution, unit_count: int) -> Floats:
-    """Sum the exposure in each time unit. With no exposure table, it is the unit's length."""
-    if book.exposure is None:
+    """Sum the exposure in each time unit. With no exposure, it is the unit's length."""
+    if book.exposure is None or book.exposure.amount is None:
         return np.full(unit_count, resolution.time_unit)
     unit = resolution.units_before_valuation(book.exposure.days)
     return sum_by(unit, book.exposure.amount, unit_count)[:unit_count]

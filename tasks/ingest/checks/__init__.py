@@ -5,6 +5,8 @@ These are the checks that an actuary makes before she trusts a reserve. They cha
 - `tables`: checks for claims and triangles alike, such as control totals and misspelt segments.
 - `claims`: one segment's payments, settlements and exposure.
 - `volumes`: stops, gaps and jumps in the number of reports and payments over time.
+- `case_reserves`: negative balances, and those left on closed claims.
+- `unread_columns`: currencies or types of transaction in a column that is not read.
 - `duplicates`: rows and files that appear twice. It alone can also reject rows or stop the run.
 - `triangles`: missing cells and implausible values in a supplied triangle.
 

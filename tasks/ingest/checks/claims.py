@@ -31,19 +31,20 @@ def check_payments(table: InputTable, amounts: Floats, rows: Ints) -> Iterator[F
         amounts: The segment's payments that are in scope. Shape (payments,).
         rows: The row of each in `table`. Shape (payments,).
     """
+    header = table.headers["paid" if table.name == "snapshots" else "amount"]
     if not amounts.any():
         message = (
             "Nothing was paid in this segment by the valuation date. A method that projects from "
             "past payments gives it a reserve of zero, or no figure. If payments were made, check "
             f"that they are in {listed(table.files, 2)}, under the column "
-            f"{quoted(table.headers['amount'])}."
+            f"{quoted(header)}."
         )
         yield Finding("warning", "no_payments", message)
     elif amounts.sum() < 0:
         message = (
             f"The payments add up to {amounts.sum():,.2f}, so a reserve projected from them will "
             "be negative too. Payments must be positive, and recoveries negative. If the column "
-            f"{quoted(table.headers['amount'])} has them the other way round, reverse its signs."
+            f"{quoted(header)} has them the other way round, reverse its signs."
         )
         yield Finding("warning", "negative_paid", message)
     if len(amounts) >= MIN_PAYMENTS_TO_JUDGE:
@@ -116,7 +117,7 @@ def check_settlements(
             "No claim in this segment is closed. A claim-level method then cannot learn how claims "
             "settle, so it gives too high a reserve or none; triangle methods that use only paid "
             "amounts are not affected. If some claims are closed, give the header of "
-            "settlement_date or status in data.claims.columns."
+            f"settlement_date or status in data.{claims.name}.columns."
         )
         if claims.unread_headers:
             message += f" Columns not read: {listed(map(quoted, claims.unread_headers), 12)}."
@@ -151,21 +152,25 @@ def check_exposure(
         return
     accidents = history.accident_date[scope.claims_in_scope(history)]
     daily = exposure.daily_until(scope.valuation_date)
-    covered_days = daily.days[daily.amount > 0]
+    volume, earned = (
+        ("premium", daily.premium) if daily.amount is None else ("exposure", daily.amount)
+    )
+    assert earned is not None
+    covered_days = daily.days[earned > 0]
     uncovered = accidents[~np.isin(accidents.view(np.int64), covered_days.view(np.int64))]
     if len(uncovered):
         first, last = uncovered.min(), uncovered.max()
         dates = f"on {first}" if first == last else f"between {first} and {last}"
         message = (
-            f"There is no exposure on the accident date of {counted(len(uncovered), 'claim')}, "
-            f"{dates}. A method that relies on exposure then gives no figure, or a distorted one. "
+            f"There is no {volume} on the accident date of {counted(len(uncovered), 'claim')}, "
+            f"{dates}. A method that relies on {volume} then gives no figure, or a distorted one. "
             "Extend the exposure table to cover every accident, or leave [data.exposure] out."
         )
         yield Finding("warning", "accidents_without_exposure", message)
     elif exposure.end.max() < np.datetime64(scope.valuation_date):
         message = (
-            f"The exposure ends on {exposure.end.max()}, before the valuation date. A method that "
-            "uses exposure reserves for no accident after that day, so its reserve is too low if "
+            f"The {volume} ends on {exposure.end.max()}, before the valuation date. A method that "
+            f"uses {volume} reserves for no accident after that day, so its reserve is too low if "
             "cover went on. Unless the line is in run-off, extend the exposure table to "
             f"{scope.valuation_date}."
         )

@@ -12,52 +12,59 @@ import pandas as pd
 from reserving_core.data.history import DatedAmounts
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Ints
+from tasks.ingest.claims.extract import ClaimsExtract
 from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.values.parsing import factorise, take_rows
 from tasks.text.wording import counted
 
 REPEATED_SHARE_TO_WARN = 0.02
 """If more than this share of a table's valid rows are repeats, the note becomes a warning."""
 REPEATED_SHARE_OF_A_FILE = 0.5
 """Two files are taken for copies if they share more than this part of the smaller one's rows."""
-_UNIQUE_KEYS = {"policies": ["policy_id", "start_date"], "yield_curve": ["maturity"]}
+_UNIQUE_KEYS = {
+    "policies": ["policy_id", "start_date"],
+    "yield_curve": ["maturity"],
+    "exchange_rates": ["currency"],
+}
 _BLOCK_PAYMENTS = 2**15
 _HASH_ROUNDS = 4
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def reject_repeated_keys(table: InputTable) -> None:
-    """Reject repeated rows of the policies and the yield curve, in which a key must be unique.
+    """Reject repeated rows of the policies, the yield curve and the rates, in which a key must be
+    unique.
 
     Of exact copies the first row stands. If rows with the same key differ, all are rejected.
     """
     key = _UNIQUE_KEYS.get(table.name)
     if key is None:
         return
-    if "segment" in table:
-        key = [*key, "segment"]
+    key = [*key, *(column for column in ("segment", "date") if column in table)]
     distinct_rows = table.to_frame()[table.valid].drop_duplicates()
     repeated = table.valid.copy()
     repeated[distinct_rows.index[~distinct_rows.duplicated(key, keep=False)]] = False
     table.reject(repeated, key[0], "is repeated", f"Keep one row for each {' and '.join(key)}.")
 
 
-def check_duplicates(
-    tables: dict[str, InputTable], payments: DatedAmounts, payment_rows: Ints
-) -> list[Finding]:
-    """Report identical payments, identical rows of exposure, and identical claims with no ids.
-
-    `payment_rows` is each payment's row in the table that holds it. Shape (payments,).
-    """
+def check_duplicates(extract: ClaimsExtract) -> list[Finding]:
+    """Report identical payments, identical rows of exposure, and identical claims with no ids."""
     findings = []
-    for name, table in tables.items():
+    for name, table in extract.tables.items():
         if name == "exposure" or (name == "claims" and "claim_id" not in table):
             rows = np.flatnonzero(table.valid)
             findings += _report_identical(table, rows, table.to_frame().iloc[rows], "row")
-    if "claim_id" in tables["claims"]:
-        table = tables.get("payments", tables["claims"])
+    table, payments = extract.payments_table, extract.amounts.payments
+    if "claim_id" in table and table.name != "snapshots":
         candidates = _possibly_repeated(payments)
-        values = pd.DataFrame(vars(payments.take(candidates)))
-        findings += _report_identical(table, payment_rows[candidates], values, "payment")
+        rows = extract.amounts.payment_rows[candidates]
+        values = pd.DataFrame(
+            {name: getattr(payments, name)[candidates] for name in ("claim", "date", "amount")}
+        )
+        for column in ("type", "feature", "currency"):
+            if column in table:
+                values[column] = factorise(take_rows(table[column], rows))[1]
+        findings += _report_identical(table, rows, values, "payment")
     return findings
 
 
@@ -111,6 +118,8 @@ def _report_identical(
     table: InputTable, rows: Ints, values: pd.DataFrame, noun: str
 ) -> list[Finding]:
     """Report those of `rows` whose `values` repeat an earlier row's. `noun` says what a row is."""
+    if not len(rows):
+        return []
     group = values.groupby(list(values), dropna=False, sort=False).ngroup().to_numpy()
     first_of_group = rows[np.unique(group, return_index=True)[1][group]]
     is_copy = rows != first_of_group

@@ -1,6 +1,5 @@
 """Checks on the input tables as a whole, which apply to claims and to triangles alike."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,15 +8,11 @@ import pyarrow.compute as pc
 
 from reserving_core.errors import Finding
 from schemas.data_settings import ControlTotals
+from tasks.ingest.checks.unread_columns import TELLING_HEADER as CURRENCY_OR_TYPE_HEADER  # noqa: F401
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.tables.input_table import InputTable
-from tasks.ingest.tables.segments import segments_of
+from tasks.ingest.tables.segments import parent_segment, segments_of
 from tasks.text.wording import counted, listed, quoted
-
-CURRENCY_OR_TYPE_HEADER = re.compile(
-    "currency|ccy|wahrung|währung|devise|^(trans\\w*|txn|payment)?type$"
-)
-"""Matches normalised headers which suggest that not all amounts should be added together."""
 
 
 def check_tables(
@@ -35,22 +30,26 @@ def check_tables(
         yield from _unknown_policies(tables["policies"], main)
     for table in tables.values():
         yield from table.findings
-        yield from _unread_currency_or_type(table)
 
 
 def check_control_totals(totals: dict[str, Any], control: ControlTotals) -> Iterator[Finding]:
     """Compare the totals of the whole extract with each one that `[data.control]` states."""
     for name, expected in control.model_dump(exclude={"tolerance"}, exclude_none=True).items():
         setting = f"data.control.{name}"
-        actual = totals[name]
+        actual = totals.get(name)
         if actual is None:
+            cause = (
+                "the data have no case reserves"
+                if name == "case_total"
+                else "triangles do not list their claims"
+            )
             message = (
-                f"{setting} cannot be checked, because triangles do not list their claims. The "
-                "reserve is not affected. Remove the setting."
+                f"{setting} cannot be checked, because {cause}. The reserve is not affected. "
+                "Remove the setting."
             )
             yield Finding("warning", "control_total", message)
             continue
-        is_money = name == "paid_total"
+        is_money = name in ("paid_total", "case_total")
         style = ",.2f" if is_money else ",.0f"
         difference = actual - expected
         if abs(difference) > (control.tolerance if is_money else 0):
@@ -73,13 +72,14 @@ def _quarantined_rows(table: InputTable) -> Iterator[Finding]:
         return
     invalid = ~table.valid
     paid = np.nansum(table["amount"][invalid]) if "amount" in table else 0
-    payments = f", with payments of {paid:,.2f}" if paid else ""
+    noun = "amounts" if table.name == "transactions" else "payments"
+    payments = f", with {noun} of {paid:,.2f}" if paid else ""
     message = (
         f"The {table.name} table has {counted(table.invalid_count, 'invalid row')} out of "
         f"{len(table):,}{payments} ({table.name_rows(np.flatnonzero(invalid))}). Invalid rows are "
         "left out of every figure"
     )
-    if table.name in ("claims", "payments"):
+    if table.name in ("claims", "payments", "transactions", "snapshots"):
         message += ", so the reserve may be too low"
     message += "."
     if "settlement_date" in table:
@@ -114,7 +114,13 @@ def _unmatched_segments(
     for name in ("exposure", "policies"):
         if name not in tables or "segment" not in tables[name] or "segment" not in main:
             continue
-        unmatched = sorted(set(segments_of(tables[name]).names) - set(segments))
+        names = segments_of(tables[name]).names
+        matched = (
+            {parent_segment(segment, names) for segment in segments}
+            if name == "exposure"
+            else set(segments)
+        )
+        unmatched = sorted(set(names) - matched)
         if unmatched:
             message = (
                 f"The {name} table has {counted(len(unmatched), 'segment')} with no claims: "
@@ -136,21 +142,3 @@ def _unknown_policies(policies: InputTable, claims: InputTable) -> Iterator[Find
             "expired policies too, and check that both tables write the id alike."
         )
         yield Finding("warning", "unknown_policies", message)
-
-
-def _unread_currency_or_type(table: InputTable) -> Iterator[Finding]:
-    """Warn if payments come with a column for the currency or the type of transaction."""
-    headers = [
-        header
-        for header in table.unread_headers
-        if CURRENCY_OR_TYPE_HEADER.search(normalise(header))
-    ]
-    if headers and "amount" in table:
-        columns = "column" if len(headers) == 1 else "columns"
-        message = (
-            f"The {columns} {listed(map(quoted, headers))} of {listed(table.files, 2)} "
-            f"{'is' if len(headers) == 1 else 'are'} not read, so every row counts as a payment, "
-            "and all in one currency. The reserve is wrong if some rows are in another currency, "
-            "or are changes in case estimates. If so, convert or remove those rows in the extract."
-        )
-        yield Finding("warning", "unread_column", message)

@@ -43,7 +43,10 @@ def check_volumes(history: ClaimRecords, scope: ValuationScope) -> Iterator[Find
     claims_in_scope = scope.claims_in_scope(history)
     payments_in_scope = scope.entries_in_scope(history.payments, claims_in_scope)
     yield from _check_counts("reports", history.report_date, claims_in_scope, valuation_date)
-    yield from _check_counts("payments", history.payments.date, payments_in_scope, valuation_date)
+    if history.snapshot_dates is None:
+        yield from _check_counts(
+            "payments", history.payments.date, payments_in_scope, valuation_date
+        )
     yield from _late_start(history, claims_in_scope, payments_in_scope)
     yield from _stray_accidents(history.accident_date[claims_in_scope])
 
@@ -53,6 +56,9 @@ def stale_extract_reason(history: ClaimRecords, valuation_date: date) -> str | N
 
     One segment may fall quiet by chance, but not all of them at once.
     """
+    if history.snapshot_dates is not None:
+        # A valuation needs a snapshot of its own date, so these cannot be out of date.
+        return None
     end = np.datetime64(valuation_date)
     settlements = history.settlement_date[~np.isnat(history.settlement_date)]
     event_dates = {
@@ -166,7 +172,7 @@ def _late_start(
     accidents = history.accident_date[claims_in_scope]
     events = "reports"
     start = late_extract_start(accidents, accidents, history.report_date[claims_in_scope])
-    if start is None:
+    if start is None and history.snapshot_dates is None:
         stride = 1 + len(payments_in_scope) // _PAYMENTS_SAMPLED
         sample = history.payments.take(np.flatnonzero(payments_in_scope[::stride]) * stride)
         events = "payments"

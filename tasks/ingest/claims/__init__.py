@@ -1,8 +1,21 @@
-"""Join the parsed tables into claims, each with its payments and case estimates.
+"""Join the parsed tables into claims, each with its payments and case reserves.
 
-- `claim_index`: finds the distinct claims in the claims table, and whether each is open or
-  settled. A new word for a status goes here.
+Who the claims are:
+- `claim_index`: finds the distinct claims, and whether each is open or closed. A new word for a
+status goes here.
+- `repeated_rows`, `features`: several rows for one claim, by mistake or for each claimant.
+- `snapshot_claims`: the claims of loss runs that have no claims table beside them.
 - `covariates`: the extra columns that the user declares for claims and policies.
-- `extract`: links payments and case estimates to their claims, giving the `ClaimsExtract`. A rule
-  that compares the rows of two tables goes here.
+
+What they cost, with one module for each shape of extract:
+- `amounts`: tables of payments and case estimates, and the form to which the others are brought.
+- `ledger`: typed transactions.
+- `snapshots`: loss runs.
+
+What those share:
+- `linking`: finds the claim of each row.
+- `case_reserves`: changes and balances.
+- `closures`: when each claim closed and reopened.
+- `currencies`: the currency of each amount, and its rate.
+- `extract`: puts it all together as the `ClaimsExtract`. A new shape of extract is added here.
 """

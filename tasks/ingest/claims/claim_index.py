@@ -1,7 +1,8 @@
 """From the rows of the claims table to claims: their identity, status and settlement date.
 
-The claims table has one row for each claim. If there is no payments table, it may instead have
-one row for each payment, and the rows of one claim must then agree with each other.
+The claims table has one row for each claim, or for each of its claimants or coverages. If there is
+no payments table, it may instead have one row for each payment, and the rows of one claim must then
+agree with each other.
 """
 
 import re
@@ -15,6 +16,12 @@ from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import NO_DATE, Dates, Ints, Mask, is_last_of_run
 from reserving_core.numerics.id_index import IdIndex
 from schemas.data_settings import ClaimsSource
+from tasks.ingest.claims.features import accounts_of
+from tasks.ingest.claims.repeated_rows import (
+    reject_disagreeing_rows,
+    reject_repeats,
+    reject_rest_of_claims,
+)
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.values.parsing import factorise
@@ -43,15 +50,27 @@ _STANDARD_STATUSES = ["", "open", "closed"]
 class ClaimIndex:
     """Every distinct claim id in the claims table, valid or not, and what its valid rows say.
 
-    The arrays have shape (claim ids,).
+    The arrays have shape (claim ids,), unless they say otherwise.
     """
 
     ids: IdIndex
     row: Ints
     """The valid row that describes the claim, or −1 if it has none and so is invalid."""
+    feature_rows: Ints
+    """The valid row that describes each feature. Shape (features,). Without features, a claim is
+    one.
+    """
+    report_date: Dates
     settlement_date: Dates
-    """NaT if the claim is open, or is closed without a date."""
+    """The latest closing date of a closed claim's features. NaT if it is open, or they have none.
+    """
+    is_closed: Mask
     closed_without_date: Mask
+
+    @property
+    def claim_of_row(self) -> Ints:
+        """For each valid row of the claims table, its position among the valid claims."""
+        return (np.cumsum(self.row >= 0) - 1)[self.ids.position_of_row]
 
 
 def require_claims(table: InputTable, needs_ids: bool) -> None:
@@ -103,7 +122,7 @@ def standardise_statuses(table: InputTable, source: ClaimsSource) -> None:
         status == UNKNOWN_STATUS,
         "status",
         "is not known to mean open or closed",
-        "List the status under open_statuses or closed_statuses in [data.claims].",
+        f"List the status under open_statuses or closed_statuses in [data.{table.name}].",
     )
     if "settlement_date" in table:
         is_open = status == OPEN
@@ -125,17 +144,54 @@ def index_claims(table: InputTable) -> ClaimIndex:
     if len(ids.ids) == len(table):
         rows = np.flatnonzero(table.valid)
     else:
-        if "amount" in table:
-            _reject_disagreeing_rows(table, id_of_row)
-        else:
-            _reject_repeated_claims(table, id_of_row)
-        rows = _deciding_rows(table, id_of_row, status, settlement)
+        feature_of_row = accounts_of(id_of_row, table, "feature")
+        _reject_conflicting_rows(table, id_of_row, feature_of_row)
+        rows = _deciding_rows(table, feature_of_row, status, settlement)
+        if "feature" in table:
+            # Of a claim's features, the first to be reported comes last, and so describes it.
+            name = pc.rank(table["feature"], tiebreaker="dense").to_numpy().astype(np.int64)
+            rows = rows[np.lexsort((name[rows], table["report_date"][rows], id_of_row[rows]))][::-1]
 
     row_of_id = np.full(len(ids.ids), -1)
-    row_of_id[id_of_row[rows]] = rows
+    is_describing = is_last_of_run(id_of_row[rows])
+    row_of_id[id_of_row[rows[is_describing]]] = rows[is_describing]
     dates = settlement[row_of_id]
-    closed_without_date = (status[row_of_id] == CLOSED) & np.isnat(dates)
-    return ClaimIndex(ids, row_of_id, dates, closed_without_date)
+    says_closed = status[row_of_id] == CLOSED
+    is_closed = says_closed | ~np.isnat(dates)
+    undated = says_closed & np.isnat(dates)
+
+    # A claim is closed once all of its further features are closed too.
+    further = rows[~is_describing]
+    claim, is_dated = id_of_row[further], ~np.isnat(settlement[further])
+    is_closed[claim[(status[further] != CLOSED) & ~is_dated]] = False
+    undated[claim[~is_dated]] = True
+    np.maximum.at(dates.view(np.int64), claim, settlement[further].view(np.int64))
+    dates[~is_closed] = NO_DATE
+    report = table["report_date"][row_of_id]
+    return ClaimIndex(ids, row_of_id, rows, report, dates, is_closed, undated & is_closed)
+
+
+def _reject_conflicting_rows(table: InputTable, id_of_row: Ints, feature_of_row: Ints) -> None:
+    """Reject the rows of a claim, or of one of its features, that do not fit together."""
+    if "amount" in table:
+        columns = ["accident_date", "report_date", "segment"]
+        # With a row for each payment, the settlement date may change from row to row if there is a
+        # status, or if it is simply the date of the latest transaction.
+        settles_at_payment = table.headers.get("settlement_date") == table.headers["payment_date"]
+        if "status" not in table and not settles_at_payment:
+            columns.append("settlement_date")
+        reject_disagreeing_rows(table, feature_of_row, columns)
+        return
+    remedy = "Keep one row for each claim and feature."
+    if "feature" not in table:
+        remedy = (
+            "Keep one row for each claim. If the rows are for different claimants or coverages, "
+            "give that column as feature."
+        )
+    is_copy = reject_repeats(table, feature_of_row, remedy)
+    if "feature" in table:
+        reject_disagreeing_rows(table, id_of_row, ["accident_date", "currency"])
+        reject_rest_of_claims(table, id_of_row, ~table.valid & ~is_copy)
 
 
 def _deciding_rows(table: InputTable, id_of_row: Ints, status: Ints, settlement: Dates) -> Ints:
@@ -161,40 +217,3 @@ def _ids_from_row_numbers(table: InputTable) -> pa.ChunkedArray:
     numbers = pa.array(table.row_number).cast(pa.string())
     ids = pc.binary_join_element_wise(pa.array(prefixes).take(table.file_index), numbers, "")
     return pa.chunked_array([ids])
-
-
-def _reject_repeated_claims(table: InputTable, id_of_row: Ints) -> None:
-    """Reject repeated ids in a table that should have one row for each claim.
-
-    An exact copy is rejected and the claim stands. If the rows differ, none can be trusted.
-    """
-    has_id = pc.not_equal(table["claim_id"], "").to_numpy()
-    shares_id = (np.bincount(id_of_row)[id_of_row] > 1) & has_id
-    is_copy = np.zeros(len(table), bool)
-    is_copy[shares_id] = table.to_frame()[shares_id].duplicated().to_numpy()
-    versions = np.bincount(id_of_row[~is_copy], minlength=len(table))[id_of_row]
-    differs = shares_id & (versions > 1)
-    remedy = "Keep one row for each claim."
-    table.reject(is_copy & ~differs, "claim_id", "repeats an earlier row", remedy)
-    table.reject(differs, "claim_id", "is on several rows that differ", remedy)
-
-
-def _reject_disagreeing_rows(table: InputTable, id_of_row: Ints) -> None:
-    """In a table with a row for each payment, reject claims whose rows differ on the claim."""
-    columns = ["accident_date", "report_date", "segment"]
-    # The settlement date may change from row to row if there is a status, or if it is simply the
-    # date of the latest transaction.
-    settles_at_payment = table.headers.get("settlement_date") == table.headers["payment_date"]
-    if "status" not in table and not settles_at_payment:
-        columns.append("settlement_date")
-    for column in columns:
-        if column not in table:
-            continue
-        values = table.to_frame(column)[column][table.valid]
-        distinct_values = values.groupby(id_of_row[table.valid]).nunique()
-        table.reject(
-            np.isin(id_of_row, distinct_values.index[distinct_values > 1]) & table.valid,
-            column,
-            "differs between the rows of one claim",
-            "Make the claim's rows agree, or give different claims different numbers.",
-        )

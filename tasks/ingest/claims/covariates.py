@@ -1,5 +1,7 @@
 """Read the covariates that the user declares for claims or policies, such as the driver's age."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 import pandera.pandas as pandera
 
@@ -31,13 +33,15 @@ def schema_with_covariates(
     return pandera.DataFrameSchema(schema.columns | columns, checks=schema.checks)
 
 
-def covariates_of(table: InputTable, source: WithCovariates, rows: Ints) -> tuple[Covariate, ...]:
+def covariates_of(
+    table: InputTable, declared: Mapping[str, str], rows: Ints
+) -> tuple[Covariate, ...]:
     """The values of each declared covariate in the given rows of a table."""
     return tuple(
         Covariate(name, table[name][rows])
         if kind == "number"
         else Covariate.of_text(name, pd.Series(pd.array(table[name].take(rows), dtype="str")))
-        for name, kind in source.covariates.items()
+        for name, kind in declared.items()
     )
 
 
@@ -52,5 +56,5 @@ def policies_of(table: InputTable, source: WithCovariates, rows: Ints) -> Polici
         policy_ids(table, rows),
         table["start_date"][rows],
         table["end_date"][rows],
-        covariates_of(table, source, rows),
+        covariates_of(table, source.covariates, rows),
     )

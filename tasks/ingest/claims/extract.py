@@ -1,179 +1,158 @@
-"""Link payments and case estimates to their claims, and reject those that fit no valid claim."""
+"""Join the tables into one history of claims, whichever shape the extract has.
 
-from dataclasses import dataclass
+Payments, a ledger and snapshots all end here as the same `ClaimRecords`. No later stage needs to
+know which it was.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
+import pyarrow as pa
 
+from reserving_core.data.claim_details import ClaimDetails
 from reserving_core.data.history import ClaimRecords, DatedAmounts
-from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Dates, Ints, Mask
-from schemas.data_settings import ClaimsSource
+from reserving_core.numerics.arrays import Floats, Ints
+from schemas.data_settings import Data
+from tasks.ingest.claims.amounts import ClaimAmounts, read_payments, with_case_estimates
+from tasks.ingest.claims.case_reserves import ReserveChanges
 from tasks.ingest.claims.claim_index import ClaimIndex
+from tasks.ingest.claims.closures import find_closures
 from tasks.ingest.claims.covariates import covariates_of, policy_ids
+from tasks.ingest.claims.currencies import Currencies, Rates, find_currencies
+from tasks.ingest.claims.ledger import read_ledger
+from tasks.ingest.claims.snapshots import read_snapshots
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.segments import segments_of
-from tasks.text.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
 class ClaimsExtract:
-    """All the valid claims of all segments with their payments, whatever their dates."""
+    """All the valid claims of all segments with their payments, whatever their dates.
+
+    Each amount is in its own currency, until `converted` is called.
+    """
 
     tables: dict[str, InputTable]
     """Every input table by name, with its invalid rows."""
+    claims_table: InputTable
+    """The table of claims; or, if there is none, each claim's latest row in the snapshots."""
+    index: ClaimIndex
+    amounts: ClaimAmounts
+    currencies: Currencies
     history: ClaimRecords
     segments: list[str]
     segment_of_claim: Ints
     """Each claim's position in `segments`. Shape (claims,)."""
-    claim_of_row: Ints
-    """The claim that each valid row of the claims table belongs to. Shape (rows,)."""
-    payment_rows: Ints
-    """Each payment's row in `payments_table`. Shape (payments,)."""
 
     @property
     def payments_table(self) -> InputTable:
-        """The table that holds the payments: the claims table, if they have none of their own."""
-        return self.tables.get("payments", self.tables["claims"])
+        """The table that holds the payments."""
+        return self.amounts.payment_source.table
+
+    def converted(self, rates: Rates) -> "ClaimsExtract":
+        """The same extract with every amount in the reporting currency."""
+        amounts, history = self.amounts, self.history
+        factors = self.currencies.factors(rates)
+
+        def rate_by_row(table: InputTable) -> Floats:
+            return factors[self.currencies.of_row[table.name]]
+
+        paid = amounts.paid_by_row * rate_by_row(self.payments_table)
+        history = replace(
+            history, payments=replace(history.payments, amount=paid[amounts.payment_rows])
+        )
+        if amounts.reserve_source and isinstance(amounts.reserves, ReserveChanges):
+            reserve_rates = rate_by_row(amounts.reserve_source.table)[amounts.reserves.rows]
+            history = replace(history, case_estimates=amounts.reserves.balances(reserve_rates))
+        if history.details and history.details.limit is not None:
+            limit = history.details.limit * factors[self.currencies.of_claim]
+            history = replace(history, details=replace(history.details, limit=limit))
+        return replace(self, amounts=replace(amounts, paid_by_row=paid), history=history)
 
 
 def join_tables(
-    tables: dict[str, InputTable], index: ClaimIndex, source: ClaimsSource
+    tables: dict[str, InputTable], claims: InputTable, index: ClaimIndex, data: Data
 ) -> ClaimsExtract:
-    """Join the claims to their payments and case estimates, numbering the valid claims from 0."""
-    claims = tables["claims"]
+    """Join the claims to their payments and case reserves, numbering the valid claims from 0."""
     segments = segments_of(claims)
-    is_valid_id = index.row >= 0
-    valid_ids = np.flatnonzero(is_valid_id)
+    valid_ids = np.flatnonzero(index.row >= 0)
     claim_rows = index.row[valid_ids]
-    claim_of_row = (np.cumsum(is_valid_id) - 1)[index.ids.position_of_row]
-    payments, payment_rows = _payments(tables, index, claim_of_row)
+    amounts = _read_amounts(tables, claims, index, data)
+    currencies = find_currencies(
+        claims, claim_rows, amounts.sources, data.currency, "exchange_rates" in tables
+    )
 
+    balances = _balances(amounts)
+    ledger_balances = balances if data.transactions and not data.case_estimates else None
+    closures = find_closures(claims, index, amounts.payments, ledger_balances, amounts.statuses)
     has_policies = "policies" in tables and "policy_id" in claims
     history = ClaimRecords(
         pd.Index(pd.array(index.ids.ids.take(valid_ids), dtype="str")),
         claims["accident_date"][claim_rows],
         claims["report_date"][claim_rows],
-        _settlement_dates(claims, index, valid_ids, payments),
-        payments,
-        _case_estimates(tables.get("case_estimates"), claims, index),
-        covariates=covariates_of(claims, source, claim_rows),
+        closures.settlement_date,
+        amounts.payments,
+        balances,
+        covariates=covariates_of(claims, data.claim_covariates, claim_rows),
         policy_id=policy_ids(claims, claim_rows) if has_policies else None,
+        details=_details(claims, index, data),
+        reopenings=closures.reopenings,
+        snapshot_dates=amounts.snapshot_dates,
     )
-    segment = segments.of_row[claim_rows]
-    return ClaimsExtract(tables, history, segments.names, segment, claim_of_row, payment_rows)
+    return ClaimsExtract(
+        tables,
+        claims,
+        index,
+        amounts,
+        currencies,
+        history,
+        segments.names,
+        segments.of_row[claim_rows],
+    )
 
 
-def _payments(
-    tables: dict[str, InputTable], index: ClaimIndex, claim_of_row: Ints
-) -> tuple[DatedAmounts, Ints]:
-    """The valid payments, and the row of each in the table that holds them."""
-    if "payments" in tables:
-        table = tables["payments"]
-        claim = _link_to_claims(table, tables["claims"], index, "payment_date")
-        is_payment = table.valid
+def _read_amounts(
+    tables: dict[str, InputTable], claims: InputTable, index: ClaimIndex, data: Data
+) -> ClaimAmounts:
+    if data.snapshots:
+        return read_snapshots(tables["snapshots"], index, claims)
+    if data.transactions:
+        amounts = read_ledger(tables["transactions"], index, data.transactions)
     else:
-        table = tables["claims"]
-        claim = claim_of_row
-        is_payment = _rows_with_payments(table)
-    rows = np.flatnonzero(is_payment)
-    payments = DatedAmounts(claim, table["payment_date"], table["amount"])
-    if len(rows) < len(table):
-        payments = payments.take(is_payment)
-    return payments, rows
+        amounts = read_payments(tables, index)
+    if data.case_estimates:
+        return with_case_estimates(amounts, tables, index, data.case_estimates.changes)
+    return amounts
 
 
-def _link_to_claims(
-    table: InputTable, claims: InputTable, index: ClaimIndex, date_column: str
-) -> Ints:
-    """The valid claim that each row of payments or case estimates belongs to. Shape (rows,).
-
-    A row is rejected if its claim is unknown or invalid, or was not yet reported on its date.
-    """
-    id_of_row = index.ids.find(table["claim_id"])
-    table.reject(
-        (id_of_row < 0) & pc.not_equal(table["claim_id"], "").to_numpy(),
-        "claim_id",
-        "is not in the claims table",
-        "Add the claim, or check that both files write its id alike: 7, 007 and 7.0 all differ.",
-    )
-    is_invalid_id = index.row < 0
-    if is_invalid_id.any():
-        table.reject(
-            is_invalid_id[id_of_row] & table.valid,
-            "claim_id",
-            "belongs to an invalid claim",
-            "Correct the claim's row in the claims table.",
-            knock_on=True,
-        )
-    report_day = claims["report_date"].view(np.int64)[index.row].astype(np.int32).take(id_of_row)
-    table.reject(
-        (table[date_column].view(np.int64) < report_day) & table.valid,
-        date_column,
-        "is before the claim's report date",
-        "Correct one of the two dates. A date that stands for a whole month must be its last day.",
-    )
-    if is_invalid_id.any():
-        return (np.cumsum(~is_invalid_id) - 1)[id_of_row]
-    return id_of_row
+def _balances(amounts: ClaimAmounts) -> DatedAmounts | None:
+    reserves = amounts.reserves
+    return reserves.balances() if isinstance(reserves, ReserveChanges) else reserves
 
 
-def _rows_with_payments(claims: InputTable) -> Mask:
-    """Which valid rows of the claims table have both a payment date and an amount."""
-    has_date = claims.valid & ~np.isnat(claims["payment_date"])
-    has_amount = ~np.isnan(claims["amount"])
-    without_amount = np.flatnonzero(has_date & ~has_amount)
-    if len(without_amount):
-        message = (
-            f"The claims table has {counted(len(without_amount), 'row')} with a payment date but "
-            f"no amount ({claims.name_rows(without_amount)}). Such a row is read as no payment. "
-            "If something was paid, fill in the amount."
-        )
-        claims.findings.append(Finding("note", "empty_amounts", message))
-    return has_date & has_amount
-
-
-def _settlement_dates(
-    claims: InputTable, index: ClaimIndex, valid_ids: Ints, payments: DatedAmounts
-) -> Dates:
-    """Each valid claim's settlement date, or NaT if it is open. Shape (claims,).
-
-    A claim that is closed without a date settles at its last payment, or else at its report.
-    """
-    settlement = index.settlement_date[valid_ids]
-    undated = index.closed_without_date[valid_ids]
-    if not undated.any():
-        return settlement
-    rows = index.row[valid_ids]
-    last_event = claims["report_date"][rows]
-    relevant = undated[payments.claim] & (payments.amount != 0)
-    payment_days = payments.date[relevant].view(np.int64)
-    np.maximum.at(last_event.view(np.int64), payments.claim[relevant], payment_days)
-    settlement[undated] = last_event[undated]
-    message = (
-        f"The claims table has {counted(int(undated.sum()), 'closed claim')} without a settlement "
-        f"date ({claims.name_rows(rows[undated])}). Such a claim is taken to have settled at its "
-        "last payment, or on its report date if nothing was paid."
-    )
-    claims.findings.append(Finding("note", "closed_without_date", message))
-    return settlement
-
-
-def _case_estimates(
-    table: InputTable | None, claims: InputTable, index: ClaimIndex
-) -> DatedAmounts | None:
-    """The valid case estimates, if any are supplied. Those that conflict on a day are rejected."""
-    if table is None:
+def _details(claims: InputTable, index: ClaimIndex, data: Data) -> ClaimDetails | None:
+    """The further columns that the claims have. Of a claim's features, the greatest value holds."""
+    names = [
+        name
+        for name in vars(ClaimDetails())
+        if name in claims and name not in data.claim_covariates
+    ]
+    if not names:
         return None
-    claim = _link_to_claims(table, claims, index, "estimate_date")
-    estimates = DatedAmounts(claim, table["estimate_date"], table["outstanding"])
-    conflicts = np.zeros(len(table), bool)
-    conflicts[table.valid] = estimates.take(np.flatnonzero(table.valid)).conflicts()
-    table.reject(
-        conflicts,
-        "outstanding",
-        "is one of several balances for its claim and day",
-        "Keep only the case estimate at the end of the day.",
+    rows = index.feature_rows
+    by_claim = pa.table(
+        {"claim": index.claim_of_row[rows]} | {name: _cells(claims, name, rows) for name in names}
     )
-    return estimates.take(np.flatnonzero(table.valid))
+    greatest = (
+        by_claim.group_by("claim").aggregate([(name, "max") for name in names]).sort_by("claim")
+    )
+    values = {name: greatest[f"{name}_max"].to_numpy() for name in names}
+    if "event" in values:
+        values["event"] = pd.Index(values["event"], dtype="str")
+    return ClaimDetails(**values)
+
+
+def _cells(table: InputTable, column: str, rows: Ints) -> pa.Array | pa.ChunkedArray:
+    cells = table[column].take(rows)
+    return pa.array(cells, from_pandas=True) if isinstance(cells, np.ndarray) else cells

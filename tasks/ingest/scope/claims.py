@@ -16,8 +16,9 @@ from reserving_core.backtesting.outcomes import Outcomes
 from reserving_core.data.book import Book, cut_to_valuation_date
 from reserving_core.data.history import ClaimRecords, ValuationScope, check_records
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Ints, Mask
+from reserving_core.numerics.arrays import Floats, Ints, Mask
 from schemas.data_settings import Data
+from tasks.ingest.checks.case_reserves import balances_at, check_balances
 from tasks.ingest.checks.claims import (
     check_exposure,
     check_payments,
@@ -27,8 +28,14 @@ from tasks.ingest.checks.claims import (
 from tasks.ingest.checks.duplicates import check_duplicates
 from tasks.ingest.checks.tables import check_control_totals, check_tables
 from tasks.ingest.checks.volumes import check_volumes, stale_extract_reason
+from tasks.ingest.claims.currencies import Rates, rates_on
 from tasks.ingest.claims.extract import ClaimsExtract
-from tasks.ingest.scope.reconciliation import reconcile_money, reconcile_rows
+from tasks.ingest.claims.linking import NO_CLAIM, LinkedRows
+from tasks.ingest.scope.reconciliation import (
+    reconcile_case_reserves,
+    reconcile_money,
+    reconcile_rows,
+)
 from tasks.ingest.scope.stored_inputs import copy_of_extract
 from tasks.ingest.scope.supporting_tables import SupportingTables
 from tasks.ingest.tables.input_table import InputTable
@@ -53,21 +60,33 @@ class ClaimsInScope:
     The protocol in `tasks.ingest.reading` describes the public methods.
     """
 
-    extract: ClaimsExtract
+    as_read: ClaimsExtract
+    """The extract with each amount in its own currency."""
     scope: ValuationScope
     data: Data
 
+    @cached_property
+    def extract(self) -> ClaimsExtract:
+        """The extract in the reporting currency."""
+        rates, _ = self._rates
+        return self.as_read.converted(rates) if rates else self.as_read
+
     @property
     def tables(self) -> dict[str, InputTable]:
-        return self.extract.tables
+        return self.as_read.tables
 
     @property
     def all_segments(self) -> list[str]:
-        return self.extract.segments
+        return self.as_read.segments
+
+    @property
+    def exchange_rates(self) -> Rates:
+        """The rates at which the amounts are converted. There are none with a single currency."""
+        return self._rates[0]
 
     @cached_property
     def segments(self) -> list[str]:
-        claim_counts = np.bincount(self.extract.segment_of_claim[self._claims_in_scope])
+        claim_counts = np.bincount(self.as_read.segment_of_claim[self._claims_in_scope])
         return [self.all_segments[position] for position in np.flatnonzero(claim_counts)]
 
     def with_scope(self, scope: ValuationScope) -> "ClaimsInScope":
@@ -75,10 +94,14 @@ class ClaimsInScope:
 
     def totals(self) -> dict[str, object]:
         history = self.extract.history
-        totals = _totals_of(history, np.ones(len(history.claim_id), bool))
+        voided = self.extract.amounts.voided
+        counted_claims = np.ones(len(history.claim_id), bool) if voided is None else ~voided
+        totals = _totals_of(history, counted_claims, self._final_balances)
         if self.scope.accidents_from:
             is_later = history.accident_date >= np.datetime64(self.scope.accidents_from)
-            totals["from_accidents_from"] = _totals_of(history, is_later)
+            totals["from_accidents_from"] = _totals_of(
+                history, counted_claims & is_later, self._final_balances
+            )
         return totals
 
     def books(self) -> Iterator[tuple[str, Book]]:
@@ -89,7 +112,7 @@ class ClaimsInScope:
             yield segment.name, book
 
     def valid_rows(self) -> dict[str, pa.Table]:
-        return copy_of_extract(self.extract)
+        return copy_of_extract(self.as_read, self.data)
 
     def stale_reason(self) -> str | None:
         return stale_extract_reason(self.extract.history, self.scope.valuation_date)
@@ -103,41 +126,44 @@ class ClaimsInScope:
         return complete_until(self.extract.history)
 
     def reconciliation(self) -> pd.DataFrame:
-        extract = self.extract
-        lines = [reconcile_rows(self.tables["claims"], self._claim_rows_used())]
-
-        payments = extract.payments_table
-        payment_rows_used = np.zeros(len(payments), bool)
-        payment_rows_used[extract.payment_rows] = self._payments_in_scope
-        if "payments" in self.tables:
-            lines.append(reconcile_rows(payments, payment_rows_used))
-        lines.append(reconcile_money(payments, payment_rows_used, payments["amount"]))
-
-        if (estimates := extract.history.case_estimates) is not None:
-            table = self.tables["case_estimates"]
-            used = table.valid.copy()
-            used[table.valid] = self.scope.entries_in_scope(estimates, self._claims_in_scope)
-            lines.append(reconcile_rows(table, used))
+        amounts = self.extract.amounts
+        lines = []
+        if "claims" in self.tables:
+            lines.append(reconcile_rows(self.tables["claims"], self._claim_rows_used()))
+        for linked in amounts.sources:
+            if linked.table.name != "claims":
+                lines.append(reconcile_rows(linked.table, self._linked_rows_used(linked)))
+            if linked is amounts.payment_source:
+                used = np.zeros(len(linked.table), bool)
+                used[amounts.payment_rows] = self._payments_in_scope
+                lines.append(reconcile_money(linked.table, used, amounts.paid_by_row))
+        if self._final_balances is not None:
+            # A plain table of case estimates leaves its last balance standing on a closed claim.
+            is_held = np.isnat(self.extract.history.settlement_date) | self._closes_at_zero
+            in_extract = self._final_balances[is_held].sum()
+            in_use = self._balances_in_scope[self._is_open].sum()
+            lines.append(reconcile_case_reserves(in_extract, in_use, amounts.invalid_reserves))
         return pd.DataFrame(lines + self._supporting.reconciliation_lines())
 
     def findings(self) -> pa.Table:
-        payments = self.extract.history.payments
+        extract = self.extract
         control = self.data.control
         # The search for duplicates runs in a second thread while the other checks are made.
         with ThreadPoolExecutor(1) as background:
-            duplicates = background.submit(
-                check_duplicates, self.tables, payments, self.extract.payment_rows
-            )
+            duplicates = background.submit(check_duplicates, extract)
             by_segment = [
                 findings_table(self._check_segment(segment), segment.name)
                 for segment in self._segment_records()
             ]
             overall = [
-                *check_tables(self.tables, self.tables["claims"], self.all_segments),
+                *check_tables(self.tables, extract.claims_table, self.all_segments),
                 *check_control_totals(self.totals() if control.model_fields_set else {}, control),
                 *self._claims_left_out(),
                 *self._nothing_in_scope(),
-                *check_running_totals(payments),
+                *self._rates[1],
+                *self._supporting.findings(),
+                *self._check_case_reserves(),
+                *([] if self.data.snapshots else check_running_totals(extract.history.payments)),
                 *duplicates.result(),
             ]
         return pa.concat_tables([findings_table(overall), *by_segment])
@@ -147,8 +173,8 @@ class ClaimsInScope:
         """Shape (claims,)."""
         is_wanted = wanted_segments(self.data, self.all_segments)
         return (
-            self.scope.claims_in_scope(self.extract.history)
-            & is_wanted[self.extract.segment_of_claim]
+            self.scope.claims_in_scope(self.as_read.history)
+            & is_wanted[self.as_read.segment_of_claim]
         )
 
     @cached_property
@@ -158,7 +184,49 @@ class ClaimsInScope:
 
     @cached_property
     def _supporting(self) -> SupportingTables:
-        return SupportingTables(self.tables, self.tables["claims"], self.scope, self.segments)
+        return SupportingTables(
+            self.tables,
+            self.as_read.claims_table,
+            self.scope,
+            self.segments,
+            self.data.exposure,
+            lambda: self.complete_until()[0],
+        )
+
+    @cached_property
+    def _rates(self) -> tuple[Rates, list[Finding]]:
+        """The exchange rates of this valuation, and the findings about them."""
+        currencies = self.as_read.currencies
+        if not currencies.need_conversion:
+            return {}, []
+        fixed = dict(self.scope.exchange_rates)
+        return rates_on(self.scope.valuation_date, self.tables["exchange_rates"], currencies, fixed)
+
+    @cached_property
+    def _final_balances(self) -> Floats | None:
+        """Each claim's case reserve at the end of the extract, open or not. Shape (claims,)."""
+        history = self.extract.history
+        if history.case_estimates is None:
+            return None
+        return balances_at(history.case_estimates, len(history.claim_id))
+
+    @cached_property
+    def _balances_in_scope(self) -> Floats:
+        """Each claim's case reserve at the valuation date, or 0 if the claim is out of scope."""
+        history, day = self.extract.history, np.datetime64(self.scope.valuation_date)
+        assert history.case_estimates is not None
+        assert self._final_balances is not None
+        if (history.case_estimates.date <= day).all():
+            return self._final_balances * self._claims_in_scope
+        return (
+            balances_at(history.case_estimates, len(history.claim_id), day) * self._claims_in_scope
+        )
+
+    @cached_property
+    def _is_open(self) -> Mask:
+        """Whether each claim was open at the valuation date. Shape (claims,)."""
+        day = self.scope.valuation_date
+        return ~(self.as_read.history.settlements_as_at(day) <= np.datetime64(day))
 
     @cached_property
     def _last_event(self) -> np.datetime64:
@@ -187,19 +255,38 @@ class ClaimsInScope:
             segment_history = history.take(claims[index], payments[index], segment_estimates)
             yield _SegmentRecords(name, segment_history, payments[index])
 
+    @property
+    def _closes_at_zero(self) -> bool:
+        """Whether the input is of a kind that brings a closed claim's reserve to zero."""
+        return self.data.case_estimates is None or bool(self.data.case_estimates.changes)
+
     def _claim_rows_used(self) -> Mask:
         """Which rows of the claims table the valuation uses. Shape (rows,)."""
-        extract = self.extract
         table = self.tables["claims"]
-        claim_of_valid_row = extract.claim_of_row[table.valid]
+        claim_of_row = self.extract.index.claim_of_row
+        claim_of_valid_row = claim_of_row[table.valid]
         used = np.zeros(len(table), bool)
         used[table.valid] = self._claims_in_scope[claim_of_valid_row]
-        if "payments" not in self.tables:
+        if self.data.claims_carry_payments:
             # The row of a later payment is not used, unless it is the only row of its claim.
-            later_rows = extract.payment_rows[~self._payments_in_scope]
+            later_rows = self.extract.amounts.payment_rows[~self._payments_in_scope]
             rows_per_claim = np.bincount(claim_of_valid_row, minlength=len(self._claims_in_scope))
-            used[later_rows[rows_per_claim[extract.claim_of_row[later_rows]] > 1]] = False
+            used[later_rows[rows_per_claim[claim_of_row[later_rows]] > 1]] = False
         return used
+
+    def _linked_rows_used(self, linked: LinkedRows) -> Mask:
+        """Which rows of a table of amounts the valuation uses. Shape (rows,)."""
+        is_past = linked.date <= np.datetime64(self.scope.valuation_date)
+        used = linked.table.valid & is_past & (linked.claim != NO_CLAIM)
+        if not self._claims_in_scope.all():
+            used[used] = self._claims_in_scope[linked.claim[used]]
+        return used
+
+    def _check_case_reserves(self) -> Iterator[Finding]:
+        if self._final_balances is not None:
+            yield from check_balances(
+                self.extract.history, self._balances_in_scope, self._is_open, self._closes_at_zero
+            )
 
     def _check_segment(self, segment: _SegmentRecords) -> Iterator[Finding]:
         """The findings about one segment."""
@@ -207,13 +294,15 @@ class ClaimsInScope:
         with errors_prefixed_with(segment.name):
             yield from check_records(history, self.scope)
         amounts = history.payments.amount
-        rows = self.extract.payment_rows[segment.payment_positions]
+        rows = self.extract.amounts.payment_rows[segment.payment_positions]
         in_scope = self._payments_in_scope[segment.payment_positions]
         if not in_scope.all():
             amounts = amounts[in_scope]
             rows = rows[in_scope]
         yield from check_payments(self.extract.payments_table, amounts, rows)
-        yield from check_settlements(history, self.scope, self._last_event, self.tables["claims"])
+        yield from check_settlements(
+            history, self.scope, self._last_event, self.extract.claims_table
+        )
         yield from check_volumes(history, self.scope)
         if "exposure" in self.tables:
             yield from check_exposure(history, self.scope, self._supporting.exposure(segment.name))
@@ -225,7 +314,7 @@ class ClaimsInScope:
         left_out = (history.report_date <= valuation_date) & ~self._claims_in_scope
         if not left_out.any():
             return
-        still_open = int((left_out & ~(history.settlement_date <= valuation_date)).sum())
+        still_open = int((left_out & self._is_open).sum())
         message = (
             f"Because of {' and '.join(_scope_settings(self.data))}, the run leaves out "
             f"{counted(int(left_out.sum()), 'reported claim')}, of which {still_open:,} "
@@ -257,15 +346,17 @@ def _scope_settings(data: Data) -> list[str]:
     return [f"data.{name}" for name in names if getattr(data, name)]
 
 
-def _totals_of(history: ClaimRecords, claims: Mask) -> dict[str, object]:
-    """The counts, paid total and accident dates of some claims, with all that they ever paid."""
+def _totals_of(history: ClaimRecords, claims: Mask, balances: Floats | None) -> dict[str, object]:
+    """The counts, amounts and accident dates of some claims, as at the end of the extract."""
+    is_open = claims & np.isnat(history.settlement_date)
     payments = history.payments
     accidents = history.accident_date[claims]
     paid = payments.amount if claims.all() else payments.amount[claims[payments.claim]]
     return {
         "claims": int(claims.sum()),
-        "open_claims": int(np.isnat(history.settlement_date[claims]).sum()),
+        "open_claims": int(is_open.sum()),
         "paid_total": round(float(paid.sum()), 2),
+        "case_total": None if balances is None else round(float(balances[is_open].sum()), 2),
         "first_accident_date": str(accidents.min()) if len(accidents) else None,
         "last_accident_date": str(accidents.max()) if len(accidents) else None,
     }

@@ -26,6 +26,20 @@ def reconcile_money(table: InputTable, used: Mask, amounts: Floats) -> dict[str,
     return {"table": table.name, "measure": "money", **sums}
 
 
+def reconcile_case_reserves(in_extract: float, used: float, invalid: float) -> dict[str, object]:
+    """The line that leads from the case reserves at the end of the extract to those that are used.
+
+    Out of scope are any later changes, and the balances of claims that are closed or left out.
+    """
+    amounts = {
+        "read": in_extract + invalid,
+        "used": used,
+        "quarantined": invalid,
+        "out_of_scope": in_extract - used,
+    }
+    return {"table": "case_reserves", "measure": "money", **amounts}
+
+
 def _categories(table: InputTable, used: Mask) -> dict[str, Mask]:
     return {
         "read": np.ones(len(table), bool),

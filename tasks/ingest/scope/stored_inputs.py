@@ -1,7 +1,8 @@
 """The copy of its inputs that a run keeps, from which it can be reproduced.
 
 The copy holds the valid rows of the whole extract under the standard column names. Columns that
-were not read are not kept. Reading the copy gives the same books as reading the user's files.
+were not read are not kept. A ledger or snapshots stay as such, in their own currencies. Reading the
+copy gives the same books as reading the user's files.
 """
 
 from typing import Any
@@ -11,6 +12,8 @@ import pyarrow as pa
 
 from reserving_core.data.covariates import Covariate
 from reserving_core.data.history import DatedAmounts
+from schemas.data_settings import Data
+from schemas.inputs import READ_ON_REQUEST
 from tasks.ingest.claims.extract import ClaimsExtract
 from tasks.ingest.formats.parquet import WIDE_TRIANGLE_KEY
 from tasks.ingest.tables.input_table import InputTable
@@ -18,13 +21,41 @@ from tasks.ingest.tables.input_table import InputTable
 
 def copy_of_table(table: InputTable) -> pa.Table:
     """The valid rows of a table, with their parsed values."""
-    columns = {name: _to_arrow(values) for name, values in table.values.items()}
+    columns = {
+        name: _to_arrow(values)
+        for name, values in table.values.items()
+        if name in table.raw or table.name == "triangles"
+    }
     metadata = {WIDE_TRIANGLE_KEY: b""} if table.is_wide_triangle else None
     return pa.table(columns, metadata=metadata).filter(table.valid)
 
 
-def copy_of_extract(extract: ClaimsExtract) -> dict[str, pa.Table]:
-    """The tables of a claims extract by name. Payments always get a table of their own."""
+def copy_of_extract(extract: ClaimsExtract, data: Data) -> dict[str, pa.Table]:
+    """The tables of a claims extract by name."""
+    has_further_columns = any(
+        column in table and column not in data.claim_covariates and name != "policies"
+        for name, table in extract.tables.items()
+        for column in READ_ON_REQUEST
+    )
+    has_changes = data.case_estimates is not None and data.case_estimates.changes
+    if not (data.transactions or data.snapshots or has_changes or has_further_columns):
+        return _plain_tables(extract)
+    copies = {name: copy_of_table(table) for name, table in extract.tables.items()}
+    claims = extract.claims_table
+    if "claim_id" not in claims:
+        row_names = extract.index.ids.ids.take(extract.index.ids.position_of_row[claims.valid])
+        copies["claims"] = copies["claims"].append_column("claim_id", row_names)
+    if data.claims_carry_payments and "status" not in claims and "settlement_date" in claims:
+        # An empty status lets the rows of one claim differ in their settlement date, as they may
+        # have.
+        copies["claims"] = copies["claims"].append_column(
+            "status", pa.repeat("", len(copies["claims"]))
+        )
+    return copies
+
+
+def _plain_tables(extract: ClaimsExtract) -> dict[str, pa.Table]:
+    """One row for each claim, with the payments in a table of their own wherever they came from."""
     history = extract.history
     claim_ids = pa.array(history.claim_id, pa.large_string())
 

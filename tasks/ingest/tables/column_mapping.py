@@ -13,7 +13,9 @@ from tasks.ingest.formats.raw_table import RawTable
 from tasks.text.wording import quoted, suggest
 
 ColumnMapping = dict[str, list[str]]
-"""The user's headers for each standard name. Only `segment` may have more than one."""
+"""The user's headers for each standard name. Only `segment`, `type` and `feature` may have more
+than one.
+"""
 
 
 def map_columns(table: str, schema: pandera.DataFrameSchema, source: Source) -> ColumnMapping:
@@ -23,11 +25,11 @@ def map_columns(table: str, schema: pandera.DataFrameSchema, source: Source) -> 
     for name, column in schema.columns.items():
         setting = source.columns.get(name, name)
         headers = list(filter(None, [setting] if isinstance(setting, str) else setting))
-        if len(headers) > 1 and name != "segment":
+        if len(headers) > 1 and name not in ("segment", "type", "feature"):
             raise InputError(
                 "bad_setting",
-                f"data.{table}.columns.{name} lists {len(headers)} headers, but only segment can "
-                "be made of several columns. Name one column.",
+                f"data.{table}.columns.{name} lists {len(headers)} headers, but only segment, "
+                "type and feature can be made of several columns. Name one column.",
             )
         if column.required and not headers:
             raise InputError(

@@ -64,6 +64,8 @@ class InputTable:
     """For each file, what was inferred about it and about each of its columns."""
     unread_headers: list[str] = field(default_factory=list)
     """The headers in the first file that are not read."""
+    unread_codes: dict[str, pa.ChunkedArray] = field(default_factory=dict)
+    """By header, the unread columns that seem to hold currencies or types of transaction."""
 
     def __post_init__(self) -> None:
         self.valid = np.ones(len(self.row_number), bool)
@@ -119,6 +121,9 @@ class InputTable:
                 for name, column in self.values.items()
             },
             problems=[],
+            unread_codes={
+                header: column.filter(keep) for header, column in self.unread_codes.items()
+            },
         )
         for problem in self.problems:
             has_problem = np.zeros(len(self), bool)

@@ -11,6 +11,7 @@ from reserving_core.numerics.arrays import Ints, Mask
 from schemas.data_settings import Data
 from tasks.ingest.formats import limits
 from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.tables.stacking import SEGMENT_JOINER
 from tasks.ingest.values.parsing import factorise
 from tasks.text.wording import quoted, require_segments
 
@@ -45,6 +46,22 @@ def segments_of(table: InputTable) -> TableSegments:
     segment_of_code = np.zeros(len(distinct), np.int64)
     segment_of_code[used] = pd.Index(names).get_indexer(spellings)
     return TableSegments(names, segment_of_code[codes])
+
+
+def parent_segment(segment: str, names: list[str]) -> str | None:
+    """The one of `names` that is this segment, or else that from which it was split, if any.
+
+    Example:
+        >>> parent_segment("motor / large", ["motor", "property"])
+        'motor'
+    """
+    if segment in names:
+        return segment
+    parts = set(segment.split(SEGMENT_JOINER))
+    parents = [name for name in names if set(name.split(SEGMENT_JOINER)) <= parts]
+    depths = [name.count(SEGMENT_JOINER) for name in parents]
+    nearest = [name for name, depth in zip(parents, depths, strict=True) if depth == max(depths)]
+    return nearest[0] if len(nearest) == 1 else None
 
 
 def split_by_segment(segment: Ints, count: int) -> list[Ints]:
