@@ -350,8 +350,8 @@ def _check_cover(book: Book, is_covered: Mask) -> tuple[Finding, ...]:
             f"reserve. {remedy}, or set accidents_from to leave out the years that lack them.",
         )
     message = (
-        f"{cause} Such claims are still reserved, and every policy's IBNR is raised to allow for "
-        f"their share of recent accidents. {remedy}."
+        f"{cause} Such claims are still reserved, and every policy's reserve for unreported "
+        f"claims is raised to allow for their share of recent accidents. {remedy}."
     )
     level = Finding.level_for(len(uncovered) > UNCOVERED_SHARE_TO_WARN * claim_count)
     return (Finding(level, "claims_without_policies", message),)

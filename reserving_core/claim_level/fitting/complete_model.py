@@ -43,8 +43,9 @@ _DRIFT_NOT_CONVERGED = Finding(
     "warning",
     "drift_not_converged",
     "The reporting delay appears to change with the accident date, but the fit of that drift did "
-    "not converge, so it is left out. IBNR, mainly for the latest accidents, is too high if "
-    "reporting has become faster and too low if it has become slower. Try another delay_family.",
+    "not converge, so it is left out. The reserve for unreported claims, mainly for the latest "
+    "accidents, is too high if reporting has become faster and too low if it has become slower. "
+    "Try another delay_family.",
 )
 
 

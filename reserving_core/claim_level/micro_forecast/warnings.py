@@ -60,7 +60,9 @@ def review_fit(
     checks = {
         "payments_never_end": _payments_never_end(fit.model),
         "development_unseen": _unseen_development(projection, periods),
-        "delay_misfit": _band_misfit(fit.delay_check, "claim", "reporting delay", "IBNR"),
+        "delay_misfit": _band_misfit(
+            fit.delay_check, "claim", "reporting delay", "The reserve for unreported claims"
+        ),
         "payment_misfit": _band_misfit(fit.payment_check, "payment", "claim age", "The reserve"),
         "window_left_out": _windows_left_out(windows, periods.valuation_date),
         "uneven_recent_accidents": _uneven_recent_reports(
@@ -163,7 +165,8 @@ def _uneven_recent_reports(
             effect = "too low" if gap > 0 else "too high, above all if the book is in run-off"
             yield (
                 f"The book has {counted(observed, 'report')} {span}, but the fitted trend gives "
-                f"{fitted:,.0f}. IBNR, which lies mostly in {name_main_origins(periods, ibnr)}, "
+                f"{fitted:,.0f}. The reserve for unreported claims, which lies mostly in "
+                f"{name_main_origins(periods, ibnr)}, "
                 "and the forecast of future accidents both follow the trend, so they may be far "
                 f"{effect}. Check that the extract holds every report up to the valuation date, "
                 "and compare with chain_ladder, or with micro if you can supply settlement dates."

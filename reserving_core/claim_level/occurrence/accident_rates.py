@@ -225,7 +225,8 @@ def _no_seasons_warning(counts: ReportingCounts) -> Finding:
     months = "1 month" if month_count == 1 else f"{month_count} months"
     message = (
         f"Seasonal factors could not be fitted to {months} of accidents: they need {MIN_MONTHS} "
-        "months with exposure, and a fit that converges. IBNR ignores the seasons, so it may be "
-        "too high or too low. Supply a longer history, or leave the seasonality setting out."
+        "months with exposure, and a fit that converges. The reserve for unreported claims "
+        "ignores the seasons, so it may be too high or too low. Supply a longer history, or leave "
+        "the seasonality setting out."
     )
     return Finding("warning", "no_seasons", message)

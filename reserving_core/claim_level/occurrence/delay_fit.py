@@ -279,8 +279,8 @@ def _check_history(
     oldest_share = distribution.reported[counts.fully_observed_units - 1]
     cause = (
         f"By the fitted {family} reporting delay, only {oldest_share:.0%} of even the oldest "
-        f"accidents (those of {_first_accident_date(counts)}) have been reported. IBNR depends on "
-        "delays longer than the history can show"
+        f"accidents (those of {_first_accident_date(counts)}) have been reported. The reserve for "
+        "unreported claims depends on delays longer than the history can show"
     )
     remedy = "Supply a longer history, or try another delay_family."
     if oldest_share < OLDEST_REPORTED_SHARE_TO_ANSWER:
@@ -292,9 +292,9 @@ def _check_history(
     if not counts.delays[1:].any():
         when = "in the month" if counts.resolution.month_only else "on the day"
         message = (
-            f"Every claim was reported {when} of its accident, so IBNR is almost zero. If claims "
-            "are in fact reported later, the reserve is too low. Check that report_date and "
-            "accident_date are mapped to the right columns."
+            f"Every claim was reported {when} of its accident, so the reserve for unreported "
+            "claims is almost zero. If claims are in fact reported later, the reserve is too low. "
+            "Check that report_date and accident_date are mapped to the right columns."
         )
         return [Finding("warning", "no_delay", message)]
     return []
@@ -323,7 +323,7 @@ def _late_start_note(counts: ReportingCounts) -> Finding:
     message = (
         f"The reporting delay is fitted only to accidents from {_first_accident_date(counts)} on. "
         "The extract seems to lack the early reports of older accidents, which would make the "
-        "delay look too long and IBNR too high."
+        "delay look too long and the reserve for unreported claims too high."
     )
     return Finding("note", "delay_from_later_accidents", message)
 
@@ -332,6 +332,7 @@ def _not_converged_note(failed: list[str], chosen: DelayFamilyName) -> Finding:
     families = "family" if len(failed) == 1 else "families"
     message = (
         f"The fit of the reporting delay did not converge for the {', '.join(failed)} {families}. "
-        f"IBNR uses the {chosen} family, which has the lowest BIC of those that converged."
+        f"The reserve for unreported claims uses the {chosen} family, which has the lowest BIC of "
+        "those that converged."
     )
     return Finding("note", "delay_not_converged", message)

@@ -115,7 +115,9 @@ def test_delays_that_no_family_follows_are_warned_of_by_band():
     delay = np.where(rng.random(3000) < 0.5, 1, rng.uniform(100, 130, 3000))
     simulated = single_payments(rng.uniform(0, 1500, 3000), delay, rng.exponential(50, 3000), 100)
     result = rc.reserve(book_of(simulated), "micro_forecast", draws=2)
-    assert re.search(r"gap is at \d+–\d+ .* IBNR may be too", messages(result)["delay_misfit"])
+    assert re.search(
+        r"gap is at \d+–\d+ .* unreported claims may be too", messages(result)["delay_misfit"]
+    )
 
 
 @pytest.mark.parametrize("trends", [(), ("linear",), ("logarithmic",), ("linear", "quadratic")])
