@@ -208,7 +208,7 @@ def test_invalid_rows_stop_a_run_or_are_quarantined_and_accounted_for(again):
     assert money["used"] == pytest.approx(
         run["reserves_by_origin"].query("method == 'micro'")["paid"].sum()
     )
-    assert "1 of" in (run.folder / "report.html").read_text(encoding="utf-8")
+    assert f"has 1 invalid row out of {len(data['payments']):,}" in run.page
     assert run["capital"]["scr"].isna().all()
 
 
