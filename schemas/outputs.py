@@ -80,8 +80,10 @@ OUTPUTS = {
         | _STANDARD_ERRORS
         | dict.fromkeys(["dependence_se", "trend_se", "systemic_se"], _NON_NEGATIVE)
         | _RANGE
-        | {"discounted_reserve": _OPTIONAL_FIGURE, "duration": _OPTIONAL_FIGURE, "status": _TEXT},
+        | {"discounted_reserve": _OPTIONAL_FIGURE, "duration": _OPTIONAL_FIGURE, "status": _TEXT}
+        | dict.fromkeys(["case_reserve", "total_ibnr"], _OPTIONAL_FIGURE),
         _adds_up("reserve", "rbns", "ibnr"),
+        _adds_up("reserve", "case_reserve", "total_ibnr"),
         key=2,
     ),
     "reserves_by_origin": _table(
@@ -89,10 +91,21 @@ OUTPUTS = {
         | {"origin": _DATE, "paid": _FIGURE, "reserve": _FIGURE}
         | _SPLIT
         | {"ultimate": _FIGURE}
-        | _STANDARD_ERRORS,
+        | _STANDARD_ERRORS
+        | dict.fromkeys(
+            ["premium", "case_reserve", "incurred", "total_ibnr", "loss_ratio"], _OPTIONAL_FIGURE
+        ),
         _adds_up("reserve", "rbns", "ibnr"),
+        _adds_up("reserve", "case_reserve", "total_ibnr"),
+        _adds_up("incurred", "paid", "case_reserve"),
         _adds_up("ultimate", "paid", "reserve"),
         key=3,
+    ),
+    "paid_by_kind": _table(
+        {"segment": _TEXT, "origin": _DATE}
+        | dict.fromkeys(["indemnity", "expense", "recovery", "paid"], _FIGURE),
+        _adds_up("paid", "indemnity", "expense", "recovery"),
+        key=2,
     ),
     "cash_flows": _table(
         _BY_METHOD | {"origin": _DATE, "period_end": _DATE, "amount": _FIGURE}, key=4

@@ -27,6 +27,7 @@ from reserving_core.results.reserve_result import BookedMethod, ReserveResult
 from schemas.settings import Methods
 from tasks import booked_method
 from tasks.fit import for_each_method, load_model, model_files
+from tasks.standard_exhibit import PremiumAndCaseReserves, paid_by_kind
 from tasks.store.cache import Artifact, CacheEntry, Job
 from tasks.store.output_tables import findings_table, with_keys, write_part
 from tasks.store.packing import pack, unpack
@@ -49,9 +50,15 @@ _RESULT_FIGURES = (
     "systemic_se",
 )
 """The attributes of a `ReserveResult` that are also columns of the reserves table."""
-_DERIVED_FIGURES = ("reserve_low", "reserve_high", "discounted_reserve", "duration")
+_DERIVED_FIGURES = (
+    "reserve_low",
+    "reserve_high",
+    "discounted_reserve",
+    "duration",
+    "case_reserve",
+    "total_ibnr",
+)
 _RESULT_TABLES = {
-    "reserves_by_origin": "by_origin",
     "cash_flows": "cash_flows",
     "open_claims": "open_claims",
     "parameters": "parameters",
@@ -122,6 +129,7 @@ def build(
     """
     triangles = unpack(triangles_file.path)
     data = unpack(book.path)
+    claims = data if isinstance(data, Book) else None
     outcomes = _run_methods(segment, data, triangles, models, settings)
     _write_payment_forecasts(folder, triangles.periods, outcomes)
 
@@ -148,8 +156,11 @@ def build(
     elif len(candidates) > 1:
         # Where a fallback is set, a segment with no reserve does not stop the run.
         pack(folder / booked_method.BOOKED_FILE, BookedMethod(booked))
-    _write_reserves(folder, segment, outcomes, booked, curve)
-    _write_result_tables(folder, segment, results)
+    exhibit = PremiumAndCaseReserves.of(claims, triangles)
+    _write_reserves(folder, segment, outcomes, booked, curve, exhibit)
+    _write_result_tables(folder, segment, results, exhibit)
+    if (by_kind := paid_by_kind(claims, triangles)) is not None:
+        write_part(folder, "paid_by_kind", [with_keys(by_kind, segment=segment)])
     _write_findings(folder, segment, outcomes, findings)
 
 
@@ -200,7 +211,12 @@ def _write_payment_forecasts(folder: Path, periods: Periods, outcomes: _MethodOu
 
 
 def _write_reserves(
-    folder: Path, segment: str, outcomes: _MethodOutcomes, booked: str, curve: YieldCurve
+    folder: Path,
+    segment: str,
+    outcomes: _MethodOutcomes,
+    booked: str,
+    curve: YieldCurve,
+    exhibit: PremiumAndCaseReserves,
 ) -> None:
     """Write one row of the reserves table for each method, and one for a judged reserve."""
     rows = []
@@ -211,14 +227,16 @@ def _write_reserves(
                 "segment": segment,
                 "method": method,
                 "selected": method == booked,
-                **_reserve_figures(outcomes.results.get(method), curve),
+                **_reserve_figures(outcomes.results.get(method), curve, exhibit),
                 "status": refusal.message if refusal else "ok",
             }
         )
     write_part(folder, "reserves", [pa.Table.from_pylist(rows)])
 
 
-def _reserve_figures(result: ReserveResult | None, curve: YieldCurve) -> dict[str, float | None]:
+def _reserve_figures(
+    result: ReserveResult | None, curve: YieldCurve, exhibit: PremiumAndCaseReserves
+) -> dict[str, float | None]:
     """One method's figures, by column of the reserves table. With no result, all are None."""
     if result is None:
         return dict.fromkeys((*_RESULT_FIGURES, *_DERIVED_FIGURES))
@@ -229,14 +247,23 @@ def _reserve_figures(result: ReserveResult | None, curve: YieldCurve) -> dict[st
         **TwoMomentDistribution(result.reserve, prediction_se).central_range(),
         "discounted_reserve": schedule.present_value(curve) if curve.rates else None,
         "duration": schedule.duration(curve),
+        **exhibit.totals(result),
     }
 
 
-def _write_result_tables(folder: Path, segment: str, results: dict[str, ReserveResult]) -> None:
+def _write_result_tables(
+    folder: Path, segment: str, results: dict[str, ReserveResult], exhibit: PremiumAndCaseReserves
+) -> None:
     """Stack the methods' detailed tables, with columns for the segment and the method."""
-    for table_name, attribute in _RESULT_TABLES.items():
-        frames = {method: getattr(result, attribute) for method, result in results.items()}
-        frames = {method: frame for method, frame in frames.items() if frame is not None}
+    tables = {
+        table_name: {method: getattr(result, attribute) for method, result in results.items()}
+        for table_name, attribute in _RESULT_TABLES.items()
+    }
+    tables["reserves_by_origin"] = {
+        method: exhibit.by_origin(result) for method, result in results.items()
+    }
+    for table_name, by_method in tables.items():
+        frames = {method: frame for method, frame in by_method.items() if frame is not None}
         if not frames:
             continue
         method_of_row = np.arange(len(frames)).repeat([len(frame) for frame in frames.values()])

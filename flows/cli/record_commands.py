@@ -47,18 +47,29 @@ def verify(options: argparse.Namespace) -> CommandResult:
 
 
 def book(options: argparse.Namespace) -> CommandResult:
-    """Mark a run as the booked one for its date. The next movement starts from it."""
-    from tasks.runs import booking, lookup
+    """Book a run for its date, and show what is booked. The next movement starts from it."""
+    from tasks.report.summary import RunSummary
+    from tasks.runs import booking, listing, lookup
 
     [run] = _runs_named(options, 1, latest=True)
+    summary = RunSummary(run.folder)
     state = "is now" if booking.book(run, options.reason) else "was already"
-    lines = [f"Run {run.id} {state} booked for {run.valuation_date}."]
+    others = listing.other_runs_of_date(run)
+    lines = [f"Run {run.id} {state} booked for {run.valuation_date}.", ""]
+    lines.append(summary.booking_text(others))
+    if others and options.names[-1] == str(run.valuation_date):
+        lines.append(
+            f"\nWarning: {run.valuation_date} has {len(others) + 1:,} runs, and a date means the "
+            "latest. If that was a trial, book the right run\n  with `reserving book ID --reason "
+            "TEXT`."
+        )
     lines += [
         f"Warning: the movement of run {stored.id} at {stored.valuation_date} starts from another "
         "run. Run that date again to start from this one."
         for stored in lookup.runs_outdated_by(run)
     ]
-    return CommandResult("\n".join(lines), {"run_dir": str(run.folder)})
+    data = {"run_dir": str(run.folder), **summary.booking_data(), "other_runs": others}
+    return CommandResult("\n".join(lines), data)
 
 
 def reproduce(options: argparse.Namespace) -> CommandResult:

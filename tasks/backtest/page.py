@@ -13,6 +13,7 @@ from tasks.report.exhibits.data import inputs_table
 from tasks.report.html.templates import RenderedPage, render
 from tasks.text.numbers import MISSING, Tables, TextTable, amount, decimal_places
 from tasks.text.terminal import distinct_messages
+from tasks.text.wording import currency_statement
 
 MAX_METHODS_CHARTED = 4
 MAX_TABLE_ROWS = 500
@@ -34,6 +35,7 @@ def render_page(tables: Tables, provenance: dict[str, Any]) -> RenderedPage:
     html = render(
         Path(__file__).with_name("backtest.html"),
         provenance=provenance,
+        currency=currency_statement(provenance["settings"]["data"]["currency"]),
         horizons=sections,
         max_rows=MAX_TABLE_ROWS,
         warnings=distinct_messages(tables["findings"], "warning"),

@@ -5,8 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from tasks.report import markdown
+from tasks.runs.listing import currency_of
+from tasks.runs.stored import Run
 from tasks.text.numbers import MISSING, TextTable
 from tasks.text.terminal import finding_lines, text_table
+from tasks.text.wording import currency_statement
 
 _SCORE_HEADINGS = {
     "weighted_absolute_error": "Total error",
@@ -49,14 +52,19 @@ class BacktestSummary:
         self.findings = pd.read_parquet(run_dir / "findings.parquet")
         self._scores = scores_table(ranking, ["horizon", "method"])
         self._title = "Predictions against what was then paid"
+        self._currency = currency_statement(currency_of(Run.open(run_dir)))
         self._report = run_dir / "report.html"
 
     def text(self) -> str:
         """The summary for the terminal."""
         table = text_table(self._scores.header, self._scores.rows, self._scores.label_columns)
         warnings = finding_lines(self.findings, ("warning",))
-        return "\n".join([self._title, "", table, *warnings, "", f"Report: {self._report}"])
+        return "\n".join(
+            [self._title, self._currency, "", table, *warnings, "", f"Report: {self._report}"]
+        )
 
     def markdown(self) -> str:
         """The summary for Prefect's artifact."""
-        return markdown.summary_page(self._title, [self._scores], [], self.findings, self._report)
+        return markdown.summary_page(
+            self._title, [self._scores], [self._currency], self.findings, self._report
+        )

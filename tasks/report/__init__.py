@@ -5,6 +5,6 @@
 - `charts/`: each chart, as SVG. A new chart goes here.
 - `html/`: `report.html`, which arranges the exhibits and the charts.
 - `workbook/`: `report.xlsx`. A new output table gets its sheet with no change here.
-- `summary`: a finished run in brief, for the terminal and for Prefect.
+- `summary`: a finished run in brief, for the terminal, for Prefect and for `reserving book`.
 - `markdown`: the pages that Prefect shows as artifacts.
 """

@@ -59,6 +59,7 @@ def build(
     # Imported here so that a cached run need not wait for their libraries to load.
     from schemas.outputs import OUTPUTS
     from tasks.report.exhibits.headline import Headline
+    from tasks.report.exhibits.standard import StandardExhibit
     from tasks.report.html.page import render_page
     from tasks.report.workbook.contents import workbook
 
@@ -66,6 +67,7 @@ def build(
     for name in OUTPUTS:
         extra_rows = [findings_table(description.findings)] if name == "findings" else []
         tables[name] = write_table(folder, name, join_parts(name, parts.get(name, []), *extra_rows))
+    extract = read_json(ingest_summary.path)
     provenance = {
         "package_version": package_version,
         "valuation_date": description.valuation_date.isoformat(),
@@ -73,11 +75,16 @@ def build(
         "prior": description.prior,
         "seed": settings["capital"]["seed"],
         "settings": settings,
-        "inputs": read_json(ingest_summary.path)["inputs"],
+        "inputs": extract["inputs"],
     }
-    headline = Headline(tables)
-    page = render_page(headline, provenance)
+    exhibit = StandardExhibit(
+        Headline(tables),
+        description.valuation_date,
+        extract["premium_owners"],
+        len(extract["segments"]),
+    )
+    page = render_page(exhibit, provenance)
     write_json(folder / PROVENANCE_FILE, provenance)
     write_json(folder / CHARTS_FILE, page.charts)
     (folder / "report.html").write_bytes(page.html.encode())
-    (folder / "report.xlsx").write_bytes(workbook(headline, provenance))
+    (folder / "report.xlsx").write_bytes(workbook(exhibit, provenance))

@@ -1,30 +1,36 @@
-"""A finished quarter-end run in brief, for the terminal and for Prefect."""
+"""A finished quarter-end run in brief, for the terminal, for Prefect and for `reserving book`."""
 
+import textwrap
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from reserving_core.errors import InputError
 from tasks.report import markdown
 from tasks.report.exhibits import movement
 from tasks.report.exhibits.headline import REQUIRED_TABLES, Headline
+from tasks.runs import booking, listing
+from tasks.runs.booked_report import BOOKED_PAGE, BOOKED_WORKBOOK, booked_status
 from tasks.runs.stored import Run
 from tasks.text.numbers import amount
-from tasks.text.terminal import finding_lines, text_table
-from tasks.text.wording import counted
+from tasks.text.terminal import LINE_WIDTH, distinct_messages, finding_lines, text_table
+from tasks.text.wording import counted, currency_statement
 
 _COMPANY_FIGURES = {"best_estimate": "best estimate", "scr": "SCR", "risk_margin": "risk margin"}
 
 
 class RunSummary:
-    """The booked reserves, the company's capital and the warnings, read from a run's folder."""
+    """The selected reserves, the company's capital and the warnings, read from a run's folder."""
 
     def __init__(self, run_dir: Path) -> None:
-        run = Run.open(run_dir)
+        self._run = run = Run.open(run_dir)
         self._headline = Headline({name: run.table(name) for name in REQUIRED_TABLES})
         self._reserves = self._headline.text_table()
         self._title = f"Reserves at {run.valuation_date}, undiscounted"
-        self._report = run_dir / "report.html"
+        self._currency = listing.currency_of(run)
         self._prior = run.manifest["prior"]
         self.findings = self._headline.tables["findings"]
 
@@ -36,17 +42,13 @@ class RunSummary:
 
     def text(self) -> str:
         """The summary for the terminal."""
-        reserves = self._reserves
         lines = [
-            self._title,
-            "",
-            text_table(reserves.header, reserves.rows, reserves.label_columns),
-            "",
-            *self._remarks(),
+            *self._figure_lines(),
+            *map(_wrapped, self._remarks()),
             *finding_lines(self._headline.booked_warnings, ("warning",)),
             "",
-            f"Report: {self._report}",
-            f"Workbook: {self._report.with_suffix('.xlsx')}",
+            _wrapped(self._status()),
+            *self._file_lines(),
         ]
         return "\n".join(lines)
 
@@ -56,15 +58,92 @@ class RunSummary:
         tables = [self._reserves]
         if self._prior:
             tables.append(movement.steps_table(headline.tables["movement"], headline.digits))
+        remarks = [self._status(), currency_statement(self._currency), *self._remarks()]
         return markdown.summary_page(
-            self._title, tables, self._remarks(), headline.booked_warnings, self._report
+            self._title, tables, remarks, headline.booked_warnings, self._files()["Report"]
         )
+
+    def booking_text(self, other_runs: list[listing.Row]) -> str:
+        """What is booked: its amounts, reasons and warnings, and the date's other runs."""
+        warnings = finding_lines(self._headline.booked_warnings, ("warning",))
+        count = len(distinct_messages(self._headline.booked_warnings, "warning"))
+        lines = [
+            *self._figure_lines(),
+            _wrapped(
+                f"Reason for this run: {self._run.manifest.get('reason') or 'none was given.'}"
+            ),
+            _wrapped(self._status()),
+            "",
+            f"It has {counted(count, 'open warning')}:" if count else "It has no open warnings.",
+            *warnings[1:],
+            "",
+        ]
+        if other_runs:
+            table = listing.runs_text(other_runs, self._run.folder.parent)
+            lines += ["The other runs of this date are not booked:", table, ""]
+        return "\n".join([*lines, *self._file_lines()])
+
+    def booking_data(self) -> dict[str, Any]:
+        """The same figures and warnings, for `--json`."""
+        reserve = self._headline.company["reserve"]
+        warnings = self._headline.booked_warnings[["segment", "method", "code", "message"]]
+        return {
+            "reserve": None if pd.isna(reserve) else float(reserve),
+            "currency": self._currency,
+            "reason": self._run.manifest.get("reason"),
+            "warnings": warnings.astype(object).where(warnings.notna(), None).to_dict("records"),
+        }
+
+    def _status(self) -> str:
+        """Whether the run is booked. This is read afresh, because it can change at any time."""
+        try:
+            in_force = booking.booking_in_force(self._run)
+        except InputError as damaged:
+            return damaged.message
+        if in_force:
+            return booked_status(in_force)
+        return f"Draft. To sign it off, use `reserving book {self._run.id}`."
+
+    def _files(self) -> dict[str, Path]:
+        """The report and the workbook to read, which for a booked run are its booked copies."""
+        folder = self._run.folder
+        files = {"Report": folder / "report.html", "Workbook": folder / "report.xlsx"}
+        with suppress(InputError):
+            if booking.booking_in_force(self._run):
+                for kind, name in (("Report", BOOKED_PAGE), ("Workbook", BOOKED_WORKBOOK)):
+                    if (folder.parent / name).is_file():
+                        files[kind] = folder.parent / name
+        return files
+
+    def _file_lines(self) -> list[str]:
+        return [f"{kind}: {path}" for kind, path in self._files().items()]
+
+    def _figure_lines(self) -> list[str]:
+        """The title, the currency and the table of reserves."""
+        reserves = self._reserves
+        table = text_table(reserves.header, reserves.rows, reserves.label_columns)
+        return [self._title, currency_statement(self._currency), "", table, ""]
+
+    def _case_reserves(self) -> str:
+        """The company's reserve as case reserves plus IBNR, or why it cannot be split."""
+        headline = self._headline
+        reserve, case_reserve, total_ibnr = (
+            amount(headline.company[figure], headline.digits)
+            for figure in ("reserve", "case_reserve", "total_ibnr")
+        )
+        if pd.notna(headline.company["case_reserve"]):
+            return (
+                f"The reserve of {reserve} is case reserves of {case_reserve} plus IBNR of "
+                f"{total_ibnr}."
+            )
+        which = "Some" if "case_reserve" in headline.figures else "The"
+        return f"{which} case reserves are not known, so there is no total IBNR."
 
     def _remarks(self) -> list[str]:
         """The sentences below the table: the prior run, the capital and any further warnings."""
         headline = self._headline
         company = headline.company
-        lines = [movement.describe_prior(self._prior, self.findings)]
+        lines = [self._case_reserves(), movement.describe_prior(self._prior, self.findings)]
         if pd.notna(company["scr"]):
             figures = ", ".join(
                 f"{name} {amount(company[column], headline.digits)}"
@@ -74,5 +153,9 @@ class RunSummary:
             lines.append("The SCR covers only reserve risk, gross of reinsurance.")
         if headline.other_warning_count:
             warnings = counted(headline.other_warning_count, "warning")
-            lines.append(f"The report has {warnings} about methods that are not booked.")
+            lines.append(f"The report has {warnings} about methods that are not selected.")
         return lines
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False)

@@ -2,6 +2,7 @@
 
 - `stored`: open a run, and read its tables, settings and inputs.
 - `publish`: write a run's folder and its manifest.
+- `booked_report`: the copies of a booked run's reports, which say that it is booked.
 - `booking`: mark the run whose figures went into the accounts.
 - `lookup`: look up runs by their id or date, and choose the prior valuation.
 - `listing`: list runs, and verify their files.

@@ -1,6 +1,7 @@
 """Mark the run whose figures went into the accounts. The next movement starts from that run.
 
-A run is never changed, so the bookings are kept in a file beside the runs of their date.
+A run is never changed, so the bookings are kept in a file beside the runs of their date. So are the
+copies of the booked run's reports.
 """
 
 import getpass
@@ -11,6 +12,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from reserving_core.errors import InputError
+from tasks.runs.booked_report import write_booked_reports
 from tasks.runs.stored import MANIFEST, Run
 from tasks.store.cache import file_hash, read_json, replace_json
 
@@ -43,17 +45,25 @@ def booked_id(date_folder: Path) -> str | None:
     return history[-1]["run_id"] if history else None
 
 
+def booking_in_force(run: Run) -> dict[str, str] | None:
+    """The run's booking, or None if it was never booked or another run has replaced it."""
+    history = bookings(run.folder.parent)
+    return history[-1] if history and history[-1]["run_id"] == run.id else None
+
+
 def book(run: Run, reason: str) -> bool:
     """Book a run for its date. Returns False if it was already the booked one.
 
-    A reason is required to replace another run's booking.
+    A reason is required to replace another run's booking. The booked copies of the reports are
+    written in either case, so booking a run again restores them.
     """
     _require_bookable(run)
     date_folder = run.folder.parent
     with FileLock(date_folder / ".booking.lock"):
-        earlier_id = booked_id(date_folder)
-        if earlier_id == run.id:
+        if in_force := booking_in_force(run):
+            write_booked_reports(run, in_force)
             return False
+        earlier_id = booked_id(date_folder)
         if earlier_id and not reason.strip():
             raise InputError(
                 "already_booked",
@@ -67,6 +77,7 @@ def book(run: Run, reason: str) -> bool:
             "reason": reason.strip(),
             "manifest_sha256": file_hash(run.folder / MANIFEST),
         }
+        write_booked_reports(run, booking)
         replace_json(date_folder / BOOKINGS_FILE, [*bookings(date_folder), booking])
     return True
 

@@ -25,6 +25,7 @@ _KEY_COLUMNS = {
     "aggregation": ["segment"],
     "movement": ["segment", "step"],
     "reserves_by_origin": ["segment", "method", "origin"],
+    "paid_by_kind": ["segment", "origin"],
     "cash_flows": ["segment", "method", "origin", "period_end"],
     "backtest": ["segment", "method", "valuation_date", "horizon"],
 }
@@ -32,12 +33,15 @@ _KEY_COLUMNS = {
 _HEADLINE_COLUMNS = (
     "selected",
     "reserve",
+    "case_reserve",
     "prediction_se",
     "scr",
     "risk_margin",
     "predicted",
     "status",
 )
+_FIGURE_NAMES = {"ibnr": "ibnr (unreported claims)"}
+"""The columns whose own names would mislead a reader."""
 Row = dict[str, Any]
 """One difference, as `--json` prints it: what differs, and its `first` and `second` values."""
 
@@ -138,7 +142,8 @@ def figures_text(rows: list[Row]) -> str:
         old, new = row["first"], row["second"]
         has_ratio = isinstance(old, float) and isinstance(new, float) and old != 0
         change = f"{(new - old) / abs(old):+z.2%}" if has_ratio else ""
-        cells.append([row["table"], row["row"], row["column"], _cell(old), _cell(new), change])
+        figure = _FIGURE_NAMES.get(row["column"], row["column"])
+        cells.append([row["table"], row["row"], figure, _cell(old), _cell(new), change])
     return _shortened_table(["Table", "Row", "Figure", "First", "Second", "Change"], cells)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from reserving_core.errors import InputError
 from tasks.runs import booking
-from tasks.runs.lookup import run_folders
+from tasks.runs.lookup import run_folders, run_folders_in
 from tasks.runs.stored import Run
 from tasks.text.numbers import amount, decimal_places
 from tasks.text.terminal import text_table
@@ -28,6 +28,22 @@ def list_runs(output: Path) -> list[Row]:
     return sorted(rows, key=lambda row: (row["valuation_date"] or "~", row["created_at"] or ""))
 
 
+def other_runs_of_date(run: Run) -> list[Row]:
+    """The rows of `list_runs` for the other runs of this run's valuation date."""
+    rows = [
+        _describe_run(folder)
+        for folder in run_folders_in(run.folder.parent)
+        if folder != run.folder
+    ]
+    return sorted(rows, key=lambda row: row["created_at"] or "")
+
+
+def currency_of(run: Run) -> str | None:
+    """The run's reporting currency, or None if it states none, as no run of release 0.1.0 does."""
+    currency: str | None = run.manifest["settings"]["data"].get("currency")
+    return currency
+
+
 def _describe_run(folder: Path) -> Row:
     """A run's row. For a damaged run it holds the problem, and whatever could be read."""
     parent_name, _, day = folder.parent.name.partition("=")
@@ -36,13 +52,14 @@ def _describe_run(folder: Path) -> Row:
         "run_dir": str(folder),
         "kind": "quarter-end" if day else parent_name,
         "valuation_date": day or None,
-        **dict.fromkeys(["created_at", "reason", "reserve", "scr", "problem"]),
+        **dict.fromkeys(["created_at", "reason", "currency", "reserve", "scr", "problem"]),
         "booked": False,
         "partial": False,
     }
     try:
         run = Run.open(folder)
         row |= {"created_at": run.manifest["created_at"], "reason": run.manifest.get("reason")}
+        row["currency"] = currency_of(run)
         row |= {"partial": run.is_partial, "booked": booking.booked_id(folder.parent) == run.id}
         if run.valuation_date:
             company = run.table("company").iloc[0]
@@ -62,15 +79,17 @@ def runs_text(rows: list[Row], output: Path) -> str:
             row["valuation_date"] or row["kind"],
             row["run_id"],
             (row["created_at"] or "")[: len("yyyy-mm-ddThh:mm")].replace("T", " "),
-            ", ".join(state for key, state in _STATES.items() if row[key]),
+            ", ".join(state for key, state in _STATES.items() if row[key])
+            or ("draft" if row["valuation_date"] else ""),
             " ".join((row["reason"] or "").split())[:_MAX_REASON_LENGTH],
+            row["currency"] or "not stated",
             amount(row["reserve"], digits),
             amount(row["scr"], digits),
         ]
         for row in rows
     ]
-    header = ["Valuation", "Run", "Created (UTC)", "State", "Reason", "Reserve", "SCR"]
-    return text_table(header, cells, labels=5)
+    header = ["Valuation", "Run", "Created (UTC)", "State", "Reason", "Currency", "Reserve", "SCR"]
+    return text_table(header, cells, labels=6)
 
 
 def verify(folder: Path) -> Row:

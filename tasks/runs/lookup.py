@@ -29,7 +29,7 @@ def date_folder_name(valuation_date: date | str) -> str:
 def run_folders(output: Path) -> list[Path]:
     """The folder of every run: the quarter-end runs by date, and then the backtests."""
     parents = [*_date_folders(output), output / BACKTEST_FOLDER]
-    return [folder for parent in parents for folder in _run_folders_in(parent)]
+    return [folder for parent in parents for folder in run_folders_in(parent)]
 
 
 def output_folder_of(location: Path) -> Path:
@@ -94,7 +94,7 @@ def booked_or_latest(date_folder: Path, latest: bool = False) -> Run | None:
     """
     if not latest and (run_id := booked_id(date_folder)):
         return Run.open(date_folder / f"run={run_id}")
-    runs = [Run.open(folder) for folder in _run_folders_in(date_folder)]
+    runs = [Run.open(folder) for folder in run_folders_in(date_folder)]
     return max(runs, key=lambda run: (not run.is_partial, run.manifest["created_at"]), default=None)
 
 
@@ -143,5 +143,6 @@ def _date_folders(output: Path) -> list[Path]:
     return sorted(output.glob(date_folder_name("*")))
 
 
-def _run_folders_in(parent: Path) -> list[Path]:
+def run_folders_in(parent: Path) -> list[Path]:
+    """The folders of the runs of one valuation date, or of the backtests."""
     return sorted(path for path in parent.glob("run=*") if path.is_dir())

@@ -38,6 +38,18 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def currency_statement(currency: str | None) -> str:
+    """The sentence with which every report names its currency.
+
+    Example:
+        >>> currency_statement("GBP")
+        'Amounts are in GBP.'
+    """
+    if currency:
+        return f"Amounts are in {currency}."
+    return "No reporting currency is stated (data.currency), so amounts are as in the extracts."
+
+
 def suggest(wrong: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to a wrong one, or else lists the choices.
 

@@ -64,7 +64,7 @@ def test_the_page_shows_every_name_whole_and_as_text(run):
     assert {*NAMES, REASON} <= set(Page.texts)
     assert not Page.tags & {"script", "r"}
     assert run.page.count("<b>") == run.page.count("</b>")
-    assert run.page.count("Against booked") == len(NAMES)
+    assert run.page.count("Against selected") == len(NAMES)
 
 
 def test_the_first_screen_has_reserve_range_scr_movement_and_warnings(run):

@@ -5,6 +5,7 @@ argument `digits` is the number of decimal places for amounts of money.
 
 - `headline`: the booked figures by segment and in total, and the warnings that bear on them.
 - `period_labels`: the names of accident periods and development ages.
+- `standard`: the standard exhibit, from premium to loss ratio, and the payments by kind.
 - `reserves`: the methods side by side, reserves by accident period, triangles and open claims.
 - `parameters`: the fitted parameters and the covariates' effects.
 - `movement`: the movement, actual against expected, and judgements.

@@ -34,6 +34,7 @@ def _basis(data: dict[str, Any], company: pd.Series) -> dict[str, str]:
     """The scope and the regulatory basis in words, without the items that do not apply."""
     quarantines = data["on_invalid"] == "quarantine"
     basis = {
+        "Reporting currency": data["currency"] or "not stated",
         "Accidents from": data["accidents_from"] or "the earliest in the extracts",
         "Segments left out": ", ".join(data["exclude_segments"]),
         "Invalid rows": "are left out, and listed" if quarantines else "stop the run",

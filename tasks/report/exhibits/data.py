@@ -7,6 +7,7 @@ import pandas as pd
 from tasks.text.numbers import TextTable, amount
 
 _HASH_CHARACTERS_SHOWN = 16
+_MEASURES = {"rows": "Rows", "money": "Amount"}
 
 
 def reconciliation_table(reconciliation: pd.DataFrame) -> TextTable:
@@ -14,8 +15,14 @@ def reconciliation_table(reconciliation: pd.DataFrame) -> TextTable:
     rows = []
     for table, measure, *values in reconciliation.itertuples(index=False):
         digits = 2 if measure == "money" else 0
-        rows.append([table, measure, *(amount(value, digits) for value in values)])
-    header = ["Table", "Measure", "Read", "Used", "Quarantined", "Out of scope"]
+        rows.append(
+            [
+                table.replace("_", " ").capitalize(),
+                _MEASURES[measure],
+                *(amount(value, digits) for value in values),
+            ]
+        )
+    header = ["Data", "Measure", "Read", "Used", "Quarantined", "Out of scope"]
     return TextTable(header, rows, label_columns=2)
 
 

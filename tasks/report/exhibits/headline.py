@@ -13,16 +13,20 @@ from tasks.text.numbers import Tables, TextTable, amount, decimal_places, signed
 
 FIGURE_HEADINGS = {
     "reserve": "Reserve",
-    "judgement": "Of which judgement",
+    "case_reserve": "Case reserves",
+    "total_ibnr": "IBNR",
+    "judgement": "Judgement included",
     "movement": "Movement",
     "rbns": "RBNS",
-    "ibnr": "IBNR",
+    "ibnr": "Unreported claims",
     "reserve_low": "90% from",
     "reserve_high": "90% to",
     "scr": "SCR",
 }
 SIGNED_FIGURES = ("judgement", "movement")
 """These are changes, and are shown with their sign."""
+_ADDITIVE_FIGURES = ["reserve", "case_reserve", "total_ibnr", "rbns", "ibnr"]
+"""These add up over the segments. The sum is unknown if one segment's figure is."""
 REQUIRED_TABLES = ("reserves", "capital", "company", "movement", "judgement", "findings")
 """The output tables that a `Headline` reads."""
 MOST_SEGMENTS = 25
@@ -50,6 +54,8 @@ class Headline:
         their effect on the reserve, `movement` its change since the prior run, and `scr` the SCR.
         """
         booked = self.tables["reserves"].query("selected").set_index("segment")
+        # A run of release 0.1.0 has no columns for case reserves and total IBNR.
+        booked = booked.reindex(columns=booked.columns.union(_ADDITIVE_FIGURES, sort=False))
         judged = self.tables["judgement"].groupby("segment")
         steps = self.tables["movement"]
         by_step = steps.set_index("segment").groupby("step")["amount"]
@@ -69,7 +75,7 @@ class Headline:
         """
         with_reserve = self.segments.dropna(subset="reserve")
         steps = self.tables["movement"]
-        totals = with_reserve[["reserve", "rbns", "ibnr"]].sum(skipna=False).to_dict()
+        totals = with_reserve[_ADDITIVE_FIGURES].sum(skipna=False).to_dict()
         totals["judgement"] = with_reserve["judgement"].sum(min_count=1)
         totals["opening"] = steps.loc[steps["step"] == "opening", "amount"].sum(min_count=1)
         totals["movement"] = totals["reserve"] - totals["opening"]
@@ -78,6 +84,10 @@ class Headline:
     @property
     def segments_without_reserve(self) -> int:
         return int(self.segments["reserve"].isna().sum())
+
+    @property
+    def total_label(self) -> str:
+        return "Total (incomplete)" if self.segments_without_reserve else "Total"
 
     @cached_property
     def digits(self) -> int:
@@ -93,11 +103,6 @@ class Headline:
             if figure == "reserve" or self.segments[figure].notna().any()
         ]
 
-    @property
-    def header(self) -> list[str]:
-        """The heading of each column of `rows`."""
-        return ["Segment", "Method", *(FIGURE_HEADINGS[figure] for figure in self.figures)]
-
     def rows(self, max_segments: int | None = None) -> pd.DataFrame:
         """The headline table as numbers. If it has several rows, the last is their total.
 
@@ -111,24 +116,32 @@ class Headline:
             largest = table.nlargest(max_segments, "reserve")
             rest = table.drop(largest.index)
             sums = {key: rest[key].sum(min_count=1) for key in ("reserve", *SIGNED_FIGURES)}
+            sums |= rest.dropna(subset="reserve")[_ADDITIVE_FIGURES[1:]].sum(skipna=False).to_dict()
             table = _with_row(largest, f"{len(rest):,} more", sums)
         openings = self.tables["movement"].query("step == 'opening'")
         removed = openings[~openings["segment"].isin(self.segments["segment"])]
         if len(removed):
             table = _with_row(table, "No longer reserved", {"movement": -removed["amount"].sum()})
         if len(table) > 1:
-            label = "Total (incomplete)" if self.segments_without_reserve else "Total"
-            table = _with_row(table, label, self.company.to_dict())
+            table = _with_row(table, self.total_label, self.company.to_dict())
         return table[["segment", "method", *self.figures]]
 
     def text_table(self) -> TextTable:
-        """The headline table as text, with a row for each of the largest segments."""
-        formatters = [signed if figure in SIGNED_FIGURES else amount for figure in self.figures]
+        """The headline table as text, with a row for each of the largest segments.
+
+        Beside case reserves, RBNS would be a second figure for the open claims, and is left out.
+        """
+        table = self.rows(MOST_SEGMENTS)
+        if "case_reserve" in table:
+            table = table.drop(columns="rbns", errors="ignore")
+        figures = table.columns[2:]
+        formatters = [signed if figure in SIGNED_FIGURES else amount for figure in figures]
         rows = []
-        for segment, method, *values in self.rows(MOST_SEGMENTS).itertuples(index=False):
+        for segment, method, *values in table.itertuples(index=False):
             pairs = zip(formatters, values, strict=True)
             rows.append([segment, method, *(write(value, self.digits) for write, value in pairs)])
-        return TextTable(self.header, rows, label_columns=2, has_total=len(rows) > 1)
+        header = ["Segment", "Method", *(FIGURE_HEADINGS[figure] for figure in figures)]
+        return TextTable(header, rows, label_columns=2, has_total=len(rows) > 1)
 
     @cached_property
     def bears_on_booked(self) -> pd.Series:

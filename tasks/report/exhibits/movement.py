@@ -156,6 +156,6 @@ def judgement_table(judgement: pd.DataFrame, labels: OriginLabels, digits: int) 
     has_total = len(rows) > 1
     if has_total:
         rows.append(["Total of these", "", "", *figures(judgement.sum(numeric_only=True))])
-    headings = ["Model's reserve", "Change of method", "Adjustment", "Booked"]
+    headings = ["Model's reserve", "Change of method", "Adjustment", "Selected reserve"]
     header = [ORIGIN_HEADING, "Methods used", "Reason", *headings]
     return TextTable(header, rows, label_columns=3, has_total=has_total)

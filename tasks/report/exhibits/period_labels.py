@@ -4,6 +4,7 @@ The output tables give an origin period by its first day and an age in years. A 
 "2024 Q3" and "12–24 months".
 """
 
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,21 @@ ORIGIN_HEADING = "Accident period"
 OriginLabels = dict[Any, str]
 """The name of each origin period, by its first day."""
 _DAYS_PER_MONTH = 30.4
+_LONGEST_HALF_YEAR_DAYS = 184
 
 
-def origin_labels(table: pd.DataFrame) -> OriginLabels:
+def origin_labels(table: pd.DataFrame, valuation_date: date) -> OriginLabels:
     """Name the table's origins: calendar years and quarters as usual, others by their first month.
 
-    The length of a period is inferred from the gap between the first two origins.
+    The table must have all of a segment's origins, because the length of a period is inferred from
+    the gap between the first two. A single origin is a year if over half a year of it has passed.
     """
     origins = pd.DatetimeIndex(table["origin"].unique())
-    months = round((origins[1] - origins[0]).days / _DAYS_PER_MONTH) if len(origins) > 1 else 0
+    months = 0
+    if len(origins) > 1:
+        months = round((origins[1] - origins[0]).days / _DAYS_PER_MONTH)
+    elif len(origins) and (valuation_date - origins[0].date()).days > _LONGEST_HALF_YEAR_DAYS:
+        months = 12
     if months == 12 and origins[0].month == 1:
         return dict(zip(origins, origins.strftime("%Y"), strict=True))
     if months == 3 and origins[0].month % 3 == 1:

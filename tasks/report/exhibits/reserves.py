@@ -18,8 +18,9 @@ TRIANGLE_TITLES = {
 """The title of each measure in the triangles table. The workbook names its sheets after them."""
 _METHOD_HEADINGS = {
     "reserve": "Reserve",
+    "total_ibnr": "IBNR",
     "rbns": "RBNS",
-    "ibnr": "IBNR",
+    "ibnr": "Unreported claims",
     "process_se": "Process error",
     "estimation_se": "Estimation error",
     "prediction_se": "Prediction error",
@@ -30,11 +31,9 @@ _ERROR_SOURCE_HEADINGS = {
     "systemic_se": "Systemic calendar risk",
 }
 _ORIGIN_HEADINGS = {
-    "paid": "Paid",
     "reserve": "Reserve",
     "rbns": "RBNS",
-    "ibnr": "IBNR",
-    "ultimate": "Ultimate",
+    "ibnr": "Unreported claims",
     "prediction_se": "Prediction error",
 }
 _CLAIM_HEADINGS = {
@@ -51,23 +50,28 @@ _FORECAST_HEADINGS = {
     "p95": "95%",
     "p995": "99.5%",
 }
-_FORECAST_PARTS = {"rbns": "RBNS", "ibnr": "IBNR", "reserve": "RBNS and IBNR", "total": "All"}
+_FORECAST_PARTS = {
+    "rbns": "RBNS",
+    "ibnr": "Unreported claims",
+    "reserve": "RBNS and unreported claims",
+    "total": "All",
+}
 
 
 def methods_table(reserves: pd.DataFrame, digits: int) -> TextTable:
-    """Each method's reserve and standard errors, and how far it is from the booked reserve."""
+    """Each method's reserve and standard errors, and how far it is from the selected one."""
     booked_reserve = reserves.loc[reserves["selected"], "reserve"].iloc[0]
     rows = []
     for row in reserves.to_dict("records"):
         label, gap = row["method"], MISSING
         if row["selected"]:
-            label += " (booked)"
+            label += " (selected)"
         elif row["status"] != "ok":
             label += " (no reserve)"
         elif booked_reserve != 0:
             gap = f"{row['reserve'] / booked_reserve - 1:+z.1%}"
         rows.append([label, *(amount(row[figure], digits) for figure in _METHOD_HEADINGS), gap])
-    return TextTable(["Method", *_METHOD_HEADINGS.values(), "Against booked"], rows)
+    return TextTable(["Method", *_METHOD_HEADINGS.values(), "Against selected"], rows)
 
 
 def error_sources_table(reserves: pd.DataFrame, digits: int) -> TextTable:

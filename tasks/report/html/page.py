@@ -11,14 +11,16 @@ from reserving_core.results.reserve_result import PROBABILITIES
 from tasks.report.charts import projections
 from tasks.report.charts.drawing import chart_style
 from tasks.report.charts.waterfall import waterfall
-from tasks.report.exhibits import capital, data, movement
+from tasks.report.exhibits import capital, data, movement, standard
 from tasks.report.exhibits.assumptions import assumptions_table
 from tasks.report.exhibits.headline import MOST_SEGMENTS, Headline
 from tasks.report.html import section
 from tasks.report.html.templates import RenderedPage, render
+from tasks.runs.booked_report import DRAFT_STATUS
 from tasks.text import progress
 from tasks.text.numbers import Tables, amount, signed
 from tasks.text.terminal import distinct_messages
+from tasks.text.wording import currency_statement
 
 CHARTED_AMONG_MANY = 10
 """With more than `MOST_SEGMENTS` segments, this many of the largest get a full section."""
@@ -27,20 +29,25 @@ _SCR_PROBABILITY = 0.005
 TemplateValues = dict[str, Any]
 
 
-def render_page(headline: Headline, provenance: dict[str, Any]) -> RenderedPage:
+def render_page(exhibit: standard.StandardExhibit, provenance: dict[str, Any]) -> RenderedPage:
     """The report, from the run's output tables and its record of settings and inputs."""
+    headline = exhibit.headline
     tables = headline.tables
     findings = tables["findings"]
     # The note that there is no prior run is shown under the movement instead.
     about_data = findings[findings["segment"].isna() & (findings["code"] != "no_prior")]
     with chart_style():
-        segments = _segment_sections(headline)
+        segments = _segment_sections(exhibit)
         capital_section = _capital_section(tables, headline.digits)
         movement_section = _movement_section(tables, headline.digits)
     html = render(
         Path(__file__).with_name("report.html"),
         provenance=provenance,
+        status=DRAFT_STATUS,
+        currency=currency_statement(provenance["settings"]["data"]["currency"]),
         tiles=_tiles(headline),
+        exhibit=_company_exhibit(exhibit),
+        exhibit_definitions=standard.DEFINITIONS,
         is_partial=provenance["settings"]["data"]["only_segments"],
         headline=headline.text_table(),
         segments_without_reserve=headline.segments_without_reserve,
@@ -53,6 +60,7 @@ def render_page(headline: Headline, provenance: dict[str, Any]) -> RenderedPage:
         segments=segments,
         assumptions=assumptions_table(provenance["settings"], headline.company),
         reconciliation=data.reconciliation_table(tables["reconciliation"]),
+        reconciles_case_reserves="case_reserves" in set(tables["reconciliation"]["table"]),
         quarantine=data.quarantine_table(tables["quarantine"]),
         inputs=data.inputs_table(provenance["inputs"]),
         settings=json.dumps(provenance["settings"], indent=2, ensure_ascii=False),
@@ -67,7 +75,7 @@ def render_page(headline: Headline, provenance: dict[str, Any]) -> RenderedPage:
 def _tiles(headline: Headline) -> dict[str, str]:
     """The company's figures in large type at the top of the page."""
     company, digits = headline.company, headline.digits
-    levels = ("reserve", "reserve_low", "reserve_high", "scr")
+    levels = ("reserve", "case_reserve", "total_ibnr", "reserve_low", "reserve_high", "scr")
     tiles = {figure: amount(company[figure], digits) for figure in levels}
     tiles |= {figure: signed(company[figure], digits) for figure in ("movement", "judgement")}
     opening = company["opening"]
@@ -75,11 +83,27 @@ def _tiles(headline: Headline) -> dict[str, str]:
     return tiles
 
 
-def _segment_sections(headline: Headline) -> list[TemplateValues]:
+def _company_exhibit(exhibit: standard.StandardExhibit) -> TemplateValues | None:
+    """The standard exhibit of all segments together. A single segment's is in its own section."""
+    if len(exhibit.segments) < 2:
+        return None
+    digits, by_period = exhibit.headline.digits, exhibit.company
+    return {
+        "by_segment": exhibit.by_segment_table(),
+        "by_period": None if by_period is None else standard.exhibit_table(by_period, digits),
+        "paid_by_kind": standard.paid_by_kind_table(
+            exhibit.headline.tables["paid_by_kind"], None, digits
+        ),
+        "notes": exhibit.company_notes(),
+    }
+
+
+def _segment_sections(exhibit: standard.StandardExhibit) -> list[TemplateValues]:
     """The values for each segment's section.
 
     Charts take most of the time and the space, so among many segments only the largest get them.
     """
+    headline = exhibit.headline
     segments, digits = headline.segments, headline.digits
     full_count = MOST_SEGMENTS if len(segments) <= MOST_SEGMENTS else CHARTED_AMONG_MANY
     largest = set(segments.dropna(subset="reserve").nlargest(full_count, "reserve")["segment"])
@@ -96,10 +120,10 @@ def _segment_sections(headline: Headline) -> list[TemplateValues]:
                 name: headline.tables[name].take(row_numbers[name].get(row.segment, []))
                 for name in (row_numbers if is_full else section.BRIEF_SECTION_TABLES)
             }
+            labels = exhibit.labels(tables["reserves_by_origin"])
+            values = section.brief_section(row.segment, exhibit, tables, labels)
             if is_full:
-                values = section.full_section(row.method, row.model, tables, digits)
-            else:
-                values = section.brief_section(tables, digits)
+                values |= section.further_exhibits(row.method, row.model, tables, labels, digits)
             reserve = amount(row.reserve, digits)
             sections.append(values | {"name": row.segment, "is_full": is_full, "reserve": reserve})
             advance(1)

@@ -9,12 +9,12 @@ import pandas as pd
 
 from tasks.report.charts import diagnostics, projections
 from tasks.report.charts.waterfall import waterfall
-from tasks.report.exhibits import capital, movement, parameters, reserves
-from tasks.report.exhibits.period_labels import OriginLabels, origin_labels
+from tasks.report.exhibits import capital, movement, parameters, reserves, standard
+from tasks.report.exhibits.period_labels import OriginLabels
 from tasks.text.numbers import Tables, amount
 from tasks.text.terminal import distinct_messages
 
-BRIEF_SECTION_TABLES = ("reserves", "movement", "judgement", "findings")
+BRIEF_SECTION_TABLES = ("reserves", "reserves_by_origin", "movement", "judgement", "findings")
 """The output tables that a brief section reads."""
 _RESIDUAL_AXES = {
     "development": "development age",
@@ -24,37 +24,44 @@ _RESIDUAL_AXES = {
 
 
 def brief_section(
-    tables: Tables, digits: int, labels: OriginLabels | None = None
+    segment: str, exhibit: standard.StandardExhibit, tables: Tables, labels: OriginLabels
 ) -> dict[str, Any]:
-    """What every segment gets, however many there are: methods, movement, judgement, findings."""
+    """What every segment gets: its standard exhibit, methods, movement, judgement and findings."""
+    digits = exhibit.headline.digits
     # The section's heading names the segment, so its findings need not.
     findings = tables["findings"].assign(segment="")
     steps, judged = tables["movement"], tables["judgement"]
-    judgement = None
-    if len(judged):
-        judgement = movement.judgement_table(judged, labels or origin_labels(judged), digits)
+    by_period = exhibit.segments.get(segment)
     return {
+        "exhibit": None if by_period is None else standard.exhibit_table(by_period, digits),
+        "exhibit_notes": [] if by_period is None else exhibit.segment_notes(segment),
         "methods": reserves.methods_table(tables["reserves"], digits),
         "movement": movement.steps_table(steps, digits) if len(steps) else None,
-        "judgement": judgement,
+        "judgement": movement.judgement_table(judged, labels, digits) if len(judged) else None,
         "warnings": distinct_messages(findings, "warning"),
         "notes": distinct_messages(findings, "note"),
     }
 
 
-def full_section(booked_method: str, model: str, tables: Tables, digits: int) -> dict[str, Any]:
-    """Everything that `section.html` shows.
+def further_exhibits(
+    booked_method: str, model: str, tables: Tables, labels: OriginLabels, digits: int
+) -> dict[str, Any]:
+    """What a full section, `section.html`, shows besides the exhibits of a brief one.
 
     `model` is the same as `booked_method`, unless judgements start from it.
     """
-    labels = origin_labels(tables["reserves_by_origin"])
     capital_row = tables["capital"].iloc[0]
     in_words = ("scr", "scr_se", "cdr_mean", "cdr_sd")
     capital_text = {figure: amount(capital_row[figure], digits) for figure in in_words}
     open_claims = _rows_of(tables["open_claims"], model)
     return {
-        **brief_section(tables, digits, labels),
-        "booked_method": booked_method,
+        "method": f"{model} with judgement" if booked_method != model else model,
+        "other_exhibits": {
+            method: standard.exhibit_table(standard.by_period(rows, labels), digits)
+            for method, rows in tables["reserves_by_origin"].groupby("method", sort=False)
+            if method != booked_method
+        },
+        "paid_by_kind": standard.paid_by_kind_table(tables["paid_by_kind"], labels, digits),
         "error_sources": reserves.error_sources_table(tables["reserves"], digits),
         "capital": capital_row.to_dict() | capital_text,
         "capital_table": capital.figures_table([(booked_method, capital_row)], digits),

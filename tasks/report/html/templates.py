@@ -7,6 +7,8 @@ import jinja2
 
 WARNINGS_IN_VIEW = 6
 """Any further warnings at the top of a page are folded away."""
+OPEN_ROWS = 41
+"""A longer table by accident period starts folded. These are ten years of quarters and a total."""
 
 
 class RenderedPage(NamedTuple):
@@ -27,4 +29,5 @@ def render(template: Path, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.globals["warnings_in_view"] = WARNINGS_IN_VIEW
+    environment.globals["open_rows"] = OPEN_ROWS
     return environment.get_template(template.name).render(**values)

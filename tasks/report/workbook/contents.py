@@ -1,4 +1,4 @@
-"""The sheets of the workbook: a summary, the movement, each output table, and the assumptions."""
+"""The sheets of the workbook: the summary, exhibit and movement, the tables, the assumptions."""
 
 import io
 from datetime import datetime
@@ -10,15 +10,25 @@ from xlsxwriter import Workbook
 from reserving_core.movement.steps import STEPS
 from tasks.report.exhibits import movement
 from tasks.report.exhibits.assumptions import assumptions_table
-from tasks.report.exhibits.headline import SIGNED_FIGURES, Headline
+from tasks.report.exhibits.headline import FIGURE_HEADINGS, SIGNED_FIGURES, Headline
 from tasks.report.exhibits.parameters import applies_to
 from tasks.report.exhibits.period_labels import ages_in_months
 from tasks.report.exhibits.reserves import TRIANGLE_TITLES
-from tasks.report.workbook.sheets import DATE_FORMAT, TEXT_FORMAT, Sheet, Sheets
+from tasks.report.exhibits.standard import StandardExhibit
+from tasks.report.workbook.sheets import (
+    DATE_FORMAT,
+    MAX_CELLS_PER_TABLE,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    TEXT_FORMAT,
+    Sheet,
+    Sheets,
+)
+from tasks.report.workbook.standard_exhibit import LOSS_RATIO_FORMAT, write_standard_exhibit
+from tasks.runs.booked_report import DRAFT_STATUS
 from tasks.text.terminal import MAX_FINDINGS_SHOWN, distinct_messages
+from tasks.text.wording import currency_statement
 
-MAX_CELLS_PER_TABLE = 100_000
-"""Writing this many takes three seconds, and the table's Parquet file has them all."""
 PROBABILITIES_SHOWN = (0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 """A distribution's sheet has only the quantiles at these probabilities."""
 _FIRST_TABLES = (
@@ -27,6 +37,7 @@ _FIRST_TABLES = (
     "claim_movements",
     "reserves",
     "reserves_by_origin",
+    "paid_by_kind",
     "triangles",
     "cash_flows",
     "capital",
@@ -41,6 +52,7 @@ _FORMAT_BY_COLUMN = {
     **dict.fromkeys(["confidence", "implied_confidence", "probability"], "0.0%"),
     **dict.fromkeys(["duration", "age", "age_from", "age_to", "residual"], "0.00"),
     **dict.fromkeys(["row", "development", "initial_reserve_category"], "0"),
+    "loss_ratio": LOSS_RATIO_FORMAT,
     "scenarios": _WHOLE_NUMBER,
 }
 _FORMAT_BY_TABLE = {
@@ -49,18 +61,27 @@ _FORMAT_BY_TABLE = {
     "reconciliation": "#,##0.00",
 }
 """A number takes its column's format, or else its table's, or else the format for money."""
+_COLUMN_NOTES = {
+    "ibnr": "Unreported claims only. This is not IBNR as the accounts mean it: see total_ibnr.",
+    "total_ibnr": "IBNR as the accounts mean it: the reserve less case reserves.",
+    "premium": "Segments that share a premium each show all of it, so do not add it across them.",
+}
+"""An output table's sheet keeps its columns' names. These would mislead without a note."""
 
 
-def workbook(headline: Headline, provenance: dict[str, Any]) -> bytes:
+def workbook(exhibit: StandardExhibit, provenance: dict[str, Any]) -> bytes:
     """The content of `report.xlsx`."""
+    headline = exhibit.headline
     tables = headline.tables
+    currency = currency_statement(provenance["settings"]["data"]["currency"])
     money_format = "#,##0.00" if headline.digits else _WHOLE_NUMBER
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         # The date of creation is fixed, so that the same run always gives the same file.
         book.set_properties({"created": datetime.fromisoformat(provenance["valuation_date"])})
         sheets = Sheets(book)
-        _write_summary(sheets.add("Summary"), headline, provenance, money_format)
+        _write_summary(sheets.add("Summary"), headline, provenance, currency, money_format)
+        write_standard_exhibit(sheets.add("Standard exhibit"), exhibit, currency, money_format)
         for column, sheet_name in _MOVEMENT_SHEETS.items():
             if tables["movement"][column].notna().any():
                 _write_movement(sheets.add(sheet_name), tables["movement"], column, money_format)
@@ -80,14 +101,15 @@ def _with_sign(money_format: str) -> str:
 
 
 def _write_summary(
-    sheet: Sheet, headline: Headline, provenance: dict[str, Any], money_format: str
+    sheet: Sheet, headline: Headline, provenance: dict[str, Any], currency: str, money_format: str
 ) -> None:
     """The headline table for every segment, and the warnings that bear on it."""
     sheet.write_text(f"Claims reserves at {provenance['valuation_date']}", "title")
-    sheet.write_text(
-        "Reserves are undiscounted, in the currency of the extracts. The SCR covers only reserve "
-        "risk, gross of reinsurance."
-    )
+    sheet.write_text(DRAFT_STATUS, "bold")
+    if provenance["reason"]:
+        sheet.write_text(f"Reason for this run: {provenance['reason']}")
+    sheet.write_text(f"{currency} Reserves are undiscounted and gross of reinsurance.")
+    sheet.write_text("IBNR is the reserve less case reserves. The SCR covers only reserve risk.")
     sheet.write_text(movement.describe_prior(provenance["prior"], headline.tables["findings"]))
     if provenance["settings"]["data"]["only_segments"]:
         sheet.write_text("This run covers only some of the segments.", "flagged")
@@ -95,7 +117,8 @@ def _write_summary(
     formats = [TEXT_FORMAT, TEXT_FORMAT]
     for figure in headline.figures:
         formats.append(_with_sign(money_format) if figure in SIGNED_FIGURES else money_format)
-    sheet.write_header(headline.header, formats, frozen_columns=0)
+    header = ["Segment", "Method", *(FIGURE_HEADINGS[figure] for figure in headline.figures)]
+    sheet.write_header(header, formats, frozen_columns=0)
     rows = headline.rows()
     styles = ["plain"] * len(rows)
     if len(rows) > 1:
@@ -116,6 +139,10 @@ def _write_movement(sheet: Sheet, steps: pd.DataFrame, column: str, money_format
     table = steps.pivot(index="step", columns="segment", values=column).reindex(totals.index)
     if len(table.columns) > 1:
         table.insert(0, "Total", totals, allow_duplicates=True)
+    if len(table.columns) >= MAX_COLUMNS:
+        notice = "Excel has too few columns for every segment. movement.parquet has them all."
+        sheet.write_text(notice, "flagged")
+        table = table.iloc[:, : MAX_COLUMNS - 1]
     formats = [TEXT_FORMAT] + [money_format] * len(table.columns)
     signed_formats = [TEXT_FORMAT] + [_with_sign(money_format)] * len(table.columns)
     sheet.write_header(["Step", *table], formats, frozen_columns=1)
@@ -153,6 +180,9 @@ def _write_output_table(sheet: Sheet, name: str, headline: Headline, money_forma
     sheet.write_header(list(table), formats, frozen_columns=1 if "segment" in table else 0)
     sheet.write_rows(table, formats, styles)
     sheet.add_filter(header_row, len(formats))
+    for position, column in enumerate(table):
+        if column in _COLUMN_NOTES:
+            sheet.add_note(header_row, position, _COLUMN_NOTES[column])
 
 
 def _by_importance(table: pd.DataFrame, headline: Headline) -> pd.DataFrame:
@@ -179,8 +209,8 @@ def _write_triangles(sheets: Sheets, cells: pd.DataFrame, money_format: str) -> 
         formats = [TEXT_FORMAT, DATE_FORMAT] + [cell_format] * len(triangles.columns)
         sheet = sheets.add(f"{title} triangle")
         sheet.write_text(f"{title}, cumulative, by months of development", "title")
+        rows = _triangles_that_fit(sheet, triangles.reset_index())
         sheet.write_header(["Segment", "Origin", *triangles.columns], formats, frozen_columns=2)
-        rows = triangles.reset_index()
         sheet.fit_columns(rows, formats)
         previous_segment = None
         for segment, *values in rows.itertuples(index=False):
@@ -188,6 +218,20 @@ def _write_triangles(sheets: Sheets, cells: pd.DataFrame, money_format: str) -> 
                 sheet.skip_row()
             sheet.write_row([segment, *values], formats)
             previous_segment = segment
+
+
+def _triangles_that_fit(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of as many whole triangles as end by Excel's last row. The sheet notes any cut."""
+    heights = rows.groupby("segment", sort=False).size() + 1  # A blank row or the header is above.
+    if sheet.next_row + heights.sum() <= MAX_ROWS:
+        return rows
+    shown = heights.index[sheet.next_row + 1 + heights.cumsum() <= MAX_ROWS]
+    sheet.write_text(
+        f"Excel has rows for only {len(shown):,} of the {len(heights):,} segments' triangles. "
+        "triangles.parquet has them all.",
+        "flagged",
+    )
+    return rows[rows["segment"].isin(shown)]
 
 
 def _write_assumptions(sheet: Sheet, headline: Headline, provenance: dict[str, Any]) -> None:

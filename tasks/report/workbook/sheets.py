@@ -17,8 +17,10 @@ from xlsxwriter import Workbook
 
 DATE_FORMAT = "yyyy-mm-dd"
 TEXT_FORMAT = "@"
-MAX_CELL_CHARACTERS = 32_767
-"""Excel's own limit."""
+MAX_ROWS, MAX_COLUMNS, MAX_CELL_CHARACTERS = 1_048_576, 16_384, 32_767
+"""Excel's own limits. XlsxWriter drops a cell that is beyond the sheet without an error."""
+MAX_CELLS_PER_TABLE = 100_000
+"""Writing this many takes three seconds, and the table's Parquet file has them all."""
 MAX_COLUMN_WIDTH = 70
 _MIN_PARAGRAPH_WIDTH = 80
 _ROWS_MEASURED = 1000
@@ -26,6 +28,7 @@ _ROWS_MEASURED = 1000
 _STYLES: dict[str, dict[str, object]] = {
     "plain": {},
     "title": {"bold": True, "font_size": 14},
+    "bold": {"bold": True},
     "total": {"bold": True, "top": 1},
     "header": {"bold": True, "font_color": "white", "bg_color": "#1f5f8b"},
     "flagged": {"bold": True, "bg_color": "#ffe2b0"},
@@ -123,6 +126,10 @@ class Sheet:
                 decimals = number_format.partition(".")[2][:4]
                 characters = len(f"{values.abs().max():+,.0f}") + len(decimals)
             self._widen(column, characters)
+
+    def add_note(self, row: int, column: int, text: str) -> None:
+        """Attach a note to a cell, which Excel shows when the pointer is over it."""
+        self._worksheet.write_comment(row, column, text)
 
     def add_filter(self, header_row: int, columns: int) -> None:
         """Put Excel's filter buttons on the table that runs from `header_row` to the last row."""
