@@ -9,7 +9,7 @@ from reserving_core.errors import Finding
 
 NO_STORED_RESULT = "#NO STORED RESULT"
 """Stands in a workbook's cell whose formula has never been calculated."""
-SPREADSHEET_ERROR = r"^#(?:N/A|NAME\?|DIV/0!|[A-Z]+!|GETTING_DATA|NO STORED RESULT)$"
+SPREADSHEET_ERROR = r"^(?:#(?:N/A|NAME\?|DIV/0!|[A-Z]+!|GETTING_DATA|NO STORED RESULT)|Err:\d+)$"
 """Matches that, and the errors that a spreadsheet shows, such as #REF!."""
 
 

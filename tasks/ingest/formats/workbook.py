@@ -30,8 +30,8 @@ _EXCEL_ROW_LIMITS = (65_536, 1_048_576)
 """The most rows that a sheet can have, in .xls and in .xlsx."""
 _DAYS_FROM_1900_TO_1904 = 1462
 """The difference between the serial numbers of one day in Excel's two date systems."""
-_SERIAL_NUMBER = re.compile(r"\s*(\d{5}|2957003)(?:[.,]\d+(?:e0)?)?\s*")
-"""A day in the 1904 system, perhaps with a time. The long one is 9999-12-31."""
+_SERIAL_NUMBER = re.compile(r"\s*(2[4-9]\d{3}|[3-9]\d{4}|2957003)(?:[.,]\d+(?:e0)?)?\s*")
+"""A day from about 1970 on in the 1904 system, perhaps with a time. The long one is 9999-12-31."""
 _READ_ERRORS = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError)
 
 
@@ -65,6 +65,8 @@ def read_workbook(path: Path, file_name: str, source: Source, request: ColumnReq
     inferred = {"format": "excel", "sheet": sheet_name}
     if workbook_xml.counts_from_1904(path):
         inferred["date system"] = "1904"
+    if not (workbook_xml.is_xlsx(path) or workbook_xml.is_open_document(path)):
+        findings.append(_errors_are_unseen(file_name))
 
     top_rows = [[_cell_text(cell) for cell in row] for row in sheet.rows[:ROWS_SEARCHED]]
     header_index = request.find_header_row(top_rows)
@@ -76,8 +78,7 @@ def read_workbook(path: Path, file_name: str, source: Source, request: ColumnReq
         cells = [_cell_text(row[position], numeric) for row in body]
         holds_amounts = numeric and name not in request.dates
         _fill_merged_cells(cells, (header_index + 1, position), sheet, holds_amounts)
-        _, date_format = source.date_settings(request.required.get(name, name))
-        if "date system" in inferred and name in request.dates and date_format is None:
+        if "date system" in inferred and _may_hold_serial_numbers(name, source, request):
             cells = [_in_1900_system(cell) for cell in cells]
         columns[name] = pa.chunked_array([cells], pa.string())
     titles = tuple(row + 1 for row in range(header_index) if "".join(top_rows[row]).strip())
@@ -90,6 +91,15 @@ def read_workbook(path: Path, file_name: str, source: Source, request: ColumnReq
         title_row_numbers=titles,
         findings=tuple(findings),
     )
+
+
+def _errors_are_unseen(file_name: str) -> Finding:
+    message = (
+        f"{file_name} is in one of Excel's binary formats, in which an error such as #REF! is read "
+        "as an empty cell. A claim with an error for its settlement date would be reserved as "
+        "open. If the sheet has formulas, save it as .xlsx, so that errors are found."
+    )
+    return Finding("note", "binary_workbook", message)
 
 
 def _fill_merged_cells(cells: list[str], top: Position, sheet: _Sheet, holds_amounts: bool) -> None:
@@ -105,6 +115,13 @@ def _fill_merged_cells(cells: list[str], top: Position, sheet: _Sheet, holds_amo
         if not (holds_amounts and any(map(str.isdigit, value))):
             for index in range(first_row - top_row, min(last_row - top_row + 1, len(cells))):
                 cells[index] = value
+
+
+def _may_hold_serial_numbers(header: str, source: Source, request: ColumnRequest) -> bool:
+    """Whether a column holds dates or a triangle's periods, with no `date_format` of its own."""
+    name = request.required.get(header, header)
+    holds_dates = header in request.dates or name in ("origin", "valuation")
+    return holds_dates and source.date_settings(name)[1] is None
 
 
 def _in_1900_system(cell: str) -> str:
@@ -205,7 +222,10 @@ def _read_sheet(workbook: CalamineWorkbook, path: Path, file_name: str, sheet: s
     """A whole sheet, in which errors and formulas without a result are not taken for blanks."""
     rows, merged_ranges = _read_cells(workbook, path, file_name, sheet)
     try:
-        marks = workbook_xml.cells_without_value(path, sheet)
+        if workbook_xml.is_open_document(path):
+            marks, merged_ranges = workbook_xml.scan_open_document(path, file_name, sheet)
+        else:
+            marks = workbook_xml.cells_without_value(path, sheet)
     except _READ_ERRORS as error:
         raise _cannot_open(file_name, error) from None
     if marks:

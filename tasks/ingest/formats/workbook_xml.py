@@ -9,24 +9,36 @@ import re
 import zipfile
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 from pathlib import Path, PurePosixPath
 from xml.etree import ElementTree
 
 from reserving_core.errors import InputError
 from tasks.ingest.formats import limits
-from tasks.ingest.formats.raw_table import NO_STORED_RESULT
+from tasks.ingest.formats.raw_table import NO_STORED_RESULT, SPREADSHEET_ERROR
 from tasks.text.wording import quoted
 
 Position = tuple[int, int]
 """A cell's row and column, each counted from zero."""
 
 _WORKBOOK_PART = "xl/workbook.xml"
+_OPEN_DOCUMENT_PART = "content.xml"
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _DECLARED_LAST_CELL = re.compile(rb'[<:]dimension ref="\w+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^<>]*(?<!/)>')
 _FORMULA_TAGS = (b"<f>", b"<f ", b":f>", b":f ")
 _FORMULA_WITHOUT_RESULT = re.compile(rb"<(?:/(?:\w+:)?f>|(?:\w+:)?f\s[^<>]*/>)(?!<(?:\w+:)?v>[^<])")
 _XLS_COUNTS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"
 """In an .xls file: the record Date1904 with the value 1, and the start of the record after it."""
+
+
+def is_xlsx(path: Path) -> bool:
+    return _has_member(path, _WORKBOOK_PART)
+
+
+def is_open_document(path: Path) -> bool:
+    return _has_member(path, _OPEN_DOCUMENT_PART)
 
 
 def check_used_range(path: Path, file_name: str, sheet: str) -> None:
@@ -84,6 +96,49 @@ def cells_without_value(path: Path, sheet: str) -> dict[Position, str]:
     return found | {zero: NO_STORED_RESULT for zero in zeros if zero[1] not in calculated_columns}
 
 
+def scan_open_document(
+    path: Path, file_name: str, sheet: str
+) -> tuple[dict[Position, str], list[tuple[Position, Position]]]:
+    """For an .ods sheet: what `cells_without_value` gives, and its cells that are merged down."""
+    found: dict[Position, str] = {}
+    merged_ranges = []
+    for rows, columns, cell in _open_document_cells(path, sheet):
+        if (span := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
+            merged_ranges.append(((rows[0], columns[0]), (rows[0] + span - 1, columns[0])))
+        if cell.get(f"{_TABLE}formula") is None:
+            continue
+        shown = cell.findtext("{*}p")
+        if shown is None and cell.get(f"{_OFFICE}value-type") is None:
+            mark = NO_STORED_RESULT
+        elif shown and re.match(SPREADSHEET_ERROR, shown):
+            mark = shown
+        else:
+            continue
+        check_cell_count(file_name, sheet, rows.stop, columns.stop)
+        found |= dict.fromkeys(product(rows, columns), mark)
+    return found, merged_ranges
+
+
+def _open_document_cells(
+    path: Path, sheet: str
+) -> Iterator[tuple[range, range, ElementTree.Element]]:
+    """Each cell of an .ods sheet, with the rows and columns over which the file repeats it."""
+    current_sheet, rows = None, range(0)
+    with zipfile.ZipFile(path) as archive, archive.open(_OPEN_DOCUMENT_PART) as stream:
+        for event, element in ElementTree.iterparse(stream, ("start", "end")):
+            if event == "start" and element.tag == f"{_TABLE}table":
+                current_sheet = element.get(f"{_TABLE}name")
+            elif event == "end" and element.tag == f"{_TABLE}table-row":
+                if current_sheet == sheet:
+                    height = int(element.get(f"{_TABLE}number-rows-repeated", 1))
+                    rows, columns = range(rows.stop, rows.stop + height), range(0)
+                    for cell in element:
+                        width = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+                        columns = range(columns.stop, columns.stop + width)
+                        yield rows, columns, cell
+                element.clear()
+
+
 def counts_from_1904(path: Path) -> bool:
     """Whether an .xlsx or .xls workbook counts its days from 1904, as Excel for Mac once did."""
     if zipfile.is_zipfile(path):
@@ -93,7 +148,7 @@ def counts_from_1904(path: Path) -> bool:
 
 def _has_flag(path: Path, element: str, attribute: str) -> bool:
     """Whether one of an .xlsx workbook's own settings is switched on."""
-    if not _is_xlsx(path):
+    if not is_xlsx(path):
         return False
     with zipfile.ZipFile(path) as archive:
         settings = ElementTree.fromstring(archive.read(_WORKBOOK_PART)).find(f"{{*}}{element}")
@@ -127,16 +182,16 @@ def _cells(path: Path, sheet: str) -> Iterator[tuple[Position, ElementTree.Eleme
             element.clear()
 
 
-def _is_xlsx(path: Path) -> bool:
+def _has_member(path: Path, member: str) -> bool:
     if not zipfile.is_zipfile(path):
         return False
     with zipfile.ZipFile(path) as archive:
-        return _WORKBOOK_PART in archive.namelist()
+        return member in archive.namelist()
 
 
 def _sheet_xml(path: Path, sheet: str) -> Iterator[bytes]:
     """The XML of an .xlsx sheet, in blocks that end with a cell. Other workbooks give nothing."""
-    if not _is_xlsx(path):
+    if not is_xlsx(path):
         return
     with zipfile.ZipFile(path) as archive, archive.open(_path_in_archive(archive, sheet)) as stream:
         remainder = b""
