@@ -13,6 +13,7 @@ The readers:
 - `workbook`: Excel and OpenDocument, with `sheet_choice` and `workbook_xml`.
 - `eiopa_workbook`: the curves in EIOPA's monthly workbook of risk-free rates.
 - `parquet`: Parquet.
+- `partitions`: folders of files, and the columns that names such as `segment=motor` give them.
 - `database`: saves the result of a SQL query as Parquet.
 
 A new format needs a module here that returns a `RawTable`, and a branch for it in

@@ -5,12 +5,13 @@ This is the first step of a run. The files' hashes decide whether the cached boo
 
 import glob
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from reserving_core.errors import InputError
 from schemas.data_settings import Data
 from schemas.sources import Source
-from tasks.ingest.formats import database, delimited, parquet, text, workbook
+from tasks.ingest.formats import database, delimited, parquet, partitions, text, workbook
 from tasks.ingest.formats.header import ColumnRequest
 from tasks.ingest.formats.raw_table import RawTable
 from tasks.store.cache import Artifact, file_hash
@@ -22,7 +23,7 @@ class InputFile:
     """One file of an input table, or the saved result of its query."""
 
     name: str
-    """What messages call it. The folder is included only if two of the files share a name."""
+    """What messages call it. The folder is included only if it is needed to tell files apart."""
     path: str
     """Its path as the configuration gives it, or as the configuration's pattern matched it."""
     content: Artifact
@@ -76,6 +77,10 @@ def require_unchanged(inputs: FilesByTable) -> None:
 
 def read_file(path: Path, name: str, source: Source, request: ColumnRequest) -> RawTable:
     """Read the requested columns of one file. Its first bytes tell its format, not its name."""
+    return partitions.read_with_partitions(path, request, partial(_read_format, path, name, source))
+
+
+def _read_format(path: Path, name: str, source: Source, request: ColumnRequest) -> RawTable:
     if is_workbook(path):
         return workbook.read_workbook(path, name, source, request)
     if _starts_with(path, parquet.PARQUET_MAGIC):
@@ -108,7 +113,9 @@ def _files_of_table(
     names_clash = len({Path(written).name for written in paths}) < len(paths)
     return [
         InputFile(
-            name=written if names_clash else Path(written).name,
+            name=written
+            if names_clash or partitions.partition_values(path)
+            else Path(written).name,
             path=written,
             content=_readable_content(written, path, hashed),
         )
@@ -117,7 +124,7 @@ def _files_of_table(
 
 
 def matching_files(table: str, source: Source, folder: Path) -> dict[str, Path]:
-    """The files that a table's `path` names, or matches as a pattern.
+    """The files that a table's `path` names, holds as a folder, or matches as a pattern.
 
     Each key is a path as the configuration would write it, and its value is the full path.
     """
@@ -128,23 +135,28 @@ def matching_files(table: str, source: Source, folder: Path) -> dict[str, Path]:
 
 
 def _files_matching(table: str, setting: str, folder: Path) -> dict[str, Path]:
-    """The files of one name or pattern. There must be at least one."""
+    """The files of one name, folder or pattern. There must be at least one."""
     pattern = Path(setting).expanduser()
     path = folder / pattern
     if path.is_file():
         return {setting: path}
     # Path.glob cannot take a pattern that is absolute.
     matches = sorted(glob.glob(str(pattern), root_dir=folder, recursive=True))  # noqa: PTH207
-    # Excel keeps a lock file named ~$... beside a workbook that is open.
-    files = {
-        Path(match).as_posix(): folder / match
-        for match in matches
-        if (folder / match).is_file() and not Path(match).name.startswith("~$")
-    }
+    files = {}
+    for match in [pattern] if path.is_dir() else map(Path, matches):
+        if (folder / match).is_file():
+            found = [] if partitions.is_bookkeeping(match) else [match]
+        elif path.is_dir() or partitions.is_partition_folder(folder / match):
+            found = [match / file for file in partitions.files_of_data_set(folder / match)]
+        else:
+            found = []
+        files |= {file.as_posix(): folder / file for file in found}
+    partitions.refuse_versioned_table(table, files.values())
     if files:
         return files
     if path.is_dir():
-        hint = f'That is a folder: name its files, as in path = "{setting.rstrip("/")}/*.csv".'
+        example = f'path = "{pattern.as_posix()}/*.csv"'
+        hint = f"That is a folder, and holds no Parquet. Name its files, as in {example}."
     else:
         hint = "Correct path, which is relative to the folder of the configuration file."
         neighbours = [file.name for file in sorted(path.parent.glob("*")) if file.is_file()]

@@ -27,6 +27,7 @@ from tasks.ingest.values.parsing import (
     as_text,
     factorise,
     infer_convention,
+    local_times,
     trim_cell,
 )
 from tasks.text.wording import quoted
@@ -55,6 +56,8 @@ _PLACEHOLDER_DATES = [
     + [(year, 12, 31) for year in (2099, 2999, 4712, 9999)]
     + [(year, 1, 1) for year in (3000, 9999)]
 ]
+_END_OF_TIME = date(9999, 12, 30).toordinal()
+"""A change of time zone moves the placeholder 9999-12-31 by a day in either direction."""
 _MANY_DISTINCT_VALUES = 50_000
 """Beyond this, Arrow strips the times of day in bulk, so that Python has fewer values to parse."""
 _MONTH_NAMES = [
@@ -124,7 +127,8 @@ def parse_dates(
         ordinals = day_first if dayfirst else month_first
         has_other_order = (ordinals == _UNREADABLE) & (np.maximum(day_first, month_first) > 0)
 
-    ordinals = np.where(np.isin(ordinals, _PLACEHOLDER_DATES), _PLACEHOLDER, ordinals)
+    is_placeholder = np.isin(ordinals, _PLACEHOLDER_DATES) | (ordinals >= _END_OF_TIME)
+    ordinals = np.where(is_placeholder, _PLACEHOLDER, ordinals)
     in_range = (ordinals >= EARLIEST_DATE.toordinal()) & (ordinals <= LATEST_DATE.toordinal())
     dates = np.where(in_range, (ordinals - _UNIX_EPOCH).view("datetime64[D]"), NO_DATE)
     faults = [
@@ -164,7 +168,7 @@ def _faults(
 
 def _distinct_typed_dates(column: pa.ChunkedArray) -> tuple[Ints, Ints]:
     """The distinct ordinals of a column of dates or timestamps, and each row's position in them."""
-    local = pc.local_timestamp(column) if pa.types.is_timestamp(column.type) else column
+    local = local_times(column) if pa.types.is_timestamp(column.type) else column
     days = local.cast(pa.date32(), safe=False).cast(pa.int32()).fill_null(_EMPTY - _UNIX_EPOCH)
     distinct, codes = factorise(days)
     return distinct.to_numpy().astype(np.int64) + _UNIX_EPOCH, codes

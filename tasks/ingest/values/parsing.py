@@ -93,6 +93,21 @@ def factorise(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     return encoded.chunks[-1].dictionary, codes
 
 
+def local_times(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Timestamps as the clock showed them in the column's own time zone, without that zone."""
+    try:
+        return pc.local_timestamp(column)
+    except pa.ArrowInvalid:
+        # On Windows, Arrow may have no database of time zones. Python has one, which pandas uses.
+        import pandas as pd
+
+        utc = column.cast(pa.timestamp(column.type.unit)).to_numpy().astype("datetime64[s]")
+        # A placeholder such as 9999-12-31 is beyond the reach of that database.
+        in_reach = utc.clip(np.datetime64("1900-01-01"), np.datetime64("2200-01-01"))
+        local = pd.DatetimeIndex(in_reach, tz="UTC").tz_convert(column.type.tz).tz_localize(None)
+        return pa.chunked_array([pa.array(utc + (local.to_numpy() - in_reach), from_pandas=True)])
+
+
 def as_text(column: pa.ChunkedArray, numeric: bool = False) -> pa.ChunkedArray:
     """A column of any type as text, with "" for null.
 
@@ -102,7 +117,7 @@ def as_text(column: pa.ChunkedArray, numeric: bool = False) -> pa.ChunkedArray:
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if pa.types.is_timestamp(column.type):
-        column = pc.local_timestamp(column)
+        column = local_times(column)
     if not (pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)):
         return column.cast(pa.string()).fill_null("")
     text = column.cast(pa.string())
