@@ -6,7 +6,9 @@ SQLAlchemy is imported inside the functions, so that only those who query a data
 
 import os
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from decimal import Decimal
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, quote_plus
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     from sqlalchemy import URL
 
 _BATCH_ROWS = 100_000
+_CONVERTED_TYPES = (Decimal, datetime)
+_POSTGRESQL_DRIVERS = ("psycopg", "psycopg2")
 _MAKE_READ_ONLY = {"sqlite": "pragma query_only = on", "postgresql": "set transaction read only"}
 
 
@@ -46,11 +50,8 @@ def save_query(table: str, url_env: str, query: str, path: Path) -> None:
         try:
             _run_query(url, query, path)
             return
-        except (ImportError, sqlalchemy.exc.NoSuchModuleError):
-            problem = (
-                f"a driver for the kind of database in ${url_env} is not available. Check the "
-                'start of the URL, and install the driver: for PostgreSQL, pip install ".[sql]".'
-            )
+        except (ImportError, sqlalchemy.exc.NoSuchModuleError) as error:
+            problem = _missing_driver(url, url_env, error)
         except sqlalchemy.exc.SQLAlchemyError as error:
             cause = _without_secrets(str(getattr(error, "orig", error)), url, url_text)
             problem = f"the query failed: {cause}\nCheck the query, and the URL in ${url_env}."
@@ -69,7 +70,35 @@ def _parse_url(text: str) -> "URL | None":
     # An unescaped @ would put part of the password into the host's name, and so into messages.
     if "@" in (url.host or "") or (url.password and "@" in (url.database or "")):
         return None
-    return url
+    return _with_installed_driver(url)
+
+
+def _with_installed_driver(url: "URL") -> "URL":
+    """Accept postgres:// as PostgreSQL's own tools do, and use the driver that is installed."""
+    backend, _, driver = url.drivername.lower().partition("+")
+    if backend not in ("postgres", "postgresql"):
+        return url
+    # SQLAlchemy's default is psycopg2 in version 2.0 and psycopg from 2.1, whichever is installed.
+    driver = driver or next(filter(find_spec, _POSTGRESQL_DRIVERS), _POSTGRESQL_DRIVERS[0])
+    return url.set(drivername=f"postgresql+{driver}")
+
+
+def _missing_driver(url: "URL", url_env: str, error: Exception) -> str:
+    """Say which driver is missing, and how to get it."""
+    if not isinstance(error, ImportError):
+        return (
+            f"the kind of database that the URL in ${url_env} starts with is not available. "
+            "SQLAlchemy knows postgresql, mssql, oracle, mysql, mariadb and sqlite, each perhaps "
+            "with a driver, as in mssql+pyodbc://. For any other, install its SQLAlchemy dialect."
+        )
+    driver = url.get_driver_name()
+    if driver == "psycopg":
+        remedy = 'Install it with pip install ".[sql]".'
+    elif url.get_backend_name() == "postgresql" and find_spec("psycopg"):
+        remedy = "Start the URL with postgresql:// to use psycopg, which is installed."
+    else:
+        remedy = "Install it with pip, or name another driver in the URL, as in dialect+driver://."
+    return f"the driver {driver} for the URL in ${url_env} is not available ({error}). {remedy}"
 
 
 def _is_missing_file(database: str | None) -> bool:
@@ -114,7 +143,7 @@ def _write_parquet(names: list[str], batches: Iterable[Sequence[Any]], path: Pat
 
 def _to_arrow(values: Sequence[Any]) -> pa.Array:
     """A typed array if the values agree, and else text. SQLite lets a column mix its types."""
-    values = [_from_decimal(value) if isinstance(value, Decimal) else value for value in values]
+    values = [_plain(value) if isinstance(value, _CONVERTED_TYPES) else value for value in values]
     try:
         array = pa.array(values)
         if not isinstance(array.type, pa.BaseExtensionType):
@@ -124,7 +153,13 @@ def _to_arrow(values: Sequence[Any]) -> pa.Array:
     return pa.array([None if value is None else str(value) for value in values], pa.string())
 
 
-def _from_decimal(value: Decimal) -> int | float:
+def _plain(value: Decimal | datetime) -> int | float | datetime:
+    """A decimal as a number, and a timestamp as it is written, without its offset from UTC.
+
+    Arrow would convert a whole column to the first row's offset, and so move some of its dates.
+    """
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=None) if value.tzinfo else value
     return int(value) if value.is_finite() and value == int(value) else float(value)
 
 

@@ -1,16 +1,21 @@
 """Queries against SQLite, and against a PostgreSQL server that the test starts."""
 
+import contextlib
 import getpass
 import os
 import shutil
 import socket
+import sqlite3
 import subprocess
+import sys
 import tempfile
+from datetime import datetime
 from pathlib import Path
 
 import pytest
 import sqlalchemy
 
+from tasks.ingest.formats import database as database_reader
 from tests.support.project import command
 
 PASSWORD = "qu1ncunx/p@ss"
@@ -151,3 +156,45 @@ def test_a_query_changes_nothing(project, monkeypatch, request, database, query)
     monkeypatch.setenv("CLAIMS_DB", request.getfixturevalue(database))
     project.setup(*SETTINGS, claims=None, payments=None).check(f"--set=data.payments.query={query}")
     assert project.check().json["paid_total"] == 12984.75
+
+
+def test_timestamps_with_mixed_offsets_keep_the_dates_that_they_show(project, monkeypatch, sqlite):
+    # With this converter, SQLite gives timestamps with offsets, as a server's driver does.
+    monkeypatch.setitem(
+        sqlite3.converters, "ZONED", lambda text: datetime.fromisoformat(text.decode())
+    )
+    with contextlib.closing(sqlite3.connect(project.folder / "claims.db")) as connection:
+        connection.executescript(
+            """create table paid (claim_id text, payment_date zoned, amount real);
+               insert into paid values ('A2', '2020-01-01 00:00+01:00', 1),
+               ('A2', '2020-10-01 00:00+02:00', 2), ('A2', '2020-12-31 23:30-05:00', 3)"""
+        )
+    monkeypatch.setenv("CLAIMS_DB", f"{sqlite}?detect_types={sqlite3.PARSE_DECLTYPES}")
+    project.setup(SETTINGS[2].replace("from payments", "from paid"), payments=None)
+    assert [row[1] for row in project.content()[1]] == ["2020-01-01", "2020-10-01", "2020-12-31"]
+
+
+@pytest.mark.parametrize("scheme", ["postgres", "postgresql", "postgres+psycopg"])
+def test_each_spelling_of_postgresql_uses_the_installed_driver(
+    project, monkeypatch, sqlite, scheme
+):
+    drivers = []
+    create_engine = sqlalchemy.create_engine
+
+    def run_on_sqlite(url, query, path):
+        drivers.append(create_engine(url).driver)
+        run_query(sqlalchemy.make_url(sqlite), query, path)
+
+    run_query = database_reader._run_query
+    monkeypatch.setattr(database_reader, "_run_query", run_on_sqlite)
+    monkeypatch.setenv("CLAIMS_DB", f"{scheme}://me:secret@localhost/claims")
+    assert project.setup(SETTINGS[2], payments=None).check().json["paid_total"] == 12984.75
+    assert drivers == ["psycopg"]
+
+
+def test_a_missing_driver_is_named_and_an_installed_one_is_offered(project, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pg8000", None)
+    monkeypatch.setenv("CLAIMS_DB", "postgresql+pg8000://me:secret@localhost/claims")
+    refusal = project.setup(SETTINGS[2], payments=None).refusal()
+    assert "the driver pg8000" in refusal
+    assert "psycopg, which is installed" in refusal
