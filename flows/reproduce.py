@@ -21,7 +21,7 @@ from tasks.runs.stored import Run
 def reproduce(run_dir: Path) -> list[dict[str, Any]]:
     """Return the figures that differ. The movement needs another run, so it is left out."""
     run = Run.open(run_dir)
-    with tempfile.TemporaryDirectory(prefix="reserving-") as output:
+    with tempfile.TemporaryDirectory(prefix="reserving-", ignore_cleanup_errors=True) as output:
         project = run.project(output=output, movement={"prior": NO_PRIOR})
         if run.valuation_date:
             repeat_dir = run_valuation(project)

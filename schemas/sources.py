@@ -47,7 +47,7 @@ class Source(Section):
     only the user's own file."""
 
     path: str | list[str] | None = None
-    """A file or a pattern, or a list of them."""
+    """A file, a folder of Parquet files or a pattern, or a list of them."""
     query: str | None = None
     url_env: VariableName | None = None
     sheet: str | None = None
@@ -76,9 +76,12 @@ class Source(Section):
         """A copy with this date in place of each `{valuation_date}` in the path or the query."""
 
         def written(placeholder: re.Match[str]) -> str:
-            return day.strftime(
-                (placeholder[1] or "%Y-%m-%d").replace("%q", str((day.month + 2) // 3))
-            )
+            date_format = placeholder[1] or "%Y-%m-%d"
+            # No system knows %q, and Windows does not know the month and day without a zero.
+            numbers = {"%q": (day.month + 2) // 3, "%-m": day.month, "%-d": day.day}
+            for code, number in numbers.items():
+                date_format = date_format.replace(code, str(number))
+            return day.strftime(date_format)
 
         if self.query is not None:
             return self.model_copy(update={"query": _DATE_PLACEHOLDER.sub(written, self.query)})
@@ -92,6 +95,11 @@ class Source(Section):
             raise ValueError("name at least one file")
         if "://" in str(path):
             raise ValueError("this must be a file, not a URL; for a database use url_env and query")
+        if re.search(r"[\0-\x1f]", "".join(path)):
+            raise ValueError(
+                "between double quotes, a backslash before t, n, r, b or f is a control character; "
+                "write a Windows path with forward slashes, or between single quotes"
+            )
         return path
 
     @field_validator("separator")

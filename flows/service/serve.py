@@ -41,7 +41,7 @@ def serve(config: Path, host: str, port: int, ready: Callable[[dict[str, Any]], 
         progress.say("Scheduled runs value their own quarter, and not the file's valuation_date.")
     with suppress(KeyboardInterrupt), _only_service_of(output), ExitStack() as stack:
         os.environ[ui_form.CONFIG_VARIABLE] = str(config := config.resolve())
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        _stop_cleanly_on_signals()
         own_server = None
         if not os.environ.get("PREFECT_API_URL"):
             progress.say("Starting the Prefect server...")
@@ -54,6 +54,13 @@ def serve(config: Path, host: str, port: int, ready: Callable[[dict[str, Any]], 
         require_runner(settings.execution)
         asyncio.run(_run(config, schedule, ScheduleLog(output), own_server, ready))
     progress.say("Stopped.")
+
+
+def _stop_cleanly_on_signals() -> None:
+    """Treat a request to stop as Ctrl-C. On Windows it comes as SIGBREAK, and not as SIGTERM."""
+    for name in ("SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
 
 
 def _require_login_off_loopback(host: str) -> None:

@@ -34,6 +34,7 @@ SCRATCH_FOLDER = "scratch"
 _ENTRY_RECORD = "entry.json"
 """In each result's folder: the hashes of its files, and the time that it took."""
 _HASH_BLOCK_BYTES = 2**16
+_SECONDS_BETWEEN_MOVES = (0.01, 0.05, 0.2, 0.5, 1, 2, 4)
 
 
 def is_disk_full(error: BaseException) -> bool:
@@ -60,13 +61,13 @@ def damaged_files(folder: Path, hashes: dict[str, str]) -> list[str]:
 
 
 def read_json(path: Path) -> Any:
-    return json.loads(path.read_text(encoding="utf-8"))
+    return json.loads(path.read_text(encoding="utf-8-sig"))
 
 
 def write_json(path: Path, value: object) -> None:
     """Write indented JSON. The value may hold dates, dataclasses and settings."""
     text = json.dumps(value, indent=2, ensure_ascii=False, default=_json_value)
-    path.write_text(text + "\n", encoding="utf-8")
+    path.write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
 def replace_json(path: Path, value: object) -> None:
@@ -75,9 +76,26 @@ def replace_json(path: Path, value: object) -> None:
     try:
         write_json(draft, value)
         flush_to_disk(draft)
-        draft.replace(path)
+        move_into_place(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def move_into_place(source: Path, target: Path) -> None:
+    """Rename a file over another, or a folder to a name that is free.
+
+    Windows refuses while any program has one of the files open, as a virus scanner or OneDrive has
+    for a moment after a file is written. So a refusal is tried again for some seconds.
+    """
+    for seconds in _SECONDS_BETWEEN_MOVES:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            if target.is_dir():  # This is also how Windows says that the folder exists.
+                raise
+            time.sleep(seconds)
+    source.replace(target)
 
 
 def flush_to_disk(path: Path) -> None:
@@ -188,7 +206,7 @@ class Store:
                     if existing is None or (overwrite and existing.hashes != hashes):
                         shutil.rmtree(folder, ignore_errors=True)
             try:
-                scratch.rename(folder)
+                move_into_place(scratch, folder)
             except OSError:
                 if not self.find(job):  # Otherwise another run finished the same job first.
                     raise

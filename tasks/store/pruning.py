@@ -68,8 +68,10 @@ def prune(store: Store, days: float) -> Pruned:
 
 
 def _subfolders(parent: Path) -> list[Path]:
-    """The folders in `parent`, without symbolic links, which could lead out of the cache."""
-    return [path for path in parent.iterdir() if path.is_dir() and not path.is_symlink()]
+    """The folders in `parent`, without links and junctions, which could lead out of it."""
+    real_parent = parent.resolve()
+    folders = filter(Path.is_dir, parent.iterdir())
+    return [path for path in folders if path.resolve() == real_parent / path.name]
 
 
 def _gate_lock(store: Store) -> FileLock:

@@ -180,3 +180,14 @@ def test_each_file_of_a_glob_has_its_own_decimal_mark(project):
     assert (
         "pay-1.csv, column 'amount', has" in paid("A1,2019-02-17,10.50", "A1;2019-02-18;1.250").err
     )
+
+
+def test_a_windows_path_that_toml_has_garbled_is_explained(project):
+    project.setup('data.payments.path = "extracts\\new.csv"', payments=None)
+    assert "forward slashes, or between single quotes" in project.refusal()
+
+
+def test_a_dated_path_may_have_the_month_without_its_zero_on_any_system(project, clean):
+    project.write("paid-2021-3.csv", PAYMENTS)
+    path = "data.payments.path = 'paid-{valuation_date:%Y-%-m}.csv'"
+    assert project.setup(path, payments=None, valuation_date="2021-03-31").content() == clean
