@@ -41,7 +41,7 @@ def test_partition_folders_give_their_columns(project, clean, path):
 def test_a_partition_column_can_be_mapped_and_its_values_are_unescaped(project):
     frame = claims_frame().rename(columns={"segment": "Line"})
     frame["Line"] = ["fire/theft", "fire/theft", None]
-    partitioned(project, frame, "claims", "data.claims.columns.segment = 'Line'")
+    partitioned(project, frame, "claims", "data.claims.columns.segment = 'Line'", by=["Line"])
     assert project.selection().segments == ["fire/theft"]
     assert "__HIVE_DEFAULT_PARTITION__/" in project.refusal()
 
