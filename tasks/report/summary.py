@@ -126,18 +126,20 @@ class RunSummary:
 
     def _case_reserves(self) -> str:
         """The company's reserve as case reserves plus IBNR, or why it cannot be split."""
-        headline = self._headline
-        reserve, case_reserve, total_ibnr = (
-            amount(headline.company[figure], headline.digits)
-            for figure in ("reserve", "case_reserve", "total_ibnr")
+        company, digits = self._headline.company, self._headline.digits
+        if pd.isna(company["case_reserve"]):
+            which = "Some" if "case_reserve" in self._headline.figures else "The"
+            return f"{which} case reserves are not known, so there is no total IBNR."
+        text = (
+            f"The reserve of {amount(company['reserve'], digits)} is case reserves of "
+            f"{amount(company['case_reserve'], digits)} plus IBNR of "
+            f"{amount(company['total_ibnr'], digits)}."
         )
-        if pd.notna(headline.company["case_reserve"]):
-            return (
-                f"The reserve of {reserve} is case reserves of {case_reserve} plus IBNR of "
-                f"{total_ibnr}."
+        if pd.notna(company["ibnr"]):
+            text += (
+                f" The reserve includes {amount(company['ibnr'], digits)} for unreported claims."
             )
-        which = "Some" if "case_reserve" in headline.figures else "The"
-        return f"{which} case reserves are not known, so there is no total IBNR."
+        return text
 
     def _remarks(self) -> list[str]:
         """The sentences below the table: the prior run, the capital and any further warnings."""

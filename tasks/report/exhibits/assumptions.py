@@ -35,6 +35,7 @@ def _basis(data: dict[str, Any], company: pd.Series) -> dict[str, str]:
     quarantines = data["on_invalid"] == "quarantine"
     basis = {
         "Reporting currency": data["currency"] or "not stated",
+        "Other currencies": data["exchange_rates"] and "converted at the valuation date's rates",
         "Accidents from": data["accidents_from"] or "the earliest in the extracts",
         "Segments left out": ", ".join(data["exclude_segments"]),
         "Invalid rows": "are left out, and listed" if quarantines else "stop the run",

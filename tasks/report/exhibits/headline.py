@@ -129,11 +129,12 @@ class Headline:
     def text_table(self) -> TextTable:
         """The headline table as text, with a row for each of the largest segments.
 
-        Beside case reserves, RBNS would be a second figure for the open claims, and is left out.
+        There is room to split the reserve in only one way. That is into case reserves and IBNR if
+        they are known, and otherwise into RBNS and unreported claims.
         """
         table = self.rows(MOST_SEGMENTS)
         if "case_reserve" in table:
-            table = table.drop(columns="rbns", errors="ignore")
+            table = table.drop(columns=["rbns", "ibnr"], errors="ignore")
         figures = table.columns[2:]
         formatters = [signed if figure in SIGNED_FIGURES else amount for figure in figures]
         rows = []
