@@ -14,21 +14,27 @@ CURRENCY_CODES = frozenset(
     RSD RUB SAR SEK SGD THB TND TRY TWD TZS UAH UGX USD UYU VND XAF XOF ZAR € £ $ ¥ US$""".split()  # noqa: SIM905
 )
 """The ISO 4217 codes of the larger insurance markets, and the commonest symbols."""
-_CURRENCY_HEADER = re.compile(r"curr|\bccy|ccy\b|\bcur\b|wahrung|devise|valuta|moneda")
+_CURRENCY_HEADER = re.compile(
+    r"currenc[yi]|\bcurr\b|\bccy|ccy\b|\bcur\b|wahrung|devise|valuta|moneda|moeda|divisa"
+)
 _RESERVE = (
     r"\breserv|reserve\b|\b(res|rsv|resv|os|o s|ocr)\b|outstanding|estimate|provision|ruckstellung"
+    r"|riserv|voorziening|\b(rsrv|psap)\b"
 )
 _RECOVERY = (
     r"recover|salvage|subro|regress|recours|refund|reimburse|deductible|excess"
+    r"|recobro|recuper|salvamento|rivalsa|verhaal|sauvetage|restwert|ressarc"
     r"|\b(rec|rcv|recov|sal|salv|sub)\b"
 )
 _EXPENSE = (
     r"expense|\bfees?\b|legal|adjust(er|or|ing)|defen[cs]e|\b(alae|lae|dcc|exp)\b|kosten|frais"
+    r"|honora|gutacht|gasto|\bspes[ae]\b|despesa"
 )
 _PAYMENT = (
     r"pay|paid|indemn|\bloss\b|medical|settlement|\b(pmt|pymt|ind)\b|zahlung|paiement|reglement"
+    r"|entschadigung|\bpag(o|os|amento)\b|indenn?iz|betaling|uitkering"
 )
-_BALANCE = r"balance|\bbal\b|outstanding|\bstand\b|solde"
+_BALANCE = r"balance|\bbal\b|outstanding|stand\b|solde|saldo"
 
 
 def words_of(text: str) -> str:

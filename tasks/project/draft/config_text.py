@@ -1,42 +1,32 @@
 """Write the drafted configuration, with a CHECK comment wherever it is unsure."""
 
 import glob
-from collections.abc import Iterator
+from datetime import date, timedelta
 from pathlib import Path
 
 from reserving_core.errors import InputError
-from schemas.data_settings import ClaimsSource
-from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
-from tasks.ingest.checks.tables import CURRENCY_OR_TYPE_HEADER
-from tasks.ingest.claims.claim_index import UNKNOWN_STATUS, status_code
-from tasks.ingest.formats.header import normalise
-from tasks.ingest.values.parsing import as_text
+from schemas.inputs import INPUTS
+from tasks.ingest.formats.eiopa_workbook import is_eiopa_workbook
 from tasks.project.draft.lines import (
     MARK,
-    column_kinds,
-    column_lines,
-    convention_lines,
     setting_line,
     source_lines,
 )
-from tasks.project.draft.matching import Guess, guess_columns, guess_table
 from tasks.project.draft.survey import Survey, survey_file
+from tasks.project.draft.tables.recognition import Recognised, lists_claims, recognise
 from tasks.project.draft.triangles import draft_triangles
 from tasks.text.wording import counted, listed, quoted
 
-_OPENING = f"""\
-# Drafted from the files' headers and values. Paths are relative to this file.
-# valuation_date = 2025-12-31  {MARK} set it, or the last quarter end before today is used
-output = "runs"
-
+_TABLE_ORDER = dict.fromkeys(["claims", "transactions", "snapshots", *INPUTS])
+_DATA = """\
 [data]
 on_invalid = "stop"  # or "quarantine", to run without invalid rows and list them
-# accidents_from = 2010-01-01  # leaves out earlier accidents
-"""
+# accidents_from = 2010-01-01  # leaves out earlier accidents"""
 _CLOSING = """\
 # [data.control]  # figures from the ledger, to compare with the whole extract
 # claims = 0
 # paid_total = 0.0
+# case_total = 0.0
 
 [capital]
 scenarios = 10000  # 0 skips capital
@@ -62,7 +52,7 @@ def write_draft(files: list[Path], output: Path) -> str:
     except OSError as error:
         raise InputError("bad_output", f"{output} cannot be written: {error.strerror}.") from None
     doubts = [
-        f"  line {number}: {line}"
+        f"  line {number}: {line.strip()}"
         for number, line in enumerate(text.splitlines(), start=1)
         if MARK in line
     ]
@@ -72,35 +62,65 @@ def write_draft(files: list[Path], output: Path) -> str:
 
 def draft(files: list[Path], folder: Path) -> str:
     """The text of a configuration for these files, with paths relative to `folder`."""
-    surveys, failures = _survey_files(files)
-    has_claims = any(guess_table(survey, by_dates=False) == "claims" for survey in surveys)
-    triangles = None if has_claims else draft_triangles(files, folder)
+    curves = [path for path in files if path.is_file() and is_eiopa_workbook(path)]
+    extracts = [path for path in files if path not in curves]
+    surveys, failures = _survey_files(extracts)
+    triangles = None if any(map(lists_claims, surveys)) else draft_triangles(extracts, folder)
     used = triangles.used if triangles else frozenset()
     for path, error in failures.items():
         if path not in {used_path for used_path, _ in used}:
             raise error
-    tables: dict[str | None, list[Survey]] = {}
-    for survey in surveys:
-        if not {(survey.path, survey.sheet), (survey.path, None)} & used:
-            table = guess_table(survey, by_dates=not triangles)
-            same_layout = survey.has_layout_of(tables.get(table, [survey])[0])
-            tables.setdefault(table if same_layout else None, []).append(survey)
-    if not triangles and "claims" not in tables:
+    others = [s for s in surveys if not {(s.path, s.sheet), (s.path, None)} & used]
+    found = recognise(others, with_claims=triangles is None)
+    if triangles is None and found.claims is None:
         raise InputError(
             "no_claims",
             f"None of {listed(files)} looks like a claims table, which needs an accident date and "
             "a report date, or like a triangle. Add the file that has them.",
         )
-    parts = [_OPENING, *(["\n".join(triangles.lines) + "\n"] if triangles else [])]
-    for name in (name for name in INPUTS if name in tables):
-        single_file = name == "claims" and "payments" not in tables
-        parts.append("\n".join(_table_section(name, tables[name], single_file, folder)) + "\n")
-    for survey in tables.get(None, []):
-        sheet = f", sheet {quoted(survey.sheet)}," if survey.sheet else ""
-        parts.append(
-            f"{MARK} {quoted(survey.path.name)}{sheet} was not recognised, and is not used\n"
-        )
-    return "\n".join([*parts, _CLOSING + _FOR_CLAIMS * ("claims" in tables)])
+    if curves:
+        found.set_aside("yield_curve", curves[0])
+    sections = [
+        _opening_lines(found),
+        [_DATA, *found.data_settings],
+        triangles.lines if triangles else [],
+        *(list(found.tables[name].lines(folder)) for name in _TABLE_ORDER if name in found.tables),
+        _eiopa_lines(curves, found, folder) if curves else [],
+        [_unused_line(survey, reason) for survey, reason in found.unused()],
+    ]
+    parts = ["\n".join(lines) + "\n" for lines in sections if lines]
+    return "\n".join([*parts, _CLOSING + _FOR_CLAIMS * (triangles is None)])
+
+
+def _opening_lines(found: Recognised) -> list[str]:
+    """The valuation date is only suggested, except for loss runs, which allow few others."""
+    latest = found.latest_date()
+    if latest and "snapshots" in found.tables:
+        line = f"valuation_date = {latest}  {MARK} this is the date of the last snapshot"
+    else:
+        # The last reports before a quarter end come within a few days of it.
+        day = (latest or date.today()) + timedelta(days=15)
+        quarter_end = date(day.year, day.month - (day.month - 1) % 3, 1) - timedelta(days=1)
+        doubt = "set it, or the last quarter end before today is used"
+        line = f"# valuation_date = {quarter_end}  {MARK} {doubt}"
+    heading = "# Drafted from the files' headers and values. Paths are relative to this file."
+    return [heading, line, 'output = "runs"']
+
+
+def _eiopa_lines(paths: list[Path], found: Recognised, folder: Path) -> list[str]:
+    """`[data.yield_curve]` for EIOPA's workbook, which has a curve for each currency."""
+    lines = list(source_lines("yield_curve", [Survey(paths[0], None, {}, {})], folder))
+    if not any(line.startswith("currency") for line in found.data_settings):
+        lines.append("# " + setting_line("currency", "EUR", "say which of EIOPA's curves to use"))
+    lines.append("# volatility_adjustment = true  # if the supervisor has approved it")
+    unused = "is not used: a run takes one yield curve"
+    return lines + [f"{MARK} {quoted(path.name)} {unused}" for path in paths[1:]]
+
+
+def _unused_line(survey: Survey, reason: str) -> str:
+    names = listed(quoted(file.path.name) for file in survey.files)
+    sheet = f", sheet {quoted(survey.sheet)}," if survey.sheet else ""
+    return f"{MARK} {names}{sheet} is not used: it {reason}"
 
 
 def _survey_files(files: list[Path]) -> tuple[list[Survey], dict[Path, InputError]]:
@@ -116,23 +136,6 @@ def _survey_files(files: list[Path]) -> tuple[list[Survey], dict[Path, InputErro
     return surveys, failures
 
 
-def _table_section(
-    name: str, surveys: list[Survey], single_file: bool, folder: Path
-) -> Iterator[str]:
-    """The lines of one `[data.*]` table: its path, its conventions and its columns."""
-    survey, schema = surveys[0], CLAIMS_WITH_PAYMENTS if single_file else INPUTS[name]
-    guesses = guess_columns(survey, name, single_file)
-    kinds = column_kinds(schema, guesses)
-    yield from source_lines(name, surveys, folder)
-    yield from convention_lines(surveys, kinds)
-    if "status" in guesses:
-        yield from _status_lines(survey, guesses["status"])
-    yield from column_lines(name, schema, survey, guesses)
-    unused = [header for header in survey.columns if header not in kinds]
-    if "amount" in guesses and any(CURRENCY_OR_TYPE_HEADER.search(normalise(h)) for h in unused):
-        yield f"{MARK} every row will count as a payment, and all in one currency"
-
-
 def _expand(files: list[Path]) -> list[Path]:
     """Expand patterns such as `paid_*.csv`, which Windows shells leave to the program."""
     matches = [
@@ -140,16 +143,3 @@ def _expand(files: list[Path]) -> list[Path]:
         for path in files
     ]
     return list(dict.fromkeys(path for paths in matches for path in paths))
-
-
-def _status_lines(survey: Survey, status: Guess) -> Iterator[str]:
-    """Ask the user to sort the statuses that are not known to mean open or closed."""
-    source = ClaimsSource(path="")
-    words = as_text(survey.columns[status.header].values).unique().to_pylist()
-    if unknown := sorted(
-        {word.strip() for word in words if status_code(word, source) == UNKNOWN_STATUS}
-    ):
-        yield "# " + setting_line(
-            "open_statuses", [], "put each of these statuses in one of the two lists"
-        )
-        yield "# " + setting_line("closed_statuses", unknown[:50])

@@ -15,7 +15,7 @@ from tasks.ingest.values.dates import parse_dates
 from tasks.ingest.values.parsing import AmbiguousColumn, stack_columns
 from tasks.project.draft.matching import Guess
 from tasks.project.draft.survey import Survey
-from tasks.text.wording import counted, listed, quoted
+from tasks.text.wording import listed, quoted
 
 MARK = "# CHECK:"
 
@@ -29,7 +29,7 @@ def setting_line(key: str, value: object, doubt: str | None = None) -> str:
 
 
 def path_line(surveys: list[Survey], folder: Path) -> str:
-    """The `path` setting: the one file, or a pattern that matches all of them."""
+    """The `path` setting: the one file, a pattern that matches just these files, or their list."""
     try:
         names = [os.path.relpath(survey.path.resolve(), folder) for survey in surveys]
     except ValueError:  # On another Windows drive.
@@ -43,9 +43,10 @@ def path_line(surveys: list[Survey], folder: Path) -> str:
     start = os.path.commonprefix(names).rstrip("0123456789")  # noqa: RUF071
     end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
     pattern = f"{glob.escape(start)}*{glob.escape(end.lstrip('0123456789'))}"
-    matched = len(glob.glob(pattern, root_dir=folder))  # noqa: PTH207
-    doubt = f"this matches {counted(matched, 'file')}, and {len(names)} were given"
-    return setting_line("path", pattern, doubt if matched != len(names) else None)
+    matched = {Path(name).as_posix() for name in glob.glob(pattern, root_dir=folder)}  # noqa: PTH207
+    # A pattern also finds next quarter's file, but one as loose as *.csv would find anything.
+    is_safe = matched == set(names) and not Path(pattern).name.startswith("*")
+    return setting_line("path", pattern if is_safe else names)
 
 
 def convention_lines(surveys: list[Survey], kinds: dict[str, str]) -> Iterator[str]:
@@ -64,8 +65,9 @@ def convention_lines(surveys: list[Survey], kinds: dict[str, str]) -> Iterator[s
                 orders.add(parse_dates(values, False, None, None).inferred)
             else:
                 parse_amounts(values, None, percent=True)
-        except AmbiguousColumn:
-            doubts[kind].append(quoted(header))
+        except AmbiguousColumn as error:
+            if error.names_a_setting:
+                doubts[kind].append(quoted(header))
     if doubts[DATE]:
         doubt = f"the order of day and month in {listed(doubts[DATE])} is not clear"
         if len(clear_orders := orders - {None}) == 1:
@@ -91,7 +93,11 @@ def source_lines(table: str, surveys: list[Survey], folder: Path) -> Iterator[st
 
 def column_kinds(schema: DataFrameSchema, guesses: dict[str, Guess]) -> dict[str, str]:
     """Whether each matched header is to be read as text, dates or numbers."""
-    return {guess.header: kind_of(schema.columns[our_name]) for our_name, guess in guesses.items()}
+    return {
+        guess.header: kind_of(schema.columns[our_name])
+        for our_name, guess in guesses.items()
+        if guess.header
+    }
 
 
 def column_lines(
@@ -100,10 +106,14 @@ def column_lines(
     """The `[data.*.columns]` table, and a comment that lists the headers left over."""
     yield f"\n[data.{table}.columns]  # our name = the header in your file"
     for our_name, column in schema.columns.items():
-        if our_name in guesses:
-            yield setting_line(our_name, guesses[our_name].header, guesses[our_name].doubt)
-        elif column.required or our_name == "settlement_date":
+        if guess := guesses.get(our_name):
+            yield setting_line(
+                our_name, guess.headers if guess.second_header else guess.header, guess.doubt
+            )
+        elif our_name == "as_at":
+            yield "# as_at is the date in each file's name"
+        elif column.required or (table, our_name) == ("claims", "settlement_date"):
             yield "# " + setting_line(our_name, "", "no such column was found; name it")
-    used = {guess.header for guess in guesses.values()}
+    used = {header for guess in guesses.values() for header in guess.headers}
     if unused := [header for header in survey.columns if header not in used]:
         yield f"# Not used: {listed(map(quoted, unused), 20)}"

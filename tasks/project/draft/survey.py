@@ -1,12 +1,18 @@
 """Read a file about which nothing is known, and find out what kind of values each column holds."""
 
-from dataclasses import dataclass
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from reserving_core.errors import InputError
+from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask
 from schemas.input_rules import DATE, NUMBER, TEXT
 from schemas.sources import Source
 from tasks.ingest.formats.header import AllColumnsRequest, normalise
@@ -14,10 +20,20 @@ from tasks.ingest.formats.workbook import sheet_names
 from tasks.ingest.tables.input_files import is_workbook, read_file
 from tasks.ingest.values.amounts import parse_amounts
 from tasks.ingest.values.dates import parse_dates
-from tasks.ingest.values.parsing import AmbiguousColumn, ParsedColumn
+from tasks.ingest.values.parsing import (
+    AmbiguousColumn,
+    ParsedColumn,
+    as_text,
+    factorise,
+    stack_columns,
+    trim_column,
+)
+from tasks.ingest.values.vocabulary import words_of
 
-_SAMPLE = 2000
+_SAMPLE = 500
 _READABLE_SHARE = 0.7
+_MOST_CODES = 200
+_DATE_HEADER = r"(?<!to )(?<!to)dat|\bdt\b|tag\b|\bon\b|fecha|\bas (at|of)\b"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +47,76 @@ class Column:
     typical_date: np.datetime64 | None
     """The median date, if the values are dates."""
 
+    def says(self, pattern: str) -> bool:
+        """Whether the header's words match a regular expression."""
+        return bool(re.search(pattern, words_of(self.header)))
+
+    @cached_property
+    def _factorised(self) -> tuple[pa.Array, Ints]:
+        return factorise(trim_column(as_text(self.values)))
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """The distinct values as text, with "" for a blank."""
+        return pd.Index(self._factorised[0].to_pandas(), dtype="str")
+
+    @cached_property
+    def codes(self) -> Ints:
+        """Each row's position in `labels`. Shape (rows,)."""
+        return self._factorised[1].astype(np.int64)
+
+    @cached_property
+    def counts(self) -> pd.Series:
+        """The number of rows with each value that is not blank, the commonest first."""
+        counts = pd.Series(np.bincount(self.codes, minlength=len(self.labels)), self.labels)
+        return counts[self.labels != ""].sort_values(ascending=False, kind="stable")
+
+    @cached_property
+    def is_filled(self) -> Mask:
+        """Shape (rows,)."""
+        return np.asarray(self.labels != "")[self.codes]
+
+    @cached_property
+    def dates(self) -> Dates:
+        """The values as dates, with the day first if the order is unclear. Shape (rows,)."""
+        try:
+            return parse_dates(self.values, False, None, None).values
+        except AmbiguousColumn:
+            return parse_dates(self.values, False, True, None).values
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """The values as amounts, with 0 for those that are blank or unreadable. Shape (rows,)."""
+        for decimal in (None, "."):
+            with suppress(AmbiguousColumn):
+                return np.nan_to_num(parse_amounts(self.values, decimal).values)
+        return np.zeros(len(self.values))
+
+    def is_among(self, labels: pd.Index) -> Mask:
+        """Whether each of this column's `labels` is one of those given."""
+        ours, theirs = (pa.array(index, pa.large_string()) for index in (self.labels, labels))
+        return np.asarray(pc.is_in(ours, theirs))
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        """Whether these are dates. Numbers count if the header says so, or if like 20251231."""
+        if self.typical_date is None:
+            return False
+        if NUMBER not in self.kinds or self.says(_DATE_HEADER):
+            return True
+        return bool((self.counts.index.str.len() == len("20251231")).mean() > _READABLE_SHARE)
+
+    @property
+    def holds_numbers(self) -> bool:
+        return NUMBER in self.kinds and not self.holds_dates and not self.counts.empty
+
+    @cached_property
+    def holds_codes(self) -> bool:
+        """Whether there are few distinct values, which are words or small whole numbers."""
+        if self.holds_dates or not 0 < len(self.counts) <= _MOST_CODES:
+            return False
+        return NUMBER not in self.kinds or bool(self.counts.index.str.fullmatch(r"\d{1,4}").all())
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:
@@ -40,6 +126,16 @@ class Survey:
     sheet: str | None
     columns: dict[str, Column]
     inferred: dict[str, str]
+    parts: tuple["Survey", ...] = ()
+    """The survey of each file, if several have been stacked to make this one."""
+
+    @property
+    def files(self) -> list["Survey"]:
+        return list(self.parts) or [self]
+
+    @property
+    def row_count(self) -> int:
+        return max((len(column.values) for column in self.columns.values()), default=0)
 
     def has_layout_of(self, other: "Survey") -> bool:
         """Whether the two have the same headers and sheet, and so can be read as one table."""
@@ -71,6 +167,37 @@ def survey_file(path: Path) -> list[Survey]:
     return surveys
 
 
+def without_undated_rows(survey: Survey) -> Survey:
+    """Leave out the few rows that have no date at all, such as totals and repeated headers."""
+    undated = [np.isnat(column.dates) for column in survey.columns.values() if column.holds_dates]
+    is_undated = np.all(undated, axis=0) if undated else np.zeros(0, bool)
+    if not 0 < is_undated.sum() <= survey.row_count / 4:
+        return survey
+    columns = {
+        header: _survey_column(header, column.values.filter(~is_undated))
+        for header, column in survey.columns.items()
+    }
+    return replace(survey, columns=columns)
+
+
+def stack_surveys(surveys: list[Survey]) -> Survey:
+    """One survey of all the rows of several files that have the same layout."""
+    first = surveys[0]
+    if len(surveys) == 1:
+        return first
+    by_name = [
+        {normalise(header): column.values for header, column in survey.columns.items()}
+        for survey in surveys
+    ]
+    columns = {
+        header: _survey_column(
+            header, stack_columns([file[normalise(header)] for file in by_name], False)
+        )
+        for header in first.columns
+    }
+    return Survey(first.path, first.sheet, columns, first.inferred, tuple(surveys))
+
+
 def _survey_column(header: str, values: pa.ChunkedArray) -> Column:
     """Try to read an evenly spaced sample of the values as dates and as amounts."""
     sample = values.take(np.arange(0, len(values), 1 + len(values) // _SAMPLE))
@@ -89,8 +216,9 @@ def _survey_column(header: str, values: pa.ChunkedArray) -> Column:
             >= _READABLE_SHARE
         ):
             kinds.add(NUMBER)
-    except AmbiguousColumn:
-        kinds.add(NUMBER)
+    except AmbiguousColumn:  # Several currencies, which may be bare codes and not amounts.
+        if pc.any(pc.match_substring_regex(as_text(sample), r"\d")).as_py():
+            kinds.add(NUMBER)
     return Column(header, values, frozenset(kinds), typical)
 
 
