@@ -1,4 +1,4 @@
-"""A small book as a claims system would export it, and what `reserving init` makes of such files."""
+"""A small book as a claims system would export it, and what `reserving init` makes of it."""
 
 import tomllib
 from dataclasses import dataclass

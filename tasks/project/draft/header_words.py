@@ -93,7 +93,8 @@ NEVER = {
     "report_date": rf"{_REOPEN}|{_AS_AT}|period",
     "settlement_date": rf"{_REOPEN}|{_AS_AT}|policy|period|month end|quarter end|financ",
     "amount": rf"{_NOT_AN_AMOUNT}|{_RESERVE}|{_INCURRED}|unpaid|deductible|\bprem",
-    "paid": rf"{_NOT_AN_AMOUNT}|{_RESERVE}|unpaid|\b([ymq]td|period|month|quarter|movement|change)\b",
+    "paid": rf"{_NOT_AN_AMOUNT}|{_RESERVE}|unpaid|\b([ymq]td|period|month|quarter)\b"
+    r"|movement|change",
     "outstanding": rf"{_NOT_AN_AMOUNT}|{RECOVERIES}",
     "incurred": _NOT_AN_AMOUNT,
     "status": r"marital|employ|litig|policy",

@@ -91,7 +91,7 @@ def _is_in_order(earlier: Column, later: Column) -> bool:
 
 
 def find_event(table: TableDraft) -> None:
-    """Find the catastrophe code: blank on ordinary claims, and shared by accidents of a few days."""
+    """Find the catastrophe code: mostly blank, and shared by the accidents of a few days."""
     if "event" not in table:
         clustered = [column for column in table.unused() if _marks_catastrophes(table, column)]
         table.set("event", best_of(clustered, "each value's accidents lie within a few days"))
@@ -189,7 +189,7 @@ def _tells_closed(column: Column, seems_closed: Mask | None) -> bool:
 
 
 def _status_lines(column: Column, seems_closed: Mask | None, evidence: str) -> list[str]:
-    """Lists for the unknown statuses. One that the data do not settle stays out, and stops `check`."""
+    """Lists for the unknown statuses. One that stays in doubt is left out, and stops `check`."""
     unknown = sorted(
         w for w in column.counts.index if status_code(w, _NO_OWN_STATUSES) == UNKNOWN_STATUS
     )

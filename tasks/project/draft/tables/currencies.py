@@ -180,7 +180,7 @@ def _check_direction(rates: TableDraft, reporting: str) -> None:
 
 
 def _mark_currency_of_claims(tables: dict[str, TableDraft]) -> list[str]:
-    """Amounts with no currency of their own are taken to be in their claim's, which may be wrong."""
+    """Amounts with no currency are taken to be in their claim's, which may be wrong."""
     claims = tables.get("claims")
     bare = [
         table.survey.path.name

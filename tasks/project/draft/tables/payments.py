@@ -113,7 +113,7 @@ def _entries(table: TableDraft, amount: str, claims: TableDraft) -> Entries:
 
 
 def _find_types(ledger: TableDraft, claims: TableDraft, has_reserve_column: bool) -> bool:
-    """Complete the draft of a ledger. Returns False if no column tells kinds of transaction apart."""
+    """Complete the draft of a ledger. Returns False if no column gives its types."""
     entries = _entries(ledger, "amount", claims)
     candidates = transaction_types.type_columns(ledger)
     for column in candidates:

@@ -24,7 +24,7 @@ _IN_THOUSANDS = r"\b(000s?|k|m|mn|thousands?|millions?|tsd|teur|keur|mio)\b"
 
 
 def draft_premium(survey: Survey) -> TableDraft | None:
-    """Draft premium or exposure by origin, if the file has a column of periods and one of amounts."""
+    """Draft premium or exposure by origin, if the file has periods and amounts."""
     table = TableDraft.from_headers("exposure", survey, EXPOSURE_BY_ORIGIN)
     columns = list(survey.columns.values())
     origins = sorted(filter(_holds_periods, columns), key=lambda column: column.says(_UNDERWRITING))

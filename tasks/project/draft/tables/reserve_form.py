@@ -47,7 +47,7 @@ class Entries:
     @property
     def negative_share(self) -> float:
         """The share of the amounts other than zero that are negative."""
-        return int((self.amount < 0).sum()) / max(np.count_nonzero(self.amount), 1)
+        return int((self.amount < 0).sum()) / max(int(np.count_nonzero(self.amount)), 1)
 
     @property
     def nets_to_zero(self) -> bool:
@@ -56,9 +56,7 @@ class Entries:
 
     @property
     def ends_at_zero(self) -> bool:
-        """Whether the last amount is zero on most closed claims, or on half of all if none is
-        known.
-        """
+        """Whether the last amount is zero on most closed claims, or on half if none is known."""
         if self.closed.empty:
             return bool(self.by_account["ends_at_zero"].mean() >= 0.5)
         return bool(self.closed["ends_at_zero"].mean() >= _MOST)

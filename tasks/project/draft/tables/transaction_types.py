@@ -75,7 +75,7 @@ def type_columns(table: TableDraft) -> list[Column]:
 
 
 def _names_kinds(column: Column) -> bool:
-    """Whether a column's values are, on a good share of its rows, words for kinds of transaction."""
+    """Whether a good share of a column's rows name a kind of transaction."""
     is_named = [kind_of_type(name) is not None for name in column.counts.index]
     return bool(column.counts[is_named].sum() > 0.3 * column.counts.sum())
 
@@ -107,7 +107,7 @@ def guess_type(first: Column, others: list[Column]) -> Guess:
 def further_divisions(
     columns: list[Column], candidates: list[Column], kinds: set[str]
 ) -> list[str]:
-    """Mark each other column that divides the types, and may hide recoveries or reserves in them."""
+    """Mark each other column that divides the types, and may hide recoveries or reserves."""
     keys = [column.codes for column in columns]
     return [
         f"{MARK} if {quoted(column.header)} ({listed(map(quoted, column.counts.index))}) tells "
