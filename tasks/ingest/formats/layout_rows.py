@@ -1,7 +1,7 @@
 """Recognise layout rows: the rows that a report adds to its data for the sake of a human reader.
 
-They are blank lines, ruled lines, repeated headers, remarks and totals. Read as data, they would
-be invalid rows, or would count the same payments twice.
+They are blank lines, ruled lines, repeated headers, units, remarks and totals. Read as data, they
+would be invalid rows, or would count the same payments twice.
 """
 
 import re
@@ -19,6 +19,10 @@ _TOTAL = r"(?:(?:grand|sub)[ -]?)?(?:totals?|totaal|totale|totalt|sum|summe|summ
 _ENDS_WITH_TOTAL = re.compile(rf"(?:.* )?{_TOTAL}:?", re.IGNORECASE)
 _MENTIONS_TOTAL = re.compile(rf".*\b{_TOTAL}\b.*", re.IGNORECASE)
 _STARTS_LIKE_DATA = r"^\s*(\d|([A-Za-z]{3,9}\W{1,2}){1,2}\d+\W+\d+$)"
+_UNIT = re.compile(
+    r"|(?:in )?(?:[$€£¥]|EUR|USD|GBP|CHF)|(?i:date|text|[dmy]{2,4}(?:\W[dmy]{2,4}){2})"
+)
+"""Units that change no value. A row that says "thousands" is not skipped, so that it is seen."""
 _DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d\d|\b(?:19|20)\d{6}\b|\d[ -]?[A-Za-z]{3}[ -]?\d\d")
 
 
@@ -49,7 +53,10 @@ def find_layout_rows(raw: RawTable, key_column: pa.ChunkedArray) -> LayoutRows:
     # Working upwards, the foot is the lowest row that has not yet been found to be layout.
     foot = len(raw) - 1
     for index in candidates[::-1].tolist():
-        kind = _classify_row(raw.cells_of_row(index), header, at_foot=index == foot)
+        cells = raw.cells_of_row(index)
+        kind = _classify_row(cells, header, at_foot=index == foot)
+        if kind is None and index == 0 and _holds_only_units(cells):
+            kind = "units"
         if kind is None:
             continue
         kinds[index] = kind
@@ -85,6 +92,11 @@ def _classify_row(cells: list[str], header: list[str], at_foot: bool) -> str | N
     if worded and all(map(total_label.fullmatch, worded)) and not any(map(_DATE.search, filled)):
         return "totals"
     return None
+
+
+def _holds_only_units(cells: list[str]) -> bool:
+    """Whether a row only names currencies and date formats."""
+    return all(_UNIT.fullmatch(cell.strip(" ()[]")) for cell in cells)
 
 
 def _is_sentence(text: str) -> bool:

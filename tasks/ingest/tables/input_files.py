@@ -142,7 +142,7 @@ def _files_matching(table: str, setting: str, folder: Path) -> dict[str, Path]:
         return {setting: path}
     # Path.glob cannot take a pattern that is absolute.
     matches = sorted(glob.glob(str(pattern), root_dir=folder, recursive=True))  # noqa: PTH207
-    files = {}
+    files: dict[str, Path] = {}
     for match in [pattern] if path.is_dir() else map(Path, matches):
         if (folder / match).is_file():
             found = [] if partitions.is_bookkeeping(match) else [match]
