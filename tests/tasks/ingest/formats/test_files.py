@@ -55,7 +55,7 @@ def test_skipped_rows_are_noted_and_rows_keep_their_spreadsheet_numbers(project)
     [
         (PAYMENTS.replace("1234.5", "1234,5"), "has 4 fields, but the header has 3"),
         (PAYMENTS + "A2,2020-0", "may have been cut off"),
-        (PAYMENTS.replace("\n", "\n,,€000\n", 1), "'€000'"),
+        (PAYMENTS.replace("\n", "\n,,€000\n", 1), "payments.csv row 2"),
         (PAYMENTS + ",,500\n", "claim_id is empty"),
         (PAYMENTS + "Total,2020-02-01,500\n", "is not in the claims table"),
         (PAYMENTS.replace(",1234", ',"1234'), "row 2, opens a quotation that swallows"),
