@@ -119,7 +119,9 @@ class Periods:
     year_end_month: int
     """The last month of the financial year."""
     origins: Dates
-    """The first day of each origin period, with no gaps. Shape (origins,)."""
+    """The first day of each origin period, with no gaps. Shape (origins,). They run up to the
+    valuation date, except in a supplied triangle whose first age is longer than an origin
+    period."""
 
     @classmethod
     def spanning(
@@ -193,7 +195,14 @@ class Periods:
         """The share of the newest origin period that has passed by the valuation date."""
         start = self.origins[-1]
         end = (start.astype("datetime64[M]") + self.origin_months).astype("datetime64[D]")
-        return float((np.datetime64(self.valuation_date) + DAY - start) / (end - start))
+        return min(1.0, float((np.datetime64(self.valuation_date) + DAY - start) / (end - start)))
+
+    @property
+    def last_accident_date(self) -> date:
+        """The last day of the newest origin, or the valuation date if that comes first."""
+        month_after = self.origins[-1].astype("datetime64[M]") + self.origin_months
+        last_day: date = (month_after.astype("datetime64[D]") - DAY).item()
+        return min(last_day, self.valuation_date)
 
     def future_ends(self, count: int) -> Dates:
         """Return the last days of the next `count` development periods after the valuation."""

@@ -128,7 +128,7 @@ def cut_triangles(triangles: Triangles, valuation_date: date) -> Triangles:
             f"{supplied.diagonals[-1]}. Value at one of those dates, or set "
             "data.triangles.first_age if the first column is not a whole period.",
         )
-    rows = int((supplied.origins <= np.datetime64(valuation_date)).sum())
+    rows = int((supplied.diagonals[supplied.first_diagonal] <= np.datetime64(valuation_date)).sum())
     periods = replace(supplied, valuation_date=valuation_date, origins=supplied.origins[:rows])
     columns = min(triangles.paid.shape[1], len(periods.diagonals))
     is_future = np.arange(columns) > periods.latest_development[:, None]
@@ -155,6 +155,13 @@ def regroup_triangles(
     )
     if (new.origin_months, new.development_months) == (old.origin_months, old.development_months):
         return triangles
+    if old.last_accident_date < old.valuation_date:
+        raise InputError(
+            "bad_setting",
+            f"The triangle's first age is {12 * old.ages(1)[0]:.0f} months, which is longer than "
+            "an accident period, so a coarser grain would have cells that it cannot fill. Leave "
+            "out triangles.grain and triangles.development_grain.",
+        )
     new_origin = new.origin_of(old.origins)
     old_diagonal = (new.diagonals[:, None] >= old.diagonals).sum(axis=1) - 1
     # Each old origin's development on each new diagonal. It is negative before the origin starts.

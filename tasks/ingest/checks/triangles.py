@@ -28,6 +28,9 @@ def check_triangle(cells: SegmentCells, triangles: Triangles) -> Iterator[Findin
     yield from _early_last_development(cells, triangles)
     yield from _cumulative_setting(triangles, cells.cumulative)
     yield from _unearned_volume(triangles)
+    yield from _varying_volume(cells, triangles)
+    yield from _accidents_not_covered(triangles)
+    yield from _diagonal_of_zeros(cells, triangles)
 
 
 def _absent_origins(cells: SegmentCells, triangles: Triangles) -> Iterator[Finding]:
@@ -71,6 +74,8 @@ def _absent_cells(cells: SegmentCells, triangles: Triangles) -> Iterator[Finding
             " A missing cell is taken as unknown, not zero, so a method that needs it gives no "
             "figure. Fill it in, even if nothing was paid in that period."
         )
+        if not cells.cumulative:
+            message += ' If blanks mean no payment, set data.triangles.blank_increments = "zero".'
     level = Finding.level_for(missing_diagonals or not cells.omits_zeros)
     yield Finding(level, "absent_cells", message)
 
@@ -128,3 +133,54 @@ def _unearned_volume(triangles: Triangles) -> Iterator[Finding]:
                 f"the {name} earned up to the valuation date."
             )
             yield Finding("warning", "unearned_volume", message)
+
+
+def _varying_volume(cells: SegmentCells, triangles: Triangles) -> Iterator[Finding]:
+    """Say how a premium or exposure was read that differs between the rows of one origin."""
+    for name in VOLUMES:
+        if name not in cells.table or not cells.volume_varies(name):
+            continue
+        falls = cells.volume_looks_incremental(name)
+        if falls and not cells.cumulative:
+            reading = "looks incremental, like the payments, so each origin's rows are added up"
+        elif falls:
+            reading = "looks incremental, but the table is cumulative, so the latest is taken"
+        else:
+            reading = "is read as the amount to date, so each origin's latest is taken"
+        oldest = triangles.periods.name_origins(np.array([0]))
+        message = (
+            f"The {name} differs between the rows of an origin. It {reading}: "
+            f"{getattr(triangles, name)[0]:,.0f} for {oldest}. If that is wrong, so is any reserve "
+            f"that uses {name}. In that case give the origin's whole {name} on each of its rows."
+        )
+        yield Finding(Finding.level_for(falls == cells.cumulative), "varying_volume", message)
+
+
+def _accidents_not_covered(triangles: Triangles) -> Iterator[Finding]:
+    """Warn that a triangle with ages such as 15, 27, 39 has no row for the newest accidents."""
+    periods = triangles.periods
+    if periods.last_accident_date < periods.valuation_date:
+        message = (
+            f"The triangle's first age is {12 * periods.ages(1)[0]:.0f} months, so it has no "
+            f"accidents after {periods.last_accident_date}, and the reserve at "
+            f"{periods.valuation_date} includes nothing for them. Reserve them separately, or add "
+            "the earlier development and the newest origin to the triangle."
+        )
+        yield Finding("warning", "accidents_not_covered", message)
+
+
+def _diagonal_of_zeros(cells: SegmentCells, triangles: Triangles) -> Iterator[Finding]:
+    """Warn of a latest diagonal that may be padding, though too few origins show that."""
+    supplied = triangles.paid if cells.cumulative else np.diff(triangles.paid, prepend=0)
+    origins, columns = supplied.shape
+    is_latest = (triangles.periods_until_observed == 0) & cells.has_row[:origins, :columns]
+    is_previous = triangles.periods_until_observed == -1
+    had_amount = np.nan_to_num(supplied * is_previous).any(axis=1) & is_latest.any(axis=1)
+    if had_amount.any() and (supplied[is_latest] == 0).all():
+        message = (
+            f"Every paid cell at {triangles.periods.valuation_date} is zero, though the diagonal "
+            f"before has amounts for {triangles.periods.name_origins(had_amount)}. The zeros are "
+            "read as data. If they only fill cells that are not yet known, the reserve is too "
+            "low: bring the triangle up to date."
+        )
+        yield Finding("warning", "zero_diagonal", message)

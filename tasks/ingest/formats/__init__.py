@@ -12,6 +12,7 @@ The readers:
 - `text`, then `delimited`: decompress and decode a text file, and then split it into fields.
 - `workbook`: Excel and OpenDocument, with `sheet_choice` and `workbook_xml`.
 - `eiopa_workbook`: the curves in EIOPA's monthly workbook of risk-free rates.
+- `grid`: any of these as a plain grid of cells, in which a printed triangle is sought.
 - `parquet`: Parquet.
 - `partitions`: folders of files, and the columns that names such as `segment=motor` give them.
 - `database`: saves the result of a SQL query as Parquet.

@@ -13,7 +13,7 @@ import pyarrow as pa
 from reserving_core.backtesting.outcomes import Outcomes
 from reserving_core.data.history import ValuationScope
 from reserving_core.data.triangles import Triangles
-from reserving_core.errors import Finding
+from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Floats, Ints, Mask
 from schemas.data_settings import Data
 from tasks.ingest.checks.tables import check_control_totals, check_tables
@@ -28,7 +28,9 @@ from tasks.ingest.tables.segments import (
     split_by_segment,
     wanted_segments,
 )
+from tasks.ingest.tables.yield_curve import check_curve_date
 from tasks.ingest.triangles.axes import TriangleAxes, first_day, last_day_before
+from tasks.ingest.triangles.padding import padding_start
 from tasks.ingest.triangles.segment_cells import SegmentCells
 from tasks.store.output_tables import findings_table
 from tasks.text.wording import errors_prefixed_with
@@ -74,6 +76,7 @@ class TrianglesInScope:
             "claims": None,
             "open_claims": None,
             "paid_total": round(float(np.nansum(self._incremental_paid[valid])), 2),
+            "case_total": self._case_total(),
             "first_accident_date": str(origins.min()) if valid.any() else None,
             "last_accident_date": str(origins.max()) if valid.any() else None,
         }
@@ -102,7 +105,8 @@ class TrianglesInScope:
             yield name, outcomes
 
     def complete_until(self) -> tuple[date, tuple[Finding, ...]]:
-        return last_day_before(self._end_month).item(), ()
+        ends = self._end_by_segment[wanted_segments(self.data, self.all_segments)]
+        return last_day_before(ends.min(initial=self._end_month)).item(), ()
 
     def reconciliation(self) -> pd.DataFrame:
         lines = [
@@ -114,6 +118,7 @@ class TrianglesInScope:
     def findings(self) -> pa.Table:
         overall = [
             *check_tables(self.tables, self._table, self.all_segments),
+            *check_curve_date(self.tables.get("yield_curve"), self.scope.valuation_date),
             *check_control_totals(self.totals(), self.data.control),
         ]
         by_segment = [
@@ -152,6 +157,24 @@ class TrianglesInScope:
         return int(self.axes.cell_end[has_data if has_data.any() else valid].max(initial=0))
 
     @cached_property
+    def _end_by_segment(self) -> Ints:
+        """As `_end_month`, but earlier where zeros pad a segment. Shape (segments,)."""
+        ends = np.full(len(self.all_segments), self._end_month)
+        paid, axes = self._table["paid"], self.axes
+        for position, (_, rows) in enumerate(self._rows_by_segment(self._table.valid)):
+            cells = paid[rows], axes.origin_start[rows], axes.cell_end[rows]
+            ends[position] = padding_start(*cells, self._is_cumulative) or self._end_month
+        return ends
+
+    @cached_property
+    def _is_real_cell(self) -> Mask:
+        """The valid rows that are not padding, before their origin or after the data end."""
+        is_real = self._table.valid & (self.axes.cell_end > self.axes.origin_start)
+        segment = self._segments.of_row[is_real]
+        is_real[is_real] = self.axes.cell_end[is_real] <= self._end_by_segment[segment]
+        return is_real
+
+    @cached_property
     def _rows_in_scope(self) -> Mask:
         """The valid cells of wanted segments and origins, up to the valuation. Shape (rows,)."""
         excluded = np.flatnonzero(~wanted_segments(self.data, self.all_segments))
@@ -160,26 +183,37 @@ class TrianglesInScope:
         is_too_old = first_day(self.axes.origin_start) < accidents_from
         is_known = last_day_before(self.axes.cell_end) <= np.datetime64(self.scope.valuation_date)
         return (
-            self._table.valid
-            & ~np.isin(self._segments.of_row, excluded)
-            & ~is_too_old
-            & (self.axes.cell_end <= self._end_month)
-            & is_known
+            self._is_real_cell & ~np.isin(self._segments.of_row, excluded) & ~is_too_old & is_known
         )
 
     @cached_property
     def _incremental_paid(self) -> Floats:
         """What each valid row adds to the paid amount of its origin. Shape (rows,)."""
-        paid = self._table["paid"]
+        return self._increments(self._table["paid"])
+
+    def _case_total(self) -> float | None:
+        """The latest incurred less paid, or None unless incurred is as complete as paid."""
+        if "incurred" not in self._table:
+            return None
+        rows, incurred = self._is_real_cell, self._table["incurred"]
+        if (np.isnan(incurred) & (np.nan_to_num(self._table["paid"]) != 0))[rows].any():
+            return None
+        total = np.nansum(self._increments(incurred)[rows]) - np.nansum(
+            self._incremental_paid[rows]
+        )
+        return round(float(total), 2)
+
+    def _increments(self, amounts: Floats) -> Floats:
+        """A column of the table as increments, whether or not it is cumulative. Shape (rows,)."""
         if not self._is_cumulative:
-            return paid
+            return amounts
         cell_end = self.axes.cell_end
-        rows = np.flatnonzero(self._table.valid & ~np.isnan(paid) & (cell_end <= self._end_month))
+        rows = np.flatnonzero(self._is_real_cell & ~np.isnan(amounts))
         rows = rows[np.argsort(cell_end[rows], kind="stable")]
         segment_and_origin = [self._segments.of_row[rows], self.axes.origin_start[rows]]
-        previous = pd.Series(paid[rows]).groupby(segment_and_origin).shift(fill_value=0)
-        increments = np.full(len(paid), np.nan)
-        increments[rows] = paid[rows] - previous.to_numpy()
+        previous = pd.Series(amounts[rows]).groupby(segment_and_origin).shift(fill_value=0)
+        increments = np.full(len(amounts), np.nan)
+        increments[rows] = amounts[rows] - previous.to_numpy()
         return increments
 
     def _rows_by_segment(self, selected: Mask) -> Iterator[tuple[str, Ints]]:
@@ -196,17 +230,32 @@ class TrianglesInScope:
         for name, rows in self._rows_by_segment(self._rows_in_scope):
             if not len(rows):
                 continue
+            end_month = int(self._end_by_segment[self._segments.of_row[rows[0]]])
             with errors_prefixed_with(name):
+                self._refuse_padding_at_valuation(end_month)
                 cells = SegmentCells(
                     self._table,
                     rows,
                     self.axes,
                     self._is_cumulative,
                     self.year_end_month,
-                    self._end_month,
+                    end_month,
                 )
                 exposure = self._supporting.exposure(name)
                 triangles = cells.to_triangles(self.scope.valuation_date, exposure)
                 findings = list(check_triangle(cells, triangles))
             segments.append(_SegmentTriangles(name, triangles, findings))
         return segments
+
+    def _refuse_padding_at_valuation(self, end_month: int) -> None:
+        """Refuse a segment whose data end before the valuation, and are followed by zeros."""
+        last_day = last_day_before(end_month).item()
+        if end_month < self._end_month and last_day < self.scope.valuation_date:
+            raise InputError(
+                "valuation_off_diagonal",
+                f"The triangle has no diagonal that ends on {self.scope.valuation_date}. Its data "
+                f"end on {last_day}, and every later cell is zero, which is taken for padding. "
+                "Read as data, those zeros would give too low a reserve, or none. Bring the "
+                f"triangle up to date, value at {last_day}, or list the segment in "
+                "data.exclude_segments.",
+            )

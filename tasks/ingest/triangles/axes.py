@@ -20,11 +20,13 @@ from reserving_core.data.periods import (
     is_month_start,
     read_period,
 )
+from reserving_core.data.triangles import MEASURES
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Dates, Ints, Mask
 from schemas.triangle_settings import TriangleSource
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.segments import segments_of
+from tasks.ingest.triangles.labels import are_financial_years, closing_year
 from tasks.ingest.values.dates import EARLIEST_DATE, LATEST_DATE, parse_dates
 from tasks.ingest.values.parsing import AmbiguousColumn, factorise
 from tasks.text.wording import counted, listed, quoted
@@ -47,6 +49,8 @@ class TriangleAxes:
     """The first month of each row's origin. Shape (rows,)."""
     cell_end: Ints
     """The month after the last that each row's cell covers. Shape (rows,)."""
+    skipped_periods: int = 0
+    """How many whole periods pass before an origin's first column: 1 if its age is 15 months."""
 
 
 def first_day(month: Any) -> np.ndarray:
@@ -76,7 +80,7 @@ def read_axes(table: InputTable, source: TriangleSource, year_end_month: int) ->
             'in columns = { development = "Your header" }.',
         )
     first_month = origin_start[table.valid].min()
-    end_month = cell_end[table.valid].max()
+    end_month = cell_end[table.valid & ~_holds_nothing(table)].max(initial=first_month)
     if end_month - first_month > 12 * MAX_SPAN_YEARS:
         raise InputError(
             "limit",
@@ -88,7 +92,20 @@ def read_axes(table: InputTable, source: TriangleSource, year_end_month: int) ->
         layout["origins by"] = GRAIN_BY_MONTHS[origin_months]
         layout["development by"] = GRAIN_BY_MONTHS[development_months]
     _reject_repeated_cells(table, origin_start, cell_end)
-    return TriangleAxes(origin_months, development_months, origin_start, cell_end)
+    age = (cell_end - origin_start)[table.valid & (cell_end > origin_start)]
+    skipped = 0
+    # A list of increments by valuation may start late only because it leaves out its zeros.
+    is_complete = source.cumulative or table.is_wide_triangle or "valuation" not in table
+    if is_complete and development_months == origin_months and len(age):
+        oldest_ages = (cell_end - first_month)[table.valid & (origin_start == first_month)]
+        skipped = (int(age.min()) - 1) // origin_months if age.min() in oldest_ages else 0
+    return TriangleAxes(origin_months, development_months, origin_start, cell_end, skipped)
+
+
+def _holds_nothing(table: InputTable) -> Mask:
+    """The rows in which every measure is zero or empty. Shape (rows,)."""
+    amounts = [np.nan_to_num(table[measure]) for measure in MEASURES if measure in table]
+    return ~np.any(amounts, axis=0)
 
 
 def _reject_repeated_cells(table: InputTable, origin_start: Ints, cell_end: Ints) -> None:
@@ -133,7 +150,7 @@ def _read_period_labels(
     texts, codes = factorise(table[column])
     month = np.zeros(len(texts), np.int64)
     length = np.full(len(texts), _UNREADABLE)
-    for position, text in enumerate(texts.to_pylist()):
+    for position, text in enumerate(_one_year_each(table, column, texts, year_end_month)):
         if period := read_period(text, year_end_month):
             start, length[position] = period
             month[position] = start.astype(int)
@@ -159,6 +176,23 @@ def _read_period_labels(
         )
         raise _column_error(table, column, problem)
     return month[codes], int(lengths[0])
+
+
+def _one_year_each(
+    table: InputTable, column: str, texts: pa.Array, year_end_month: int
+) -> list[str]:
+    """A column's labels, with financial years such as 2019/20 named for the year that ends them."""
+    written: list[str] = texts.to_pylist()
+    if not are_financial_years(written):
+        return written
+    if year_end_month == 12:
+        problem = (
+            f"holds financial years such as {quoted(next(filter(closing_year, written)))}, but "
+            "the year is taken to end in December. Set triangles.year_end_month to the last month "
+            "of your year."
+        )
+        raise _column_error(table, column, problem)
+    return [closing_year(text) or text for text in written]
 
 
 def _read_days(table: InputTable, column: str, source: TriangleSource, texts: pa.Array) -> Dates:
@@ -245,11 +279,19 @@ def _read_valuations(
         )
         raise _column_error(table, "valuation", problem)
     cell_end = month + max(label_length, 1)
+    # Zeros before an origin starts only fill the space. They are valid, and never in scope.
+    is_early = (cell_end <= origin_start) & table.valid & ~_holds_nothing(table)
+    if table.is_wide_triangle and len(np.unique(origin_start[is_early])) > 1:
+        raise InputError(
+            "ambiguous_column",
+            f"The header of the triangle in {listed(table.files, 2)} gives calendar periods, but "
+            f"{table.name_rows(np.flatnonzero(is_early)[:1])} and others have amounts from before "
+            "their origin starts. If each origin starts in the first column, head the columns "
+            "with lags (0, 1, 2) or ages in months. Otherwise correct the periods in the header, "
+            "or triangles.year_end_month.",
+        )
     table.reject(
-        (cell_end <= origin_start) & table.valid,
-        "valuation",
-        "is before its origin",
-        "Correct the valuation or the origin.",
+        is_early, "valuation", "is before its origin", "Correct the valuation or the origin."
     )
     return cell_end
 
@@ -292,12 +334,16 @@ def _read_ages(
     else:
         length = _development_months_from_shape(table, lag, origin_start, origin_months)
     first_age = source.first_age or length
-    if length not in GRAIN_BY_MONTHS or length > origin_months or first_age > length:
+    if (
+        length not in GRAIN_BY_MONTHS
+        or length > origin_months
+        or length < min(first_age, origin_months)
+    ):
         problem = (
             "holds lags, but does not show how long they are, or the settings do not fit them. "
             'Set development_grain in [data.triangles] to "year", "half", "quarter" or "month". '
             f"It must be no longer than an origin ({counted(origin_months, 'month')}), and no "
-            "shorter than first_age if that is set."
+            "shorter than first_age if that is set, unless it is as long as an origin."
         )
         raise _column_error(table, "development", problem)
     return first_age + lag * length, length
@@ -308,7 +354,8 @@ def _check_ages_in_months(
 ) -> None:
     """Refuse distinct, sorted ages that do not suit the origins or the setting `first_age`."""
     smallest = int(ages[0])
-    if spacing not in GRAIN_BY_MONTHS or spacing > origin_months or smallest > origin_months:
+    starts_too_late = smallest > origin_months > spacing
+    if spacing not in GRAIN_BY_MONTHS or spacing > origin_months or starts_too_late:
         problem = (
             f"has the values {listed(ages, 3)}, which are neither lags nor ages in months that "
             f"suit origins of {counted(origin_months, 'month')}. Number the development periods "

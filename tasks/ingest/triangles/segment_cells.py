@@ -13,6 +13,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import SeriesGroupBy
 
 from reserving_core.data.exposure import Exposure
 from reserving_core.data.periods import GRAIN_BY_MONTHS, Periods
@@ -22,6 +23,7 @@ from reserving_core.triangles.from_claims import premium_and_exposure
 from reserving_core.triangles.supplied import VOLUMES, cut_triangles
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.triangles.axes import TriangleAxes, first_day, last_day_before
+from tasks.ingest.triangles.padding import padding_start
 
 
 class SegmentCells:
@@ -60,15 +62,19 @@ class SegmentCells:
         self.cumulative = cumulative
         origin_start = axes.origin_start[rows]
         first_month = origin_start.min()
-        self.periods = Periods.spanning(
+        periods = Periods.spanning(
             first_day(first_month).item(),
             last_day_before(end_month).item(),
             GRAIN_BY_MONTHS[axes.origin_months],
             year_end_month,
             GRAIN_BY_MONTHS[axes.development_months],
         )
+        # An origin that has not yet reached the age of the first column is not in the triangle.
+        origins = periods.origins[: len(periods) - axes.skipped_periods]
+        self.periods = replace(periods, origins=origins)
         self.origin = (origin_start - first_month) // axes.origin_months
-        self.development = (axes.cell_end[rows] - origin_start - 1) // axes.development_months
+        age = axes.cell_end[rows] - origin_start
+        self.development = (age - 1) // axes.development_months - axes.skipped_periods
         self.has_row = np.zeros((len(self.periods), int(self.development.max()) + 1), bool)
         self.has_row[self.origin, self.development] = True
 
@@ -93,15 +99,16 @@ class SegmentCells:
                 continue
             values = self.table[measure][self.rows]
             if measure == "paid" or not np.isnan(values).all():
-                supplied[measure] = self._cumulative_cells(values)
+                supplied[measure] = self._cumulative_cells(self._without_padding(measure, values))
         for volume in VOLUMES:
             if volume in self.table:
-                supplied[volume] = self._latest_by_origin(self.table[volume][self.rows])
+                supplied[volume] = self._volume_by_origin(volume)
         uncut = Triangles(self.periods, **supplied)  # type: ignore[arg-type]
         triangles = cut_triangles(uncut, valuation_date)
         if exposure is None:
             return triangles
-        earned = premium_and_exposure(exposure.daily_until(valuation_date), triangles.periods)
+        daily = exposure.daily_until(triangles.periods.last_accident_date)
+        earned = premium_and_exposure(daily, triangles.periods)
         from_exposure = {
             volume: by_origin
             for volume, by_origin in zip(VOLUMES, earned, strict=True)
@@ -109,14 +116,41 @@ class SegmentCells:
         }
         return replace(triangles, **from_exposure)  # type: ignore[arg-type]
 
+    def _without_padding(self, measure: str, values: Floats) -> Floats:
+        """Blank the zeros of a cumulative measure that stops before paid does."""
+        if measure == "paid" or not self.cumulative:
+            return values
+        diagonal = self.periods.first_diagonal[self.origin] + self.development
+        last = padding_start(values, self.origin, diagonal, cumulative=True)
+        return values if last is None else np.where(diagonal > last, np.nan, values)
+
     def _cumulative_cells(self, values: Floats) -> Floats:
         """The rows' values as a cumulative triangle. Shape (origins, developments)."""
         cells = np.where(self.is_zero_if_missing, 0.0, np.nan)
         cells[self.origin, self.development] = values
         return cells if self.cumulative else cells.cumsum(axis=1)
 
-    def _latest_by_origin(self, values: Floats) -> Floats:
-        """The latest value that each origin's rows give, or 0 if it has none. Shape (origins,)."""
-        in_order = pd.Series(values, self.origin).iloc[np.argsort(self.development)]
-        latest = in_order.groupby(level=0).last()
-        return latest.reindex(range(len(self.periods)), fill_value=0).to_numpy()
+    def _volume_rows(self, volume: str) -> SeriesGroupBy:
+        """The premium or exposure on each origin's rows, from the earliest development on."""
+        values = pd.Series(self.table[volume][self.rows], self.origin)
+        return values.iloc[np.argsort(self.development, kind="stable")].groupby(level=0)
+
+    def volume_varies(self, volume: str) -> bool:
+        """Whether the rows of some origin give different values of premium or exposure."""
+        return bool((self._volume_rows(volume).nunique() > 1).any())
+
+    def volume_looks_incremental(self, volume: str) -> bool:
+        """Whether, in most origins where it varies, the volume falls to under half of its peak.
+
+        A volume that is earned to date rises, and is later revised only a little.
+        """
+        rows = self._volume_rows(volume)
+        collapses = (rows.last() < rows.max() / 2)[rows.nunique() > 1]
+        return bool(2 * collapses.sum() > len(collapses))
+
+    def _volume_by_origin(self, volume: str) -> Floats:
+        """Each origin's premium or exposure, or 0 if it has no rows. Shape (origins,)."""
+        rows = self._volume_rows(volume)
+        adds_up = not self.cumulative and self.volume_looks_incremental(volume)
+        by_origin = rows.sum(min_count=1) if adds_up else rows.last()
+        return by_origin.reindex(range(len(self.periods)), fill_value=0).to_numpy()

@@ -212,8 +212,8 @@ def test_a_blank_in_a_wide_table_is_not_a_zero(project, content, cumulative):
 
 
 def test_a_header_that_is_not_read_and_a_missing_diagonal_are_warnings(project):
-    setup(project, "AY,12,24,36+\n2018,100,200,220\n2019,100,300,\n2020,200,,\n")
-    assert "'36+'" in project.findings("warning")["unread_column"]
+    setup(project, "AY,12,24,Plan\n2019,100,300,350\n2020,200,,640\n")
+    assert "'Plan'" in project.findings("warning")["unread_column"]
     setup(project, long(cells=CELLS[1:]), cumulative="false")
     message = project.findings("warning")["absent_cells"]
     assert "1 past cell, in accident year 2018. The whole first diagonal is missing." in message
