@@ -142,7 +142,7 @@ def figures_text(rows: list[Row]) -> str:
         old, new = row["first"], row["second"]
         has_ratio = isinstance(old, float) and isinstance(new, float) and old != 0
         change = f"{(new - old) / abs(old):+z.2%}" if has_ratio else ""
-        figure = _FIGURE_NAMES.get(row["column"], row["column"])
+        figure = _FIGURE_NAMES.get(row["column"]) or row["column"]
         cells.append([row["table"], row["row"], figure, _cell(old), _cell(new), change])
     return _shortened_table(["Table", "Row", "Figure", "First", "Second", "Change"], cells)
 

@@ -98,7 +98,8 @@ class StandardExhibit:
             return None
         sums = rows.groupby("origin")[_AMOUNTS].sum(skipna=False)
         once = rows.assign(premium=_premium_to_add(rows)).groupby(["origin", "owner"])["premium"]
-        sums["premium"] = once.max().groupby("origin").sum(skipna=False)
+        has_premium = rows.groupby("origin")["premium"].count() > 0
+        sums["premium"] = once.max().groupby("origin").sum(skipna=False).where(has_premium)
         sums = sums.rename(index=self.labels(sums.reset_index()))
         return _with_loss_ratio(
             _with_row(sums, self.headline.total_label, self.by_segment.iloc[-1][_AMOUNTS])

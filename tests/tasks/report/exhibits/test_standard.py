@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from schemas.outputs import conform
-from tasks.report.exhibits.headline import Headline
+from tasks.report.exhibits.headline import MOST_SEGMENTS, Headline
 from tasks.report.exhibits.period_labels import origin_labels
 from tasks.report.exhibits.standard import StandardExhibit, paid_by_kind_table
 
@@ -66,6 +66,14 @@ def test_a_total_with_a_part_of_its_premium_missing_has_no_loss_ratio():
         assert table.loc["Total", ["premium", "loss_ratio"]].isna().all()
     assert exhibit.company.loc["2025", "premium"] == 4000
     assert "lack premium for 2024" in exhibit.segment_notes("a")[0]
+
+
+def test_the_total_of_many_segments_covers_those_that_have_no_row_of_their_own():
+    names = [f"line {number}" for number in range(MOST_SEGMENTS + 3)]
+    exhibit = exhibit_of(dict.fromkeys(names, YEARS), dict.fromkeys(names, ""))
+    *_, rest, total = exhibit.by_segment_table().rows
+    assert rest[:3] == ["3 more", "–", "360.00"]
+    assert total[:3] == ["Total", "3,000.00", f"{120 * len(names):,.2f}"]
 
 
 @pytest.mark.parametrize(("origin", "label"), [("2025-01-01", "2025"), ("2025-10-01", "2025-10")])
