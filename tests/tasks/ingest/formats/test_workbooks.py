@@ -194,3 +194,18 @@ def test_an_open_document_sheet_follows_the_same_rules(project, clean):
     assert "'settlement_date': '#DIV/0!'" in open_document(project, {(1, 3): error}).refusal()
     formula = '<table:table-cell table:formula="of:=[.C2]+64"/>'
     assert "no stored result" in open_document(project, {(1, 3): formula}).refusal()
+
+
+def test_a_triangle_is_found_beside_notes_and_refused_if_a_cell_has_no_result(project, book):
+    def triangle_with(latest_cell, book):
+        rows = [["Year", 12, 24, 36], [2018, 100, 150, 160], [2019, 110, latest_cell], [2020, 120]]
+        add_sheet(book, [["Read me"], ["Paid claims, cumulative"]], "Read me")
+        add_sheet(book, rows, "Paid")
+        book.close()
+        setting = "data.triangles = { path = 'book.xlsx', cumulative = true }"
+        return project.setup(setting, claims=None, payments=None)
+
+    assert triangle_with(170, book).check().json["paid_total"] == 450
+    assert (
+        "no stored result" in triangle_with("=B3+60", xlsxwriter.Workbook(book.filename)).refusal()
+    )
