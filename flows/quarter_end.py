@@ -15,6 +15,7 @@ from prefect.runtime import flow_run
 from flows.runtime import display
 from flows.runtime.stage_runner import StageRunner
 from flows.stages.movement import PriorValuation, movement_jobs, read_prior_valuation
+from flows.stages.selections import carry_selections
 from flows.stages.valuation import ReserveStages, SegmentAtDate, open_extracts, reserve_all
 from tasks import booked_method, capital, reserve, run_off, solvency
 from tasks.ingest import stage as ingest
@@ -77,6 +78,7 @@ def run_valuation(
 
         judgements = settings.judgements(valuation_date)
         reserves = reserve_all(runner, settings, {valuation_date: ingested}, judgements)
+        prior = carry_selections(project, prior_run, prior, reserves)
         _assess_capital_and_movement(runner, project, reserves, prior)
 
         findings = prior.findings + settings.judgements_left_out(valuation_date)

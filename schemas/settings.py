@@ -1,12 +1,15 @@
 """The settings of a whole configuration file, and how segments inherit them."""
 
+from dataclasses import fields, replace
 from datetime import date
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import (
     Field,
+    SerializerFunctionWrapHandler,
     ValidatorFunctionWrapHandler,
     create_model,
+    field_serializer,
     field_validator,
     model_validator,
 )
@@ -15,6 +18,8 @@ from reserving_core.data.periods import MONTHS_BY_GRAIN, Grain
 from reserving_core.errors import Finding, InputError
 from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import DEFAULT_METHOD, DEFAULT_WITHOUT_SETTLEMENTS, METHODS
+from reserving_core.triangles.development.factor_selections import FactorSelections
+from reserving_core.triangles.models.expected_loss import VolumeSettings
 from schemas.capital_settings import (
     Aggregation,
     Capital,
@@ -36,6 +41,23 @@ else:
         __base__=Section,
         **{name: (method.settings, method.settings()) for name, method in METHODS.items()},
     )
+
+
+_PATTERN_SOURCE = "chain_ladder"
+_PATTERN_USERS = [name for name, m in METHODS.items() if issubclass(m.settings, VolumeSettings)]
+"""The methods that apply a paid pattern to an expected cost."""
+
+
+def _selections_in(settings: FactorSelections) -> dict[str, Any]:
+    """The part of a method's settings that selects its pattern."""
+    return {field.name: getattr(settings, field.name) for field in fields(FactorSelections)}
+
+
+_NO_SELECTIONS = _selections_in(FactorSelections())
+
+
+def _differing_keys(settings: FactorSelections, selections: dict[str, Any]) -> list[str]:
+    return [key for key, value in selections.items() if getattr(settings, key) != value]
 
 
 class TriangleSettings(Section):
@@ -64,6 +86,9 @@ class Methods(_MethodTables):
     run: list[MethodName] = Field(default=[DEFAULT_METHOD, "chain_ladder"], min_length=1)
     selected: MethodName | None = None
     fallback: MethodName | None = None
+    share_pattern: bool | None = None
+    """Whether Bornhuetter–Ferguson and Cape Cod take chain ladder's selections. If it is not set
+    they keep their own, with a warning where those differ."""
 
     @field_validator(*METHODS, mode="wrap", check_fields=False)
     @classmethod
@@ -81,6 +106,55 @@ class Methods(_MethodTables):
         run = [name for name in (*self.run, selected, self.fallback) if name]
         self.__dict__.update(selected=selected, run=list(dict.fromkeys(run)))
         return self
+
+    @model_validator(mode="after")
+    def _share_chain_ladders_pattern(self) -> Self:
+        shared = _selections_in(getattr(self, _PATTERN_SOURCE))
+        for name in _PATTERN_USERS if self.share_pattern else ():
+            own = getattr(self, name)
+            conflicts = set(_differing_keys(own, _NO_SELECTIONS)) & set(
+                _differing_keys(own, shared)
+            )
+            if conflicts:
+                raise ValueError(
+                    f"share_pattern is true, so {name} cannot have its own {min(conflicts)}. Move "
+                    f"it to {_PATTERN_SOURCE}, or set share_pattern = false"
+                )
+            self.__dict__[name] = replace(own, **shared)
+        return self
+
+    @field_serializer(*_PATTERN_USERS, mode="wrap", check_fields=False)
+    def _record_without_shared_pattern(
+        self, settings: VolumeSettings, handler: SerializerFunctionWrapHandler
+    ) -> Any:
+        """Leave the shared selections out, or a segment that does not share would inherit them."""
+        return handler(replace(settings, **_NO_SELECTIONS) if self.share_pattern else settings)
+
+    @property
+    def has_selections(self) -> bool:
+        """Whether any method's table selects factors, exclusions or a tail."""
+        tables = [getattr(self, name) for name in METHODS]
+        selections = [table for table in tables if isinstance(table, FactorSelections)]
+        return any(one.factors or one.exclude or one.tail for one in selections)
+
+    def unshared_pattern_warnings(self) -> tuple[Finding, ...]:
+        """Warn of each method whose selections are not chain ladder's, unless that is intended."""
+        source = getattr(self, _PATTERN_SOURCE)
+        is_in_use = _PATTERN_SOURCE in self.run or source != FactorSelections()
+        if self.share_pattern is not None or not is_in_use:
+            return ()
+        findings = []
+        for name in _PATTERN_USERS:
+            keys = _differing_keys(getattr(self, name), _selections_in(source))
+            if keys and name in self.run:
+                message = (
+                    f"{name} does not share the selections of {_PATTERN_SOURCE}: they differ in "
+                    f"{', '.join(keys)}. So its reserve rests on another development pattern. To "
+                    f"use one pattern, make the selections under methods.{_PATTERN_SOURCE} and set "
+                    "methods.share_pattern = true. Set it to false if they are meant to differ."
+                )
+                findings.append(Finding("warning", "pattern_not_shared", message))
+        return tuple(findings)
 
     def without_settlements(self) -> Self:
         """The methods for an extract in which no claim has settled.

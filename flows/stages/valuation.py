@@ -10,16 +10,21 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
+import pandas as pd
+
 from flows.runtime.stage_runner import StageRunner
 from reserving_core.data.yield_curve import YieldCurve
+from reserving_core.errors import Finding
 from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import NO_SETTLEMENTS_WARNING
 from schemas.settings import Settings
 from tasks import fit, reserve, triangles
 from tasks.ingest import stage as ingest
 from tasks.ingest.tables import input_files, invalid_rows, parse_once
+from tasks.project.carried_selections import SelectionsAtAges, require_same_ages
 from tasks.project.configuration import Project
 from tasks.store.cache import Artifact, CacheEntry
+from tasks.store.output_tables import parts_by_table
 
 
 class SegmentAtDate(NamedTuple):
@@ -41,6 +46,14 @@ class ReserveStages:
     fitted: dict[SegmentAtDate, CacheEntry]
     """The files of the fit stage: the claim-level models."""
 
+    def selections(self, case: SegmentAtDate, settings: Settings) -> SelectionsAtAges:
+        """A segment's selected factors, with the ages to which they were applied."""
+        parts = parts_by_table([self.entries[case]]).get("parameters")
+        if not parts:
+            return SelectionsAtAges(case.valuation_date, {}, [])
+        methods = settings.for_segment(case.segment).methods
+        return SelectionsAtAges.of(case.valuation_date, methods, pd.read_parquet(parts[0].path))
+
 
 @contextmanager
 def open_extracts(runner: StageRunner, project: Project) -> Iterator[input_files.FilesByTable]:
@@ -60,7 +73,8 @@ def reserve_all(
     judgements: dict[str, tuple[Judgement, ...]],
 ) -> ReserveStages:
     """Build the triangles, fit the models and reserve, for every segment at every date."""
-    books, curves, methods, findings = {}, {}, {}, {}
+    books, curves, methods = {}, {}, {}
+    findings: dict[SegmentAtDate, tuple[Finding, ...]] = {}
     triangle_jobs, fit_jobs = {}, {}
     for valuation_date, entry in ingested.items():
         curve_in_data = ingest.yield_curve(entry)
@@ -73,6 +87,7 @@ def reserve_all(
             curves[case] = modelling.discounting.over(curve_in_data)
             methods[case] = usable.including_judged(judgements.get(segment, ()))
             findings[case] = () if usable is configured else (NO_SETTLEMENTS_WARNING,)
+            findings[case] += methods[case].unshared_pattern_warnings()
             triangle_jobs[case] = triangles.job(segment, book, modelling.triangles)
             fit_jobs[case] = fit.job(segment, book, methods[case])
 
@@ -94,4 +109,18 @@ def reserve_all(
             if case in built and case in fitted
         }
     )
-    return ReserveStages(reserved, curves, books, fitted)
+    stages = ReserveStages(reserved, curves, books, fitted)
+    if len(ingested) > 1:
+        _require_same_ages_at_every_date(stages, settings)
+    return stages
+
+
+def _require_same_ages_at_every_date(stages: ReserveStages, settings: Settings) -> None:
+    """Stop a backtest in which a factor's link number stands for different ages."""
+    latest: dict[str, SelectionsAtAges] = {}
+    for case in sorted(stages.entries, reverse=True):
+        if settings.for_segment(case.segment).methods.has_selections:
+            selections = stages.selections(case, settings)
+            if selections.links:
+                reference = latest.setdefault(case.segment, selections)
+                require_same_ages(reference, selections, case.segment)

@@ -61,13 +61,15 @@ class PredictionError:
         """
         estimation = np.zeros((len(process), len(process)))
         for gradient, covariance in parameters:
-            # A parameter on which no reserve depends is left out, since its variance may be NaN.
-            matters = gradient.any(axis=0)
-            gradient = gradient[:, matters]
+            # A variance may be NaN, so leave out the parameters on which no reserve depends, and
+            # the origins that depend on no parameter.
+            matters, depends = gradient.any(axis=0), gradient.any(axis=1)
+            gradient = gradient[np.ix_(depends, matters)]
             if covariance.ndim == 1:
-                estimation += gradient * covariance[matters] @ gradient.T
+                term = gradient * covariance[matters] @ gradient.T
             else:
-                estimation += gradient @ covariance[np.ix_(matters, matters)] @ gradient.T
+                term = gradient @ covariance[np.ix_(matters, matters)] @ gradient.T
+            estimation[np.ix_(depends, depends)] += term
         return cls(process, estimation)
 
     @property

@@ -1,11 +1,16 @@
 """Published and simulated triangles, and readers for the results of triangle methods."""
 
 import json
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 import reserving_core as rc
+from reserving_core.data.periods import Periods
+from reserving_core.data.triangles import Triangles
+
+YEAR_END, MARCH = date(2024, 12, 31), date(2025, 3, 31)
 
 
 def annual_triangles(paid, **others):
@@ -55,3 +60,17 @@ def assert_calibrated(errors, stated_se):
     assert abs(errors.mean()) < 3 * errors.std() / np.sqrt(len(errors))
     ratio = np.sqrt((errors**2).mean() / (stated_se**2).mean())
     assert abs(ratio - 1) < 3 / np.sqrt(2 * len(errors)), ratio
+
+
+def share_paid(months):
+    return 1 - np.exp(-((np.asarray(months) / 26) ** 1.4))
+
+
+def triangles_at(day, development="year", pattern=share_paid, noise=0.0):
+    """Accident years from 2019, each of which has an ultimate of 1,000."""
+    periods = Periods.spanning(date(2019, 1, 1), day, "year", 12, development)
+    ages = 12 * periods.ages(len(periods.diagonals))
+    steps = np.diff(1000 * pattern(ages), prepend=0)
+    steps = steps * np.random.default_rng(1).lognormal(0, noise, (len(periods), len(ages)))
+    is_past = np.arange(len(ages)) <= periods.latest_development[:, None]
+    return Triangles(periods, np.where(is_past, steps.cumsum(axis=1), np.nan))

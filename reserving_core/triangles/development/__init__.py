@@ -5,6 +5,7 @@ In reading order:
 - `link_ratios`: estimates each link's development factor and σ² from its link ratios.
 - `factor_selections`: the actuary's settings. A new way to select factors starts here.
 - `tail`: development beyond the last column. A new tail curve goes in its `TAIL_CURVES`.
+- `age_interpolation`: carries factors that are selected by age to the ages of the triangle.
 - `mack_projection`: projects one triangle, and gives the derivatives that the errors need.
 - `mack_errors`: Mack's error of the reserve, and Merz and Wüthrich's of each year's result.
 - `mack_tests`: Mack's tests for calendar effects and for correlated link ratios.

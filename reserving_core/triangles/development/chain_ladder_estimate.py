@@ -100,7 +100,7 @@ def _fit(triangles: Triangles, measure: str, selections: FactorSelections) -> Ch
     cumulative = triangles.require(measure)
     part = triangles.matching_newest_origin
     # Factors that the actuary gives are for whole origins, so the newest is then scaled instead.
-    if part is None or selections.factors:
+    if part is None or not selections.selects_only_a_tail(triangles):
         return ChainLadderFit(MackProjection(triangles, cumulative, selections))
     is_newest = np.arange(len(cumulative)) == len(cumulative) - 1
     return ChainLadderFit(

@@ -1,20 +1,27 @@
 """The actuary's selections: which link ratios count, how they are averaged, and the tail.
 
 These are the settings of `chain_ladder` and `incurred_chain_ladder`, and the larger part of those
-of `bornhuetter_ferguson` and `cape_cod`. Settings name a link by its index, which is the
-development that it starts from, counted from 0.
+of `bornhuetter_ferguson` and `cape_cod`. Settings name development by its ages in months, such as
+"12-24", or by a link's index, which is the development that it starts from, counted from 0.
 """
 
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import combinations
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from reserving_core.data.periods import Periods, read_period
 from reserving_core.data.triangles import Triangles
-from reserving_core.errors import InputError, require_choice
+from reserving_core.errors import CannotAnswer, InputError, require_choice
 from reserving_core.numerics.arrays import Floats, Mask
+from reserving_core.triangles.development.age_interpolation import (
+    AgeRange,
+    SelectedPattern,
+    column_ages,
+    select_pattern,
+)
 from reserving_core.triangles.development.link_ratios import LastSigma
 from reserving_core.triangles.development.tail import TAIL_CURVES, TailCurveName
 
@@ -24,10 +31,14 @@ METHODS_WITH_SELECTIONS = "chain_ladder, incurred_chain_ladder, bornhuetter_ferg
 
 @dataclass(frozen=True)
 class Link:
-    """One link ratio to exclude: that of `origin`, from `development` to the next."""
+    """An entry of `exclude`: the link ratios of `origin` at one `development`."""
 
     origin: int | date | str
-    development: int
+    development: int | str
+    """A link's index, or ages such as "12-24", which name every link that overlaps them."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "development", _index_or_ages("development", self.development))
 
 
 class _Exclusion(NamedTuple):
@@ -55,10 +66,11 @@ class FactorSelections:
     """Single link ratios to leave out."""
     exclude_diagonals: tuple[int | date | str, ...] = ()
     """Leave out the link ratios that end in these periods, or on these dates."""
-    factors: dict[int, float] = field(default_factory=dict)
-    """Factors that override the fitted ones, by link index. σ and the standard error stay."""
+    factors: dict[int | str, float] = field(default_factory=dict)
+    """Factors that override the fitted ones, by ages ("12-24", "120-ult") or by link index. σ and
+    the standard error stay. The keys are stored as text, so that they can be sorted."""
     tail: float | TailCurveName | None = None
-    """A tail factor, or the name of a curve to fit."""
+    """A tail factor from the last column, or the name of a curve to fit."""
     tail_years: int = 100
     """How long the tail runs beyond the last column."""
     tail_se: float | None = None
@@ -74,9 +86,17 @@ class FactorSelections:
         self._check_ranges()
         # Settings arrive as plain tables, whose keys may be text.
         links = tuple(Link(**link) if isinstance(link, dict) else link for link in self.exclude)
-        factors = {int(link): factor for link, factor in self.factors.items()}
+        factors = {str(_index_or_ages("factors", key)): f for key, f in self.factors.items()}
         object.__setattr__(self, "exclude", links)
         object.__setattr__(self, "factors", factors)
+        _require_no_overlap({key: ages for key in factors if (ages := AgeRange.read(key))})
+        if self.has_factor_to_ultimate and self.tail is not None:
+            message = "tail is set, and factors has a factor to ultimate. Remove one of the two."
+            raise InputError("bad_setting", message)
+
+    @property
+    def has_factor_to_ultimate(self) -> bool:
+        return any(str(key).endswith("-ult") for key in self.factors)
 
     def _check_ranges(self) -> None:
         """Refuse a number that its setting cannot take."""
@@ -101,6 +121,10 @@ class FactorSelections:
         last ratio from a link whose factor is not given.
         """
         included = np.ones_like(observed)
+        ages = column_ages(triangles.periods, observed.shape[1])
+        given = sum(
+            (span.share_of_links(ages) for span in self.factors_by_age(triangles)), 0 * ages[1:]
+        )
         for exclusion in self._exclusions(triangles):
             removed = exclusion.ratios & observed
             if not removed.any():
@@ -112,28 +136,51 @@ class FactorSelections:
             included &= ~exclusion.ratios
             emptied = removed.any(axis=0) & ~(included & observed).any(axis=0)
             for link in np.flatnonzero(emptied).tolist():
-                if link not in self.factors:
+                if not np.isclose(given[link], 1):
                     raise InputError(
                         "bad_exclusion",
                         f"The exclusion of {exclusion.description} leaves no link ratio at "
                         f"{triangles.periods.link_label(link)}, so that factor cannot be "
                         "estimated. Remove the exclusion, or give the factor with "
-                        f"factors = {{ {link} = ... }}.",
+                        f"{how_to_give_factor(triangles.periods, link)}.",
                     )
         return included
 
-    def overriding_factors(self, periods: Periods, link_count: int) -> Floats:
-        """Return the setting `factors` in shape (links,), with NaN where none is given."""
-        overrides = np.full(link_count, np.nan)
-        for link, factor in self.factors.items():
-            if not 0 <= link < link_count:
+    def factors_by_age(self, triangles: Triangles) -> dict[AgeRange, float]:
+        """Return the setting `factors`, with each index replaced by its ages in this triangle."""
+        periods, link_count = triangles.periods, triangles.paid.shape[1] - 1
+        ages = {}
+        for key in self.factors:
+            span = _ages_of(key, periods, link_count)
+            if span is None:
                 raise InputError(
                     "bad_setting",
-                    f"factors.{link} matches no link in the triangle. Correct it or remove it. "
+                    f"factors.{key} matches no link in the triangle. Correct it or remove it. "
                     f"{_describe_link_indices(periods, link_count)}",
                 )
-            overrides[link] = factor
-        return overrides
+            ages[key] = span
+        _require_no_overlap(ages)
+        return {span: self.factors[key] for key, span in ages.items()}
+
+    def selects_only_a_tail(self, triangles: Triangles) -> bool:
+        """Whether `factors` is empty, or holds only a factor to ultimate from the last link on."""
+        last_link_start = column_ages(triangles.periods, triangles.paid.shape[1] - 1)[-2:][0]
+        spans = self.factors_by_age(triangles)
+        return all(span.is_to_ultimate and span.start > last_link_start for span in spans)
+
+    def apply_to(self, fitted: Floats, triangles: Triangles) -> SelectedPattern:
+        """Override the `fitted` factors, of shape (links,), with the setting `factors`."""
+        selected = self.factors_by_age(triangles)
+        last_age = column_ages(triangles.periods, len(fitted))[-1]
+        beyond = [span for span in selected if span.start >= last_age]
+        if beyond and self.tail is not None:
+            raise CannotAnswer(
+                "no_tail",
+                f"factors.{beyond[0].key} lies beyond the last column, at {last_age:.0f} months, "
+                "where tail applies too, so the method gives no reserve. Remove that factor, or "
+                f'give the tail in factors, as "{max(beyond).end:.0f}-ult" = ....',
+            )
+        return select_pattern(fitted, selected, triangles.periods, self.tail_years)
 
     def _exclusions(self, triangles: Triangles) -> list[_Exclusion]:
         """Locate every entry of `exclude` and `exclude_diagonals` in the triangle."""
@@ -142,17 +189,60 @@ class FactorSelections:
         return single_ratios + diagonals
 
 
+def how_to_give_factor(periods: Periods, link: int) -> str:
+    """Return the setting that gives a link's factor, for the remedy in a message."""
+    return f'factors = {{ "{AgeRange(*column_ages(periods, link + 1)[-2:]).key}" = ... }}'
+
+
+def _index_or_ages(setting: str, name: int | str) -> int | str:
+    """Return a link's index as a number, or a range of ages in its standard spelling."""
+    if not isinstance(name, str) or name.strip().removeprefix("-").isdecimal():
+        return int(name)
+    ages = AgeRange.read(name)
+    if ages is None or ages.start == 0:
+        raise InputError(
+            "bad_setting",
+            f'{setting} has "{name}", which names no development. Write two rising ages in months, '
+            'both above zero, such as "12-24" or "120-ult".',
+        )
+    return ages.key
+
+
+def _ages_of(name: int | str, periods: Periods, link_count: int) -> AgeRange | None:
+    """Return the ages that a setting names, or None for an index that the triangle lacks."""
+    if ages := AgeRange.read(str(name)):
+        return ages
+    link = int(name)
+    return AgeRange(*column_ages(periods, link + 1)[-2:]) if 0 <= link < link_count else None
+
+
+def _require_no_overlap(ages: dict[int | str, AgeRange]) -> None:
+    """Refuse two entries of `factors` that cover the same months."""
+    for (one, first), (other, second) in combinations(ages.items(), 2):
+        if (start := max(first.start, second.start)) < min(first.end, second.end):
+            raise InputError(
+                "bad_setting",
+                f"factors.{one} and factors.{other} both cover the development just after "
+                f"{start:.0f} months. Remove one. A segment inherits the shared factors, so give "
+                "factors only under [segments.NAME.methods] if the segments' ages differ.",
+            )
+
+
 def _locate_ratio(triangles: Triangles, excluded: Link) -> _Exclusion:
-    """Find the link ratio that an entry of `exclude` names."""
+    """Find the link ratios that an entry of `exclude` names."""
     periods = triangles.periods
     link_count = triangles.paid.shape[1] - 1
-    origins, links = np.indices((len(periods), link_count))
     description = f"origin {excluded.origin}, development {excluded.development}"
     if excluded.development in range(link_count):
-        description += f" ({periods.link_label(excluded.development)})"
+        description += f" ({periods.link_label(int(excluded.development))})"
+    ratios = np.zeros((len(periods), link_count), bool)
+    origin = periods.find_origin(excluded.origin)
+    ages = _ages_of(excluded.development, periods, link_count)
+    if origin is not None and ages is not None:
+        ratios[origin] = ages.share_of_links(column_ages(periods, link_count)) > 0
     return _Exclusion(
         description,
-        (origins == periods.find_origin(excluded.origin)) & (links == excluded.development),
+        ratios,
         f"The triangle holds {periods.name_origins(np.arange(len(periods)))}, and a link ratio "
         f"needs both of its cells. {_describe_link_indices(periods, link_count)}",
     )
@@ -183,4 +273,7 @@ def _describe_link_indices(periods: Periods, link_count: int) -> str:
     if link_count == 1:
         return f"The only link is number {first}."
     last = link_count - 1
-    return f"Links are numbered from {first} to {last} ({periods.link_label(last)})."
+    return (
+        f"Links are numbered from {first} to {last} ({periods.link_label(last)}). To name ages in "
+        'months, write them as "12-24".'
+    )

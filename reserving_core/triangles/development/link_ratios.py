@@ -95,7 +95,8 @@ def extrapolate_variances(sigma2: Floats, rule: LastSigma) -> Floats:
 
     The rule "log_linear" fits a line to log σ²_j. Mack's rule is
     σ²_j = min(σ⁴_j−1 / σ²_j−2, σ²_j−1, σ²_j−2). It is also used where fewer than two links have a
-    positive σ² to fit a line to. A single earlier σ² is carried forward.
+    positive σ² to fit a line to. A single earlier σ² is carried forward. Under both rules, a link
+    that follows one with no scatter has none either.
 
     Example:
         >>> extrapolate_variances(np.array([16.0, 4.0, np.nan]), "mack")
@@ -106,7 +107,10 @@ def extrapolate_variances(sigma2: Floats, rule: LastSigma) -> Floats:
     positive = np.flatnonzero(sigma2 > 0)
     if rule == "log_linear" and len(positive) > 1:
         line = np.polyfit(positive, np.log(sigma2[positive]), 1)
-        filled[missing] = np.exp(np.polyval(line, missing))
+        # The line cannot pass through a zero, and would bring back scatter that has died out.
+        for link in missing:
+            follows_zero = link > 0 and filled[link - 1] == 0
+            filled[link] = 0.0 if follows_zero else np.exp(np.polyval(line, link))
         return filled
     for link in missing:
         last_two = filled[:link][~np.isnan(filled[:link])][-2:]

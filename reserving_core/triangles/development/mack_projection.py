@@ -18,9 +18,11 @@ from reserving_core.data.periods import Periods
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer
 from reserving_core.numerics.arrays import Floats, Ints, Mask, product_after
+from reserving_core.triangles.development.age_interpolation import SelectedPattern
 from reserving_core.triangles.development.factor_selections import (
     METHODS_WITH_SELECTIONS,
     FactorSelections,
+    how_to_give_factor,
 )
 from reserving_core.triangles.development.link_ratios import (
     LinkEstimates,
@@ -49,6 +51,8 @@ class MackProjection:
     """NaN where there is none, or it is not used. Shape (origins, links)."""
     estimates: LinkEstimates
     """The fitted factors and σ², before any override."""
+    selected: SelectedPattern
+    """The factors and any tail, with the setting `factors` applied."""
     factors: Floats
     """The selected development factors. Shape (links,)."""
     empty_links: Mask
@@ -112,8 +116,8 @@ class MackProjection:
         self.estimates = fit_link_ratios(
             start, end, used, self.simple_average, self.selections.last_sigma
         )
-        overrides = self.selections.overriding_factors(self.triangles.periods, start.shape[1])
-        selected = np.where(np.isnan(overrides), self.estimates.factors, overrides)
+        self.selected = self.selections.apply_to(self.estimates.factors, self.triangles)
+        selected = self.selected.factors
 
         # A factor of 1 is defensible only for a link that goes from zero to zero.
         self.empty_links = np.isnan(selected) & self.to_project.any(axis=0)
@@ -121,9 +125,24 @@ class MackProjection:
         undefined = self.empty_links & (~stays_at_zero | cannot_borrow)
         if undefined.any():
             link = int(undefined.argmax())
+            self._require_ratio_within_last_n(link)
             raise _no_factor_error(self.triangles.periods, link, used, bool(cannot_borrow.any()))
         self.factors = np.nan_to_num(selected, nan=1.0)
         self.later_factors = product_after(self.factors)
+
+    def _require_ratio_within_last_n(self, link: int) -> None:
+        """Name `last_n` as the cause, if a link has ratios but none of them is recent enough."""
+        last_n, periods = self.selections.last_n, self.triangles.periods
+        is_past = self._usable[:, link] & ~self._is_future[:, link]
+        if last_n is None or self.used_ratios()[:, link].any() or not is_past.any():
+            return
+        needed = 1 - int(self.periods_until_observed[is_past, link].max())
+        remedy = describe_last_n(last_n, periods) or f"Raise last_n to {needed} or more."
+        raise CannotAnswer(
+            "no_factor",
+            f"last_n = {last_n} leaves no link ratio at {periods.link_label(link)}, so the method "
+            f"gives no reserve. {remedy}",
+        )
 
     @cached_property
     def square(self) -> Floats:
@@ -147,11 +166,14 @@ class MackProjection:
     def fit_tail(self) -> Tail:
         """Return the tail that the selections ask for, which is empty if they ask for none."""
         selections = self.selections
-        if selections.tail is None or selections.tail == 1:
+        if selections.tail is None:
+            pattern = self.selected.tail
+        else:
+            pattern = tail_pattern(
+                selections.tail, selections.tail_years, self.factors, self.triangles.periods
+            )
+        if selections.tail == 1 or not len(pattern):
             return Tail(np.zeros(0))
-        pattern = tail_pattern(
-            selections.tail, selections.tail_years, self.factors, self.triangles.periods
-        )
         sigma = selections.tail_sigma
         if sigma is None:
             sigma = extrapolate_to_tail(self.estimates.sigma2, self.factors, pattern[-1])
@@ -214,9 +236,21 @@ class MackProjection:
         return self._usable & observed & recent
 
 
-def weighted(weights: Floats, values: Floats) -> Floats:
+def weighted(weights: Floats, values: Floats | float) -> Floats:
     """Multiply, giving zero wherever the weight is zero: such a cell's variance may be NaN."""
     return np.where(weights != 0, weights * values, 0.0)
+
+
+def describe_last_n(last_n: int, periods: Periods) -> str:
+    """Explain what `last_n` counts. The text is empty if there is one diagonal for each origin."""
+    per_origin = periods.origin_months // periods.development_months
+    if per_origin == 1:
+        return ""
+    return (
+        f"last_n counts diagonals, and this triangle has {per_origin} of them for each accident "
+        f"period. To average the latest {last_n} accident periods, set last_n = "
+        f"{last_n * per_origin}."
+    )
 
 
 def _no_factor_error(periods: Periods, link: int, used: Mask, is_part: bool) -> CannotAnswer:
@@ -232,5 +266,6 @@ def _no_factor_error(periods: Periods, link: int, used: Mask, is_part: bool) -> 
         "no_factor",
         f"No development factor exists for the link {periods.link_label(link)}, because {cause}. "
         "The method gives no reserve. Use a coarser triangles.grain or another method, or give "
-        f"the factor with factors = {{ {link} = ... }}, a setting of {METHODS_WITH_SELECTIONS}.",
+        f"the factor with {how_to_give_factor(periods, link)}, a setting of "
+        f"{METHODS_WITH_SELECTIONS}.",
     )

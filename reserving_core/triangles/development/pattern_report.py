@@ -4,12 +4,18 @@ Every method that fits chain ladder factors reports them through this module. Th
 depend on the method, so that the output can list one of them once for all the methods it concerns.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from reserving_core.errors import Finding
 from reserving_core.results.reserve_result import ParameterRows
-from reserving_core.triangles.development.factor_selections import METHODS_WITH_SELECTIONS
-from reserving_core.triangles.development.mack_projection import MackProjection
+from reserving_core.triangles.development.age_interpolation import AgeRange, column_ages
+from reserving_core.triangles.development.factor_selections import (
+    METHODS_WITH_SELECTIONS,
+    how_to_give_factor,
+)
+from reserving_core.triangles.development.mack_projection import MackProjection, describe_last_n
 from reserving_core.triangles.development.tail import Tail
 from reserving_core.triangles.results.parameter_rows import link_columns, sigma_rows
 
@@ -52,10 +58,12 @@ def pattern_warnings(
 
     `measure` names the triangle. `tail` is None for a method that cannot fit one.
     """
-    findings = []
+    findings = [*_interpolation_notes(projection), *_exclusion_findings(projection)]
     periods = projection.triangles.periods
     last_year_factor = projection.factors[-periods.per_year :].prod()
-    if last_year_factor > MATERIAL_FACTOR and (tail is None or projection.selections.tail is None):
+    selections = projection.selections
+    has_tail = selections.tail is not None or selections.has_factor_to_ultimate
+    if last_year_factor > MATERIAL_FACTOR and not (has_tail or len(projection.selected.tail)):
         ages = 12 * periods.ages(len(projection.factors) + 1)[-periods.per_year - 1 :]
         message = (
             f"The {measure} triangle still grows by {last_year_factor - 1:.1%} at "
@@ -77,6 +85,57 @@ def pattern_warnings(
     return findings
 
 
+def _interpolation_notes(projection: MackProjection) -> Iterator[Finding]:
+    """Record how the selected factors were carried to this triangle's ages."""
+    selections, periods = projection.selections, projection.triangles.periods
+    ages = column_ages(periods, len(projection.factors))
+    spans = selections.factors_by_age(projection.triangles)
+    links = np.flatnonzero(projection.selected.interpolated).tolist()
+    shown = [f"{projection.factors[j]:.4f} at {periods.link_label(j)}" for j in links[:3]]
+    if len(links) > 3:
+        shown.append(f"{len(links) - 3} more factors that the parameters list")
+    tail = projection.selected.tail
+    if len(tail) and selections.tail is None and all(span.start != ages[-1] for span in spans):
+        shown.append(f"a tail factor of {tail[-1]:.4f} from {ages[-1]:.0f} months")
+    if shown:
+        message = (
+            "The ages in factors are not those of the triangle's links, so the selected pattern "
+            f"is interpolated. That gives {', '.join(shown)}."
+        )
+        yield Finding("note", "interpolated_factors", message)
+    for span in spans:
+        if span.end <= ages[0]:
+            message = (
+                f"factors.{span.key} ends no later than the triangle's first age, {ages[0]:.0f} "
+                "months, so no accident period has that development still to come."
+            )
+            yield Finding("note", "factor_not_needed", message)
+
+
+def _exclusion_findings(projection: MackProjection) -> Iterator[Finding]:
+    """Report where `exclude` or `last_n` leaves out more link ratios than it seems to."""
+    selections, periods = projection.selections, projection.triangles.periods
+    ages = column_ages(periods, len(projection.factors))
+    for ratio in selections.exclude:
+        excluded = AgeRange.read(str(ratio.development))
+        if excluded and ((shares := excluded.share_of_links(ages)) % 1).any():
+            first, last = np.flatnonzero(shares)[[0, -1]]
+            message = (
+                f"The exclusion of origin {ratio.origin} at {excluded.key} months leaves out its "
+                f"link ratios from {ages[first]:.0f} to {ages[last + 1]:.0f} months, because each "
+                "of them holds a part of those ages."
+            )
+            yield Finding("note", "widened_exclusion", message)
+    if selections.last_n and (explanation := describe_last_n(selections.last_n, periods)):
+        origins = selections.last_n * periods.development_months / periods.origin_months
+        message = (
+            f"With last_n = {selections.last_n}, a factor rests on {origins:.3g} link ratios on "
+            f"average. {explanation}"
+        )
+        if origins < 2 or origins % 1:
+            yield Finding("warning", "last_n_counts_diagonals", message)
+
+
 def _empty_links_warning(projection: MackProjection, measure: str) -> Finding:
     """Name the links whose factors were taken as 1, and the origins that left them empty."""
     periods = projection.triangles.periods
@@ -91,7 +150,7 @@ def _empty_links_warning(projection: MackProjection, measure: str) -> Finding:
         f"At {periods.link_label(links[0])} the {measure} triangle sums to zero for "
         f"{periods.name_origins(origins)}, so {consequence} taken as 1. The reserve "
         "is too low if later accidents develop at those ages. You can give your own with "
-        f"factors = {{ {links[0]} = ... }}, a setting of {METHODS_WITH_SELECTIONS}."
+        f"{how_to_give_factor(periods, links[0])}, a setting of {METHODS_WITH_SELECTIONS}."
     )
     return Finding("warning", "unobserved_factors", message)
 

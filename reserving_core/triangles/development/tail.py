@@ -90,8 +90,7 @@ def tail_pattern(
     """
     tail_periods = np.arange(years * periods.per_year) + 1.0
     if not isinstance(tail, str):
-        share_paid = 1 - YEARLY_DECAY ** (tail_periods / periods.per_year)
-        return 1 + (tail - 1) * share_paid / share_paid[-1]
+        return constant_tail(tail, tail_periods / periods.per_year, years)
 
     links = np.arange(len(factors)) + 1.0
     excess = _excess_over_one(factors)
@@ -107,6 +106,12 @@ def tail_pattern(
             f"months {cause}. Give the tail factor as a number, such as tail = 1.05.",
         )
     return np.cumprod(1 + tail_excess)
+
+
+def constant_tail(factor: float, elapsed: Floats, years: int) -> Floats:
+    """Return the cumulative factor after the `elapsed` years of a tail that lasts `years`."""
+    share_paid = (1 - YEARLY_DECAY ** np.minimum(elapsed, years)) / (1 - YEARLY_DECAY**years)
+    return 1 + (factor - 1) * share_paid
 
 
 def extrapolate_to_tail(link_variances: Floats, factors: Floats, tail_factor: float) -> float:

@@ -27,8 +27,11 @@ from reserving_core.data.triangles import Triangles, VolumeName
 from reserving_core.errors import CannotAnswer, Finding, require_choice
 from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
-from reserving_core.triangles.development.factor_selections import FactorSelections
-from reserving_core.triangles.development.mack_projection import MackProjection
+from reserving_core.triangles.development.factor_selections import (
+    FactorSelections,
+    how_to_give_factor,
+)
+from reserving_core.triangles.development.mack_projection import MackProjection, weighted
 from reserving_core.triangles.development.pattern_report import pattern_rows, pattern_warnings
 from reserving_core.triangles.models.over_dispersed_poisson import PoissonFit
 from reserving_core.triangles.results.parameter_rows import origin_rows, scalar_rows
@@ -167,7 +170,7 @@ class _ExpectedLossModel:
             level_variance = np.maximum(level_variance, (self.level - 1) ** 2)
         is_unpaid = np.arange(len(pattern)) > age[:, None]
         return PredictionError.of(
-            self.dispersion * np.abs(self.increments).sum(axis=1, where=is_unpaid),
+            weighted(np.abs(self.increments).sum(axis=1, where=is_unpaid), self.dispersion),
             (by_factor, np.append(projection.factor_variance(periods_ahead), self.tail.se**2)),
             (by_true_cost, np.full(len(cost), self.cost_variance)),
             (by_level[:, None], np.array([level_variance])),
@@ -184,7 +187,8 @@ def _require_positive_factors(projection: MackProjection) -> None:
             f"The paid development factor for {projection.triangles.periods.link_label(link)} is "
             f"{projection.factors[link]:.3g}. The unpaid share of the cost needs factors above "
             "zero, so the method gives no reserve. Leave out the link ratios behind it with "
-            f"exclude, or give the factor with factors = {{ {link} = ... }}.",
+            "exclude, or give the factor with "
+            f"{how_to_give_factor(projection.triangles.periods, link)}.",
         )
 
 

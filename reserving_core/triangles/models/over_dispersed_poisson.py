@@ -23,7 +23,7 @@ from reserving_core.data.triangles import Triangles
 from reserving_core.numerics.arrays import Floats, Mask, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.triangles.development.factor_selections import FactorSelections
-from reserving_core.triangles.development.mack_projection import MackProjection
+from reserving_core.triangles.development.mack_projection import MackProjection, weighted
 
 _ROUNDING_RESIDUE = 1e-12
 """A fitted increment below this share of its cumulative amount is taken as zero."""
@@ -127,7 +127,9 @@ class PoissonFit:
     def prediction_error(self, periods_ahead: int = 0) -> PredictionError:
         """Return the process variance and estimation covariance of the origins' reserves."""
         still_future = self.triangles.periods_until_observed > periods_ahead
-        process = self.dispersion * np.abs(self.future_means).sum(axis=1, where=still_future)
+        process = weighted(
+            np.abs(self.future_means).sum(axis=1, where=still_future), self.dispersion
+        )
         return PredictionError.of(process, *self.reserve_gradients(periods_ahead))
 
     def window_variances(self) -> Floats:

@@ -160,8 +160,9 @@ def project_amounts(fit: SmoothedFit) -> SmoothedProjection:
 
     def prediction_error(periods_ahead: int) -> PredictionError:
         unpaid_share = 1 - fit.shares_after(periods_ahead)
+        unpaid = np.abs(fit.ultimate) @ np.abs(unpaid_share)
         return PredictionError.of(
-            fit.dispersion * np.abs(fit.ultimate) @ np.abs(unpaid_share),
+            np.where(unpaid > 0, fit.dispersion * unpaid, 0.0),
             fit.latest_gradient(unpaid_share, periods_ahead),
             fit.pattern_gradient(np.ones(len(unpaid_share)), periods_ahead),
         )

@@ -71,7 +71,7 @@ def test_columns_that_never_move_have_a_sigma_of_zero():
 
 def test_a_first_column_of_zeros_has_no_factor():
     with pytest.raises(
-        rc.CannotAnswer, match=r"link 12–24 months.* 2001, 2002\..*factors = \{ 0 ="
+        rc.CannotAnswer, match=r"link 12–24 months.* 2001, 2002\..*factors = \{ .12-24. ="
     ):
         chain_ladder([[0, 10, 12], [0, 11, NAN], [0, NAN, NAN]])
 
@@ -80,7 +80,7 @@ def test_too_small_a_triangle_gives_a_null_error_and_no_capital():
     result = chain_ladder([[10, 20], [30, NAN]])
     assert (result.reserve, result.prediction_se) == (30, None)
     assert {finding.code for finding in result.findings} == {"no_error", "no_tail"}
-    assert "accident years 2001, 2002" in messages(result)["no_error"]
+    assert "of accident year 2002." in messages(result)["no_error"]
     assert "100.0% at 12–24 months" in messages(result)["no_tail"]
     with pytest.raises(rc.CannotAnswer):
         rc.one_year_risk(result)
@@ -188,7 +188,7 @@ def test_a_selection_changes_the_factor_and_its_degrees_of_freedom(settings, fac
         ({"exclude_diagonals": [2030]}, "diagonal 2030 matches no"),
         (
             {"exclude_diagonals": [2004]},
-            r"diagonal 2004 leaves no link ratio at 36–48 months.*factors = \{ 2 =",
+            r"diagonal 2004 leaves no link ratio at 36–48 months.*factors = \{ .36-48. =",
         ),
         ({"factors": {3: 1.1}}, r"factors.3 matches no link.* to 2 \(36–48 months\)"),
     ],
@@ -267,4 +267,4 @@ def test_empty_years_and_empty_links_are_named():
     assert "accident years 2002, 2003" in unpaid["unpaid_origins"]
     empty = messages(chain_ladder([[0, 0, 0], [10, 20, NAN], [5, NAN, NAN]]))["unobserved_factors"]
     assert "At 24–36 months the paid triangle sums to zero for accident year 2001" in empty
-    assert "factors = { 1 = ... }" in empty
+    assert 'factors = { "24-36" = ... }' in empty

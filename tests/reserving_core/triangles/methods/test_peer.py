@@ -39,6 +39,16 @@ def test_factors_and_macks_error_agree(name, ours, theirs):
     assert_agree(rc.reserve(annual_triangles(cells(sample)), "chain_ladder", **ours), model)
 
 
+def test_a_pattern_selected_by_age_agrees():
+    sample = cl.load_sample("ukmotor")
+    pattern = {12: 2.0, 24: 1.3, 36: 1.15, 48: 1.1, 60: 1.05, 72: 1.02}
+    developed = cl.DevelopmentConstant(patterns=pattern, style="ldf").fit_transform(sample)
+    model = cl.Chainladder().fit(cl.TailConstant(1.03).fit_transform(developed))
+    factors = {f"{age}-{age + 12}": factor for age, factor in pattern.items()} | {"84-ult": 1.03}
+    result = rc.reserve(annual_triangles(cells(sample)), "chain_ladder", factors=factors)
+    np.testing.assert_allclose(result.by_origin["ultimate"], cells(model.ultimate_)[:, 0])
+
+
 def test_exclusions_agree():
     sample = cl.load_sample("raa")
     developed = cl.Development(drop=[("1982", 12)], drop_valuation="1985").fit_transform(sample)
