@@ -62,8 +62,10 @@ def assert_calibrated(errors, stated_se):
     assert abs(ratio - 1) < 3 / np.sqrt(2 * len(errors)), ratio
 
 
-def share_paid(months):
-    return 1 - np.exp(-((np.asarray(months) / 26) ** 1.4))
+def share_paid(months, scale=18, shape=1.0):
+    """The pattern of a year of evenly spread accidents, each with a Weibull delay to payment."""
+    delays = np.maximum(np.subtract.outer(months, np.arange(0.05, 12, 0.1)), 0)
+    return 1 - np.exp(-((delays / scale) ** shape)).mean(axis=-1)
 
 
 def triangles_at(day, development="year", pattern=share_paid, noise=0.0):

@@ -9,10 +9,13 @@ for 12–24 months then covers a part of two links. It is carried to them in thr
    ratio of F where there is none.
 3. S is interpolated to the triangle's ages, and a link's factor is S(end) / S(start).
 
-Both interpolations are by the monotone cubic curve of `scipy.interpolate.PchipInterpolator`, from
-zero at age zero. So S shows each selected factor exactly, and a link that no selection overlaps
-keeps its fitted factor. After a factor to ultimate begins, S follows `tail.constant_tail`. What S
-gains beyond the last column is the tail. This rule is this project's own.
+Both interpolations allow for the accidents that are still occurring in a young origin. At age t, an
+origin period of L months has had the share e = min(t/L, 1) of its accidents, and their average age
+is x = t − min(t, L)/2. A monotone cubic curve is drawn through log(pattern / e) against log x.
+
+So S shows each selected factor exactly, and a link that no selection overlaps keeps its fitted
+factor. After a factor to ultimate begins, S follows `tail.constant_tail`. What S gains beyond the
+last column is the tail. This rule is this project's own.
 """
 
 import re
@@ -29,6 +32,8 @@ from reserving_core.triangles.development.tail import constant_tail
 
 LONGEST_EXTRAPOLATION = 12
 """For this many months beyond the last column, F goes on at the rate of its last year."""
+_YOUNGEST_AGE = 0.25
+"""In months. It stands in for a first age that rounds to zero, which has no logarithm."""
 
 
 class AgeRange(NamedTuple):
@@ -100,7 +105,7 @@ def select_pattern(
     tail_months = np.clip(last_age - ages[-1], 0, 12 * tail_years)
     tail_links = int(np.ceil(tail_months / periods.development_months))
     all_ages = column_ages(periods, len(links) + tail_links)
-    pattern = _selected_curve(ages, factors, selected, tail_years, all_ages)
+    pattern = _selected_curve(ages, factors, selected, tail_years, all_ages, periods)
     within, beyond = np.split(pattern, [len(ages)])
     factors = np.where(covered > 0, within[1:] / within[:-1], factors)
     tail = beyond / within[-1]
@@ -108,13 +113,18 @@ def select_pattern(
 
 
 def _selected_curve(
-    ages: Floats, factors: Floats, selected: dict[AgeRange, float], tail_years: int, at: Floats
+    ages: Floats,
+    factors: Floats,
+    selected: dict[AgeRange, float],
+    tail_years: int,
+    at: Floats,
+    periods: Periods,
 ) -> Floats:
     """Return S at the ages `at`, in arbitrary units. `factors` lead from each of `ages` on."""
     outside = [age for age in ages if not any(s.start < age < s.end for s in selected)]
     knots = np.unique([*outside, *(age for span in selected for age in span if age < np.inf)])
     _require_no_long_gap(knots, ages[-1], selected)
-    fitted = _fitted_curve(ages, factors, knots)
+    fitted = _fitted_curve(ages, factors, knots, periods)
     steps = [
         selected.get(AgeRange(*pair)) or fitted[knot + 1] / fitted[knot]
         for knot, pair in enumerate(pairwise(knots))
@@ -122,28 +132,39 @@ def _selected_curve(
     values = np.cumprod([1.0, *steps])
     to_ultimate = selected.get(AgeRange(knots[-1], np.inf))
     if to_ultimate is None:
-        return _interpolate(knots, values, at)
+        return _interpolate(knots, values, at, periods)
     # A knot one year into the tail lets the curve meet the tail at a fitting slope.
     years_into_tail = np.append(1.0, np.maximum(at - knots[-1], 0) / 12)
     in_tail = values[-1] * constant_tail(to_ultimate, years_into_tail, tail_years)
-    before_tail = _interpolate(np.append(knots, knots[-1] + 12), np.append(values, in_tail[0]), at)
+    before_tail = _interpolate(
+        np.append(knots, knots[-1] + 12), np.append(values, in_tail[0]), at, periods
+    )
     return np.where(at < knots[-1], before_tail, in_tail[1:])
 
 
-def _fitted_curve(ages: Floats, factors: Floats, at: Floats) -> Floats:
+def _fitted_curve(ages: Floats, factors: Floats, at: Floats, periods: Periods) -> Floats:
     """Return F at the ages `at`. A link with no factor above zero counts as flat."""
     pattern = np.cumprod([1.0, *np.where(factors > 0, factors, 1.0)])
     year_before = np.searchsorted(ages, ages[-1] - 12)
     growth_per_month = (pattern[-1] / pattern[year_before]) ** (1 / (ages[-1] - ages[year_before]))
-    return _interpolate(ages, pattern, at) * growth_per_month ** np.maximum(at - ages[-1], 0)
+    later_growth = growth_per_month ** np.maximum(at - ages[-1], 0)
+    return _interpolate(ages, pattern, at, periods) * later_growth
 
 
-def _interpolate(ages: Floats, pattern: Floats, at: Floats) -> Floats:
-    """Interpolate a cumulative pattern that starts from nothing, and is flat after its last age."""
-    if ages[0] > 0:
-        ages, pattern = np.append(0.0, ages), np.append(0.0, pattern)
-    curve = scipy.interpolate.PchipInterpolator(ages, pattern)
-    return np.where(at < ages[-1], curve(at), pattern[-1])
+def _interpolate(ages: Floats, pattern: Floats, at: Floats, periods: Periods) -> Floats:
+    """Interpolate a cumulative pattern as set out above. It is flat outside its `ages`."""
+
+    def earned(age: Floats) -> Floats:
+        return np.clip(age, _YOUNGEST_AGE, periods.origin_months) / periods.origin_months
+
+    def log_average_age(age: Floats) -> Floats:
+        return np.log(np.maximum(age, _YOUNGEST_AGE) - earned(age) * periods.origin_months / 2)
+
+    curve = scipy.interpolate.PchipInterpolator(
+        log_average_age(ages), np.log(pattern / earned(ages))
+    )
+    at = at.clip(ages[0], ages[-1])
+    return np.exp(curve(log_average_age(at))) * earned(at)
 
 
 def _require_fitted_remainder(factors: Floats, covered: Floats, links: list[AgeRange]) -> None:

@@ -123,9 +123,11 @@ class SmoothedFit:
         """Return the error that the noise in L causes in each origin's Σ_a weights_a U_a.
 
         Origins share no L, so the gradient is the identity, paired with each origin's variance.
+        It is zero for an origin with nothing to come, because the dispersion may be NaN.
         """
         per_ultimate = weights**2 / self.shares_after(periods_ahead)
-        return np.eye(self.origin_count), self.dispersion * np.abs(self.ultimate) @ per_ultimate
+        per_dispersion = np.abs(self.ultimate) @ per_ultimate
+        return np.diag((per_dispersion != 0) * 1.0), self.dispersion * per_dispersion
 
     def pattern_gradient(self, weights: Floats, periods_ahead: int) -> tuple[Floats, Floats]:
         """Return the gradient of each origin's Σ_a weights_a U_a by O, and the variances of O.

@@ -51,26 +51,37 @@ def test_at_their_own_ages_selections_by_age_are_those_by_number():
 
 
 @pytest.mark.parametrize("day", [MARCH, date(2025, 6, 30), date(2025, 9, 30)])
+@pytest.mark.parametrize("delay", [(2, 1), (6, 0.8), (18, 1), (26, 1.5), (40, 2)])
+def test_year_end_factors_recover_a_smooth_pattern_as_closely_as_the_manual_says(day, delay):
+    periods = triangles_at(day).periods
+    ages = 12 * periods.ages(9)
+    true = share_paid(ages, *delay)
+    spans = [AgeRange(*pair) for pair in pairwise(range(12, 85, 12))]
+    year_end = {s: share_paid(s.end, *delay) / share_paid(s.start, *delay) for s in spans}
+    factors = select_pattern(true[1:] / true[:-1], year_end, periods, 100).factors
+    errors = np.abs(factors[::-1].cumprod()[::-1] * true[:-1] / true[-1] - 1)
+    assert (errors < [0.1, 0.07, *[0.01] * 6]).all(), errors
+
+
 @pytest.mark.parametrize("development", ["year", "quarter"])
-def test_year_end_factors_recover_a_smooth_pattern_at_other_ages(day, development):
-    # The data follow another pattern, so only the selections can give the right answer.
-    triangles = triangles_at(day, development, lambda months: share_paid(2 * months))
+def test_a_whole_selected_pattern_overrules_the_data_at_other_ages(development):
+    triangles = triangles_at(MARCH, development, lambda months: share_paid(months, scale=9))
     result = ladder(triangles, factors=TRUE_FACTORS)
     ages = 12 * triangles.periods.ages(triangles.paid.shape[1])
     to_ultimate = factors_of(result)[::-1].cumprod()[::-1]
     selected = ages >= 12
-    np.testing.assert_allclose(to_ultimate[selected], 1 / share_paid(ages[selected]), rtol=0.02)
+    # The data pay twice as fast, and still shape the curve where it joins them at 12 months.
+    np.testing.assert_allclose(to_ultimate[selected], 1 / share_paid(ages[selected]), rtol=0.03)
     assert "is interpolated" in messages(result)["interpolated_factors"]
 
 
 def test_one_factor_changes_only_the_links_that_it_overlaps():
     triangles = triangles_at(MARCH)
     fitted = factors_of(ladder(triangles))
-    same = factors_of(ladder(triangles, factors={"12-24": TRUE_FACTORS["12-24"]}))
-    raised = factors_of(ladder(triangles, factors={"12-24": 1.1 * TRUE_FACTORS["12-24"]}))
-    np.testing.assert_allclose(same, fitted, rtol=0.02)
-    assert raised.prod() / same.prod() == pytest.approx(1.1)
-    assert raised[2:].tolist() == fitted[2:].tolist()
+    low, high = (factors_of(ladder(triangles, factors={"12-24": f})) for f in (2.0, 2.2))
+    assert high.prod() / low.prod() == pytest.approx(1.1)
+    assert (high[:2] > low[:2]).all()
+    assert high[2:].tolist() == fitted[2:].tolist()
 
 
 def test_any_selection_is_met_exactly_by_the_links_inside_it():
@@ -85,7 +96,8 @@ def test_any_selection_is_met_exactly_by_the_links_inside_it():
         outside = np.ones(24, bool)
         for (first, last), factor in zip(cuts, chosen, strict=True):
             assert factors[first:last].prod() == pytest.approx(factor)
-            assert (np.sign(factors[first:last] - 1) == np.sign(factor - 1)).all()
+            if first >= 3:  # Once the accident year is over, the pattern is monotone.
+                assert (np.sign(factors[first:last] - 1) == np.sign(factor - 1)).all()
             outside[first:last] = False
         assert factors[outside].tolist() == fitted[outside].tolist()
 
