@@ -217,5 +217,11 @@ def _stack(
             if error.code not in ("missing_column", "bad_setting"):
                 raise
             errors.append(error)
-    # The form that lacks the fewest columns is the one that the user meant.
-    raise min(errors, key=lambda error: (error.code == "bad_setting", error.message.count("\n")))
+    # Of two forms that the columns do not fit, one that the settings fit is the one that was meant.
+    error = min(errors, key=lambda error: error.code == "bad_setting")
+    if name == "exposure" and len(errors) > 1 and error.code == "missing_column":
+        hint = (
+            'For amounts by year, map origin in place of the dates: columns = { origin = "Year" }.'
+        )
+        raise InputError(error.code, f"{error.message}\n{hint}")
+    raise error

@@ -6,27 +6,39 @@ from pathlib import Path
 import pandas as pd
 
 from reserving_core.errors import InputError
+from reserving_core.simulation import ledger
 from reserving_core.simulation.lines import LONG_TAILED, SHORT_TAILED
-from reserving_core.simulation.portfolio import simulate
+from reserving_core.simulation.portfolio import Portfolio, simulate
 
 PRIOR_DATE, VALUATION_DATE = date(2025, 9, 30), date(2025, 12, 31)
 LINES = {"motor_damage": SHORT_TAILED, "injury": LONG_TAILED}
+LOSS_RATIO = 0.7
+"""Each line's premium is set to give this loss ratio over all years."""
 CONFIG = f"""\
 # Two simulated lines of business. Paths are relative to this file.
 valuation_date = {VALUATION_DATE}
 output = "runs"
 
+[data]
+currency = "EUR"
+
 [data.claims]
 path = "claims.csv"
 
-[data.payments]
-path = "payments.csv"
+[data.transactions]
+path = "transactions.csv"
+
+[data.transactions.types]
+indemnity = ["{ledger.INDEMNITY}"]
+expense = ["{ledger.EXPENSE}"]
+recovery = ["{ledger.SALVAGE}"]
+reserve_change = ["{ledger.RESERVE_CHANGE}"]
 
 [data.exposure]
-path = "exposure.csv"
+path = "premium.csv"
 
 [methods]
-run = ["micro", "wahl", "chain_ladder"]
+run = ["micro", "wahl", "chain_ladder", "incurred_chain_ladder"]
 selected = "micro"
 
 [capital]
@@ -54,26 +66,44 @@ solvency_segment = 1
 
 def write_demo(folder: Path) -> tuple[Path, dict[str, float]]:
     """Write the demo. Returns its configuration's path, and what each line will truly pay."""
-    end = pd.Timestamp(VALUATION_DATE)
-    parts: dict[str, list[pd.DataFrame]] = {"claims": [], "payments": [], "exposure": []}
-    truth = {}
+    extracts, truth = [], {}
     for seed, (segment, line) in enumerate(LINES.items(), start=1):
         portfolio = simulate(line, start="2016-01-01", years=10, seed=seed)
         truth[segment] = portfolio.outstanding(VALUATION_DATE)
-        claims = portfolio.claims[portfolio.claims["report_date"] <= end].assign(segment=segment)
-        claims["settlement_date"] = claims["settlement_date"].where(lambda dates: dates <= end)
-        payments = portfolio.payments[portfolio.payments["payment_date"] <= end]
-        for name, frame in (("claims", claims), ("payments", payments)):
-            ids = segment[0].upper() + frame["claim_id"].astype(str).str.zfill(6)
-            parts[name].append(frame.assign(claim_id=ids))
-        parts["exposure"].append(portfolio.exposure.assign(segment=segment))
-
-    files = {"reserving.toml": CONFIG} | {
-        f"{name}.csv": pd.concat(frames).to_csv(index=False, lineterminator="\n")
-        for name, frames in parts.items()
-    }
+        extracts.append(_extract(portfolio, segment, seed))
+    files = {"reserving.toml": CONFIG}
+    for name in extracts[0]:
+        table = pd.concat(extract[name] for extract in extracts)
+        files[f"{name}.csv"] = table.to_csv(index=False, lineterminator="\n")
     _write_without_loss(folder, files)
     return folder / "reserving.toml", truth
+
+
+def _extract(portfolio: Portfolio, segment: str, seed: int) -> dict[str, pd.DataFrame]:
+    """One line's claims, transactions and premium, as they stand at the valuation date."""
+    end = pd.Timestamp(VALUATION_DATE)
+    claims = portfolio.claims[portfolio.claims["report_date"] <= end].assign(segment=segment)
+    claims["settlement_date"] = claims["settlement_date"].where(lambda dates: dates <= end)
+    transactions = ledger.ledger_of(portfolio, seed).query("date <= @end")
+
+    def with_claim_numbers(table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(
+            claim_id=segment[0].upper() + table["claim_id"].astype(str).str.zfill(6)
+        )
+
+    exposure = portfolio.exposure["exposure"]
+    premium_rate = portfolio.payments["amount"].sum() / exposure.sum() / LOSS_RATIO
+    premium = {
+        "origin": portfolio.exposure["period_start"].dt.year,
+        "segment": segment,
+        "premium": (premium_rate * exposure).round(-3),
+        "exposure": exposure,
+    }
+    return {
+        "claims": with_claim_numbers(claims),
+        "transactions": with_claim_numbers(transactions),
+        "premium": pd.DataFrame(premium),
+    }
 
 
 def _write_without_loss(folder: Path, files: dict[str, str]) -> None:

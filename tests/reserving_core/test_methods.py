@@ -69,11 +69,11 @@ CELLS = st.sampled_from([0, 0, 0, 1, 7, 100, 100, -3, -100, 1e6])
 @given(st.data(), st.sampled_from(list(METHODS)), st.integers(1, 6))
 def test_any_triangle_gets_finite_figures_or_a_reason(data, method, size):
     def draw():
-        return triangles.observed(
+        return triangles.upper_triangle(
             np.reshape(data.draw(st.lists(CELLS, min_size=size**2, max_size=size**2)), (size, size))
         )
 
-    drawn_triangles = triangles.given(
+    drawn_triangles = triangles.annual_triangles(
         draw(), incurred=draw(), reported_count=np.abs(draw()), premium=np.full(size, 100)
     )
     try:

@@ -2,7 +2,7 @@
 
 A ledger that is given as a table of payments has a column that tells payments from changes in
 reserves. A book in several currencies has a column of currency codes. Their headers can be
-anything, so the values decide. A sample of rows finds the candidates, which are then read in full.
+anything, so the values decide.
 """
 
 import re
@@ -15,53 +15,67 @@ from reserving_core.errors import Finding, InputError
 from schemas.data_settings import Data
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.values.parsing import factorise
 from tasks.ingest.values.vocabulary import kind_of_type, looks_like_currencies
 from tasks.text.wording import counted, listed, quoted
 
 TELLING_HEADER = re.compile(
-    "currency|ccy|wahrung|währung|devise|^(trans\\w*|txn|payment|movement|cost)?(sub)?type$|^(trans\\w*|txn)code$"
+    r"currency|ccy|wahrung|währung|devise|^(trans\w*|txn|payment|movement|cost)?(sub)?type$"
+    r"|^(trans\w*|txn)code$"
 )
 """Matches the normalised headers that suggest such a column, whatever its values."""
+NEGATIVE_SHARE_OF_A_RESERVE = (0.25, 0.9)
+"""Changes in reserves go both ways. Payments are seldom negative, and recoveries nearly always."""
+_ROWS_TO_JUDGE_A_CODE = 20
 
 
 def check_unread_columns(tables: dict[str, InputTable], data: Data) -> None:
     """Refuse amounts that are plainly of different kinds, and add a warning where they may be."""
     ignored = set(map(normalise, data.ignore_columns))
-    reads_currency = any(
-        "currency" in table for name, table in tables.items() if name != "exchange_rates"
-    )
+    reads_currency = any("currency" in tables[name] for name in tables.keys() - {"exchange_rates"})
     for table in tables.values():
-        if table.name not in ("claims", "payments", "case_estimates", "transactions", "snapshots"):
-            continue
-        holds_payments = table.name == "payments" or (table.name == "claims" and "amount" in table)
-        explained = set()
-        for header, values in table.unread_codes.items():
+        holds_payments = "payment_date" in table
+        for header in table.unread_headers:
             if normalise(header) in ignored:
                 continue
-            column = pd.Series(pd.array(values, dtype="str")).str.strip()[table.valid]
-            names = sorted(set(column.unique()) - {""})
-            if looks_like_currencies(header, names):
-                explained.add(header)
-                if not reads_currency:
-                    table.findings += _currencies(table, header, names, data)
-            elif holds_payments and _refuse_transactions(table, header, column):
-                explained.add(header)
-        if holds_payments:
-            unexplained = [header for header in table.unread_headers if header not in explained]
-            table.findings += _telling_headers(
-                table, [h for h in unexplained if normalise(h) not in ignored]
-            )
+            by_code = _totals_by_code(table, header)
+            if len(by_code) and looks_like_currencies(header, by_code.index):
+                if table.name == "exposure" or not reads_currency:
+                    table.findings += _currencies(
+                        table, header, set(by_code.index.str.upper()), data
+                    )
+            elif holds_payments:
+                table.findings += _types_of_transaction(table, header, by_code)
 
 
-def _currencies(table: InputTable, header: str, names: list[str], data: Data) -> Iterator[Finding]:
-    currencies = {name.upper() for name in names}
-    if len(currencies | {data.currency} - {None}) < 2:
+def _totals_by_code(table: InputTable, header: str) -> pd.DataFrame:
+    """For each value in an unread column: its valid `rows`, their `amount`, and how many are
+    `negative`.
+    """
+    if header not in table.unread_codes:
+        return pd.DataFrame({"rows": [], "amount": [], "negative": []}, pd.Index([], dtype="str"))
+    names, codes = factorise(table.unread_codes[header])
+    amounts = np.nan_to_num(table.values.get("amount", np.zeros(len(table))))[table.valid]
+    weights = {"rows": None, "amount": amounts, "negative": amounts < 0}
+    totals = {
+        name: np.bincount(codes[table.valid], weight, len(names))
+        for name, weight in weights.items()
+    }
+    by_code = pd.DataFrame(totals, pd.Index(names.to_pylist(), dtype="str")).sort_index()
+    return by_code[(by_code["rows"] > 0) & (by_code.index != "")]
+
+
+def _currencies(table: InputTable, header: str, names: set[str], data: Data) -> Iterator[Finding]:
+    if len((names | {data.currency}) - {None}) < 2:
         return
+    remedy = f'Set data.currency, map currency = "{header}" and give [data.exchange_rates]'
+    if table.name == "exposure":
+        remedy = "Give the premium in the reporting currency"
     message = (
         f"The column {quoted(header)} of {listed(table.files, 2)} holds the currencies "
-        f"{listed(sorted(currencies), 12)}, but is not read, so the amounts are added up as they "
-        "stand. Unless they have been converted already, every figure is wrong. Set data.currency, "
-        f'map currency = "{header}" and give [data.exchange_rates]; or, if they are converted, '
+        f"{listed(sorted(names), 12)}, but is not read, so the amounts are added up as they "
+        f"stand. Unless they have been converted already, the figures are wrong. {remedy}; or, if "
+        "they are converted, "
         f'set data.ignore_columns = ["{header}"].'
     )
     # An older configuration may rely on amounts that were converted in the extract.
@@ -70,40 +84,48 @@ def _currencies(table: InputTable, header: str, names: list[str], data: Data) ->
     yield Finding("warning", "mixed_currencies", message)
 
 
-def _refuse_transactions(table: InputTable, header: str, column: pd.Series) -> bool:
-    """Refuse a column that marks some rows as reserves, or as recoveries that raise the paid.
+def _types_of_transaction(
+    table: InputTable, header: str, by_code: pd.DataFrame
+) -> Iterator[Finding]:
+    """Refuse a column that marks rows as reserves, or as recoveries that raise the paid.
 
-    Returns whether all of its values are recognised kinds of payment, and so can be added up.
+    If its values say nothing, warn where its header or the signs of its amounts suggest types.
     """
-    amounts = pd.Series(np.nan_to_num(table["amount"]))[table.valid]
-    by_type = amounts.groupby(column).agg(["size", "sum"])
-    kinds = by_type.index.map(kind_of_type).fillna("")
-    is_payment = kinds.isin(["indemnity", "expense"])
+    kinds = pd.Series([kind_of_type(name) or "" for name in by_code.index], by_code.index, "str")
     is_recovery = kinds == "recovery"
-    is_wrong = kinds.str.startswith("reserve") | (is_recovery & (by_type["sum"] > 0))
-    if not (is_payment.any() and is_wrong.any()):
-        return bool((is_payment | (is_recovery & ~is_wrong)).all())
-    found = [
-        f"{quoted(name)} ({counted(int(row['size']), 'row')}, {row['sum']:,.2f})"
-        for name, row in by_type[is_wrong].iterrows()
-    ]
-    raise InputError(
-        "typed_transactions",
-        f"{listed(table.files, 2)} is read as payments, but its column {quoted(header)} marks some "
-        f"rows as {listed(found)}. Adding those to the payments would make the paid total and the "
-        "reserve wrong. Give the file as [data.transactions], which `reserving init` can draft. If "
-        f'every row really is a payment, set data.ignore_columns = ["{header}"].',
+    is_wrong = kinds.str.startswith("reserve") | (is_recovery & (by_code["amount"] > 0))
+    is_payment = kinds.isin(["indemnity", "expense"])
+    remedy = (
+        "give the file as [data.transactions], which `reserving init` can draft. If every row "
+        f'really is a payment in one currency, set data.ignore_columns = ["{header}"].'
     )
-
-
-def _telling_headers(table: InputTable, unread: list[str]) -> Iterator[Finding]:
-    headers = [header for header in unread if TELLING_HEADER.search(normalise(header))]
-    if headers:
-        message = (
-            f"The {'column' if len(headers) == 1 else 'columns'} {listed(map(quoted, headers))} of "
-            f"{listed(table.files, 2)} {'is' if len(headers) == 1 else 'are'} not read, so every "
-            "row counts as a payment, and all in one currency. The reserve is wrong if some rows "
-            "are in another currency, or are changes in case estimates. If so, give the file as "
-            "[data.transactions]. If not, list the column in data.ignore_columns."
+    if is_wrong.any() and is_payment.any():
+        raise InputError(
+            "typed_transactions",
+            f"{listed(table.files, 2)} is read as payments, but its column {quoted(header)} marks "
+            f"some rows as {_describe(by_code[is_wrong])}. Adding those to the payments would "
+            f"make the paid total and the reserve wrong. Instead, {remedy}",
         )
-        yield Finding("warning", "unread_column", message)
+    if len(by_code) and ((is_payment | is_recovery) & ~is_wrong).all():
+        return
+    goes_both_ways = (by_code["negative"] / by_code["rows"]).between(*NEGATIVE_SHARE_OF_A_RESERVE)
+    is_doubtful = is_wrong | (goes_both_ways & (by_code["rows"] >= _ROWS_TO_JUDGE_A_CODE))
+    if is_doubtful.any() and not goes_both_ways.all():
+        sign = f"Its rows for {_describe(by_code[is_doubtful])} do not look like payments. "
+    elif TELLING_HEADER.search(normalise(header)):
+        sign = ""
+    else:
+        return
+    message = (
+        f"The column {quoted(header)} of {listed(table.files, 2)} is not read, so every row "
+        f"counts as a payment, and all in one currency. {sign}The reserve is wrong if some rows "
+        f"are in another currency, or are changes in case estimates. If so, {remedy}"
+    )
+    yield Finding("warning", "unread_column", message)
+
+
+def _describe(by_code: pd.DataFrame) -> str:
+    return listed(
+        f"{quoted(code.Index)} ({counted(int(code.rows), 'row')}, {code.amount:,.2f})"
+        for code in by_code.itertuples()
+    )

@@ -45,8 +45,8 @@ def read_ledger(table: InputTable, index: ClaimIndex, source: TransactionsSource
     paid = table["amount"] * np.where(kind_of_type < len(PAYMENT_KINDS), signs, 0.0)[type_of_row]
     rows = np.flatnonzero(table.valid & (kind < len(PAYMENT_KINDS)))
     payments = DatedAmounts(linked.claim[rows], linked.date[rows], paid[rows], kind[rows])
-    if ignored is not None:
-        table.findings.append(_ignored_rows(table, ignored))
+    if ignored is not None and (ignored & table.valid).any():
+        table.findings.append(_ignored_rows(table, ignored & table.valid))
 
     reserves = None
     if np.isin(kind_of_type, (RESERVE_CHANGE, RESERVE_BALANCE)).any():

@@ -270,7 +270,8 @@ def _report_dropped_claims(runs: _LossRuns, voided: Mask) -> list[Finding]:
     still_open = runs.dropped[~runs.is_closed[runs.dropped]]
     at_stake = np.abs(runs.paid_to_date[still_open]).sum()
     if len(still_open):
-        message += f" Of those that dropped out, {len(still_open):,} were open ({table.name_rows(runs.rows[still_open])})"
+        rows = table.name_rows(runs.rows[still_open])
+        message += f" Of those that dropped out, {len(still_open):,} were open ({rows})"
         if runs.outstanding is not None:
             at_stake = np.abs(runs.outstanding[still_open]).sum()
             message += f", with case reserves of {runs.outstanding[still_open].sum():,.2f}"

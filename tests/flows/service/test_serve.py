@@ -96,7 +96,7 @@ def after_an_outage(folder, missed, dealt_with=None):
     log = ScheduleLog(folder / "runs")
     log.record_start(datetime(missed.year, missed.month, 1, tzinfo=UTC))
     if dealt_with:
-        log.close(dealt_with, "failed: invalid_rows")
+        log.record_outcome(dealt_with, "failed: invalid_rows")
     return project
 
 

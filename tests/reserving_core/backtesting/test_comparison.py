@@ -58,7 +58,7 @@ def test_the_poisson_error_for_a_window_is_that_of_poisson_triangles():
     errors, stated_variances = [], []
     for _ in range(500):
         cells = 10.0 * rng.poisson(means)
-        observed_triangles = triangles.given(triangles.observed(cells))
+        observed_triangles = triangles.annual_triangles(triangles.upper_triangle(cells))
         end = observed_triangles.periods.future_ends(1)[0].item()
         window = rc.reserve(observed_triangles, "odp", draws=0)._payment_forecast.until(end)
         errors.append(window.mean - np.fliplr(cells).diagonal(-1).sum())

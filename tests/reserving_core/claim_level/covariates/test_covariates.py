@@ -250,7 +250,7 @@ def test_cover_that_is_lacking_only_in_the_first_year_does_not_raise_ibnr(study,
 
 
 def test_a_delay_family_chosen_on_a_sample_is_fitted_on_all_policies(study, fitted, monkeypatch):
-    monkeypatch.setattr(unreported_claims, "CLAIMS_FOR_CHOICES", 4000)
+    monkeypatch.setattr(unreported_claims, "MAX_CLAIMS_FOR_SELECTION", 4000)
     pd.testing.assert_frame_equal(
         rc.reserve(study.book(), "wang_liu").coefficients, fitted.coefficients
     )

@@ -74,7 +74,9 @@ def test_the_reserves_gradients_agree_with_re_estimation_on_changed_data():
     numeric = slope(lambda step: with_experience(events=experience.events + step * events))
     np.testing.assert_allclose(np.tensordot(events, by_event, 4), numeric, rtol=0.01)
     sums = experience.payment_sums * rng.random(experience.payment_sums.shape[1:])
-    numeric = slope(lambda step: with_experience(sums=experience.payment_sums + step * sums))
+    numeric = slope(
+        lambda step: with_experience(payment_sums=experience.payment_sums + step * sums)
+    )
     np.testing.assert_allclose(
         np.tensordot(fit.sum_by_group(sums[0]), by_amount, 2), numeric, rtol=0.01
     )

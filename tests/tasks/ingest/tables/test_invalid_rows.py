@@ -25,6 +25,7 @@ def test_check_gives_the_totals_of_the_whole_extract(project):
         "claims": 3,
         "open_claims": 1,
         "paid_total": 12984.75,
+        "case_total": 500.0,
         "first_accident_date": "2019-01-15",
         "last_accident_date": "2020-02-29",
         "rejected_rows": 0,
