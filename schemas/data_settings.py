@@ -143,6 +143,16 @@ class Data(Section):
         return not (self.payments or self.transactions or self.snapshots)
 
     @property
+    def ledger_repeats_claims(self) -> bool:
+        """Whether the claims and the transactions are read from the same rows."""
+        if self.claims is None or self.transactions is None:
+            return False
+        return all(
+            getattr(self.claims, key) == getattr(self.transactions, key)
+            for key in ("path", "sheet", "query")
+        )
+
+    @property
     def knows_currencies(self) -> bool:
         """Whether this has a setting that release 0.1.0, which knew no currencies, did not have."""
         return bool(self.currency or self.transactions or self.snapshots)

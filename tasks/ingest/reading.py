@@ -26,6 +26,7 @@ from tasks.ingest.claims.covariates import schema_with_covariates
 from tasks.ingest.claims.currencies import Rates
 from tasks.ingest.claims.extract import ClaimsExtract, join_tables
 from tasks.ingest.claims.features import split_claims_by_segment
+from tasks.ingest.claims.repeated_rows import without_copies
 from tasks.ingest.claims.snapshot_claims import claims_in_snapshots, reject_unusable_snapshots
 from tasks.ingest.scope.claims import ClaimsInScope
 from tasks.ingest.scope.triangles import TrianglesInScope
@@ -187,6 +188,8 @@ def _read_table(name: str, data: Data, inputs: FilesByTable, year_end_month: int
             require_claims(table, needs_ids=bool(data.sources.keys() & AMOUNT_TABLES))
         if isinstance(source, ClaimsSource):
             standardise_statuses(table, source)
+        if name == "claims" and data.ledger_repeats_claims and not ambiguous_columns:
+            table = without_copies(table)
         if not ambiguous_columns:
             apply_row_rules(table, schema)
             if name == "snapshots" and "as_at" not in table:

@@ -14,6 +14,7 @@ from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Floats, Ints
 from tasks.ingest.claims.linking import LinkedRows
 from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.tables.invalid_rows import InvalidRows
 from tasks.ingest.values.parsing import factorise
 from tasks.text.wording import counted, listed
 
@@ -154,12 +155,13 @@ def rates_on(
             f"each as {currencies.reporting} for one unit, or correct data.currency.",
         )
     if missing := sorted(set(currencies.names) - set(rates)):
-        raise InputError(
+        refusal = InputError(
             "missing_rate",
             f"{table.files[0]} has no rate for {listed(missing, 12)}"
             f"{f' on or before {day}' if 'date' in frame else ''}, so those amounts cannot be "
             f"converted. Add a row with the {currencies.reporting} for one unit.",
         )
+        raise InvalidRows.of([table], refusal)
     foreign = [name for name in currencies.names if name != currencies.reporting]
     used = listed((f"1 {name} = {rates[name]:g} {currencies.reporting}" for name in foreign), 20)
     findings = [Finding("note", "exchange_rates", f"The whole history is converted at {used}.")]

@@ -8,6 +8,13 @@ from reserving_core.numerics.arrays import Ints, Mask
 from tasks.ingest.tables.input_table import InputTable
 
 
+def without_copies(table: InputTable) -> InputTable:
+    """The claims of a file that repeats each claim's details on every one of its transactions."""
+    return table.filter(
+        ~(table.to_frame().assign(valid=table.valid).duplicated().to_numpy() & table.valid)
+    )
+
+
 def reject_repeats(table: InputTable, key: Ints, remedy: str) -> Mask:
     """Reject repeats in a table that should have one row for each `key`, of shape (rows,).
 

@@ -35,7 +35,7 @@ def reconcile_case_reserves(in_extract: float, used: float, invalid: float) -> d
         "read": in_extract + invalid,
         "used": used,
         "quarantined": invalid,
-        "out_of_scope": in_extract - used,
+        "out_of_scope": round(in_extract - used, 6) + 0.0,  # Adding zero turns −0.0 into 0.0.
     }
     return {"table": "case_reserves", "measure": "money", **amounts}
 

@@ -5,10 +5,13 @@ come from one file, from several, or from a query.
 
 - `input_files`: finds a table's files, and chooses the reader for each.
 - `input_table`: `InputTable`, the table in memory, on which every later step works.
+- `table_schemas`: says which forms a table may have.
 - `column_mapping`: works out which headers to read for each standard column name.
 - `stacking`: reads the files and stacks their rows into one `InputTable`.
 - `yield_curve`: does the same for the yield curve, which may be one of EIOPA's.
+- `unread_codes`: picks up the unread columns that may be currencies or types of transaction.
 - `column_types`: parses the columns, and applies the row rules.
+- `file_dates`, `origin_periods`: supply the dates of snapshots and of premium by year.
 - `totals_rows`: compares the total at the foot of a file with its rows.
 - `segments`: divides the rows by segment.
 - `invalid_rows`: reports the invalid rows, as a summary and as a full list.

@@ -28,6 +28,7 @@ from tasks.ingest.tables.column_mapping import (
 )
 from tasks.ingest.tables.input_files import InputFile, read_file
 from tasks.ingest.tables.input_table import ROWS_NAMED, InputTable
+from tasks.ingest.tables.unread_codes import read_unread_codes
 from tasks.ingest.values.parsing import as_text, stack_columns, trim_column
 from tasks.text.wording import counted, listed, quoted
 
@@ -100,6 +101,7 @@ def stack_files(
     )
     reject_malformed_rows(table, malformed_rows(raw_tables))
     reject_spreadsheet_errors(table)
+    table.unread_codes = read_unread_codes(table, raw_tables, source, files, request)
     return table, [part.total for part in parts if part.total is not None]
 
 
@@ -134,14 +136,18 @@ def _unread_headers(raw: RawTable, mapping: ColumnMapping) -> list[str]:
 
 
 def _source_column(file_name: str, raw: RawTable, headers: list[str]) -> pa.ChunkedArray:
-    """The column under one header, or the joined text of several: empty if any part is empty."""
+    """The column under one header, or the joined text of several without any that is blank."""
     for header in headers:
         _check_column(file_name, raw, header)
     if len(headers) == 1:
         return raw.columns[headers[0]]
-    texts = [trim_column(as_text(raw.columns[header])) for header in headers]
-    parts = [pc.if_else(pc.equal(text, ""), None, text) for text in texts]
-    return pc.binary_join_element_wise(*parts, SEGMENT_JOINER).fill_null("")
+    joined, *others = (trim_column(as_text(raw.columns[header])) for header in headers)
+    for text in others:
+        has_blank = pc.or_(pc.equal(joined, ""), pc.equal(text, ""))
+        joined = pc.binary_join_element_wise(
+            joined, text, pc.if_else(has_blank, "", SEGMENT_JOINER)
+        )
+    return joined
 
 
 def _check_column(file_name: str, raw: RawTable, header: str) -> None:
