@@ -200,6 +200,8 @@ def stack_surveys(surveys: list[Survey]) -> Survey:
 
 def _survey_column(header: str, values: pa.ChunkedArray) -> Column:
     """Try to read an evenly spaced sample of the values as dates and as amounts."""
+    if not len(values):
+        return Column(header, values, frozenset({TEXT, DATE, NUMBER}), None)
     sample = values.take(np.arange(0, len(values), 1 + len(values) // _SAMPLE))
     kinds, typical = {TEXT}, None
     dates = max(

@@ -94,6 +94,17 @@ def test_paid_in_each_period_is_not_differenced(project):
     assert draft.totals() == TOTALS
 
 
+def test_growing_payments_at_month_ends_are_not_taken_for_loss_runs(project):
+    rows = BOOK.of_kinds("indemnity").sort_values("date")
+    rows["date"] += pd.offsets.MonthEnd(0)
+    rows["amount"] = 100.0 * (1 + rows.groupby("claim").cumcount())
+    export(project, "register.csv", BOOK.claims, CLAIMS)
+    export(project, "cash.csv", rows, {"claim": "File No", "date": "Month", "amount": "Paid"})
+    draft = Draft(project)
+    assert draft.marked == ["amount"]
+    assert "snapshots" not in draft.data
+
+
 def test_loss_runs_that_are_converted_already_need_only_marked_edits(project):
     claims = BOOK.claims.assign(unit=np.resize(["NOK", "NOK", "SEK"], len(BOOK.claims)))
     export(project, "register.csv", claims, CLAIMS | {"unit": "Valuta"})

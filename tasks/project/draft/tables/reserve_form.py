@@ -56,7 +56,7 @@ class Entries:
 
     @property
     def ends_at_zero(self) -> bool:
-        """Whether the last amount is zero on most closed claims, or on half if none is known."""
+        """Whether most closed claims end with a zero; or half of all, if none is closed."""
         if self.closed.empty:
             return bool(self.by_account["ends_at_zero"].mean() >= 0.5)
         return bool(self.closed["ends_at_zero"].mean() >= _MOST)

@@ -107,35 +107,43 @@ def _find_amounts(table: TableDraft, as_at: Dates) -> bool:
         or (column.holds_numbers and any(named_like(column, name) for name in _AMOUNTS))
     ]
     steps = {column: rises_and_falls(account, as_at, column.amounts) for column in money}
+    if (guess := _guess_paid(steps, "paid" in table)) is None:
+        return False
+    table.set("paid", guess)
+    paid = table["paid"]
+    if len(money) == 1 and not paid.says(TO_DATE) and _may_date_payments(table):
+        return False
+    _find_case_reserve(table, [column for column in money if column is not paid])
+    rises, falls = steps[paid]
+    if not paid.says(f"{TO_DATE}|{TOTAL}") and rises < max(_RISES_TO_BE_SURE, 8 * falls):
+        table.doubt("paid", "this is read as paid to date, and not as paid in the period")
+    if recoveries := [quoted(column.header) for column in money if column.says(RECOVERIES)]:
+        table.doubt("paid", f"the recoveries in {listed(recoveries)} are not taken off it")
+    return True
+
+
+def _guess_paid(steps: dict[Column, tuple[int, int]], must_be_named: bool) -> Guess | None:
+    """The column of paid to date, given how often each column of money rises and falls."""
     rising = [
         column
         for column, (rises, falls) in steps.items()
-        if falls <= max(_MOST_FALLS_PER_RISE * rises, column.says(TO_DATE) * rises)
+        if falls <= (1 if column.says(TO_DATE) else _MOST_FALLS_PER_RISE) * rises
         and (rises or named_like(column, "paid"))
         and not any(named_like(column, name) for name in ("outstanding", "incurred"))
         and not column.says(RECOVERIES)
     ]
     named = [column for column in rising if named_like(column, "paid")]
-    if not named and ("paid" in table or not rising):
-        return False
-    named.sort(key=lambda column: (not column.says(TOTAL), -column.amounts.sum()))
-    rising.sort(key=lambda column: (steps[column][1], column.amounts.sum()))
-    table.set(
-        "paid", best_of(named) or Guess(rising[0].header, "it seldom falls, as paid to date should")
-    )
-    is_plain = (
-        table["paid"].says(f"{TO_DATE}|{TOTAL}") or steps[table["paid"]][0] >= _RISES_TO_BE_SURE
-    )
-    has_own_dates = "as_at" in table and not table["as_at"].says(WORDS["as_at"][0])
-    has_own_dates |= any(c.holds_dates and named_like(c, "payment_date") for c in table.unused())
-    if not is_plain and has_own_dates and len(money) == 1:
-        return False
-    _find_case_reserve(table, [column for column in money if column is not table["paid"]])
-    if not is_plain:
-        table.doubt("paid", "this is read as paid to date, and not as paid in the period")
-    if recoveries := [quoted(column.header) for column in money if column.says(RECOVERIES)]:
-        table.doubt("paid", f"the recoveries in {listed(recoveries)} are not taken off it")
-    return True
+    if named or must_be_named or not rising:
+        return best_of(sorted(named, key=lambda c: (not c.says(TOTAL), -c.amounts.sum())))
+    steadiest = min(rising, key=lambda column: (steps[column][1], column.amounts.sum()))
+    return Guess(steadiest.header, "it seldom falls, as paid to date should")
+
+
+def _may_date_payments(table: TableDraft) -> bool:
+    """Whether the rows could be single payments, which tend to grow too as a claim goes on."""
+    if "as_at" in table and not table["as_at"].says(WORDS["as_at"][0]):
+        return True
+    return any(c.holds_dates and named_like(c, "payment_date") for c in table.unused())
 
 
 def _find_case_reserve(table: TableDraft, money: list[Column]) -> None:
