@@ -142,7 +142,8 @@ def build(
     ]
     cdr_quantiles = _write_cdr_distributions(folder, results)
 
-    correlations = _correlations(aggregation, segments)
+    prescribed = _prescribed_correlations(segments)
+    correlations = _given_correlations(aggregation, list(segments)) or prescribed
     company_row = {
         "risk_margin_regime": regime_name,
         "correlations": correlations.source,
@@ -154,9 +155,12 @@ def build(
             solvencies,
             capital_rows,
             correlations.matrix,
+            prescribed.matrix,
             risk_adjustment.confidence,
             risk_adjustment.amount,
         )
+        if correlations is not prescribed and not np.isnan(figures["standard_formula_scr"]):
+            findings.append(findings_table(_standard_formula_findings(segments)))
         curve_names = dict.fromkeys(inputs.curve.name for inputs in segments.values())
         company_row |= figures | {"discounting": ", ".join(curve_names)}
         write_part(folder, "aggregation", [pd.DataFrame({"segment": list(segments)} | allocations)])
@@ -244,15 +248,36 @@ def _company_status(results: dict[str, _SegmentResult], cdr_quantiles: dict[str,
     return f"There is no SCR for {listed(without_scr)}."
 
 
-def _correlations(aggregation: Aggregation, segments: dict[str, SegmentInputs]) -> _Correlations:
-    """The user's correlations if given, or else the standard formula's, or else all 1."""
-    if aggregation.segments:
-        index = [aggregation.segments.index(name) for name in segments]
-        return _Correlations("given", np.array(aggregation.correlations)[np.ix_(index, index)])
-    numbers = {name: inputs.capital.solvency_segment for name, inputs in segments.items()}
-    unassigned = [name for name, number in numbers.items() if number is None]
+def _given_correlations(aggregation: Aggregation, names: list[str]) -> _Correlations | None:
+    """The user's correlations between the named segments, or None if she gives none."""
+    if not aggregation.segments:
+        return None
+    index = [aggregation.segments.index(name) for name in names]
+    return _Correlations("given", np.array(aggregation.correlations)[np.ix_(index, index)])
+
+
+def _without_solvency_segment(segments: dict[str, SegmentInputs]) -> list[str]:
+    return [name for name, inputs in segments.items() if inputs.capital.solvency_segment is None]
+
+
+def _standard_formula_findings(segments: dict[str, SegmentInputs]) -> list[Finding]:
+    """Warn if the user gives correlations, but those of the standard formula are not known."""
+    unassigned = _without_solvency_segment(segments)
+    if not unassigned or len(segments) == 1:
+        return []
+    message = (
+        "The standard formula prescribes its own correlations, so those under [aggregation] do not "
+        "apply to it. The company's standard formula SCR is the sum of the segments', and may be "
+        f"too high. Set capital.solvency_segment for {listed(unassigned)}."
+    )
+    return [Finding("warning", "standard_formula_undiversified", message)]
+
+
+def _prescribed_correlations(segments: dict[str, SegmentInputs]) -> _Correlations:
+    """The standard formula's correlations, or all 1 if a segment has no place in it."""
+    unassigned = _without_solvency_segment(segments)
     if not unassigned:
-        index = [(number or 0) - 1 for number in numbers.values()]
+        index = [(inputs.capital.solvency_segment or 0) - 1 for inputs in segments.values()]
         return _Correlations("standard formula", standard_correlations()[np.ix_(index, index)])
     ones = np.ones((len(segments), len(segments)))
     if len(segments) == 1:

@@ -10,7 +10,8 @@ The standard formula is that of Delegated Regulation 2015/35, Article 115. The r
 for IFRS 17, which prescribes no technique. Its distribution is a `TwoMomentDistribution` with the
 best estimate as its mean and the discounted prediction error as its standard deviation.
 
-The company's figures combine the segments' by the rules of `aggregation`.
+The company's figures combine the segments' by the rules of `aggregation`. The standard formula
+SCR always does so with the prescribed correlations, even if the user gives her own.
 """
 
 from dataclasses import dataclass, replace
@@ -37,9 +38,9 @@ _ONE_YEAR_RISK_COLUMNS = (
 """The columns that are copied from the attributes of `OneYearRisk`."""
 _COMBINED_COLUMNS = (
     *("scr", "expected_shortfall", "cdr_sd", "process_sd", "re_estimation_sd", "systemic_sd"),
-    *("merz_wuthrich_sd", "standard_formula_scr"),
+    "merz_wuthrich_sd",
 )
-"""The columns that the company gets from its segments by the square-root rule."""
+"""The columns that are combined by the square-root rule, with the company's correlations."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,12 +134,14 @@ def company_figures(
     segments: list[SegmentSolvency],
     rows: list[Row],
     correlations: Floats,
+    prescribed_correlations: Floats,
     confidence: float,
     amount: float | None,
 ) -> tuple[Row, dict[str, Floats]]:
     """Return the row of the `company` table, and the columns of the `aggregation` table.
 
     `rows` holds each segment's `SegmentSolvency.row`, and `confidence` and `amount` are as there.
+    `prescribed_correlations` serve the standard formula SCR, and `correlations` everything else.
     A figure that one segment lacks is NaN for the company. Each column has shape (segments,).
     """
     best_estimate = _column(rows, "best_estimate").sum()
@@ -155,6 +158,9 @@ def company_figures(
         name: float(aggregation.combine(_column(rows, name), correlations))
         for name in _COMBINED_COLUMNS
     }
+    row["standard_formula_scr"] = float(
+        aggregation.combine(_column(rows, "standard_formula_scr"), prescribed_correlations)
+    )
     row |= _reserve_columns(segments, correlations)
     row |= _risk_adjustment_columns(run_off, confidence, amount)
     row |= {"best_estimate": best_estimate, "duration": _mean_duration(rows)}
