@@ -13,6 +13,7 @@ The parts, in reading order. Each imports only from parts above it in this list.
 - `triangles`: chain ladder and the other methods on aggregate triangles.
 - `judgement`: the actuary's choices of method and her adjustments.
 - `backtesting`: past predictions compared with what was then paid.
+- `plausibility`: the review of a reserve against the data, whatever its method.
 - `capital`: one-year reserve risk, the SCR and the margins.
 - `movement`: the analysis of change between two valuations.
 - `methods`: the registry of reserving methods, and `reserve`. Start there to add a method.

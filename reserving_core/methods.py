@@ -7,8 +7,8 @@ To add a method:
    method has no defensible figure. `reserving_core/results/__init__.py` says what a result holds.
 2. Add its line to `METHODS`.
 
-Its table in the configuration, its caching, its outputs and its place in the report all follow
-from that line, since no stage of a run names a method.
+Its table in the configuration, its caching, its plausibility review, its outputs and its place in
+the report all follow from that line, since no stage of a run names a method.
 """
 
 from collections.abc import Callable
@@ -22,6 +22,8 @@ from reserving_core.data.book import Book
 from reserving_core.data.periods import Grain
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import Finding, InputError
+from reserving_core.judgement.method_use import MethodUse
+from reserving_core.plausibility.review import require_usable, review_reserve
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ReserveResult
 from reserving_core.triangles.from_claims import triangles_at_grain
@@ -52,7 +54,18 @@ class Method:
     """Fits a model to the claims, without the triangles. A run caches this as a stage of its
     own, and passes the model to `reserve` as `MethodInput.model`."""
 
-    def apply(self, method_input: MethodInput, settings: Any) -> ReserveResult:
+    def apply(
+        self, method_input: MethodInput, settings: Any, use: MethodUse | None = None
+    ) -> ReserveResult:
+        """Run the method, and raise `CannotAnswer` if no actuary could use its reserve.
+
+        `use` limits that test to the origins that the judgements leave to this method.
+        """
+        result = self.estimate(method_input, settings)
+        require_usable(result, method_input.triangles, method_input.book, use)
+        return result
+
+    def estimate(self, method_input: MethodInput, settings: Any) -> ReserveResult:
         """Run the method, fitting its model first unless the input already holds one."""
         if self.fit is not None and method_input.model is None:
             model = self.fit(method_input.claims(), settings)
@@ -120,11 +133,13 @@ def reserve(
         settings: The method's own settings, as in its `[methods.<name>]` table.
 
     Returns:
-        The undiscounted reserve, with its standard errors, cash flows and findings.
+        The undiscounted reserve, with its standard errors, cash flows and findings. The findings
+        end with those of the plausibility review, as for a booked reserve.
 
     Raises:
         InputError: The method or a setting is unknown, or a setting's value is invalid.
-        CannotAnswer: The method has no defensible figure for these data.
+        CannotAnswer: The method has no defensible figure for these data, or its figure fails the
+            plausibility review so badly that no actuary could use it.
 
     Example:
         >>> import reserving_core as rc
@@ -143,10 +158,11 @@ def reserve(
     method = method or DEFAULT_METHOD
     method_settings = _checked_settings(method, settings)
     triangles = triangles_at_grain(data, grain, year_end_month, development_grain)
-    if not isinstance(data, Book):
-        return METHODS[method].apply(MethodInput(None, triangles), method_settings)
-    result = METHODS[method].apply(MethodInput(data, triangles), method_settings)
-    return replace(result, findings=default_findings + data.findings + result.findings)
+    book = data if isinstance(data, Book) else None
+    result = METHODS[method].apply(MethodInput(book, triangles), method_settings)
+    data_findings = () if book is None else book.findings
+    review = review_reserve(result, triangles, book)
+    return replace(result, findings=default_findings + data_findings + result.findings + review)
 
 
 def _checked_settings(method: str, settings: dict[str, Any]) -> Any:

@@ -33,6 +33,7 @@ SUBPACKAGE_ORDER = {
         "data",
         "results simulation",
         "claim_level triangles judgement backtesting",
+        "plausibility",
         "capital movement methods",
     ],
     "reserving_core.claim_level": [

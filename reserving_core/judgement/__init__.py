@@ -6,4 +6,5 @@ further result, and the methods' own results stay as they are.
 - `method_blend`: the weighted average of several methods' results, by origin.
 - `booked_reserve`: applies the `[[judgement]]` entries, and reviews the outcome. A new kind of
   judgement goes here.
+- `method_use`: the origins in which the booked reserve still rests on a given method.
 """
