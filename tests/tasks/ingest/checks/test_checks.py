@@ -112,7 +112,7 @@ def test_gaps_in_exposure_and_claims_left_out_are_noticed(warnings, simulated):
             "zero_payments",
             lambda claims, paid: (claims, paid.assign(amount=paid["amount"] * (paid.index % 2))),
         ),
-        ("unread_column", lambda claims, paid: (claims, paid.assign(Currency="EUR"))),
+        ("unread_column", lambda claims, paid: (claims, paid.assign(Type="K7"))),
         ("no_payments", lambda claims, paid: (claims, paid[:0])),
         (
             "no_settlements",
