@@ -85,7 +85,7 @@ def booking_findings(
         return
     if model != selected:
         message = (
-            f"{selected} gives no reserve, so the fallback {model} is booked instead. Check that "
+            f"{selected} gives no reserve, so the fallback {model} is used instead. Check that "
             f"{model} suits this segment. The report's warning on {selected} gives the cause."
         )
         yield Finding("warning", "fallback", message)
@@ -107,7 +107,7 @@ def _disagreements(model: str, results: dict[str, ReserveResult]) -> Iterator[Fi
         if abs(gap) > DISAGREEMENT_STANDARD_ERRORS * combined_se:
             direction, effect = ("above", "low") if gap > 0 else ("below", "high")
             message = (
-                f"The reserve of {method} is {abs(gap):,.0f} {direction} that of the booked "
+                f"The reserve of {method} is {abs(gap):,.0f} {direction} that of the selected "
                 f"method, {model}. Their prediction errors cannot explain so large a gap, so the "
                 f"assumptions of at least one do not hold, and the reserve may be too {effect}. "
                 "Compare them by accident period, and reconsider methods.selected."

@@ -19,6 +19,7 @@ from reserving_core.data.triangles import Triangles
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.judgement.booked_reserve import JUDGEMENT_METHOD, Judgement
+from reserving_core.judgement.method_use import use_of_method
 from reserving_core.methods import METHODS
 from reserving_core.numerics.two_moment_distribution import TwoMomentDistribution
 from reserving_core.results.method_input import MethodInput
@@ -130,7 +131,7 @@ def build(
     triangles = unpack(triangles_file.path)
     data = unpack(book.path)
     claims = data if isinstance(data, Book) else None
-    outcomes = _run_methods(segment, data, triangles, models, settings)
+    outcomes = _run_methods(segment, data, triangles, models, settings, candidates, judgements)
     _write_payment_forecasts(folder, triangles.periods, outcomes)
 
     results = outcomes.results
@@ -170,6 +171,8 @@ def _run_methods(
     triangles: Triangles,
     models: dict[str, Artifact],
     settings: dict[str, Any],
+    candidates: list[str],
+    judgements: tuple[Judgement, ...],
 ) -> _MethodOutcomes:
     """Apply each method in `settings`. `data` is a book of claims, or supplied triangles."""
     claims = data if isinstance(data, Book) else None
@@ -179,7 +182,8 @@ def _run_methods(
             with errors_prefixed_with(segment, method):
                 model = load_model(models.get(method))
                 method_input = MethodInput(claims, triangles, model, segment)
-                return METHODS[method].apply(method_input, settings[method])
+                use = use_of_method(method, method in candidates, judgements, triangles.periods)
+                return METHODS[method].apply(method_input, settings[method], use)
         except CannotAnswer as refusal:
             return Finding("warning", refusal.code, refusal.message)
 

@@ -176,7 +176,9 @@ def _assess_segment(inputs: SegmentInputs, regime: RiskMarginRegime) -> _Segment
     """Measure one segment's one-year risk, and derive its SCR and margins."""
     booked: BookedMethod = unpack(inputs.booked.path)
     if booked.payment_forecast is None:
-        return _SegmentResult(None, {"method": booked.method, "status": "No reserve is booked."})
+        return _SegmentResult(
+            None, {"method": booked.method, "status": "The segment has no reserve."}
+        )
     risk = None
     status = "skipped"
     findings: tuple[Finding, ...] = ()

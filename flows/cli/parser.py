@@ -1,11 +1,11 @@
 """The arguments of the `reserving` command, and how its results and errors are printed."""
 
 import argparse
+import errno
 import gc
 import json
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
@@ -42,8 +42,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"Error: {cause}. Finished stages are kept.", file=sys.stderr)
         return 1
     if result.text:
-        with suppress(BrokenPipeError):  # As when it is piped into `head`.
+        try:
             print(result.text, file=sys.stderr if options.json else sys.stdout, flush=True)
+        except OSError as error:
+            # A pipe into `head` may have closed. Windows reports that as an invalid argument.
+            if error.errno not in (errno.EPIPE, errno.EINVAL):
+                raise
     if result.error:
         print(f"\nError: {result.error.message}", file=sys.stderr)
     if options.json and (result.data or result.error):

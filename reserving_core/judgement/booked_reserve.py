@@ -295,7 +295,7 @@ def _gap_finding(
     errors = [se for se in (model.prediction_se, booked.prediction_se) if se is not None]
     is_large = abs(gap) > PREDICTION_ERRORS_TO_WARN * min(errors, default=np.inf)
     sentences = [
-        f"The judgements on {origin_names} put the booked reserve {abs(gap):,.0f} "
+        f"The judgements on {origin_names} put the selected reserve {abs(gap):,.0f} "
         f"{'below' if gap < 0 else 'above'} that of {method}."
     ]
     if is_large:
@@ -305,11 +305,11 @@ def _gap_finding(
         )
     if (booked.prediction_se or 0) > MAX_RISK_FACTOR * (model.prediction_se or 0):
         sentences.append(
-            "The whole prediction error of the booked reserve is taken as its one-year standard "
+            "The whole prediction error of the selected reserve is taken as its one-year standard "
             "deviation."
         )
     else:
-        sentences.append(f"The booked one-year risk is that of {method}, times {risk_factor:.3f}.")
+        sentences.append(f"Its one-year risk is that of {method}, times {risk_factor:.3f}.")
     return Finding(Finding.level_for(is_large), "judgement", " ".join(sentences))
 
 
@@ -321,7 +321,7 @@ def _negative_reserve_warnings(
         message = (
             f"An adjustment releases more than the reserve of {blended_reserve[origin]:,.0f} for "
             f"{periods.name_origins(np.array([origin]))}, and leaves it at "
-            f"{booked_reserve[origin]:,.0f}. Unless net recoveries are expected, the booked "
+            f"{booked_reserve[origin]:,.0f}. Unless net recoveries are expected, the selected "
             "reserve is too low. Check the adjustment and its origins under [[judgement]]."
         )
         yield Finding("warning", "negative_by_judgement", message)

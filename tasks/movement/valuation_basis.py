@@ -6,6 +6,7 @@ from typing import Any
 from reserving_core.data.book import Book
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.judgement.booked_reserve import Judgement, method_choices_in
+from reserving_core.judgement.method_use import use_of_method
 from reserving_core.methods import METHODS
 from reserving_core.movement.valuation import Valuation
 from reserving_core.results.method_input import MethodInput
@@ -77,11 +78,16 @@ class ValuationBasis:
         claims = data if isinstance(data, Book) else None
         triangles = triangles_at_grain(data, **self.triangle_settings.model_dump())
         fitted = {} if other_data else self.fitted_models
+        judgements = method_choices_in(self.judgements) if other_data else self.judgements
         results = {}
         for method, settings in self.method_settings.items():
             method_input = MethodInput(claims, triangles, load_model(fitted.get(method)), segment)
-            results[method] = METHODS[method].apply(method_input, settings)
-        judgements = method_choices_in(self.judgements) if other_data else self.judgements
+            if other_data:
+                use = use_of_method(method, method == self.model, judgements, triangles.periods)
+                results[method] = METHODS[method].apply(method_input, settings, use)
+            else:
+                # This figure was booked, perhaps by a release that did not test its plausibility.
+                results[method] = METHODS[method].estimate(method_input, settings)
         valuation = Valuation(MethodInput(claims, triangles), results, self.model, judgements)
         # Apply the judgements now, so that one that does not fit these data raises its error here.
         _ = valuation.booked

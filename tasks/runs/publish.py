@@ -16,6 +16,7 @@ from tasks.store.cache import (
     Store,
     damaged_files,
     flush_to_disk,
+    move_into_place,
     read_json,
     write_json,
 )
@@ -92,7 +93,7 @@ def _create_run(store: Store, folder: Path, files: RunFiles, manifest: dict[str,
         flush_to_disk(scratch / MANIFEST)
         folder.parent.mkdir(exist_ok=True)
         try:
-            scratch.rename(folder)
+            move_into_place(scratch, folder)
         except OSError:
             if not folder.exists():  # Otherwise the same run, started twice, got there first.
                 raise
@@ -117,6 +118,6 @@ def _check_and_restore(store: Store, folder: Path, files: RunFiles) -> bool:
     for name in damaged:
         (folder / name).parent.mkdir(exist_ok=True)
         with store.scratch() as scratch:
-            shutil.copyfile(files[name].path, scratch / "copy").replace(folder / name)
+            move_into_place(shutil.copyfile(files[name].path, scratch / "copy"), folder / name)
         progress.say(f"Restored {name}, which was missing from the run.")
     return True

@@ -44,7 +44,8 @@ def drifting_delay(model: ClaimModel, periods: Periods) -> Iterator[str]:
         yield (
             f"Reporting delays have become {'longer' if score > 0 else 'shorter'} over "
             f"{name_all_origins(periods)}, but the fit takes them to be the same throughout. "
-            f"IBNR is likely to be too {'low' if score > 0 else 'high'}. {remedy}"
+            "the reserve for unreported claims "
+            f"is likely to be too {'low' if score > 0 else 'high'}. {remedy}"
         )
 
 
@@ -61,11 +62,17 @@ def delay_misfit(occurrence: OccurrenceModel, bands: pd.DataFrame) -> Iterator[s
     if misplaced_share > MATERIAL_SHARE and p_value < DELAY_MISFIT_P_VALUE:
         family = (occurrence.mixture or occurrence).delay.family
         worst = int(gap.abs().argmax())
-        effect = "IBNR may be too high or too low by more than its prediction error."
+        effect = (
+            "The reserve for unreported claims may be too high or too low by more than its "
+            "prediction error."
+        )
         if occurrence.mixture is None:
             fitted, empirical = _unreported_within_history(occurrence)
             direction = "low" if fitted.sum() < empirical.sum() else "high"
-            effect = f"The observed delays suggest that IBNR is too {direction}."
+            effect = (
+                "The observed delays suggest that the reserve for unreported claims is "
+                f"too {direction}."
+            )
         yield (
             f"The {family} distribution fits the reporting delays poorly, and puts "
             f"{misplaced_share:.0%} of claims in the wrong band. The largest gap is at delays of "
@@ -95,7 +102,8 @@ def delay_tail_misfit(outstanding: OutstandingClaims, periods: Periods) -> Itera
             f"The {family} distribution of reporting delays gives "
             f"{counted(fitted, 'unreported claim')}, but the observed delays alone give "
             f"{empirical:,.0f}. Most of the gap is in {name_main_origins(periods, gap_by_origin)}. "
-            f"IBNR may be too {'low' if fitted < empirical else 'high'} in that proportion. "
+            "the reserve for unreported claims "
+            f"may be too {'low' if fitted < empirical else 'high'} in that proportion. "
             f"{_delay_remedy(family)}"
         )
 
@@ -156,7 +164,7 @@ def uneven_recent_accidents(occurrence: OccurrenceModel, periods: Periods) -> It
             f"Recent accidents are not evenly spread: those {dates}, in {origins}, have given "
             f"{counted(observed[worst], 'report')} against {expected[worst]:,.0f} fitted. "
             f"The fit expects {counted(fitted, 'unreported claim')}, but the latest reports point "
-            f"to {rescaled:,.0f}, so IBNR is likely to be too "
+            f"to {rescaled:,.0f}, so the reserve for unreported claims is likely to be too "
             f"{'low' if fitted < rescaled else 'high'}. Supply exposure that follows the seasons "
             "and the volume of business, or reserve a large event as its own segment."
         )

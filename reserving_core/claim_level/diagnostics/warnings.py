@@ -368,7 +368,8 @@ def _model_form_note(prediction: Prediction) -> Iterator[Finding]:
     if late_cost := refinements.late_report_factor - 1:
         sentences.append(
             f"Claims that are reported late cost {abs(late_cost):.0%} "
-            f"{'more' if late_cost > 0 else 'less'} than the average claim, and IBNR allows for it."
+            f"{'more' if late_cost > 0 else 'less'} than the average claim, and "
+            "the reserve for unreported claims allows for it."
         )
     for regression in model.coefficients:
         if DRIFT_TERM in regression.terms:

@@ -257,6 +257,7 @@ def test_a_ledger_that_repeats_the_claims_dates_gives_both_tables(project):
     draft = Draft(project)
     assert draft.data["claims"]["path"] == draft.data["transactions"]["path"] == "all.csv"
     assert draft.data["transactions"]["columns"]["date"] == "Posted"
+    assert draft.totals() == TOTALS
 
 
 def test_running_totals_are_not_taken_for_payments_unmarked(system):
