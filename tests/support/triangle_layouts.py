@@ -3,6 +3,7 @@
 import csv
 import io
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import xlsxwriter
@@ -24,6 +25,7 @@ LAG_HEADERS = {
     "Mos": lambda lag: f"{12 * lag + 12} Mos",
     "months later": lambda lag: f"{12 * lag + 12} months later",
     "Year": lambda lag: f"Year {lag + 1}",
+    "N+": lambda lag: f"N+{lag}" if lag else "N",
     "DY": lambda lag: f"DY{lag}",
     "footnote": lambda lag: f"{lag}{'*' * (lag == 2)}",
     "and later": lambda lag: "4 & +" if lag == 4 else lag,
@@ -33,6 +35,7 @@ CALENDAR_HEADERS = {
     "years": lambda lag: 2016 + lag,
     "dates": lambda lag: f"{2016 + lag}-12-31",
     "typed dates": lambda lag: f"31/12/{2016 + lag}",
+    "serial numbers": lambda lag: (date(2016 + lag, 12, 31) - date(1899, 12, 30)).days,
     "month names": lambda lag: f"Dec-{16 + lag}",
 }
 ORIGINS = {

@@ -8,10 +8,12 @@ From a grid of cells to the long table:
 
 - `labels`: what one cell says. A new way to write a header goes here.
 - `measures`: what a triangle measures, from the words of its title, sheet or file.
+- `headers`: reads one row as a run of developments.
 - `layout`: finds the blocks in a grid, each with its header and its origins.
 - `block_checks`: refuses a damaged header, and reports the amounts that are not read.
 - `named_cells`: lists the cells of each block, with the words that name them.
-- `joining`: joins those lists into one table.
+- `measure_choice`: decides which list is paid, which incurred, and which is set aside.
+- `joining`: joins the lists into one table.
 
 From the long table to `Triangles`:
 

@@ -11,7 +11,8 @@ from itertools import pairwise
 from reserving_core.errors import Finding, InputError
 from tasks.ingest.formats.grid import Grid
 from tasks.ingest.triangles import labels
-from tasks.ingest.triangles.layout import CAPTION, PRIOR, SUMMARY, Block, is_header, usual_step
+from tasks.ingest.triangles.headers import is_header, usual_step
+from tasks.ingest.triangles.layout import PRIOR, SUMMARY, Block
 from tasks.text.wording import listed, quoted
 
 HEADER_EXAMPLES = "0, 1, 2 or 12, 24, 36, or with calendar years or valuation dates"
@@ -73,7 +74,7 @@ def _rows_with_amounts(block: Block, column: int) -> set[int]:
 
 def _unread_columns(block: Block, read: Collection[int]) -> list[int]:
     """The columns that hold amounts and are not read. Line numbers are not amounts."""
-    used = {*block.header, block.origin_column, *read}
+    used = {*block.header, block.origin_column, *block.other_measures, *read}
     return [
         column
         for column in block.columns
@@ -199,7 +200,7 @@ def unread_findings(block: Block, read: Collection[int]) -> Iterator[Finding]:
 def amounts_outside(blocks: list[Block]) -> Iterator[Finding]:
     """Report the rows of a grid that hold several amounts and belong to none of its blocks."""
     grid = blocks[0].grid
-    inside = {row for block in blocks for row, kind in block.kinds.items() if kind != CAPTION}
+    inside = {row for block in blocks for row in block.kinds}
     inside |= {row for block in blocks for row in block.title_rows if row >= block.header_row - 1}
     outside = [
         grid.name_row(row)

@@ -1,10 +1,8 @@
-"""Decide what each list of cells measures, and join the lists into one long table.
+"""Join the lists of cells from every block, sheet and file into one long table.
 
 The result is the `InputTable` that a long file with a column for each measure would have given.
 """
 
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePath
 
@@ -14,16 +12,15 @@ import pyarrow as pa
 from reserving_core.errors import Finding, InputError
 from reserving_core.triangles.supplied import VOLUMES
 from schemas.triangle_settings import TriangleSource
-from tasks.ingest.formats.header import normalise
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.stacking import reject_spreadsheet_errors
 from tasks.ingest.triangles import labels, measures
-from tasks.ingest.triangles.measures import READ_MEASURES
+from tasks.ingest.triangles.measure_choice import describe, sort_by_measure
+from tasks.ingest.triangles.measures import OUTSTANDING, READ_MEASURES
 from tasks.ingest.triangles.named_cells import Cell, NamedCells
 from tasks.ingest.values.amounts import parse_amounts
+from tasks.ingest.values.parsing import AmbiguousColumn
 from tasks.text.wording import listed, quoted
-
-_IN_THOUSANDS = re.compile(r"thousands?|millions?|(?<![\d,.])000s?\b|[$€£] ?[mk]\b", re.IGNORECASE)
 
 
 @dataclass(eq=False)
@@ -38,43 +35,36 @@ class _Row:
     """Where each of its measures came from."""
 
 
-def chosen_names(source: TriangleSource) -> dict[str, str]:
-    """The words by which the setting `columns` picks the triangle of a measure."""
-    return {name: str(source.columns[name]) for name in READ_MEASURES if name in source.columns}
-
-
-def measure_of(found: NamedCells, source: TriangleSource) -> str:
-    """What some cells measure. If nothing names them they are paid, unless paid is beside them."""
-    chosen = chosen_names(source)
-    if found.shared_header:
-        header = normalise(found.shared_header)
-        chosen = {measure: name for measure, name in chosen.items() if normalise(name) != header}
-        return measures.choose_measure(found.titles, chosen) or measures.UNKNOWN
-    if found.paid_to_date and not measures.choose_measure(found.titles, chosen):
-        return "incurred"
-    return measures.choose_measure(found.names, chosen) or "paid"
-
-
-def describe(found: NamedCells) -> str:
-    """Name some cells in a message, by their place and by the words that tell their measure."""
-    name = next(filter(measures.measure_named, found.names), None)
-    name = found.titles[0] if found.shared_header else name
-    return f"{found.place} ({quoted(name)})" if name and name != found.grid.sheet else found.place
-
-
 def join_cells(found: list[NamedCells], files: list[str], source: TriangleSource) -> InputTable:
     """One unparsed row for each cell, with a column for each measure that was found."""
-    by_measure, findings = _sort_by_measure(found, source)
-    used = [(measure, cells) for measure in READ_MEASURES for cells in by_measure.get(measure, [])]
+    by_measure, findings = sort_by_measure(found, source)
+    used = [(measure, cells) for measure, lists in by_measure.items() for cells in lists]
     _require_same_columns(by_measure["paid"], [cells for _, cells in used])
-    rows: list[_Row] = []
-    by_key: dict[tuple[str | None, str, str], _Row] = {}
+    # An invalid row is named by its file and the row of its paid cell. Where that would not lead
+    # to the cell at fault, the cells are checked here.
     paid_sheets = {(cells.grid.file, cells.grid.sheet) for cells in by_measure["paid"]}
     for measure, cells in used:
-        # An invalid row is named by its file and the row of its paid cell, which would mislead
-        # here.
         if measure != "paid" or len(paid_sheets) > len(files):
             _require_amounts(cells)
+    rows = _match_cells(used, files, source)
+    if not source.cumulative and all(_omits_zeros(cells) for _, cells in used):
+        _fill_omitted_increments(rows)
+    if OUTSTANDING in by_measure:
+        _add_up_incurred(rows, by_measure[OUTSTANDING][0], source)
+    table = _table_of(rows, files, used, source)
+    reject_spreadsheet_errors(table)
+    findings += [finding for _, cells in used for finding in cells.findings]
+    table.findings = list({finding.message: finding for finding in findings}.values())
+    return table
+
+
+def _match_cells(
+    used: list[tuple[str, NamedCells]], files: list[str], source: TriangleSource
+) -> list[_Row]:
+    """Put the cells of the same segment, origin and development on one row."""
+    rows: list[_Row] = []
+    by_key: dict[tuple[str | None, str, str], _Row] = {}
+    for measure, cells in used:
         segment = _segment_of(cells, source)
         for cell in cells.cells:
             texts = {"origin": cell.origin, cells.axis: cell.development} | cell.details | segment
@@ -89,137 +79,20 @@ def join_cells(found: list[NamedCells], files: list[str], source: TriangleSource
                 rows.append(row)
             row.texts |= {name: text for name, text in texts.items() if not row.texts.get(name)}
             row.texts[measure], row.sources[measure] = cell.amount, cells
-    if not source.cumulative and all(_omits_zeros(cells) for _, cells in used):
-        _fill_omitted_increments(rows)
-    table = _table_of(rows, files, used, source)
-    reject_spreadsheet_errors(table)
-    table.findings = [*findings, *(finding for _, cells in used for finding in cells.findings)]
-    table.findings += _unit_note([cells for _, cells in used])
-    return table
+    return rows
 
 
-def _sort_by_measure(
-    found: list[NamedCells], source: TriangleSource
-) -> tuple[dict[str, list[NamedCells]], list[Finding]]:
-    """The lists of each measure, among which there is one of paid, and what to say about them."""
-    by_measure: dict[str, list[NamedCells]] = {}
-    for cells in found:
-        by_measure.setdefault(measure_of(cells, source), []).append(cells)
-    findings = []
-    incurred = by_measure.get("incurred", [])
-    if "paid" not in by_measure and any(cells.paid_to_date for cells in incurred):
-        by_measure["paid"] = [_latest_paid(cells) for cells in incurred]
-    if "paid" not in by_measure and by_measure.keys() in ({"reported_count"}, {measures.RATIOS}):
-        by_measure = {"paid": found}
-    if "paid" not in by_measure:
-        raise _no_paid(found, by_measure, source)
-
-    for measure, lists in by_measure.items():
-        if measure not in READ_MEASURES:
-            findings.append(_set_aside(measure, lists))
-    for cells in by_measure["paid"]:
-        findings += paid_in_name_only(cells.names, cells.place)
-    findings += [_ultimates(cells) for cells in incurred if measures.includes_ibnr(cells.titles)]
-    for measure, name in chosen_names(source).items():
-        if name and measure not in by_measure:
-            message = (
-                f"data.triangles.columns.{measure} is {quoted(name)}, but no triangle has that in "
-                f"its title, sheet or file name, so no {measure} triangle is read and the methods "
-                "that need one give no reserve. Correct the setting, or remove it."
-            )
-            findings.append(Finding("warning", "unread_triangle", message))
-    return by_measure, findings
-
-
-def _latest_paid(estimates: NamedCells) -> NamedCells:
-    message = (
-        f"{estimates.place} gives payments only to date, and they are read as the latest diagonal "
-        "of paid. Methods that project paid give no reserve from that. Use incurred_chain_ladder, "
-        "or add the paid triangle."
-    )
-    return NamedCells(
-        estimates.grid,
-        estimates.place,
-        ["paid to date"],
-        estimates.axis,
-        is_wide=True,
-        cells=estimates.paid_to_date,
-        findings=[Finding("warning", "paid_diagonal_only", message)],
-    )
-
-
-def _no_paid(
-    found: list[NamedCells], by_measure: dict[str, list[NamedCells]], source: TriangleSource
-) -> InputError:
-    places = listed(map(describe, found))
-    if "paid" in source.columns:
-        return InputError(
-            "missing_column",
-            f"data.triangles.columns.paid is {quoted(source.columns['paid'])}, but no column, "
-            f"title, sheet or file has that name. The triangles are in {places}. Correct the "
-            "setting, or remove it.",
-        )
-    first = by_measure.get("incurred", found)[0]
-    name = next(filter(measures.measure_named, first.names), first.names[0])
-    sheet = ", or remove the setting sheet so that every sheet is read" if source.sheet else ""
-    return InputError(
-        "missing_column",
-        f"There is no paid triangle, only {listed(by_measure)}: {places}. The reserve is the "
-        "ultimate cost less what has been paid, so paid is needed too. Incurred alone gives only "
-        "IBNR, without the case reserves. Add paid as a column, a sheet, or another file in "
-        f"data.triangles.path{sheet}. If these amounts are in fact payments, or you want IBNR "
-        f'alone, set columns = {{ paid = "{name}" }} in [data.triangles].',
-    )
-
-
-def paid_in_name_only(names: list[str], place: str) -> Iterator[Finding]:
-    """Warn if amounts that are read as paid are called something else."""
-    name = next(filter(measures.measure_named, names), "paid")
-    measure = measures.measure_named(name)
-    if measure == "paid":
-        return
-    effect = "the result is no reserve"
-    if measure == "incurred":
-        effect = "the figure shown as the reserve is IBNR alone, and lacks the case reserves"
-    message = (
-        f"The amounts in {place} are read as paid, but are called {quoted(name)}. If they are not "
-        f"payments, {effect}, and its cash flows and capital are wrong. For the whole reserve, "
-        "supply the paid triangle, and name that in data.triangles.columns.paid."
-    )
-    yield Finding("warning", "not_paid", message)
-
-
-def _set_aside(measure: str, lists: list[NamedCells]) -> Finding:
-    reason = {
-        measures.NOT_CHOSEN: "data.triangles.columns picks others",
-        measures.OUTSTANDING: "they hold reserves. For incurred, add case reserves to paid and "
-        "title the sum Incurred",
-    }.get(measure, f"they hold {measure}")
-    message = (
-        f"These triangles are not read: {listed(map(describe, lists))}. They add nothing to the "
-        f"reserve, because {reason}."
-    )
-    return Finding(Finding.level_for(measure != measures.NOT_CHOSEN), "unread_triangle", message)
-
-
-def _ultimates(cells: NamedCells) -> Finding:
-    message = (
-        f"{describe(cells)} is read as incurred, but seems to hold estimates of ultimate cost, "
-        "which include IBNR. The case reserves shown are then all the reserves held, and "
-        "incurred_chain_ladder projects how the estimates were revised. For case reserves alone, "
-        "supply paid plus case reserves."
-    )
-    return Finding("warning", "incurred_includes_ibnr", message)
-
-
-def _unit_note(used: list[NamedCells]) -> Iterator[Finding]:
-    titles = {title: None for cells in used for title in cells.titles}
-    if scaled := list(filter(_IN_THOUSANDS.search, titles)):
-        message = (
-            f"The triangle is titled {listed(map(quoted, scaled), 3)}. Amounts are not scaled, so "
-            "the reserve is in the same unit. Give premium and every other amount in that unit too."
-        )
-        yield Finding("note", "triangle_unit", message)
+def _add_up_incurred(rows: list[_Row], case_reserves: NamedCells, source: TriangleSource) -> None:
+    """Give each row that has both paid and case reserves their sum as incurred."""
+    texts = [row.texts.get(measure, "") for measure in ("paid", OUTSTANDING) for row in rows]
+    try:
+        amounts = parse_amounts(pa.chunked_array([texts], pa.string()), source.decimal).values
+    except AmbiguousColumn as ambiguity:
+        message = f"{case_reserves.grid.place}, with paid, {ambiguity}"
+        raise InputError("ambiguous_column", message) from None
+    for row, total in zip(rows, amounts.reshape(2, -1).sum(axis=0), strict=True):
+        # An exponent shows that the point is a decimal mark, whatever the other cells use.
+        row.texts["incurred"] = "" if np.isnan(total) else f"{total:.15e}"
 
 
 def _require_same_columns(paid: list[NamedCells], used: list[NamedCells]) -> None:
@@ -307,7 +180,8 @@ def _two_of_one_measure(
         "ambiguous_triangles",
         f"Two triangles are read as {measure} and both have origin {cell.origin}: "
         f"{describe(first)} and {describe(second)}. If they are different measures, put Paid or "
-        f"Incurred in the {told_by} name of each. If they are segments to be added up, set "
+        f"Incurred in each {told_by}{' name' * (told_by != 'title')}. If they are segments to be "
+        "added up, set "
         f'segment_from = "{told_by}" in [data.triangles]. If only one is wanted, such as gross and '
         f'not net, pick it there with columns = {{ {measure} = "{example}" }}.',
     )

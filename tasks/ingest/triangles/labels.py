@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from reserving_core.data.periods import read_period
+from reserving_core.data.periods import is_month_start, read_period
 from tasks.ingest.values.dates import parse_dates
 from tasks.ingest.values.parsing import NULL_WORDS
 
@@ -39,7 +39,8 @@ _YEARS_BEFORE_N = re.compile(r"(?:year )?N(?: ?[-–−] ?(\d\d?))?", re.I)
 
 _UNIT = r"(?:years?|yrs?|y|quarters?|qtrs?|q|half[- ]years?|months?|mths?|mos?|m|periods?)"
 _LAG_OR_AGE = re.compile(
-    rf"(?:(?:after|at|end of|dev(?:elopment)?|lag|age|delay|[xdt]|{_UNIT})[ _.+]*){{0,3}}"
+    rf"(?:(?:after|at|end of|dev(?:elopment)?|lag|age|delay|[xdtn]|{_UNIT}"
+    rf"|paid|incurred|cum(?:ulative)?|\w*jahr|année|jaar)[ _.+]*|\+){{0,3}}"
     rf"(\d{{1,3}})(?:\.0)?(?:st|nd|rd|th)?[ _-]?(?:dev(?:elopment)? )?"
     rf"{_UNIT}?(?: (?:later|after|on))?"
 )
@@ -148,6 +149,7 @@ def is_dated_origin(cell: str) -> bool:
     return read_calendar_label(cell) is not None or years_before_n(cell) is not None
 
 
+@lru_cache(_CACHED_LABELS)
 def is_origin(cell: str) -> bool:
     """Whether a cell could be an origin. `axes` judges one that merely starts with a digit."""
     return is_dated_origin(cell) or (cell[:1].isdigit() and not re.search(r"[^\W\d]{3}", cell))
@@ -165,6 +167,10 @@ def read_development(cell: str) -> Development | None:
         return None
     if period := read_calendar_label(cell):
         return Development("valuation", period.text, period.month)
+    if day := _month_end_of_serial(cell):
+        return Development("valuation", str(day), int(day.astype("datetime64[M]").astype(int)))
+    if cell == "N":
+        return Development("development", "0", 0)
     text, and_later = _AND_LATER.subn("", undecorated(cell).lower())
     text = re.sub(r"^[-–•] (?=\D|\d+ \D)|^[-–•](?=[a-z])", "", text)
     if re.search(r"\bend\b|^(?:in|same|current) ", text) and _END_OF_ORIGIN.fullmatch(text):
@@ -175,6 +181,14 @@ def read_development(cell: str) -> Development | None:
     if match := _LAG_OR_AGE.fullmatch(text):
         return Development("development", str(int(match[1])), int(match[1]), bool(and_later))
     return None
+
+
+def _month_end_of_serial(cell: str) -> np.datetime64 | None:
+    """The day of a date that has lost its format in Excel, such as 46022, if it ends a month."""
+    if not re.fullmatch(r"[2-6][0-9]{4}", cell):
+        return None
+    day = np.datetime64("1899-12-30") + int(cell)
+    return day if is_month_start(np.array([day + 1]))[0] else None
 
 
 def _as_digits(word: re.Match[str]) -> str:
@@ -196,6 +210,16 @@ def is_amount(cell: str) -> bool:
 
 def is_nonzero_amount(cell: str) -> bool:
     return is_amount(cell) and bool(re.search(r"[1-9]", cell))
+
+
+def rough_value(cell: str) -> int:
+    """The digits of an amount as one number, for comparing amounts that are written alike."""
+    return int(re.sub(r"\D", "", cell) or 0) if is_amount(cell) else 0
+
+
+def is_pivot_field(cell: str) -> bool:
+    """Whether a label is Excel's name for the values of a pivot table, such as "Sum of Paid"."""
+    return cell.lower().startswith("sum of ")
 
 
 def is_prior(cell: str) -> bool:

@@ -12,22 +12,17 @@ header.
 """
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import TypeAlias
 
-from reserving_core.data.periods import GRAIN_BY_MONTHS
 from tasks.ingest.formats.grid import Grid
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.triangles import labels
-from tasks.ingest.triangles.labels import Development
+from tasks.ingest.triangles.headers import Header, is_header, read_headers, usual_step
 from tasks.ingest.triangles.measures import measure_named
 
-Header: TypeAlias = dict[int, Development]
-"""The developments of one block, by the position of their columns."""
 NamedColumns: TypeAlias = Mapping[str, list[str]]
 """The headers of the columns that describe a whole origin, by standard name."""
 
@@ -52,6 +47,10 @@ class Block:
     """The rows from the end of the block above to the end of this one's header."""
     named: dict[str, list[int]]
     """The positions of the columns segment, premium and exposure, where the block has them."""
+    measure_label: str = ""
+    """The label under each development, if the columns of several measures alternate."""
+    other_measures: tuple[int, ...] = ()
+    """The columns of those other measures."""
     kinds: dict[int, str] = field(default_factory=dict)
     """What each filled row under the header is: `ORIGIN`, `PRIOR`, `SUMMARY` or `CAPTION`."""
 
@@ -98,14 +97,25 @@ def find_blocks(grid: Grid, named: NamedColumns, has_first_origin: bool) -> list
     origins_down = list(_scan(grid, named))
     if fit(origins_down) == 1:
         return origins_down
-    origins_across = list(_scan(grid.transposed(), named))
+    origins_across = list(filter(_has_clear_origins, _scan(grid.transposed(), named)))
     return origins_across if fit(origins_across) > fit(origins_down) else origins_down
+
+
+def _has_clear_origins(block: Block) -> bool:
+    """Whether most origins are periods or small numbers, and so not headers that were misread."""
+    origins = [block.origin(row) for row in block.rows]
+    clear = [
+        text for text in origins if labels.is_dated_origin(text) or re.fullmatch(r"\d{1,3}", text)
+    ]
+    return 2 * len(clear) > len(origins)
 
 
 def _fit(block: Block, has_first_origin: bool = True) -> float:
     """How well a reading explains the amounts, from 0 to 1."""
     filled = {row: lags for row in block.rows if (lags := block.filled(row))}
-    is_dated = any(labels.is_dated_origin(block.origin(row)) for row in block.rows)
+    is_dated = 2 * sum(labels.is_dated_origin(block.origin(row)) for row in block.rows) >= len(
+        block.rows
+    )
     if block.axis == "development":
         return 1 if is_dated else 0.5
     if not is_dated:
@@ -178,85 +188,20 @@ def _is_row_of_amounts(grid: Grid, row: int, first_column: int) -> bool:
     return has_origin and any(sum(map(bool, above)) > 2 for above in grid.rows[:row])
 
 
-def is_header(cells: list[str]) -> bool:
-    """Whether a row holds developments, or column numbers in brackets."""
-    return bool(read_headers([cell.strip("()") for cell in cells]))
-
-
-def read_headers(cells: list[str]) -> list[Header]:
-    """The runs of developments in a row: one for each block. A damaged run is included.
-
-    The first cell is left for the origins.
-
-    Example:
-        >>> [list(header) for header in read_headers(["Year", "12m", "24m", "", "12m", "24m"])]
-        [[1, 2], [4, 5]]
-    """
-    found = {
-        column: development
-        for column, cell in enumerate(cells)
-        if column and (development := labels.read_development(cell))
-    }
-    if len(found) < 2:
-        return []
-    axis = Counter(development.axis for development in found.values()).most_common(1)[0][0]
-    found = {column: label for column, label in found.items() if label.axis == axis}
-    if axis == "valuation" and labels.are_financial_years(label.text for label in found.values()):
-        found = {column: _as_financial_year(label) for column, label in found.items()}
-    if axis == "valuation":
-        found = _without_date_of_title(found)
-    runs: list[Header] = []
-    for column, development in found.items():
-        if not runs or development == next(iter(runs[-1].values())):
-            runs.append({})
-        runs[-1][column] = development
-    headers = [_with_distinct_last(run) for run in runs if len(run) > 1]
-    return headers if headers and usual_step(headers[0]) else []
-
-
-def _without_date_of_title(found: Header) -> Header:
-    """Drop a first date that stands apart from the others, and is out of step with them."""
-    (first_column, first), *others = found.items()
-    if len(others) < 2:
-        return found
-    columns_apart = others[0][0] - first_column
-    step = others[1][1].value - others[0][1].value
-    is_in_step = others[0][1].value - first.value in (step, step * columns_apart)
-    return found if columns_apart == 1 or is_in_step or abs(step) > 12 else dict(others)
-
-
-def _as_financial_year(label: Development) -> Development:
-    year = labels.closing_year(label.text)
-    return label._replace(value=12 * (int(year) - 1970)) if year else label
-
-
-def _with_distinct_last(header: Header) -> Header:
-    """In 108, 120, 120+ the last column stands for the age of 132 months."""
-    *_, (_, previous), (column, last) = header.items()
-    if not last.and_later or last.value != previous.value:
-        return header
-    value = last.value + usual_step(header)
-    return header | {column: last._replace(text=str(value), value=value)}
-
-
-def usual_step(header: Header) -> int:
-    """The step of 1, 3, 6 or 12 that at least half of a header's columns take, or else 0."""
-    steps = [abs(right.value - left.value) for left, right in pairwise(header.values())]
-    step = max(GRAIN_BY_MONTHS, key=steps.count)
-    return step if 2 * steps.count(step) >= len(steps) else 0
-
-
 def _side_by_side(
     grid: Grid, header_row: int, title_rows: range, named: NamedColumns
 ) -> Iterator[Block]:
     """A block for each run of developments in a row. One without origins shares its neighbour's."""
-    headers = read_headers(grid.rows[header_row])
+    width = len(grid.rows[header_row])
+    # If the origins are named and stand further right, the first column may hold amounts.
+    origin = _find_named(grid, range(header_row, header_row + 1), range(width), named).get("origin")
+    headers = read_headers(grid.rows[header_row], start=0 if origin and origin[0] else 1)
     starts = [0, *(max(header) + 1 for header in headers[:-1])]
     heading_rows = range(max(title_rows.start, header_row - 1), title_rows.stop)
     below = grid.rows[title_rows.stop : title_rows.stop + _MOST_HEADER_ROWS]
     origin_column, positions = None, {}
     for start, header in zip(starts, headers, strict=False):
-        stop = len(grid.rows[header_row]) if header is headers[-1] else max(header) + 1
+        stop = width if header is headers[-1] else max(header) + 1
         own = _find_named(grid, heading_rows, range(start, stop), named)
         taken = {column for columns in own.values() for column in columns}
         free = [column for column in range(start, min(header)) if column not in taken]
@@ -271,7 +216,28 @@ def _side_by_side(
         )
         block.kinds = _sort_rows(block)
         if block.rows:
-            yield block
+            yield from _alternating_measures(block) or [block]
+
+
+def _alternating_measures(block: Block) -> list[Block]:
+    """A block for each measure, if each development has a column for each, as in a pivot table."""
+    first, second, *_ = block.header
+    below = block.grid.rows[block.header_row + 1]
+    names = below[first:second]
+    if len(names) < 2 or not all(map(measure_named, names)):
+        return []
+    if any(below[column : column + len(names)] != names for column in block.header):
+        return []
+    columns = tuple(column + offset for column in block.header for offset in range(len(names)))
+    return [
+        replace(
+            block,
+            header={column + offset: label for column, label in block.header.items()},
+            measure_label=name,
+            other_measures=columns,
+        )
+        for offset, name in enumerate(names)
+    ]
 
 
 def _find_named(
@@ -324,18 +290,32 @@ def _sort_rows(block: Block) -> dict[int, str]:
         if any(cells):
             kinds[row] = kind or ORIGIN
         has_started |= kind == ORIGIN
-    # Among the origins, a row of amounts is an origin whose label is wrong. At the foot, one that
-    # is labelled in words is a summary. So is a subtotal that heads a group in a pivot table.
-    last_origin = max(
-        (row for row in kinds.keys() - unlabelled if kinds[row] == ORIGIN), default=-1
-    )
-    for row in unlabelled:
-        label = block.origin(row)
-        if row > last_origin and re.match(r"[^\W\d]{3}(?!.*\d\d)", label):
-            kinds[row] = SUMMARY
-        elif measure_named(label) and kinds.get(row + 1) == ORIGIN:
-            kinds[row] = CAPTION
-    return kinds if has_started else {}
+    if not has_started:
+        return {}
+    origins = [row for row in kinds if kinds[row] == ORIGIN and row not in unlabelled]
+    return kinds | {row: _kind_of_unlabelled(block, row, origins) for row in unlabelled}
+
+
+def _kind_of_unlabelled(block: Block, row: int, origins: list[int]) -> str:
+    """What a row of amounts is whose label is no origin. If in doubt, it is a mistyped origin."""
+    label, rows = block.origin(row), block.grid.rows
+    if not origins:
+        return ORIGIN
+    if not label:
+        first = block.columns_in_order[0]
+        above = sum(labels.rough_value(rows[origin][first]) for origin in origins)
+        is_sum = row > origins[-1] and 0 < above == labels.rough_value(rows[row][first])
+        return SUMMARY if is_sum else ORIGIN
+    if not re.search(r"[^\W\d]{3}", label) or re.search(r"\d\d$", label):
+        return ORIGIN
+    # A pivot table may give each origin a row with no amounts, and under it one for each measure.
+    if measure_named(label) and not any(map(block.filled, origins)):
+        return SUMMARY if label.lower().startswith("total") else ORIGIN
+    if row > origins[-1]:
+        return SUMMARY
+    # It may also head each group of origins with the group's subtotal.
+    repeats = [block.origin(origin) for origin in origins].count(block.origin(row + 1))
+    return CAPTION if repeats > 1 else ORIGIN
 
 
 def _kind_of_row(block: Block, cells: list[str]) -> str | None:
@@ -350,7 +330,8 @@ def _kind_of_row(block: Block, cells: list[str]) -> str | None:
         return PRIOR if is_prior else CAPTION
     if any(map(labels.is_prior, left)):
         return PRIOR
-    return SUMMARY if any(map(labels.is_total, left)) else None
+    is_total = any(labels.is_total(text) and not labels.is_pivot_field(text) for text in left)
+    return SUMMARY if is_total else None
 
 
 def _is_another_header(block: Block, cells: list[str], kind: str | None) -> bool:
@@ -358,5 +339,4 @@ def _is_another_header(block: Block, cells: list[str], kind: str | None) -> bool
     if kind == CAPTION:
         texts = {cells[column] for column in block.header}
         return sum(bool(re.search(r"\w", text)) and not labels.is_blank(text) for text in texts) > 1
-    is_pivot_corner = cells[block.origin_column].lower().startswith("sum of")
-    return (kind is None or is_pivot_corner) and bool(read_headers(cells))
+    return kind is None and bool(read_headers(cells))

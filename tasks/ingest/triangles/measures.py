@@ -6,7 +6,9 @@ from functools import lru_cache
 
 READ_MEASURES = ("paid", "incurred", "reported_count")
 """The measures that the long table has a column for."""
-OUTSTANDING = "outstanding"
+OUTSTANDING = "case reserves"
+"""They are added to cumulative paid to give incurred, unless that is supplied too."""
+PROVISIONS = "reserves that may include IBNR"
 RATIOS = "ratios or settled counts"
 UNKNOWN = "a measure that is not known"
 NOT_CHOSEN = "not chosen"
@@ -16,20 +18,24 @@ _ABOUT_THE_AXES = re.compile(
     r"\b(?:year|quarter|month|period|date)s? (?:in which (?:\w+ ){1,3})?"
     r"(?:incurred|paid|reported)\b"
     r"|\b(?:incurred|paid|payment) (?:year|quarter|month|period|date)s?\b(?! end)"
+    r"|\bincurred (?:in|during) (?=\d|each|accident)"
     r"|\bincurred but not\b.*"
 )
 _PAID = r"\b(?:paid|payments?|bezahlt|\w*zahlungen|paiements?|règlements?|betaald)\b"
 _INCURRED = r"\b(?:incurred|\w*aufwand|reported (?:loss(?:es)?|amounts?))\b|^reported(?: claims)?$"
 _ULTIMATE = r"\bultimates?\b|\bestimates? of (?:\w+ ){0,3}(?:claims?|loss(?:es)?|costs?)\b"
-_OUTSTANDING = (
-    r"\b(?:outstanding|unpaid|case (?:reserves?|estimates?)|rbns|claims provisions?|ibnr|bulk)\b"
-    r"(?!.*\b(?:review|analysis|report|valuation)\b)|^(?:os|o s|reserves?)$"
+_CASE_RESERVES = (
+    r"\b(?:outstanding|case (?:reserves?|estimates?)|rbns)\b"
+    r"(?!.*\b(?:review|analysis|report|valuation)\b)|^(?:os|o s)$"
 )
+_PROVISIONS = r"\b(?:unpaid|claims provisions?|ibnr|bulk)\b|^reserves?$"
+_OUTSTANDING = f"{_CASE_RESERVES}|{_PROVISIONS}"
 _COUNT = r"\b(?:counts?|numbers? of (?:\w+ )?claims|claims? numbers|anzahl)\b"
 _RATIO = r"\b(?:factors?|ratios?|ldfs?|age to age|averages?)\b"
 _REMARK = re.compile(r"\s*(?:[#*†]|\(\w\)|(?:notes?|source|excl\w*|incl\w*)\b)", re.IGNORECASE)
 _NOT_A_SEGMENT = re.compile(
-    rf"{_PAID}|{_INCURRED}|{_COUNT}|\b(?:reported|cumulative|incremental|triangles?|claims?)\b"
+    rf"{_PAID}|{_INCURRED}|{_COUNT}|{_CASE_RESERVES}|\bsum of\b"
+    r"|\b(?:reported|cumulative|incremental|triangles?|claims?)\b"
     r"|^(?:segment|line of business|lob|class)\s*:",
     re.IGNORECASE,
 )
@@ -64,7 +70,9 @@ def measure_named(name: str) -> str | None:
         return "incurred" if outstanding or not paid else None
     if paid and outstanding:
         return "incurred" if re.search(r"\+|\bplus\b", name) else None
-    return "paid" if paid else OUTSTANDING if outstanding else None
+    if outstanding:
+        return PROVISIONS if re.search(_PROVISIONS, words) else OUTSTANDING
+    return "paid" if paid else None
 
 
 def includes_ibnr(names: Sequence[str]) -> bool:

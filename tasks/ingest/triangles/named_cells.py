@@ -17,7 +17,8 @@ from tasks.ingest.formats.grid import Grid
 from tasks.ingest.formats.header import ROWS_SEARCHED, normalise
 from tasks.ingest.tables.stacking import SEGMENT_JOINER
 from tasks.ingest.triangles import block_checks, labels
-from tasks.ingest.triangles.layout import CAPTION, ORIGIN, Block, find_blocks, usual_step
+from tasks.ingest.triangles.headers import usual_step
+from tasks.ingest.triangles.layout import CAPTION, ORIGIN, Block, find_blocks
 from tasks.ingest.triangles.measures import READ_MEASURES, measure_named, words_of
 from tasks.text.wording import quoted
 
@@ -98,14 +99,16 @@ def _block_cells(block: Block, source: TriangleSource) -> list[NamedCells]:
     is_pivot = any(title.lower() in _PIVOT_WORDS for title in titles)
     blanks = source.blank_increments or ("zero" if is_pivot else "unknown")
     blanks_are_zero = blanks == "zero" and not source.cumulative
-    measure_column = _measure_column(block.grid, block.rows, range(min(block.header)), source)
     read = [column for columns in block.named.values() for column in columns]
+    left = [column for column in range(min(block.header)) if column not in read]
+    filled_rows = [row for row in block.rows if block.filled(row)]
+    measure_column = _measure_column(block.grid, filled_rows, left, source)
     block_checks.require_sound_header(block, read, allow_gaps=blanks_are_zero)
 
     groups: dict[tuple[int, tuple[str, ...]], NamedCells] = {}
     for row, group, origin, details in _describe_rows(block, measure_column, source):
         if group not in groups:
-            names = [*group[1], *titles]
+            names = [*filter(None, [block.measure_label]), *group[1], *titles]
             groups[group] = NamedCells(
                 block.grid, block.place, names, block.axis, True, blanks_are_zero, _numbering(block)
             )
@@ -116,7 +119,7 @@ def _block_cells(block: Block, source: TriangleSource) -> list[NamedCells]:
             amount = "0" if blanks_are_zero else ""
             cells = [Cell(origin, block.header[first].text, amount, row, first, details)]
         groups[group].cells += cells
-    found = list(groups.values())
+    found = [cells for cells in groups.values() if cells.cells] or list(groups.values())[:1]
     found[0].findings += block_checks.unread_findings(block, read)
     if source.cumulative and len(found) == 1:
         found[0].paid_to_date = _paid_to_date(block, found[0].cells)
@@ -130,12 +133,11 @@ def _numbering(block: Block) -> str:
 
 def _require_mapped_columns(block: Block, source: TriangleSource) -> None:
     for name, headers in headers_of(source, "origin", "segment", *VOLUMES).items():
-        is_absent = name != "origin" and name not in block.named
+        if name not in source.columns or not headers or name in ("origin", *block.named):
+            continue
         # Where there are several triangles, one of them is enough to carry the premium.
-        is_needed = name == "segment" or not any(
-            normalise(cell) in map(normalise, headers) for row in block.grid.rows for cell in row
-        )
-        if name in source.columns and headers and is_absent and is_needed:
+        texts = (normalise(cell) for cells in block.grid.rows for cell in cells)
+        if name == "segment" or normalise(headers[0]) not in texts:
             raise InputError(
                 "missing_column",
                 f"{block.grid.place} has no column {quoted(headers[0])}. Correct "
@@ -173,6 +175,8 @@ def _titles(block: Block) -> list[str]:
         margin = range(block.columns.start, min(block.origin_column, first))[::-1]
         places += [(row, column) for column in margin if column not in in_use for row in block.rows]
     texts = [rows[row][column] for row, column in places]
+    # A header such as "Incurred 12" names the measure itself.
+    texts[:0] = filter(measure_named, [rows[block.header_row][first]])
     titles = list(dict.fromkeys(text for text in texts if re.search(r"[^\W\d]{2}", text)))
     # Schedule P breaks "Years in Which Losses Were Incurred" over several rows.
     if any(title.lower().startswith("years in") for title in titles):
@@ -181,14 +185,14 @@ def _titles(block: Block) -> list[str]:
 
 
 def _measure_column(
-    grid: Grid, rows: list[int], columns: range, source: TriangleSource
+    grid: Grid, rows: list[int], columns: list[int], source: TriangleSource
 ) -> int | None:
     """The column, if there is one, whose cells say which measure each row holds."""
     chosen = {normalise(str(source.columns.get(measure, measure))) for measure in READ_MEASURES}
     for column in columns:
         texts = [text for row in rows if (text := grid.rows[row][column])]
         named = [text for text in set(texts) if measure_named(text) or normalise(text) in chosen]
-        if 2 * len(named) > len(set(texts)) and (len(texts) > 1 or grid.rows[rows[0]][column]):
+        if 2 * len(named) > len(set(texts)):
             return column
     return None
 
@@ -244,7 +248,11 @@ def _origins(block: Block, source: TriangleSource, fill_down: bool) -> dict[int,
     """Each row's origin in a form that `axes` reads. N-9 to N become years, from `first_origin`."""
     texts = {row: block.origin(row) for row in block.rows}
     if fill_down:
-        texts = _filled_down(block, block.origin_column)
+        latest = ""
+        texts = {
+            row: (latest := text if text and not measure_named(text) else latest)
+            for row, text in texts.items()
+        }
     years_before = {row: labels.years_before_n(text) for row, text in texts.items()}
     oldest = max((years for years in years_before.values() if years is not None), default=None)
     if oldest is not None and not re.fullmatch(r"\d{4}", str(source.first_origin)):
@@ -278,7 +286,7 @@ def _paid_to_date(block: Block, cells: list[Cell]) -> list[Cell]:
     if all(amount[0] in "(-−" for amount in nonzero):
         amounts = {row: amount.strip("()-− ") or amount for row, amount in amounts.items()}
     differing = sum(
-        re.sub(r"\D", "", amounts[row]) != re.sub(r"\D", "", cell.amount)
+        labels.rough_value(amounts[row]) != labels.rough_value(cell.amount)
         for row, cell in latest.items()
     )
     if not nonzero or 2 * differing <= len(latest):
@@ -296,7 +304,8 @@ def _long_cells(grid: Grid, source: TriangleSource) -> Iterator[NamedCells]:
             for name, texts in wanted.items()
             if texts and all(normalise(text) in position for text in texts)
         }
-        if "origin" in named and named.keys() & {"valuation", "development"}:
+        mapped = {name for name in wanted if wanted[name] and name in source.columns}
+        if named.keys() >= {"origin", *mapped} and named.keys() & {"valuation", "development"}:
             yield from _cells_under(grid, header_row, named, source)
             return
 
@@ -312,7 +321,8 @@ def _cells_under(
         for row in range(header_row + 1, len(grid.rows))
         if any(grid.rows[row]) and not labels.is_total(grid.rows[row][origin])
     ]
-    measure_column = _measure_column(grid, rows, range(len(header)), source) if rows else None
+    unnamed = set(range(len(header))).difference(*named.values())
+    measure_column = _measure_column(grid, rows, sorted(unnamed), source)
     measures = headers_of(source, *READ_MEASURES).values()
     amounts = {*_VALUE_HEADERS, *(normalise(text) for texts in measures for text in texts)}
     details = {name: named[name] for name in ("segment", *VOLUMES) if name in named}

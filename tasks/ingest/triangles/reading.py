@@ -16,7 +16,8 @@ from tasks.ingest.tables.input_files import InputFile, is_workbook
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.stacking import StatedTotal, stack_files
 from tasks.ingest.triangles.block_checks import HEADER_EXAMPLES, unreadable_header
-from tasks.ingest.triangles.joining import join_cells, measure_of, paid_in_name_only
+from tasks.ingest.triangles.joining import join_cells
+from tasks.ingest.triangles.measure_choice import measure_of, paid_in_name_only
 from tasks.ingest.triangles.measures import READ_MEASURES, measure_named, words_of
 from tasks.ingest.triangles.named_cells import NamedCells, blocks_of, read_named_cells
 from tasks.ingest.values.parsing import as_text, trim_column
@@ -39,6 +40,8 @@ def stack_triangles(
         if error.code not in _NOT_A_PLAIN_LONG_TABLE:
             raise
         found, findings = _find_cells(source, files, error)
+        if not any(cells.is_wide for cells in found) and not _explains_long_table(found, source):
+            raise
         return _joined(found, findings, files, source), []
     if _may_hold_other_measures(table, source, files):
         found, findings = _find_cells(source, files, None)
@@ -50,6 +53,16 @@ def stack_triangles(
     if measure_named(table.headers["paid"]) == "incurred":
         table.findings += paid_in_name_only([table.headers["paid"]], place)
     return table, totals
+
+
+def _explains_long_table(found: list[NamedCells], source: TriangleSource) -> bool:
+    """Whether long tables lack a column of paid because of their measures, and not by a slip."""
+    measures = {measure_of(cells, source) for cells in found}
+    if len(measures) > 1 or source.segment_from or any(cells.shared_header for cells in found):
+        return True
+    header = [cell for row in found[0].grid.rows[: found[0].cells[0].row] for cell in row]
+    has_paid = "paid" in source.columns or "paid" in map(measure_named, header)
+    return measures == {"incurred"} and not has_paid
 
 
 def _may_hold_other_measures(

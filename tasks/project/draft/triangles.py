@@ -19,9 +19,9 @@ from schemas.triangle_settings import TriangleSource
 from tasks.ingest.formats.grid import Grid, read_grids
 from tasks.ingest.triangles import labels
 from tasks.ingest.triangles.block_checks import unreadable_header
-from tasks.ingest.triangles.joining import describe, measure_of
 from tasks.ingest.triangles.layout import Block
-from tasks.ingest.triangles.measures import READ_MEASURES, measure_named, words_of
+from tasks.ingest.triangles.measure_choice import describe, measure_of
+from tasks.ingest.triangles.measures import OUTSTANDING, READ_MEASURES, measure_named, words_of
 from tasks.ingest.triangles.named_cells import NamedCells, blocks_of, read_named_cells
 from tasks.ingest.triangles.reading import ROWS_PREVIEWED
 from tasks.ingest.values.amounts import parse_amounts
@@ -209,7 +209,7 @@ def _measure_lines(found: list[NamedCells], source: TriangleSource) -> Iterator[
         by_measure.setdefault(measure_of(cells, source), []).append(cells)
     for measure, lists in by_measure.items():
         places = listed(map(describe, lists))
-        if measure not in READ_MEASURES:
+        if measure not in (*READ_MEASURES, OUTSTANDING):
             yield f"{MARK} not read, because it holds {measure}: {places}"
         elif any(measure_named(name) for cells in lists for name in cells.names):
             yield f"# Read as {measure}: {places}"

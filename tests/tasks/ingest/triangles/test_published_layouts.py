@@ -23,6 +23,7 @@ from tests.support.triangle_layouts import (
 
 PLAIN, PLAIN_INCURRED = Form().table(PAID), Form().table(INCURRED)
 
+CASE_RESERVES = [np.subtract(*pair).tolist() for pair in zip(INCURRED, PAID, strict=True)]
 DECIMAL_POINT = "data.triangles.decimal = '.'"
 
 
@@ -102,6 +103,8 @@ def test_the_solvency_ii_template_needs_only_its_first_year(project):
     setup(project, rows, "data.triangles.first_origin = 2016", cumulative=False)
     assert reserve(project) == pytest.approx(RESERVE)
     assert set(project.findings("warning")) == {"prior_origins"}
+    setup(project, rows, "data.triangles.first_origin = 2016")
+    assert "(non-cumulative)', but it is read as" in project.findings()["check_cumulative"]
 
 
 def annual_report(triangle, caption):
@@ -156,6 +159,23 @@ def test_a_pivot_table_writes_each_segment_once(project):
     assert reserves(setup(project, rows)) == pytest.approx({"fire": RESERVE, "motor": RESERVE})
 
 
+def pivot_with_measures_across():
+    rows = [
+        ["", 0, "", 1, "", 2, "", 3, "", 4, ""],
+        ["Row Labels", *["Sum of Incurred", "Sum of Paid"] * 5],
+    ]
+    for year, incurred, paid in zip(YEARS, INCURRED, PAID, strict=True):
+        rows.append([year, *np.column_stack([incurred, paid]).ravel().tolist()])
+    return rows
+
+
+def pivot_with_measures_down():
+    rows = [["Row Labels", *range(5)]]
+    for year, incurred, paid in zip(YEARS, INCURRED, PAID, strict=True):
+        rows += [[year], ["Sum of Paid", *paid], ["Sum of Incurred", *incurred]]
+    return [*rows, ["Total Sum of Paid", 2280, 3855, 3465, 2545, 1240]]
+
+
 @pytest.mark.parametrize(
     ("rows", "settings"),
     [
@@ -170,6 +190,16 @@ def test_a_pivot_table_writes_each_segment_once(project):
         for settings in ([], ["data.triangles.columns.paid = 'Value'"])
     ]
     + [
+        ({"Paid": PLAIN, "Outstanding": Form().table(CASE_RESERVES)}, []),
+        (pivot_with_measures_across(), []),
+        (pivot_with_measures_down(), []),
+        (
+            {
+                name: [["origin", "development", "Sum"], *long_rows(triangle)]
+                for name, triangle in (("Incurred", INCURRED), ("Paid", PAID))
+            },
+            ["data.triangles.columns.paid = 'Sum'"],
+        ),
         (
             {
                 "A": [["origin", "development", "incurred"], *long_rows(INCURRED)],
@@ -200,6 +230,19 @@ def test_two_paid_triangles_are_neither_added_nor_chosen_between_unasked(project
     stacked = [["Motor"], *PLAIN, ["Fire"], *PLAIN_INCURRED[1:]]
     setup(project, stacked, "data.triangles.segment_from = 'title'")
     assert reserves(project)["Motor"] == pytest.approx(RESERVE)
+
+
+def test_a_subtotal_may_head_each_segment_and_an_unlabelled_total_may_close_a_triangle(project):
+    sums = [2280, 3855, 3465, 2545, 1240]
+    rows = [PLAIN[0], ["Fire", *sums], *PLAIN[1:], ["Motor", *sums], *PLAIN[1:]]
+    setup(project, rows, "data.triangles.segment_from = 'title'")
+    assert reserves(project) == pytest.approx({"Fire": RESERVE, "Motor": RESERVE})
+    assert reserve(setup(project, [*PLAIN, ["", *sums]])) == pytest.approx(RESERVE)
+
+
+def test_the_origins_may_stand_last_as_in_a_frame_saved_with_its_index(project):
+    rows = [[*range(5), "origin"], *([*row[1:], row[0]] for row in PLAIN[1:])]
+    assert reserve(setup(project, rows)) == pytest.approx(RESERVE)
 
 
 def test_link_ratios_under_a_triangle_are_reported_and_not_read(project):
@@ -263,17 +306,12 @@ def test_a_segment_that_is_padded_with_zeros_ends_where_its_data_do(project, cum
     assert project.check().json["paid_total"] == PAID_TOTAL + 1215 + 1260 + 880 + 520
 
 
-@pytest.mark.parametrize(
-    ("cumulative", "premiums", "expected"),
-    [(False, [1700, 250, 40, 8, 2], 2000), (False, [1700, 1950, 1990, 1998, 2000], 2000)],
-)
-def test_premium_on_each_row_is_added_up_only_if_it_is_incremental(
-    project, cumulative, premiums, expected
-):
+@pytest.mark.parametrize("premiums", [[1700, 250, 40, 8, 2], [1700, 1950, 1990, 1998, 2000]])
+def test_premium_on_each_row_is_added_up_only_if_it_is_incremental(project, premiums):
     rows = [[*row, premiums[row[1]]] for row in long_rows(PAID)]
-    setup(project, [["origin", "development", "paid", "premium"], *rows], cumulative=cumulative)
+    setup(project, [["origin", "development", "paid", "premium"], *rows], cumulative=False)
     [(_, triangles)] = project.selection().books()
-    assert triangles.premium.tolist() == [expected, 1998, 1990, 1950, 1700]
+    assert triangles.premium.tolist() == [2000, 1998, 1990, 1950, 1700]
     assert "2,000 for accident year 2016" in project.findings()["varying_volume"]
 
 

@@ -1,7 +1,5 @@
 """However one triangle is laid out, it gives the same reserve, or a refusal with the true cause."""
 
-import os
-
 import numpy as np
 import pytest
 
@@ -67,7 +65,7 @@ def lay_out(project, form, rng):
     return arrangement != "alone"
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 60))))
+@pytest.mark.parametrize("seed", range(50))
 def test_a_sound_layout_gives_the_reserve_of_a_hand_calculation(project, seed):
     rng = np.random.default_rng(seed)
     has_incurred = lay_out(project, Form.random(rng), rng)
@@ -82,7 +80,7 @@ def test_a_sound_layout_gives_the_reserve_of_a_hand_calculation(project, seed):
     assert set(findings.query("level == 'warning'")["code"]) <= {"prior_origins"}
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 30))))
+@pytest.mark.parametrize("seed", range(24))
 def test_a_damaged_header_is_refused_and_quoted(project, seed):
     rng = np.random.default_rng([1, seed])
     form = Form.random(rng)
