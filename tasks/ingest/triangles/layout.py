@@ -199,7 +199,8 @@ def _side_by_side(
     starts = [0, *(max(header) + 1 for header in headers[:-1])]
     heading_rows = range(max(title_rows.start, header_row - 1), title_rows.stop)
     below = grid.rows[title_rows.stop : title_rows.stop + _MOST_HEADER_ROWS]
-    origin_column, positions = None, {}
+    origin_column = None
+    positions: dict[str, list[int]] = {}
     for start, header in zip(starts, headers, strict=False):
         stop = width if header is headers[-1] else max(header) + 1
         own = _find_named(grid, heading_rows, range(start, stop), named)

@@ -97,7 +97,7 @@ def choose_measure(names: Sequence[str], chosen: Mapping[str, str]) -> str | Non
         picked = [measure for measure in chosen if picks(measure, name)]
         if picked:
             return named if named in picked else picked[0]
-        if named in chosen:
+        if named and named in chosen:
             return named if any(picks(named, other) for other in names) else NOT_CHOSEN
         if named:
             return named
