@@ -62,7 +62,7 @@ class Entries:
         return bool(self.closed["ends_at_zero"].mean() >= _MOST)
 
     def adds_up_to(self, payments: "Entries") -> bool:
-        """Whether the amounts add up to what has been paid, on most closed claims that have paid."""
+        """Whether the amounts add up to the paid, on most closed claims that have paid."""
         paid = payments.closed["total"]
         paid = paid[paid > _ROUNDING]
         left = self.closed["total"].reindex(paid.index, fill_value=0.0)
