@@ -61,6 +61,9 @@ def test_the_commands_run_in_the_order_given(project, monkeypatch, brief_reports
     """All but `serve`, which does not return and has tests of its own."""
     for name, table in tables(["motor"]).items():
         project.write(f"{name}.csv", table.to_csv(index=False))
+    payments = tables(["motor"])["payments"]
+    ledger = payments.assign(type=payments.index.map(lambda row: "Payment" if row % 5 else "Fee"))
+    project.write("transactions.csv", ledger.to_csv(index=False))
     monkeypatch.chdir(project.folder)
     monkeypatch.setattr("flows.service.serve.serve", lambda *_: None)
     pages = ["first-run", *sorted(set(PAGES) - {"first-run"})]
@@ -75,6 +78,8 @@ def test_the_commands_run_in_the_order_given(project, monkeypatch, brief_reports
     )
     assert len(commands) > 12
     for _, *arguments in commands:
+        if arguments[0] == "init":
+            project.config.unlink(missing_ok=True)
         assert (reply := command(*arguments)).code == 0, (arguments, reply.err)
 
 
