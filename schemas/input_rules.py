@@ -17,6 +17,15 @@ def optional(dtype: str, nullable: bool = True) -> pa.Column:
     return pa.Column(dtype, required=False, nullable=nullable)
 
 
+def codes(required: bool) -> pa.Column:
+    """A column of text with few distinct values, each of which is held in memory only once."""
+    return pa.Column(TEXT, required=required, nullable=not required, metadata={"codes": True})
+
+
+def holds_codes(column: pa.Column) -> bool:
+    return "codes" in (column.metadata or {})
+
+
 def row_rule(
     column: str, broken: Callable[[pd.DataFrame], pd.Series], cause: str, remedy: str
 ) -> pa.Check:

@@ -2,7 +2,7 @@
 
 import pandera.pandas as pa
 
-from schemas.input_rules import DATE, NUMBER, SEGMENT, TEXT, not_before, optional, row_rule
+from schemas.input_rules import DATE, NUMBER, SEGMENT, TEXT, codes, not_before, optional, row_rule
 from schemas.triangle_inputs import TRIANGLES
 
 READ_ON_REQUEST = ("feature", "currency", "event", "limit", "inception_date", "reopen_date")
@@ -90,9 +90,10 @@ INPUTS = {
         {
             "date": pa.Column(DATE),
             "claim_id": pa.Column(TEXT),
-            "type": pa.Column(TEXT),
+            "type": codes(required=True),
             "amount": pa.Column(NUMBER),
-            **_FEATURE_AND_CURRENCY,
+            "feature": optional(TEXT),
+            "currency": codes(required=False),
         }
     ),
     "snapshots": pa.DataFrameSchema(

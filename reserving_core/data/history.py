@@ -52,14 +52,21 @@ class DatedAmounts:
         for each claim, groups them by claim. The second swaps its columns and values, which makes
         the date the column, and sorts the few columns within each row.
         """
-        rows = np.arange(len(self.claim))
-        if not len(rows):
-            return rows
+        if not len(self.claim):
+            return np.arange(0)
         days = self.date.view(np.int64)
-        by_claim = scipy.sparse.csr_array((days - days.min(), (self.claim, rows)))
+        one_in_each_column = np.arange(len(days) + 1, dtype=np.int32)
+        entries = (
+            (days - days.min()).astype(np.int32),
+            self.claim.astype(np.int32),
+            one_in_each_column,
+        )
+        by_claim = scipy.sparse.csc_array(entries).tocsr()
+        if (days[1:] >= days[:-1]).all():
+            return by_claim.indices.astype(np.int64)
         by_date = scipy.sparse.csr_array((by_claim.indices, by_claim.data, by_claim.indptr))
         by_date.sort_indices()
-        return by_date.data
+        return by_date.data.astype(np.int64)
 
     def sort_key(self) -> Ints:
         """Return an integer for each entry that sorts them by claim and then by date."""

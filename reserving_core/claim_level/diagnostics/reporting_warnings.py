@@ -44,7 +44,7 @@ def drifting_delay(model: ClaimModel, periods: Periods) -> Iterator[str]:
         yield (
             f"Reporting delays have become {'longer' if score > 0 else 'shorter'} over "
             f"{name_all_origins(periods)}, but the fit takes them to be the same throughout. "
-            "the reserve for unreported claims "
+            "The reserve for unreported claims "
             f"is likely to be too {'low' if score > 0 else 'high'}. {remedy}"
         )
 
@@ -102,7 +102,7 @@ def delay_tail_misfit(outstanding: OutstandingClaims, periods: Periods) -> Itera
             f"The {family} distribution of reporting delays gives "
             f"{counted(fitted, 'unreported claim')}, but the observed delays alone give "
             f"{empirical:,.0f}. Most of the gap is in {name_main_origins(periods, gap_by_origin)}. "
-            "the reserve for unreported claims "
+            "The reserve for unreported claims "
             f"may be too {'low' if fitted < empirical else 'high'} in that proportion. "
             f"{_delay_remedy(family)}"
         )

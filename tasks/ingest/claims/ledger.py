@@ -5,6 +5,8 @@ recoveries), case reserves (changes or balances) and rows to ignore. A reversal 
 same type with the opposite sign, so adding up cancels it.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from reserving_core.data.claim_details import PAYMENT_KINDS
@@ -37,22 +39,29 @@ def read_ledger(table: InputTable, index: ClaimIndex, source: TransactionsSource
     names, type_of_row = factorise(table["type"])
     type_names = names.to_pylist()
     kind_of_type = _kinds(table, type_names, type_of_row, source.types)
-    kind = kind_of_type[type_of_row]
+    kind = kind_of_type.take(type_of_row)
     ignored = kind == IGNORE if (kind_of_type == IGNORE).any() else None
     linked = link_to_claims(table, index, "date", ignored)
-
-    signs = _signs(table, type_names, type_of_row, kind_of_type, source)
-    paid = table["amount"] * np.where(kind_of_type < len(PAYMENT_KINDS), signs, 0.0)[type_of_row]
-    rows = np.flatnonzero(table.valid & (kind < len(PAYMENT_KINDS)))
-    payments = DatedAmounts(linked.claim[rows], linked.date[rows], paid[rows], kind[rows])
     if ignored is not None and (ignored & table.valid).any():
         table.findings.append(_ignored_rows(table, ignored & table.valid))
 
     reserves = None
-    if np.isin(kind_of_type, (RESERVE_CHANGE, RESERVE_BALANCE)).any():
-        reserves = _reserve_changes(linked, kind, paid, bool(source.payments_reduce_reserve))
-        if source.payments_reduce_reserve is None:
-            _refuse_reserves_that_payments_reduce(reserves, payments, index)
+    has_reserves = np.isin(kind_of_type, (RESERVE_CHANGE, RESERVE_BALANCE)).any()
+    # Sorting the reserves takes about as long as everything that is done with the payments.
+    with ThreadPoolExecutor(1) as background:
+        sorting = background.submit(
+            _reserve_changes, linked, kind, bool(source.payments_reduce_reserve)
+        )
+        signs, findings = _signs(table, type_names, type_of_row, kind_of_type, source)
+        paid = np.where(kind_of_type < len(PAYMENT_KINDS), signs, 0.0).take(type_of_row)
+        paid *= table["amount"]
+        rows = np.flatnonzero(table.valid & (kind < len(PAYMENT_KINDS)))
+        payments = DatedAmounts(linked.claim, linked.date, paid, kind).take(rows)
+        if has_reserves:
+            reserves = sorting.result()
+    table.findings += findings
+    if reserves is not None and source.payments_reduce_reserve is None:
+        _refuse_reserves_that_payments_reduce(reserves, payments, index)
     invalid_changes = table["amount"][~table.valid & (kind == RESERVE_CHANGE)]
     return ClaimAmounts(
         linked,
@@ -102,13 +111,14 @@ def _kinds(table: InputTable, names: list[str], type_of_row: Ints, types: Transa
 
 def _signs(
     table: InputTable, names: list[str], type_of_row: Ints, kinds: Ints, source: TransactionsSource
-) -> Floats:
+) -> tuple[Floats, list[Finding]]:
     """−1 for each type of recovery that is written as a positive amount, and else 1.
 
     Unless the setting says otherwise, a type is written as most of its rows are. The others are
-    its reversals. Shape (types,).
+    its reversals. Shape (types,). A finding records each such reading.
     """
     signs = np.ones(len(names))
+    findings = []
     for code in np.flatnonzero(kinds == RECOVERY):
         amounts = table["amount"][(type_of_row == code) & table.valid]
         is_positive = (np.sign(amounts).sum() or amounts.sum()) > 0
@@ -122,8 +132,8 @@ def _signs(
             f"{'reduce' if recovered >= 0 else 'raise'} paid by {abs(recovered):,.2f} before any "
             "conversion of currencies. data.transactions.recovery_sign can overrule this."
         )
-        table.findings.append(Finding(Finding.level_for(recovered < 0), "recovery_sign", message))
-    return signs
+        findings.append(Finding(Finding.level_for(recovered < 0), "recovery_sign", message))
+    return signs, findings
 
 
 def _ignored_rows(table: InputTable, ignored: Mask) -> Finding:
@@ -135,9 +145,7 @@ def _ignored_rows(table: InputTable, ignored: Mask) -> Finding:
     return Finding("note", "ignored_transactions", message)
 
 
-def _reserve_changes(
-    linked: LinkedRows, kind: Ints, paid: Floats, payments_reduce: bool
-) -> ReserveChanges:
+def _reserve_changes(linked: LinkedRows, kind: Ints, payments_reduce: bool) -> ReserveChanges:
     """Bring the case reserves to changes, in whichever form the ledger has them."""
     table = linked.table
     change = table["amount"]
@@ -159,12 +167,10 @@ def _reserve_changes(
         changes_reserve |= is_balance
     if payments_reduce:
         is_cost = table.valid & (kind < RECOVERY)
-        change = np.where(is_cost, -paid, change)
+        change = np.where(is_cost, -change, change)
         changes_reserve |= is_cost
     rows = np.flatnonzero(changes_reserve)
-    return ReserveChanges.sorted(
-        DatedAmounts(linked.claim[rows], linked.date[rows], change[rows]), rows
-    )
+    return ReserveChanges.sorted(DatedAmounts(linked.claim, linked.date, change).take(rows), rows)
 
 
 def _refuse_reserves_that_payments_reduce(

@@ -114,9 +114,9 @@ def read_delimited(
     positions = request.find_columns(file_name, header.cells)
     body = _body_under(header, text, file_name)
 
-    # Dates repeat, so each chunk keeps their text only once.
+    # Dates and codes repeat, so each chunk keeps their text only once.
     column_types = {
-        str(position): ENCODED_TEXT if name in request.dates else pa.string()
+        str(position): ENCODED_TEXT if name in request.dates | request.codes else pa.string()
         for name, position in positions.items()
     }
     # Arrow does not take a quotation mark after a space as the start of a quoted field.

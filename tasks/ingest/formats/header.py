@@ -41,6 +41,8 @@ class ColumnRequest:
     """The headers of columns that hold amounts or dates, not text."""
     dates: frozenset[str] = frozenset()
     """The headers of columns that hold dates."""
+    codes: frozenset[str] = frozenset()
+    """The headers of columns of text that have few distinct values."""
 
     def header_score(self, row: Sequence[str]) -> float:
         """How much a row looks like the header: the number of wanted headers in it.

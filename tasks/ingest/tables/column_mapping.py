@@ -6,7 +6,7 @@ A column is sought under its standard name, unless the table's `columns` setting
 import pandera.pandas as pandera
 
 from reserving_core.errors import InputError
-from schemas.input_rules import DATE, TEXT, kind_of
+from schemas.input_rules import DATE, TEXT, holds_codes, kind_of
 from schemas.sources import Source
 from tasks.ingest.formats.header import ColumnRequest
 from tasks.ingest.formats.raw_table import RawTable
@@ -76,6 +76,7 @@ def request_columns(
         optional=tuple(header for _, header in pairs if header not in required),
         numeric=frozenset(header for name, header in pairs if kinds[name] != TEXT),
         dates=frozenset(header for name, header in pairs if kinds[name] == DATE),
+        codes=frozenset(header for name, header in pairs if holds_codes(schema.columns[name])),
     )
 
 

@@ -2,21 +2,24 @@
 
 import numpy as np
 import pandera.pandas as pandera
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Ints, Mask
-from schemas.input_rules import NUMBER, TEXT, kind_of
+from schemas.input_rules import NUMBER, TEXT, holds_codes, kind_of
 from schemas.sources import Source
 from schemas.validation import passes, validate
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.values.amounts import DECIMAL_MARKS, MixedCurrencies, parse_amounts
 from tasks.ingest.values.dates import DAY_ORDERS, parse_dates
 from tasks.ingest.values.parsing import (
+    ENCODED_TEXT,
     AmbiguousColumn,
     CellFault,
     ParsedColumn,
     as_text,
+    factorise,
     trim_column,
 )
 from tasks.text.wording import listed, quoted
@@ -36,7 +39,9 @@ def parse_columns(
     well_formed = table.valid.copy()
     for name, raw in table.raw.items():
         column = schema.columns[name]
-        if kind_of(column) == TEXT:
+        if holds_codes(column):
+            table.values[name], is_empty = _parse_codes(raw)
+        elif kind_of(column) == TEXT:
             table.values[name] = trim_column(as_text(raw))
             is_empty = pc.equal(table[name], "").to_numpy()
         else:
@@ -53,6 +58,20 @@ def parse_columns(
         if not column.nullable:
             table.reject(is_empty & well_formed, name, "is empty", "Fill it in, or remove the row.")
     return errors
+
+
+def _parse_codes(raw: pa.ChunkedArray) -> tuple[pa.ChunkedArray, Mask]:
+    """Trim each distinct value once. Returns the encoded column, and which cells are empty."""
+    distinct, position = factorise(
+        raw if raw.type == ENCODED_TEXT and not raw.null_count else as_text(raw)
+    )
+    trimmed, trimmed_position = factorise(trim_column(pa.chunked_array([distinct])))
+    if len(trimmed) < len(distinct):
+        position = trimmed_position[position]
+    encoded = pa.DictionaryArray.from_arrays(
+        position.astype(np.int32, copy=False), trimmed, safe=False
+    )
+    return pa.chunked_array([encoded]), position == trimmed.index("").as_py()
 
 
 def _parse_column(
@@ -134,7 +153,9 @@ def _concatenate(parts: list[ParsedColumn], file_edges: Ints) -> ParsedColumn:
 def apply_row_rules(table: InputTable, schema: pandera.DataFrameSchema) -> None:
     """Reject the valid rows that break a rule. The rest must then pass the whole schema."""
     breaks_rule = np.zeros((len(schema.checks), len(table)), bool)
-    for start in range(0, len(table), _BATCH_ROWS):
+    # Parsing has dealt with every cell, so without rules one batch is enough to prove the types.
+    rows_to_validate = len(table) if schema.checks else min(len(table), _BATCH_ROWS)
+    for start in range(0, rows_to_validate, _BATCH_ROWS):
         batch = slice(start, start + _BATCH_ROWS)
         frame = table.to_frame(rows=batch)
         still_valid = table.valid[batch].copy()

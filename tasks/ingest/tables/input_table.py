@@ -158,7 +158,7 @@ class InputTable:
 
 def _to_series(column: Any) -> pd.Series:
     if isinstance(column, pa.ChunkedArray):
-        return pd.Series(pd.array(column, dtype="str"))
+        return pd.Series(pd.array(column.cast(pa.large_string()), dtype="str"))
     if column.dtype.kind == "M":
         return pd.Series(column.astype("datetime64[us]"), copy=False)
     return pd.Series(column, copy=False)

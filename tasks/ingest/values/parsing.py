@@ -89,8 +89,8 @@ def factorise(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
         return pa.array([], pa.string()), np.zeros(0, np.int64)
     already_encoded = pa.types.is_dictionary(column.type)
     encoded = column.unify_dictionaries() if already_encoded else pc.dictionary_encode(column)
-    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
-    return encoded.chunks[-1].dictionary, codes
+    codes = [chunk.indices.to_numpy() for chunk in encoded.chunks]
+    return encoded.chunks[-1].dictionary, codes[0] if len(codes) == 1 else np.concatenate(codes)
 
 
 def local_times(column: pa.ChunkedArray) -> pa.ChunkedArray:
