@@ -74,7 +74,8 @@ def run_valuation(
             ingested = runner.run(ingest.job(settings.data, inputs, valuation_date, year_end))
             _require_usable(project, ingested, refuse_stale)
             stored_inputs = runner.run(ingest.stored_inputs_job(settings.data, inputs, year_end))
-            prior = read_prior_valuation(runner, project, prior_run, inputs)
+            rates = ingest.exchange_rates(ingested)
+            prior = read_prior_valuation(runner, project, prior_run, inputs, rates)
 
         judgements = settings.judgements(valuation_date)
         reserves = reserve_all(runner, settings, {valuation_date: ingested}, judgements)

@@ -1,7 +1,8 @@
 """The stages that compare a valuation with the prior run.
 
-prior ─────┐
-restated ──┴─ movement          (per segment)
+prior ─────────┐
+retranslated ──┤
+restated ──────┴─ movement          (per segment)
 """
 
 from contextlib import suppress
@@ -34,17 +35,23 @@ class PriorValuation:
     findings: tuple[Finding, ...] = ()
     """Why there is no prior run, or why it cannot be used."""
     retranslated: dict[str, Artifact] = field(default_factory=dict)
-    """The prior run's data at today's exchange rates, if it had amounts to convert."""
+    """The prior run's data at today's exchange rates, if those have changed."""
 
 
 def read_prior_valuation(
-    runner: StageRunner, project: Project, prior: Prior | Finding, inputs: input_files.FilesByTable
+    runner: StageRunner,
+    project: Project,
+    prior: Prior | Finding,
+    inputs: input_files.FilesByTable,
+    rates: dict[str, float],
 ) -> PriorValuation:
-    """Read the prior run's stored inputs, and today's inputs as they stood at the prior date."""
+    """Read the prior run's stored inputs, and today's inputs as they stood at the prior date.
+
+    `rates` are today's exchange rates, at which both are converted.
+    """
     if isinstance(prior, Finding):
         return PriorValuation(None, {}, {}, (prior,))
     earlier = prior.project
-    rates = ingest.exchange_rates(runner.finished[0])
     retranslated = {}
     try:
         stored_inputs = input_files.locate_input_files(
@@ -53,7 +60,8 @@ def read_prior_valuation(
         job = _ingest_job("prior", earlier, stored_inputs, earlier.valuation_date)
         ingested = runner.run(job)
         bases = prior.valuation_bases(ingested)
-        if rates and ingest.exchange_rates(ingested):
+        prior_rates = ingest.exchange_rates(ingested)
+        if any(rates.get(currency, rate) != rate for currency, rate in prior_rates.items()):
             job = _ingest_job("retranslated", earlier, stored_inputs, earlier.valuation_date, rates)
             retranslated = ingest.books(runner.run(job), [])
     except InputError as error:

@@ -221,10 +221,8 @@ def _stack(
                 raise
             errors.append(error)
     # Of two forms that the columns do not fit, one that the settings fit is the one that was meant.
-    error = min(errors, key=lambda error: error.code == "bad_setting")
-    if name == "exposure" and len(errors) > 1 and error.code == "missing_column":
-        hint = (
-            'For amounts by year, map origin in place of the dates: columns = { origin = "Year" }.'
-        )
-        raise InputError(error.code, f"{error.message}\n{hint}")
-    raise error
+    refusal = min(errors, key=lambda error: error.code == "bad_setting")
+    if name == "exposure" and len(errors) > 1 and refusal.code == "missing_column":
+        hint = 'For amounts by year, map origin instead, as in columns = { origin = "Year" }.'
+        raise InputError(refusal.code, f"{refusal.message}\n{hint}")
+    raise refusal

@@ -46,7 +46,7 @@ def job(
     """The job for one segment. `prior` or `current` is None if that run has no reserve for it.
 
     `restated` is the segment's data from today's extracts, cut at the prior date, if it has any.
-    `retranslated` is the prior run's data at today's exchange rates, if it had any to convert.
+    `retranslated` is the prior run's data at today's exchange rates, if those have changed.
     """
     arguments = {
         "segment": segment,

@@ -12,7 +12,7 @@ from tasks.runs.publish import CHARTS_FILE, PROVENANCE_FILE
 from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
 from tasks.store.output_tables import findings_table, join_parts, parts_by_table, write_table
 
-_STAGES_AT_PRIOR_DATE = ("prior", "restated")
+_STAGES_AT_PRIOR_DATE = ("prior", "restated", "retranslated")
 """These read data for the movement. Their tables describe the prior date, and are not reported."""
 
 

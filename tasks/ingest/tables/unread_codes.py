@@ -87,7 +87,8 @@ def _read_columns(
     edges = table.file_edges
     for position, file in enumerate(files):
         raw = read_file(file.content.path, file.name, source, request)
-        rows = table.row_number[edges[position] : edges[position + 1]] - raw.first_row_number
+        numbers = table.row_number[edges[position] : edges[position + 1]]
+        rows = numbers.astype(np.int64) - raw.first_row_number
         for header in headers:
             column = raw.columns.get(header)
             if column is None or pa.types.is_nested(column.type) or pa.types.is_binary(column.type):
