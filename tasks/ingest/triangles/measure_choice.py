@@ -32,8 +32,9 @@ def measure_of(found: NamedCells, source: TriangleSource) -> str:
         return measures.choose_measure(found.titles, chosen) or measures.UNKNOWN
     # Long tables that all head their amounts "Value" differ by their sheet or file.
     has_plain_header = not found.is_wide and not measures.measure_named(found.titles[0])
-    if has_plain_header and measures.choose_measure(found.names[1:], {}) == "incurred":
-        return "incurred"
+    by_place = measures.choose_measure(found.names[1:], {})
+    if has_plain_header and by_place in ("incurred", "reported_count", OUTSTANDING):
+        return by_place
     if found.paid_to_date and not measures.choose_measure(found.titles, chosen):
         return "incurred"
     return measures.choose_measure(found.names, chosen) or "paid"

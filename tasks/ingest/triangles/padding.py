@@ -33,7 +33,8 @@ def padding_start(paid: Floats, origin_start: Ints, cell_end: Ints, cumulative: 
     stopping = int((continuing & is_nonzero).sum())
     if cumulative:
         return last if stopping >= _FEWEST_FALLING_TO_ZERO else None
-    # A small line may pay nothing for one period, so one diagonal of zeros proves nothing.
-    has_run_of_zeros = len(np.unique(cell_end[is_later_zero])) > 1
+    # A small line may really stop paying. Only padding also runs on to the table's far corner.
+    age = cell_end - origin_start
+    fills_rectangle = age[origin_start == origin_start.max()].max() == age.max()
     all_stop = stopping >= max(_FEWEST_STOPPING, _SHARE_STOPPING * continuing.sum())
-    return last if all_stop and has_run_of_zeros else None
+    return last if all_stop and fills_rectangle else None

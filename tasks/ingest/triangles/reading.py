@@ -18,7 +18,7 @@ from tasks.ingest.tables.stacking import StatedTotal, stack_files
 from tasks.ingest.triangles.block_checks import HEADER_EXAMPLES, unreadable_header
 from tasks.ingest.triangles.joining import join_cells
 from tasks.ingest.triangles.measure_choice import measure_of, paid_in_name_only
-from tasks.ingest.triangles.measures import READ_MEASURES, measure_named, words_of
+from tasks.ingest.triangles.measures import OUTSTANDING, READ_MEASURES, measure_named, words_of
 from tasks.ingest.triangles.named_cells import NamedCells, blocks_of, read_named_cells
 from tasks.ingest.values.parsing import as_text, trim_column
 from tasks.text.wording import listed, quoted
@@ -45,7 +45,7 @@ def stack_triangles(
         return _joined(found, findings, files, source), []
     if _may_hold_other_measures(table, source, files):
         found, findings = _find_cells(source, files, None)
-        if len({measure_of(cells, source) for cells in found} & set(READ_MEASURES)) > 1:
+        if len({measure_of(cells, source) for cells in found} & {*READ_MEASURES, OUTSTANDING}) > 1:
             return _joined(found, findings, files, source), []
     if source.blank_increments == "zero" and not source.cumulative:
         _write_blanks_as_zero(table)
@@ -68,7 +68,7 @@ def _explains_long_table(found: list[NamedCells], source: TriangleSource) -> boo
 def _may_hold_other_measures(
     table: InputTable, source: TriangleSource, files: list[InputFile]
 ) -> bool:
-    """Whether a long table with no incurred may name that in a column, or have it on a sheet."""
+    """Whether a long table with no incurred may have other measures by row, sheet or file."""
     unread_words = {word for header in table.unread_headers for word in words_of(header).split()}
     sheets = [
         sheet
@@ -76,8 +76,8 @@ def _may_hold_other_measures(
         if not source.sheet and is_workbook(file.content.path)
         for sheet in sheet_names(file.content.path, file.name)
     ]
-    names_incurred = "incurred" in map(measure_named, [*sheets, *table.files])
-    return "incurred" not in table.raw and (names_incurred or bool(unread_words & _MEASURE_HEADERS))
+    names_other = bool(set(map(measure_named, [*sheets, *table.files])) - {"paid", None})
+    return "incurred" not in table.raw and (names_other or bool(unread_words & _MEASURE_HEADERS))
 
 
 def _find_cells(
