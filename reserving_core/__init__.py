@@ -9,7 +9,8 @@ The parts, in reading order. Each imports only from parts above it in this list.
 - `data`: a segment's claims, triangles and calendar as at a valuation date.
 - `results`: what a reserving method is given, and what it must return.
 - `simulation`: simulated portfolios whose true outcome is known.
-- `claim_level`: the methods that model individual claims.
+- `claim_level`: the methods that model individual claims: their reporting delay, payments and
+  settlement.
 - `triangles`: chain ladder and the other methods on aggregate triangles.
 - `judgement`: the actuary's choices of method and her adjustments.
 - `backtesting`: past predictions compared with what was then paid.
@@ -17,6 +18,9 @@ The parts, in reading order. Each imports only from parts above it in this list.
 - `capital`: one-year reserve risk, the SCR and the margins.
 - `movement`: the analysis of change between two valuations.
 - `methods`: the registry of reserving methods, and `reserve`. Start there to add a method.
+
+Every figure is gross. Reinsurance treaties would act on a finished result, as judgement does, and
+so belong in a new package beside `judgement`.
 
 Example:
     >>> import reserving_core as rc

@@ -52,3 +52,12 @@ class TransactionsSource(Source):
     """How money that was recovered is written. If this is not set, each type's rows decide."""
     payments_reduce_reserve: bool | None = None
     """Whether a payment lowers the case reserve without a transaction that says so."""
+
+    @model_validator(mode="after")
+    def _payments_are_not_deducted_twice(self) -> Self:
+        if self.payments_reduce_reserve and self.types.reserve_balance:
+            raise ValueError(
+                "payments_reduce_reserve is for changes in reserves; a reserve_balance already "
+                "allows for the payments before it"
+            )
+        return self

@@ -27,7 +27,10 @@ from tasks.ingest.claims.currencies import Rates
 from tasks.ingest.claims.extract import ClaimsExtract, join_tables
 from tasks.ingest.claims.features import split_claims_by_segment
 from tasks.ingest.claims.repeated_rows import without_copies
-from tasks.ingest.claims.snapshot_claims import claims_in_snapshots, reject_unusable_snapshots
+from tasks.ingest.claims.snapshots.claims_table import (
+    claims_in_snapshots,
+    reject_unusable_snapshots,
+)
 from tasks.ingest.scope.claims import ClaimsInScope
 from tasks.ingest.scope.triangles import TrianglesInScope
 from tasks.ingest.tables.column_types import apply_row_rules, parse_columns

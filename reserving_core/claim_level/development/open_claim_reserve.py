@@ -1,5 +1,11 @@
 """The reserve of an open claim: the mean and the variance of all that it has still to pay.
 
+`micro`, `wahl` and `wang_liu` all use it. In short, a claim of age a in state s has
+
+    reserve = k × V*[s](a),
+
+where V* solves Thiele's equation below, with future inflation, and k scales it to the claim's size.
+
 The model
 ---------
 A claim has an age a, in years since its report, and a state s, such as "1 payment so far". An
@@ -44,9 +50,9 @@ things:
     reserve  = k × V*[s](a)
     variance = k² × (W*[s](a) − V*[s](a)²)
 
-- The claim's scale k says how large it is beside the other claims in its state
-  (`open_claim_scale`). It is 1 in a model with no states and no covariates. With covariates, the
-  variance has a factor of its own in place of k².
+- The scale k is the claim's expected cost as a multiple of that of the average claim in its state
+  (`open_claim_scale`). It is 1 in a model with a single state and no covariates. With covariates,
+  k² is replaced by the ratio of the claim's own variance to that of its class at its age.
 - The stars stand for future inflation. With P(u) the price level u years after the valuation date
   (`inflation.price_levels`), V* and W* solve the same equations with g and R multiplied by P(u),
   and q by P(u)². So V* is V times the mean of P, weighted by the claim's expected payments. That

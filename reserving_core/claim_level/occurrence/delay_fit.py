@@ -2,14 +2,14 @@
 
 The data are right-truncated: a claim is seen only if it was reported by the valuation date, so
 recent accidents show only their short delays. The delay is therefore fitted together with the
-accident rates. Accidents are Poisson, with a free rate λₘ per unit of exposure in each month m.
+accident rates. Accidents are Poisson, and each month m has its own rate λₘ per unit of exposure.
 Time is in whole time units (days, or months where the dates give no more). Write
 
     K    the delay, whose distribution has parameters α,
     Dₖ   the number of claims that were reported with a delay of k,
     Nₘ   the number of reported claims whose accident was in month m,
     wₜ   the exposure t units before the valuation date,
-    Wₘ = Σ wₜ P(K ≤ t), over the units t of month m: its reportable exposure.
+    Wₘ = Σ wₜ P(K ≤ t), over the units t of month m: its exposure, times the share reported.
 
 For any α the best rate is λₘ = Nₘ / Wₘ. Putting that in leaves the profile log-likelihood
 
@@ -51,12 +51,12 @@ from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats, Ints, sum_by
 
 OLDEST_REPORTED_SHARE_TO_ANSWER = 0.5
-"""There is no reserve if, by the fit, a smaller share of the oldest accidents has been reported."""
+"""The method refuses to answer if the fit has a smaller share of the oldest accidents reported."""
 OLDEST_REPORTED_SHARE_TO_WARN = 0.95
 """There is a warning if that share is below this."""
 
-_MIN_CLAIMS_FOR_A_SHAPE = 10
-_MIN_DISTINCT_DELAYS_FOR_A_SHAPE = 3
+_MIN_CLAIMS_FOR_TWO_PARAMETERS = 10
+_MIN_DISTINCT_DELAYS_FOR_TWO_PARAMETERS = 3
 _MIN_BANDS = 3
 _LOG_SCALE_BOUNDS = np.log([1e-9, 200.0])
 _LOG_SHAPE_BOUNDS = np.log([0.02, 50.0])
@@ -179,8 +179,8 @@ def _has_enough_claims(counts: ReportingCounts, family: DelayFamilyName) -> bool
     if len(PARAMETRIC_FAMILIES[family].parameters) == 1:
         return True
     return bool(
-        counts.delays.sum() >= _MIN_CLAIMS_FOR_A_SHAPE
-        and np.count_nonzero(counts.delays) >= _MIN_DISTINCT_DELAYS_FOR_A_SHAPE
+        counts.delays.sum() >= _MIN_CLAIMS_FOR_TWO_PARAMETERS
+        and np.count_nonzero(counts.delays) >= _MIN_DISTINCT_DELAYS_FOR_TWO_PARAMETERS
     )
 
 

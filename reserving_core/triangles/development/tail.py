@@ -12,11 +12,11 @@ A curve is fitted to the development factors f_k of the links k = 1, 2, … and 
 `TailCurveName` and in the table `TAIL_CURVES`. The settings and every method that takes a tail
 curve read those two, so no other code changes. `MackProjection.fit_tail` calls this module.
 
-A number is the tail factor itself. Half of what remains of it is paid in each year.
+A number is the tail factor itself. Each further year then pays half of the tail that is unpaid.
 
 The tail factor's σ and standard error follow Mack (1999). The tail is treated as one more link,
-placed at the k where the exponential curve's factor equals the tail factor. Both are read at that
-k from log-linear trends through the values of the triangle's links.
+placed at the k where the exponential curve's factor equals the tail factor. The σ and the error
+are then read at that k from log-linear trends through those of the triangle's links.
 """
 
 from collections.abc import Callable
@@ -42,15 +42,15 @@ the link numbers of the tail. It returns f − 1 for the tail's links, or None i
 fitted or does not fall with age."""
 
 
-def _exponential(links: Floats, excess: Floats, tail_links: Floats) -> Floats | None:
+def _exponential(links: Floats, growth: Floats, tail_links: Floats) -> Floats | None:
     """Fit and extend f_k − 1 = exp(a + b·k)."""
-    line = _fit_log_line(links, excess)
+    line = _fit_log_line(links, growth)
     return np.exp(line.intercept + line.slope * tail_links) if line.slope < 0 else None
 
 
-def _inverse_power(links: Floats, excess: Floats, tail_links: Floats) -> Floats | None:
+def _inverse_power(links: Floats, growth: Floats, tail_links: Floats) -> Floats | None:
     """Fit and extend f_k − 1 = exp(a)·k^b, which is the exponential curve in log k."""
-    return _exponential(np.log(links), excess, np.log(tail_links))
+    return _exponential(np.log(links), growth, np.log(tail_links))
 
 
 TailCurveName: TypeAlias = Literal["exponential", "inverse_power"]
@@ -93,11 +93,11 @@ def tail_pattern(
         return constant_tail(tail, tail_periods / periods.per_year, years)
 
     links = np.arange(len(factors)) + 1.0
-    excess = _excess_over_one(factors)
-    tail_excess = TAIL_CURVES[tail](links, excess, len(links) + tail_periods)
-    if tail_excess is None:
+    growth = _growth_in_each_link(factors)
+    tail_growth = TAIL_CURVES[tail](links, growth, len(links) + tail_periods)
+    if tail_growth is None:
         ages = 12 * periods.ages(len(factors) + 1)
-        usable = int(np.count_nonzero(excess > 0))
+        usable = int(np.count_nonzero(growth > 0))
         cause = ("none is", "only one is", "those above 1 do not fall")[min(usable, 2)]
         raise CannotAnswer(
             "no_tail",
@@ -105,7 +105,7 @@ def tail_pattern(
             f"factors that are above 1 and fall with age, and over {ages[0]:.0f}–{ages[-1]:.0f} "
             f"months {cause}. Give the tail factor as a number, such as tail = 1.05.",
         )
-    return np.cumprod(1 + tail_excess)
+    return np.cumprod(1 + tail_growth)
 
 
 def constant_tail(factor: float, elapsed: Floats, years: int) -> Floats:
@@ -122,7 +122,7 @@ def extrapolate_to_tail(link_variances: Floats, factors: Floats, tail_factor: fl
     two links have a positive variance.
     """
     links = np.arange(len(factors)) + 1.0
-    decay = _fit_log_line(links, _excess_over_one(factors))
+    decay = _fit_log_line(links, _growth_in_each_link(factors))
     if not decay.slope < 0:
         return np.nan
     equivalent_link = (np.log(abs(tail_factor - 1) or np.nan) - decay.intercept) / decay.slope
@@ -145,6 +145,6 @@ def _fit_log_line(x: Floats, y: Floats) -> _Line:
     return _Line(*np.polyfit(x[positive], np.log(y[positive]), 1))
 
 
-def _excess_over_one(factors: Floats) -> Floats:
+def _growth_in_each_link(factors: Floats) -> Floats:
     """Return f − 1, with NaN for the factors that are too small to fit a curve to."""
     return np.where(factors > SMALLEST_FITTED_FACTOR, factors - 1, np.nan)

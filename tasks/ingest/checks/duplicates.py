@@ -41,7 +41,10 @@ def reject_repeated_keys(table: InputTable) -> None:
     if key is None:
         return
     key = [*key, *(column for column in ("segment", "date") if column in table)]
-    distinct_rows = table.to_frame()[table.valid].drop_duplicates()
+    frame = table.to_frame()
+    if "currency" in frame:
+        frame["currency"] = frame["currency"].str.upper()
+    distinct_rows = frame[table.valid].drop_duplicates()
     repeated = table.valid.copy()
     repeated[distinct_rows.index[~distinct_rows.duplicated(key, keep=False)]] = False
     table.reject(repeated, key[0], "is repeated", f"Keep one row for each {' and '.join(key)}.")

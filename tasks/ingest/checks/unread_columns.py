@@ -32,7 +32,9 @@ _ROWS_TO_JUDGE_A_CODE = 20
 def check_unread_columns(tables: dict[str, InputTable], data: Data) -> None:
     """Refuse amounts that are plainly of different kinds, and add a warning where they may be."""
     ignored = set(map(normalise, data.ignore_columns))
-    reads_currency = any("currency" in tables[name] for name in tables.keys() - {"exchange_rates"})
+    with_currency = [
+        table for name, table in tables.items() if "currency" in table and name != "exchange_rates"
+    ]
     for table in tables.values():
         holds_payments = "payment_date" in table
         for header in table.unread_headers:
@@ -40,10 +42,15 @@ def check_unread_columns(tables: dict[str, InputTable], data: Data) -> None:
                 continue
             by_code = _totals_by_code(table, header)
             if len(by_code) and looks_like_currencies(header, by_code.index):
-                if table.name == "exposure" or not reads_currency:
-                    table.findings += _currencies(
-                        table, header, set(by_code.index.str.upper()), data
-                    )
+                names = set(by_code.index.str.upper())
+                if table.name == "exposure" or not with_currency:
+                    table.findings += _currencies(table, header, names, data)
+                elif table.name != "claims" and "currency" not in table:
+                    # Its amounts would take their claims' currencies, which may be others.
+                    names |= {
+                        name.upper() for name in with_currency[0]["currency"].unique().to_pylist()
+                    } - {""}
+                    table.findings += _currencies(table, header, names, data)
             elif holds_payments:
                 table.findings += _types_of_transaction(table, header, by_code)
 
@@ -72,8 +79,8 @@ def _currencies(table: InputTable, header: str, names: set[str], data: Data) -> 
     if table.name == "exposure":
         remedy = "Give the premium in the reporting currency"
     message = (
-        f"The column {quoted(header)} of {listed(table.files, 2)} holds the currencies "
-        f"{listed(sorted(names), 12)}, but is not read, so the amounts are added up as they "
+        f"The column {quoted(header)} of {listed(table.files, 2)} is not read, "
+        f"so amounts in {listed(sorted(names), 12)} may be added up as they "
         f"stand. Unless they have been converted already, the figures are wrong. {remedy}; or, if "
         "they are converted, "
         f'set data.ignore_columns = ["{header}"].'

@@ -4,12 +4,11 @@ Who the claims are:
 - `claim_index`: finds the distinct claims, and whether each is open or closed. A new word for a
 status goes here.
 - `repeated_rows`, `features`: several rows for one claim, by mistake or for each claimant.
-- `snapshot_claims`: the claims of loss runs that have no claims table beside them.
 - `covariates`: the extra columns that the user declares for claims and policies.
 
 What they cost, with one module for each shape of extract:
 - `amounts`: tables of payments and case estimates, and the form to which the others are brought.
-- `ledger`: typed transactions.
+- `ledger`: typed transactions. `ledger_signs` says which way round they are written.
 - `snapshots`: loss runs.
 
 What those share:

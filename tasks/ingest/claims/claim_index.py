@@ -34,7 +34,7 @@ CLOSED_STATUSES = (
     *("c", "cwp"),
 )
 _CLEAR_OPENING_WORDS = re.compile(
-    r"(?P<open>(re-?)?open|in (review|litigation|progress))\b|closed\b"
+    r"(?P<open>(re-?)?open(ed)?|in (review|litigation|progress))\b|closed\b"
 )
 UNKNOWN_STATUS = -1
 """The code of a status that is not known to mean open or closed."""
@@ -57,8 +57,8 @@ class ClaimIndex:
     row: Ints
     """The valid row that describes the claim, or −1 if it has none and so is invalid."""
     feature_rows: Ints
-    """The valid row that describes each feature. Shape (features,). Without features, a claim is
-    one.
+    """The valid row that describes each feature, by claim and then by report date. Shape
+    (features,). Without features, a claim is one.
     """
     report_date: Dates
     settlement_date: Dates
@@ -126,6 +126,9 @@ def standardise_statuses(table: InputTable, source: ClaimsSource) -> None:
     )
     if "settlement_date" in table:
         is_open = status == OPEN
+        if "reopen_date" in table and "feature" not in table and table.name == "claims":
+            # A date before the reopening is that of the first closure, which is worth keeping.
+            is_open &= ~(table["settlement_date"] < table["reopen_date"])
         table.values["settlement_date"] = np.where(is_open, NO_DATE, table["settlement_date"])
         table.withdraw_problems(is_open, "settlement_date")
     standard = pa.array(_STANDARD_STATUSES).take(np.maximum(status, UNSTATED))
@@ -147,28 +150,42 @@ def index_claims(table: InputTable) -> ClaimIndex:
         feature_of_row = accounts_of(id_of_row, table, "feature")
         _reject_conflicting_rows(table, id_of_row, feature_of_row)
         rows = _deciding_rows(table, feature_of_row, status, settlement)
-        if "feature" in table:
-            # Of a claim's features, the first to be reported comes last, and so describes it.
-            name = pc.rank(table["feature"], tiebreaker="dense").to_numpy().astype(np.int64)
-            rows = rows[np.lexsort((name[rows], table["report_date"][rows], id_of_row[rows]))][::-1]
+    if "feature" in table:
+        by_name = pc.rank(table["feature"], tiebreaker="dense").to_numpy().astype(np.int64)
+        rows = rows[np.lexsort((by_name[rows], table["report_date"][rows], id_of_row[rows]))]
+    return _merge_features(table, ids, rows, status == CLOSED, settlement)
 
+
+def _merge_features(
+    table: InputTable, ids: IdIndex, feature_rows: Ints, says_closed: Mask, settlement: Dates
+) -> ClaimIndex:
+    """Make one claim of each id's features. The first to be reported describes the claim.
+
+    `feature_rows` has each claim's features together, in order of report. The last two arguments
+    have shape (rows,).
+    """
+    claim = ids.position_of_row[feature_rows]
+    is_first = np.roll(is_last_of_run(claim), 1)
     row_of_id = np.full(len(ids.ids), -1)
-    is_describing = is_last_of_run(id_of_row[rows])
-    row_of_id[id_of_row[rows[is_describing]]] = rows[is_describing]
-    dates = settlement[row_of_id]
-    says_closed = status[row_of_id] == CLOSED
-    is_closed = says_closed | ~np.isnat(dates)
-    undated = says_closed & np.isnat(dates)
+    row_of_id[claim[is_first]] = feature_rows[is_first]
 
-    # A claim is closed once all of its further features are closed too.
-    further = rows[~is_describing]
-    claim, is_dated = id_of_row[further], ~np.isnat(settlement[further])
-    is_closed[claim[(status[further] != CLOSED) & ~is_dated]] = False
-    undated[claim[~is_dated]] = True
-    np.maximum.at(dates.view(np.int64), claim, settlement[further].view(np.int64))
-    dates[~is_closed] = NO_DATE
-    report = table["report_date"][row_of_id]
-    return ClaimIndex(ids, row_of_id, rows, report, dates, is_closed, undated & is_closed)
+    # A claim is closed once all of its features are, and on the last of their dates.
+    dates = settlement[feature_rows]
+    is_closed = row_of_id >= 0
+    is_closed[claim[~says_closed[feature_rows] & np.isnat(dates)]] = False
+    lacks_a_date = np.zeros(len(row_of_id), bool)
+    lacks_a_date[claim[np.isnat(dates)]] = True
+    last_date = np.full(len(row_of_id), NO_DATE)
+    np.maximum.at(last_date.view(np.int64), claim, dates.view(np.int64))
+    return ClaimIndex(
+        ids=ids,
+        row=row_of_id,
+        feature_rows=feature_rows,
+        report_date=table["report_date"][row_of_id],
+        settlement_date=np.where(is_closed, last_date, NO_DATE),
+        is_closed=is_closed,
+        closed_without_date=is_closed & lacks_a_date,
+    )
 
 
 def _reject_conflicting_rows(table: InputTable, id_of_row: Ints, feature_of_row: Ints) -> None:

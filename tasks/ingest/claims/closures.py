@@ -47,7 +47,9 @@ def find_closures(
 ) -> Closures:
     """Combine what the claims table, and a ledger or snapshots, say of each claim's status."""
     if from_snapshots is not None:
-        settlement = index.settlement_date[index.row >= 0]
+        # The claims table decides only for the claims that are in no snapshot.
+        undated = np.where(index.closed_without_date, index.report_date, NO_DATE)
+        settlement = np.fmax(index.settlement_date, undated)[index.row >= 0]
         settlement[from_snapshots.claim] = NO_DATE
         return _follow_statuses(len(settlement), Statuses.on(settlement, True), from_snapshots)
     settlement = _settlement_dates(claims, index, payments)
@@ -97,7 +99,7 @@ def _gaps_between_features(claims: InputTable, index: ClaimIndex) -> list[Status
     """A claim whose features had all closed is reopened by the report of a further one."""
     if "settlement_date" not in claims:
         return []
-    rows = index.feature_rows[::-1]
+    rows = index.feature_rows
     claim, report = index.claim_of_row[rows], claims["report_date"][rows]
     days = np.where(
         np.isnat(claims["settlement_date"][rows]), _NEVER, claims["settlement_date"][rows]

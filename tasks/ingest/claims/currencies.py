@@ -87,9 +87,9 @@ def find_currencies(
     currencies = Currencies(
         names, reporting or (names[0] if len(names) == 1 else None), of_claim, of_row
     )
-    if currencies.need_conversion:
-        if not has_rates:
-            raise InputError("mixed_currencies", _no_rates_message(currencies, tables[0]))
+    if currencies.need_conversion and not has_rates:
+        raise InputError("mixed_currencies", _no_rates_message(currencies, tables[0]))
+    if currencies.need_conversion or (names and not reporting):
         for linked in sources:
             _report_blanks(linked, currencies)
     return currencies

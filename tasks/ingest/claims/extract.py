@@ -21,7 +21,7 @@ from tasks.ingest.claims.closures import find_closures
 from tasks.ingest.claims.covariates import covariates_of, policy_ids
 from tasks.ingest.claims.currencies import Currencies, Rates, find_currencies
 from tasks.ingest.claims.ledger import read_ledger
-from tasks.ingest.claims.snapshots import read_snapshots
+from tasks.ingest.claims.snapshots.differences import read_snapshots
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.segments import segments_of
 

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Ints
+from schemas.ledger_settings import type_key
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.stacking import SEGMENT_JOINER
 from tasks.ingest.values.parsing import factorise
@@ -23,13 +24,15 @@ from tasks.text.wording import counted, quoted
 def accounts_of(claim: Ints, table: InputTable, *columns: str) -> Ints:
     """Number the accounts within the claims, each of which has a balance of its own.
 
-    Rows share an account if they agree in `claim` and in each of the `columns` that the table has.
+    Rows share an account if they agree in `claim` and in each of the `columns` that the table has,
+    whatever their case and spacing.
     """
     account = claim
     for column in columns:
         if column in table:
             values, codes = factorise(table[column])
-            account = pd.factorize(account * len(values) + codes)[0]
+            spelling = pd.factorize(pd.Index(map(type_key, values.to_pylist()), dtype="str"))[0]
+            account = pd.factorize(account * len(values) + spelling[codes])[0]
     return account
 
 

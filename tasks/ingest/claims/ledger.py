@@ -12,13 +12,14 @@ import numpy as np
 from reserving_core.data.claim_details import PAYMENT_KINDS
 from reserving_core.data.history import DatedAmounts
 from reserving_core.errors import Finding, InputError
-from reserving_core.numerics.arrays import Floats, Ints, Mask, sum_by
+from reserving_core.numerics.arrays import Dates, Ints, Mask, sum_by
 from schemas.ledger_settings import TransactionsSource, TransactionTypes, type_key
 from tasks.ingest.claims import case_reserves
 from tasks.ingest.claims.amounts import ClaimAmounts
 from tasks.ingest.claims.case_reserves import ReserveChanges
 from tasks.ingest.claims.claim_index import ClaimIndex
 from tasks.ingest.claims.features import accounts_of
+from tasks.ingest.claims.ledger_signs import signs_of_types
 from tasks.ingest.claims.linking import LinkedRows, link_to_claims
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.values.parsing import factorise
@@ -50,9 +51,11 @@ def read_ledger(table: InputTable, index: ClaimIndex, source: TransactionsSource
     # Sorting the reserves takes about as long as everything that is done with the payments.
     with ThreadPoolExecutor(1) as background:
         sorting = background.submit(
-            _reserve_changes, linked, kind, bool(source.payments_reduce_reserve)
+            _reserve_changes, linked, kind, bool(source.payments_reduce_reserve), index
         )
-        signs, findings = _signs(table, type_names, type_of_row, kind_of_type, source)
+        signs, findings = signs_of_types(
+            table, type_names, type_of_row, kind_of_type, source.recovery_sign
+        )
         paid = np.where(kind_of_type < len(PAYMENT_KINDS), signs, 0.0).take(type_of_row)
         paid *= table["amount"]
         rows = np.flatnonzero(table.valid & (kind < len(PAYMENT_KINDS)))
@@ -60,7 +63,8 @@ def read_ledger(table: InputTable, index: ClaimIndex, source: TransactionsSource
         if has_reserves:
             reserves = sorting.result()
     table.findings += findings
-    if reserves is not None and source.payments_reduce_reserve is None:
+    may_reduce = source.payments_reduce_reserve is None and not source.types.reserve_balance
+    if reserves is not None and may_reduce:
         _refuse_reserves_that_payments_reduce(reserves, payments, index)
     invalid_changes = table["amount"][~table.valid & (kind == RESERVE_CHANGE)]
     return ClaimAmounts(
@@ -109,33 +113,6 @@ def _kinds(table: InputTable, names: list[str], type_of_row: Ints, types: Transa
     )
 
 
-def _signs(
-    table: InputTable, names: list[str], type_of_row: Ints, kinds: Ints, source: TransactionsSource
-) -> tuple[Floats, list[Finding]]:
-    """−1 for each type of recovery that is written as a positive amount, and else 1.
-
-    Unless the setting says otherwise, a type is written as most of its rows are. The others are
-    its reversals. Shape (types,). A finding records each such reading.
-    """
-    signs = np.ones(len(names))
-    findings = []
-    for code in np.flatnonzero(kinds == RECOVERY):
-        amounts = table["amount"][(type_of_row == code) & table.valid]
-        is_positive = (np.sign(amounts).sum() or amounts.sum()) > 0
-        written = source.recovery_sign or ("positive" if is_positive else "negative")
-        signs[code] = -1 if written == "positive" else 1
-        recovered = -signs[code] * amounts.sum()
-        for layout in table.inferred_by_file:
-            layout[names[code]] = written
-        message = (
-            f"The recoveries of type {quoted(names[code])} are read as written {written}, and so "
-            f"{'reduce' if recovered >= 0 else 'raise'} paid by {abs(recovered):,.2f} before any "
-            "conversion of currencies. data.transactions.recovery_sign can overrule this."
-        )
-        findings.append(Finding(Finding.level_for(recovered < 0), "recovery_sign", message))
-    return signs, findings
-
-
 def _ignored_rows(table: InputTable, ignored: Mask) -> Finding:
     types = sorted(table["type"].filter(ignored).unique().to_pylist())
     message = (
@@ -145,7 +122,9 @@ def _ignored_rows(table: InputTable, ignored: Mask) -> Finding:
     return Finding("note", "ignored_transactions", message)
 
 
-def _reserve_changes(linked: LinkedRows, kind: Ints, payments_reduce: bool) -> ReserveChanges:
+def _reserve_changes(
+    linked: LinkedRows, kind: Ints, payments_reduce: bool, index: ClaimIndex
+) -> ReserveChanges:
     """Bring the case reserves to changes, in whichever form the ledger has them."""
     table = linked.table
     change = table["amount"]
@@ -154,23 +133,30 @@ def _reserve_changes(linked: LinkedRows, kind: Ints, payments_reduce: bool) -> R
     if is_balance.any():
         remedy = "List their types under reserve_change in [data.transactions.types]."
         case_reserves.refuse_changes_given_as_balances(linked, is_balance, "amount", remedy)
-        rows = np.flatnonzero(is_balance)
-        # In an extract that has its newest rows first, the first of a day is the last entered.
-        if (np.diff(linked.date[rows]) <= np.timedelta64(0)).all() and np.ptp(linked.date[rows]):
-            rows = rows[::-1]
         account = accounts_of(linked.claim, table, "feature", "type", "currency")
-        table.findings += case_reserves.same_day_balances(
-            table, np.sort(rows), account, linked.date
-        )
+        rows = np.flatnonzero(is_balance)
+        table.findings += case_reserves.same_day_balances(table, rows, account, linked.date)
+        if _has_newest_first(account[rows], linked.date[rows]):
+            rows = rows[::-1]
         change = change.copy()
         change[rows] = case_reserves.differences(account[rows], linked.date[rows], change[rows])
         changes_reserve |= is_balance
-    if payments_reduce:
-        is_cost = table.valid & (kind < RECOVERY)
+    if payments_reduce and table.valid.any():
+        settlement = index.settlement_date[index.row >= 0]
+        # A payment that is voided after the claim has closed does not bring its reserve back.
+        is_late_void = (change < 0) & (linked.date > settlement.take(linked.claim, mode="wrap"))
+        is_cost = table.valid & (kind < RECOVERY) & ~is_late_void
         change = np.where(is_cost, -change, change)
         changes_reserve |= is_cost
     rows = np.flatnonzero(changes_reserve)
     return ReserveChanges.sorted(DatedAmounts(linked.claim, linked.date, change).take(rows), rows)
+
+
+def _has_newest_first(account: Ints, dates: Dates) -> bool:
+    """Whether the rows of an account mostly run from the newest to the oldest."""
+    order = np.argsort(account, kind="stable")
+    steps = np.diff(dates[order].view(np.int64))[np.diff(account[order]) == 0]
+    return bool(np.sign(steps).sum() < 0)
 
 
 def _refuse_reserves_that_payments_reduce(

@@ -43,7 +43,9 @@ def reject_disagreeing_rows(table: InputTable, key: Ints, columns: list[str]) ->
         values = table.to_frame(column)[column][table.valid]
         distinct_values = values.groupby(key[table.valid]).nunique()
         remedy = "Make the claim's rows agree, or give different claims different numbers."
-        if column == "currency":
+        if column == "currency" and table.name == "snapshots":
+            remedy = "Give all of a claim's snapshots in one currency."
+        elif column == "currency":
             remedy = 'Give the currency on each transaction, and map currency = "" for the claims.'
         table.reject(
             np.isin(key, distinct_values.index[distinct_values > 1]) & table.valid,

@@ -63,7 +63,7 @@ class InputTable:
     inferred_by_file: list[dict[str, str]] = field(default_factory=list)
     """For each file, what was inferred about it and about each of its columns."""
     unread_headers: list[str] = field(default_factory=list)
-    """The headers in the first file that are not read."""
+    """The headers in its files that are not read."""
     unread_codes: dict[str, pa.ChunkedArray] = field(default_factory=dict)
     """By header, the unread columns that seem to hold currencies or types of transaction."""
 

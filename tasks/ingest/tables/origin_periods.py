@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from reserving_core.data.periods import read_period
 from reserving_core.errors import Finding, InputError
@@ -11,8 +10,12 @@ from reserving_core.numerics.arrays import NO_DATE, Dates
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.values.parsing import factorise
 
-DAYS_TO_TAKE_AN_EXTRACT = 45
-"""An extract that ends within this many days after the valuation date was taken for that date."""
+CLEAR_SHARE_OF_THE_GAP = 1 / 3
+"""A reading is clear if the amount is this near to it, as a share of the way to the other."""
+
+
+_DAYS_TO_TAKE_AN_EXTRACT = 20
+"""An extract that ends this soon after the valuation date was taken for that date."""
 
 
 def complete_exposure(table: InputTable, year_end_month: int) -> None:
@@ -49,43 +52,48 @@ def earning_ends(
     table: InputTable,
     valuation_date: np.datetime64,
     extract_end: np.datetime64,
-    to_date: bool | None,
+    earned_to_date: bool | None,
 ) -> tuple[Dates, list[Finding]]:
     """The day by which each row's amount has been earned. Shape (rows,).
 
-    For the origin in which the extract ends, the amount is either that of the whole period, or only
-    what has been earned so far. Unless `to_date` says which, the nearer of the two to the previous
-    origin's amount decides.
+    If the extract ends inside the origin that is being valued, that origin's amount may have been
+    earned by the valuation date, by the end of the extract, or by the end of the period. Each
+    reading implies an amount: the previous origin's, in proportion to the time. The nearest of
+    those that `earned_to_date` allows is taken.
     """
     start, end = table["period_start"], table["period_end"]
-    month_end = (extract_end.astype("M8[M]") + 1).astype("M8[D]") - 1
-    is_for_valuation = (extract_end - valuation_date).astype(int) <= DAYS_TO_TAKE_AN_EXTRACT
-    last_day = valuation_date if is_for_valuation else month_end
-    running = table.valid & (start <= last_day) & (last_day < end)
-    if not running.any():
-        return end, []
-
-    column = "premium" if "premium" in table else "exposure"
-    first_day = start[running].min()
-    elapsed = (last_day + 1 - first_day) / (end[running].max() + 1 - first_day)
-    amounts = pd.Series(table[column])
-    current, previous = amounts[running].sum(), amounts[table.valid & (end == first_day - 1)].sum()
-    is_stated = to_date is not None
-    if to_date is None:
-        to_date = bool(current < previous * (1 + elapsed) / 2)
-    # The two readings are too close to tell apart late in the period, or with nothing to compare.
-    is_clear = (
-        is_stated
-        or abs(current - previous * (elapsed if to_date else 1)) < previous * (1 - elapsed) / 3
+    is_unfinished = (
+        table.valid & (start <= valuation_date) & (max(valuation_date, extract_end) < end)
     )
-    reading = f"earned by {last_day}" if to_date else "that of the whole period, earned evenly"
+    if not is_unfinished.any():
+        return end, []
+    first_day, last_day = start[is_unfinished].min(), end[is_unfinished].max()
+    column = "premium" if "premium" in table else "exposure"
+    current = np.nansum(table[column][is_unfinished])
+    previous = np.nansum(table[column][table.valid & (end == first_day - 1)])
+
+    readings = [] if earned_to_date else [last_day]
+    if earned_to_date is not False:
+        readings.append(valuation_date)
+        if extract_end > valuation_date + _DAYS_TO_TAKE_AN_EXTRACT:
+            readings.append((extract_end.astype("M8[M]") + 1).astype("M8[D]") - 1)
+    readings = list(dict.fromkeys(readings))
+    implied = previous * ((np.array(readings) + 1 - first_day) / (last_day + 1 - first_day))
+    nearest, *others = np.argsort(np.abs(current - implied), kind="stable")
+    gaps = np.abs(implied[others] - implied[nearest])
+    is_clear = (abs(current - implied[nearest]) < CLEAR_SHARE_OF_THE_GAP * gaps).all()
+
+    day = readings[nearest]
+    reading = "that of the whole period, earned evenly" if day == last_day else f"earned by {day}"
     message = (
         f"The {column} of {current:,.0f} for the period from {first_day} is taken as {reading}."
     )
-    if not is_stated:
+    if earned_to_date is None:
         message += (
             f" If it is not, that period's loss ratio and any reserve based on {column} are wrong: "
-            f"set data.exposure.earned_to_date = {str(not to_date).lower()}."
+            f"set data.exposure.earned_to_date = {str(day == last_day).lower()}."
         )
+    elif others:
+        message += " If it is not, give the table with period_start and period_end."
     finding = Finding(Finding.level_for(not is_clear), "volume_of_current_origin", message)
-    return np.where(running & to_date, last_day, end), [finding]
+    return np.where(is_unfinished, day, end), [finding]

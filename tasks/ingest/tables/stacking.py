@@ -95,7 +95,7 @@ def stack_files(
             )
             for name, headers in mapping.items()
         },
-        unread_headers=_unread_headers(raw_tables[0], mapping),
+        unread_headers=_unread_headers(raw_tables, mapping),
         findings=[finding for part in parts for finding in part.findings],
         inferred_by_file=[dict(raw.inferred) for raw in raw_tables],
     )
@@ -130,9 +130,10 @@ def _file_of_each_row(row_counts: list[int]) -> np.ndarray:
     return np.arange(len(row_counts), dtype=np.int32).repeat(row_counts)
 
 
-def _unread_headers(raw: RawTable, mapping: ColumnMapping) -> list[str]:
+def _unread_headers(raw_tables: list[RawTable], mapping: ColumnMapping) -> list[str]:
     read = {normalise(header) for headers in mapping.values() for header in headers}
-    return [header for header in raw.header if header.strip() and normalise(header) not in read]
+    headers = dict.fromkeys(header for raw in raw_tables for header in raw.header)
+    return [header for header in headers if header.strip() and normalise(header) not in read]
 
 
 def _source_column(file_name: str, raw: RawTable, headers: list[str]) -> pa.ChunkedArray:

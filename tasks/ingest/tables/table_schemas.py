@@ -7,6 +7,7 @@ claims and payments reads a column such as `currency` or `limit` only if it maps
 import pandera.pandas as pandera
 
 from schemas.data_settings import AMOUNT_TABLES, Data, WithCovariates
+from schemas.input_rules import DATE
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, EXPOSURE_BY_ORIGIN, INPUTS, READ_ON_REQUEST
 from schemas.sources import Source
 from tasks.ingest.formats.header import normalise
@@ -29,12 +30,23 @@ def schemas_for(name: str, data: Data) -> list[Schema]:
         unread = [column for column in READ_ON_REQUEST if not _is_read(column, source, data)]
         schema = _without(schema, unread)
     if name == "snapshots" and not source.columns.get("as_at"):
-        # The date of each snapshot may be in the name of its file.
-        first = "paid" if data.claims else "accident_date"
-        undated = _without(schema, ["as_at"])
-        columns = {first: pandera.Column(schema.columns[first].dtype, nullable=first == "paid")}
-        return [schema, Schema(columns | undated.columns | columns, checks=schema.checks)]
+        return [schema, _without_date_of_snapshot(schema, stands_alone=data.claims is None)]
     return [schema]
+
+
+def _without_date_of_snapshot(schema: Schema, stands_alone: bool) -> Schema:
+    """The form of a snapshot whose date is in the name of its file.
+
+    The first column of a schema tells rows of data from titles and totals, so it must be one that
+    every such file has.
+    """
+    others = _without(schema, ["as_at", "accident_date" if stands_alone else "paid"])
+    first = (
+        {"accident_date": pandera.Column(DATE)}
+        if stands_alone
+        else {"paid": schema.columns["paid"]}
+    )
+    return Schema(first | others.columns, checks=schema.checks)
 
 
 def _without(schema: Schema, names: list[str]) -> Schema:

@@ -33,20 +33,8 @@ def read_unread_codes(
     """The candidate columns by header, as text with a cell for each row of `table`."""
     if table.name not in _TABLES_CHECKED or not table.unread_headers or not len(table):
         return {}
-    spellings = list(map(normalise, raw_tables[0].header))
-    headers = [header for header in table.unread_headers if spellings.count(normalise(header)) == 1]
-    if raw_tables[0].cells_of_row is not None:
-        sample = _sample_rows(raw_tables[0])
-        position = raw_tables[0].header.index
-        headers = [
-            header
-            for header in headers
-            if _is_candidate(
-                table,
-                header,
-                {cell.strip() for row in sample for cell in row[position(header) :][:1]},
-            )
-        ]
+    found = (header for raw in raw_tables for header in _candidates_in_file(table, raw))
+    headers = list(dict.fromkeys(found))
     if not headers:
         return {}
     columns = _read_columns(table, headers, source, files, request)
@@ -60,9 +48,25 @@ def read_unread_codes(
     }
 
 
-def _sample_rows(raw: RawTable) -> list[list[str]]:
-    assert raw.cells_of_row is not None
-    return [raw.cells_of_row(index) for index in range(0, len(raw), 1 + len(raw) // _ROWS_SAMPLED)]
+def _candidates_in_file(table: InputTable, raw: RawTable) -> list[str]:
+    """The unread headers of one file that its sampled rows do not rule out."""
+    spellings = list(map(normalise, raw.header))
+    position_of = {
+        header: position
+        for position, header in enumerate(raw.header)
+        if header in table.unread_headers and spellings.count(spellings[position]) == 1
+    }
+    if raw.cells_of_row is None:
+        return list(position_of)
+    step = 1 + len(raw) // _ROWS_SAMPLED
+    rows = [raw.cells_of_row(index) for index in range(0, len(raw), step)]
+    return [
+        header
+        for header, position in position_of.items()
+        if _is_candidate(
+            table, header, {row[position].strip() for row in rows if position < len(row)}
+        )
+    ]
 
 
 def _is_candidate(table: InputTable, header: str, values: set[str]) -> bool:

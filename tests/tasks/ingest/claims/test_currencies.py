@@ -112,3 +112,23 @@ def test_a_ledger_in_codes_is_noticed_by_its_amounts(project):
     )
     project.setup(claims=claims, payments="claim_id,payment_date,amount,K\n" + rows)
     assert "'17'" in project.findings("warning")["unread_column"]
+
+
+def test_an_unread_currency_on_the_transactions_is_not_excused_by_that_of_the_claims(project):
+    ledger = pd.read_csv(io.StringIO(LEDGER)).assign(Ccy="GBP")
+    with_ledger(project, POUNDS, claims=EURO_CLAIM, transactions=ledger, exchange_rates=RATES)
+    assert "'Ccy' of transactions.csv is not read" in project.refusal()
+
+
+def test_a_blank_beside_one_named_currency_is_a_warning(project):
+    with_ledger(project, claims=EURO_CLAIM.assign(currency=["", "USD"]))
+    assert "taken to be in USD" in project.findings("warning")["blank_currency"]
+
+
+def test_a_column_that_only_a_later_file_has_is_noticed(project):
+    project.write("paid-1.csv", PAYMENTS)
+    project.write(
+        "paid-2.csv", "claim_id,payment_date,amount,U\nB,2020-09-01,5,USD\nB,2020-09-02,6,CHF\n"
+    )
+    project.setup('data.payments.path = "paid-*.csv"', claims=CLAIMS, payments=None)
+    assert "CHF, USD" in project.findings("warning")["mixed_currencies"]

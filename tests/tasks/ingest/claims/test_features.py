@@ -98,3 +98,16 @@ def test_a_blank_in_one_of_several_segment_columns_is_ordinary(project):
     claims = pd.read_csv(io.StringIO(CLAIMS)).assign(Line="Property", Cat=["", "Storm"])
     with_ledger(project, 'data.claims.columns.segment = ["Line", "Cat"]', claims=claims)
     assert project.selection().segments == ["Property", "Property / Storm"]
+
+
+def test_a_reopened_claim_keeps_its_recorded_first_closing_date(project):
+    claims = pd.read_csv(io.StringIO(CLAIMS)).assign(
+        settlement_date=["2020-02-01", ""],
+        reopen_date=["2020-10-01", ""],
+        status="Reopened - court",
+    )
+    is_open = [
+        only_book(with_ledger(project, claims=claims, valuation_date=day)).is_open[0]
+        for day in ("2019-12-31", "2020-06-30", "2020-12-31")
+    ]
+    assert is_open == [True, False, True]

@@ -161,3 +161,28 @@ def test_a_table_of_case_estimates_may_hold_changes(project):
     }
     assert "Set changes = true" in project.setup(**tables).refusal()
     assert totals(project.setup("data.case_estimates.changes = true", **tables)) == (7, 4000)
+
+
+@pytest.mark.parametrize(
+    "reversal", ["Salvage,-100", "Salvage reversal,-100", "Salvage reversal,100"]
+)
+def test_a_recovery_that_is_reversed_later_counts_until_then(project, reversal):
+    types = [line.replace('"Salvage"', '"Salvage", "Salvage reversal"') for line in TYPES]
+    with_ledger(project, types=types, transactions=f"{LEDGER}A,2021-01-05,{reversal}\n")
+    assert (totals(project)[0], only_book(project).paid.sum()) == (950, 850)
+
+
+def test_a_reversal_of_payments_that_is_written_positive_is_a_warning(project):
+    types = [line.replace('"Pay"', '"Pay", "Void"') for line in TYPES]
+    with_ledger(project, types=types, transactions=LEDGER.replace("Pay,-55", "Void,55"))
+    assert "add 55.00 to paid" in project.findings("warning")["reversal_sign"]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_latest_balance_holds_whatever_its_spelling_or_the_direction_of_the_file(project, step):
+    rows = ["B,2020-07-14,Reserve,1000", "B,2020-08-01,RESERVE,900", "B,2020-08-01,Reserve,800"]
+    ledger = "\n".join(["claim_id,date,type,amount", *rows[::step], "A,2019-09-25,Reserve,0"])
+    types = ['data.transactions.types.reserve_balance = ["Reserve"]']
+    assert totals(with_ledger(project, types=types, transactions=ledger)) == (0, 800)
+    with_ledger(project, "data.transactions.payments_reduce_reserve = true", types=types)
+    assert "already allows for the payments" in project.refusal()

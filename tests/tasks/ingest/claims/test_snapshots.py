@@ -151,3 +151,28 @@ def test_a_snapshot_that_lacks_a_whole_segment_is_refused(project):
 def test_loss_runs_that_start_years_into_the_book_are_a_warning(project):
     with_snapshots(project, RUNS.replace("2020-01-15,2020-01-20", "2015-01-15,2015-01-20"))
     assert "data.accidents_from = 2019-04-02" in project.findings("warning")["snapshots_start_late"]
+
+
+def test_a_claim_that_continues_under_a_new_number_is_a_warning(project):
+    with_snapshots(project, RUNS.replace("2020-12-31,A,", "2020-12-31,A-01,"))
+    assert "800.00 is counted twice" in project.findings("warning")["renumbered_claims"]
+
+
+def test_a_claim_that_changes_currency_is_refused(project):
+    runs = pd.read_csv(io.StringIO(RUNS)).assign(currency=["HRK"] + ["EUR"] * 6)
+    assert "snapshots in one currency" in with_snapshots(project, runs).refusal()
+
+
+def test_a_blank_balance_is_taken_from_incurred_and_both_cannot_be_blank(project):
+    runs = pd.read_csv(io.StringIO(RUNS)).eval("incurred = paid + outstanding")
+    runs.loc[6, "outstanding"] = None
+    assert totals(with_snapshots(project, runs)) == (870, 800)
+    runs.loc[6, "incurred"] = None
+    assert "incurred is empty" in with_snapshots(project, runs).refusal()
+
+
+def test_a_closed_claim_that_no_snapshot_lists_stays_closed_with_a_warning(project):
+    claims = CLAIMS.replace("settlement_date", "status").replace("2019-09-25", "closed")
+    runs = "as_at,claim_id,paid,outstanding\n2020-12-31,B,5,60\n"
+    assert position(only_book(with_snapshots(project, runs, claims=claims)))["A"] == (0, 0, False)
+    assert "claims.csv row 2" in project.findings("warning")["unlisted_claims"]

@@ -81,3 +81,11 @@ def test_a_split_segment_keeps_its_parents_premium(project):
 )
 def test_an_unusable_table_is_refused(project, exposure, cause):
     assert cause in with_ledger(project, exposure=exposure).refusal()
+
+
+@pytest.mark.parametrize("written", [546, 732, 1098])
+def test_an_extract_that_is_taken_late_does_not_stretch_the_premium(project, written):
+    ledger = LEDGER.replace("2020-08-01", "2020-08-20").replace("2020-11-30", "2020-08-20")
+    exposure = f"origin,premium\n2019,1095\n2020,{written}\n"
+    with_ledger(project, transactions=ledger, exposure=exposure, valuation_date="2020-06-30")
+    assert premium(project) == {"all": [1095, 546]}

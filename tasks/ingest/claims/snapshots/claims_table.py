@@ -6,7 +6,11 @@ import pyarrow.compute as pc
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Ints, is_last_of_run
 from tasks.ingest.claims.features import accounts_of, split_claims_by_segment
-from tasks.ingest.claims.repeated_rows import reject_repeats, reject_rest_of_claims
+from tasks.ingest.claims.repeated_rows import (
+    reject_disagreeing_rows,
+    reject_repeats,
+    reject_rest_of_claims,
+)
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.values.parsing import factorise
 from tasks.text.wording import counted, listed
@@ -43,6 +47,17 @@ def reject_unusable_snapshots(table: InputTable) -> None:
         "is empty, though the claim had paid by an earlier snapshot",
         "Fill in the paid to date.",
     )
+    if "incurred" in table:
+        has_no_balance = np.isnan(table["incurred"]) & np.isnan(
+            table.values.get("outstanding", np.nan)
+        )
+        table.reject(
+            paying & has_no_balance,
+            "incurred",
+            "is empty, though the claim has paid",
+            "Fill it in.",
+        )
+    reject_disagreeing_rows(table, account, ["currency"])
     days = np.unique(table["as_at"].view(np.int64), return_inverse=True)[1]
     is_copy = reject_repeats(
         table,
