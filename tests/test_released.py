@@ -13,7 +13,7 @@ from tests.support.project import ROOT, Project, command
 from tests.support.surface import surface
 
 RELEASED = ROOT / "tests" / "released"
-RESERVES = {1: 173_215.51}
+RESERVES = {1: 173_215.51, 2: 221_630.10}
 """The booked reserve of each format's run."""
 
 

@@ -17,8 +17,12 @@ from schemas.data_settings import AMOUNT_TABLES, Data
 from tasks.project.configuration import Project, validated
 from tasks.store.cache import Artifact, damaged_files, read_json
 
-FORMAT_VERSION = 1
-"""The version of a run's layout. Whoever raises it must keep the earlier layouts readable here."""
+FORMAT_VERSION = 2
+"""The version of a run's layout. Whoever raises it must keep the earlier layouts readable here.
+
+Format 2 may keep a ledger, snapshots and exchange rates among its inputs. It also has the columns
+of the standard exhibit, and the table `paid_by_kind`, which format 1 lacks.
+"""
 MANIFEST = "manifest.json"
 INPUTS = "inputs"
 """The folder in which a run keeps a validated copy of its input tables."""

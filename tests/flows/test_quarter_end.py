@@ -54,7 +54,7 @@ def test_a_run_writes_every_table_and_a_manifest_that_vouches_for_it(first):
     claims = (first.folder.parents[2] / "claims.csv").read_bytes()
     assert manifest["inputs"][0]["sha256"] == hashlib.sha256(claims).hexdigest()
     assert manifest["inputs"][0]["inferred"]["separator"] == ","
-    assert (manifest["format_version"], manifest["seed"], len(manifest["stages"])) == (1, 1, 14)
+    assert (manifest["format_version"], manifest["seed"], len(manifest["stages"])) == (2, 1, 14)
     assert manifest["settings"]["methods"]["selected"] == "micro"
     for name, schema in OUTPUTS.items():
         schema.validate(first[name])

@@ -1,10 +1,10 @@
-"""Add up the case reserves at a date, and check the balances that cannot be right."""
+"""Check for case reserves that cannot be right."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from reserving_core.data.history import ClaimRecords, DatedAmounts
+from reserving_core.data.history import ClaimRecords
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Floats, Mask
 from tasks.text.wording import counted, listed
@@ -12,21 +12,6 @@ from tasks.text.wording import counted, listed
 MATERIAL_SHARE = 0.01
 """Doubtful balances are a warning above this share of all case reserves, and else a note."""
 _SMALLEST_BALANCE = 0.005
-
-
-def balances_at(
-    estimates: DatedAmounts, claim_count: int, day: np.datetime64 | None = None
-) -> Floats:
-    """Each claim's last recorded balance up to a day, or of all, or else 0. Shape (claims,)."""
-    if day is not None and (estimates.date > day).any():
-        estimates = estimates.take(estimates.date <= day)
-    days = estimates.date.view(np.int64)
-    last_day = np.full(claim_count, np.iinfo(np.int64).min)
-    np.maximum.at(last_day, estimates.claim, days)
-    latest = np.flatnonzero(days == last_day[estimates.claim])
-    balance = np.zeros(claim_count)
-    balance[estimates.claim[latest]] = estimates.amount[latest]
-    return balance
 
 
 def check_balances(

@@ -12,7 +12,7 @@ from reserving_core.data.history import DatedAmounts
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask
 from tasks.ingest.claims import case_reserves
-from tasks.ingest.claims.case_reserves import ReserveChanges
+from tasks.ingest.claims.case_reserves import RecordedBalances, ReserveChanges
 from tasks.ingest.claims.claim_index import ClaimIndex
 from tasks.ingest.claims.closures import Statuses
 from tasks.ingest.claims.features import accounts_of
@@ -34,8 +34,7 @@ class ClaimAmounts:
     """The row of each payment. Shape (payments,)."""
     reserve_source: LinkedRows | None = None
     """The table that holds the case reserves, which may be the same one."""
-    reserves: ReserveChanges | DatedAmounts | None = None
-    """Changes; or balances, if they need neither adding up nor converting."""
+    reserves: ReserveChanges | RecordedBalances | None = None
     invalid_reserves: float = 0.0
     """The changes in case reserves on invalid rows, added up."""
     statuses: Statuses | None = None
@@ -100,7 +99,7 @@ def _rows_with_payments(claims: InputTable) -> Mask:
 
 def _case_estimates(
     linked: LinkedRows, are_changes: bool | None, has_currencies: bool
-) -> ReserveChanges | DatedAmounts:
+) -> ReserveChanges | RecordedBalances:
     """The valid case estimates. Balances that conflict on one day are rejected."""
     table = linked.table
     account = accounts_of(linked.claim, table, "feature", "currency")
@@ -121,8 +120,8 @@ def _case_estimates(
     rows = np.flatnonzero(table.valid)
     amounts = DatedAmounts(linked.claim, linked.date, table["outstanding"]).take(rows)
     if are_changes:
-        return ReserveChanges.sorted(amounts, rows)
+        return ReserveChanges(amounts, rows)
     if "feature" not in table and not has_currencies:
-        return amounts
+        return RecordedBalances(amounts)
     changes = case_reserves.differences(account[rows], amounts.date, amounts.amount)
-    return ReserveChanges.sorted(DatedAmounts(amounts.claim, amounts.date, changes), rows)
+    return ReserveChanges(DatedAmounts(amounts.claim, amounts.date, changes), rows)

@@ -7,6 +7,7 @@ Amounts are added as whole millionths. A reserve that has been fully released is
 and neither the order of the rows nor a later transaction can change a balance's last digit.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,36 +26,85 @@ NEGATIVE_SHARE_OF_CHANGES = 0.2
 
 @dataclass(frozen=True, eq=False)
 class ReserveChanges:
-    """Every change in a case reserve, sorted by claim and date. Arrays have shape (changes,)."""
+    """Every change in a case reserve, in any order. Arrays have shape (changes,)."""
 
     changes: DatedAmounts
     """In the currency of each."""
     rows: Ints
     """The row of each in its table."""
+    rates: Floats | None = None
+    """What converts each to the reporting currency, if any needs it."""
 
-    @classmethod
-    def sorted(cls, changes: DatedAmounts, rows: Ints) -> "ReserveChanges":
-        order = changes.order_by_claim_and_date()
-        return cls(changes.take(order), rows[order])
+    def balances(self, claims: Mask | None = None) -> DatedAmounts:
+        """The whole reserve of these claims, or of all, at the end of each day on which it changes.
 
-    def balances(self, rates: Floats | None = None) -> DatedAmounts:
-        """Each claim's whole case reserve at the end of each day on which it has a change.
-
-        `rates` converts each change to the reporting currency. Shape (changes,).
+        The result is sorted by claim and date. That is slow for millions, and totals do not need
+        it.
         """
-        claim = self.changes.claim
-        day_ends = np.flatnonzero(is_last_of_run(self.changes.sort_key()))
-        if rates is None:
-            balance = running_totals(claim, self.changes.amount)[day_ends]
+        if claims is None:
+            order = self.changes.order_by_claim_and_date()
         else:
-            balance = np.zeros(len(day_ends))
-            for rate in np.unique(rates):
-                in_currency = np.where(rates == rate, self.changes.amount, 0.0)
-                balance += rate * running_totals(claim, in_currency)[day_ends]
-        return DatedAmounts(claim[day_ends], self.changes.date[day_ends], balance)
+            chosen = np.flatnonzero(claims.take(self.changes.claim))
+            order = chosen[self.changes.take(chosen).order_by_claim_and_date()]
+        ordered = self.changes.take(order)
+        day_ends = np.flatnonzero(is_last_of_run(ordered.sort_key()))
+        balance = sum(
+            rate * _running_totals(ordered.claim, amounts[order])[day_ends]
+            for rate, amounts in self._by_rate()
+        )
+        return DatedAmounts(
+            ordered.claim[day_ends], ordered.date[day_ends], np.zeros(len(day_ends)) + balance
+        )
+
+    def by_claim(self, claim_count: int, day: np.datetime64 | None = None) -> Floats:
+        """Each claim's case reserve at the end of a day, or of the extract. Shape (claims,)."""
+        balance = np.zeros(claim_count)
+        for rate, amounts in self._by_rate():
+            if day is not None:
+                amounts = np.where(self.changes.date <= day, amounts, 0.0)
+            units = np.zeros(claim_count, np.int64)
+            np.add.at(units, self.changes.claim, _as_units(amounts))
+            balance += rate * (units / _UNITS_PER_ONE)
+        return balance
+
+    @property
+    def dates(self) -> Dates:
+        return self.changes.date
+
+    def _by_rate(self) -> Iterator[tuple[float, Floats]]:
+        """Each rate, and the changes that it converts. The other changes are zero."""
+        if self.rates is None:
+            yield 1.0, self.changes.amount
+            return
+        for rate in np.unique(self.rates):
+            yield rate, np.where(self.rates == rate, self.changes.amount, 0.0)
 
 
-def running_totals(group: Ints, amounts: Floats) -> Floats:
+@dataclass(frozen=True, eq=False)
+class RecordedBalances:
+    """Case estimates that need neither adding up nor converting. The methods are as above."""
+
+    entries: DatedAmounts
+
+    def balances(self) -> DatedAmounts:
+        return self.entries
+
+    def by_claim(self, claim_count: int, day: np.datetime64 | None = None) -> Floats:
+        entries = self.entries if day is None else self.entries.take(self.dates <= day)
+        days = entries.date.view(np.int64)
+        last_day = np.full(claim_count, np.iinfo(np.int64).min)
+        np.maximum.at(last_day, entries.claim, days)
+        latest = np.flatnonzero(days == last_day[entries.claim])
+        balance = np.zeros(claim_count)
+        balance[entries.claim[latest]] = entries.amount[latest]
+        return balance
+
+    @property
+    def dates(self) -> Dates:
+        return self.entries.date
+
+
+def _running_totals(group: Ints, amounts: Floats) -> Floats:
     """Add up the amounts within each run of equal `group`. All have shape (entries,)."""
     units = _as_units(amounts)
     # An integer total that overflows wraps around, which leaves every difference right.
@@ -78,7 +128,8 @@ def differences(account: Ints, dates: Dates, balances: Floats) -> Floats:
 
 
 def _as_units(amounts: Floats) -> Ints:
-    return np.rint(amounts * _UNITS_PER_ONE).astype(np.int64)
+    units = amounts * _UNITS_PER_ONE
+    return np.rint(units, out=units).astype(np.int64)
 
 
 def refuse_changes_given_as_balances(

@@ -11,6 +11,7 @@ from reserving_core.data.covariates import dated_key
 from reserving_core.data.history import DatedAmounts
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import NO_DATE, Dates, Ints, Mask, is_last_of_run
+from tasks.ingest.claims.case_reserves import ReserveChanges
 from tasks.ingest.claims.claim_index import ClaimIndex
 from tasks.ingest.tables.input_table import InputTable
 from tasks.text.wording import counted
@@ -42,7 +43,7 @@ def find_closures(
     claims: InputTable,
     index: ClaimIndex,
     payments: DatedAmounts,
-    ledger_balances: DatedAmounts | None,
+    ledger_reserves: ReserveChanges | None,
     from_snapshots: Statuses | None,
 ) -> Closures:
     """Combine what the claims table, and a ledger or snapshots, say of each claim's status."""
@@ -57,11 +58,11 @@ def find_closures(
     if len(index.feature_rows) > len(settlement):
         sources += _gaps_between_features(claims, index)
     if "reopen_date" in claims:
-        activity = [payments] if ledger_balances is None else [payments, ledger_balances]
+        activity = [payments] if ledger_reserves is None else [payments, ledger_reserves.changes]
         sources += _recorded_reopenings(claims, index, settlement, activity)
     sources.append(Statuses.on(settlement, is_closed=True))
-    if ledger_balances is not None:
-        sources.append(_reserves_after_closure(settlement, ledger_balances))
+    if ledger_reserves is not None:
+        sources.append(_reserves_after_closure(settlement, ledger_reserves))
     if sum(len(source.claim) for source in sources) == np.count_nonzero(~np.isnat(settlement)):
         return Closures(settlement, None)
     return _follow_statuses(len(settlement), *sources)
@@ -139,8 +140,12 @@ def _recorded_reopenings(
     return sources
 
 
-def _reserves_after_closure(settlement: Dates, balances: DatedAmounts) -> Statuses:
+def _reserves_after_closure(settlement: Dates, reserves: ReserveChanges) -> Statuses:
     """A case reserve that is raised after a closure reopens the claim, until it is zero."""
+    changes = reserves.changes
+    has_late_change = np.zeros(len(settlement), bool)
+    has_late_change[changes.claim[changes.date > settlement.take(changes.claim)]] = True
+    balances = reserves.balances(has_late_change)
     late = np.flatnonzero(balances.date > settlement[balances.claim])
     claim, balance = balances.claim[late], balances.amount[late]
     previous = np.where(

@@ -5,13 +5,14 @@ know which it was.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from reserving_core.data.claim_details import ClaimDetails
-from reserving_core.data.history import ClaimRecords, DatedAmounts
+from reserving_core.data.history import ClaimRecords
 from reserving_core.numerics.arrays import Floats, Ints
 from schemas.data_settings import Data
 from tasks.ingest.claims.amounts import ClaimAmounts, read_payments, with_case_estimates
@@ -41,6 +42,7 @@ class ClaimsExtract:
     amounts: ClaimAmounts
     currencies: Currencies
     history: ClaimRecords
+    """Without the case estimates, which take long to put in order and which no check needs."""
     segments: list[str]
     segment_of_claim: Ints
     """Each claim's position in `segments`. Shape (claims,)."""
@@ -49,6 +51,15 @@ class ClaimsExtract:
     def payments_table(self) -> InputTable:
         """The table that holds the payments."""
         return self.amounts.payment_source.table
+
+    @cached_property
+    def history_with_case_estimates(self) -> ClaimRecords:
+        reserves = self.amounts.reserves
+        return (
+            self.history
+            if reserves is None
+            else replace(self.history, case_estimates=reserves.balances())
+        )
 
     def converted(self, rates: Rates) -> "ClaimsExtract":
         """The same extract with every amount in the reporting currency."""
@@ -64,7 +75,7 @@ class ClaimsExtract:
         )
         if amounts.reserve_source and isinstance(amounts.reserves, ReserveChanges):
             reserve_rates = rate_by_row(amounts.reserve_source.table)[amounts.reserves.rows]
-            history = replace(history, case_estimates=amounts.reserves.balances(reserve_rates))
+            amounts = replace(amounts, reserves=replace(amounts.reserves, rates=reserve_rates))
         if history.details and history.details.limit is not None:
             limit = history.details.limit * factors[self.currencies.of_claim]
             history = replace(history, details=replace(history.details, limit=limit))
@@ -83,9 +94,14 @@ def join_tables(
         claims, claim_rows, amounts.sources, data.currency, "exchange_rates" in tables
     )
 
-    balances = _balances(amounts)
-    ledger_balances = balances if data.transactions and not data.case_estimates else None
-    closures = find_closures(claims, index, amounts.payments, ledger_balances, amounts.statuses)
+    ledger_reserves = None
+    if (
+        data.transactions
+        and not data.case_estimates
+        and isinstance(amounts.reserves, ReserveChanges)
+    ):
+        ledger_reserves = amounts.reserves
+    closures = find_closures(claims, index, amounts.payments, ledger_reserves, amounts.statuses)
     has_policies = "policies" in tables and "policy_id" in claims
     history = ClaimRecords(
         pd.Index(pd.array(index.ids.ids.take(valid_ids), dtype="str")),
@@ -93,7 +109,7 @@ def join_tables(
         claims["report_date"][claim_rows],
         closures.settlement_date,
         amounts.payments,
-        balances,
+        case_estimates=None,
         covariates=covariates_of(claims, data.claim_covariates, claim_rows),
         policy_id=policy_ids(claims, claim_rows) if has_policies else None,
         details=_details(claims, index, data),
@@ -124,11 +140,6 @@ def _read_amounts(
     if data.case_estimates:
         return with_case_estimates(amounts, tables, index, data.case_estimates.changes)
     return amounts
-
-
-def _balances(amounts: ClaimAmounts) -> DatedAmounts | None:
-    reserves = amounts.reserves
-    return reserves.balances() if isinstance(reserves, ReserveChanges) else reserves
 
 
 def _details(claims: InputTable, index: ClaimIndex, data: Data) -> ClaimDetails | None:

@@ -5,8 +5,6 @@ recoveries), case reserves (changes or balances) and rows to ignore. A reversal 
 same type with the opposite sign, so adding up cancels it.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from reserving_core.data.claim_details import PAYMENT_KINDS
@@ -40,29 +38,24 @@ def read_ledger(table: InputTable, index: ClaimIndex, source: TransactionsSource
     names, type_of_row = factorise(table["type"])
     type_names = names.to_pylist()
     kind_of_type = _kinds(table, type_names, type_of_row, source.types)
-    kind = kind_of_type.take(type_of_row)
+    kind = kind_of_type[type_of_row]
     ignored = kind == IGNORE if (kind_of_type == IGNORE).any() else None
     linked = link_to_claims(table, index, "date", ignored)
     if ignored is not None and (ignored & table.valid).any():
         table.findings.append(_ignored_rows(table, ignored & table.valid))
 
-    reserves = None
-    has_reserves = np.isin(kind_of_type, (RESERVE_CHANGE, RESERVE_BALANCE)).any()
-    # Sorting the reserves takes about as long as everything that is done with the payments.
-    with ThreadPoolExecutor(1) as background:
-        sorting = background.submit(
-            _reserve_changes, linked, kind, bool(source.payments_reduce_reserve), index
-        )
-        signs, findings = signs_of_types(
-            table, type_names, type_of_row, kind_of_type, source.recovery_sign
-        )
-        paid = np.where(kind_of_type < len(PAYMENT_KINDS), signs, 0.0).take(type_of_row)
-        paid *= table["amount"]
-        rows = np.flatnonzero(table.valid & (kind < len(PAYMENT_KINDS)))
-        payments = DatedAmounts(linked.claim, linked.date, paid, kind).take(rows)
-        if has_reserves:
-            reserves = sorting.result()
+    signs, findings = signs_of_types(
+        table, type_names, type_of_row, kind_of_type, source.recovery_sign
+    )
     table.findings += findings
+    paid = np.where(kind_of_type < len(PAYMENT_KINDS), signs, 0.0)[type_of_row]
+    paid *= table["amount"]
+    rows = np.flatnonzero(table.valid & (kind < len(PAYMENT_KINDS)))
+    payments = DatedAmounts(linked.claim, linked.date, paid, kind).take(rows)
+
+    reserves = None
+    if np.isin(kind_of_type, (RESERVE_CHANGE, RESERVE_BALANCE)).any():
+        reserves = _reserve_changes(linked, kind, bool(source.payments_reduce_reserve), index)
     may_reduce = source.payments_reduce_reserve is None and not source.types.reserve_balance
     if reserves is not None and may_reduce:
         _refuse_reserves_that_payments_reduce(reserves, payments, index)
@@ -149,7 +142,7 @@ def _reserve_changes(
         change = np.where(is_cost, -change, change)
         changes_reserve |= is_cost
     rows = np.flatnonzero(changes_reserve)
-    return ReserveChanges.sorted(DatedAmounts(linked.claim, linked.date, change).take(rows), rows)
+    return ReserveChanges(DatedAmounts(linked.claim, linked.date, change).take(rows), rows)
 
 
 def _has_newest_first(account: Ints, dates: Dates) -> bool:

@@ -35,7 +35,7 @@ def signs_of_types(
         is_recovery = kinds[spellings[0]] == _RECOVERY
         if not (is_recovery or is_reversal):
             continue
-        rows = np.flatnonzero((keys == key).take(type_of_row) & table.valid)
+        rows = np.flatnonzero((keys == key)[type_of_row] & table.valid)
         amounts = table["amount"][rows]
         if not amounts.any():
             continue

@@ -18,7 +18,7 @@ from reserving_core.data.history import ClaimRecords, ValuationScope, check_reco
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Floats, Ints, Mask
 from schemas.data_settings import Data
-from tasks.ingest.checks.case_reserves import balances_at, check_balances
+from tasks.ingest.checks.case_reserves import check_balances
 from tasks.ingest.checks.claims import (
     check_exposure,
     check_payments,
@@ -105,7 +105,7 @@ class ClaimsInScope:
         return totals
 
     def books(self) -> Iterator[tuple[str, Book]]:
-        for segment in self._segment_records():
+        for segment in self._segment_records(self.extract.history_with_case_estimates):
             exposure = self._supporting.exposure(segment.name)
             policies = self._supporting.policies(segment.name, self.data.policies)
             book = cut_to_valuation_date(segment.history, self.scope, exposure, policies)
@@ -115,10 +115,12 @@ class ClaimsInScope:
         return copy_of_extract(self.as_read, self.data)
 
     def stale_reason(self) -> str | None:
-        return stale_extract_reason(self.extract.history, self.scope.valuation_date)
+        return stale_extract_reason(
+            self.extract.history_with_case_estimates, self.scope.valuation_date
+        )
 
     def outcomes(self) -> Iterator[tuple[str, Outcomes]]:
-        for segment in self._segment_records():
+        for segment in self._segment_records(self.extract.history):
             in_scope = self.scope.claims_in_scope(segment.history)
             yield segment.name, Outcomes.of_claims(segment.history, in_scope)
 
@@ -153,7 +155,7 @@ class ClaimsInScope:
             duplicates = background.submit(check_duplicates, extract)
             by_segment = [
                 findings_table(self._check_segment(segment), segment.name)
-                for segment in self._segment_records()
+                for segment in self._segment_records(extract.history)
             ]
             overall = [
                 *check_tables(self.tables, extract.claims_table, self.all_segments),
@@ -205,22 +207,19 @@ class ClaimsInScope:
     @cached_property
     def _final_balances(self) -> Floats | None:
         """Each claim's case reserve at the end of the extract, open or not. Shape (claims,)."""
-        history = self.extract.history
-        if history.case_estimates is None:
-            return None
-        return balances_at(history.case_estimates, len(history.claim_id))
+        reserves = self.extract.amounts.reserves
+        return None if reserves is None else reserves.by_claim(len(self._claims_in_scope))
 
     @cached_property
     def _balances_in_scope(self) -> Floats:
         """Each claim's case reserve at the valuation date, or 0 if the claim is out of scope."""
-        history, day = self.extract.history, np.datetime64(self.scope.valuation_date)
-        assert history.case_estimates is not None
-        assert self._final_balances is not None
-        if (history.case_estimates.date <= day).all():
-            return self._final_balances * self._claims_in_scope
-        return (
-            balances_at(history.case_estimates, len(history.claim_id), day) * self._claims_in_scope
-        )
+        reserves, balances = self.extract.amounts.reserves, self._final_balances
+        assert reserves is not None
+        assert balances is not None
+        day = np.datetime64(self.scope.valuation_date)
+        if (reserves.dates > day).any():
+            balances = reserves.by_claim(len(balances), day)
+        return balances * self._claims_in_scope
 
     @cached_property
     def _is_open(self) -> Mask:
@@ -235,9 +234,8 @@ class ClaimsInScope:
         columns = (history.report_date, history.settlement_date, history.payments.date)
         return max(dates.view(np.int64).max() for dates in columns if len(dates)).view("M8[D]")
 
-    def _segment_records(self) -> Iterator[_SegmentRecords]:
-        """The records of each segment that is reserved."""
-        history = self.extract.history
+    def _segment_records(self, history: ClaimRecords) -> Iterator[_SegmentRecords]:
+        """Split the whole extract's history into the segments that are reserved."""
         count = len(self.all_segments)
         if count <= 1:
             for name in self.segments:

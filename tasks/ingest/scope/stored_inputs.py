@@ -56,7 +56,7 @@ def copy_of_extract(extract: ClaimsExtract, data: Data) -> dict[str, pa.Table]:
 
 def _plain_tables(extract: ClaimsExtract) -> dict[str, pa.Table]:
     """One row for each claim, with the payments in a table of their own wherever they came from."""
-    history = extract.history
+    history = extract.history_with_case_estimates
     claim_ids = pa.array(history.claim_id, pa.large_string())
 
     def with_claim_ids(entries: DatedAmounts, date_column: str, amount_column: str) -> pa.Table:

@@ -87,7 +87,7 @@ def _reserve_changes(runs: LossRuns) -> ReserveChanges | None:
         np.append(runs.event_date[changed], runs.next_snapshot(released)),
         np.append(change[changed], -runs.outstanding[released]),
     )
-    return ReserveChanges.sorted(changes, runs.rows[positions])
+    return ReserveChanges(changes, runs.rows[positions])
 
 
 def _statuses(runs: LossRuns) -> Statuses:
