@@ -13,6 +13,7 @@ from reserving_core.backtesting.outcomes import Outcomes
 from reserving_core.data.history import ValuationScope
 from reserving_core.errors import Finding, InputError
 from schemas.data_settings import AMOUNT_TABLES, ClaimsSource, Data
+from schemas.sources import Source
 from schemas.triangle_settings import TriangleSource
 from tasks.ingest.checks.duplicates import reject_repeated_keys
 from tasks.ingest.checks.unread_columns import check_unread_columns
@@ -41,6 +42,7 @@ from tasks.ingest.tables.invalid_rows import InvalidRows
 from tasks.ingest.tables.origin_periods import complete_exposure
 from tasks.ingest.tables.parse_once import parse_or_reuse
 from tasks.ingest.tables.stacking import StatedTotal, stack_files
+from tasks.ingest.tables.summed_columns import add_up_terms, with_a_column_for_each_term
 from tasks.ingest.tables.table_schemas import Schema, schemas_for
 from tasks.ingest.tables.totals_rows import compare_stated_totals, drop_unlabelled_totals
 from tasks.ingest.tables.yield_curve import stack_yield_curve
@@ -184,9 +186,18 @@ def _read_table(name: str, data: Data, inputs: FilesByTable, year_end_month: int
         schemas = [
             schema_with_covariates(name, schema, source) for schema in schemas_for(name, data)
         ]
-        schema, table, stated_totals = _stack(name, schemas, data, inputs[name])
-        ambiguous_columns = parse_columns(table, schema, source)
+        forms, reading = (
+            (schemas, source)
+            if name == "triangles"
+            else with_a_column_for_each_term(schemas, source)
+        )
+        schema, table, stated_totals = _stack(name, forms, reading, data.currency, inputs[name])
+        ambiguous_columns = parse_columns(table, schema, reading)
         table = drop_unlabelled_totals(table, schema)
+        if reading is not source and not ambiguous_columns:
+            add_up_terms(table, schemas[0], source)
+            # A file's totals row has the total of each term, and not that of their sum.
+            stated_totals = []
         if name == "claims":
             require_claims(table, needs_ids=bool(data.sources.keys() & AMOUNT_TABLES))
         if isinstance(source, ClaimsSource):
@@ -207,14 +218,13 @@ def _read_table(name: str, data: Data, inputs: FilesByTable, year_end_month: int
 
 
 def _stack(
-    name: str, schemas: list[Schema], data: Data, files: list[InputFile]
+    name: str, schemas: list[Schema], source: Source, currency: str | None, files: list[InputFile]
 ) -> tuple[Schema, InputTable, list[StatedTotal]]:
     """Read a table's files in the first of its forms whose columns they have."""
-    source = data.sources[name]
     if isinstance(source, TriangleSource):
         return schemas[0], *stack_triangles(source, files)
     if name == "yield_curve":
-        return schemas[0], *stack_yield_curve(name, schemas[0], source, files, data.currency)
+        return schemas[0], *stack_yield_curve(name, schemas[0], source, files, currency)
     errors = []
     for schema in schemas:
         try:

@@ -15,8 +15,15 @@ from reserving_core.errors import Finding, InputError
 from schemas.data_settings import Data
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.tables.summed_columns import MINUS
 from tasks.ingest.values.parsing import factorise
-from tasks.ingest.values.vocabulary import kind_of_type, looks_like_currencies
+from tasks.ingest.values.vocabulary import (
+    are_debit_and_credit,
+    is_reversal,
+    kind_of_type,
+    looks_like_currencies,
+    words_of,
+)
 from tasks.text.wording import counted, listed, quoted
 
 TELLING_HEADER = re.compile(
@@ -27,6 +34,11 @@ TELLING_HEADER = re.compile(
 NEGATIVE_SHARE_OF_A_RESERVE = (0.25, 0.9)
 """Changes in reserves go both ways. Payments are seldom negative, and recoveries nearly always."""
 _ROWS_TO_JUDGE_A_CODE = 20
+_ROUNDING = 0.005
+_NOT_AN_AMOUNT = re.compile(
+    r"date|type|code|status|flag|name|deductible|excess|adjust[eo]r|\b(id|no|ref|number|sub|rec|exp|legal)\b"
+)
+"""Matches the headers that name a kind of cost, but not an amount of it that was paid."""
 
 
 def check_unread_columns(tables: dict[str, InputTable], data: Data) -> None:
@@ -51,8 +63,13 @@ def check_unread_columns(tables: dict[str, InputTable], data: Data) -> None:
                         name.upper() for name in with_currency[0]["currency"].unique().to_pylist()
                     } - {""}
                     table.findings += _currencies(table, header, names, data)
-            elif holds_payments:
+                continue
+            if holds_payments:
                 table.findings += _types_of_transaction(table, header, by_code)
+            if "amount" in table and len(by_code):
+                table.findings += _voided_or_unsigned(table, header, by_code)
+        unread = [header for header in table.unread_headers if normalise(header) not in ignored]
+        table.findings += _further_amounts(table, unread)
 
 
 def _totals_by_code(table: InputTable, header: str) -> pd.DataFrame:
@@ -129,6 +146,61 @@ def _types_of_transaction(
         f"are in another currency, or are changes in case estimates. If so, {remedy}"
     )
     yield Finding("warning", "unread_column", message)
+
+
+def _voided_or_unsigned(table: InputTable, header: str, by_code: pd.DataFrame) -> Iterator[Finding]:
+    """Warn of a column that marks rows as cancelled, or that holds the sign of each amount."""
+    is_yes = by_code.index.str.casefold().isin(["y", "yes", "true", "1", "x"])
+    voided = by_code[
+        np.array([is_reversal(code) for code in by_code.index]) | (is_yes & is_reversal(header))
+    ]
+    place = f"The column {quoted(header)} of {listed(table.files, 2)} is not read"
+    if voided["amount"].sum() > _ROUNDING:
+        message = (
+            f"{place}, and seems to mark the rows for {_describe(voided)} as cancelled. They are "
+            "counted, so paid is too high unless other rows reverse them. In "
+            "[data.transactions], add the column to type, and list the cancelled types under "
+            "ignore."
+        )
+    elif are_debit_and_credit(by_code.index) and not by_code["negative"].any():
+        message = (
+            f"{place}, and seems to hold the sign of each amount: {_describe(by_code)}. All are "
+            "taken as positive, so reversals and releases are added where they should be taken "
+            "off. Give the amounts with their signs."
+        )
+    else:
+        return
+    yield Finding(
+        "warning",
+        "unread_column",
+        f'{message} If it does not matter, set data.ignore_columns = ["{header}"].',
+    )
+
+
+def _further_amounts(table: InputTable, unread: list[str]) -> Iterator[Finding]:
+    """Warn if what is read may be only one part of an amount, beside expenses or recoveries."""
+    column = next((name for name in ("paid", "amount") if name in table.headers), None)
+    if table.name not in ("claims", "payments", "snapshots") or column is None:
+        return
+    read = words_of(table.headers[column])
+    is_total = re.search(r"\b(total|net)\b", read)
+    kinds = ("recovery",) if is_total else ("expense", "recovery")
+    parts = [
+        header
+        for header in unread
+        if kind_of_type(header) in kinds and not _NOT_AN_AMOUNT.search(words_of(header))
+    ]
+    if parts and "net" not in read.split():
+        term = f"{MINUS if kind_of_type(parts[0]) == 'recovery' else ''}{parts[0]}"
+        message = (
+            f"{listed(table.files, 2)} has {listed(map(quoted, parts))}, which "
+            f"{'is' if len(parts) == 1 else 'are'} not read. If {quoted(table.headers[column])} "
+            f"does not allow for {'it' if len(parts) == 1 else 'them'}, paid is wrong, and so may "
+            "be the case reserves. List the columns to add up, as in "
+            f'{column} = ["{table.headers[column]}", "{term}"]; or list the others in '
+            "data.ignore_columns."
+        )
+        yield Finding("warning", "unread_column", message)
 
 
 def _describe(by_code: pd.DataFrame) -> str:

@@ -4,6 +4,7 @@ The whole history is converted at one set of rates, those of the valuation date.
 payment at the rate of its own day would make exchange rates look like development.
 """
 
+import re
 from dataclasses import dataclass
 from datetime import date
 
@@ -15,8 +16,10 @@ from reserving_core.numerics.arrays import Floats, Ints
 from tasks.ingest.claims.linking import LinkedRows
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.invalid_rows import InvalidRows
+from tasks.ingest.tables.summed_columns import SUMMABLE
 from tasks.ingest.values.parsing import factorise
-from tasks.text.wording import counted, listed
+from tasks.ingest.values.vocabulary import words_of
+from tasks.text.wording import counted, listed, quoted
 
 DAYS_UNTIL_A_RATE_IS_STALE = 31
 _BLANK = -1
@@ -92,6 +95,9 @@ def find_currencies(
     if currencies.need_conversion or (names and not reporting):
         for linked in sources:
             _report_blanks(linked, currencies)
+    if currencies.need_conversion and reporting:
+        for linked in sources:
+            _report_converted_amounts(linked.table, reporting)
     return currencies
 
 
@@ -134,6 +140,20 @@ def _report_blanks(linked: LinkedRows, currencies: Currencies) -> None:
         table.findings.append(Finding("warning", "blank_currency", message))
 
 
+def _report_converted_amounts(table: InputTable, reporting: str) -> None:
+    """Warn if the header of an amount says that it is in the reporting currency already."""
+    signs = {reporting.lower(), "base", "converted", "reporting", "functional"}
+    headers = [table.headers[name] for name in SUMMABLE if name in table.headers]
+    if converted := [header for header in headers if signs & set(words_of(header).split())]:
+        message = (
+            f"The column {quoted(converted[0])} of {listed(table.files, 2)} seems to be in "
+            f"{reporting} already, and is converted again. If so, the amounts of foreign claims "
+            "are wrong: read the column in the original currency, or remove "
+            "[data.exchange_rates]."
+        )
+        table.findings.append(Finding("warning", "converted_twice", message))
+
+
 def rates_on(
     day: date, table: InputTable, currencies: Currencies, fixed: Rates
 ) -> tuple[Rates, list[Finding]]:
@@ -142,6 +162,16 @@ def rates_on(
     A rate in `fixed` overrules the table.
     """
     assert currencies.reporting is not None
+    header = table.headers["rate"]
+    if re.search(
+        rf"\b(per|pro|par|je) (1 )?{re.escape(currencies.reporting.lower())}\b", words_of(header)
+    ):
+        raise InputError(
+            "bad_rate",
+            f"The column {quoted(header)} of {table.files[0]} seems to give the units of each "
+            f"currency for one {currencies.reporting}. A rate must be the other way round, or the "
+            "converted amounts are wrong. Give a column with 1 divided by each of these.",
+        )
     frame = table.to_frame()[table.valid]
     if "date" in frame:
         frame = frame[frame["date"] <= pd.Timestamp(day)].sort_values("date")

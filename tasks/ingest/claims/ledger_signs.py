@@ -7,13 +7,15 @@ import numpy as np
 from reserving_core.data.claim_details import PAYMENT_KINDS
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Floats, Ints
-from schemas.ledger_settings import type_key
+from schemas.ledger_settings import TransactionTypes, type_key
 from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.values import vocabulary
 from tasks.text.wording import listed, quoted
 
 _RECOVERY = PAYMENT_KINDS.index("recovery")
-_REVERSAL = re.compile("revers|void|cancel|storno|annul")
-"""Matches the key of a type that undoes transactions of another."""
+_RESERVE_CHANGE = list(TransactionTypes.model_fields).index("reserve_change")
+_FALL = re.compile("decreas|releas|reduc|takedown")
+"""Matches the key of a type that lowers a case reserve."""
 
 
 def signs_of_types(
@@ -29,18 +31,20 @@ def signs_of_types(
     signs = np.ones(len(names))
     findings = []
     conventions = {}
-    for key in np.unique(keys[kinds <= _RECOVERY]):
+    for key in np.unique(keys[kinds <= _RESERVE_CHANGE]):
         spellings = np.flatnonzero(keys == key)
-        name, is_reversal = names[spellings[0]], bool(_REVERSAL.search(key))
+        name, is_reversal = names[spellings[0]], vocabulary.is_reversal(names[spellings[0]])
         is_recovery = kinds[spellings[0]] == _RECOVERY
-        if not (is_recovery or is_reversal):
+        if not (is_recovery or is_reversal or _FALL.search(key)):
             continue
         rows = np.flatnonzero((keys == key)[type_of_row] & table.valid)
         amounts = table["amount"][rows]
         if not amounts.any():
             continue
         if not is_recovery:
-            findings += _reversals_that_add(name, amounts)
+            # The reversal of a change in a reserve can rightly go either way.
+            if kinds[spellings[0]] != _RESERVE_CHANGE or _FALL.search(key):
+                findings += _reversals_that_add(name, amounts)
             continue
         is_positive = _is_mostly_positive(amounts, table["date"][rows]) != is_reversal
         written = recovery_sign or ("positive" if is_positive else "negative")
@@ -84,8 +88,8 @@ def _reversals_that_add(name: str, amounts: Floats) -> list[Finding]:
     if amounts.sum() <= 0:
         return []
     message = (
-        f"The type {quoted(name)} sounds like a reversal, but its amounts are positive, and add "
-        f"{amounts.sum():,.2f} to paid. If they cancel payments, paid and the reserve are too "
-        "high: make them negative in the extract."
+        f"The type {quoted(name)} sounds like a reversal or a decrease, but its amounts are "
+        f"positive, and add {amounts.sum():,.2f}. If they should be taken off, paid or the case "
+        "reserves are too high: make them negative in the extract."
     )
     return [Finding("warning", "reversal_sign", message)]

@@ -17,6 +17,7 @@ from schemas.inputs import READ_ON_REQUEST
 from tasks.ingest.claims.extract import ClaimsExtract
 from tasks.ingest.formats.parquet import WIDE_TRIANGLE_KEY
 from tasks.ingest.tables.input_table import InputTable
+from tasks.ingest.tables.summed_columns import is_term
 
 
 def copy_of_table(table: InputTable) -> pa.Table:
@@ -24,7 +25,7 @@ def copy_of_table(table: InputTable) -> pa.Table:
     columns = {
         name: _to_arrow(values)
         for name, values in table.values.items()
-        if name in table.raw or table.name == "triangles"
+        if table.name == "triangles" or (name in table.raw and not is_term(name))
     }
     metadata = {WIDE_TRIANGLE_KEY: b""} if table.is_wide_triangle else None
     return pa.table(columns, metadata=metadata).filter(table.valid)

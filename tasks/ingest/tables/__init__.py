@@ -12,6 +12,7 @@ come from one file, from several, or from a query.
 - `unread_codes`: picks up the unread columns that may be currencies or types of transaction.
 - `column_types`: parses the columns, and applies the row rules.
 - `file_dates`, `origin_periods`: supply the dates of snapshots and of premium by year.
+- `summed_columns`: adds up an amount that is spread over several columns.
 - `totals_rows`: compares the total at the foot of a file with its rows.
 - `segments`: divides the rows by segment.
 - `invalid_rows`: reports the invalid rows, as a summary and as a full list.

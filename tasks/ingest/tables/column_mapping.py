@@ -28,8 +28,8 @@ def map_columns(table: str, schema: pandera.DataFrameSchema, source: Source) -> 
         if len(headers) > 1 and name not in ("segment", "type", "feature"):
             raise InputError(
                 "bad_setting",
-                f"data.{table}.columns.{name} lists {len(headers)} headers, but only segment, "
-                "type and feature can be made of several columns. Name one column.",
+                f"data.{table}.columns.{name} lists {len(headers)} headers, but only amounts, "
+                "segment, type and feature can be made of several columns. Name one column.",
             )
         if column.required and not headers:
             raise InputError(

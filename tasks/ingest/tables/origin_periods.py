@@ -9,6 +9,8 @@ from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import NO_DATE, Dates
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.values.parsing import factorise
+from tasks.ingest.values.vocabulary import words_of
+from tasks.text.wording import quoted
 
 CLEAR_SHARE_OF_THE_GAP = 1 / 3
 """A reading is clear if the amount is this near to it, as a share of the way to the other."""
@@ -16,6 +18,10 @@ CLEAR_SHARE_OF_THE_GAP = 1 / 3
 
 _DAYS_TO_TAKE_AN_EXTRACT = 20
 """An extract that ends this soon after the valuation date was taken for that date."""
+
+
+_FALL_AT_A_NEW_YEAR = 0.7
+"""A year-to-date amount falls below this share of the last when a new year starts."""
 
 
 def complete_exposure(table: InputTable, year_end_month: int) -> None:
@@ -38,6 +44,31 @@ def complete_exposure(table: InputTable, year_end_month: int) -> None:
         "Write it as 2024, 2024H2, 2024Q3 or 2024-07.",
     )
     table.values |= {"period_start": start, "period_end": end}
+    for column in ("premium", "exposure"):
+        if column in table:
+            table.findings += _year_to_date_warnings(table, column)
+
+
+def _year_to_date_warnings(table: InputTable, column: str) -> list[Finding]:
+    """Warn if amounts by quarter or month build up through each year, and then start again."""
+    frame = table.to_frame(
+        *(name for name in ("segment", "period_start", column) if name in table)
+    )[table.valid]
+    amounts = frame.groupby("period_start")[column].sum()
+    growth = (amounts / amounts.shift()).dropna()
+    restarts = growth < _FALL_AT_A_NEW_YEAR
+    is_short = (table["period_end"] - table["period_start"])[table.valid] < np.timedelta64(360, "D")
+    builds_up = restarts.any() and restarts.mean() <= 0.5 and (growth[~restarts] > 1.05).all()
+    is_named = re.search(r"\bytd\b|to date|cumul", words_of(table.headers[column]))
+    if not (is_short.any() and (builds_up or is_named)):
+        return []
+    message = (
+        f"The column {quoted(table.headers[column])} of {table.files[0]} seems to hold "
+        f"year-to-date amounts. They are added up, so if it does, each year's {column} is far too "
+        "high, and its loss ratio too low. Give each period's own amount, or one row for each "
+        "year."
+    )
+    return [Finding("warning", "year_to_date_volume", message)]
 
 
 def _first_and_last_day(label: str, year_end_month: int) -> tuple[np.datetime64, np.datetime64]:

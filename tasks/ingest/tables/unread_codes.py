@@ -15,7 +15,7 @@ from tasks.ingest.formats.raw_table import RawTable
 from tasks.ingest.tables.input_files import InputFile, read_file
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.values.parsing import as_text, take_rows, trim_column
-from tasks.ingest.values.vocabulary import looks_like_currencies
+from tasks.ingest.values.vocabulary import are_debit_and_credit, is_reversal, looks_like_currencies
 
 MOST_CODES = 40
 """A column with more distinct values than this in the sample is not a list of codes."""
@@ -70,11 +70,16 @@ def _candidates_in_file(table: InputTable, raw: RawTable) -> list[str]:
 
 
 def _is_candidate(table: InputTable, header: str, values: set[str]) -> bool:
-    """Any short list of codes beside payments is a candidate. Elsewhere only currencies are."""
+    """Any short list of codes beside payments is a candidate. Elsewhere its values decide."""
     if len(values) > MOST_CODES:
         return False
     holds_payments = "payment_date" in table.raw
-    return holds_payments or looks_like_currencies(header, values - {""})
+    qualifies_transactions = table.name == "transactions" and (
+        any(map(is_reversal, (header, *values)))
+        or "status" in normalise(header)
+        or are_debit_and_credit(values - {""})
+    )
+    return holds_payments or qualifies_transactions or looks_like_currencies(header, values - {""})
 
 
 def _read_columns(

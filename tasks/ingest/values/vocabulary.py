@@ -52,6 +52,22 @@ def looks_like_currencies(header: str, values: Collection[str]) -> bool:
     return sum(is_known) > 0.8 * len(is_known)
 
 
+def is_reversal(name: str) -> bool:
+    """Whether a type, a status or a header says that a transaction is undone."""
+    return bool(
+        re.search(
+            r"revers|\bvoid|cancel(?!lation (fee|refund|charge))|storn|annul|stopped",
+            words_of(name),
+        )
+    )
+
+
+def are_debit_and_credit(values: Collection[str]) -> bool:
+    """Whether a column's distinct values, without blanks, give the sign of each amount."""
+    pairs = ("d c", "dr cr", "debit credit", "s h", "soll haben", "+ -")
+    return any({value.casefold() for value in values} == set(pair.split()) for pair in pairs)
+
+
 def kind_of_type(name: str) -> str | None:
     """The list in `[data.transactions.types]` that a type seems to belong in, if any.
 

@@ -98,6 +98,6 @@ NEVER = {
     "outstanding": rf"{_NOT_AN_AMOUNT}|{RECOVERIES}",
     "incurred": _NOT_AN_AMOUNT,
     "status": r"marital|employ|litig|policy",
-    "segment": r"catastro|\bcat\b|\bevent|\bline (no|nr|num)|address",
+    "segment": r"catastro|\bcat\b|\bevent|\bline (no|nr|num)|address|recover",
 }
 """The words that rule a header out, whatever else it says."""

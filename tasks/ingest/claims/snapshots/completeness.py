@@ -95,10 +95,11 @@ def _report_late_start(runs: LossRuns, index: ClaimIndex) -> list[Finding]:
     first = runs.dates[0]
     report = index.report_date[index.row >= 0][runs.claim]
     is_old = (runs.as_at == first) & (report < first - 366)
-    if is_old.sum() <= LATE_START_SHARE_TO_WARN * runs.claim_count:
+    old_claims = len(np.unique(runs.claim[is_old]))
+    if old_claims <= LATE_START_SHARE_TO_WARN * runs.claim_count:
         return []
     message = (
-        f"The first snapshot is of {first}, but {counted(int(is_old.sum()), 'claim')} had been "
+        f"The first snapshot is of {first}, but {counted(old_claims, 'claim')} had been "
         f"reported over a year before, from {report[is_old].min()}. It is not known when their "
         f"{runs.paid_to_date[is_old].sum():,.0f} was paid, so those accident years seem to develop "
         "late, and the reserve is probably far too high. Supply earlier loss runs, or set "

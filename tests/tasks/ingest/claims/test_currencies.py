@@ -132,3 +132,47 @@ def test_a_column_that_only_a_later_file_has_is_noticed(project):
     )
     project.setup('data.payments.path = "paid-*.csv"', claims=CLAIMS, payments=None)
     assert "CHF, USD" in project.findings("warning")["mixed_currencies"]
+
+
+@pytest.mark.parametrize(("header", "mark"), [("State", "Voided"), ("Void", "Y")])
+def test_cancelled_rows_are_noticed_and_can_be_ignored_by_type(project, header, mark):
+    ledger = pd.read_csv(io.StringIO(LEDGER)).assign(**{header: [""] * 8 + [mark, ""]})
+    assert (
+        f"'{mark}' (1 row, 250.00)"
+        in with_ledger(project, transactions=ledger).findings("warning")["unread_column"]
+    )
+    settings = (
+        f'data.transactions.columns.type = ["type", "{header}"]',
+        f'data.transactions.types.ignore = ["Fee / {mark}"]',
+    )
+    assert totals(with_ledger(project, *settings, transactions=ledger)) == (600, 4000)
+
+
+def test_amounts_whose_sign_is_in_another_column_are_a_warning(project):
+    ledger = pd.read_csv(io.StringIO(LEDGER))
+    ledger = ledger.assign(
+        Side=np.where(ledger["amount"] > 0, "DR", "CR"), amount=ledger["amount"].abs()
+    )
+    assert (
+        "the sign of each amount"
+        in with_ledger(project, transactions=ledger).findings("warning")["unread_column"]
+    )
+
+
+def test_headers_that_show_a_double_or_an_inverted_conversion_are_noticed(project):
+    ledger, amount = (
+        LEDGER.replace("amount", "Value GBP"),
+        'data.transactions.columns.amount = "Value GBP"',
+    )
+    with_ledger(
+        project, POUNDS, amount, claims=EURO_CLAIM, transactions=ledger, exchange_rates=RATES
+    )
+    assert "converted_twice" in project.findings("warning")
+    rates, rate = (
+        RATES.replace("rate", "Units per GBP"),
+        'data.exchange_rates.columns.rate = "Units per GBP"',
+    )
+    assert (
+        "other way round"
+        in with_ledger(project, POUNDS, rate, claims=EURO_CLAIM, exchange_rates=rates).refusal()
+    )

@@ -175,7 +175,7 @@ def test_a_recovery_that_is_reversed_later_counts_until_then(project, reversal):
 def test_a_reversal_of_payments_that_is_written_positive_is_a_warning(project):
     types = [line.replace('"Pay"', '"Pay", "Void"') for line in TYPES]
     with_ledger(project, types=types, transactions=LEDGER.replace("Pay,-55", "Void,55"))
-    assert "add 55.00 to paid" in project.findings("warning")["reversal_sign"]
+    assert "positive, and add 55.00" in project.findings("warning")["reversal_sign"]
 
 
 @pytest.mark.parametrize("step", [1, -1])

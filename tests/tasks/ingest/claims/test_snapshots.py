@@ -176,3 +176,18 @@ def test_a_closed_claim_that_no_snapshot_lists_stays_closed_with_a_warning(proje
     runs = "as_at,claim_id,paid,outstanding\n2020-12-31,B,5,60\n"
     assert position(only_book(with_snapshots(project, runs, claims=claims)))["A"] == (0, 0, False)
     assert "claims.csv row 2" in project.findings("warning")["unlisted_claims"]
+
+
+def test_paid_may_be_spread_over_several_columns(project):
+    runs = pd.read_csv(io.StringIO(RUNS)).rename(columns={"paid": "Loss"})
+    runs = runs.assign(**{"Paid ALAE": [None] * 5 + [30, 7], "Recoveries": [0] * 6 + [2]})
+    with_snapshots(project, runs, 'data.snapshots.columns.paid = "Loss"')
+    assert 'paid = ["Loss", "Paid ALAE"]' in project.findings("warning")["unread_column"]
+    with_snapshots(
+        project, runs, 'data.snapshots.columns.paid = ["Loss", "Paid ALAE", "-Recoveries"]'
+    )
+    assert totals(project) == (905, 800)
+    assert "unread_column" not in project.findings()
+    stored = project.selection().valid_rows()["snapshots"].to_pandas()
+    assert totals(with_snapshots(project, stored)) == (905, 800)
+    assert "paid 2" not in stored

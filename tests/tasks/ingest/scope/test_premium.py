@@ -89,3 +89,13 @@ def test_an_extract_that_is_taken_late_does_not_stretch_the_premium(project, wri
     exposure = f"origin,premium\n2019,1095\n2020,{written}\n"
     with_ledger(project, transactions=ledger, exposure=exposure, valuation_date="2020-06-30")
     assert premium(project) == {"all": [1095, 546]}
+
+
+@pytest.mark.parametrize(
+    ("amounts", "warns"),
+    [([1, 2, 3, 4] * 2, True), (range(10, 18), False), ([9, 5, 9, 8] * 2, False)],
+)
+def test_year_to_date_premium_is_noticed(project, amounts, warns):
+    quarters = pd.period_range("2019Q1", periods=8, freq="Q")
+    with_ledger(project, exposure=pd.DataFrame({"origin": quarters, "premium": amounts}))
+    assert ("year_to_date_volume" in project.findings("warning")) == warns
