@@ -222,7 +222,7 @@ def _stack(
 ) -> tuple[Schema, InputTable, list[StatedTotal]]:
     """Read a table's files in the first of its forms whose columns they have."""
     if isinstance(source, TriangleSource):
-        return schemas[0], *stack_triangles(source, files)
+        return schemas[0], *stack_triangles(source, files, list(data.sources.values()))
     if name == "yield_curve":
         return schemas[0], *stack_yield_curve(name, schemas[0], source, files, currency)
     errors = []

@@ -9,6 +9,7 @@ These are the checks that an actuary makes before she trusts a reserve. They cha
 - `unread_columns`: currencies or types of transaction in a column that is not read.
 - `duplicates`: rows and files that appear twice. It alone can also reject rows or stop the run.
 - `triangles`: missing cells and implausible values in a supplied triangle.
+- `triangle_segments`: supplied segments that hold the same claims, and premium in another unit.
 
 A new check is a function that yields findings. Call it from `findings` in `scope.claims` or
 `scope.triangles`. Its message should say what was found and where, what that does to the reserve,

@@ -15,6 +15,10 @@ FALLING_SHARE_TO_WARN = 0.5
 """Cumulative cells look incremental if more than this share of their changes are falls."""
 RISING_SHARE_TO_WARN = 0.9
 """Incremental cells look cumulative if more than this share of their changes are rises."""
+MIN_CELLS_TO_COMPARE = 3
+KEPT_SHARE = 0.7
+"""A cell of incurred looks cumulative if it has this share of paid to date and of the cell before.
+"""
 UNEARNED_MULTIPLE = 1.4
 """An incomplete origin's volume is suspect above this multiple of what it should have earned."""
 WHOLE_PERIOD_SHARE = 0.95
@@ -27,6 +31,7 @@ def check_triangle(cells: SegmentCells, triangles: Triangles) -> Iterator[Findin
     yield from _absent_cells(cells, triangles)
     yield from _early_last_development(cells, triangles)
     yield from _cumulative_setting(triangles, cells.cumulative)
+    yield from _incurred_of_other_kind(triangles, cells.cumulative)
     yield from _unearned_volume(triangles)
     yield from _varying_volume(cells, triangles)
     yield from _accidents_not_covered(triangles)
@@ -114,6 +119,35 @@ def _cumulative_setting(triangles: Triangles, cumulative: bool) -> Iterator[Find
             "is far too high. In that case set data.triangles.cumulative = true."
         )
         yield Finding("warning", "check_cumulative", message)
+
+
+def _incurred_of_other_kind(triangles: Triangles, cumulative: bool) -> Iterator[Finding]:
+    """Warn if incurred seems cumulative beside incremental paid, or the reverse."""
+    if triangles.incurred is None:
+        return
+    supplied = triangles.incurred if cumulative else np.diff(triangles.incurred, prepend=0)
+    later, paid = supplied[:, 1:], triangles.paid[:, 1:]
+    is_judged = (paid > 0) & ~np.isnan(later)
+    if is_judged.sum() < MIN_CELLS_TO_COMPARE:
+        return
+    holds_paid = later >= KEPT_SHARE * paid
+    holds_previous = later >= KEPT_SHARE * supplied[:, :-1]
+    if not cumulative and (holds_paid & holds_previous)[is_judged].mean() > RISING_SHARE_TO_WARN:
+        found = (
+            "Nearly every incurred cell is about as large as all that was paid up to it, or "
+            "larger, so incurred looks cumulative already, but it is accumulated again. If so, the "
+            "case reserves and any reserve that uses incurred are far too high."
+        )
+    elif cumulative and (~holds_paid)[is_judged].mean() > FALLING_SHARE_TO_WARN:
+        found = (
+            "Most incurred cells are far below paid, so incurred looks incremental, or like case "
+            "reserves alone, but it is read as cumulative. If so, the case reserves and any "
+            "reserve that uses incurred are far too low."
+        )
+    else:
+        return
+    remedy = "Give paid and incurred in the same form, and set data.triangles.cumulative to match."
+    yield Finding("warning", "check_cumulative", f"{found} {remedy}")
 
 
 def _unearned_volume(triangles: Triangles) -> Iterator[Finding]:

@@ -17,6 +17,7 @@ from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Floats, Ints, Mask
 from schemas.data_settings import Data
 from tasks.ingest.checks.tables import check_control_totals, check_tables
+from tasks.ingest.checks.triangle_segments import check_overlap, check_units
 from tasks.ingest.checks.triangles import check_triangle
 from tasks.ingest.scope.reconciliation import reconcile_money, reconcile_rows
 from tasks.ingest.scope.stored_inputs import copy_of_table
@@ -120,6 +121,8 @@ class TrianglesInScope:
             *check_tables(self.tables, self._table, self.all_segments),
             *check_curve_date(self.tables.get("yield_curve"), self.scope.valuation_date),
             *check_control_totals(self.totals(), self.data.control),
+            *check_overlap(self._paid_by_segment()),
+            *check_units(segment.triangles for segment in self._segment_triangles),
         ]
         by_segment = [
             findings_table(segment.findings, segment.name) for segment in self._segment_triangles
@@ -190,6 +193,13 @@ class TrianglesInScope:
     def _incremental_paid(self) -> Floats:
         """What each valid row adds to the paid amount of its origin. Shape (rows,)."""
         return self._increments(self._table["paid"])
+
+    def _paid_by_segment(self) -> pd.DataFrame:
+        """The paid cells in scope, with 0 where a segment has none. Shape (cells, segments)."""
+        rows = self._rows_in_scope
+        keys = [self.axes.origin_start[rows], self.axes.cell_end[rows], self._segments.of_row[rows]]
+        paid = pd.Series(self._table["paid"][rows]).groupby(keys).sum().unstack(fill_value=0)
+        return paid.rename(columns=dict(enumerate(self.all_segments)))
 
     def _case_total(self) -> float | None:
         """The latest incurred less paid, or None unless incurred is as complete as paid."""

@@ -158,16 +158,19 @@ def _require_lags_to_start_together(block: Block) -> None:
 def unread_findings(block: Block, read: Collection[int]) -> Iterator[Finding]:
     """Report the columns and rows of a block that hold amounts and are left out."""
     grid = block.grid
-    unread = {column: block.heading(column) for column in _unread_columns(block, read)}
+    unread: list[str] = []
+    summaries: list[str] = []
+    for column in _unread_columns(block, read):
+        heading = block.heading(column)
+        names = summaries if _SUMMARY_HEADING.search(heading) else unread
+        names.append(f"{grid.name_column(column)} ({quoted(heading)})")
     if unread:
-        names = [f"{grid.name_column(column)} ({quoted(text)})" for column, text in unread.items()]
         message = (
             f"In {grid.place}, these hold amounts but are not read as developments: "
-            f"{listed(names, 12)}. If one belongs to the triangle, the reserve is probably too "
+            f"{listed(unread, 12)}. If one belongs to the triangle, the reserve is probably too "
             "low. In that case, head it like the other developments."
         )
-        is_doubtful = not all(map(_SUMMARY_HEADING.search, unread.values()))
-        yield Finding(Finding.level_for(is_doubtful), "unread_column", message)
+        yield Finding("warning", "unread_column", message)
 
     for row in (row for row, kind in block.kinds.items() if kind == PRIOR and block.filled(row)):
         message = (
@@ -178,7 +181,7 @@ def unread_findings(block: Block, read: Collection[int]) -> Iterator[Finding]:
         )
         yield Finding("warning", "prior_origins", message)
 
-    summaries = [
+    summaries += [
         f"{grid.name_row(row)} ({quoted(block.origin(row) or 'total')})"
         for row, kind in block.kinds.items()
         if kind == SUMMARY

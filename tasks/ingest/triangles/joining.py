@@ -9,13 +9,13 @@ from pathlib import PurePath
 import numpy as np
 import pyarrow as pa
 
-from reserving_core.errors import Finding, InputError
+from reserving_core.errors import InputError
 from reserving_core.triangles.supplied import VOLUMES
 from schemas.triangle_settings import TriangleSource
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.stacking import reject_spreadsheet_errors
 from tasks.ingest.triangles import labels, measures
-from tasks.ingest.triangles.measure_choice import describe, sort_by_measure
+from tasks.ingest.triangles.measure_choice import describe, require_one_kind, sort_by_measure
 from tasks.ingest.triangles.measures import OUTSTANDING, READ_MEASURES
 from tasks.ingest.triangles.named_cells import Cell, NamedCells
 from tasks.ingest.values.amounts import parse_amounts
@@ -47,6 +47,7 @@ def join_cells(found: list[NamedCells], files: list[str], source: TriangleSource
         if measure != "paid" or len(paid_sheets) > len(files):
             _require_amounts(cells)
     rows = _match_cells(used, files, source)
+    require_one_kind([cells for _, cells in used])
     if not source.cumulative and all(_omits_zeros(cells) for _, cells in used):
         _fill_omitted_increments(rows)
     if OUTSTANDING in by_measure:
@@ -157,12 +158,6 @@ def _segment_of(cells: NamedCells, source: TriangleSource) -> dict[str, str]:
             f"{cells.place} {problem}{'' if segment else ' beyond its measure'}. Name it like "
             "'Motor paid', or remove the setting.",
         )
-    if labels.is_total(segment):
-        message = (
-            f"{cells.place} is reserved as a segment, {quoted(segment)}. If it is the sum of the "
-            "others, the total reserve counts them twice. List it in data.exclude_segments."
-        )
-        cells.findings.append(Finding("warning", "total_as_segment", message))
     return {"segment": segment}
 
 

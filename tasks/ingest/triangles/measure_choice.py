@@ -15,7 +15,6 @@ from tasks.ingest.triangles.named_cells import NamedCells
 from tasks.text.wording import listed, quoted
 
 _IN_THOUSANDS = re.compile(r"thousands?|millions?|(?<![\d,.])000s?\b|[$€£] ?[mk]\b", re.IGNORECASE)
-_INCREMENTAL = re.compile(r"\bincrement|\bnon[- ]?cumulative", re.IGNORECASE)
 
 
 def _chosen_names(source: TriangleSource) -> dict[str, str]:
@@ -69,8 +68,10 @@ def sort_by_measure(
         _set_aside(name, lists) for name, lists in by_measure.items() if name not in readable
     ]
     by_measure = {measure: by_measure[measure] for measure in readable if measure in by_measure}
-    findings += _contradicted_setting(by_measure["paid"], source.cumulative)
-    findings += _unit_note([cells for lists in by_measure.values() for cells in lists])
+    used = [cells for lists in by_measure.values() for cells in lists]
+    for cells in used:
+        findings += contradicted_setting(cells.names, cells.place, source.cumulative)
+    findings += _unit_note(used)
     for cells in by_measure["paid"]:
         findings += paid_in_name_only(cells.names, cells.place)
     findings += [_ultimates(cells) for cells in incurred if measures.includes_ibnr(cells.titles)]
@@ -182,15 +183,38 @@ def _unit_note(used: list[NamedCells]) -> Iterator[Finding]:
         yield Finding("note", "triangle_unit", message)
 
 
-def _contradicted_setting(paid: list[NamedCells], cumulative: bool) -> Iterator[Finding]:
-    """Warn if the title of a triangle says that it is of the other kind than the settings do."""
-    for cells in paid:
-        name = next((n for n in cells.names if re.search(r"(?i)increment|cumulative", n)), None)
-        if name and bool(_INCREMENTAL.search(name)) == cumulative:
-            message = (
-                f"The triangle in {cells.place} is called {quoted(name)}, but it is read as "
-                f"{'cumulative' if cumulative else 'incremental'}. If the name is right, the "
-                f"reserve is far too {'low' if cumulative else 'high'}. In that case set "
-                f"data.triangles.cumulative = {str(not cumulative).lower()}."
-            )
-            yield Finding("warning", "check_cumulative", message)
+def _name_of_kind(names: list[str]) -> str:
+    """The nearest name that says cumulative or incremental, or "" if none does."""
+    return next((name for name in names if measures.says_cumulative(name) is not None), "")
+
+
+def require_one_kind(used: list[NamedCells]) -> None:
+    """Refuse triangles of which one is called cumulative and another incremental."""
+    by_kind = {
+        measures.says_cumulative(name): f"{cells.place} is called {quoted(name)}"
+        for cells in reversed(used)
+        if (name := _name_of_kind(cells.names))
+    }
+    if len(by_kind) > 1:
+        raise InputError(
+            "ambiguous_triangles",
+            f"The triangle in {by_kind[False]}, but that in {by_kind[True]}. "
+            "data.triangles.cumulative applies to every triangle, so with either value one of "
+            "them would be misread, and the reserve would be wrong. Accumulate the increments, "
+            "rename that triangle, and set cumulative = true. If they are already of one kind, "
+            "correct the name.",
+        )
+
+
+def contradicted_setting(names: list[str], place: str, cumulative: bool) -> Iterator[Finding]:
+    """Warn if the name of a triangle says that it is of the other kind than the settings do."""
+    name = _name_of_kind(names)
+    if name and measures.says_cumulative(name) != cumulative:
+        message = (
+            f"The triangle in {place} is called {quoted(name)}, but it is read as "
+            f"{'cumulative' if cumulative else 'incremental'}. If the name is right, a reserve "
+            f"that uses it is far too {'low' if cumulative else 'high'}. In that case set "
+            f"data.triangles.cumulative = {str(not cumulative).lower()}, and give every triangle "
+            "in that form."
+        )
+        yield Finding("warning", "check_cumulative", message)

@@ -75,6 +75,18 @@ def measure_named(name: str) -> str | None:
     return "paid" if paid else None
 
 
+def says_cumulative(name: str) -> bool | None:
+    """True if some words say cumulative, False if incremental, and None if neither or both.
+
+    Example:
+        >>> [says_cumulative(name) for name in ("CumPaid", "Paid (non-cumulative)", "Paid")]
+        [True, False, None]
+    """
+    rest, incremental = re.subn(r"\bincr(?:ement|\b)|\bnon ?cumul", "", words_of(name))
+    cumulative = bool(re.search(r"\bcum(?:ul|\b)", rest))
+    return None if cumulative == bool(incremental) else cumulative
+
+
 def includes_ibnr(names: Sequence[str]) -> bool:
     """Whether a triangle holds estimates of ultimate cost, as annual reports and Schedule P do."""
     return any(re.search(rf"{_ULTIMATE}|\bpart 2", words_of(name)) for name in names)

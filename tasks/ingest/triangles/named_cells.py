@@ -120,9 +120,10 @@ def _block_cells(block: Block, source: TriangleSource) -> list[NamedCells]:
             cells = [Cell(origin, block.header[first].text, amount, row, first, details)]
         groups[group].cells += cells
     found = [cells for cells in groups.values() if cells.cells] or list(groups.values())[:1]
-    found[0].findings += block_checks.unread_findings(block, read)
     if source.cumulative and len(found) == 1:
         found[0].paid_to_date = _paid_to_date(block, found[0].cells)
+    read += [cell.column for cell in found[0].paid_to_date[:1]]
+    found[0].findings += block_checks.unread_findings(block, read)
     return found
 
 

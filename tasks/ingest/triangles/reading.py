@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import PurePath
 
 import pyarrow.compute as pc
 
 from reserving_core.errors import Finding, InputError
 from schemas.inputs import INPUTS
+from schemas.sources import Source
 from schemas.triangle_settings import TriangleSource
 from tasks.ingest.formats.grid import Grid, read_grids
 from tasks.ingest.formats.raw_table import NO_STORED_RESULT
@@ -17,7 +19,11 @@ from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.stacking import StatedTotal, stack_files
 from tasks.ingest.triangles.block_checks import HEADER_EXAMPLES, unreadable_header
 from tasks.ingest.triangles.joining import join_cells
-from tasks.ingest.triangles.measure_choice import measure_of, paid_in_name_only
+from tasks.ingest.triangles.measure_choice import (
+    contradicted_setting,
+    measure_of,
+    paid_in_name_only,
+)
 from tasks.ingest.triangles.measures import OUTSTANDING, READ_MEASURES, measure_named, words_of
 from tasks.ingest.triangles.named_cells import NamedCells, blocks_of, read_named_cells
 from tasks.ingest.values.parsing import as_text, trim_column
@@ -31,20 +37,23 @@ _MEASURE_HEADERS = {"measure", "metric", "type", "basis", "kind", "variable", "i
 
 
 def stack_triangles(
-    source: TriangleSource, files: list[InputFile]
+    source: TriangleSource, files: list[InputFile], all_sources: list[Source]
 ) -> tuple[InputTable, list[StatedTotal]]:
-    """Read a long table with a column for each measure, or else find the layout of the cells."""
+    """Read a long table with a column for each measure, or else find the layout of the cells.
+
+    `all_sources` are those of every table, since another may read a sheet of the same workbook.
+    """
     try:
         table, totals = stack_files("triangles", INPUTS["triangles"], source, files)
     except InputError as error:
         if error.code not in _NOT_A_PLAIN_LONG_TABLE:
             raise
-        found, findings = _find_cells(source, files, error)
+        found, findings = _find_cells(source, files, all_sources, error)
         if not any(cells.is_wide for cells in found) and not _explains_long_table(found, source):
             raise
         return _joined(found, findings, files, source), []
     if _may_hold_other_measures(table, source, files):
-        found, findings = _find_cells(source, files, None)
+        found, findings = _find_cells(source, files, all_sources, None)
         if len({measure_of(cells, source) for cells in found} & {*READ_MEASURES, OUTSTANDING}) > 1:
             return _joined(found, findings, files, source), []
     if source.blank_increments == "zero" and not source.cumulative:
@@ -52,6 +61,8 @@ def stack_triangles(
     place = f"{listed(table.files, 2)}, column {quoted(table.headers['paid'])},"
     if measure_named(table.headers["paid"]) == "incurred":
         table.findings += paid_in_name_only([table.headers["paid"]], place)
+    for header in (table.headers[name] for name in READ_MEASURES if name in table.raw):
+        table.findings += contradicted_setting([header], listed(table.files, 2), source.cumulative)
     return table, totals
 
 
@@ -81,7 +92,10 @@ def _may_hold_other_measures(
 
 
 def _find_cells(
-    source: TriangleSource, files: list[InputFile], long_error: InputError | None
+    source: TriangleSource,
+    files: list[InputFile],
+    all_sources: list[Source],
+    long_error: InputError | None,
 ) -> tuple[list[NamedCells], list[Finding]]:
     """The triangles of every file and sheet. `long_error` says why they are no plain long table."""
     found: list[NamedCells] = []
@@ -95,7 +109,11 @@ def _find_cells(
             if long_error and not any(by_grid.values()):
                 raise next(filter(None, map(unreadable_header, grids)), long_error)
         found += [cells for own in by_grid.values() for cells in own]
-        findings += [_unread_sheet(grid) for grid, own in by_grid.items() if not own]
+        findings += [
+            _unread_sheet(grid)
+            for grid, own in by_grid.items()
+            if not own and not _is_named_by(all_sources, grid)
+        ]
         if any(grid.inferred.get("encoding") == ASSUMED_CODE_PAGE for grid in grids):
             message = (
                 f"{file.name} is not UTF-8, so it is read as Western European text (cp1252). If "
@@ -146,8 +164,18 @@ def _joined(
     return table
 
 
+def _is_named_by(sources: list[Source], grid: Grid) -> bool:
+    """Whether the settings of some table name this sheet of this workbook."""
+    return any(
+        PurePath(grid.file).match(PurePath(path).name or "*")
+        for source in sources
+        if source.sheet and source.sheet == grid.sheet
+        for path in source.paths
+    )
+
+
 def _unread_sheet(grid: Grid) -> Finding:
-    message = f"{grid.place} is not read, because no triangle was found on it."
+    message = f"No triangle was found in {grid.place}."
     is_suspect = unreadable_header(grid) or measure_named(grid.sheet or "") in ("paid", "incurred")
     if is_suspect:
         message += (
