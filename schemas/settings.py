@@ -19,7 +19,7 @@ from reserving_core.errors import Finding, InputError
 from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import DEFAULT_METHOD, DEFAULT_WITHOUT_SETTLEMENTS, METHODS
 from reserving_core.triangles.development.factor_selections import FactorSelections
-from reserving_core.triangles.models.expected_loss import VolumeSettings
+from reserving_core.triangles.development.volume_settings import VolumeSettings
 from schemas.capital_settings import (
     Aggregation,
     Capital,

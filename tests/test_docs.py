@@ -54,7 +54,9 @@ def test_python_examples_run(code, capsys):
 def test_configuration_examples_are_valid(code):
     values = tomllib.loads(code)
     values.setdefault("data", {"claims": {"path": "claims.csv"}})
-    assert settings.Settings.model_validate(values).model_fields_set == set(values)
+    # Supplied triangles have other default methods, which are filled in.
+    filled_in = {"methods"} if "triangles" in values["data"] else set()
+    assert settings.Settings.model_validate(values).model_fields_set == set(values) | filled_in
 
 
 def test_the_commands_run_in_the_order_given(project, monkeypatch, brief_reports):

@@ -191,7 +191,7 @@ def _read_table(name: str, data: Data, inputs: FilesByTable, year_end_month: int
             if name == "triangles"
             else with_a_column_for_each_term(schemas, source)
         )
-        schema, table, stated_totals = _stack(name, forms, reading, data.currency, inputs[name])
+        schema, table, stated_totals = _stack(name, forms, reading, data, inputs[name])
         ambiguous_columns = parse_columns(table, schema, reading)
         table = drop_unlabelled_totals(table, schema)
         if reading is not source and not ambiguous_columns:
@@ -218,13 +218,13 @@ def _read_table(name: str, data: Data, inputs: FilesByTable, year_end_month: int
 
 
 def _stack(
-    name: str, schemas: list[Schema], source: Source, currency: str | None, files: list[InputFile]
+    name: str, schemas: list[Schema], source: Source, data: Data, files: list[InputFile]
 ) -> tuple[Schema, InputTable, list[StatedTotal]]:
     """Read a table's files in the first of its forms whose columns they have."""
     if isinstance(source, TriangleSource):
         return schemas[0], *stack_triangles(source, files, list(data.sources.values()))
     if name == "yield_curve":
-        return schemas[0], *stack_yield_curve(name, schemas[0], source, files, currency)
+        return schemas[0], *stack_yield_curve(name, schemas[0], source, files, data.currency)
     errors = []
     for schema in schemas:
         try:

@@ -75,6 +75,7 @@ def test_the_travel_claims_reconcile_and_their_reserve_is_near_what_was_paid(con
         "claims": 2107,
         "open_claims": 23,
         "paid_total": 3_150_575.13,
+        "case_total": None,
         "first_accident_date": "2006-11-01",
         "last_accident_date": "2022-07-20",
         "rejected_rows": 0,

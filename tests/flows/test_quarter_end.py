@@ -187,7 +187,7 @@ def test_a_selected_method_with_no_answer_stops_the_run_unless_there_is_a_fallba
     motor = run["reserves"].query("segment == 'motor'")
     assert motor["selected"].tolist() == [False, False, True]
     assert motor["reserve"].isna().tolist() == [True, True, False]
-    assert "the fallback chain_ladder is booked" in run.reply.err
+    assert "the fallback chain_ladder is used" in run.reply.err
     assert run["capital"]["basis"].tolist() == ["simulated", "two_moments"]
 
 

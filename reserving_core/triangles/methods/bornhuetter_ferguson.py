@@ -19,8 +19,8 @@ from reserving_core.errors import CannotAnswer, InputError
 from reserving_core.numerics.arrays import Floats
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ReserveResult
+from reserving_core.triangles.development.volume_settings import VolumeSettings
 from reserving_core.triangles.models.expected_loss import (
-    VolumeSettings,
     estimate_from_expected_loss,
 )
 

@@ -13,8 +13,8 @@ This is the standard Cape Cod method. Its prediction error is this project's own
 
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ReserveResult
+from reserving_core.triangles.development.volume_settings import VolumeSettings
 from reserving_core.triangles.models.expected_loss import (
-    VolumeSettings,
     estimate_from_expected_loss,
 )
 

@@ -18,39 +18,24 @@ true cost, which itself varies about U_i. The variance has four parts:
    distance from the data, |λ − 1|.
 """
 
-from dataclasses import dataclass
-from typing import get_args
-
 import numpy as np
 
-from reserving_core.data.triangles import Triangles, VolumeName
-from reserving_core.errors import CannotAnswer, Finding, require_choice
+from reserving_core.data.triangles import Triangles
+from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.triangles.development.factor_selections import (
-    FactorSelections,
     how_to_give_factor,
 )
 from reserving_core.triangles.development.mack_projection import MackProjection, weighted
 from reserving_core.triangles.development.pattern_report import pattern_rows, pattern_warnings
+from reserving_core.triangles.development.volume_settings import VolumeSettings
 from reserving_core.triangles.models.over_dispersed_poisson import PoissonFit
 from reserving_core.triangles.results.parameter_rows import origin_rows, scalar_rows
 from reserving_core.triangles.results.triangle_estimate import TriangleEstimate, by_future_period
 
 LEVEL_TO_WARN = 1.5
 """A given loss ratio gets a warning if payments are this many times above or below it."""
-
-
-@dataclass(frozen=True)
-class VolumeSettings(FactorSelections):
-    """The selections for the pattern, and the measure of each origin's volume."""
-
-    volume: VolumeName = "auto"
-    """Premium or exposure. "auto" takes premium if there is any."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_choice("volume", self.volume, get_args(VolumeName))
 
 
 def estimate_from_expected_loss(
