@@ -111,19 +111,21 @@ def _currencies(table: InputTable, header: str, names: set[str], data: Data) -> 
 def _types_of_transaction(
     table: InputTable, header: str, by_code: pd.DataFrame
 ) -> Iterator[Finding]:
-    """Refuse a column that marks rows as reserves, or as recoveries that raise the paid.
+    """Refuse a column that marks some rows as reserves and others as payments.
 
-    If its values say nothing, warn where its header or the signs of its amounts suggest types.
+    Positive recoveries are only a warning, since "Vehicle recovery" is a cost. So is a header, or a
+    pattern in the signs of the amounts, that suggests types.
     """
     kinds = pd.Series([kind_of_type(name) or "" for name in by_code.index], by_code.index, "str")
     is_recovery = kinds == "recovery"
-    is_wrong = kinds.str.startswith("reserve") | (is_recovery & (by_code["amount"] > 0))
+    is_reserve = kinds.str.startswith("reserve")
+    is_wrong = is_reserve | (is_recovery & (by_code["amount"] > 0))
     is_payment = kinds.isin(["indemnity", "expense"])
     remedy = (
         "give the file as [data.transactions], which `reserving init` can draft. If every row "
         f'really is a payment in one currency, set data.ignore_columns = ["{header}"].'
     )
-    if is_wrong.any() and is_payment.any():
+    if is_reserve.any() and is_payment.any():
         raise InputError(
             "typed_transactions",
             f"{listed(table.files, 2)} is read as payments, but its column {quoted(header)} marks "

@@ -82,6 +82,12 @@ def _is_candidate(table: InputTable, header: str, values: set[str]) -> bool:
     return holds_payments or qualifies_transactions or looks_like_currencies(header, values - {""})
 
 
+def _could_be_codes(kind: pa.DataType) -> bool:
+    if pa.types.is_dictionary(kind):
+        kind = kind.value_type
+    return kind in (pa.string(), pa.large_string(), pa.bool_()) or pa.types.is_integer(kind)
+
+
 def _read_columns(
     table: InputTable,
     headers: list[str],
@@ -100,7 +106,7 @@ def _read_columns(
         rows = numbers.astype(np.int64) - raw.first_row_number
         for header in headers:
             column = raw.columns.get(header)
-            if column is None or pa.types.is_nested(column.type) or pa.types.is_binary(column.type):
+            if column is None or not _could_be_codes(column.type):
                 chunks[header].append(pa.repeat("", len(rows)))
             else:
                 chunks[header] += trim_column(as_text(take_rows(column, rows))).chunks

@@ -176,3 +176,20 @@ def test_headers_that_show_a_double_or_an_inverted_conversion_are_noticed(projec
         "other way round"
         in with_ledger(project, POUNDS, rate, claims=EURO_CLAIM, exchange_rates=rates).refusal()
     )
+
+
+def test_positive_recoveries_among_payments_are_a_warning(project):
+    payments = pd.read_csv(io.StringIO(PAYMENTS)).assign(Head=["Indemnity", "Vehicle recovery"])
+    assert totals(project.setup(claims=CLAIMS, payments=payments))[0] == 950
+    assert "'Vehicle recovery' (1 row, 250.00)" in project.findings("warning")["unread_column"]
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "xlsx"])
+def test_currencies_are_found_among_typed_columns(project, suffix):
+    claims = EURO_CLAIM.rename(columns={"currency": "Unit"}).assign(
+        Share=0.5, Seen=pd.Timestamp("2020-01-01")
+    )
+    write = claims.to_parquet if suffix == "parquet" else claims.to_excel
+    write(project.folder / f"claims.{suffix}", index=False)
+    project.setup(f'data.claims.path = "claims.{suffix}"', claims=None, payments=PAYMENTS)
+    assert "EUR, GBP" in project.findings("warning")["mixed_currencies"]
