@@ -19,8 +19,8 @@ from flows.backtest import run_backtest
 from flows.quarter_end import run_valuation
 from flows.runtime import display
 from reserving_core.errors import InputError, ReservingError
-from schemas.operation_settings import Schedule
-from schemas.review_settings import MethodName
+from schemas.sections.operation import Schedule
+from schemas.sections.review import MethodName
 from tasks.backtest.dates import chosen_dates
 from tasks.project.configuration import (
     Project,

@@ -20,7 +20,7 @@ from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import DEFAULT_METHOD, DEFAULT_WITHOUT_SETTLEMENTS, METHODS
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.development.volume_settings import VolumeSettings
-from schemas.capital_settings import (
+from schemas.sections.capital import (
     Aggregation,
     Capital,
     Discounting,
@@ -28,9 +28,9 @@ from schemas.capital_settings import (
     RiskMargin,
     RunOff,
 )
-from schemas.data_settings import Data
-from schemas.operation_settings import Execution, Schedule
-from schemas.review_settings import JudgementEntry, MethodName, Movement
+from schemas.sections.data import Data
+from schemas.sections.operation import Execution, Schedule
+from schemas.sections.review import JudgementEntry, MethodName, Movement
 from schemas.sources import IsoDate, Section
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from pathlib import Path
 from reserving_core.capital.one_year_risk import EngineName, engine_for, simulate_block
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.numerics.random_numbers import scenario_blocks
-from schemas.capital_settings import Capital
+from schemas.sections.capital import Capital
 from tasks.store.cache import Artifact, Job
 from tasks.store.packing import pack, unpack
 from tasks.text import progress

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from reserving_core.results.payment_forecast import PAYMENT_FORECAST_MODULES, ClaimLevelForecast
 from reserving_core.results.reserve_result import run_off_distribution
-from schemas.capital_settings import RunOff
+from schemas.sections.capital import RunOff
 from tasks.store.cache import Artifact, Job
 from tasks.store.output_tables import with_keys, write_part
 from tasks.store.packing import unpack

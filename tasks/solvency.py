@@ -26,7 +26,7 @@ from reserving_core.errors import CannotAnswer, Finding, InputError
 from reserving_core.numerics.arrays import Floats
 from reserving_core.results.payment_forecast import PAYMENT_FORECAST_MODULES
 from reserving_core.results.reserve_result import PROBABILITIES, BookedMethod, quantiles
-from schemas.capital_settings import Aggregation, Capital, RiskAdjustment
+from schemas.sections.capital import Aggregation, Capital, RiskAdjustment
 from schemas.settings import Settings
 from tasks.booked_method import BOOKED_FILE
 from tasks.capital import SCENARIOS_FILE

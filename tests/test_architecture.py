@@ -164,8 +164,7 @@ def test_the_code_digest_follows_every_import_of_a_stage():
     for stage in stages:
         modules = reachable(f"tasks.{stage}")
         for module in modules - {"reserving_core.methods"}:
-            path = ROOT.joinpath(*module.split(".")).with_suffix(".py")
-            ours = {name for name in imports(path) if name.split(".")[0] in LAYERS}
+            ours = {name for name in imports(MODULES[module]) if name.split(".")[0] in LAYERS}
             assert all(name in modules or ROOT.joinpath(*name.split(".")).is_dir() for name in ours)
 
 

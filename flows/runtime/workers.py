@@ -14,7 +14,7 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from reserving_core.errors import InputError
-from schemas.operation_settings import Execution
+from schemas.sections.operation import Execution
 from tasks.text import progress
 
 SECONDS_TO_CONNECT, SECONDS_FOR_A_WORKER = 10, 120

@@ -18,7 +18,7 @@ from prefect.states import Crashed, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
 from flows import served
-from schemas.operation_settings import Schedule
+from schemas.sections.operation import Schedule
 from tasks.scheduling import due_quarters
 from tasks.scheduling.due_quarters import ScheduleLog
 from tasks.text import progress

@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 
 from flows.runtime.server import Server, prefect_server
 from reserving_core.errors import InputError
-from schemas.operation_settings import Schedule
+from schemas.sections.operation import Schedule
 from tasks.project.configuration import load_operation, load_settings
 from tasks.scheduling import due_quarters, ui_form, webhook
 from tasks.scheduling.due_quarters import ScheduleLog

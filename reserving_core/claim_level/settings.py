@@ -9,6 +9,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from reserving_core.claim_level.covariates.design_matrix import COMPONENTS
+from reserving_core.claim_level.development.claim_states import StateBasis
+from reserving_core.claim_level.inflation.price_levels import index_period
 from reserving_core.claim_level.occurrence.delay_distributions import DelayFamilyName
 from reserving_core.errors import InputError, require_choice
 from reserving_core.numerics.severity_distributions import SeverityFamily
@@ -52,6 +54,77 @@ class ModelSettings:
             raise InputError("bad_setting", message)
         if self.age_edges is not None:
             object.__setattr__(self, "age_edges", _checked_age_edges(self.age_edges))
+
+
+@dataclass(frozen=True)
+class RefinementSettings(ModelSettings):
+    """The shared settings, and those that control the refinements of `micro`."""
+
+    delay_drift: bool | Literal["auto"] = "auto"
+    claim_state: Literal["auto", StateBasis] = "auto"
+    """What groups claims into states. "auto" tries case estimates first, and then payments."""
+    experience_years: float | None = None
+    """Fit development on this many years up to the valuation date. None uses all of them."""
+    estimate_speed: bool = True
+    """Whether to estimate a trend in the speed of settlement."""
+    estimate_inflation: bool = True
+    """Whether to estimate inflation from the payments, beyond any that `price_index` explains."""
+    price_index: dict[str, float] | None = None
+    """Past price levels by year, quarter, month or day, such as {"2023": 100, "2024": 104.2}."""
+    future_inflation: float | tuple[float, ...] | None = None
+    """One yearly rate, or a rate for each future year. None projects past inflation."""
+    inflation_volatility: float | None = None
+    """The standard deviation of the future yearly rate about its mean. None estimates it."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("claim_state", self.claim_state, ("auto", *get_args(StateBasis)))
+        self._check_experience_years()
+        self._check_inflation()
+
+    @property
+    def future_rates(self) -> tuple[float, ...]:
+        """`future_inflation` as a tuple of yearly rates, which is empty if it is not set."""
+        if self.future_inflation is None:
+            return ()
+        return tuple(np.ravel(self.future_inflation).tolist())
+
+    def _check_experience_years(self) -> None:
+        if self.experience_years is None:
+            return
+        if not self.experience_years >= 1:
+            message = f"experience_years must be 1 or more, but is {self.experience_years}."
+            raise InputError("bad_setting", message)
+        if self.covariates:
+            raise InputError(
+                "bad_setting",
+                "experience_years cannot be combined with covariates, which are fitted on all "
+                "years. Remove one of the two settings.",
+            )
+
+    def _check_inflation(self) -> None:
+        is_empty_list = self.future_inflation is not None and not self.future_rates
+        if is_empty_list or not all(-0.5 < rate < 1 for rate in self.future_rates):
+            rates = ", ".join(map(str, self.future_rates)) or "empty"
+            raise InputError(
+                "bad_setting",
+                f"future_inflation must lie between -0.5 and 1, but is {rates}. Give one yearly "
+                "rate or a list of them, and write 3% as 0.03.",
+            )
+        if not 0 <= (self.inflation_volatility or 0) <= 0.25:
+            raise InputError(
+                "bad_setting",
+                f"inflation_volatility must be from 0 to 0.25, but is {self.inflation_volatility}. "
+                "Write 2% as 0.02.",
+            )
+        for label, level in (self.price_index or {}).items():
+            index_period(label)  # This refuses a label that names no period.
+            if not 0 < level < np.inf:
+                raise InputError(
+                    "bad_setting",
+                    f"price_index at {label} is {level}. It must be a level above zero, such as "
+                    "104.2.",
+                )
 
 
 def _checked_age_edges(age_edges: tuple[float, ...]) -> tuple[float, ...]:

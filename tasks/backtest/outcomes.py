@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from reserving_core.errors import Finding, InputError
-from schemas.data_settings import Data
+from schemas.sections.data import Data
 from tasks.ingest import stage as ingest
 from tasks.ingest.tables.input_files import FilesByTable
 from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json

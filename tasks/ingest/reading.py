@@ -12,9 +12,9 @@ import pyarrow as pa
 from reserving_core.backtesting.outcomes import Outcomes
 from reserving_core.data.history import ValuationScope
 from reserving_core.errors import Finding, InputError
-from schemas.data_settings import AMOUNT_TABLES, ClaimsSource, Data
+from schemas.sections.data import AMOUNT_TABLES, ClaimsSource, Data
+from schemas.sections.triangle import TriangleSource
 from schemas.sources import Source
-from schemas.triangle_settings import TriangleSource
 from tasks.ingest.checks.duplicates import reject_repeated_keys
 from tasks.ingest.checks.unread_columns import check_unread_columns
 from tasks.ingest.claims.claim_index import (

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from reserving_core.data.book import Book
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import InputError
-from schemas.data_settings import Data
+from schemas.sections.data import Data
 from tasks.ingest.tables.input_files import FilesByTable, require_unchanged
 from tasks.ingest.tables.invalid_rows import InvalidRows, list_problems
 from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from reserving_core.data.periods import last_quarter_end
 from reserving_core.errors import InputError
-from schemas.operation_settings import Schedule
+from schemas.sections.operation import Schedule
 from schemas.settings import Settings, merge
 from tasks.text.wording import suggest
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from reserving_core.errors import InputError
-from schemas.data_settings import AMOUNT_TABLES, Data
+from schemas.sections.data import AMOUNT_TABLES, Data
 from tasks.project.configuration import Project, validated
 from tasks.store.cache import Artifact, damaged_files, read_json
 

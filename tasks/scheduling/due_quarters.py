@@ -11,8 +11,8 @@ from filelock import FileLock
 
 from reserving_core.data.periods import last_quarter_end
 from reserving_core.errors import InputError
-from schemas.data_settings import AMOUNT_TABLES
-from schemas.operation_settings import Schedule
+from schemas.sections.data import AMOUNT_TABLES
+from schemas.sections.operation import Schedule
 from tasks.ingest.tables.input_files import matching_files
 from tasks.project.configuration import Project
 from tasks.store.cache import Store, read_json, replace_json

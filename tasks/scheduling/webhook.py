@@ -12,7 +12,7 @@ from typing import Any
 import httpx
 
 from reserving_core.errors import InputError
-from schemas.operation_settings import Schedule
+from schemas.sections.operation import Schedule
 
 ATTEMPTS, SECONDS_TO_ANSWER = 3, 10
 _TEAMS_DOMAINS = (".logic.azure.com", ".powerplatform.com", ".webhook.office.com")

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from reserving_core.errors import Finding
-from schemas.data_settings import ControlTotals
+from schemas.sections.data import ControlTotals
 from tasks.ingest.checks.unread_columns import TELLING_HEADER as CURRENCY_OR_TYPE_HEADER  # noqa: F401
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.tables.input_table import InputTable

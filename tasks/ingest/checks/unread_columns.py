@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.errors import Finding, InputError
-from schemas.data_settings import Data
+from schemas.sections.data import Data
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.summed_columns import MINUS

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import NO_DATE, Dates, Ints, Mask, is_last_of_run
 from reserving_core.numerics.id_index import IdIndex
-from schemas.data_settings import ClaimsSource
+from schemas.sections.data import ClaimsSource
 from tasks.ingest.claims.features import accounts_of
 from tasks.ingest.claims.repeated_rows import (
     reject_disagreeing_rows,

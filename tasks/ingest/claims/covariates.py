@@ -8,8 +8,8 @@ import pandera.pandas as pandera
 from reserving_core.data.covariates import Covariate, Policies
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Ints
-from schemas.data_settings import WithCovariates
 from schemas.input_rules import NUMBER, TEXT
+from schemas.sections.data import WithCovariates
 from schemas.sources import Source
 from tasks.ingest.tables.input_table import InputTable
 

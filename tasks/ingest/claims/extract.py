@@ -14,7 +14,7 @@ import pyarrow as pa
 from reserving_core.data.claim_details import ClaimDetails
 from reserving_core.data.history import ClaimRecords
 from reserving_core.numerics.arrays import Floats, Ints
-from schemas.data_settings import Data
+from schemas.sections.data import Data
 from tasks.ingest.claims.amounts import ClaimAmounts, read_payments, with_case_estimates
 from tasks.ingest.claims.case_reserves import ReserveChanges
 from tasks.ingest.claims.claim_index import ClaimIndex

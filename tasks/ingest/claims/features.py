@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Ints
-from schemas.ledger_settings import type_key
+from schemas.sections.ledger import type_key
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.stacking import SEGMENT_JOINER
 from tasks.ingest.values.parsing import factorise

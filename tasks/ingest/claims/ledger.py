@@ -11,7 +11,7 @@ from reserving_core.data.claim_details import PAYMENT_KINDS
 from reserving_core.data.history import DatedAmounts
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Dates, Ints, Mask, sum_by
-from schemas.ledger_settings import TransactionsSource, TransactionTypes, type_key
+from schemas.sections.ledger import TransactionsSource, TransactionTypes, type_key
 from tasks.ingest.claims import case_reserves
 from tasks.ingest.claims.amounts import ClaimAmounts
 from tasks.ingest.claims.case_reserves import ReserveChanges

@@ -7,7 +7,7 @@ import numpy as np
 from reserving_core.data.claim_details import PAYMENT_KINDS
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Floats, Ints
-from schemas.ledger_settings import TransactionTypes, type_key
+from schemas.sections.ledger import TransactionTypes, type_key
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.values import vocabulary
 from tasks.text.wording import listed, quoted

@@ -17,7 +17,7 @@ from reserving_core.data.book import Book, cut_to_valuation_date
 from reserving_core.data.history import ClaimRecords, ValuationScope, check_records
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Floats, Ints, Mask
-from schemas.data_settings import Data
+from schemas.sections.data import Data
 from tasks.ingest.checks.case_reserves import check_balances
 from tasks.ingest.checks.claims import (
     check_exposure,

@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from reserving_core.data.covariates import Covariate
 from reserving_core.data.history import DatedAmounts
-from schemas.data_settings import Data
 from schemas.inputs import READ_ON_REQUEST
+from schemas.sections.data import Data
 from tasks.ingest.claims.extract import ClaimsExtract
 from tasks.ingest.formats.parquet import WIDE_TRIANGLE_KEY
 from tasks.ingest.tables.input_table import InputTable

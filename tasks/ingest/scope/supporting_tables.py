@@ -12,7 +12,7 @@ from reserving_core.data.exposure import Exposure
 from reserving_core.data.history import ValuationScope
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import Dates, Mask
-from schemas.data_settings import ExposureSource, WithCovariates
+from schemas.sections.data import ExposureSource, WithCovariates
 from tasks.ingest.claims.covariates import policies_of
 from tasks.ingest.scope.reconciliation import reconcile_rows
 from tasks.ingest.tables.input_table import InputTable

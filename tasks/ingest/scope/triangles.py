@@ -15,7 +15,7 @@ from reserving_core.data.history import ValuationScope
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Floats, Ints, Mask
-from schemas.data_settings import Data
+from schemas.sections.data import Data
 from tasks.ingest.checks.tables import check_control_totals, check_tables
 from tasks.ingest.checks.triangle_segments import check_overlap, check_units
 from tasks.ingest.checks.triangles import check_triangle

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from reserving_core.errors import InputError
-from schemas.data_settings import Data
+from schemas.sections.data import Data
 from schemas.sources import Source
 from tasks.ingest.formats import database, delimited, parquet, partitions, text, workbook
 from tasks.ingest.formats.header import ColumnRequest

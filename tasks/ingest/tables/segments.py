@@ -8,7 +8,7 @@ import pandas as pd
 
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Ints, Mask
-from schemas.data_settings import Data
+from schemas.sections.data import Data
 from tasks.ingest.formats import limits
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.stacking import SEGMENT_JOINER

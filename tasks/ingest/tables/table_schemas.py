@@ -6,9 +6,9 @@ claims and payments reads a column such as `currency` or `limit` only if it maps
 
 import pandera.pandas as pandera
 
-from schemas.data_settings import AMOUNT_TABLES, Data, WithCovariates
 from schemas.input_rules import DATE
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, EXPOSURE_BY_ORIGIN, INPUTS, READ_ON_REQUEST
+from schemas.sections.data import AMOUNT_TABLES, Data, WithCovariates
 from schemas.sources import Source
 from tasks.ingest.formats.header import normalise
 

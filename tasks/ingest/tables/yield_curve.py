@@ -10,7 +10,7 @@ import pandera.pandas as pandera
 import pyarrow as pa
 
 from reserving_core.errors import Finding, InputError
-from schemas.curve_settings import YieldCurveSource
+from schemas.sections.curve import YieldCurveSource
 from schemas.sources import Source
 from tasks.ingest.formats import eiopa_workbook
 from tasks.ingest.formats.eiopa_workbook import ADJUSTED_SHEET, BASIC_SHEET, PublishedCurve

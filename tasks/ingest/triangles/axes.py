@@ -23,7 +23,7 @@ from reserving_core.data.periods import (
 from reserving_core.data.triangles import MEASURES
 from reserving_core.errors import InputError
 from reserving_core.numerics.arrays import Dates, Ints, Mask
-from schemas.triangle_settings import TriangleSource
+from schemas.sections.triangle import TriangleSource
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.segments import segments_of
 from tasks.ingest.triangles.labels import are_financial_years, closing_year

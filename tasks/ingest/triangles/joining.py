@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from reserving_core.errors import InputError
 from reserving_core.triangles.supplied import VOLUMES
-from schemas.triangle_settings import TriangleSource
+from schemas.sections.triangle import TriangleSource
 from tasks.ingest.tables.input_table import InputTable
 from tasks.ingest.tables.stacking import reject_spreadsheet_errors
 from tasks.ingest.triangles import labels, measures

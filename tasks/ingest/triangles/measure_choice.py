@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from reserving_core.errors import Finding, InputError
-from schemas.triangle_settings import TriangleSource
+from schemas.sections.triangle import TriangleSource
 from tasks.ingest.formats.header import normalise
 from tasks.ingest.triangles import labels, measures
 from tasks.ingest.triangles.measures import OUTSTANDING, READ_MEASURES

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from reserving_core.errors import Finding, InputError
 from reserving_core.triangles.supplied import VOLUMES
-from schemas.triangle_settings import TriangleSource
+from schemas.sections.triangle import TriangleSource
 from tasks.ingest.formats.grid import Grid
 from tasks.ingest.formats.header import ROWS_SEARCHED, normalise
 from tasks.ingest.tables.stacking import SEGMENT_JOINER

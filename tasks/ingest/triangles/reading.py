@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from reserving_core.errors import Finding, InputError
 from schemas.inputs import INPUTS
+from schemas.sections.triangle import TriangleSource
 from schemas.sources import Source
-from schemas.triangle_settings import TriangleSource
 from tasks.ingest.formats.grid import Grid, read_grids
 from tasks.ingest.formats.raw_table import NO_STORED_RESULT
 from tasks.ingest.formats.text import ASSUMED_CODE_PAGE

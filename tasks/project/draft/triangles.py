@@ -14,8 +14,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from reserving_core.errors import InputError
+from schemas.sections.triangle import TriangleSource
 from schemas.triangle_inputs import TRIANGLES
-from schemas.triangle_settings import TriangleSource
 from tasks.ingest.formats.grid import Grid, read_grids
 from tasks.ingest.triangles import labels
 from tasks.ingest.triangles.block_checks import unreadable_header

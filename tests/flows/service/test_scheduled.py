@@ -9,7 +9,7 @@ import pytest
 from flows import served
 from flows.runtime.server import prefect_server
 from reserving_core.errors import InputError
-from schemas.operation_settings import Schedule
+from schemas.sections.operation import Schedule
 from tasks.project.configuration import load_settings
 from tasks.scheduling import due_quarters, ui_form
 from tasks.scheduling.webhook import is_for_teams, notify

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.numerics.arrays import Dates, Mask
-from schemas.data_settings import ClaimsSource
+from schemas.sections.data import ClaimsSource
 from tasks.ingest.claims.claim_index import CLOSED, UNKNOWN_STATUS, status_code
 from tasks.project.draft.header_words import WORDS
 from tasks.project.draft.lines import setting_line

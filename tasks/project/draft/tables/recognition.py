@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from schemas.data_settings import AMOUNT_TABLES
 from schemas.inputs import CLAIMS_WITH_PAYMENTS, INPUTS
+from schemas.sections.data import AMOUNT_TABLES
 from tasks.project.draft.matching import Guess
 from tasks.project.draft.survey import Survey, stack_surveys, without_undated_rows
 from tasks.project.draft.tables import claim_keys, payments

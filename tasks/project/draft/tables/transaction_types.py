@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.numerics.arrays import Ints
-from schemas.ledger_settings import TransactionTypes
+from schemas.sections.ledger import TransactionTypes
 from tasks.ingest.tables.stacking import SEGMENT_JOINER
 from tasks.ingest.values.vocabulary import kind_of_type, looks_like_currencies, words_of
 from tasks.project.draft.header_words import RECOVERIES

@@ -13,7 +13,7 @@ from reserving_core.capital.regulatory.parameters import REGIMES, standard_corre
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.results.payment_schedule import TotalSchedule
 from reserving_core.results.reserve_result import PROBABILITIES
-from schemas.capital_settings import RiskMargin
+from schemas.sections.capital import RiskMargin
 from tests.support.books import book_of, portfolio
 
 THREE_YEARS = TotalSchedule(np.array([1.0, 2, 3]), np.array([500.0, 300, 200]))

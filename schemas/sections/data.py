@@ -9,10 +9,10 @@ from pydantic import (
     model_validator,
 )
 
-from schemas.curve_settings import YieldCurveSource
-from schemas.ledger_settings import TransactionsSource
+from schemas.sections.curve import YieldCurveSource
+from schemas.sections.ledger import TransactionsSource
+from schemas.sections.triangle import TriangleSource
 from schemas.sources import IsoDate, Section, Source
-from schemas.triangle_settings import TriangleSource
 
 AMOUNT_TABLES = ("payments", "case_estimates", "transactions", "snapshots")
 """The tables that hold the amounts of the claims."""

@@ -1,0 +1,7 @@
+"""The sections of the configuration file, which `schemas.settings` puts together.
+
+- `data`: the input tables. `ledger`, `triangle` and `curve` hold the settings of particular ones.
+- `capital`: discounting, the simulations, the margins and the aggregation.
+- `review`: the actuary's judgements, and the prior valuation.
+- `operation`: the schedule, and how the stages are executed.
+"""
