@@ -5,7 +5,7 @@ python -m benchmarks.accuracy [FOLDER with SPLICE's three Parquet files] [--book
 
 import argparse
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import repeat
@@ -50,6 +50,11 @@ def case(portfolio: rc.Portfolio, estimates: pd.DataFrame | None, day: str) -> C
 def outcome(book: rc.Book, true: float, method: str) -> Row:
     if method in ("micro", "wahl"):
         book = replace(book, case_estimates=None)
+    return reserved(book, true, method)
+
+
+def reserved(book: rc.Book, true: float, method: str) -> Row:
+    """A method's reserve and prediction error, beside what was later paid."""
     try:
         result = rc.reserve(book, method.partition(",")[0])
     except rc.CannotAnswer:
@@ -81,9 +86,15 @@ def splice_cases(folder: Path, days: Iterable[str]) -> Iterator[Case]:
         )
 
 
-def show(name: str, cases: Iterable[list[Row]]) -> pd.DataFrame:
+def show_header(methods: Sequence[str]) -> None:
+    print(f"| Books | {' | '.join(methods)} |\n{'|---' * (len(methods) + 1)}|")
+
+
+def show(name: str, cases: Iterable[list[Row]], methods: Sequence[str] = METHODS) -> pd.DataFrame:
     """Each cell: mean absolute error (bias), the 90% interval's coverage, and the stated error."""
-    table = pd.DataFrame([row for rows in cases for row in rows])
+    table = pd.DataFrame(
+        [row for rows in cases for row in rows], columns=["method", "true", "reserve", "se"]
+    )
     if (refused := table["reserve"].isna()).any():
         print(
             f"{name}: no answer from {table.loc[refused, 'method'].value_counts().to_dict()}",
@@ -93,7 +104,7 @@ def show(name: str, cases: Iterable[list[Row]]) -> pd.DataFrame:
     error = table["reserve"] / table["true"] - 1
     figures = {"error": error.abs(), "bias": error, "se": table["se"] / table["true"]}
     figures["covers"] = error.abs() < 1.645 * figures["se"]
-    scores = pd.DataFrame(figures).groupby(table["method"]).mean().reindex(METHODS)
+    scores = pd.DataFrame(figures).groupby(table["method"]).mean().reindex(methods)
     cells = [
         ""
         if np.isnan(row.error)
@@ -109,7 +120,7 @@ def main() -> int:
     parser.add_argument("splice", nargs="?", type=Path)
     parser.add_argument("--books", type=int, default=60, help="of each simulated kind")
     options, limits = parser.parse_args(), []
-    print(f"| Books | {' | '.join(METHODS)} |\n{'|---' * (len(METHODS) + 1)}|")
+    show_header(METHODS)
     with ProcessPoolExecutor() as pool:
         for years in ((2017, 2019), (2015, 2018)) if options.splice else ():
             cases = splice_cases(options.splice, [f"{year}-12-31" for year in years])

@@ -60,26 +60,26 @@ def simulate(kind: Kind, seed: int) -> tuple[Portfolio, pd.DataFrame]:
     nil = rng.random(count) < kind.nil_share
     duration[nil] *= 0.5
 
-    claim, progress, share = _payments(rng, kind, np.flatnonzero(~nil), duration)
+    claim, progress, share = draw_payments(rng, kind, np.flatnonzero(~nil), duration)
     paid_at, real = report[claim] + progress * duration[claim], 10_000 * cost[claim] * share
-    prices = _prices(rng, kind)
+    prices = draw_prices(rng, kind)
     claims = {
         "claim_id": np.arange(count),
-        "accident_date": _dates(accident),
-        "report_date": _dates(report),
-        "settlement_date": _dates(report + duration),
+        "accident_date": to_dates(accident),
+        "report_date": to_dates(report),
+        "settlement_date": to_dates(report + duration),
     }
     payments = {
         "claim_id": claim,
-        "payment_date": _dates(paid_at),
+        "payment_date": to_dates(paid_at),
         "amount": (real * prices[(paid_at * 12).astype(int)]).round(2),
     }
-    owner, at, balance = _estimates(rng, kind, cost, duration, claim, progress, share)
+    owner, at, balance = draw_estimates(rng, kind, cost, duration, claim, progress, share)
     reviewed = report[owner] + at * duration[owner]
     balance *= 1 + kind.strengthening * (reviewed > YEARS - 2)
     estimates = {
         "claim_id": owner,
-        "estimate_date": _dates(reviewed),
+        "estimate_date": to_dates(reviewed),
         "outstanding": (10_000 * balance * prices[(reviewed * 12).astype(int)]).round(),
     }
     return (
@@ -88,11 +88,12 @@ def simulate(kind: Kind, seed: int) -> tuple[Portfolio, pd.DataFrame]:
     )
 
 
-def _dates(years: Floats) -> np.ndarray:
+def to_dates(years: Floats) -> np.ndarray:
+    """The dates of times that are given in years since `START`."""
     return (START + np.floor(years * 365.25).astype("timedelta64[D]")).astype("datetime64[us]")
 
 
-def _prices(rng: np.random.Generator, kind: Kind) -> Floats:
+def draw_prices(rng: np.random.Generator, kind: Kind) -> Floats:
     """By month. The rate forgets half of a swing in two years."""
     keeps = 0.5 ** (1 / 24)
     swing = rng.normal(0, kind.inflation_swing, _MONTHS_OF_PRICES)
@@ -101,7 +102,7 @@ def _prices(rng: np.random.Generator, kind: Kind) -> Floats:
     return np.exp(np.cumsum(kind.inflation + swing) / 12)
 
 
-def _payments(
+def draw_payments(
     rng: np.random.Generator, kind: Kind, paying: Ints, duration: Floats
 ) -> tuple[Ints, Floats, Floats]:
     """Each payment's claim, its place in the claim's life from 0 to 1, and its share of cost."""
@@ -123,7 +124,7 @@ def _payments(
     return claim, progress, weight / np.bincount(claim, weight)[claim]
 
 
-def _estimates(
+def draw_estimates(
     rng: np.random.Generator,
     kind: Kind,
     cost: Floats,
