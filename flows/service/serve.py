@@ -16,15 +16,15 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from flows.runtime.server import Server, prefect_server
 from reserving_core.errors import InputError
 from schemas.sections.operation import Schedule
 from tasks.project.configuration import load_operation, load_settings
+from tasks.runs.service_address import service_lock
 from tasks.scheduling import due_quarters, ui_form, webhook
 from tasks.scheduling.due_quarters import ScheduleLog
-from tasks.store.cache import Store
 from tasks.text import progress
 
 SECONDS_BETWEEN_POLLS = 2
@@ -80,7 +80,7 @@ def _require_login_off_loopback(host: str) -> None:
 def _only_service_of(output: Path) -> Iterator[None]:
     """Lock the output folder, so that two services never run the same quarter."""
     try:
-        lock = FileLock(Store(output).ensure_folder("") / "serve.lock").acquire(timeout=0)
+        lock = service_lock(output).acquire(timeout=1)
     except Timeout:
         message = f"Another `reserving serve` is serving {output}. Use its UI, or stop it first."
         raise InputError("already_served", message) from None

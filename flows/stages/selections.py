@@ -17,14 +17,15 @@ from tasks.runs.stored import Run
 def carry_selections(
     project: Project, prior_run: Prior | Finding, prior: PriorValuation, reserves: ReserveStages
 ) -> PriorValuation:
-    """Stop or warn where a selection's ages have changed. Returns `prior` with those warnings.
+    """Stop or warn where a selection's ages have changed. Returns `prior` with those warnings,
+    and with the findings that say which saved selections the run uses.
 
     The movement values today's data under the prior run's settings, so in the result those
     settings name the ages that they had in that run.
     """
     earlier = _earlier_selections(project, prior_run)
     judgements = project.settings.judgements(project.valuation_date)
-    bases, findings = dict(prior.bases), list(prior.findings)
+    bases, findings = dict(prior.bases), [*prior.findings, *project.findings]
     for case, entry in reserves.entries.items():
         segment, choice = case.segment, booked_choice(entry)
         if segment not in earlier or choice is None:

@@ -13,9 +13,11 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from reserving_core.data.periods import last_quarter_end
-from reserving_core.errors import InputError
+from reserving_core.errors import Finding, InputError
 from schemas.sections.operation import Schedule
+from schemas.sections.selections import SelectionEntry, SelectionsFile
 from schemas.settings import Settings, merge
+from tasks.project import saved_selections
 from tasks.text.wording import suggest
 
 Override = str | dict[str, Any]
@@ -30,6 +32,10 @@ class Project:
     folder: Path
     """Paths in the settings are relative to this."""
     valuation_date: date
+    selections: tuple[SelectionEntry, ...] = ()
+    """The entries of the selections file that are part of `settings`."""
+    findings: tuple[Finding, ...] = ()
+    """What a run reports about those entries."""
 
     @classmethod
     def at(cls, settings: Settings, config: Path, valuation_date: date) -> "Project":
@@ -51,14 +57,39 @@ def output_of(settings: Settings, folder: Path) -> Path:
 def load_project(
     path: Path, valuation_date: date | None, overrides: Sequence[Override], today: date
 ) -> Project:
-    """Load a valuation. Its date is the one given, else the file's, else the last quarter end."""
-    settings = load_settings(path, overrides)
-    chosen_date = valuation_date or settings.valuation_date or _quarter_before(today, settings)
-    return Project.at(settings, path, chosen_date)
+    """Load a valuation, with the selections that are saved for its date.
+
+    That date is the one given, else the file's, else the last quarter end.
+    """
+    in_file, changes = read_toml(path), _combined(overrides)
+    settings = validated(values := merge(in_file, changes), path)
+    day = valuation_date or settings.valuation_date or _quarter_before(today, settings)
+    entries = saved_selections.in_force(read_selections(path), day).values()
+    applied = tuple(entry for entry in entries if saved_selections.fits_periods(entry, settings))
+    file = saved_selections.selections_path(path)
+    for entry in applied:
+        values = saved_selections.with_picks(values, entry.segment, entry, entry.reason, changes)
+    project = Project.at(validated(values, file) if applied else settings, path, day)
+    findings: list[Finding] = []
+    for entry in entries:
+        findings += saved_selections.describe(entry, settings, changes, file.name, day)
+    return dataclasses.replace(project, selections=applied, findings=tuple(findings))
+
+
+def read_selections(config: Path) -> list[SelectionEntry]:
+    """Every entry of the selections file that belongs to a configuration, in the order saved."""
+    path = saved_selections.selections_path(config)
+    try:
+        return SelectionsFile.model_validate(read_toml(path) if path.exists() else {}).selection
+    except ValidationError as error:
+        raise InputError("bad_setting", explain(path, error, SelectionsFile)) from None
 
 
 def load_backtest(path: Path, overrides: Sequence[Override], today: date) -> Project:
-    """Load a backtest. It reads one extract, the newest, for all of its dates."""
+    """Load a backtest. It reads one extract, the newest, for all of its dates.
+
+    It leaves out the saved selections, which were made with knowledge of what it is to predict.
+    """
     settings = load_settings(path, overrides)
     extract_date = settings.backtest.complete_until or settings.valuation_date
     return Project.at(settings, path, extract_date or _quarter_before(today, settings))
@@ -74,10 +105,15 @@ def _quarter_before(now: date, settings: Settings) -> date:
 
 def load_settings(path: Path, overrides: Sequence[Override] = ()) -> Settings:
     """Read the file, apply the overrides in order, and validate the result."""
-    values = _read_toml(path)
+    return validated(merge(read_toml(path), _combined(overrides)), path)
+
+
+def _combined(overrides: Sequence[Override]) -> dict[str, Any]:
+    """The overrides as one table, in which a later one wins."""
+    values: dict[str, Any] = {}
     for override in overrides:
         values = merge(values, _parse_override(override) if isinstance(override, str) else override)
-    return validated(values, path)
+    return values
 
 
 def load_operation(path: Path) -> tuple[Schedule, Path]:
@@ -86,7 +122,7 @@ def load_operation(path: Path) -> tuple[Schedule, Path]:
     A scheduled run needs these to report a mistake in the rest of the file.
     """
     operational = {
-        key: value for key, value in _read_toml(path).items() if key in ("schedule", "output")
+        key: value for key, value in read_toml(path).items() if key in ("schedule", "output")
     }
     settings = validated(operational | {"data": {"claims": {"path": ""}}}, path)
     return settings.schedule, output_of(settings, path.resolve().parent)
@@ -97,7 +133,7 @@ def validated(values: dict[str, Any], path: Path) -> Settings:
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
-        raise InputError("bad_setting", _explain(path, error)) from None
+        raise InputError("bad_setting", explain(path, error, Settings)) from None
 
 
 def require_plausible_date(valuation_date: date) -> None:
@@ -118,7 +154,8 @@ def flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, ob
             yield prefix + key, value
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's content, before it is validated."""
     try:
         raw = path.read_bytes()
         # Windows editors and shells write byte-order marks.
@@ -159,7 +196,7 @@ def _parse_override(override: str) -> dict[str, Any]:
     return fill(nested)
 
 
-def _explain(path: Path, error: ValidationError) -> str:
+def explain(path: Path, error: ValidationError, model: type[BaseModel]) -> str:
     """Put pydantic's errors into one line for each setting that is wrong."""
     details = error.errors()
     locations = {detail["loc"] for detail in details}
@@ -169,7 +206,7 @@ def _explain(path: Path, error: ValidationError) -> str:
         if location[:1] == ("segments",) and location[2:] in locations:
             continue  # Inherited from the shared settings, and reported there.
         if detail["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-            cause = _unknown_key(location)
+            cause = _unknown_key(location, model)
         elif detail["type"] == "missing":
             cause = "this is required."
         else:
@@ -181,17 +218,15 @@ def _explain(path: Path, error: ValidationError) -> str:
     return "\n".join([f"The settings in {path.name} need correcting:", *dict.fromkeys(lines)])
 
 
-def _unknown_key(location: tuple[str | int, ...]) -> str:
+def _unknown_key(location: tuple[str | int, ...], model: type[BaseModel]) -> str:
     """Suggest the key that was meant: a similar one in this table, or the same one elsewhere."""
-    section: Any = Settings
+    section: Any = model
     for key in location[:-1]:
         holds_many = get_origin(section) in (dict, list)
         section = get_args(section)[-1] if holds_many else _keys(section)[str(key)]
     key, known_keys = str(location[-1]), list(_keys(section))
     if not difflib.get_close_matches(key, known_keys, cutoff=0.75):
-        elsewhere = [
-            path for path in _all_paths(Settings) if path.endswith(f".{key}") or path == key
-        ]
+        elsewhere = [path for path in _all_paths(model) if path.endswith(f".{key}") or path == key]
         if elsewhere:
             return f"unknown key here. Did you mean {elsewhere[0]}?"
     return f"unknown key. {suggest(key, known_keys)}"

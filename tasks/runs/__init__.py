@@ -7,6 +7,7 @@
 - `lookup`: look up runs by their id or date, and choose the prior valuation.
 - `listing`: list runs, and verify their files.
 - `diff`: compare the figures, settings and inputs of two runs.
+- `service_address`: where the project is served, for the links to a run's report.
 
 A new command on stored runs gets its logic here, and its options in `flows/cli/`.
 """

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+from schemas.sections.selections import SelectionEntry
 from tasks.runs.stored import FORMAT_VERSION, INPUTS, MANIFEST
 from tasks.store.cache import (
     Artifact,
@@ -33,7 +34,12 @@ RunFiles = dict[str, Artifact]
 
 
 def publish(
-    store: Store, parent: str, report: CacheEntry, inputs: CacheEntry, stages: Sequence[CacheEntry]
+    store: Store,
+    parent: str,
+    report: CacheEntry,
+    inputs: CacheEntry,
+    stages: Sequence[CacheEntry],
+    selections: Sequence[SelectionEntry] = (),
 ) -> Path:
     """Write the run as `<output>/<parent>/run=<id>`, and return that folder.
 
@@ -48,7 +54,7 @@ def publish(
         run_id = report.folder.name[:_RUN_ID_LENGTH] + (f"-{attempt}" if attempt > 1 else "")
         folder = store.output / parent / f"run={run_id}"
         if not folder.exists():
-            _create_run(store, folder, files, _manifest(run_id, report, files, stages))
+            _create_run(store, folder, files, _manifest(run_id, report, files, stages, selections))
         if _check_and_restore(store, folder, files):
             return folder
     raise AssertionError("unreachable")
@@ -59,7 +65,11 @@ def _hashes(files: RunFiles) -> dict[str, str]:
 
 
 def _manifest(
-    run_id: str, report: CacheEntry, files: RunFiles, stages: Sequence[CacheEntry]
+    run_id: str,
+    report: CacheEntry,
+    files: RunFiles,
+    stages: Sequence[CacheEntry],
+    selections: Sequence[SelectionEntry],
 ) -> dict[str, object]:
     """The content of `manifest.json`."""
     return {
@@ -67,6 +77,7 @@ def _manifest(
         "run_id": run_id,
         "created_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
         **read_json(report[PROVENANCE_FILE].path),
+        "selections": [one.model_dump(mode="json", exclude_defaults=True) for one in selections],
         "outputs": _hashes(files),
         "stages": [
             {

@@ -7,6 +7,7 @@ against that hash whenever it is read.
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path, PurePosixPath
+from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
@@ -96,7 +97,11 @@ class Run:
         input_files = [name for name in self.manifest["outputs"] if name.startswith(f"{INPUTS}/")]
         input_paths = [self.file(name).path for name in input_files]
         recorded = self.manifest["settings"]
-        values = recorded | {"data": _data_settings(recorded["data"], input_paths)} | changes
+        # A segment's record is complete. As a plain table it would inherit the shared factors
+        # again, even one that the actuary's selections had cleared.
+        segments = {name: MappingProxyType(own) for name, own in recorded["segments"].items()}
+        data = _data_settings(recorded["data"], input_paths)
+        values = recorded | {"data": data, "segments": segments} | changes
         day = self.valuation_date or date.fromisoformat(self.manifest["complete_until"])
         return Project(validated(values, self.folder / MANIFEST), self.folder, day)
 
