@@ -1,8 +1,9 @@
 """The calendar of a valuation: its origin periods, development periods and diagonals.
 
-An origin period is an accident year, half-year, quarter or month. Its length is the grain. Origin
-periods follow the financial calendar, whereas diagonals step back from the valuation date. For
-accident years valued at 30 June, the diagonals therefore end on 30 June of each year, and the
+An origin period is a year, half-year, quarter or month. Its length is the grain. The origin basis
+says which date puts a claim in it: that of the accident, of the policy's inception or of the
+report. Origin periods follow the financial calendar, whereas diagonals step back from the valuation
+date. For years valued at 30 June, the diagonals therefore end on 30 June of each year, and the
 columns of the triangle have the ages 6, 18, 30, … months.
 
 This module also reads and writes the labels of periods, such as "2024Q3".
@@ -12,11 +13,12 @@ import re
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from reserving_core.errors import InputError, require_choice
+from reserving_core.data.claim_details import ClaimDetails
+from reserving_core.errors import CannotAnswer, InputError, require_choice
 from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask
 
 Grain: TypeAlias = Literal["year", "half", "quarter", "month"]
@@ -24,6 +26,7 @@ MONTHS_BY_GRAIN: dict[Grain, int] = {"year": 12, "half": 6, "quarter": 3, "month
 """The number of months in a period of each grain."""
 GRAIN_BY_MONTHS: dict[int, Grain] = {months: grain for grain, months in MONTHS_BY_GRAIN.items()}
 """The grain of a period with each number of months."""
+OriginBasis: TypeAlias = Literal["accident", "underwriting", "report"]
 DAY = np.timedelta64(1, "D")
 _DAYS_PER_YEAR = 365.25
 
@@ -95,6 +98,33 @@ def last_quarter_end(today: date) -> date:
     return date.fromordinal(quarter_start.toordinal() - 1)
 
 
+class DatedClaims(Protocol):
+    """The dates by which claims can be grouped, as a `Book` has them. Each has shape (claims,)."""
+
+    @property
+    def accident_date(self) -> Dates: ...
+
+    @property
+    def report_date(self) -> Dates: ...
+
+    @property
+    def details(self) -> ClaimDetails | None: ...
+
+
+def origin_dates(claims: DatedClaims, basis: OriginBasis) -> Dates:
+    """Return the date that decides each claim's origin period. Shape (claims,)."""
+    if basis != "underwriting":
+        return claims.accident_date if basis == "accident" else claims.report_date
+    if claims.details is None or claims.details.inception_date is None:
+        raise InputError(
+            "no_inception_date",
+            "Underwriting periods need the day on which each claim's policy began or was last "
+            "renewed, and the claims have none. Map inception_date in data.claims.columns, or "
+            "remove triangles.origin_basis.",
+        )
+    return claims.details.inception_date
+
+
 @dataclass(frozen=True, eq=False)
 class Periods:
     """The origin periods and diagonals of one valuation.
@@ -122,6 +152,7 @@ class Periods:
     """The first day of each origin period, with no gaps. Shape (origins,). They run up to the
     valuation date, except in a supplied triangle whose first age is longer than an origin
     period."""
+    basis: OriginBasis = "accident"
 
     @classmethod
     def spanning(
@@ -131,6 +162,7 @@ class Periods:
         grain: Grain = "year",
         year_end_month: int = 12,
         development_grain: Grain | None = None,
+        basis: OriginBasis = "accident",
     ) -> "Periods":
         """Build the calendar whose origins cover the days from `first` to the valuation date."""
         development_grain = development_grain or grain
@@ -153,7 +185,7 @@ class Periods:
         oldest, newest = np.array([first, valuation_date], "datetime64[M]").astype(np.int64)
         start_months = np.arange(oldest - (oldest - year_end_month) % months, newest + 1, months)
         origins = start_months.astype("datetime64[M]").astype("datetime64[D]")
-        return cls(valuation_date, months, step, year_end_month, origins)
+        return cls(valuation_date, months, step, year_end_month, origins, basis)
 
     def __len__(self) -> int:
         """The number of origin periods."""
@@ -208,8 +240,36 @@ class Periods:
         """Return the last days of the next `count` development periods after the valuation."""
         return shift_months(self.valuation_date, np.arange(1, count + 1) * self.development_months)
 
+    def claim_origins(self, claims: DatedClaims) -> Ints:
+        """Return each claim's origin period, on any basis. Shape (claims,).
+
+        The claims may be those of a later valuation: one beyond the calendar gets the nearest
+        origin. So a claim that is reported later belongs to the newest report period, which is
+        where the reserve for unreported claims stands.
+        """
+        return self.period_holding(origin_dates(claims, self.basis))
+
+    def period_holding(self, dates: Dates) -> Ints:
+        """Return the origin period within which each date lies, or else the nearest one."""
+        within = dates.clip(self.origins[0], np.datetime64(self.valuation_date))
+        return self._period_of(within, self.origins[1:] - DAY)
+
+    def require_accident_basis(self) -> None:
+        """Refuse underwriting or report periods, for a calculation that goes by accident date."""
+        if self.basis != "accident":
+            raise CannotAnswer(
+                "needs_accident_periods",
+                f"This calculation groups claims by their accident date, so it has no answer by "
+                f"{self.basis} period. Use another method, such as chain_ladder, or remove "
+                "triangles.origin_basis.",
+            )
+
     def origin_of(self, dates: Dates) -> Ints:
-        """Return the origin period of each date, which must lie within the calendar."""
+        """Return the origin period of each accident date, which must lie within the calendar.
+
+        Only accident periods follow from that date. For claims, use `claim_origins`.
+        """
+        self.require_accident_basis()
         return self._period_of(dates, self.origins[1:] - DAY)
 
     def nearest_origin(self, dates: Dates) -> Ints:
@@ -254,7 +314,7 @@ class Periods:
             names += [f"{labels[0]} to {labels[-1]}"] if len(run) > 2 else labels
         period = "half-year" if self.origin_months == 6 else GRAIN_BY_MONTHS[self.origin_months]
         plural = "s" if len(positions) > 1 else ""
-        return f"accident {period}{plural} {', '.join(names)}"
+        return f"{self.basis} {period}{plural} {', '.join(names)}"
 
     def link_label(self, link: int) -> str:
         """Name the link from development `link` to the next by its ages: "12–24 months"."""
