@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from reserving_core.errors import Finding
-from schemas.settings import Settings
+from schemas.settings import Modelling, Settings
 from tasks.runs.publish import CHARTS_FILE, PROVENANCE_FILE
 from tasks.store.cache import Artifact, CacheEntry, Job, read_json, write_json
 from tasks.store.output_tables import findings_table, join_parts, parts_by_table, write_table
@@ -58,7 +58,9 @@ def build(
     """Write the output tables, the HTML report and the workbook."""
     # Imported here so that a cached run need not wait for their libraries to load.
     from schemas.outputs import OUTPUTS
-    from tasks.report.exhibits.headline import Headline
+    from tasks.report.exhibits import contents
+    from tasks.report.exhibits.headline import MOST_SEGMENTS, Headline
+    from tasks.report.exhibits.scope import Scope
     from tasks.report.exhibits.standard import StandardExhibit
     from tasks.report.html.page import render_page
     from tasks.report.workbook.contents import workbook
@@ -83,8 +85,21 @@ def build(
         extract["premium_owners"],
         len(extract["segments"]),
     )
-    page = render_page(exhibit, provenance)
+    about = (description.valuation_date, settings["data"]["currency"])
+    company = Scope(None, tables, *about, settings)
+    chapters = {
+        title: contents.make(entries, company) for title, entries in contents.COMPANY.items()
+    }
+    by_segment = {}
+    for name in exhibit.headline.segments.dropna(subset="reserve").nlargest(
+        MOST_SEGMENTS, "reserve"
+    )["segment"]:
+        rows = {key: one[one["segment"] == name] for key, one in tables.items() if "segment" in one}
+        own = settings["segments"].get(name, settings)
+        scope = Scope(name, rows, *about, {key: own[key] for key in Modelling.model_fields})
+        by_segment[name] = contents.make(contents.SEGMENT, scope)
+    page = render_page(exhibit, provenance, chapters, by_segment)
     write_json(folder / PROVENANCE_FILE, provenance)
     write_json(folder / CHARTS_FILE, page.charts)
     (folder / "report.html").write_bytes(page.html.encode())
-    (folder / "report.xlsx").write_bytes(workbook(exhibit, provenance))
+    (folder / "report.xlsx").write_bytes(workbook(exhibit, provenance, chapters, by_segment))

@@ -1,6 +1,6 @@
-"""The standard exhibit, from premium to loss ratio, and the payments by kind.
+"""The standard exhibit, from premium to loss ratio.
 
-Each is given by accident period and in total, for every segment and for the company. A total is
+It is given by accident period and in total, for every segment and for the company. A total is
 unknown if any of its parts is. Premium is the one column that does not simply add up: segments that
 were split from one line of business each carry that line's whole premium, and a total counts it
 once.
@@ -28,12 +28,6 @@ EXHIBIT_HEADINGS = {
     "reserve": "Reserve",
     "ultimate": "Ultimate",
     "loss_ratio": "Loss ratio",
-}
-KIND_HEADINGS = {
-    "indemnity": "Indemnity",
-    "expense": "Expenses",
-    "recovery": "Recoveries",
-    "paid": "Paid, net of recoveries",
 }
 DEFINITIONS = (
     "Incurred is paid plus case reserves. IBNR is the reserve less case reserves, so it covers "
@@ -210,18 +204,3 @@ def exhibit_table(exhibit: pd.DataFrame, digits: int, heading: str = ORIGIN_HEAD
         for label, *amounts, loss_ratio in exhibit.itertuples()
     ]
     return TextTable([heading, *EXHIBIT_HEADINGS.values()], rows, has_total=True)
-
-
-def paid_by_kind_table(paid: pd.DataFrame, labels: OriginLabels | None, digits: int) -> TextTable:
-    """Paid to date by kind: by accident period, or by segment if there are no `labels`."""
-    heading, keys = (
-        (ORIGIN_HEADING, paid["origin"].map(labels)) if labels else ("Segment", paid["segment"])
-    )
-    sums = paid[list(KIND_HEADINGS)].groupby(keys, sort=False).sum()
-    if len(sums):
-        sums = _with_row(sums, "Total", sums.sum())
-    rows = [
-        [label, *(amount(value, digits) for value in values)]
-        for label, *values in sums.itertuples()
-    ]
-    return TextTable([heading, *KIND_HEADINGS.values()], rows, has_total=True)

@@ -11,8 +11,11 @@ from reserving_core.results.reserve_result import PROBABILITIES
 from tasks.report.charts import projections
 from tasks.report.charts.drawing import chart_style
 from tasks.report.charts.waterfall import waterfall
-from tasks.report.exhibits import capital, data, movement, standard
+from tasks.report.exhibits import data, movement, standard
 from tasks.report.exhibits.assumptions import assumptions_table
+from tasks.report.exhibits.capital import figures as capital
+from tasks.report.exhibits.exhibit import Exhibit
+from tasks.report.exhibits.formats import Units
 from tasks.report.exhibits.headline import MOST_SEGMENTS, Headline
 from tasks.report.html import section
 from tasks.report.html.templates import RenderedPage, render
@@ -29,7 +32,12 @@ _SCR_PROBABILITY = 0.005
 TemplateValues = dict[str, Any]
 
 
-def render_page(exhibit: standard.StandardExhibit, provenance: dict[str, Any]) -> RenderedPage:
+def render_page(
+    exhibit: standard.StandardExhibit,
+    provenance: dict[str, Any],
+    chapters: dict[str, list[Exhibit]],
+    by_segment: dict[str, list[Exhibit]],
+) -> RenderedPage:
     """The report, from the run's output tables and its record of settings and inputs."""
     headline = exhibit.headline
     tables = headline.tables
@@ -43,6 +51,9 @@ def render_page(exhibit: standard.StandardExhibit, provenance: dict[str, Any]) -
     html = render(
         Path(__file__).with_name("report.html"),
         provenance=provenance,
+        chapters=chapters,
+        by_segment=by_segment,
+        units=Units(digits=headline.digits),
         status=DRAFT_STATUS,
         currency=currency_statement(provenance["settings"]["data"]["currency"]),
         tiles=_tiles(headline),
@@ -91,9 +102,6 @@ def _company_exhibit(exhibit: standard.StandardExhibit) -> TemplateValues | None
     return {
         "by_segment": exhibit.by_segment_table(),
         "by_period": None if by_period is None else standard.exhibit_table(by_period, digits),
-        "paid_by_kind": standard.paid_by_kind_table(
-            exhibit.headline.tables["paid_by_kind"], None, digits
-        ),
         "notes": exhibit.company_notes(),
     }
 

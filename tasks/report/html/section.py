@@ -9,8 +9,10 @@ import pandas as pd
 
 from tasks.report.charts import diagnostics, projections
 from tasks.report.charts.waterfall import waterfall
-from tasks.report.exhibits import capital, movement, parameters, reserves, standard
+from tasks.report.exhibits import movement, parameters, standard
+from tasks.report.exhibits.capital import figures as capital
 from tasks.report.exhibits.period_labels import OriginLabels
+from tasks.report.exhibits.reserves import methods as reserves
 from tasks.text.numbers import Tables, amount
 from tasks.text.terminal import distinct_messages
 
@@ -61,7 +63,6 @@ def further_exhibits(
             for method, rows in tables["reserves_by_origin"].groupby("method", sort=False)
             if method != booked_method
         },
-        "paid_by_kind": standard.paid_by_kind_table(tables["paid_by_kind"], labels, digits),
         "error_sources": reserves.error_sources_table(tables["reserves"], digits),
         "capital": capital_row.to_dict() | capital_text,
         "capital_table": capital.figures_table([(booked_method, capital_row)], digits),

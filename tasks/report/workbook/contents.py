@@ -10,11 +10,14 @@ from xlsxwriter import Workbook
 from reserving_core.movement.steps import STEPS
 from tasks.report.exhibits import movement
 from tasks.report.exhibits.assumptions import assumptions_table
+from tasks.report.exhibits.exhibit import Exhibit
+from tasks.report.exhibits.formats import Units
 from tasks.report.exhibits.headline import FIGURE_HEADINGS, SIGNED_FIGURES, Headline
 from tasks.report.exhibits.parameters import applies_to
 from tasks.report.exhibits.period_labels import ages_in_months
-from tasks.report.exhibits.reserves import TRIANGLE_TITLES
+from tasks.report.exhibits.reserves.methods import TRIANGLE_TITLES
 from tasks.report.exhibits.standard import StandardExhibit
+from tasks.report.workbook.exhibit_sheets import write_exhibits
 from tasks.report.workbook.sheets import (
     DATE_FORMAT,
     MAX_CELLS_PER_TABLE,
@@ -69,7 +72,12 @@ _COLUMN_NOTES = {
 """An output table's sheet keeps its columns' names. These would mislead without a note."""
 
 
-def workbook(exhibit: StandardExhibit, provenance: dict[str, Any]) -> bytes:
+def workbook(
+    exhibit: StandardExhibit,
+    provenance: dict[str, Any],
+    chapters: dict[str, list[Exhibit]],
+    by_segment: dict[str, list[Exhibit]],
+) -> bytes:
     """The content of `report.xlsx`."""
     headline = exhibit.headline
     tables = headline.tables
@@ -92,6 +100,9 @@ def workbook(exhibit: StandardExhibit, provenance: dict[str, Any]) -> bytes:
                 sheet = sheets.add(name.replace("_", " ").capitalize())
                 _write_output_table(sheet, name, headline, money_format)
         _write_assumptions(sheets.add("Assumptions"), headline, provenance)
+        for number, exhibits in enumerate(filter(None, [*chapters.values(), *by_segment.values()])):
+            units = Units(digits=headline.digits)
+            write_exhibits(sheets.add(f"Exhibits {number + 1}"), exhibits, units)
     return content.getvalue()
 
 

@@ -9,7 +9,7 @@ import pytest
 from schemas.outputs import conform
 from tasks.report.exhibits.headline import MOST_SEGMENTS, Headline
 from tasks.report.exhibits.period_labels import origin_labels
-from tasks.report.exhibits.standard import StandardExhibit, paid_by_kind_table
+from tasks.report.exhibits.standard import StandardExhibit
 
 END = date(2025, 12, 31)
 YEARS = {"2024-01-01": 1000, "2025-01-01": 2000}
@@ -80,15 +80,3 @@ def test_the_total_of_many_segments_covers_those_that_have_no_row_of_their_own()
 def test_a_single_origin_is_named_as_a_year_if_it_is_one(origin, label):
     table = pd.DataFrame({"origin": [pd.Timestamp(origin)]})
     assert list(origin_labels(table, END).values()) == [label]
-
-
-def test_paid_by_kind_is_totalled_by_period_or_by_segment():
-    origins = pd.to_datetime(["2024-01-01", "2025-01-01"])
-    paid = pd.DataFrame(
-        {"segment": "a", "origin": origins, "indemnity": [900, 500], "expense": [70, 30]}
-    ).assign(recovery=[-200, 0], paid=[770, 530])
-    total = ["1,400", "100", "-200", "1,300"]
-    by_period = paid_by_kind_table(paid, origin_labels(paid, END), 0).rows
-    assert by_period[0] == ["2024", "900", "70", "-200", "770"]
-    assert by_period[-1] == ["Total", *total]
-    assert paid_by_kind_table(paid, None, 0).rows == [["a", *total], ["Total", *total]]

@@ -1,0 +1,1 @@
+"""Exhibits of the SCR, the margins and the technical provisions."""

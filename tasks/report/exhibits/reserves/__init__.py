@@ -1,0 +1,1 @@
+"""Exhibits of the reserve: how it is made up, and how the methods compare."""
