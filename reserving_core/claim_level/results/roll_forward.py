@@ -11,7 +11,10 @@ from datetime import date
 import numpy as np
 
 from reserving_core.claim_level.development.open_claim_scale import OpenClaims
-from reserving_core.claim_level.histories.claim_histories import claim_histories, operational_age
+from reserving_core.claim_level.projection.other_claims import (
+    describe_open_claims,
+    operational_ages,
+)
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.data.book import Book
@@ -137,20 +140,10 @@ class ClaimRollForward:
         model = self.prediction.outstanding_claims.model
         same_accidents = later_book.accident_date <= np.datetime64(self.book.valuation_date)
         rows = np.flatnonzero(later_book.is_open & same_accidents)
-        resolution = replace(
-            model.occurrence.counts.resolution, valuation_date=later_book.valuation_date
-        )
-        age = resolution.age(resolution.units_before_valuation(later_book.report_date[rows]))
-        # Only the time before the earlier valuation passed at another speed of settlement.
-        earlier_age = np.maximum(age - years, 0)
-        speed_trend = model.refinements.speed_trend
-        age += operational_age(-earlier_age, earlier_age, speed_trend) - earlier_age
         if model.effects is not None:
+            age = operational_ages(model, later_book, rows, years)
             return self._in_covariate_classes(later_book, rows, age)
-        if model.classifier is None:
-            return OpenClaims(age, 0 * rows, np.ones(len(rows)), np.zeros(len(rows))), rows
-        histories = claim_histories(later_book, with_estimates=model.classifier.states.by_estimates)
-        return model.classifier.classify(model.prices.deflate(histories, years), rows, age), rows
+        return describe_open_claims(model, later_book, rows, years), rows
 
     def _in_covariate_classes(
         self, later_book: Book, rows: Ints, age: Floats
