@@ -21,7 +21,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from filelock import FileLock
 from pydantic import BaseModel
@@ -124,6 +124,8 @@ class Job:
     arguments: dict[str, Any]
     also_runs: tuple[str, ...] = ()
     """Modules that `build` runs without importing them, such as those of the chosen methods."""
+    has_pieces: bool = False
+    """Whether `build` also takes `cached`, a `CachedPiece`, to cache parts of its work apart."""
 
     @cached_property
     def key(self) -> str:
@@ -155,6 +157,11 @@ class CacheEntry:
 
     def __contains__(self, name: str) -> bool:
         return name in self.hashes
+
+
+CachedPiece: TypeAlias = Callable[[Job], CacheEntry]
+"""Returns the files of a smaller job, which it computes at once unless they are cached. A piece
+costs no Prefect task. Its arguments and code must follow from those of the job that asks for it."""
 
 
 @dataclass(frozen=True)
@@ -192,10 +199,14 @@ class Store:
         never seen. An existing entry is replaced if it is damaged, or if `overwrite` is set and
         the new result differs.
         """
+
+        def cached(piece: Job) -> CacheEntry:
+            return (None if overwrite else self.find(piece)) or self.compute(piece, overwrite)
+
         folder = self._entry_folder(job)
         with self.scratch() as scratch:
             started = time.perf_counter()
-            job.build(scratch, **job.arguments)
+            job.build(scratch, **job.arguments, **({"cached": cached} if job.has_pieces else {}))
             hashes = {path.name: file_hash(path) for path in sorted(scratch.iterdir())}
             seconds = round(time.perf_counter() - started, 3)
             write_json(scratch / _ENTRY_RECORD, {"hashes": hashes, "seconds": seconds})

@@ -69,7 +69,9 @@ def test_after_a_kill_in_each_stage_the_next_run_resumes_there(calm, project, fa
         assert code == -signal.SIGKILL, log
         assert_only_the_earlier_run(output, calm)
         assert {path.parts[-3] for path in output.glob(".cache/*/*/entry.json")} - {
-            "scratch"
+            "scratch",
+            "models",
+            "results",
         } == set(STAGES[:done])
         assert log.count(": Completed") <= 1
     resumed = Run(project)
