@@ -11,8 +11,9 @@ Its table in the configuration, its caching, its plausibility review, its output
 the report all follow from that line, since no stage of a run names a method.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 from reserving_core.claim_level import micro, wahl, wang_liu
@@ -21,10 +22,10 @@ from reserving_core.claim_level.results import result_tables
 from reserving_core.data.book import Book
 from reserving_core.data.periods import Grain
 from reserving_core.data.triangles import Triangles
-from reserving_core.errors import Finding, InputError
+from reserving_core.errors import CannotAnswer, Finding, InputError
 from reserving_core.judgement.method_use import MethodUse
 from reserving_core.plausibility.review import require_usable, review_reserve
-from reserving_core.results.method_input import MethodInput
+from reserving_core.results.method_input import Member, MethodInput
 from reserving_core.results.reserve_result import ReserveResult
 from reserving_core.triangles.from_claims import triangles_at_grain
 from reserving_core.triangles.methods import (
@@ -53,6 +54,9 @@ class Method:
     fit: Callable[[Book, Any], object] | None = None
     """Fits a model to the claims, without the triangles. A run caches this as a stage of its
     own, and passes the model to `reserve` as `MethodInput.model`."""
+    members: Callable[[Any], tuple[str, ...]] = lambda settings: ()
+    """Names the methods that this one combines, given its settings. They run first, each with its
+    own settings, and `reserve` receives their results as `MethodInput.members`."""
 
     def apply(
         self, method_input: MethodInput, settings: Any, use: MethodUse | None = None
@@ -111,6 +115,49 @@ NO_SETTLEMENTS_WARNING = Finding(
 )
 
 
+def settings_with_members(
+    names: Iterable[str], settings_of: Callable[[str], Any]
+) -> dict[str, Any]:
+    """Return the settings of these methods, followed by those of the methods that they combine."""
+    settings = {name: settings_of(name) for name in names}
+    members = [member for name, own in settings.items() for member in METHODS[name].members(own)]
+    return settings | {name: settings_of(name) for name in members if name not in settings}
+
+
+def outcome_of(
+    name: str,
+    method_input: MethodInput,
+    settings: Mapping[str, Any],
+    known: Mapping[str, ReserveResult | Finding],
+) -> ReserveResult | Finding:
+    """Run a method, and return its result or else its reason for having none.
+
+    The result is not yet tested for plausibility.
+
+    Args:
+        name: The method.
+        method_input: The segment's data, with the method's model if that is already fitted.
+        settings: By name, the settings of the method and of any members that it has.
+        known: By name, the outcomes already at hand for these data. Any other member is run here.
+    """
+    members = []
+    for member in METHODS[name].members(settings[name]):
+        outcome = known.get(member) or outcome_of(member, method_input, settings, known)
+        estimate = partial(METHODS[member].estimate, settings=settings[member])
+        members.append(Member(member, outcome, None if METHODS[member].fit else estimate))
+    try:
+        return METHODS[name].estimate(replace(method_input, members=tuple(members)), settings[name])
+    except CannotAnswer as refusal:
+        return Finding("warning", refusal.code, refusal.message)
+
+
+def require_result(outcome: ReserveResult | Finding) -> ReserveResult:
+    """Return a method's result, or raise `CannotAnswer` with its reason for having none."""
+    if isinstance(outcome, Finding):
+        raise CannotAnswer(outcome.code, outcome.message)
+    return outcome
+
+
 def reserve(
     data: Book | Triangles,
     method: str | None = None,
@@ -159,7 +206,11 @@ def reserve(
     method_settings = _checked_settings(method, settings)
     triangles = triangles_at_grain(data, grain, year_end_month, development_grain)
     book = data if isinstance(data, Book) else None
-    result = METHODS[method].apply(MethodInput(book, triangles), method_settings)
+    all_settings = settings_with_members(
+        [method], lambda name: method_settings if name == method else METHODS[name].settings()
+    )
+    result = require_result(outcome_of(method, MethodInput(book, triangles), all_settings, {}))
+    require_usable(result, triangles, book)
     data_findings = () if book is None else book.findings
     review = review_reserve(result, triangles, book)
     return replace(result, findings=default_findings + data_findings + result.findings + review)

@@ -11,12 +11,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from reserving_core.data.book import Book
 from reserving_core.data.triangles import Triangles
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding, InputError
 from reserving_core.judgement.booked_reserve import JudgedReserve, Judgement, apply_judgements
-from reserving_core.plausibility.review import review_reserve
 from reserving_core.results.reserve_result import BookedMethod, OneYearMoments, ReserveResult
 from reserving_core.triangles.development.chain_ladder_estimate import merz_wuthrich_sd
 from tasks.store.cache import CacheEntry, read_json, write_json
@@ -178,8 +176,3 @@ def require_booked(entries: dict[str, CacheEntry]) -> None:
         )
         message = "\n".join([problem, *lines[:_MAX_STATUS_LINES], remedy])
         raise CannotAnswer("no_booked_method", message)
-
-
-def review_findings(result: ReserveResult, triangles: Triangles, data: object) -> list[Finding]:
-    """Review the booked reserve's plausibility. `data` is a book, or supplied triangles."""
-    return list(review_reserve(result, triangles, data if isinstance(data, Book) else None))

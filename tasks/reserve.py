@@ -1,11 +1,12 @@
-"""Stage 4: compute every method's reserve for one segment, and book one of them.
+"""Stage 4: gather every method's reserve for one segment, and book one of them.
 
-A method that cannot give a reserve does not stop the others. Its reason becomes a warning, and its
-`status` in the reserves table. The actuary's judgements are applied last, and their result is
-booked as a further method.
+Each method's result is cached apart, by `method_results`. A method that cannot give a reserve does
+not stop the others. Its reason becomes a warning, and its `status` in the reserves table. The
+actuary's judgements are applied last, and their result is booked as a further method.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,25 +14,24 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from reserving_core.data.book import Book
 from reserving_core.data.periods import Periods
-from reserving_core.data.triangles import Triangles
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.judgement.booked_reserve import JUDGEMENT_METHOD, Judgement
 from reserving_core.judgement.method_use import use_of_method
-from reserving_core.methods import METHODS
+from reserving_core.methods import require_result, settings_with_members
 from reserving_core.numerics.two_moment_distribution import TwoMomentDistribution
-from reserving_core.results.method_input import MethodInput
+from reserving_core.plausibility.review import require_usable, review_reserve
 from reserving_core.results.payment_forecast import ClaimLevelForecast
 from reserving_core.results.reserve_result import BookedMethod, ReserveResult
 from schemas.settings import Methods
 from tasks import booked_method
-from tasks.fit import for_each_method, load_model, model_files
+from tasks.fit import model_files
+from tasks.method_results import MethodResults, modules
 from tasks.standard_exhibit import PremiumAndCaseReserves, paid_by_kind
-from tasks.store.cache import Artifact, CacheEntry, Job
+from tasks.store.cache import Artifact, CachedPiece, CacheEntry, Job
 from tasks.store.output_tables import findings_table, with_keys, write_part
-from tasks.store.packing import pack, unpack
+from tasks.store.packing import pack
 from tasks.text.wording import errors_prefixed_with
 from tasks.triangles import TRIANGLES_FILE
 
@@ -96,19 +96,20 @@ def job(
     judgements: tuple[Judgement, ...] = (),
 ) -> Job:
     """The job for one segment. `notes` are findings from the flow, to be recorded with its own."""
+    settings = settings_with_members(methods.run, partial(getattr, methods))
     arguments = {
         "segment": segment,
         "book": book,
         "triangles_file": triangles[TRIANGLES_FILE],
         "models": model_files(fit),
-        "settings": methods.own_settings(),
+        "settings": settings,
+        "run": methods.run,
         "candidates": [name for name in (methods.selected, methods.fallback) if name],
         "curve": curve,
         "notes": notes,
         "judgements": judgements,
     }
-    modules = tuple(METHODS[name].reserve.__module__ for name in methods.run)
-    return Job("reserve", segment, build, arguments, modules)
+    return Job("reserve", segment, build, arguments, modules(settings), has_pieces=True)
 
 
 def build(
@@ -118,20 +119,21 @@ def build(
     triangles_file: Artifact,
     models: dict[str, Artifact],
     settings: dict[str, Any],
+    run: list[str],
     candidates: list[str],
     curve: YieldCurve,
     notes: tuple[Finding, ...],
     judgements: tuple[Judgement, ...],
+    cached: CachedPiece,
 ) -> None:
     """Run the methods, book one, and write the segment's rows of the output tables.
 
     `candidates` holds the selected method and then any fallback. The first of them that gives a
     reserve is the "model": it is booked as it stands, or the judgements start from it.
     """
-    triangles = unpack(triangles_file.path)
-    data = unpack(book.path)
-    claims = data if isinstance(data, Book) else None
-    outcomes = _run_methods(segment, data, triangles, models, settings, candidates, judgements)
+    source = MethodResults(segment, book, triangles_file, settings, models, cached)
+    claims, triangles = source.claims, source.triangles
+    outcomes = _usable_outcomes(source, run, candidates, judgements)
     _write_payment_forecasts(folder, triangles.periods, outcomes)
 
     results = outcomes.results
@@ -150,7 +152,7 @@ def build(
         write_part(folder, "judgement", [with_keys(judged.table, segment=segment)])
 
     if model:
-        findings += booked_method.review_findings(results[booked], triangles, data)
+        findings += review_reserve(results[booked], triangles, claims)
         booked_method.write_booking(
             folder, model, booked, results[booked], risk_factor, triangles, curve
         )
@@ -165,36 +167,26 @@ def build(
     _write_findings(folder, segment, outcomes, findings)
 
 
-def _run_methods(
-    segment: str,
-    data: object,
-    triangles: Triangles,
-    models: dict[str, Artifact],
-    settings: dict[str, Any],
-    candidates: list[str],
-    judgements: tuple[Judgement, ...],
+def _usable_outcomes(
+    source: MethodResults, run: list[str], candidates: list[str], judgements: tuple[Judgement, ...]
 ) -> _MethodOutcomes:
-    """Apply each method in `settings`. `data` is a book of claims, or supplied triangles."""
-    claims = data if isinstance(data, Book) else None
+    """Gather the methods' results, and refuse those that no actuary could use.
 
-    def result_or_refusal(method: str) -> ReserveResult | Finding:
-        try:
-            with errors_prefixed_with(segment, method):
-                model = load_model(models.get(method))
-                method_input = MethodInput(claims, triangles, model, segment)
-                use = use_of_method(method, method in candidates, judgements, triangles.periods)
-                return METHODS[method].apply(method_input, settings[method], use)
-        except CannotAnswer as refusal:
-            return Finding("warning", refusal.code, refusal.message)
-
+    A member of another method is listed if it gives a reserve. If it gives none, that is reported
+    only where it is in `run` itself, since few data suit every member.
+    """
     results, refusals = {}, {}
-    outcomes = for_each_method(result_or_refusal, settings, data)
-    for method, outcome in zip(settings, outcomes, strict=True):
-        if isinstance(outcome, Finding):
-            refusals[method] = outcome
+    for method, outcome in source.outcomes().items():
+        use = use_of_method(method, method in candidates, judgements, source.triangles.periods)
+        try:
+            result = require_result(outcome)
+            require_usable(result, source.triangles, source.claims, use)
+        except CannotAnswer as refusal:
+            if method in run:
+                refusals[method] = Finding("warning", refusal.code, refusal.message)
         else:
-            results[method] = outcome
-    return _MethodOutcomes(list(settings), results, refusals)
+            results[method] = result
+    return _MethodOutcomes(list(dict.fromkeys([*run, *results])), results, refusals)
 
 
 def _write_payment_forecasts(folder: Path, periods: Periods, outcomes: _MethodOutcomes) -> None:

@@ -12,7 +12,6 @@ from datetime import date
 from flows.runtime.stage_runner import StageRunner
 from flows.stages.valuation import ReserveStages, SegmentAtDate
 from reserving_core.errors import Finding, InputError
-from tasks.booked_method import booked_choice
 from tasks.ingest import stage as ingest
 from tasks.ingest.tables import input_files
 from tasks.movement import stage as movement
@@ -93,7 +92,7 @@ def movement_jobs(
     """One job for each segment that is in this run or in the prior one."""
     if prior.description is None:
         return {}
-    current = _current_bases(project, reserves)
+    current = reserves.valuation_bases(project)
     # A segment that has no answer today, or that was not asked for, must not look like a release.
     unanswered = {case.segment for case in reserves.entries} - set(current)
     wanted = set(current) if project.settings.data.only_segments else set(prior.bases) - unanswered
@@ -110,20 +109,3 @@ def movement_jobs(
         )
         for segment in sorted(earlier | current)
     }
-
-
-def _current_bases(project: Project, reserves: ReserveStages) -> dict[str, ValuationBasis]:
-    """The data and settings behind today's reserve, for each segment that has one."""
-    judgements = project.settings.judgements(project.valuation_date)
-    bases = {}
-    for case, entry in reserves.entries.items():
-        if choice := booked_choice(entry):
-            bases[case.segment] = ValuationBasis.of(
-                reserves.books[case],
-                project.settings.for_segment(case.segment),
-                judgements.get(case.segment, ()),
-                reserves.curves[case],
-                *choice,
-                reserves.fitted[case],
-            )
-    return bases

@@ -19,8 +19,10 @@ from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import NO_SETTLEMENTS_WARNING
 from schemas.settings import Settings
 from tasks import fit, reserve, triangles
+from tasks.booked_method import booked_choice
 from tasks.ingest import stage as ingest
 from tasks.ingest.tables import input_files, invalid_rows, parse_once
+from tasks.movement.valuation_basis import ValuationBasis
 from tasks.project.carried_selections import SelectionsAtAges, require_same_ages
 from tasks.project.configuration import Project
 from tasks.store.cache import Artifact, CacheEntry
@@ -53,6 +55,22 @@ class ReserveStages:
             return SelectionsAtAges(case.valuation_date, {}, [])
         methods = settings.for_segment(case.segment).methods
         return SelectionsAtAges.of(case.valuation_date, methods, pd.read_parquet(parts[0].path))
+
+    def valuation_bases(self, project: Project) -> dict[str, ValuationBasis]:
+        """The data and settings behind today's reserve, for each segment that has one."""
+        judgements = project.settings.judgements(project.valuation_date)
+        bases = {}
+        for case, entry in self.entries.items():
+            if choice := booked_choice(entry):
+                bases[case.segment] = ValuationBasis.of(
+                    self.books[case],
+                    project.settings.for_segment(case.segment),
+                    judgements.get(case.segment, ()),
+                    self.curves[case],
+                    *choice,
+                    self.fitted[case],
+                )
+        return bases
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """The data that every reserving method is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from reserving_core.data.book import Book
 from reserving_core.data.triangles import Triangles
-from reserving_core.errors import CannotAnswer
+from reserving_core.errors import CannotAnswer, Finding
+from reserving_core.results.reserve_result import ReserveResult
 
 NEEDS_CLAIMS = (
     "This method needs claim-level data, but only triangles were supplied, so it gives no reserve. "
@@ -25,9 +27,23 @@ class MethodInput:
     """What the method's `fit` function returned, if it has one."""
     segment: str = "all"
     """The segment's name. A method that simulates uses it in its random seed."""
+    members: "tuple[Member, ...]" = ()
+    """For a method that combines others: each of them, with its result on these same data."""
 
     def claims(self) -> Book:
         """Return the book, or raise `CannotAnswer` if there are only triangles."""
         if self.book is None:
             raise CannotAnswer("needs_claims", NEEDS_CLAIMS)
         return self.book
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One of the methods that another method combines."""
+
+    name: str
+    outcome: ReserveResult | Finding
+    """Its result, which has not been tested for plausibility, or its reason for having none."""
+    estimate: Callable[[MethodInput], ReserveResult] | None
+    """Applies it with the same settings to other data, such as the triangles at an earlier date.
+    None for a method that would first have to fit its model again."""

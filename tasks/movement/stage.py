@@ -26,7 +26,7 @@ from reserving_core.movement.valuation import Valuation
 from reserving_core.numerics.arrays import Floats
 from tasks.booked_method import BookedReserve
 from tasks.movement.valuation_basis import ValuationBasis
-from tasks.store.cache import Artifact, Job
+from tasks.store.cache import Artifact, CachedPiece, Job
 from tasks.store.output_tables import findings_table, with_keys, write_part
 
 _REVALUATION_TO_WARN = 1e-9
@@ -57,7 +57,7 @@ def job(
         "retranslated": retranslated,
     }
     modules = tuple(module for basis in (prior, current) if basis for module in basis.modules)
-    return Job("movement", segment, build, arguments, modules)
+    return Job("movement", segment, build, arguments, modules, has_pieces=True)
 
 
 def build(
@@ -68,6 +68,7 @@ def build(
     restated: Artifact | None,
     discounted: bool,
     retranslated: Artifact | None,
+    cached: CachedPiece,
 ) -> None:
     """Write the segment's movement. If it cannot be analysed, the whole change is one step."""
     opening, closing = _reserve_of(prior), _reserve_of(current)
@@ -84,10 +85,10 @@ def build(
     else:
         try:
             at_todays_rates = replace(prior, book=retranslated or prior.book)
-            bridge = _build_bridge(segment, at_todays_rates, current, restated, findings)
+            bridge = _build_bridge(segment, at_todays_rates, current, restated, cached, findings)
             steps = bridge.steps()
             if retranslated is not None:
-                at_prior_rates = prior.value(segment).reserve_on(prior.curve)
+                at_prior_rates = prior.value(segment, cached).reserve_on(prior.curve)
                 steps |= {
                     "opening": at_prior_rates,
                     "exchange_rates": bridge.prior.reserve_on(prior.curve) - at_prior_rates,
@@ -117,11 +118,12 @@ def _build_bridge(
     prior: ValuationBasis,
     current: ValuationBasis,
     restated: Artifact | None,
+    cached: CachedPiece,
     findings: list[Finding],
 ) -> Bridge:
     """Make the four valuations. If the second or third fails, a warning is added to `findings`."""
-    opening = prior.value(segment)
-    closing = current.value(segment)
+    opening = prior.value(segment, cached)
+    closing = current.value(segment, cached)
 
     def under_prior_settings(data: Artifact | None, consequence: str) -> Valuation | None:
         cause = "Today's extracts have nothing for this segment at that date."
@@ -131,7 +133,7 @@ def _build_bridge(
             if data.sha256 == current.book.sha256 and prior.has_same_methods_as(current):
                 return closing
             try:
-                return prior.value(segment, data)
+                return prior.value(segment, cached, data)
             except ReservingError as refusal:
                 cause = refusal.message
         message = f"{consequence} The reserve is not affected. {cause}"
