@@ -78,6 +78,7 @@ def estimate_by_chain_ladder(
         findings=findings,
         window_variances=_window_variances(fit, error, tail_payments),
         yearly_variances=yearly_variances,
+        proportional_to=measure,
     )
 
 

@@ -1,14 +1,15 @@
 """The actuary's selections: which link ratios count, how they are averaged, and the tail.
 
 These are the settings of `chain_ladder` and `incurred_chain_ladder`, and the larger part of those
-of `bornhuetter_ferguson` and `cape_cod`. Settings name development by its ages in months, such as
-"12-24", or by a link's index, which is the development that it starts from, counted from 0.
+of the methods that apply their pattern to an expected cost. Settings name development by its ages
+in months, such as "12-24", or by a link's index, which is the development that it starts from,
+counted from 0.
 """
 
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import combinations
-from typing import Literal, NamedTuple, get_args
+from typing import ClassVar, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -24,8 +25,9 @@ from reserving_core.triangles.development.age_interpolation import (
 )
 from reserving_core.triangles.development.link_ratios import LastSigma
 from reserving_core.triangles.development.tail import TAIL_CURVES, TailCurveName
+from reserving_core.triangles.results.inflation import InflationSettings
 
-METHODS_WITH_SELECTIONS = "chain_ladder, incurred_chain_ladder, bornhuetter_ferguson and cape_cod"
+METHODS_WITH_SELECTIONS = "the chain ladders and the expected loss methods, such as cape_cod"
 """For messages that other methods raise too, and whose remedy is one of these settings."""
 
 
@@ -53,8 +55,11 @@ class _Exclusion(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FactorSelections:
+class FactorSelections(InflationSettings):
     """How development factors are selected. The defaults give plain chain ladder with no tail."""
+
+    measure: ClassVar[str] = "paid"
+    """The triangle to which the selections apply."""
 
     last_sigma: LastSigma = "mack"
     """The rule that extrapolates σ² to a link with a single ratio."""
@@ -79,6 +84,7 @@ class FactorSelections:
     """Mack's σ for the tail. None extrapolates it from the links."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_choice("last_sigma", self.last_sigma, get_args(LastSigma))
         require_choice("average", self.average, ("volume", "simple"))
         if isinstance(self.tail, str):

@@ -69,7 +69,7 @@ def pattern_warnings(
             f"The {measure} triangle still grows by {last_year_factor - 1:.1%} at "
             f"{ages[0]:.0f}–{ages[-1]:.0f} months, where it ends, and no tail factor is applied. "
             "The reserve is too low if development goes on. Set tail to a factor or a curve. "
-            f"Only {METHODS_WITH_SELECTIONS} take one, so compare any other method with them."
+            f"That is a setting of {METHODS_WITH_SELECTIONS}, so compare any other with them."
         )
         findings.append(Finding("warning", "no_tail", message))
     if projection.empty_links.any():

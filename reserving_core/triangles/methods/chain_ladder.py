@@ -19,11 +19,15 @@ from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ReserveResult
 from reserving_core.triangles.development.chain_ladder_estimate import estimate_by_chain_ladder
 from reserving_core.triangles.development.factor_selections import FactorSelections
+from reserving_core.triangles.results.inflation import reserve_with_inflation
 
 Settings = FactorSelections
 
 
 def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     """Project the paid triangle with the selected factors and tail."""
-    triangles = method_input.triangles
-    return estimate_by_chain_ladder(triangles, "paid", settings).to_result(triangles)
+    return reserve_with_inflation(
+        method_input.triangles,
+        settings,
+        lambda triangles: estimate_by_chain_ladder(triangles, "paid", settings),
+    )

@@ -16,11 +16,15 @@ is done in `models/payment_delay` and `models/claim_counts`.
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ReserveResult
 from reserving_core.triangles.models.payment_delay import DelaySettings, estimate_from_payment_delay
+from reserving_core.triangles.results.inflation import reserve_with_inflation
 
 Settings = DelaySettings
 
 
 def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     """Reserve reported and unreported claims, each of which pays as a Poisson process."""
-    triangles = method_input.triangles
-    return estimate_from_payment_delay(triangles, settings, pays_once=False).to_result(triangles)
+    return reserve_with_inflation(
+        method_input.triangles,
+        settings,
+        lambda triangles: estimate_from_payment_delay(triangles, settings, pays_once=False),
+    )

@@ -37,18 +37,20 @@ from reserving_core.triangles.development.pattern_report import (
 )
 from reserving_core.triangles.models.claim_counts import ClaimCost, ClaimCounts
 from reserving_core.triangles.models.over_dispersed_poisson import PoissonFit
+from reserving_core.triangles.results.inflation import InflationSettings, reserve_with_inflation
 from reserving_core.triangles.results.parameter_rows import (
     origin_rows,
     payment_delay_rows,
     scalar_rows,
 )
+from reserving_core.triangles.results.triangle_estimate import TriangleEstimate
 
 PATTERN_GAP_TO_WARN = 0.05
 """The limit on the sum of absolute differences between the modelled payment pattern and β."""
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(InflationSettings):
     """The variants of double chain ladder."""
 
     delay: Literal["adjusted", "raw"] = "adjusted"
@@ -61,6 +63,7 @@ class Settings:
     """Whether to reserve the payments that fall beyond the triangle's last column."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_choice("delay", self.delay, ("adjusted", "raw"))
         require_choice("counts", self.counts, ("observed", "fitted"))
         require_choice("inflation", self.inflation, ("paid", "incurred"))
@@ -68,7 +71,12 @@ class Settings:
 
 def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     """Reserve the reported and the unreported claims, from the count and paid triangles."""
-    triangles = method_input.triangles
+    return reserve_with_inflation(
+        method_input.triangles, settings, lambda triangles: _estimate(triangles, settings)
+    )
+
+
+def _estimate(triangles: Triangles, settings: Settings) -> TriangleEstimate:
     periods = triangles.periods
     model = _DoubleChainLadder(triangles, settings)
     cost = model.cost
@@ -89,7 +97,7 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
         + empty_origin_warnings(model.severity_fit.projection, settings.inflation)
         + model.adjustment_warnings()
     )
-    return estimate.to_result(triangles)
+    return estimate
 
 
 class _DoubleChainLadder:

@@ -16,11 +16,15 @@ from reserving_core.triangles.models.gaussian_estimate import (
     GaussianSettings,
     estimate_by_autoregression,
 )
+from reserving_core.triangles.results.inflation import reserve_with_inflation
 
 Settings = GaussianSettings
 
 
 def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     """Project cumulative payments per unit of volume, link by link."""
-    triangles = method_input.triangles
-    return estimate_by_autoregression(triangles, settings, cumulative=True).to_result(triangles)
+    return reserve_with_inflation(
+        method_input.triangles,
+        settings,
+        lambda triangles: estimate_by_autoregression(triangles, settings, cumulative=True),
+    )

@@ -29,6 +29,7 @@ from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.numerics.cost_of_capital import RiskMeasure, cost_of_capital_loading
 from reserving_core.results.reserve_result import ParameterRows
 from reserving_core.triangles.models.autoregression import Autoregression
+from reserving_core.triangles.results.inflation import InflationSettings
 from reserving_core.triangles.results.parameter_rows import (
     link_columns,
     scalar_rows,
@@ -43,7 +44,7 @@ from reserving_core.triangles.results.triangle_estimate import (
 
 
 @dataclass(frozen=True)
-class GaussianSettings:
+class GaussianSettings(InflationSettings):
     """The settings of `gaussian_cumulative` and `gaussian_incremental`."""
 
     volume: VolumeName = "auto"
@@ -54,6 +55,7 @@ class GaussianSettings:
     """The level of the value at risk or expected shortfall that sets each year's capital."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_choice("volume", self.volume, get_args(VolumeName))
         if not 0 <= self.cost_of_capital < 1:
             raise InputError(

@@ -19,6 +19,7 @@ from reserving_core.errors import CannotAnswer, Finding, InputError
 from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.triangles.models.claim_counts import ClaimCost, ClaimCounts
+from reserving_core.triangles.results.inflation import InflationSettings
 from reserving_core.triangles.results.parameter_rows import payment_delay_rows, scalar_rows
 from reserving_core.triangles.results.triangle_estimate import TriangleEstimate, require_development
 
@@ -33,7 +34,7 @@ _UNEXPLAINED_SHARE_TO_WARN = 0.01
 
 
 @dataclass(frozen=True)
-class DelaySettings:
+class DelaySettings(InflationSettings):
     """The settings of `vnj` and `collective`."""
 
     max_delay: int | None = None
@@ -42,6 +43,7 @@ class DelaySettings:
     """Whether to reserve the payments that fall beyond the triangle's last column."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.max_delay is not None and self.max_delay < 0:
             message = f"max_delay is {self.max_delay}. Set it to 0 or more, or leave it out."
             raise InputError("bad_setting", message)

@@ -8,6 +8,11 @@ cumulative amounts, at that date, of the measure to which its reserve is proport
     incurred                   reserve = ultimate·A/E − actual paid
     no such measure            reserve = R
 
+Other reserves move in step with paid or incurred without being proportional to either. With b what
+the method adds to the ultimate for each unit of a measure, such as 1 for Bornhuetter–Ferguson,
+
+    reserve = ultimate + Σ b (A − E) − actual paid.
+
 These rules are this project's own.
 """
 
@@ -36,10 +41,12 @@ class TriangleRollForward:
     proportional_to: str | None
     """The measure to which an origin's reserve is proportional, if there is one."""
     incurred_increments: PaymentSchedule | None
-    """If that measure is incurred, its expected increments."""
+    """If the reserve depends on incurred, its expected increments."""
     dispersion: Floats | None = None
     """The variance of each origin's next payments over their mean, where there are claims to show
     it. Shape (origins,)."""
+    ultimate_response: dict[str, Floats] | None = None
+    """By measure, b today and after each future period. Shape (origins, 1 + future periods)."""
 
     def expected(self, end: date) -> dict[str, Expectation]:
         """Return each origin's expected payments up to `end`, with their prediction error."""
@@ -64,6 +71,8 @@ class TriangleRollForward:
         triangles, measure = self.triangles, self.proportional_to
         expected_payments = self.schedule.paid_within(later.years)
         expected_reserve = self.schedule.amounts.sum(axis=1) - expected_payments
+        if self.ultimate_response is not None:
+            return expected_reserve + self._linear_revision(later, self.ultimate_response)
         if measure is None or measure not in later.cumulative:
             return expected_reserve
         if self.incurred_increments is not None:
@@ -85,6 +94,25 @@ class TriangleRollForward:
             revised_ultimate = np.where(expected != 0, ultimate * actual_to_expected, actual)
             reserve = revised_ultimate - later.cumulative["paid"]
         return np.where(np.isnan(actual), expected_reserve, reserve)
+
+    def _linear_revision(self, later: LaterPosition, responses: dict[str, Floats]) -> Floats:
+        """Return Σ b (A − E), less the payments beyond those expected. Shape (origins,)."""
+        triangles = self.triangles
+
+        def surprise(measure: str) -> Floats:
+            increments = self.schedule if measure == "paid" else self.incurred_increments
+            assert increments is not None
+            expected = triangles.latest(triangles.require(measure))
+            expected = expected + increments.paid_within(later.years)
+            return later.cumulative.get(measure, np.nan) - expected
+
+        periods_later = later.years * triangles.periods.per_year
+        revision = -surprise("paid")
+        for measure, response in responses.items():
+            periods = np.arange(response.shape[1])
+            per_unit = np.array([np.interp(periods_later, periods, row) for row in response])
+            revision += per_unit * surprise(measure)
+        return np.nan_to_num(revision)
 
     def split_by_accident_date(
         self, day: date, share: float

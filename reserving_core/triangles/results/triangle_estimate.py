@@ -65,18 +65,28 @@ class TriangleEstimate:
     proportional_to: str | None = "paid"
     """The measure to which an origin's reserve is proportional, if there is one."""
     incurred_increments: Floats | None = None
-    """If that measure is incurred, its expected increments. Shape (origins, future periods)."""
+    """If the reserve depends on incurred, its expected increments. Shape (origins, future
+    periods)."""
+    ultimate_response: dict[str, Floats] | None = None
+    """For a reserve that is proportional to no measure: by "paid" or "incurred", what one unit more
+    than expected adds to the ultimate. Shape (origins, 1 + future periods), from today on."""
 
     def to_result(self, triangles: Triangles) -> ReserveResult:
         """Return the result for the accidents up to the valuation date, with every warning."""
-        estimate = self.for_past_accidents(triangles.newest_origin_earned_share)
+        estimate = self.up_to_valuation_date(triangles)
         estimate._require_finite(triangles)
         reserve = estimate.payments.sum(axis=1)
         findings = [*triangles.findings, *estimate.findings]
-        if triangles.newest_origin_earned_share != 1 and self.newest_ultimate is not None:
-            findings.append(_part_origin_finding(triangles, self, self.newest_ultimate))
         findings += estimate._reliability_warnings(triangles, reserve)
         return estimate._assemble(triangles, reserve, tuple(findings))
+
+    def up_to_valuation_date(self, triangles: Triangles) -> "TriangleEstimate":
+        """Apply `for_past_accidents`, and record that it was done. A second call does nothing."""
+        earned = triangles.newest_origin_earned_share
+        if earned == 1 or self.newest_ultimate is None:
+            return self
+        findings = [*self.findings, _part_origin_finding(triangles, self, self.newest_ultimate)]
+        return replace(self.for_past_accidents(earned), newest_ultimate=None, findings=findings)
 
     def for_past_accidents(self, earned: float) -> "TriangleEstimate":
         """Take the accidents that have not yet happened out of an incomplete newest origin.
@@ -145,7 +155,12 @@ class TriangleEstimate:
             ),
             _schedule=schedule,
             _roll_forward=TriangleRollForward(
-                triangles, schedule, self.error, self.proportional_to, incurred_schedule
+                triangles,
+                schedule,
+                self.error,
+                self.proportional_to,
+                incurred_schedule,
+                ultimate_response=self.ultimate_response,
             ),
         )
 

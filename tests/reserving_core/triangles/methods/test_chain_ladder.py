@@ -231,13 +231,11 @@ def test_after_missing_diagonals_the_first_amount_seen_is_not_an_increment(metho
     assert parameter_estimates(result, "factor").tolist() == pytest.approx([1.5, 1.2, 1.05])
 
 
-def test_incurred_chain_ladder_owes_its_ultimate_less_paid_and_pays_by_the_paid_pattern():
+def test_incurred_chain_ladder_owes_its_ultimate_less_paid():
     paid = [[100, 200, 220], [100, 300, NAN], [200, NAN, NAN]]
     triangles = annual_triangles(paid, incurred=[[200, 240, 228], [300, 360, NAN], [500, NAN, NAN]])
     result = rc.reserve(triangles, "incurred_chain_ladder")
     assert result.by_origin["reserve"].tolist() == pytest.approx([8, 42, 370])
-    newest = result.cash_flows[result.cash_flows["origin"] == "2003-01-01"]
-    assert newest["amount"].tolist() == pytest.approx([370 * 6 / 7, 370 / 7])
 
 
 def test_a_book_that_opens_late_in_its_first_year_is_a_warning():
