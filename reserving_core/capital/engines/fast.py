@@ -78,36 +78,36 @@ by the factor √(1 + ρ), and treat prices as one factor. With covariates, both
 the rates of each class of claims and not the coefficients, which somewhat overstates R.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from reserving_core.capital.engines.minor_transitions import MinorTransitions
 from reserving_core.capital.engines.new_reports import NewReports
 from reserving_core.capital.engines.re_estimation import ReEstimation
+from reserving_core.capital.engines.surprises import add_individual_noise, surprises
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
-from reserving_core.claim_level.scenarios.claim_simulation import PaymentSizes, simulate_claims
+from reserving_core.claim_level.scenarios.claim_simulation import PaymentSizes
 from reserving_core.claim_level.scenarios.cohort_simulation import (
     ProcessNoise,
     TransitionCohorts,
     chunk_size,
 )
+from reserving_core.claim_level.scenarios.individual_claims import NO_EVENT, follow_claims
 from reserving_core.claim_level.scenarios.inflation_risk import (
     inflation_loss,
     one_year_inflation_sd,
 )
 from reserving_core.claim_level.scenarios.occupancy import OccupancyResponse
-from reserving_core.claim_level.scenarios.parameter_draws import CellDraws
+from reserving_core.claim_level.scenarios.parameter_draws import CellDraws, DrawnParameters
 from reserving_core.claim_level.scenarios.time_at_risk import (
     TimeAtRisk,
     dominant_claims,
     total_by_scenario,
 )
-from reserving_core.claim_level.scenarios.transitions import Transitions, multiply_first_axis
+from reserving_core.claim_level.scenarios.transitions import Transitions
 from reserving_core.data.yield_curve import YieldCurve
-from reserving_core.numerics.arrays import Floats, sum_by
+from reserving_core.numerics.arrays import Floats
 
 SMALL_BOOK_OPEN_CLAIMS = 200
 """With at most this many open claims, each is simulated individually."""
@@ -118,24 +118,12 @@ _DRAWS_PER_CLAIM = 10
 """The allowance for one individually simulated claim, in choosing the size of a chunk."""
 
 
-class _Surprises(NamedTuple):
-    """The year's experience less what the opening estimates predict, in each scenario."""
-
-    events: Floats
-    """ΔN. Shape (transitions, intervals, scenarios)."""
-    amounts: Floats
-    """ΔX. Shape (paying transitions, intervals, scenarios), in today's money."""
-    added_claims: Floats
-    """The net number of claims that unexpected events add. Shape (states, intervals, scenarios)."""
-    time: Floats
-    """ΔT. Shape (states, intervals, scenarios), in years."""
-
-
 class FastEngine:
     """Draws next year's process, re-estimation and systemic losses for a claim-level model.
 
     Attributes:
         opening_reserve: V₀, in present value.
+        all_transitions: Every transition that the model allows.
         transitions: The transitions that are drawn cell by cell: all but the minor ones.
         this_year: T, T*, v and u, for all claims.
         pooled_this_year: The same without the `individual_claims`.
@@ -178,6 +166,7 @@ class FastEngine:
         )
 
         is_major = self.minor_transitions.is_major
+        self.all_transitions = all_transitions
         self.transitions = Transitions(fit, is_major)
         self.this_year = this_year.for_transitions(is_major)
         self.re_estimation = ReEstimation(
@@ -226,7 +215,7 @@ class FastEngine:
         transitions, this_year, pooled = self.transitions, self.this_year, self.pooled_this_year
         if self.parameter_draws is None:
             hazards = transitions.hazards.repeat(scenarios, axis=2)
-            severity_factors = np.ones_like(transitions.mean_magnitude)
+            severity_factors = np.ones_like(hazards[transitions.paying])
         else:
             hazards, severity_factors = self.parameter_draws.draw(rng, scenarios)
 
@@ -235,14 +224,13 @@ class FastEngine:
         if len(self.individual_claims):
             self._add_individual_claims(rng, noise, scaled_noise)
 
-        hazard_error = hazards - transitions.hazards
-        scaled = self._surprises(
-            this_year.scaled_time, scaled_noise, hazard_error, severity_factors
-        )
+        parameters = DrawnParameters(hazards, severity_factors)
+        response = self.response_this_year if self.nonlinear else None
+        scaled = surprises(transitions, this_year.scaled_time, scaled_noise, parameters, response)
         process = total_by_scenario(this_year.cost_per_event, scaled.events)
         process += total_by_scenario(this_year.cost_per_unit_paid, scaled.amounts)
 
-        counted = self._surprises(this_year.time, noise, hazard_error, severity_factors)
+        counted = surprises(transitions, this_year.time, noise, parameters, response)
         if self.nonlinear:
             later_time = self.response_to_settlement.extra_time(scaled.added_claims) - scaled.time
             re_estimation = self.re_estimation.losses(
@@ -252,58 +240,33 @@ class FastEngine:
             re_estimation = self.re_estimation.linear_losses(counted.events, counted.amounts)
         return np.array([process, re_estimation])
 
-    def _surprises(
-        self, time: Floats, noise: ProcessNoise, hazard_error: Floats, severity_factors: Floats
-    ) -> _Surprises:
-        """Compute ΔN, ΔX and ΔT from T, from the noise n and x, from λ − λ̂ and from f."""
-        transitions = self.transitions
-        state, paying = transitions.state, transitions.paying
-        events = noise.events + time[state] * hazard_error
-        added_claims = multiply_first_axis(transitions.onto_states, events)
-        if self.nonlinear:
-            extra_time = self.response_this_year.extra_time(added_claims)
-        else:
-            extra_time = np.zeros_like(added_claims)
-        events += extra_time[state] * hazard_error
-
-        payments = events[paying] + (time + extra_time)[state[paying]] * transitions.hazards[paying]
-        relative_amounts = severity_factors * (noise.sizes + payments) - payments
-        amounts = transitions.mean_magnitude * relative_amounts
-        return _Surprises(events, amounts, added_claims, extra_time)
-
     def _add_individual_claims(
         self, rng: np.random.Generator, noise: ProcessNoise, scaled_noise: ProcessNoise
     ) -> None:
         """Simulate a year of each individual claim, and add its n and x to both noises in place.
 
-        The claims are simulated at the estimates, because `_surprises` adds the effect of the drawn
+        The claims are simulated at the estimates, because `surprises` adds the effect of the drawn
         parameters for all claims.
         """
         claims, transitions = self.model.open_claims, self.transitions
-        process = self.model.development.process
-        _, intervals, scenarios = noise.events.shape
+        scenarios = noise.events.shape[-1]
         rows = np.tile(self.individual_claims, scenarios)
-        scenario = np.arange(scenarios).repeat(len(self.individual_claims))
-        age = claims.age[rows]
-        histories = simulate_claims(rng, process, age, claims.state[rows], age + 1)
+        age, estimates = claims.age[rows], self.all_transitions.hazards
+        stays = follow_claims(
+            rng, self.all_transitions, estimates, 0 * rows, age, claims.state[rows], age + 1
+        )
 
         # Events of the minor transitions are dropped, since `MinorTransitions` stands in for them.
-        is_major = transitions.cell_of_outcome[histories.event_outcome] >= 0
-        claim, outcome = histories.event_claim[is_major], histories.event_outcome[is_major]
-        event_index = transitions.cell_of_outcome[outcome] * scenarios + scenario[claim]
-        pays = event_index < noise.sizes.size  # The paying transitions come first.
-        size_noise = self.payment_sizes.distribution.take(outcome[pays]).draw(rng) - 1
+        is_major = self.minor_transitions.is_major
+        counts = (stays.transition != NO_EVENT) & is_major[stays.transition]
+        transition = np.where(counts, is_major.cumsum()[stays.transition] - 1, NO_EVENT)
+        stays = stays._replace(transition=transition)
+        pays = counts & (transition < transitions.paying.stop)
+        outcome = transitions.outcome[transition[pays], stays.interval[pays]]
+        size_noise = np.zeros(len(pays))
+        size_noise[pays] = self.payment_sizes.distribution.take(outcome).draw(rng) - 1
 
-        stay_claim = histories.stay_claim
-        interval, state = np.divmod(histories.stay_interval_state, process.state_count)
-        time_shape = process.state_count, intervals, scenarios
-        stay_index = np.ravel_multi_index((state, interval, scenario[stay_claim]), time_shape)
-
-        weightings = (noise, np.ones(len(rows))), (scaled_noise, claims.scale[rows])
-        for (events, sizes), weight in weightings:
-            years = histories.stay_years * weight[stay_claim]
-            time = sum_by(stay_index, years, int(np.prod(time_shape))).reshape(time_shape)
-            events -= time[transitions.state] * transitions.hazards
-            events += sum_by(event_index, weight[claim], events.size).reshape(events.shape)
-            weighted_noise = size_noise * weight[claim[pays]]
-            sizes += sum_by(event_index[pays], weighted_noise, sizes.size).reshape(sizes.shape)
+        scenario = stays.claim // len(self.individual_claims)
+        scale = claims.scale[rows[stays.claim]]
+        for total, weight in (noise, np.ones(len(scale))), (scaled_noise, scale):
+            add_individual_noise(total, transitions, stays, scenario, size_noise, weight)

@@ -31,6 +31,9 @@ MAJOR_VARIANCE_SHARE = 0.9
 """The major transitions carry at least this share of the variance."""
 MAJOR_CELLS = 2000
 """Further transitions count as major for as long as they fit within this many cells."""
+LARGE_BOOK_EVENTS = 500_000
+"""With more past events than this, no further transitions are needed. They are there for the terms
+of second order, which shrink with the square root of the experience."""
 
 
 class _SourceEffects(NamedTuple):
@@ -108,7 +111,8 @@ class MinorTransitions:
         ranking = np.argsort(-variance, kind="stable")
         target = MAJOR_VARIANCE_SHARE * variance.sum()
         needed = np.searchsorted(variance[ranking].cumsum(), target) + 1
-        affordable = MAJOR_CELLS // transitions.hazards.shape[1]
+        is_large_book = transitions.fit.experience.events.sum() > LARGE_BOOK_EVENTS
+        affordable = 0 if is_large_book else MAJOR_CELLS // transitions.hazards.shape[1]
         return np.isin(np.arange(len(ranking)), ranking[: max(needed, affordable)])
 
     def _covariance(self, included: Mask) -> Floats:

@@ -27,6 +27,7 @@ from reserving_core.capital.engines.reporting_year import ReportingYear, Reports
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.parameter_draws import unit_lognormal
 from reserving_core.numerics.arrays import Floats, ratio_or_zero, sum_by
+from reserving_core.numerics.poisson_and_gamma import draw_poisson
 from reserving_core.results.prediction_error import PredictionError
 
 _LATTICE_POINTS = 4096
@@ -56,7 +57,7 @@ class NewReports:
     def draw(self, rng: np.random.Generator, scenarios: int) -> Floats:
         """Draw P_reports and R_reports, which have mean zero. Shape (2, scenarios)."""
         expected = self._expected_reports
-        surprise = rng.poisson(expected, (scenarios, len(expected))) - expected
+        surprise = draw_poisson(rng, np.tile(expected, (scenarios, 1))) - expected
         from_counts = np.einsum("fc,sc->fs", self._effects, surprise)
         return from_counts + self._parameter_error(rng, scenarios)
 

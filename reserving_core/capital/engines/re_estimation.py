@@ -30,7 +30,8 @@ from reserving_core.claim_level.projection.outstanding_claims import Outstanding
 from reserving_core.claim_level.scenarios.occupancy import MIN_HAZARD_SHARE, Occupancy
 from reserving_core.claim_level.scenarios.time_at_risk import TimeAtRisk, total_by_scenario
 from reserving_core.claim_level.scenarios.transitions import Transitions, multiply_first_axis
-from reserving_core.numerics.arrays import Floats
+from reserving_core.numerics.arrays import Floats, Ints
+from reserving_core.numerics.compiled import compiled
 
 _MIN_PAST_SHARE = 1e-6
 """Keeps the denominators positive where there is no past experience."""
@@ -102,38 +103,46 @@ class ReEstimation:
             time: ΔT. Shape (states, intervals, scenarios), in years.
             later_time: ΔU*, in the same shape and unit.
         """
-        transitions, later, paying = self.transitions, self.later, self.transitions.paying
-        hazard_change = self._hazard_change(events, time)
-        severity_change = self._severity_change(events, amounts, time)[transitions.group]
-        hazards = transitions.hazards + hazard_change
-
+        transitions, later = self.transitions, self.later
+        hazards = self._closing_hazards(events, time)
         floored_hazards = np.maximum(hazards, MIN_HAZARD_SHARE * transitions.hazards)
-        relative_time = self.occupancy.relative_time(floored_hazards)
-        at_risk = ((later.scaled_time + later_time) * relative_time)[transitions.state]
-        from_hazards = total_by_scenario(later.cost_per_event, at_risk * hazard_change)
-        from_severities = total_by_scenario(
-            later.cost_per_unit_paid * self.severity_growth,
-            at_risk[paying] * hazards[paying] * severity_change,
+        at_risk = (later.scaled_time + later_time) * self.occupancy.relative_time(floored_hazards)
+        return _change_in_reserve(
+            transitions.state,
+            transitions.group,
+            transitions.hazards[..., 0],
+            later.cost_per_event[..., 0],
+            (later.cost_per_unit_paid * self.severity_growth)[..., 0],
+            at_risk,
+            hazards,
+            self._severity_change(events, amounts, time),
         )
-        return from_hazards + from_severities
 
-    def _hazard_change(self, events: Floats, time: Floats) -> Floats:
-        """Return Δλ. Shape (transitions, intervals, scenarios), per year."""
+    def _closing_hazards(self, events: Floats, time: Floats) -> Floats:
+        """Return λ̂ + Δλ. Shape (transitions, intervals, scenarios), per year."""
         relative_experience = np.maximum(1 + self.smoother_by_state @ time, self.past_time_share)
-        change = self.smoother_by_transition @ events
-        change /= relative_experience[self.transitions.state]
-        return change
+        hazards = self.smoother_by_transition @ events
+        hazards /= relative_experience[self.transitions.state]
+        hazards += self.transitions.hazards
+        return hazards
 
     def _severity_change(self, events: Floats, amounts: Floats, time: Floats) -> Floats:
         """Return Δm, before any growth in the tail. Shape (groups, intervals, scenarios)."""
-        transitions, paying = self.transitions, self.transitions.paying
-
-        def smooth_by_group(values: Floats) -> Floats:
-            return self.smoother_by_group @ multiply_first_axis(transitions.onto_groups, values)
-
-        payments = events[paying] + time[transitions.state[paying]] * transitions.hazards[paying]
-        change = smooth_by_group(amounts / self.severity_growth)
-        change /= np.maximum(1 + smooth_by_group(payments), self.past_payment_share)
+        transitions = self.transitions
+        paid, payments = _sum_by_severity_group(
+            transitions.state,
+            transitions.group,
+            len(transitions.groups),
+            transitions.hazards[..., 0],
+            self.severity_growth[:, 0],
+            events,
+            amounts,
+            time,
+        )
+        relative_payments = self.smoother_by_group @ payments
+        relative_payments += 1
+        change = self.smoother_by_group @ paid
+        change /= np.maximum(relative_payments, self.past_payment_share, out=relative_payments)
         return change
 
     def linear_losses(self, events: Floats, amounts: Floats) -> Floats:
@@ -157,3 +166,56 @@ class ReEstimation:
             per_event=self.smoother_by_transition.swapaxes(1, 2) @ by_hazard,
             per_unit_paid=by_group_amount[transitions.group] / self.severity_growth,
         )
+
+
+@compiled
+def _sum_by_severity_group(
+    state: Ints,
+    group: Ints,
+    groups: int,
+    fitted_hazards: Floats,
+    severity_growth: Floats,
+    events: Floats,
+    amounts: Floats,
+    time: Floats,
+) -> tuple[Floats, Floats]:
+    """Return ΔX, before any growth in the tail, and ΔM. Shape (groups, intervals, scenarios)."""
+    paying, intervals, scenarios = amounts.shape
+    paid = np.zeros((groups, intervals, scenarios))
+    payments = np.zeros((groups, intervals, scenarios))
+    for t in range(paying):
+        own_state, own_group = state[t], group[t]
+        for i in range(intervals):
+            fitted, without_growth = fitted_hazards[t, i], 1 / severity_growth[i]
+            for s in range(scenarios):
+                paid[own_group, i, s] += amounts[t, i, s] * without_growth
+                payments[own_group, i, s] += events[t, i, s] + time[own_state, i, s] * fitted
+    return paid, payments
+
+
+@compiled
+def _change_in_reserve(
+    state: Ints,
+    group: Ints,
+    fitted_hazards: Floats,
+    cost_per_event: Floats,
+    cost_per_unit_paid: Floats,
+    at_risk: Floats,
+    hazards: Floats,
+    severity_change: Floats,
+) -> Floats:
+    """Return R = Σ U·(v′·Δλ + u′·(λ̂ + Δλ)·Δm), over transitions t and intervals i."""
+    transitions, intervals, scenarios = hazards.shape
+    total = np.zeros(scenarios)
+    for t in range(transitions):
+        own_state = state[t]
+        for i in range(intervals):
+            cost, fitted = cost_per_event[t, i], fitted_hazards[t, i]
+            for s in range(scenarios):
+                total[s] += at_risk[own_state, i, s] * cost * (hazards[t, i, s] - fitted)
+            if t < len(group):  # The paying transitions come first.
+                cost, own_group = cost_per_unit_paid[t, i], group[t]
+                for s in range(scenarios):
+                    payments = at_risk[own_state, i, s] * hazards[t, i, s]
+                    total[s] += payments * cost * severity_change[own_group, i, s]
+    return total

@@ -13,6 +13,7 @@ individually keeps the tail. Each cell's d stands for the same amount of money, 
 that a scenario has `LARGE_PAYMENTS` large payments on average. The scheme is this project's own.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ import scipy
 from reserving_core.claim_level.scenarios.time_at_risk import TimeAtRisk
 from reserving_core.claim_level.scenarios.transitions import Transitions
 from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
+from reserving_core.numerics.compiled import compiled
+from reserving_core.numerics.poisson_and_gamma import draw_gamma, draw_poisson
 from reserving_core.numerics.severity_distributions import SeverityDistribution
 
 LARGE_PAYMENTS = 40
@@ -29,7 +32,7 @@ DRAWS_PER_CHUNK = 400_000
 """The number of random draws that one chunk of scenarios should stay below."""
 NEAR_ZERO_SIZE = 1e-100
 """A threshold that every payment exceeds. It is not zero, because its logarithm is taken."""
-_CHUNK_SIZES = (2000, 500, 100, 20)
+_CHUNK_SIZES = (2000, 500, 100, 48, 20)
 _LOG_SEARCH_MARGIN = 50
 """How far the search for the threshold reaches beyond the mean payments, in logarithms."""
 
@@ -136,23 +139,50 @@ class TransitionCohorts:
 
     def draw(self, rng: np.random.Generator, expected_events: Floats) -> ProcessNoise:
         """Draw the noise about `expected_events`, of shape (transitions, intervals, scenarios)."""
-        split = self.split
-        events = rng.poisson(expected_events)
-        all_payments = events[self.paying].ravel()
+        split, scenarios = self.split, expected_events.shape[-1]
+        events = draw_poisson(rng, expected_events)
+        payments = events[self.paying].reshape(-1, scenarios)
 
-        # Sizes are drawn only for the pairs of cell and scenario that have a payment.
-        occupied = np.flatnonzero(all_payments)
-        cell = occupied // events.shape[-1]
-        payments = all_payments[occupied]
-        large = rng.binomial(payments, split.large_share[cell])
-        ordinary = payments - large
-        sums = rng.standard_gamma(ordinary * split.gamma_shape[cell]) * split.gamma_scale[cell]
-        pair = np.arange(len(occupied)).repeat(large)
-        sums += sum_by(pair, _draw_large(rng, self.distribution, split, cell[pair]), len(occupied))
+        shapes, large = _separate_large_payments(
+            rng, payments, split.large_share, split.gamma_shape
+        )
+        sizes = draw_gamma(rng, shapes)
+        sizes *= split.gamma_scale[:, None]
+        large_sizes = _draw_large(rng, self.distribution, split, large // scenarios)
+        np.add.at(sizes.ravel(), large, large_sizes)
 
-        sizes = np.zeros(len(all_payments))
-        sizes[occupied] = sums - payments
-        return ProcessNoise(events - expected_events, sizes.reshape(events[self.paying].shape))
+        sizes -= payments
+        events -= expected_events
+        return ProcessNoise(events, sizes.reshape(events[self.paying].shape))
+
+
+@compiled
+def _separate_large_payments(
+    rng: np.random.Generator, payments: Floats, large_share: Floats, gamma_shape: Floats
+) -> tuple[Floats, Ints]:
+    """Decide which of the `payments`, of shape (paying cells, scenarios), are large.
+
+    Returns n·α for the ordinary ones, in the same shape, and each large one's flat index in it.
+
+    A payment is large with probability p = 1 − exp(−r). So each uses up r of a standard exponential
+    threshold, and the one that exhausts it is large. Only that one needs a new random number.
+    """
+    cells, scenarios = payments.shape
+    shapes = np.empty((cells, scenarios))
+    large = []
+    threshold = rng.standard_exponential()
+    for cell in range(cells):
+        rate = -math.log(max(1 - large_share[cell], 1e-300))
+        for scenario in range(scenarios):
+            ordinary = undecided = payments[cell, scenario]
+            while threshold < undecided * rate:
+                large.append(cell * scenarios + scenario)
+                ordinary -= 1
+                undecided -= np.floor(threshold / rate) + 1
+                threshold = rng.standard_exponential()
+            threshold -= undecided * rate
+            shapes[cell, scenario] = ordinary * gamma_shape[cell]
+    return shapes, np.array(large)
 
 
 class _SizeSplit(NamedTuple):

@@ -19,6 +19,8 @@ where z is h times the rate of leaving the state. The time at risk is h·n̄. Th
 step exact for a model with one state. The scheme is this project's own.
 """
 
+import math
+
 import numpy as np
 
 from reserving_core.claim_level.development.open_claim_reserve import (
@@ -26,12 +28,9 @@ from reserving_core.claim_level.development.open_claim_reserve import (
     interval_of,
 )
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
-from reserving_core.claim_level.scenarios.transitions import (
-    Transitions,
-    multiply_first_axis,
-    summation_matrix,
-)
-from reserving_core.numerics.arrays import Floats, ratio_or_zero
+from reserving_core.claim_level.scenarios.transitions import Transitions
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero
+from reserving_core.numerics.compiled import compiled
 
 MIN_HAZARD_SHARE = 0.1
 """The floor on a scenario's hazard rate, as a share of its estimate. With a lower rate in the last
@@ -58,18 +57,10 @@ class Occupancy:
         """
         process, grid = transitions.fit.process, outstanding.grid
         states = process.state_count
-        self._fitted_hazards = transitions.hazards
-        self._generator = process.generator.swapaxes(1, 2)
+        self._transitions = transitions
+        self._generator = process.generator.swapaxes(1, 2).copy()
         self._years = _interval_lengths(process)
-
-        # This matrix turns hazard rates into the flattened, transposed generator. A rate counts
-        # against its state's diagonal entry, and towards its destination unless it settles.
-        stays_open = transitions.destination < states
-        diagonal = transitions.state * (states + 1)
-        entry = (transitions.destination * states + transitions.state) * stays_open
-        leaving = summation_matrix(diagonal, states**2)
-        arriving = summation_matrix(entry, states**2, 1.0 * stays_open)
-        self._onto_generator = arriving - leaving
+        self._is_linked = _links_during_elimination(process)
 
         # Claims reported later enter at age zero. Those already open join at their own age.
         later_reports = outstanding.scaled_reports[0, from_step:].sum()
@@ -77,10 +68,10 @@ class Occupancy:
         earlier_reports = outstanding.scaled_reports * (np.arange(grid.report_steps) < from_step)
         open_by_age = grid.occupancy(outstanding.open_on_grid(claim_weight), earlier_reports)
         intervals = interval_of(process.edges, grid.ages)
-        self._already_open = np.zeros((len(self._years), states, 1))
+        self._already_open = np.zeros((len(self._years), states))
         for interval, open_claims in zip(intervals, open_by_age, strict=True):
-            self._already_open[interval, :, 0] += open_claims[0, from_step]
-        self._fitted_time = self._time_at_risk(self._generator, self._new_claims)
+            self._already_open[interval] += open_claims[0, from_step]
+        self._fitted_time = self._time_at_risk(transitions.hazards, self._new_claims)
 
     def relative_time(self, hazards: Floats, new_claims: Floats | None = None) -> Floats:
         """Return the time at risk over that at the estimates. Shape (states, intervals, scenarios).
@@ -90,25 +81,115 @@ class Occupancy:
             new_claims: The scaled number of claims still to be reported, by their first state, if
                 it is not the expected number. Shape (scenarios, states).
         """
-        states = len(self._new_claims)
-        _, intervals, scenarios = hazards.shape
-        change = multiply_first_axis(self._onto_generator, hazards - self._fitted_hazards)
-        change = change.reshape(states, states, intervals, scenarios).transpose(2, 3, 0, 1)
-        generator = np.add(self._generator[:, None], change, order="C")
-        entering = self._new_claims if new_claims is None else new_claims[..., None]
-        time = self._time_at_risk(generator, entering)[..., 0].transpose(2, 0, 1)
-        fitted_time = self._fitted_time.swapaxes(0, 1)
-        return 1 + ratio_or_zero(time - fitted_time, fitted_time)
+        entering = self._new_claims if new_claims is None else new_claims.T
+        time = self._time_at_risk(hazards, entering)
+        time -= self._fitted_time
+        time *= ratio_or_zero(np.ones(1), self._fitted_time)
+        time += 1
+        return time
 
-    def _time_at_risk(self, generators: Floats, entering: Floats) -> Floats:
-        """Step through the intervals. Shape (intervals, [scenarios,] states, 1), in years."""
-        times = []
-        for years, generator, joining in zip(
-            self._years, generators, self._already_open, strict=True
-        ):
-            time, entering = _cross_interval(years, generator, entering, joining)
-            times.append(time)
-        return np.array(times)
+    def _time_at_risk(self, hazards: Floats, entering: Floats) -> Floats:
+        """Return T(λ), for the claims `entering` at age zero, of shape (states, scenarios or 1)."""
+        transitions, scenarios = self._transitions, hazards.shape[-1]
+        states, intervals = len(entering), len(self._years)
+        time = np.empty((states, intervals, scenarios))
+        _cross_all_intervals(
+            self._years,
+            self._generator,
+            self._is_linked,
+            transitions.state,
+            transitions.destination,
+            transitions.hazards[..., 0],
+            hazards,
+            entering + np.zeros(scenarios),
+            self._already_open,
+            time,
+        )
+        return time
+
+
+def _links_during_elimination(process: DevelopmentProcess) -> Mask:
+    """Mark the entries of A that Gaussian elimination can make non-zero. Shape (states, states)."""
+    is_linked = process.generator.any(axis=0).T | np.eye(process.state_count, dtype=bool)
+    for pivot in range(process.state_count):
+        later = slice(pivot + 1, None)
+        is_linked[later, later] |= np.outer(is_linked[later, pivot], is_linked[pivot, later])
+    return np.ascontiguousarray(is_linked)
+
+
+@compiled
+def _cross_all_intervals(
+    years: Floats,
+    fitted_generator: Floats,
+    is_linked: Mask,
+    state: Ints,
+    destination: Ints,
+    fitted_hazards: Floats,
+    hazards: Floats,
+    entering: Floats,
+    joining: Floats,
+    time: Floats,
+) -> None:
+    """Step through the intervals under each scenario's hazard rates, and write h·n̄ to `time`.
+
+    The step's equations are solved as (1/w − h·A)·n̄ = n₀/w + a, by Gaussian elimination. Each
+    diagonal entry outweighs the rest of its column, so no rows need to be exchanged. The scenario s
+    is the innermost loop throughout, because the processor then takes several at once.
+    """
+    states, intervals, scenarios = time.shape
+    system, stays_open = np.empty((states, states, scenarios)), np.empty(scenarios)
+    inverse_weight, mean_open = np.empty((states, scenarios)), np.empty((states, scenarios))
+    for interval in range(intervals):
+        # −h·A at the estimates, and then the change in each transition's hazard rate.
+        h = years[interval]
+        for row in range(states):
+            for column in range(states):
+                if is_linked[row, column]:
+                    fitted = -h * fitted_generator[interval, row, column]
+                    for s in range(scenarios):
+                        system[row, column, s] = fitted
+        for transition in range(len(state)):
+            source, target = state[transition], destination[transition]
+            fitted = fitted_hazards[transition, interval]
+            if target != source:
+                for s in range(scenarios):
+                    system[source, source, s] += h * (hazards[transition, interval, s] - fitted)
+            if target != source and target < states:
+                for s in range(scenarios):
+                    system[target, source, s] -= h * (hazards[transition, interval, s] - fitted)
+
+        for row in range(states):
+            for s in range(scenarios):
+                stays_open[s] = math.exp(-max(system[row, row, s], _MIN_EXITS))
+            joins = joining[interval, row]
+            for s in range(scenarios):
+                exits = max(system[row, row, s], _MIN_EXITS)
+                inverse_weight[row, s] = 1 / (1 / (1 - stays_open[s]) - 1 / exits)
+                system[row, row, s] += inverse_weight[row, s]
+                mean_open[row, s] = entering[row, s] * inverse_weight[row, s] + joins
+
+        # Eliminate the earlier states from each row, and then substitute back from the last.
+        for row in range(states):
+            for pivot in range(row):
+                if is_linked[row, pivot]:
+                    for s in range(scenarios):
+                        system[row, pivot, s] /= system[pivot, pivot, s]
+                        mean_open[row, s] -= system[row, pivot, s] * mean_open[pivot, s]
+                    for column in range(pivot + 1, states):
+                        if is_linked[pivot, column]:
+                            for s in range(scenarios):
+                                system[row, column, s] -= (
+                                    system[row, pivot, s] * system[pivot, column, s]
+                                )
+        for row in range(states - 1, -1, -1):
+            for column in range(row + 1, states):
+                if is_linked[row, column]:
+                    for s in range(scenarios):
+                        mean_open[row, s] -= system[row, column, s] * mean_open[column, s]
+            for s in range(scenarios):
+                mean_open[row, s] /= system[row, row, s]
+                time[row, interval, s] = h * mean_open[row, s]
+                entering[row, s] += (mean_open[row, s] - entering[row, s]) * inverse_weight[row, s]
 
 
 class OccupancyResponse:
@@ -118,46 +199,45 @@ class OccupancyResponse:
         """Time at risk t years after a claim is added has the weight exp(−`fading_rate` × t)."""
         states = process.state_count
         generators = process.generator.swapaxes(1, 2) - fading_rate * np.eye(states)
-        # The step is linear, so unit vectors give its matrix: from the claims entering and
-        # joining, to the time at risk and the claims leaving.
-        entering, joining = np.split(np.eye(2 * states), 2)
-        self._steps = [
-            np.vstack(_cross_interval(years, generator, entering, joining))
-            for years, generator in zip(_interval_lengths(process), generators, strict=True)
-        ]
+        self._years = _interval_lengths(process)
+        years = self._years[:, None, None]
+        exits = np.maximum(-years * np.einsum("iss->is", generators)[..., None], _MIN_EXITS)
+        end_weight = -1 / np.expm1(-exits) - 1 / exits
+        self._end_weight = end_weight[..., 0]
+        self._inverse = np.linalg.inv(np.eye(states) - years * end_weight * generators)
+        """(1 − h·w·A)⁻¹, which turns n₀ + w·a into n̄. Shape (intervals, states, states)."""
 
     def extra_time(self, added_claims: Floats) -> Floats:
         """Return the extra years at risk. Both arrays have shape (states, intervals, scenarios)."""
-        states, _, scenarios = added_claims.shape
-        time = np.empty_like(added_claims)
-        entering = np.zeros((states, scenarios))
-        for interval, step in enumerate(self._steps):
-            time_and_leaving = step @ np.concatenate([entering, added_claims[:, interval]])
-            time[:, interval] = time_and_leaving[:states]
-            entering = time_and_leaving[states:]
+        time = np.zeros(added_claims.shape)
+        _follow_added_claims(self._years, self._end_weight, self._inverse, added_claims, time)
         return time
+
+
+@compiled
+def _follow_added_claims(
+    years: Floats, end_weight: Floats, inverse: Floats, joining: Floats, time: Floats
+) -> None:
+    """Step through the intervals, and write h·n̄ to `time`, which must start at zero."""
+    states, intervals, scenarios = time.shape
+    entering, weighted = np.zeros((states, scenarios)), np.zeros((states, scenarios))
+    for interval in range(intervals):
+        h = years[interval]
+        for row in range(states):
+            w = end_weight[interval, row]
+            for s in range(scenarios):
+                weighted[row, s] = entering[row, s] + w * joining[row, interval, s]
+        for row in range(states):
+            for column in range(states):
+                entry = h * inverse[interval, row, column]
+                if entry != 0:
+                    for s in range(scenarios):
+                        time[row, interval, s] += entry * weighted[column, s]
+            per_year, inverse_weight = 1 / h, 1 / end_weight[interval, row]
+            for s in range(scenarios):
+                mean_open = time[row, interval, s] * per_year
+                entering[row, s] += (mean_open - entering[row, s]) * inverse_weight
 
 
 def _interval_lengths(process: DevelopmentProcess) -> Floats:
     return np.append(np.diff(process.edges), _LAST_INTERVAL_YEARS)
-
-
-def _cross_interval(
-    years: float, generator: Floats, entering: Floats, joining: Floats
-) -> tuple[Floats, Floats]:
-    """Return h·n̄, the time at risk in one interval, and n₁, the claims still open at its end.
-
-    The state is the last axis but one of every array.
-
-    Example:
-        Of 100 claims that settle at the rate of one a year, 100/e are open a year later.
-
-        >>> time, still_open = _cross_interval(1.0, -np.eye(1), np.array([[100.0]]), np.zeros(1))
-        >>> round(time.item(), 2), round(still_open.item(), 2)
-        (63.21, 36.79)
-    """
-    exits = np.maximum(-years * np.einsum("...ss->...s", generator), _MIN_EXITS)[..., None]
-    end_weight = -1 / np.expm1(-exits) - 1 / exits
-    system = np.eye(generator.shape[-1]) - years * end_weight * generator
-    mean_open = np.linalg.solve(system, entering + end_weight * joining)
-    return years * mean_open, entering + (mean_open - entering) / end_weight

@@ -14,6 +14,7 @@ risk) and 1/n. The scenario's mean absolute payment is f·m.
 `ReportDraws` for the number of unreported claims. The choice of distributions is the project's own.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ from reserving_core.claim_level.development.open_claim_reserve import WITH_PAYME
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.transitions import Transitions
 from reserving_core.numerics.arrays import Floats, ratio_or_zero
+from reserving_core.numerics.compiled import compiled
+from reserving_core.numerics.poisson_and_gamma import draw_gamma
 
 MIN_SEVERITY_FACTOR = 0.01
 """The floor on f, which keeps a drawn mean payment positive."""
@@ -75,25 +78,38 @@ class CellDraws:
         hazard_smoother, severity_smoother = fit.smoothers
         past_interval = fit.structure.experience_interval
         relative_smoother = ratio_or_zero(severity_smoother[transitions.groups], magnitude)
-        self.hazard_per_event = hazard_smoother[transitions.state][:, past_interval]
-        self.factor_per_unit_paid = relative_smoother[:, past_interval]
+        self.hazard_per_event = hazard_smoother[transitions.state].take(past_interval, axis=1)
+        self.factor_per_unit_paid = relative_smoother.take(past_interval, axis=1)
 
     def draw(self, rng: np.random.Generator, scenarios: int) -> DrawnParameters:
         """Draw the parameters. A cell without past experience adds no uncertainty of its own."""
-        has_events = self.past_events[..., 0] > 0
-        events = self.past_events[has_events]
-        event_errors = np.zeros((*has_events.shape, scenarios))
-        event_errors[has_events] = rng.standard_gamma(events, (len(events), scenarios)) - events
+        event_errors = draw_gamma(rng, self.past_events.repeat(scenarios, axis=2))
+        event_errors -= self.past_events
+        hazards = self.hazard_per_event @ event_errors
+        hazards += self.transitions.hazards
+        np.maximum(hazards, 0, out=hazards)
 
-        has_payments = self.past_paid[..., 0] > 0
-        scores = rng.standard_normal((has_payments.sum(), scenarios))
-        relative_paid = unit_lognormal(scores, self.paid_relative_variance[has_payments])
-        paid_errors = np.zeros((*has_payments.shape, scenarios))
-        paid_errors[has_payments] = self.past_paid[has_payments] * (relative_paid - 1)
-
-        hazards = np.maximum(self.transitions.hazards + self.hazard_per_event @ event_errors, 0)
-        factors = np.maximum(1 + self.factor_per_unit_paid @ paid_errors, MIN_SEVERITY_FACTOR)
+        paid_errors = np.zeros((*self.past_paid.shape[:2], scenarios))
+        sigma = np.sqrt(np.log1p(self.paid_relative_variance))
+        _draw_paid_errors(rng, self.past_paid[..., 0], sigma[..., 0], paid_errors)
+        factors = self.factor_per_unit_paid @ paid_errors
+        factors += 1
+        np.maximum(factors, MIN_SEVERITY_FACTOR, out=factors)
         return DrawnParameters(hazards, factors[self.transitions.group])
+
+
+@compiled
+def _draw_paid_errors(
+    rng: np.random.Generator, past_paid: Floats, sigma: Floats, errors: Floats
+) -> None:
+    """Write S′ − S to `errors`, for each group and past interval that has had a payment."""
+    groups, intervals, scenarios = errors.shape
+    for group in range(groups):
+        for interval in range(intervals):
+            paid, log_sd = past_paid[group, interval], sigma[group, interval]
+            for s in range(scenarios if paid > 0 else 0):
+                factor = math.exp(log_sd * (rng.standard_normal() - log_sd / 2))
+                errors[group, interval, s] = paid * (factor - 1)
 
 
 class CoefficientDraws:
@@ -190,7 +206,7 @@ class ReportDraws:
             return unit_lognormal(scores, mixture.relative_variance)
 
         claims = self.occurrence.reported_claims
-        drawn_claims = rng.standard_gamma(claims, (scenarios, len(claims)))
+        drawn_claims = draw_gamma(rng, np.tile(claims, (scenarios, 1)))
         factor_at_points = drawn_claims @ self._ibnr_share_per_claim.T
         points = np.arange(len(_DELAY_SCORES))
         position = np.interp(scores, _DELAY_SCORES, points)

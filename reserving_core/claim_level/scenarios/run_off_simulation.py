@@ -17,12 +17,9 @@ import numpy as np
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
-from reserving_core.claim_level.scenarios.claim_simulation import (
-    PaymentSizes,
-    ScenarioHazards,
-    simulate_claims,
-)
+from reserving_core.claim_level.scenarios.claim_simulation import PaymentSizes
 from reserving_core.claim_level.scenarios.cohort_simulation import TransitionCohorts, chunk_size
+from reserving_core.claim_level.scenarios.individual_claims import NO_EVENT, follow_claims
 from reserving_core.claim_level.scenarios.inflation_risk import inflation_loss
 from reserving_core.claim_level.scenarios.occupancy import MIN_HAZARD_SHARE, Occupancy
 from reserving_core.claim_level.scenarios.parameter_draws import (
@@ -157,16 +154,16 @@ class RunOffSimulation:
         start_age = np.maximum(age_today, 0)
         state = np.append(open_claims.state[rows], new_state)
         scale = np.append(open_claims.scale[rows], new_scale)
-        drawn = ScenarioHazards(self.transitions.to_model_layout(parameters.hazards), scenario)
-        histories = simulate_claims(
-            rng, process, start_age, state, start_age + _HORIZON_YEARS, drawn
+        transitions, until = self.transitions, start_age + _HORIZON_YEARS
+        stays = follow_claims(
+            rng, transitions, parameters.hazards, scenario, start_age, state, until
         )
 
-        claim, outcome = histories.event_claim, histories.event_outcome
-        factors = self.transitions.to_model_layout(parameters.severity_factors)
-        factor = factors.reshape(scenarios, -1)[scenario[claim], outcome]
-        amounts = self.payment_sizes.draw(rng, outcome, factor) * scale[claim]
-        payment_time = histories.event_age - age_today[claim]
+        pays = (stays.transition != NO_EVENT) & (stays.transition < transitions.paying.stop)
+        claim, cell = stays.claim[pays], (stays.transition[pays], stays.interval[pays])
+        factor = parameters.severity_factors[*cell, scenario[claim]]
+        amounts = self.payment_sizes.draw(rng, transitions.outcome[cell], factor) * scale[claim]
+        payment_time = stays.end_age[pays] - age_today[claim]
         amounts *= np.interp(payment_time, outstanding.grid.times, outstanding.price_levels)
         return sum_by(scenario[claim], amounts, scenarios)
 

@@ -74,7 +74,8 @@ class TimeAtRisk:
         by_scale = [1]
 
         # Without prices or discounting, the derivative in the payment rate is the time at risk.
-        unweighted = grid.payment_moments(np.ones(grid.steps))
+        # That derivative depends on the weights alone, so the moments need not be recomputed.
+        unweighted = replace(prediction.payment_moments, weights=np.ones(grid.steps))
         _, times = grid.derivatives(open_now, reports, unweighted, during)
         time, scaled_time, variance_time = np.maximum(times, 0).swapaxes(1, 2)[..., None]
 

@@ -30,10 +30,8 @@ class Transitions:
         hazards: The estimated hazard rates. Shape (transitions, intervals, 1), per year.
         outcome: Each cell's index in the model's flattened hazard rates.
             Shape (transitions, intervals).
-        cell_of_outcome: The inverse of `outcome`: a flat cell index, or −1 for a transition that
-            is left out.
-        onto_states: The change that one event makes to the number of claims in each open state.
-            Shape (states, transitions).
+        by_state: The transitions in the order of the state that they leave, shape (transitions,),
+            and the position at which each state's begin, shape (states + 1,).
         groups: The model's numbers for the severity groups in use. The transitions of a severity
             group share one mean payment at each age. Shape (groups,).
         group: Each paying transition's index in `groups`. Shape (paying transitions,).
@@ -56,12 +54,8 @@ class Transitions:
 
         outcomes = np.arange(hazards.size).reshape(hazards.shape)
         self.outcome = self.from_model_layout(outcomes)[..., 0]
-        self.cell_of_outcome = np.full(hazards.size, -1)
-        self.cell_of_outcome[self.outcome.ravel()] = np.arange(self.outcome.size)
-
-        arriving = summation_matrix(self.destination, states + 1)
-        leaving = summation_matrix(self.state, states + 1)
-        self.onto_states = (arriving - leaving)[:states]
+        order = np.argsort(self.state, kind="stable")
+        self.by_state = order, np.searchsorted(self.state[order], np.arange(states + 1))
 
         source = self.state[self.paying]
         target = self.destination[self.paying]
@@ -75,18 +69,7 @@ class Transitions:
 
     def from_model_layout(self, table: np.ndarray) -> np.ndarray:
         """Turn shape (intervals, states, kinds, destinations) into (transitions, intervals, 1)."""
-        return table[:, self.state, self.kind, self.destination].T[..., None]
-
-    def to_model_layout(self, table: Floats) -> Floats:
-        """Turn a table by cell into shape (scenarios, intervals, states, kinds, destinations).
-
-        The table may hold all transitions or only the paying ones. All other entries are zero.
-        """
-        shape = self.fit.process.hazards.shape
-        scenarios = table.shape[-1]
-        full = np.zeros((scenarios, int(np.prod(shape))))
-        full[:, self.outcome[: len(table)].ravel()] = table.reshape(-1, scenarios).T
-        return full.reshape(-1, *shape)
+        return np.ascontiguousarray(table[:, self.state, self.kind, self.destination].T)[..., None]
 
     def extend_smoother(self, smoother: Floats) -> Floats:
         """Extend the fit's smoothing matrices to shape (states or groups, intervals, intervals).
@@ -95,7 +78,7 @@ class Transitions:
         column of the last interval that has.
         """
         interval = self.fit.structure.experience_interval
-        return smoother[:, interval[:, None], interval]
+        return np.ascontiguousarray(smoother[:, interval[:, None], interval])
 
 
 def summation_matrix(

@@ -9,7 +9,6 @@ from reserving_core.capital.engines import minor_transitions
 from reserving_core.capital.engines.fast import FastEngine
 from reserving_core.capital.engines.reference import ReferenceEngine
 from reserving_core.claim_level.scenarios.claim_simulation import simulate_claims
-from reserving_core.claim_level.scenarios.transitions import multiply_first_axis
 from reserving_core.data.yield_curve import YieldCurve
 from tests.support.books import PLAIN, book_of
 
@@ -39,6 +38,14 @@ def event_surprise(transitions, histories, weight):
     return sum_by_cell(transitions, histories, weight[histories.event_claim]) - expected
 
 
+def added_claims(transitions, events):
+    """The events that enter each open state, less those that leave it."""
+    one_hot = np.eye(transitions.fit.process.state_count + 1)[:-1]
+    return np.tensordot(
+        one_hot[:, transitions.destination] - one_hot[:, transitions.state], events, 1
+    )
+
+
 def test_the_update_follows_a_full_re_estimation_better_than_its_linear_part(model, monkeypatch):
     monkeypatch.setattr(minor_transitions, "MAJOR_VARIANCE_SHARE", 1.0)
     engine = FastEngine(model, UNDISCOUNTED, False)
@@ -59,8 +66,8 @@ def test_the_update_follows_a_full_re_estimation_better_than_its_linear_part(mod
         scaled_events = event_surprise(transitions, histories, claims.scale)
         above_mean = paid - (sizes.shift + sizes.magnitude)[histories.event_outcome]
         amounts = sum_by_cell(transitions, histories, above_mean)[transitions.paying]
-        added = multiply_first_axis(transitions.onto_states, events)
-        scaled_added = multiply_first_axis(transitions.onto_states, scaled_events)
+        added = added_claims(transitions, events)
+        scaled_added = added_claims(transitions, scaled_events)
         time = engine.response_this_year.extra_time(added)
         later_time = engine.response_to_settlement.extra_time(scaled_added)
         later_time -= engine.response_this_year.extra_time(scaled_added)
