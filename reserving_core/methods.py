@@ -29,6 +29,7 @@ from reserving_core.results.method_input import Member, MethodInput
 from reserving_core.results.reserve_result import ReserveResult
 from reserving_core.triangles.from_claims import triangles_at_grain
 from reserving_core.triangles.methods import (
+    benktander,
     bornhuetter_ferguson,
     cape_cod,
     chain_ladder,
@@ -92,6 +93,15 @@ METHODS = {
     "odp": Method(odp.Settings, odp.reserve),
     "bornhuetter_ferguson": Method(bornhuetter_ferguson.Settings, bornhuetter_ferguson.reserve),
     "cape_cod": Method(cape_cod.Settings, cape_cod.reserve),
+    "benktander": Method(benktander.Settings, benktander.reserve),
+    "incurred_bornhuetter_ferguson": Method(
+        bornhuetter_ferguson.IncurredSettings, bornhuetter_ferguson.reserve
+    ),
+    "incurred_cape_cod": Method(cape_cod.IncurredSettings, cape_cod.reserve),
+    "incurred_benktander": Method(benktander.IncurredSettings, benktander.reserve),
+    "expected_loss_ratio": Method(
+        bornhuetter_ferguson.Settings, bornhuetter_ferguson.reserve_at_loss_ratio
+    ),
     "smoothed_chain_ladder": Method(smoothed_chain_ladder.Settings, smoothed_chain_ladder.reserve),
     "double_chain_ladder": Method(double_chain_ladder.Settings, double_chain_ladder.reserve),
     "vnj": Method(vnj.Settings, vnj.reserve),

@@ -15,9 +15,9 @@ METHODS_ON_CLAIM_COUNTS = ("double_chain_ladder", "vnj", "collective")
 
 
 def settings_for(method, loss_ratio):
-    return {"bornhuetter_ferguson": {"loss_ratio": loss_ratio}, "odp": {"draws": 200}}.get(
-        method, {}
-    )
+    if method.endswith(("bornhuetter_ferguson", "expected_loss_ratio")):
+        return {"loss_ratio": loss_ratio}
+    return {"draws": 200} if method == "odp" else {}
 
 
 @pytest.fixture(scope="module")

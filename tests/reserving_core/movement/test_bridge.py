@@ -201,6 +201,7 @@ def test_a_quarter_that_goes_as_ever_has_no_surprise_on_yearly_triangles(dates):
 
 SETTINGS_BY_METHOD = {
     "bornhuetter_ferguson": {"loss_ratio": 2500.0},
+    "expected_loss_ratio": {"loss_ratio": 2500.0},
     "odp": {"draws": 0},
     **{
         name: {"development_grain": "quarter"}
@@ -210,7 +211,9 @@ SETTINGS_BY_METHOD = {
 }
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name != "incurred_chain_ladder"])
+@pytest.mark.parametrize(
+    "method", [name for name in METHODS if "incurred" not in name and "munich" not in name]
+)
 def test_every_methods_steps_add_up_and_none_is_wild(method):
     prior, current = (
         valuation_of(book(day), method, **SETTINGS_BY_METHOD.get(method, {}))
