@@ -90,7 +90,12 @@ def run_valuation(
             report.job(settings, about, ingested[ingest.SUMMARY], runner.finished)
         )
         run_dir = publish(
-            runner.store, date_folder_name(valuation_date), reported, stored_inputs, runner.finished
+            runner.store,
+            date_folder_name(valuation_date),
+            reported,
+            stored_inputs,
+            runner.finished,
+            project.selections,
         )
         display.publish_artifacts("quarter-end", RunSummary.of(run_dir), reported)
     return run_dir
@@ -102,6 +107,8 @@ def _require_usable(project: Project, ingested: CacheEntry, refuse_stale: bool) 
     if refuse_stale and (cause := ingest.stale_reason(ingested)):
         raise due_quarters.stale_extract_error(cause, project.valuation_date)
     reserved_segments, all_segments = ingest.segments(ingested)
+    selected_segments = [entry.segment for entry in project.selections]
+    require_segments(selected_segments, all_segments, "The selections file")
     judged_segments = list(settings.judgements(project.valuation_date))
     require_segments(judged_segments, all_segments, "[[judgement]]")
     solvency.require_correlations(settings.aggregation, reserved_segments, all_segments)

@@ -3,5 +3,6 @@
 - `data`: the input tables. `ledger`, `triangle` and `curve` hold the settings of particular ones.
 - `capital`: discounting, the simulations, the margins and the aggregation.
 - `review`: the actuary's judgements, and the prior valuation.
+- `selections`: the entries of the selections file, which the review page writes.
 - `operation`: the schedule, and how the stages are executed.
 """
