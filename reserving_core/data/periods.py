@@ -10,7 +10,7 @@ This module also reads and writes the labels of periods, such as "2024Q3".
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Literal, Protocol, TypeAlias
@@ -259,7 +259,7 @@ class Periods:
         if self.basis != "accident":
             raise CannotAnswer(
                 "needs_accident_periods",
-                f"This calculation groups claims by their accident date, so it has no answer by "
+                "This calculation holds only for accident periods, so it has no answer by "
                 f"{self.basis} period. Use another method, such as chain_ladder, or remove "
                 "triangles.origin_basis.",
             )
@@ -274,7 +274,8 @@ class Periods:
 
     def nearest_origin(self, dates: Dates) -> Ints:
         """Like `origin_of`, but a date outside the calendar gets the oldest or newest origin."""
-        return self.origin_of(dates.clip(self.origins[0], np.datetime64(self.valuation_date)))
+        self.require_accident_basis()
+        return self.period_holding(dates)
 
     def diagonal_of(self, dates: Dates) -> Ints:
         """Return the diagonal of each date, which must lie within the calendar."""
@@ -315,6 +316,10 @@ class Periods:
         period = "half-year" if self.origin_months == 6 else GRAIN_BY_MONTHS[self.origin_months]
         plural = "s" if len(positions) > 1 else ""
         return f"{self.basis} {period}{plural} {', '.join(names)}"
+
+    def name_accident_periods(self, dates: Dates) -> str:
+        """Name the accident periods of some dates, whatever the basis of the origins."""
+        return replace(self, basis="accident").name_origins(self.period_holding(dates))
 
     def link_label(self, link: int) -> str:
         """Name the link from development `link` to the next by its ages: "12–24 months"."""

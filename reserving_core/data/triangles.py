@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.data.periods import Periods
+from reserving_core.data.unreported_claims import UnreportedClaims
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats, Ints
 
@@ -60,6 +61,24 @@ class Triangles:
     They exist where the newest origin is incomplete and there are claims to build them from."""
     findings: tuple[Finding, ...] = ()
     """Warnings and notes that concern every method that works on these triangles."""
+    underwriting_earned_shares: Floats | None = None
+    """By underwriting period, the earned share of every origin. Shape (origins,)."""
+    unreported: UnreportedClaims | None = None
+    """By report period, the claims that the triangles leave out."""
+
+    @cached_property
+    def earned_shares(self) -> Floats:
+        """The cost of each origin's accidents to the valuation, over its projected ultimate.
+
+        Shape (origins,). The newest report period stands for all the unreported claims too, so its
+        share can be above one.
+        """
+        if self.underwriting_earned_shares is not None:
+            return self.underwriting_earned_shares
+        shares = np.append(np.ones(len(self.periods) - 1), self.newest_origin_earned_share)
+        if self.unreported is not None:
+            shares[-1] += self.unreported.cost_shares @ shares
+        return shares
 
     @cached_property
     def periods_until_observed(self) -> Ints:
@@ -119,7 +138,7 @@ class Triangles:
     def volume(self, name: VolumeName) -> tuple[str, Floats] | None:
         """Return the name of the volume measure in use, and its values. Shape (origins,).
 
-        The newest origin's volume is grossed up to a whole period. If `name` is "auto" and there
+        The earned volume is grossed up to that of a whole period. If `name` is "auto" and there
         is neither premium nor exposure, the result is None.
         """
         candidates = ("premium", "exposure") if name == "auto" else (name,)
@@ -127,9 +146,7 @@ class Triangles:
             volume = getattr(self, candidate)
             if volume is not None and not np.isnan(volume).all():
                 self._require_positive_volume(candidate, volume)
-                return candidate, np.append(
-                    volume[:-1], volume[-1] / self.newest_origin_earned_share
-                )
+                return candidate, volume / self.earned_shares
         if name != "auto":
             raise CannotAnswer(
                 "no_volume",

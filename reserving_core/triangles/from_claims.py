@@ -6,10 +6,12 @@ the latest one is always a whole period.
 
 If the valuation date falls inside the newest origin, a second set of triangles holds the same
 first part of every origin. Chain ladder projects the newest origin from those, and the other
-methods take from them the share of its cost that is earned.
+methods take from them the share of its cost that is earned. By underwriting period that second set
+always exists, and holds the accidents up to the newest origin's age.
 """
 
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -17,10 +19,12 @@ from reserving_core.data.book import Book
 from reserving_core.data.case_estimates import case_estimate_movements
 from reserving_core.data.exposure import DailyExposure
 from reserving_core.data.history import DatedAmounts
-from reserving_core.data.periods import Grain, Periods, shift_months
+from reserving_core.data.periods import Grain, OriginBasis, Periods, origin_dates, shift_months
 from reserving_core.data.triangles import Triangles, by_development
-from reserving_core.errors import Finding
+from reserving_core.data.unreported_claims import UnreportedClaims
+from reserving_core.errors import Finding, require_choice
 from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask, ratio_or_zero, sum_by
+from reserving_core.triangles import underwriting
 from reserving_core.triangles.supplied import regroup_triangles
 
 UNEVEN_SHIFT = 0.2
@@ -39,6 +43,7 @@ def build_triangles(
     grain: Grain = "year",
     year_end_month: int = 12,
     development_grain: Grain | None = None,
+    origin_basis: OriginBasis = "accident",
 ) -> Triangles:
     """Build a book's cumulative triangles of paid, incurred, and reported and settled claims.
 
@@ -47,6 +52,8 @@ def build_triangles(
         grain: The length of an origin period: "year", "half", "quarter" or "month".
         year_end_month: The last month of the financial year.
         development_grain: The length of a development period, if it is shorter than `grain`.
+        origin_basis: The date that gives a claim's origin: that of the "accident", of its "report",
+            or for "underwriting" the `inception_date` of its policy.
 
     Example:
         >>> import pandas as pd
@@ -66,33 +73,48 @@ def build_triangles(
         >>> rc.build_triangles(book).paid.tolist()
         [[100.0, 150.0], [80.0, nan]]
     """
+    require_choice("origin_basis", origin_basis, get_args(OriginBasis))
+    if origin_basis == "underwriting":
+        underwriting.require_inception_dates(book)
+    dates = origin_dates(book, origin_basis)
     periods = Periods.spanning(
-        book.first_day, book.valuation_date, grain, year_end_month, development_grain
+        dates.min().item(),
+        book.valuation_date,
+        grain,
+        year_end_month,
+        development_grain,
+        origin_basis,
     )
-    origin = periods.origin_of(book.accident_date)
+    origin = periods.claim_origins(book)
     case_changes = (
         None if book.case_estimates is None else case_estimate_movements(book, book.case_estimates)
     )
-    whole = _tabulate(book, case_changes, periods, origin)
-
-    part = None
-    earned = 1.0
-    if periods.newest_origin_elapsed < 1:
-        months_back = np.arange(1 - len(periods), 1) * periods.origin_months
-        matching_days = shift_months(book.valuation_date, months_back)
-        in_first_part = book.accident_date <= matching_days[origin]
-        part = _tabulate(book, case_changes, periods, origin, in_first_part)
-        earned = _earned_share(part.paid, whole.paid, periods)
+    triangles = _tabulate(book, case_changes, periods, origin)
+    findings = _missing_snapshot_warnings(book, periods)
     premium, exposure = premium_and_exposure(book.exposure, periods)
-    return replace(
-        whole,
-        premium=premium,
-        exposure=exposure,
-        newest_origin_earned_share=earned,
-        matching_newest_origin=part,
-        findings=_uneven_origin_warnings(book, periods, origin)
-        + _missing_snapshot_warnings(book, periods),
-    )
+
+    if periods.newest_origin_elapsed < 1 or origin_basis == "underwriting":
+        happened = dates if origin_basis == "report" else book.accident_date
+        in_first_part = happened <= _days_at_same_age(periods, len(periods) - 1)[origin]
+        part = _tabulate(book, case_changes, periods, origin, in_first_part)
+        earned = _earned_share(part.paid, triangles.paid, periods.latest_development[-1])
+        triangles = replace(
+            triangles,
+            newest_origin_earned_share=earned if 0 < earned <= 1 else periods.newest_origin_elapsed,
+            matching_newest_origin=part,
+        )
+
+    if origin_basis == "report":
+        unreported = UnreportedClaims.of(book, periods)
+        findings += (_report_basis_note(unreported),)
+        return replace(triangles, unreported=unreported, findings=findings)
+    if origin_basis == "underwriting":
+        # The premium is written premium. Exposure is by accident date, so it has no origin.
+        findings += underwriting.incomplete_origin_warnings(book, periods)
+        triangles = replace(triangles, premium=premium, findings=findings)
+        return underwriting.with_earned_shares(triangles, _underwriting_shares(book, triangles))
+    findings = _uneven_origin_warnings(book, periods, origin) + findings
+    return replace(triangles, premium=premium, exposure=exposure, findings=findings)
 
 
 def triangles_at_grain(
@@ -100,26 +122,34 @@ def triangles_at_grain(
     grain: Grain | None,
     year_end_month: int | None,
     development_grain: Grain | None,
+    origin_basis: OriginBasis = "accident",
+    policy_months: int | None = None,
 ) -> Triangles:
     """Return the triangles that the `[triangles]` settings ask for, from either kind of input.
 
     Where a setting is None, a book gets calendar years, and supplied triangles stay as they are.
     """
     if isinstance(data, Triangles):
-        return regroup_triangles(
+        if data.periods.basis != "accident":
+            if grain or development_grain:
+                data.periods.require_accident_basis()
+            return data
+        regrouped = regroup_triangles(
             data, grain, year_end_month or data.periods.year_end_month, development_grain
         )
+        return underwriting.supplied_on_basis(regrouped, origin_basis, policy_months)
     return build_triangles(
         data,
         grain=grain or "year",
         year_end_month=12 if year_end_month is None else year_end_month,
         development_grain=development_grain,
+        origin_basis=origin_basis,
     )
 
 
 def paid_triangle_of_accidents_until(book: Book, periods: Periods, last_days: Dates) -> Floats:
     """Return the paid triangle of only the accidents up to each origin's day in `last_days`."""
-    origin = periods.origin_of(book.accident_date)
+    origin = periods.claim_origins(book)
     included = book.accident_date <= last_days[origin]
     return _amount_triangle(book.payments, periods, origin, included)
 
@@ -131,7 +161,7 @@ def premium_and_exposure(
     if daily is None:
         return None, None
     covered = daily.days >= periods.origins[0]
-    origin = periods.origin_of(daily.days[covered])
+    origin = periods.period_holding(daily.days[covered])
 
     def by_origin(earned: Floats | None) -> Floats | None:
         return None if earned is None else sum_by(origin, earned[covered], len(periods))
@@ -183,24 +213,58 @@ def _cumulate(periods: Periods, origin: Ints, dates: Dates, values: Floats) -> F
     return by_development(periods, cells.reshape(rows, columns).cumsum(axis=1))
 
 
-def _earned_share(part: Floats, whole: Floats, periods: Periods) -> float:
-    """Return the share of the newest origin's cost that is from accidents up to the valuation.
+def _days_at_same_age(periods: Periods, origin: int) -> Dates:
+    """Return the day on which each origin is as old as this one is today. Shape (origins,)."""
+    months_later = (np.arange(len(periods)) - origin) * periods.origin_months
+    return shift_months(periods.valuation_date, months_later)
 
-    It is the ratio of that origin's two chain ladder ultimates: by the factors of the `part`
-    triangle, and by those of the `whole` one. This allows for seasons. Where the factors give no
-    share between 0 and 1, it is the share of the origin's time that has passed.
+
+def _earned_share(part: Floats, whole: Floats, development: int) -> float:
+    """Return the share of an origin's cost that is from accidents up to the valuation.
+
+    It is the ratio of that origin's two chain ladder ultimates, from its latest `development` on:
+    by the factors of the `part` triangle, and by those of the `whole` one. This allows for seasons.
+    It is NaN if there is no next factor.
     """
 
     def future_factors(cumulative: Floats) -> Floats:
         observed = ~np.isnan(cumulative[:, 1:])
         start = cumulative[:, :-1].sum(axis=0, where=observed)
         end = cumulative[:, 1:].sum(axis=0, where=observed)
-        return ratio_or_zero(end, start)[periods.latest_development[-1] :]
+        return ratio_or_zero(end, start)[development:]
 
     relative_factors = ratio_or_zero(future_factors(part), future_factors(whole))
     share = float(relative_factors[relative_factors != 0].prod())
-    has_next_factor = relative_factors[:1].any()
-    return share if has_next_factor and 0 < share <= 1 else periods.newest_origin_elapsed
+    return share if relative_factors[:1].any() else np.nan
+
+
+def _underwriting_shares(book: Book, triangles: Triangles) -> Floats:
+    """Return the earned share of each underwriting period. Shape (origins,).
+
+    Where the payments give none, it is that of annual policies that are written evenly.
+    """
+    periods = triangles.periods
+    origin_of_claim = periods.claim_origins(book)
+    shares = underwriting.evenly_earned_shares(periods, underwriting.USUAL_POLICY_MONTHS)
+    for origin in range(len(periods)):
+        in_first_part = book.accident_date <= _days_at_same_age(periods, origin)[origin_of_claim]
+        part = triangles.paid
+        if not in_first_part.all():
+            part = _amount_triangle(book.payments, periods, origin_of_claim, in_first_part)
+        share = _earned_share(part, triangles.paid, periods.latest_development[origin])
+        if share > 0:
+            shares[origin] = min(share, 1.0)
+    return shares
+
+
+def _report_basis_note(unreported: UnreportedClaims) -> Finding:
+    message = (
+        f"A triangle by report period leaves out the unreported claims, estimated at "
+        f"{unreported.reports.sum():,.0f}. Their cost is added to the newest period's reserve, and "
+        "shown as its unreported claims. Premium is earned by accident date, so report periods "
+        "have no premium and no loss ratio."
+    )
+    return Finding("note", "unreported_added", message)
 
 
 def _uneven_origin_warnings(book: Book, periods: Periods, origin: Ints) -> tuple[Finding, ...]:

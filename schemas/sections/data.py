@@ -49,10 +49,12 @@ class CaseEstimatesSource(Source):
 class ExposureSource(Source):
     """`[data.exposure]`: premium or exposure, by dates or by origin period."""
 
-    kept_for_stored_copy = ("earned_to_date",)
+    kept_for_stored_copy = ("earned_to_date", "written")
 
     earned_to_date: bool | None = None
     """Whether an unfinished origin's amount is only what has been earned so far."""
+    written: bool | None = None
+    """Confirms that a segment by underwriting period has the premium written in each period."""
 
 
 class ControlTotals(Section):
@@ -173,6 +175,22 @@ class Data(Section):
         return self.model_copy(
             update={name: source.dated(day) for name, source in self.sources.items()}
         )
+
+    def require_premium_for(self, origin_bases: set[str]) -> None:
+        """Refuse premium that may not be the kind that the segments' origin bases need."""
+        if self.exposure is None:
+            return
+        if "underwriting" in origin_bases and not self.exposure.written:
+            raise ValueError(
+                "a segment by underwriting period needs the premium written in each period, and "
+                "not the premium earned in it. If [data.exposure] holds that, or no premium, set "
+                "written = true there"
+            )
+        if self.exposure.written and "underwriting" not in origin_bases:
+            raise ValueError(
+                "data.exposure.written is true, but accident periods need earned premium. Give "
+                'that, or set triangles.origin_basis = "underwriting"'
+            )
 
     def wants(self, segment: str) -> bool:
         """Whether `only_segments` and `exclude_segments` leave this segment in the run."""
