@@ -75,7 +75,7 @@ def _case_reserves(claims: Book, triangles: Triangles) -> Floats:
     if estimates is None or (not len(estimates.amount) and claims.is_open.any()):
         return np.full(len(periods), np.nan)
     balances = np.nan_to_num(latest_case_estimates(claims, estimates))
-    return sum_by(periods.origin_of(claims.accident_date), balances, len(periods))
+    return sum_by(periods.claim_origins(claims), balances, len(periods))
 
 
 def paid_by_kind(claims: Book | None, triangles: Triangles) -> pd.DataFrame | None:
@@ -83,7 +83,7 @@ def paid_by_kind(claims: Book | None, triangles: Triangles) -> pd.DataFrame | No
     if claims is None or claims.payments_by_kind is None:
         return None
     periods = triangles.periods
-    origin = periods.origin_of(claims.accident_date)
+    origin = periods.claim_origins(claims)
     parts = {
         kind: sum_by(origin[payments.claim], payments.amount, len(periods)).astype(float)
         for kind, payments in zip(PAYMENT_KINDS, claims.payments_by_kind, strict=True)
