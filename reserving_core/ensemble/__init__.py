@@ -1,0 +1,1 @@
+"""`ensemble`: a weighted combination of reserving methods, with a weight for each origin."""
