@@ -70,6 +70,8 @@ class Outcomes:
         valuation_date = np.datetime64(periods.valuation_date)
         last_day = np.datetime64(end)
         relevant = (self.first_accident <= valuation_date) & (self.paid_on <= last_day)
+        if self.are_cells and periods.basis != "accident":
+            return None  # Their later cells hold later accidents too.
         if self.are_cells:
             return self._cells_in_window(periods, last_day, relevant)
         if self.snapshot_dates is not None and last_day not in self.snapshot_dates:

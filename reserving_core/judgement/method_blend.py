@@ -105,7 +105,7 @@ class MethodBlend:
         return np.sum(reserves, axis=0)
 
     def split_by_accident_date(
-        self, day: date, share: float
+        self, day: date, share: float | Floats
     ) -> tuple[PaymentSchedule, PaymentSchedule]:
         """Blend the methods' payments on accidents up to `day`, and on those after it."""
         earlier_parts = []
@@ -133,7 +133,7 @@ def _cash_flow_array(result: ReserveResult, periods: Periods) -> Floats:
     end_month = table["period_end"].to_numpy().astype("M8[M]")
     months_ahead = (end_month - np.datetime64(periods.valuation_date, "M")).astype(int)
     period = months_ahead // periods.development_months - 1
-    origin = periods.origin_of(table["origin"].to_numpy().astype("M8[D]"))
+    origin = periods.period_holding(table["origin"].to_numpy().astype("M8[D]"))
     cash_flows = np.zeros((len(periods), period.max(initial=0) + 1))
     cash_flows[origin, period] = table["amount"]
     return cash_flows

@@ -163,7 +163,7 @@ def _actuals(prior: Valuation, restated: MethodInput, current: MethodInput) -> d
             if triangle in opening and triangle in closing
         }
     prior_date = np.datetime64(prior.valuation_date)
-    origin = prior.periods.nearest_origin(book.accident_date)
+    origin = prior.periods.claim_origins(book)
     is_prior_accident = book.accident_date <= prior_date
     new_payments = book.payments.take(book.payments.date > prior_date)
     by_claim = {

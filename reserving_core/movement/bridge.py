@@ -166,16 +166,34 @@ class Bridge:
         )
         return self._on_prior_curve(prior_accidents), self._on_prior_curve(new_accidents)
 
-    def _prior_accidents_share(self, earlier: Valuation, later: Valuation) -> float:
-        """Return the share of one origin's reserve that is for accidents up to the prior date.
+    def _prior_accidents_share(self, earlier: Valuation, later: Valuation) -> float | Floats:
+        """Return the share of an origin's reserve that is for accidents up to the prior date.
 
-        The origin is the one in which the prior date falls. A triangle method needs this share,
-        since it cannot tell the accidents within an origin apart.
+        A triangle method needs this, since it cannot tell the accidents within an origin apart. Of
+        accident periods, it concerns only the one in which the prior date falls. Any underwriting
+        or report period may hold accidents of both kinds, so the result has shape (origins,).
         """
         prior_date = np.array([earlier.valuation_date], "M8[D]")
-        if prior_date[0] + 1 in later.periods.origins:
-            return 1.0
-        origin = int(later.periods.nearest_origin(prior_date)[0])
+        periods, book = later.periods, later.method_input.book
+        if periods.basis == "accident":
+            if prior_date[0] + 1 in periods.origins:
+                return 1.0
+            return self._share_in_origin(earlier, later, int(periods.origin_of(prior_date)[0]))
+        if book is None:
+            has_prior = periods.origins <= prior_date
+            then = earlier.periods.period_holding(periods.origins)
+            has_new = earlier.method_input.triangles.earned_shares[then] < 1
+        else:
+            origin, is_new = periods.claim_origins(book), book.accident_date > prior_date
+            has_prior = np.isin(np.arange(len(periods)), origin[~is_new])
+            has_new = np.isin(np.arange(len(periods)), origin[is_new])
+        shares = 1.0 * has_prior
+        for mixed in np.flatnonzero(has_prior & has_new):
+            shares[mixed] = self._share_in_origin(earlier, later, int(mixed))
+        return shares
+
+    def _share_in_origin(self, earlier: Valuation, later: Valuation, origin: int) -> float:
+        """Return that share for an origin with accidents on both sides of the prior date."""
         data = later.method_input
         if data.book is not None:
             with suppress(CannotAnswer):
@@ -188,7 +206,10 @@ class Bridge:
         # surprise in this origin is put down to the new accidents.
         expected = earlier.blend._schedule.unpaid_after(self._years, self.prior_curve)
         origin_reserve = later.blend._schedule.amounts[origin].sum()
-        return float(np.clip(ratio_or_zero(expected.undiscounted[-1], origin_reserve), 0, 1))
+        then = earlier.periods.period_holding(later.periods.origins)[origin]
+        if later.periods.basis == "accident":
+            then = -1
+        return float(np.clip(ratio_or_zero(expected.undiscounted[then], origin_reserve), 0, 1))
 
 
 def _total(unpaid: UnpaidAmounts) -> Floats:

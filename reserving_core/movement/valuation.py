@@ -19,6 +19,9 @@ from reserving_core.numerics.arrays import Floats, sum_by
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ReserveResult
 
+_LEAP_DAYS = 3
+"""Equal numbers of months differ by up to this many days."""
+
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
@@ -91,7 +94,7 @@ def _cumulative_from_claims(book: Book, earlier_periods: Periods) -> dict[str, F
         by_claim["incurred"] = book.paid + np.nan_to_num(
             latest_case_estimates(book, book.case_estimates)
         )
-    origin = earlier_periods.nearest_origin(book.accident_date[included])
+    origin = earlier_periods.claim_origins(book)[included]
     return {
         measure: sum_by(origin, values[included], len(earlier_periods))
         for measure, values in by_claim.items()
@@ -107,6 +110,11 @@ def _cumulative_from_triangles(triangles: Triangles, earlier_periods: Periods) -
     # An origin that was incomplete at the earlier date has since gained later accidents.
     same_date = periods.valuation_date == earlier_periods.valuation_date
     is_known[-1] &= earlier_periods.newest_origin_elapsed == 1 or same_date
+    if periods.basis == "underwriting" and not same_date:
+        # So has one whose policies were in force, as are those of an origin of that age today.
+        elapsed = np.datetime64(periods.valuation_date) - earlier_periods.diagonals[-1]
+        as_young = np.searchsorted(periods.origins, earlier_periods.origins + elapsed - _LEAP_DAYS)
+        is_known &= triangles.earned_shares.take(as_young, mode="clip") == 1
     cumulative = {}
     for measure in MEASURES:
         cells = getattr(triangles, measure)

@@ -118,7 +118,7 @@ def _developed_case_reserves(reviewed: ReviewedReserve) -> Floats:
     """Return D, for the accidents up to the valuation date. Shape (origins,)."""
     incurred = reviewed.triangles.require("incurred")
     ultimate = reviewed.latest(incurred) * reviewed.to_ultimate(average_factors(incurred))
-    ultimate[-1] *= reviewed.triangles.newest_origin_earned_share
+    ultimate *= reviewed.triangles.earned_shares
     return ultimate - reviewed.paid
 
 

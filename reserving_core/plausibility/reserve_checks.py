@@ -82,7 +82,7 @@ def _past_recoveries(reviewed: ReviewedReserve) -> tuple[Floats, bool]:
         entries = book.payments.take(book.payments.amount < 0)
     else:
         entries = book.payments_by_kind[PAYMENT_KINDS.index("recovery")]
-    origin = periods.nearest_origin(book.accident_date[entries.claim])
+    origin = periods.claim_origins(book)[entries.claim]
     return sum_by(origin, -entries.amount, len(periods)), book.payments_by_kind is not None
 
 
@@ -150,8 +150,7 @@ def _volume(reviewed: ReviewedReserve) -> tuple[str, Floats]:
         volume = getattr(reviewed.triangles, name)
         if volume is not None and (volume > 0).any():
             return name, volume
-    whole_origins = np.ones(len(reviewed.periods) - 1)
-    return "", np.append(whole_origins, reviewed.triangles.newest_origin_earned_share)
+    return "", reviewed.triangles.earned_shares
 
 
 def _ratios_of_neighbours(ratios: Floats) -> Floats:
