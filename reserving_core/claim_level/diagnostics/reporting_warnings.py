@@ -159,7 +159,7 @@ def uneven_recent_accidents(occurrence: OccurrenceModel, periods: Periods) -> It
         worst = (np.sign(rescaled - fitted) * unreported * (observed_over_expected - 1)).argmax()
         first, last = first_days[worst], last_days[worst]
         dates = f"on {first}" if first == last else f"from {first} to {last}"
-        origins = periods.name_origins(periods.nearest_origin(np.array([first, last])))
+        origins = periods.name_accident_periods(np.array([first, last]))
         yield (
             f"Recent accidents are not evenly spread: those {dates}, in {origins}, have given "
             f"{counted(observed[worst], 'report')} against {expected[worst]:,.0f} fitted. "

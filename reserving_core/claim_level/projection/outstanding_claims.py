@@ -30,6 +30,7 @@ from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.occurrence.delay_distributions import DelayDistribution
 from reserving_core.claim_level.projection.run_off_grid import PaymentMoments, RunOffGrid
 from reserving_core.data.book import Book
+from reserving_core.data.origin_shares import origin_shares
 from reserving_core.data.periods import Periods
 from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
@@ -77,17 +78,20 @@ class OutstandingClaims:
     """The origin period of each open claim. Shape (open claims,)."""
     origin_by_time_unit: Ints
     """Entry k is the origin period of accidents k time units ago. Shape (past time units,)."""
+    origin_shares: Floats | None = None
+    """For underwriting or report periods, each origin's share of a time unit's unreported claims.
+    It overrules `origin_by_time_unit`. Shape (past time units, origins)."""
 
     @classmethod
     def of(cls, book: Book, model: ClaimModel, periods: Periods) -> "OutstandingClaims":
         """Group the claims by the origin periods of `periods`."""
         occurrence = model.occurrence
         first_days = occurrence.counts.resolution.dates(np.arange(len(occurrence.period)))
-        return cls(
-            model,
-            periods.origin_of(book.accident_date[book.is_open]),
-            periods.origin_of(np.maximum(first_days, periods.origins[0])),
-        )
+        origin = periods.claim_origins(book)[book.is_open]
+        if periods.basis == "accident":
+            return cls(model, origin, periods.nearest_origin(first_days))
+        newest = np.full(len(first_days), len(periods) - 1)
+        return cls(model, origin, newest, origin_shares(book, periods, first_days))
 
     @classmethod
     def as_one_origin(cls, model: ClaimModel) -> "OutstandingClaims":
@@ -103,6 +107,12 @@ class OutstandingClaims:
         """The number of origin periods."""
         return int(self.origin_by_time_unit.max()) + 1
 
+    def shares_of(self, origin: int) -> Floats:
+        """Return an origin's share of each time unit's accidents. Shape (past time units,)."""
+        if self.origin_shares is None:
+            return 1.0 * (self.origin_by_time_unit == origin)
+        return self.origin_shares[:, origin]
+
     def by_origin(self, values: Floats, column: Ints | None = None) -> Floats:
         """Sum values of shape (past time units,) by origin period. Shape (origins, columns).
 
@@ -110,6 +120,9 @@ class OutstandingClaims:
         """
         if column is None:
             column = np.zeros_like(self.origin_by_time_unit)
+        if self.origin_shares is not None:
+            by_column = scipy.sparse.coo_array((values, (column, np.arange(len(values)))))
+            return (by_column @ self.origin_shares).T
         shape = (self.origin_count, column.max() + 1)
         cells = (self.origin_by_time_unit, column)
         return scipy.sparse.coo_array((values, cells), shape=shape).toarray()
@@ -175,11 +188,13 @@ class OutstandingClaims:
             all_unreported += unreported
             probability = delay.probability
             for origin in np.flatnonzero(unreported):
-                units = np.flatnonzero(self.origin_by_time_unit == origin)
+                shares = self.shares_of(origin)
+                first, last = np.flatnonzero(shares)[[0, -1]]
                 # Summed directly: a Fourier transform would lose an old origin period's tiny rates
                 # in rounding.
-                delays = probability[units[0] + 1 : units[-1] + 1 + horizon]
-                reports[origin] += np.correlate(delays, accidents[units], "valid")
+                delays = probability[first + 1 : last + 1 + horizon]
+                own_accidents = (shares * accidents)[first : last + 1]
+                reports[origin] += np.correlate(delays, own_accidents, "valid")
         # Claims that would be reported beyond the horizon are reported at its end.
         reports[:, -1] += np.maximum(all_unreported - reports.sum(axis=1), 0)
         return reports @ self._time_units_to_steps
