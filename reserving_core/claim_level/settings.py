@@ -10,8 +10,8 @@ import numpy as np
 
 from reserving_core.claim_level.covariates.design_matrix import COMPONENTS
 from reserving_core.claim_level.development.claim_states import StateBasis
-from reserving_core.claim_level.inflation.price_levels import index_period
 from reserving_core.claim_level.occurrence.delay_distributions import DelayFamilyName
+from reserving_core.data.price_index import check_inflation_settings, yearly_rates
 from reserving_core.errors import InputError, require_choice
 from reserving_core.numerics.severity_distributions import SeverityFamily
 
@@ -85,9 +85,7 @@ class RefinementSettings(ModelSettings):
     @property
     def future_rates(self) -> tuple[float, ...]:
         """`future_inflation` as a tuple of yearly rates, which is empty if it is not set."""
-        if self.future_inflation is None:
-            return ()
-        return tuple(np.ravel(self.future_inflation).tolist())
+        return yearly_rates(self.future_inflation)
 
     def _check_experience_years(self) -> None:
         if self.experience_years is None:
@@ -103,28 +101,13 @@ class RefinementSettings(ModelSettings):
             )
 
     def _check_inflation(self) -> None:
-        is_empty_list = self.future_inflation is not None and not self.future_rates
-        if is_empty_list or not all(-0.5 < rate < 1 for rate in self.future_rates):
-            rates = ", ".join(map(str, self.future_rates)) or "empty"
-            raise InputError(
-                "bad_setting",
-                f"future_inflation must lie between -0.5 and 1, but is {rates}. Give one yearly "
-                "rate or a list of them, and write 3% as 0.03.",
-            )
+        check_inflation_settings(self.price_index, self.future_inflation)
         if not 0 <= (self.inflation_volatility or 0) <= 0.25:
             raise InputError(
                 "bad_setting",
                 f"inflation_volatility must be from 0 to 0.25, but is {self.inflation_volatility}. "
                 "Write 2% as 0.02.",
             )
-        for label, level in (self.price_index or {}).items():
-            index_period(label)  # This refuses a label that names no period.
-            if not 0 < level < np.inf:
-                raise InputError(
-                    "bad_setting",
-                    f"price_index at {label} is {level}. It must be a level above zero, such as "
-                    "104.2.",
-                )
 
 
 def _checked_age_edges(age_edges: tuple[float, ...]) -> tuple[float, ...]:
