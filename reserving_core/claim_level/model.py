@@ -117,3 +117,6 @@ class ClaimModel:
     """Observed against fitted development. It is None only until the fit is complete."""
     classifier: OpenClaimClassifier | None = None
     """The rule that gives a claim its state and scale, if claims are grouped by their size."""
+    history_months: int = 0
+    """The months in a time unit of the claim histories, or 0 if it is a day. With loss runs it is
+    longer than the time unit of `occurrence`."""

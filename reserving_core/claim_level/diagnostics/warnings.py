@@ -275,7 +275,9 @@ def _recent_settlements(model: ClaimModel, periods: Periods) -> Iterator[str]:
         ("month", 1, last_month),
     ]
     for span, months, counts in spans:
-        if gap := _significant_gap(counts[:, _SETTLEMENTS], span):
+        # The dates may be too coarse to show so short a span.
+        is_shown = months % max(model.history_months, 1) == 0
+        if is_shown and (gap := _significant_gap(counts[:, _SETTLEMENTS], span)):
             effect = (
                 "If claims were closed in a batch, the fitted settlement rates are distorted, and "
                 "the reserve may be far too high or too low."

@@ -21,6 +21,8 @@ from reserving_core.claim_level.histories.age_intervals import (
     usable_edges,
 )
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
+from reserving_core.claim_level.histories.date_resolution import DateResolution
+from reserving_core.claim_level.histories.interval_dates import interval_dates_note
 from reserving_core.claim_level.inflation.payment_likelihood import quarter_of
 from reserving_core.claim_level.inflation.price_levels import PriceLevels
 from reserving_core.claim_level.model import ClaimModel
@@ -43,8 +45,8 @@ class AgeIntervals:
     edges: Floats
     """The age at which each interval starts. Shape (intervals,), in years."""
     counting_edges: Floats
-    """The edges by which experience is counted. Dates are known only to the time unit, a day or a
-    month, so each edge is moved to the nearest boundary between time units."""
+    """The edges by which experience is counted. Dates are known only to the time unit, such as a
+    day, so each edge is moved to the nearest boundary between time units."""
     findings: tuple[Finding, ...] = ()
     set_by_actuary: bool = False
     """Whether the edges come from the setting `age_edges`."""
@@ -54,12 +56,13 @@ class AgeIntervals:
         cls, histories: ClaimHistories, occurrence: OccurrenceModel, settings: ModelSettings
     ) -> "AgeIntervals":
         """Take the usable ones of the actuary's `age_edges`, or else choose edges from the data."""
-        counts = CountsByAge.of(histories, occurrence.counts.resolution.time_unit)
+        counts = CountsByAge.of(histories, histories.age_step)
+        note = interval_dates_note(occurrence.counts.resolution, histories.months)
         if settings.age_edges is None:
             edges = choose_edges(counts, settings.min_events)
-            return cls(edges, counting_edges=edges)
+            return cls(edges, counting_edges=edges, findings=note)
         edges, counting_edges, findings = usable_edges(counts, np.array(settings.age_edges))
-        return cls(edges, counting_edges, findings, set_by_actuary=True)
+        return cls(edges, counting_edges, note + findings, set_by_actuary=True)
 
 
 def require_settlements_and_payments(book: Book) -> None:
@@ -83,7 +86,7 @@ def require_settlements_and_payments(book: Book) -> None:
 def fit_accidents_and_delay(book: Book, settings: ModelSettings) -> OccurrenceModel:
     """Fit the accident rates and the reporting delay, or reuse another method's fit of them."""
     if book not in _REPORTING_COUNTS:
-        _REPORTING_COUNTS[book] = count_reporting(book)
+        _REPORTING_COUNTS[book] = count_reporting(book, DateResolution.of_reporting(book))
     counts = _REPORTING_COUNTS[book]
     return _cached_fit_occurrence(counts, settings.delay_family, settings.seasonality)
 
@@ -128,6 +131,7 @@ def fit_base_model(
             histories, amount, edges, prices, experience_years
         ),
         findings=intervals.findings,
+        history_months=histories.months,
     )
 
 

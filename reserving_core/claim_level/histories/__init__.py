@@ -2,7 +2,8 @@
 
 In reading order:
 
-- `date_resolution`: turns dates into whole time units (days or months) before the valuation date.
+- `date_resolution`: turns dates into whole time units before the valuation date.
+- `interval_dates`: the treatment of dates that give only the quarter or year, as in loss runs.
 - `claim_histories`: each claim's payments, case estimates and settlement, at known ages.
 - `age_intervals`: chooses the intervals of claim age on which the hazard rates are constant.
 

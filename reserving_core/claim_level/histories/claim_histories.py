@@ -7,7 +7,8 @@ so an event k units after the report lies between the ages (k − ½)Δ and (k +
     s = 1 + (d/μ − n) / d,    where μ = −log(1 − d/n),
 
 of the way through it. Settlements over time at risk then equal the constant hazard rate that
-settles d of n claims. This matters where most claims close on the day of their report.
+settles d of n claims. This matters where most claims close on the day of their report. Where
+the unit is longer than a month, or longer than that of the reports, `interval_dates` places them.
 
 If claims are handled at a pace of exp(γt) at calendar time t, a claim that was reported at time r
 and has age a has reached the operational age
@@ -24,7 +25,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from reserving_core.claim_level.histories.date_resolution import DateResolution
+from reserving_core.claim_level.histories.date_resolution import DAYS_PER_YEAR, DateResolution
+from reserving_core.claim_level.histories.interval_dates import (
+    PARTS_OF_A_UNIT,
+    AgesWithinUnits,
+    in_whole_units,
+)
 from reserving_core.data.book import Book
 from reserving_core.data.history import DatedAmounts
 from reserving_core.numerics.arrays import Floats, Ints, Mask, is_last_of_run, ratio_or_zero
@@ -69,6 +75,10 @@ class ClaimHistories:
     """The amount paid, which is zero if the event is only a case estimate. Shape (events,)."""
     settles_claim: Mask
     """Whether the event is a payment on the claim's settlement date. Shape (events,)."""
+    months: int = 0
+    """The months in a time unit, or 0 if it is a day, as in `DateResolution`."""
+    age_step: float = 1 / DAYS_PER_YEAR
+    """The shortest interval of age that the events can tell apart, in years."""
     case_balance: Floats | None = None
     """After each event, the latest case estimate less the payments since. Shape (events,).
     None if case estimates are not used."""
@@ -145,7 +155,8 @@ class ClaimHistories:
         if len(self.is_open) <= max_claims:
             return self
         claims, events = self.sample_positions(max_claims)
-        return ClaimHistories(
+        return replace(
+            self,
             report_time=self.report_time[claims],
             end_age=self.end_age[claims],
             is_open=self.is_open[claims],
@@ -179,6 +190,8 @@ class ClaimHistories:
             time=self.time[has_happened],
             amount=self.amount[has_happened],
             settles_claim=self.settles_claim[has_happened],
+            months=self.months,
+            age_step=self.age_step,
         )
         return earlier, has_happened
 
@@ -213,32 +226,49 @@ def time_unit_edges(time_unit: float, count: int) -> Floats:
     return np.append(0.0, np.arange(count - 1) + 0.5) * time_unit
 
 
-def claim_histories(book: Book, with_estimates: bool = False) -> ClaimHistories:
+def claim_histories(
+    book: Book, with_estimates: bool = False, months: int | None = None
+) -> ClaimHistories:
     """Build the histories of a book's claims.
 
     With `with_estimates`, the book's case estimates are events too, and give the case balances.
+    `months` is the time unit, as in `DateResolution`. By default the book's dates decide it.
     """
-    resolution = DateResolution(book.valuation_date, book.month_only)
+    if months is None:
+        months = DateResolution.of_development(book).months
+    resolution = DateResolution(book.valuation_date, months)
+    is_spread = months > int(book.month_only)
+    if is_spread:
+        book = in_whole_units(book, resolution)
     is_settled = ~book.is_open
     report_unit = resolution.units_before_valuation(book.report_date)
     end_age_units = report_unit.copy()
     end_age_units[is_settled] -= resolution.units_before_valuation(book.settlement_date[is_settled])
-    age_by_unit = _event_ages(end_age_units, is_settled, resolution.time_unit)
 
     events = book.payments
     estimate = None
     if with_estimates and book.case_estimates is not None:
         events, estimate = _merge_payments_and_estimates(book, book.case_estimates)
     event_unit = resolution.units_before_valuation(events.date)
+    event_age_units = report_unit[events.claim] - event_unit
+    if is_spread:
+        ages = AgesWithinUnits.of(end_age_units, is_settled, resolution.time_unit)
+        age = ages.age(events.claim, event_age_units)
+        end_age = ages.age(np.arange(len(is_settled)), end_age_units)
+    else:
+        age_by_unit = _event_ages(end_age_units, is_settled, resolution.time_unit)
+        age, end_age = age_by_unit[event_age_units], age_by_unit[end_age_units]
     histories = ClaimHistories(
         report_time=-resolution.age(report_unit),
-        end_age=np.where(is_settled, age_by_unit[end_age_units], resolution.age(report_unit)),
+        end_age=np.where(is_settled, end_age, resolution.age(report_unit)),
         is_open=~is_settled,
         claim=events.claim,
-        age=age_by_unit[report_unit[events.claim] - event_unit],
+        age=age,
         time=-resolution.age(event_unit),
         amount=events.amount,
         settles_claim=events.date == book.settlement_date[events.claim],
+        months=months,
+        age_step=resolution.time_unit / (PARTS_OF_A_UNIT if is_spread else 1),
     )
     if estimate is None:
         return histories

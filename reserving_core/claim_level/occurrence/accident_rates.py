@@ -202,14 +202,15 @@ def fit_occurrence(
 
 def _rate_periods(counts: ReportingCounts, distribution: DelayDistribution) -> Ints:
     """Assign each time unit to a rate period, numbered from the newest. Shape (time units,)."""
-    claims_per_month = counts.accidents.sum() / (counts.month[-1] + 1)
+    months_per_unit = max(counts.resolution.months, 1)
+    claims_per_month = counts.accidents.sum() / (counts.month[-1] + 1) / months_per_unit
     if claims_per_month >= MIN_CLAIMS_PER_PERIOD:
         months_per_period = 1
     elif 3 * claims_per_month >= MIN_CLAIMS_PER_PERIOD:
         months_per_period = 3
     else:
         months_per_period = 12
-    period = counts.month // months_per_period
+    period = counts.month // max(months_per_period // months_per_unit, 1)
 
     pooled_exposure = np.bincount(period, counts.exposure).cumsum()
     pooled_reportable = np.bincount(period, counts.exposure * distribution.reported).cumsum()
@@ -222,11 +223,12 @@ def _rate_periods(counts: ReportingCounts, distribution: DelayDistribution) -> I
 
 def _no_seasons_warning(counts: ReportingCounts) -> Finding:
     month_count = counts.month[: counts.fully_observed_units].max(initial=0) + 1
+    month_count *= max(counts.resolution.months, 1)
     months = "1 month" if month_count == 1 else f"{month_count} months"
     message = (
         f"Seasonal factors could not be fitted to {months} of accidents: they need {MIN_MONTHS} "
-        "months with exposure, and a fit that converges. The reserve for unreported claims "
-        "ignores the seasons, so it may be too high or too low. Supply a longer history, or leave "
-        "the seasonality setting out."
+        "months with exposure, dates that give the month, and a fit that converges. The reserve "
+        "for unreported claims ignores the seasons, so it may be too high or too low. Supply a "
+        "longer history, or leave the seasonality setting out."
     )
     return Finding("warning", "no_seasons", message)

@@ -290,7 +290,7 @@ def _check_history(
         message = f"{cause}, so it may be much too high or too low. {remedy}"
         return [Finding("warning", "history_short", message)]
     if not counts.delays[1:].any():
-        when = "in the month" if counts.resolution.month_only else "on the day"
+        when = f"{'in' if counts.resolution.months else 'on'} the {counts.resolution.unit_name}"
         message = (
             f"Every claim was reported {when} of its accident, so the reserve for unreported "
             "claims is almost zero. If claims are in fact reported later, the reserve is too low. "

@@ -1,7 +1,7 @@
 """Reduce the claims to counts by accident date and by reporting delay, and test for a drift.
 
 These counts are all that the fits of the delay and of the accident rates need. Both are in whole
-time units: days, or months where the dates give no more.
+time units: days, or whole months where the dates give no more.
 
 The test asks whether the delay changes with the accident date. It is a log-rank test in reversed
 time, which allows for recent accidents showing only short delays. The risk set at delay k holds
@@ -14,7 +14,7 @@ With tᵢ the age of claim i's accident,
 is about standard normal if delay and accident date are independent.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,7 +47,8 @@ class ReportingCounts:
     exposure: Floats
     """In the unit of the exposure table, or in years if the book has none."""
     month: Ints
-    """The number of whole months from the time unit to the valuation date."""
+    """The number of whole months from the time unit to the valuation date. A time unit that is
+    longer than a month counts as one."""
     fully_observed_units: int
     """The number of newest time units for which the extract holds every report so far. Older
     accidents may lack their early reports, so `delays` leaves them out."""
@@ -65,7 +66,7 @@ class ReportingCounts:
         new_units = self.resolution.units_in_next_year
         valuation_date = shift_months(self.resolution.valuation_date, np.array([12]))[0].item()
         return ReportingCounts(
-            resolution=DateResolution(valuation_date, self.resolution.month_only),
+            resolution=replace(self.resolution, valuation_date=valuation_date),
             accidents=np.pad(self.accidents + accidents, (new_units, 0)),
             delays=np.pad(self.delays, (0, new_units)) + delays,
             exposure=np.pad(self.exposure, (new_units, 0)),
@@ -75,9 +76,9 @@ class ReportingCounts:
         )
 
 
-def count_reporting(book: Book) -> ReportingCounts:
-    """Count a book's claims by accident date and by reporting delay."""
-    resolution = DateResolution(book.valuation_date, book.month_only)
+def count_reporting(book: Book, resolution: DateResolution | None = None) -> ReportingCounts:
+    """Count a book's claims by accident date and by delay, in days or months by default."""
+    resolution = resolution or DateResolution(book.valuation_date, int(book.month_only))
     accident_unit = resolution.units_before_valuation(book.accident_date)
     accidents = np.bincount(accident_unit).astype(float)
     unit_count = len(accidents)
@@ -134,6 +135,8 @@ def _require_exposure(accidents: Floats, exposure: Floats, resolution: DateResol
 
 def _months_before_valuation(resolution: DateResolution, unit_count: int) -> Ints:
     """Return the number of whole months from each time unit to the valuation date."""
+    if resolution.months:
+        return np.arange(unit_count)
     months_back = np.arange(1, int(unit_count * resolution.time_unit * 12) + 3)
     month_ends = shift_months(resolution.valuation_date, -months_back)
     month_end_units = resolution.units_before_valuation(month_ends)

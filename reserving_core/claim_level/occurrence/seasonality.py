@@ -40,7 +40,7 @@ def seasonal_factors(
     weight = (counts.exposure * reported_share)[observed]
     reportable_exposure = sum_by(month, weight, 0)
     months_used = np.flatnonzero(reportable_exposure > 0)
-    if len(months_used) < MIN_MONTHS:
+    if len(months_used) < MIN_MONTHS or counts.resolution.months > 1:
         return None
     reportable_exposure = reportable_exposure[months_used]
     claims = sum_by(month, counts.accidents[observed], 0)[months_used]

@@ -5,12 +5,11 @@ kept out of the fit, such as those of a catastrophe. For the claims of the fit i
 valuation date, the result is the model's own `open_claims`.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from reserving_core.claim_level.development.open_claim_scale import OpenClaims
 from reserving_core.claim_level.histories.claim_histories import claim_histories, operational_age
+from reserving_core.claim_level.histories.date_resolution import DateResolution
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.data.book import Book
 from reserving_core.numerics.arrays import Floats, Ints
@@ -21,7 +20,7 @@ def operational_ages(model: ClaimModel, book: Book, rows: Ints, years_later: flo
 
     The book's valuation date is `years_later` than the model's.
     """
-    resolution = replace(model.occurrence.counts.resolution, valuation_date=book.valuation_date)
+    resolution = DateResolution(book.valuation_date, model.history_months)
     age = resolution.age(resolution.units_before_valuation(book.report_date[rows]))
     # Only the time before the model's valuation date passed at another speed.
     earlier_age = np.maximum(age - years_later, 0)
@@ -40,5 +39,5 @@ def describe_open_claims(
     age = speed * operational_ages(model, book, rows, years_later)
     if model.classifier is None:
         return OpenClaims(age, 0 * rows, np.ones(len(rows)), np.zeros(len(rows)))
-    histories = claim_histories(book, with_estimates=model.classifier.states.by_estimates)
+    histories = claim_histories(book, model.classifier.states.by_estimates, model.history_months)
     return model.classifier.classify(model.prices.deflate(histories, years_later), rows, age)
