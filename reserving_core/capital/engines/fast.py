@@ -184,7 +184,10 @@ class FastEngine:
             year = slice(prediction.outstanding_claims.grid.steps_per_year)
             self.pooled_this_year = TimeAtRisk.of(prediction, self.transitions, is_pooled, year)
         self.cohorts = TransitionCohorts(
-            self.transitions, self.pooled_this_year, self.payment_sizes.distribution
+            self.transitions,
+            self.pooled_this_year,
+            self.payment_sizes.distribution,
+            self.re_estimation.gradient.per_unit_paid,
         )
 
     @property

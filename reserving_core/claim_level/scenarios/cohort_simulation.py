@@ -9,8 +9,8 @@ has a relative size Z of mean one. The sizes are split at a threshold d:
       α = E[Z | Z ≤ d]² / Var[Z | Z ≤ d]        θ = E[Z | Z ≤ d] / α
 
 The gamma sum is an approximation that keeps the mean and the variance. Drawing the large payments
-individually keeps the tail. Each cell's d stands for the same amount of money, which is chosen so
-that a scenario has `LARGE_PAYMENTS` large payments on average. The scheme is this project's own.
+individually keeps the tail. Each cell's d stands for the same effect on the result, which is chosen
+so that a scenario has `LARGE_PAYMENTS` large payments on average. The scheme is this project's own.
 """
 
 import math
@@ -123,16 +123,24 @@ class TransitionCohorts:
     """
 
     def __init__(
-        self, transitions: Transitions, at_risk: TimeAtRisk, distribution: SeverityDistribution
+        self,
+        transitions: Transitions,
+        at_risk: TimeAtRisk,
+        distribution: SeverityDistribution,
+        further_cost: Floats | float = 0.0,
     ) -> None:
-        """`distribution` is that of the relative size Z, for every outcome of the model."""
+        """`distribution` is that of the relative size Z, for every outcome of the model.
+
+        `further_cost` is what a unit paid costs besides itself, by raising the estimated severity.
+        Shape (paying transitions, intervals, 1). At the oldest ages a few payments set the reserve
+        of many claims, so a payment there is large at a far smaller amount.
+        """
         self.paying = transitions.paying
         self.distribution = distribution.take(transitions.outcome[self.paying].ravel())
         state = transitions.state[self.paying]
         expected_payments = at_risk.time[state] * transitions.hazards[self.paying]
-        mean_amount = np.abs(
-            transitions.mean_magnitude * at_risk.cost_per_unit_paid * at_risk.rms_scale[state]
-        ).ravel()
+        cost = at_risk.cost_per_unit_paid * at_risk.rms_scale[state] + further_cost
+        mean_amount = np.abs(transitions.mean_magnitude * cost).ravel()
         # The threshold is divided by this amount, so a cell with no time at risk needs a floor.
         mean_amount = np.maximum(mean_amount, 1e-12 * (mean_amount.max(initial=0) or 1))
         self.split = _split_sizes(expected_payments.ravel(), mean_amount, self.distribution)
