@@ -41,7 +41,7 @@ def stage_keys():
     ("file", "stages"),
     [
         ("tasks/ingest/values/dates.py", {"ingest"}),
-        ("reserving_core/claim_level/micro.py", {"fit"}),
+        ("reserving_core/claim_level/micro.py", {"fit", "reserve"}),
         ("reserving_core/triangles/development/mack_tests.py", {"reserve"}),
         # The bootstrap of a one-year risk is fitted by this projection.
         ("reserving_core/triangles/development/mack_projection.py", {"reserve", "capital"}),
