@@ -9,8 +9,8 @@ The stages of a quarter-end run, in order:
 1. `ingest/`: read and validate the extracts, and cut each segment's data at the valuation date.
 2. `triangles`: build each segment's development triangles.
 3. `fit`: fit the methods that model individual claims.
-4. `reserve`: compute every method's reserve. `booked_method` decides which one is booked, and
-   `standard_exhibit` sets each beside the premium and the case reserves.
+4. `reserve`: gather every method's reserve. `method_results` caches each apart, `booked_method`
+   decides which is booked, and `standard_exhibit` sets each beside the premium and case reserves.
 5. `capital`: simulate the next year under the booked method.
 6. `run_off`: simulate all future payments under each claim-level method.
 7. `movement/`: explain the change in the reserve since the prior valuation.

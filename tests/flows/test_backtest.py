@@ -105,7 +105,7 @@ def test_a_run_at_a_backtested_date_finds_its_reserves_cached(again):
 
 
 def test_a_failed_date_does_not_lose_the_others(first, again, monkeypatch):
-    def crash(folder, segment, book, settings):
+    def crash(folder, segment, book, settings, cached):
         raise ZeroDivisionError("a fault")
 
     crash.__module__ = fit.build.__module__
