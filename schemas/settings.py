@@ -43,9 +43,12 @@ else:
     )
 
 
-_PATTERN_SOURCE = "chain_ladder"
-_PATTERN_USERS = [name for name, m in METHODS.items() if issubclass(m.settings, VolumeSettings)]
-"""The methods that apply a paid pattern to an expected cost."""
+_PATTERN_SOURCES = {
+    name: {"paid": "chain_ladder", "incurred": "incurred_chain_ladder"}[method.settings.measure]
+    for name, method in METHODS.items()
+    if issubclass(method.settings, VolumeSettings)
+}
+"""For each method that applies a pattern to an expected cost, the chain ladder on its triangle."""
 
 
 def _selections_in(settings: FactorSelections) -> dict[str, Any]:
@@ -87,8 +90,8 @@ class Methods(_MethodTables):
     selected: MethodName | None = None
     fallback: MethodName | None = None
     share_pattern: bool | None = None
-    """Whether Bornhuetter–Ferguson and Cape Cod take chain ladder's selections. If it is not set
-    they keep their own, with a warning where those differ."""
+    """Whether the expected loss methods take the selections of the chain ladder on their triangle.
+    If it is not set they keep their own, with a warning where those differ."""
 
     @field_validator(*METHODS, mode="wrap", check_fields=False)
     @classmethod
@@ -109,8 +112,8 @@ class Methods(_MethodTables):
 
     @model_validator(mode="after")
     def _share_chain_ladders_pattern(self) -> Self:
-        shared = _selections_in(getattr(self, _PATTERN_SOURCE))
-        for name in _PATTERN_USERS if self.share_pattern else ():
+        for name, source in _PATTERN_SOURCES.items() if self.share_pattern else ():
+            shared = _selections_in(getattr(self, source))
             own = getattr(self, name)
             conflicts = set(_differing_keys(own, _NO_SELECTIONS)) & set(
                 _differing_keys(own, shared)
@@ -118,12 +121,12 @@ class Methods(_MethodTables):
             if conflicts:
                 raise ValueError(
                     f"share_pattern is true, so {name} cannot have its own {min(conflicts)}. Move "
-                    f"it to {_PATTERN_SOURCE}, or set share_pattern = false"
+                    f"it to {source}, or set share_pattern = false"
                 )
             self.__dict__[name] = replace(own, **shared)
         return self
 
-    @field_serializer(*_PATTERN_USERS, mode="wrap", check_fields=False)
+    @field_serializer(*_PATTERN_SOURCES, mode="wrap", check_fields=False)
     def _record_without_shared_pattern(
         self, settings: VolumeSettings, handler: SerializerFunctionWrapHandler
     ) -> Any:
@@ -139,18 +142,17 @@ class Methods(_MethodTables):
 
     def unshared_pattern_warnings(self) -> tuple[Finding, ...]:
         """Warn of each method whose selections are not chain ladder's, unless that is intended."""
-        source = getattr(self, _PATTERN_SOURCE)
-        is_in_use = _PATTERN_SOURCE in self.run or source != FactorSelections()
-        if self.share_pattern is not None or not is_in_use:
+        if self.share_pattern is not None:
             return ()
         findings = []
-        for name in _PATTERN_USERS:
-            keys = _differing_keys(getattr(self, name), _selections_in(source))
-            if keys and name in self.run:
+        for name, source in _PATTERN_SOURCES.items():
+            shared = _selections_in(getattr(self, source))
+            keys = _differing_keys(getattr(self, name), shared)
+            if keys and name in self.run and (source in self.run or shared != _NO_SELECTIONS):
                 message = (
-                    f"{name} does not share the selections of {_PATTERN_SOURCE}: they differ in "
+                    f"{name} does not share the selections of {source}: they differ in "
                     f"{', '.join(keys)}. So its reserve rests on another development pattern. To "
-                    f"use one pattern, make the selections under methods.{_PATTERN_SOURCE} and set "
+                    f"use one pattern, make the selections under methods.{source} and set "
                     "methods.share_pattern = true. Set it to false if they are meant to differ."
                 )
                 findings.append(Finding("warning", "pattern_not_shared", message))

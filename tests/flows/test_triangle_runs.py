@@ -11,6 +11,7 @@ from tests.support.project import command
 from tests.support.triangles import reference_results
 
 ON_TRIANGLES = [name for name, method in METHODS.items() if method.fit is None]
+WITH_LOSS_RATIO = [name for name in ON_TRIANGLES if hasattr(METHODS[name].settings, "loss_ratio")]
 
 
 def run(project, *settings, **options):
@@ -36,7 +37,7 @@ def test_any_triangle_method_can_be_selected_and_feed_capital(project):
     tables = run(
         project,
         "capital.scenarios = 500",
-        "methods.bornhuetter_ferguson.loss_ratio = 0.75",
+        *(f"methods.{name}.loss_ratio = 0.75" for name in WITH_LOSS_RATIO),
         "methods.chain_ladder = "
         "{ tail = 1.01, factors = { 6 = 1.0 }, exclude = [{ origin = 2014, development = 0 }] }",
         *(f"segments.{name}.methods.selected = '{name}'" for name in ON_TRIANGLES),
