@@ -35,6 +35,7 @@ SUBPACKAGE_ORDER = {
         "claim_level triangles judgement backtesting",
         "plausibility",
         "capital movement methods",
+        "reinsurance",
     ],
     "reserving_core.claim_level": [
         "histories",
