@@ -5,6 +5,8 @@
 - `severity_distributions`: the distributions of simulated payments. A new family goes here.
 - `poisson_regression`: a log-linear model of grouped counts.
 - `random_numbers`: reproducible simulation in parallel chunks.
+- `compiled`: how the innermost loops are compiled, and how to step through them.
+- `poisson_and_gamma`: fast draws from those two distributions.
 - `cost_of_capital`: the margin for each unit of a year's standard deviation.
 - `id_index`: a fast and exact join on claim numbers.
 
