@@ -34,6 +34,7 @@ SUBPACKAGE_ORDER = {
         "results simulation",
         "claim_level triangles judgement backtesting",
         "plausibility",
+        "ensemble",
         "capital movement methods",
         "reinsurance",
     ],

@@ -25,6 +25,7 @@ PAYMENT_FORECAST_MODULES = (
     "reserving_core.claim_level.results.payment_forecast",
     "reserving_core.claim_level.micro_forecast.payment_forecast",
     "reserving_core.triangles.results.payment_forecast",
+    "reserving_core.ensemble.payment_forecast",
 )
 """The modules that implement `PaymentForecast`. A stage that loads a forecast from the cache runs
 their code without importing them, so it names them to be rerun when they change."""

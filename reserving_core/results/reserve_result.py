@@ -43,6 +43,34 @@ class OneYearMoments:
     reserve: float
     cdr_sd: float | None
     """The standard deviation of next year's claims development result, or None if unknown."""
+    simulated_sd: float | None = None
+    """For a `PartlySimulated` basis: the same figure for the model that is simulated."""
+
+    def scaled(self, factor: float) -> "OneYearMoments":
+        """Multiply every amount by `factor`, such as the share that is kept after reinsurance."""
+        return OneYearMoments(
+            factor * self.reserve,
+            self.cdr_sd and factor * self.cdr_sd,
+            self.simulated_sd and factor * self.simulated_sd,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PartlySimulated:
+    """The basis of the one-year risk, for a combination of methods of which one is simulated.
+
+    The scenarios of `model` give the shape of the tail, and are then brought to the `moments`.
+    """
+
+    model: object
+    moments: OneYearMoments
+
+
+def capital_sources(basis: object) -> tuple[object | None, OneYearMoments | None]:
+    """Split a result's capital basis into a model to simulate and moments. Either may be None."""
+    if isinstance(basis, PartlySimulated):
+        return basis.model, basis.moments
+    return (None, basis) if isinstance(basis, OneYearMoments) else (basis, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +85,7 @@ class BookedMethod:
     """The model's own forecast. The other figures of the result are after any judgement."""
     prediction_se: float | None = None
     moments: OneYearMoments | None = None
-    """None if the one-year risk is simulated."""
+    """None if the one-year risk comes from simulation alone."""
     merz_wuthrich_sd: float | None = None
     """The one-year standard deviation of paid chain ladder, for comparison."""
     schedule: TotalSchedule | None = None
@@ -94,6 +122,7 @@ class ReserveResult:
         policy_reserves: The reserve of each policy, where frequency is fitted on policies.
         forecast: The distribution of payments in chosen windows, from `micro_forecast`.
         accident_counts: Reported and unreported accidents by month, from `micro_forecast`.
+        weights: The weight of each member in each origin, with the reasons, from `ensemble`.
         findings: The warnings and notes. Read them before relying on the figures.
 
     Example:
@@ -119,7 +148,7 @@ class ReserveResult:
     parameters: pd.DataFrame = field(repr=False)
     # The package's docstring explains the next four, which serve the later stages of a run.
     _capital_basis: object = field(repr=False)
-    """What `one_year_risk` works from: a model to simulate, or `OneYearMoments`."""
+    """What `one_year_risk` works from: a model, `OneYearMoments` or `PartlySimulated`."""
     _payment_forecast: PaymentForecast = field(repr=False)
     _schedule: PaymentSchedule = field(repr=False)
     _roll_forward: RollForward = field(repr=False)
@@ -134,6 +163,7 @@ class ReserveResult:
     policy_reserves: pd.DataFrame | None = field(default=None, repr=False)
     forecast: pd.DataFrame | None = field(default=None, repr=False)
     accident_counts: pd.DataFrame | None = field(default=None, repr=False)
+    weights: pd.DataFrame | None = field(default=None, repr=False)
     findings: tuple[Finding, ...] = ()
 
     @property
