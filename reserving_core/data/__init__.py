@@ -8,6 +8,7 @@
 - `case_estimates`: balances, movements and size categories from a book's case estimates.
 - `from_data_frames`: `book_as_at`, which builds a book in a notebook.
 - `triangles`: cumulative triangles, whether built from claims or supplied.
+- `origin_shares`, `unreported_claims`: unreported claims by underwriting or report period.
 - `yield_curve`: discount factors.
 
 A new kind of dated record goes into `ClaimRecords`, and `cut_to_valuation_date` must then cut it

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving_core.data.book import Book, cut_to_valuation_date
+from reserving_core.data.claim_details import ClaimDetails
 from reserving_core.data.covariates import Covariate, Policies
 from reserving_core.data.exposure import Exposure
 from reserving_core.data.history import ClaimRecords, DatedAmounts, ValuationScope
@@ -40,6 +41,7 @@ def book_as_at(
 
     Args:
         claims: `claim_id`, `accident_date`, `report_date`, and `settlement_date` (empty if open).
+            For triangles by underwriting period, also `inception_date`.
         payments: `claim_id`, `payment_date` and `amount`. A recovery is a negative amount.
         valuation_date: A date, or text as YYYY-MM-DD.
         exposure: `period_start`, `period_end` (included), `exposure`, and optionally `premium`.
@@ -96,6 +98,9 @@ def book_as_at(
         case_estimates=estimates,
         covariates=tuple(map(claim_table.covariate, claim_covariates)),
         policy_id=None if policies is None else claim_table.policy_ids(),
+        details=ClaimDetails(inception_date=claim_table.dates("inception_date", required=False))
+        if "inception_date" in claims
+        else None,
     )
     return cut_to_valuation_date(
         records,

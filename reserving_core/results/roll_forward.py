@@ -75,7 +75,7 @@ class RollForward(Protocol):
         """
 
     def split_by_accident_date(
-        self, day: date, share: float
+        self, day: date, share: float | Floats
     ) -> tuple[PaymentSchedule, PaymentSchedule]:
         """Split the expected payments into those on accidents up to `day`, and those after it.
 
@@ -85,4 +85,5 @@ class RollForward(Protocol):
             day: A date before the valuation, normally that of the prior valuation.
             share: For a method that cannot split the origin period in which `day` falls, the share
                 of that origin's reserve to give to the earlier accidents. Others ignore it.
+                For underwriting or report periods there is one for each origin. Shape (origins,).
         """

@@ -109,6 +109,7 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     """Project the fit that `method_input` holds, and gather its figures, tables and warnings."""
     book, fitted, triangles = method_input.claims(), method_input.model, method_input.triangles
     periods = triangles.periods
+    periods.require_accident_basis()
     projection = MicroForecastProjection.of(book, fitted.model, periods.origins)
     error = projection.error_by_origin(0, END_OF_RUN_OFF)
     if not np.isfinite(error.total):

@@ -86,7 +86,7 @@ class MicroForecastRollForward:
         return sum_by(origin, reserves, len(self.periods))
 
     def split_by_accident_date(
-        self, day: date, share: float
+        self, day: date, share: float | Floats
     ) -> tuple[PaymentSchedule, PaymentSchedule]:
         """Return the payment schedules of the accidents up to `day`, and of those after it.
 
