@@ -8,7 +8,6 @@ import pandas as pd
 
 from tasks.backtest import charts
 from tasks.backtest.summary import scores_table
-from tasks.report.charts.drawing import chart_style
 from tasks.report.exhibits.data import inputs_table
 from tasks.report.html.templates import RenderedPage, render
 from tasks.text.numbers import MISSING, Tables, TextTable, amount, decimal_places
@@ -26,12 +25,11 @@ _HORIZON_TITLES = {
 
 def render_page(tables: Tables, provenance: dict[str, Any]) -> RenderedPage:
     """The backtest's report, from its output tables and its record of settings and inputs."""
-    with chart_style():
-        sections = [
-            _horizon_section(horizon, tables)
-            for horizon in _HORIZON_TITLES
-            if (tables["backtest"]["horizon"] == horizon).any()
-        ]
+    sections = [
+        _horizon_section(horizon, tables)
+        for horizon in _HORIZON_TITLES
+        if (tables["backtest"]["horizon"] == horizon).any()
+    ]
     html = render(
         Path(__file__).with_name("backtest.html"),
         provenance=provenance,
