@@ -30,6 +30,7 @@ from schemas.sections.capital import (
 )
 from schemas.sections.data import Data
 from schemas.sections.operation import Execution, Schedule
+from schemas.sections.report import Report
 from schemas.sections.review import JudgementEntry, MethodName, Movement
 from schemas.sources import IsoDate, Section
 
@@ -215,6 +216,7 @@ class Settings(Modelling):
     backtest: Backtest = Backtest()
     judgement: list[JudgementEntry] = Field(default=[])
     movement: Movement = Movement()
+    report: Report = Report()
     schedule: Schedule = Schedule()
     execution: Execution = Execution()
     segments: dict[str, Modelling] = Field(default={})

@@ -11,6 +11,7 @@ from schemas.outputs.checks import CHECK_TABLES
 from schemas.outputs.models import MODEL_TABLES
 from schemas.outputs.movement import MOVEMENT_TABLES
 from schemas.outputs.reserves import RESERVE_TABLES
+from schemas.outputs.review import REVIEW_TABLES
 from schemas.validation import validate
 
 OUTPUTS = {
@@ -18,6 +19,7 @@ OUTPUTS = {
     **MOVEMENT_TABLES,
     **MODEL_TABLES,
     **CAPITAL_TABLES,
+    **REVIEW_TABLES,
     **CHECK_TABLES,
 }
 BACKTEST_OUTPUTS = BACKTEST_TABLES | {"findings": OUTPUTS["findings"]}
