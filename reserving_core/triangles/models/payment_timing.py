@@ -71,6 +71,24 @@ def spread_reserves(triangles: Triangles, reserves: Floats) -> Floats:
     return merge_negligible_tail(-reserves[:, None] * np.diff(unpaid_share, prepend=1))
 
 
+def payments_to_ultimate(triangles: Triangles, paid_square: Floats, ultimates: Floats) -> Floats:
+    """Pay by a projected paid triangle up to its last column, and the rest at the tail's rate.
+
+    `paid_square` has shape (origins, developments), and the result (origins, future periods).
+    """
+    per_year = triangles.periods.per_year
+    tail_periods = np.arange(LONGEST_TAIL_YEARS * per_year)
+    unpaid_share = np.append((1 - _payment_rates(triangles, ultimates)[-1]) ** tail_periods, 0.0)
+    rest = ultimates - paid_square[:, -1]
+    increments = np.hstack(
+        [np.diff(paid_square, prepend=0), -np.outer(rest, np.diff(unpaid_share))]
+    )
+    # An origin that is older than the last column starts on its rest now, with nothing overdue.
+    column = triangles.last_column[:, None] + np.arange(1, increments.shape[1])
+    padded = np.pad(increments, ((0, 0), (0, paid_square.shape[1])))
+    return merge_negligible_tail(np.take_along_axis(padded, column, axis=1))
+
+
 def _payment_rates(triangles: Triangles, ultimates: Floats) -> Floats:
     """Return r for each link, and then that of the tail. Shape (links + 1,)."""
     per_year = triangles.periods.per_year

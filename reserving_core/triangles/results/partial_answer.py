@@ -21,7 +21,14 @@ from reserving_core.triangles.results.payment_forecast import TrianglePaymentFor
 from reserving_core.triangles.results.roll_forward import TriangleRollForward
 from reserving_core.triangles.results.triangle_estimate import TriangleEstimate
 
-_CAUSED_BY_EARLY_COLUMNS = ("no_factor", "no_pattern", "not_finite", "bad_volume", "not_positive")
+_CAUSED_BY_EARLY_COLUMNS = (
+    "no_factor",
+    "no_pattern",
+    "not_finite",
+    "bad_volume",
+    "not_positive",
+    "too_uncertain",
+)
 """The codes of the refusals that leaving out the newest origins may overcome."""
 
 
