@@ -32,7 +32,7 @@ from reserving_core.triangles.results.parameter_rows import yearly_rows
 from reserving_core.triangles.results.triangle_estimate import (
     TriangleEstimate,
     by_future_period,
-    name_newest_origin,
+    describe_part_origin,
 )
 
 _NEGLIGIBLE_VARIANCE_SHARE = 1e-8
@@ -91,9 +91,7 @@ def merz_wuthrich_sd(triangles: Triangles) -> float | None:
         estimate = estimate_by_chain_ladder(triangles, "paid", FactorSelections())
     except CannotAnswer:
         return None
-    return standard_deviation(
-        estimate.for_past_accidents(triangles.newest_origin_earned_share).one_year_variance
-    )
+    return standard_deviation(estimate.up_to_valuation_date(triangles).one_year_variance)
 
 
 def _fit(triangles: Triangles, measure: str, selections: FactorSelections) -> ChainLadderFit:
@@ -152,8 +150,7 @@ def _window_variances(fit: ChainLadderFit, error: PredictionError, tail_payments
 def _part_origin_note(triangles: Triangles) -> Finding:
     """Record that the newest origin has development factors of its own."""
     message = (
-        f"The valuation date falls inside {name_newest_origin(triangles)}. Its "
-        "factors come from the same part of each earlier accident period, so its reserve covers "
-        "no accident after the valuation date."
+        f"{describe_part_origin(triangles)}. Its factors come from the same part of each earlier "
+        "period, so its reserve covers no accident after the valuation date."
     )
     return Finding("note", "part_origin", message)

@@ -62,6 +62,8 @@ class Settings:
 def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     """Fit the model to the paid triangle, and bootstrap it if it has a dispersion."""
     triangles = method_input.triangles
+    if triangles.unreported is not None:  # The bootstrap would leave out their uncertainty.
+        triangles.periods.require_accident_basis()
     fit = PoissonFit.of(triangles, "paid")
     estimate = _analytic_estimate(fit)
     if np.isnan(fit.dispersion):

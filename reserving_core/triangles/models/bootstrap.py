@@ -71,7 +71,7 @@ class BootstrapInput:
             end_totals=paid[:, 1:].sum(axis=0, where=used),
             latest=triangles.latest(paid),
             periods_per_year=triangles.periods.per_year,
-            earned_shares=np.append(np.ones(len(paid) - 1), triangles.newest_origin_earned_share),
+            earned_shares=triangles.earned_shares,
         )
 
 

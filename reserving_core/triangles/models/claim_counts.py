@@ -61,6 +61,8 @@ class ClaimCounts:
     """Whether payments beyond the triangle's last column are reserved."""
 
     def __post_init__(self) -> None:
+        # On another basis, claims are not reported evenly within each development period.
+        self.triangles.periods.require_accident_basis()
         periods = self.triangles.periods
         first_months = max(round(periods.ages(1)[0] * 12), 1)
         if first_months != periods.development_months:

@@ -47,9 +47,7 @@ def payments_from_incurred(triangles: Triangles, incurred: TriangleEstimate) -> 
         findings=findings,
         # Those variances are of the changes in incurred, and not of payments.
         window_variances=None,
-        incurred_increments=incurred.for_past_accidents(
-            triangles.newest_origin_earned_share
-        ).payments,
+        incurred_increments=incurred.up_to_valuation_date(triangles, "incurred").payments,
     )
 
 

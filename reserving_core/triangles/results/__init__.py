@@ -4,6 +4,7 @@ In reading order:
 
 - `triangle_estimate`: what every triangle method produces, and its conversion to a
   `ReserveResult`. A warning that concerns all triangle methods goes here.
+- `origin_basis`: the corrections for underwriting and report periods.
 - `parameter_rows`: builders for rows of the `parameters` table.
 - `payment_forecast`: the payments up to any later date, with their variance, for back-tests.
 - `roll_forward`: the reserve carried to a later date, for the analysis of movement.

@@ -115,16 +115,19 @@ class TriangleRollForward:
         return np.nan_to_num(revision)
 
     def split_by_accident_date(
-        self, day: date, share: float
+        self, day: date, share: float | Floats
     ) -> tuple[PaymentSchedule, PaymentSchedule]:
         """Split the payments into those for accidents up to `day`, and those for later ones.
 
-        If `day` falls inside an origin, the earlier accidents get `share` of that origin.
+        If `day` falls inside an origin, the earlier accidents get `share` of that origin. An array
+        gives their share of every origin.
         """
         origins = self.triangles.periods.origins
         next_day = np.datetime64(day) + 1
         weights = (origins < next_day) * 1.0
-        if next_day not in origins and weights.any():
+        if isinstance(share, np.ndarray):
+            weights = share
+        elif next_day not in origins and weights.any():
             weights[int(weights.sum()) - 1] = share
         earlier = self.schedule.weighted_by_origin(weights)
         later = self.schedule.weighted_by_origin(1 - weights)

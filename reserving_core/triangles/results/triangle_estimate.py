@@ -8,7 +8,7 @@ up to the valuation date,
     reserve = R − (1 − e)·U.
 
 Its estimation standard error is multiplied by e. Its process variance is multiplied by
-reserve / R, kept between e² and 1.
+reserve / R, kept between e² and 1. `origin_basis` adds what underwriting and report periods need.
 """
 
 from collections.abc import Iterator
@@ -30,6 +30,7 @@ from reserving_core.results.reserve_result import (
     merge_negligible_tail,
     parameter_table,
 )
+from reserving_core.triangles.results.origin_basis import PastAccidents, on_origin_basis
 from reserving_core.triangles.results.payment_forecast import TrianglePaymentForecast
 from reserving_core.triangles.results.roll_forward import TriangleRollForward
 
@@ -70,6 +71,8 @@ class TriangleEstimate:
     ultimate_response: dict[str, Floats] | None = None
     """For a reserve that is proportional to no measure: by "paid" or "incurred", what one unit more
     than expected adds to the ultimate. Shape (origins, 1 + future periods), from today on."""
+    is_up_to_valuation_date: bool = False
+    """Whether `up_to_valuation_date` has been applied."""
 
     def to_result(self, triangles: Triangles) -> ReserveResult:
         """Return the result for the accidents up to the valuation date, with every warning."""
@@ -80,13 +83,24 @@ class TriangleEstimate:
         findings += estimate._reliability_warnings(triangles, reserve)
         return estimate._assemble(triangles, reserve, tuple(findings))
 
-    def up_to_valuation_date(self, triangles: Triangles) -> "TriangleEstimate":
-        """Apply `for_past_accidents`, and record that it was done. A second call does nothing."""
-        earned = triangles.newest_origin_earned_share
-        if earned == 1 or self.newest_ultimate is None:
+    def up_to_valuation_date(
+        self, triangles: Triangles, measure: str = "paid"
+    ) -> "TriangleEstimate":
+        """Make the projection of `measure` that of all accidents to the valuation, and no others.
+
+        It records what it did. A second call does nothing.
+        """
+        if self.is_up_to_valuation_date:
             return self
-        findings = [*self.findings, _part_origin_finding(triangles, self, self.newest_ultimate)]
-        return replace(self.for_past_accidents(earned), newest_ultimate=None, findings=findings)
+        estimate, earned = self, triangles.newest_origin_earned_share
+        if earned != 1 and self.newest_ultimate is not None:
+            findings = [*self.findings, _part_origin_finding(triangles, self, self.newest_ultimate)]
+            estimate = replace(self.for_past_accidents(earned), findings=findings)
+        if triangles.periods.basis != "accident":
+            projection = PastAccidents(estimate.payments, estimate.error, estimate.ibnr)
+            payments, error, ibnr = on_origin_basis(projection, triangles, measure)
+            estimate = replace(estimate._with_error(error), payments=payments, ibnr=ibnr)
+        return replace(estimate, newest_ultimate=None, is_up_to_valuation_date=True)
 
     def for_past_accidents(self, earned: float) -> "TriangleEstimate":
         """Take the accidents that have not yet happened out of an incomplete newest origin.
@@ -107,6 +121,10 @@ class TriangleEstimate:
             np.append(self.error.process[:-1], newest_process),
             self.error.estimation * np.outer(weights, weights),
         )
+        return replace(self._with_error(error), payments=payments)
+
+    def _with_error(self, error: PredictionError) -> "TriangleEstimate":
+        """Replace the prediction error, and scale the variances of its parts in proportion."""
         variance_share = error.total / (self.error.total or 1)
 
         def scaled(variances: Floats | None) -> Floats | None:
@@ -114,7 +132,6 @@ class TriangleEstimate:
 
         return replace(
             self,
-            payments=payments,
             error=error,
             one_year_variance=variance_share * self.one_year_variance,
             window_variances=scaled(self.window_variances),
@@ -228,7 +245,7 @@ def _part_origin_finding(
         projected - (1 - triangles.newest_origin_earned_share) * newest_ultimate < 0 < projected
     )
     message = (
-        f"The valuation date falls inside {name_newest_origin(triangles)}. Only "
+        f"{describe_part_origin(triangles)}. Only "
         f"{triangles.newest_origin_earned_share:.0%} of its projected ultimate is taken to come "
         "from accidents up to that date."
     )
@@ -238,6 +255,13 @@ def _part_origin_finding(
             "low. Under [[judgement]], give it another method or an adjustment."
         )
     return Finding(Finding.level_for(turned_negative), "part_origin", message)
+
+
+def describe_part_origin(triangles: Triangles) -> str:
+    """Say why the newest origin is not complete, as the first sentence of a message."""
+    if triangles.periods.basis == "underwriting":
+        return f"The policies of {name_newest_origin(triangles)} are still in force"
+    return f"The valuation date falls inside {name_newest_origin(triangles)}"
 
 
 def name_newest_origin(triangles: Triangles) -> str:
