@@ -43,7 +43,7 @@ def estimate_by_chain_ladder(
     triangles: Triangles, measure: str, selections: FactorSelections
 ) -> TriangleEstimate:
     """Project the triangle of `measure`. The estimate's payments are its future increments."""
-    fit = _fit(triangles, measure, selections)
+    fit = fit_chain_ladder(triangles, measure, selections)
     whole = fit.whole
     tail = whole.fit_tail()
     square = tail.extend(fit.square)
@@ -94,7 +94,9 @@ def merz_wuthrich_sd(triangles: Triangles) -> float | None:
     return standard_deviation(estimate.up_to_valuation_date(triangles).one_year_variance)
 
 
-def _fit(triangles: Triangles, measure: str, selections: FactorSelections) -> ChainLadderFit:
+def fit_chain_ladder(
+    triangles: Triangles, measure: str, selections: FactorSelections
+) -> ChainLadderFit:
     """Fit the factors, with a second set for an incomplete newest origin where claims allow it."""
     cumulative = triangles.require(measure)
     part = triangles.matching_newest_origin
