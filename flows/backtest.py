@@ -87,5 +87,5 @@ def run_backtest(project: Project, dates: list[date], force: bool = False) -> Pa
             report.job(settings, dates, whole_extract, list(compared.values()), failures)
         )
         run_dir = publish(runner.store, BACKTEST_FOLDER, reported, stored_inputs, runner.finished)
-        display.publish_artifacts("backtest", BacktestSummary(run_dir), reported)
+        display.publish_artifacts("backtest", BacktestSummary(run_dir), reported, run_dir)
     return run_dir

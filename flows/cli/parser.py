@@ -112,6 +112,9 @@ def _add_run_commands(add: Callable[[Any], argparse.ArgumentParser]) -> None:
         subparser.add_argument("--force", action="store_true", help="compute even what is cached")
     serve.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
     serve.add_argument("--port", type=int, default=4200, help="default: %(default)s")
+    serve.add_argument(
+        "--review-port", type=int, help="of the review page; default: 4300, or any free port"
+    )
 
 
 def _add_record_commands(add: Callable[[Any], argparse.ArgumentParser]) -> None:

@@ -99,7 +99,7 @@ def backtest(options: argparse.Namespace) -> CommandResult:
 
 
 def serve(options: argparse.Namespace) -> CommandResult:
-    """Run on a schedule, and take re-runs and backtests from Prefect's UI."""
+    """Run on a schedule, and serve the review page and Prefect's UI."""
     from flows.service.serve import serve
     from tasks.text import progress
 
@@ -107,12 +107,14 @@ def serve(options: argparse.Namespace) -> CommandResult:
         progress.say(
             f"Serving {', '.join(addresses['deployments'])}.\n"
             f"The next quarter is due at {addresses['next_run']}.\n"
-            f"The UI is at {addresses['ui']}. Ctrl-C stops the service."
+            f"The review page is at {addresses['review']}\n"
+            f"Prefect's UI is at {addresses['ui']}\n"
+            "Ctrl-C stops the service."
         )
         if options.json:
             print(json.dumps(addresses), flush=True)
 
-    serve(options.config, options.host, options.port, ready)
+    serve(options.config, options.host, options.port, ready, options.review_port)
     return CommandResult("", {})
 
 

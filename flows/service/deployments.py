@@ -1,7 +1,8 @@
-"""Register a project's three deployments, and plan the runs that an outage made it miss."""
+"""Register a project's three deployments, fill in their forms, and plan the runs that it missed."""
 
 import flows.environment  # noqa: F401  # isort: skip
 
+import asyncio
 import hashlib
 import re
 from datetime import UTC, datetime
@@ -9,7 +10,9 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
+import numpy as np
 from prefect import get_client
+from prefect.client.schemas.actions import DeploymentUpdate
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.objects import StateType
 from prefect.runner import Runner
@@ -18,10 +21,16 @@ from prefect.states import Crashed, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
 from flows import served
+from reserving_core.data.periods import shift_months
+from reserving_core.errors import InputError
 from schemas.sections.operation import Schedule
-from tasks.scheduling import due_quarters
+from tasks.project.configuration import load_settings
+from tasks.scheduling import due_quarters, ui_form
 from tasks.scheduling.due_quarters import ScheduleLog
+from tasks.scheduling.latest_extract import default_valuation_date
 from tasks.text import progress
+
+YEARS_IN_DEFAULT_BACKTEST = 3
 
 
 def project_name(config: Path) -> str:
@@ -36,18 +45,44 @@ async def deploy(runner: Runner, name: str, schedule: Schedule) -> dict[str, UUI
     The runner holds the flows itself, so editing a deployment cannot make it run other code.
     """
     crons = [Cron(cron, timezone=schedule.timezone) for cron in schedule.crons()]
-    latest = {"valuation_date": due_quarters.quarter_of(datetime.now(UTC), schedule).isoformat()}
     deployments: dict[str, tuple[Any, dict[str, Any]]] = {
         "quarter-end": (served.scheduled, {"schedules": crons}),
-        "ad-hoc": (served.ad_hoc, {"parameters": latest}),
+        "ad-hoc": (served.ad_hoc, {}),
         "backtest": (served.backtest, {}),
     }
-    return {
+    ids = {
         key: await runner.aadd_flow(
             flow.with_options(name=name), key, entrypoint_type=EntrypointType.MODULE_PATH, **options
         )
         for key, (flow, options) in deployments.items()
     }
+    form = ui_form.with_plain_fields(served.ad_hoc.parameters.model_dump_for_openapi())
+    async with get_client() as client:
+        await client.update_deployment(
+            ids["ad-hoc"], DeploymentUpdate(parameter_openapi_schema=form)
+        )
+    return ids
+
+
+async def fill_in_dates(deployment_ids: dict[str, UUID], config: Path, schedule: Schedule) -> None:
+    """Start the forms at the latest extracts' date, and the backtest's in the years before."""
+    today = datetime.now(schedule.zone).date()
+    try:
+        settings = load_settings(config)
+    except InputError:  # The file is being edited. A run will say what is wrong with it.
+        return
+    day = await asyncio.to_thread(default_valuation_date, settings, config.parent, today)
+    first, last = shift_months(day, np.array([-12 * YEARS_IN_DEFAULT_BACKTEST, -12]))
+    forms = {
+        "ad-hoc": {"valuation_date": str(day)},
+        "backtest": {"first_date": str(first), "last_date": str(last)},
+    }
+    async with get_client() as client:
+        for key, dates in forms.items():
+            if (await client.read_deployment(deployment_ids[key])).parameters != dates:
+                await client.update_deployment(
+                    deployment_ids[key], DeploymentUpdate(parameters=dates)
+                )
 
 
 async def catch_up(deployment_ids: dict[str, UUID], schedule: Schedule, log: ScheduleLog) -> None:

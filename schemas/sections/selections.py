@@ -5,11 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
+from reserving_core.methods import METHODS
 from schemas.sections.review import Label, MethodName
 from schemas.sources import IsoDate, Section
 
 NOT_SET = "none"
 """TOML has no null. This word takes back a `tail` or a `last_n` that the configuration sets."""
+LOSS_RATIO_METHODS = [name for name, m in METHODS.items() if hasattr(m.settings, "loss_ratio")]
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2000)]
@@ -31,7 +33,6 @@ class MethodPicks(Section):
     exclude_diagonals: list[Label] | None = None
     factors: dict[str, Positive] | None = None
     tail: Positive | str | None = None
-    loss_ratio: Positive | dict[Label, Positive] | None = None
 
     def as_settings(self) -> dict[str, Any]:
         """The keys that are given, as the method's table of the configuration would have them."""
@@ -45,6 +46,8 @@ class Picks(Section):
     """All that the actuary has selected for one segment. What is left out is as configured."""
 
     share_pattern: bool | None = None
+    loss_ratio: Positive | dict[Label, Positive] | None = None
+    """The prior loss ratio of every method that takes one."""
     methods: dict[MethodName, MethodPicks] = Field(default={})
     weights: dict[Label, dict[MethodName, Annotated[float, Field(gt=0, le=1)]]] | None = None
     """By origin. They replace every choice of method that `[[judgement]]` makes for the segment."""
@@ -55,6 +58,13 @@ class Picks(Section):
             if abs((total := sum(weights.values())) - 1) > 1e-6:
                 raise ValueError(f"the weights of {origin} add up to {total:g}; make that 1")
         return self
+
+    def method_settings(self) -> dict[str, dict[str, Any]]:
+        """By method, the settings that the picks replace."""
+        settings = {method: picks.as_settings() for method, picks in self.methods.items()}
+        for method in LOSS_RATIO_METHODS if self.loss_ratio else ():
+            settings.setdefault(method, {})["loss_ratio"] = self.loss_ratio
+        return settings
 
     def as_table(self) -> dict[str, Any]:
         """Only the picks, as plain tables with no empty key."""

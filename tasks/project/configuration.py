@@ -154,12 +154,16 @@ def flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, ob
             yield prefix + key, value
 
 
+def read_text(path: Path) -> str:
+    """A file's text. Windows editors and shells write byte-order marks, and sometimes UTF-16."""
+    raw = path.read_bytes()
+    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file's content, before it is validated."""
     try:
-        raw = path.read_bytes()
-        # Windows editors and shells write byte-order marks.
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = read_text(path)
         return tomllib.loads(unicodedata.normalize("NFC", text))
     except OSError as error:
         problem = f"cannot be read: {error.strerror}. `reserving init FILE...` drafts one."

@@ -59,10 +59,9 @@ def with_picks(
     changes: Values = {}
     if picks.share_pattern is not None:
         changes["share_pattern"] = _overridden(picks.share_pattern, layers, "share_pattern")
-    for method, method_picks in picks.methods.items():
+    for method, settings in picks.method_settings().items():
         changes[method] = {
-            key: _overridden(value, layers, method, key)
-            for key, value in method_picks.as_settings().items()
+            key: _overridden(value, layers, method, key) for key, value in settings.items()
         }
     if changes:
         values = merge(values, {"segments": {segment: {"methods": changes}}})
@@ -114,9 +113,9 @@ def replaced_settings(
     found: dict[str, object] = {}
     if picks.share_pattern is not None and methods.share_pattern is not None:
         found["methods.share_pattern"] = methods.share_pattern
-    for method, method_picks in picks.methods.items():
+    for method, settings in picks.method_settings().items():
         own = getattr(methods, method)
-        for key in method_picks.as_settings():
+        for key in settings:
             if getattr(own, key) != getattr(type(own)(), key):
                 found[f"methods.{method}.{key}"] = getattr(own, key)
     judgements = configured.judgements(day).get(segment, ())
@@ -132,8 +131,8 @@ def _overridden_picks(entry: SelectionEntry, overrides: Values) -> Iterator[str]
     methods = merge(overrides.get("methods", {}), own.get("methods", {}))
     if entry.share_pattern is not None and "share_pattern" in methods:
         yield "methods.share_pattern"
-    for method, picks in entry.methods.items():
-        keys = [key for key in picks.as_settings() if key in methods.get(method, {})]
+    for method, settings in entry.method_settings().items():
+        keys = [key for key in settings if key in methods.get(method, {})]
         yield from (f"methods.{method}.{key}" for key in keys)
     if entry.weights is not None and "judgement" in overrides:
         yield WEIGHTS

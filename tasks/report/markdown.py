@@ -4,7 +4,9 @@ Every value is escaped, because the names of segments and claims come from the u
 """
 
 import base64
+import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +15,8 @@ from tasks.text.numbers import TextTable
 from tasks.text.terminal import MAX_FINDINGS_SHOWN, distinct_messages
 
 MAX_FINDING_ROWS = 500
+MOST_COLUMNS = 5
+"""A table with more does not fit the column in which Prefect shows an artifact."""
 _STANDALONE_SVG = (
     '<svg xmlns="http://www.w3.org/2000/svg" '
     'style="background:#fff;font-family:sans-serif;stroke-linejoin:round"'
@@ -28,8 +32,20 @@ def summary_page(
         f"- **Warning** {_escape(place)}: {_escape(message)}"
         for place, message in distinct_messages(findings, "warning")[:MAX_FINDINGS_SHOWN]
     ]
-    blocks = [f"# {title}", *map(_table, tables), *map(_escape, remarks), "\n".join(warnings)]
-    return "\n\n".join([*blocks, f"Report: {_escape(str(report))}"])
+    narrow = [_table(part) for table in tables for part in _narrow_tables(table)]
+    blocks = [f"## {title}", *narrow, *map(_escape, remarks), "\n".join(warnings)]
+    return "\n\n".join([*blocks, f"The report's file is {_escape(str(report))}"])
+
+
+def _narrow_tables(table: TextTable) -> Iterator[TextTable]:
+    """Split a table by its columns, so that each part fits the column of Prefect's UI."""
+    labels, rows = table.label_columns, [table.header, *table.rows]
+    figure_count = len(table.header) - labels
+    parts = math.ceil(figure_count / max(MOST_COLUMNS - labels, 1)) or 1
+    step = math.ceil(figure_count / parts) or 1
+    for start in range(labels, labels + parts * step, step):
+        header, *body = ([*row[:labels], *row[start : start + step]] for row in rows)
+        yield TextTable(header, body, labels)
 
 
 def findings_page(findings: pd.DataFrame) -> str:

@@ -51,9 +51,10 @@ def booking_in_force(run: Run) -> dict[str, str] | None:
     return history[-1] if history and history[-1]["run_id"] == run.id else None
 
 
-def book(run: Run, reason: str) -> bool:
+def book(run: Run, reason: str, reviewer: str = "") -> bool:
     """Book a run for its date. Returns False if it was already the booked one.
 
+    The booking records the system's user, and the name of the `reviewer` if one is given.
     A reason is required to replace another run's booking. The booked copies of the reports are
     written in either case, so booking a run again restores them.
     """
@@ -67,13 +68,14 @@ def book(run: Run, reason: str) -> bool:
         if earlier_id and not reason.strip():
             raise InputError(
                 "already_booked",
-                f"Run {earlier_id} is already booked for {run.valuation_date}. To replace it, say "
-                "why with --reason.",
+                f"Run {earlier_id} is already booked for {run.valuation_date}. To replace it, give "
+                "a reason: on the review page, or with --reason.",
             )
         booking = {
             "run_id": run.id,
             "booked_at": datetime.now(UTC).isoformat(timespec="seconds"),
             "booked_by": _user_name(),
+            **({"reviewer": reviewer.strip()} if reviewer.strip() else {}),
             "reason": reason.strip(),
             "manifest_sha256": file_hash(run.folder / MANIFEST),
         }

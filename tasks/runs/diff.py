@@ -73,7 +73,7 @@ class Differences:
         """The differences as tables for the terminal."""
         sections = [self._figures_section()]
         for noun, rows in (("setting", self.settings), ("input", self.inputs)):
-            cells = [[row[noun], _cell(row["first"]), _cell(row["second"])] for row in rows]
+            cells = [[row[noun], cell(row["first"]), cell(row["second"])] for row in rows]
             table = _shortened_table([noun.capitalize(), "First", "Second"], cells)
             sections.append(table if rows else f"The {noun}s are the same.")
         return "\n\n".join(sections)
@@ -143,7 +143,7 @@ def figures_text(rows: list[Row]) -> str:
         has_ratio = isinstance(old, float) and isinstance(new, float) and old != 0
         change = f"{(new - old) / abs(old):+z.2%}" if has_ratio else ""
         figure = _FIGURE_NAMES.get(row["column"]) or row["column"]
-        cells.append([row["table"], row["row"], figure, _cell(old), _cell(new), change])
+        cells.append([row["table"], row["row"], figure, cell(old), cell(new), change])
     return _shortened_table(["Table", "Row", "Figure", "First", "Second", "Change"], cells)
 
 
@@ -164,7 +164,7 @@ def _json_value(value: Any) -> object:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _cell(value: object) -> str:
+def cell(value: object) -> str:
     """A figure or a setting's value as short text."""
     if value is None or (isinstance(value, float) and abs(value) >= 1000):
         return amount(value)

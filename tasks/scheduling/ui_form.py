@@ -1,10 +1,13 @@
 """Find the project of a served flow, and turn the fields of its form into settings."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from reserving_core.errors import InputError
+from reserving_core.methods import settings_with_members
+from reserving_core.triangles.results.inflation import InflationSettings
 from tasks.project.configuration import Override, load_settings
 
 CONFIG_VARIABLE = "RESERVING_CONFIG"
@@ -38,11 +41,12 @@ def overrides(
             chosen = {"run": methods, "selected": selected or modelling.methods.selected}
         if inflation is not None:
             booked = selected or modelling.methods.selected
-            inflation_is_booked |= hasattr(getattr(modelling.methods, str(booked)), _INFLATION)
+            used = settings_with_members([str(booked)], partial(getattr, modelling.methods))
+            inflation_is_booked |= any(map(_takes_inflation, used.values()))
             methods_with_inflation = [
                 key
                 for key, method_settings in modelling.methods
-                if hasattr(method_settings, _INFLATION)
+                if _takes_inflation(method_settings)
             ]
             chosen |= {method: {_INFLATION: inflation} for method in methods_with_inflation}
         change = {
@@ -57,6 +61,29 @@ def overrides(
         )
         raise InputError("bad_setting", message)
     return changes
+
+
+def _takes_inflation(settings: object) -> bool:
+    """Whether a method takes a rate in place of past inflation, and not on top of it."""
+    if isinstance(settings, InflationSettings):
+        return bool(settings.price_index)
+    return hasattr(settings, _INFLATION)
+
+
+def with_plain_fields(schema: dict[str, Any]) -> dict[str, Any]:
+    """A flow's JSON schema, in which each `X | None` has become X.
+
+    A form shows that as one field, and not as a choice between two types. Prefect still accepts
+    null for it, because it is not required and has no default.
+    """
+    fields = {}
+    for name, field in schema["properties"].items():
+        if "anyOf" in field:
+            field = field["anyOf"][0] | {k: field[k] for k in field.keys() - {"anyOf", "default"}}
+            if "enum" in field:
+                field["enum"] = [None, *field["enum"]]
+        fields[name] = field
+    return schema | {"properties": fields}
 
 
 def _filled_in(values: dict[str, Any]) -> dict[str, Any]:
