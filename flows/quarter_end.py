@@ -97,7 +97,7 @@ def run_valuation(
             runner.finished,
             project.selections,
         )
-        display.publish_artifacts("quarter-end", RunSummary.of(run_dir), reported)
+        display.publish_artifacts("quarter-end", RunSummary.of(run_dir), reported, run_dir)
     return run_dir
 
 
