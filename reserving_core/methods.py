@@ -33,12 +33,15 @@ from reserving_core.triangles.methods import (
     bornhuetter_ferguson,
     cape_cod,
     chain_ladder,
+    changing_settlement_rate,
     collective,
     double_chain_ladder,
     gaussian_cumulative,
     gaussian_incremental,
     incurred_chain_ladder,
+    munich_chain_ladder,
     odp,
+    paid_and_incurred,
     smoothed_chain_ladder,
     vnj,
 )
@@ -101,6 +104,11 @@ METHODS = {
     "incurred_benktander": Method(benktander.IncurredSettings, benktander.reserve),
     "expected_loss_ratio": Method(
         bornhuetter_ferguson.Settings, bornhuetter_ferguson.reserve_at_loss_ratio
+    ),
+    "munich_chain_ladder": Method(munich_chain_ladder.Settings, munich_chain_ladder.reserve),
+    "paid_and_incurred": Method(paid_and_incurred.Settings, paid_and_incurred.reserve),
+    "changing_settlement_rate": Method(
+        changing_settlement_rate.Settings, changing_settlement_rate.reserve
     ),
     "smoothed_chain_ladder": Method(smoothed_chain_ladder.Settings, smoothed_chain_ladder.reserve),
     "double_chain_ladder": Method(double_chain_ladder.Settings, double_chain_ladder.reserve),
