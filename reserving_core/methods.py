@@ -14,7 +14,7 @@ the report all follow from that line, since no stage of a run names a method.
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 from reserving_core.claim_level import micro, wahl, wang_liu
 from reserving_core.claim_level.micro_forecast import method as micro_forecast
@@ -22,7 +22,8 @@ from reserving_core.claim_level.results import result_tables
 from reserving_core.data.book import Book
 from reserving_core.data.periods import Grain
 from reserving_core.data.triangles import Triangles
-from reserving_core.errors import CannotAnswer, Finding, InputError
+from reserving_core.ensemble import method as ensemble
+from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
 from reserving_core.judgement.method_use import MethodUse
 from reserving_core.plausibility.review import require_usable, review_reserve
 from reserving_core.results.method_input import Member, MethodInput
@@ -74,7 +75,11 @@ class Method:
         return result
 
     def estimate(self, method_input: MethodInput, settings: Any) -> ReserveResult:
-        """Run the method, fitting its model first unless the input already holds one."""
+        """Run the method, after its fit or its members if the input lacks those."""
+        if (names := self.members(settings)) and not method_input.members:
+            defaults = {name: METHODS[name].settings() for name in names}
+            members = _members(names, method_input, defaults, {})
+            method_input = replace(method_input, members=members)
         if self.fit is not None and method_input.model is None:
             model = self.fit(method_input.claims(), settings)
             method_input = replace(method_input, model=model)
@@ -116,6 +121,7 @@ METHODS = {
     "collective": Method(collective.Settings, collective.reserve),
     "gaussian_cumulative": Method(gaussian_cumulative.Settings, gaussian_cumulative.reserve),
     "gaussian_incremental": Method(gaussian_incremental.Settings, gaussian_incremental.reserve),
+    "ensemble": Method(ensemble.Settings, ensemble.reserve, members=ensemble.members),
 }
 """Every method, by the name that settings and outputs use for it."""
 
@@ -133,12 +139,19 @@ NO_SETTLEMENTS_WARNING = Finding(
 )
 
 
+Remember: TypeAlias = Callable[[str, Callable[[], Any]], Any]
+"""Given a member's name and some work on it, does the work or returns its earlier result."""
+
+
 def settings_with_members(
     names: Iterable[str], settings_of: Callable[[str], Any]
 ) -> dict[str, Any]:
     """Return the settings of these methods, followed by those of the methods that they combine."""
     settings = {name: settings_of(name) for name in names}
     members = [member for name, own in settings.items() for member in METHODS[name].members(own)]
+    single = [name for name, method in METHODS.items() if not method.members(method.settings())]
+    for member in members:
+        require_choice("members", member, tuple(single))
     return settings | {name: settings_of(name) for name in members if name not in settings}
 
 
@@ -147,6 +160,7 @@ def outcome_of(
     method_input: MethodInput,
     settings: Mapping[str, Any],
     known: Mapping[str, ReserveResult | Finding],
+    remember: Remember = lambda member, work: work(),
 ) -> ReserveResult | Finding:
     """Run a method, and return its result or else its reason for having none.
 
@@ -157,16 +171,34 @@ def outcome_of(
         method_input: The segment's data, with the method's model if that is already fitted.
         settings: By name, the settings of the method and of any members that it has.
         known: By name, the outcomes already at hand for these data. Any other member is run here.
+        remember: Keeps a member's forecasts at earlier dates, so that they are made only once.
     """
-    members = []
-    for member in METHODS[name].members(settings[name]):
-        outcome = known.get(member) or outcome_of(member, method_input, settings, known)
-        estimate = partial(METHODS[member].estimate, settings=settings[member])
-        members.append(Member(member, outcome, None if METHODS[member].fit else estimate))
+    names = METHODS[name].members(settings[name])
+    members = _members(names, method_input, settings, known, remember)
     try:
-        return METHODS[name].estimate(replace(method_input, members=tuple(members)), settings[name])
+        return METHODS[name].estimate(replace(method_input, members=members), settings[name])
     except CannotAnswer as refusal:
         return Finding("warning", refusal.code, refusal.message)
+
+
+def _members(
+    names: tuple[str, ...],
+    method_input: MethodInput,
+    settings: Mapping[str, Any],
+    known: Mapping[str, ReserveResult | Finding],
+    remember: Remember = lambda member, work: work(),
+) -> tuple[Member, ...]:
+    """Gather the methods that another combines, running those whose outcome is not `known`."""
+    return tuple(
+        Member(
+            name,
+            known.get(name) or outcome_of(name, method_input, settings, known),
+            settings[name],
+            METHODS[name].estimate,
+            partial(remember, name),
+        )
+        for name in names
+    )
 
 
 def require_result(outcome: ReserveResult | Finding) -> ReserveResult:
@@ -195,7 +227,8 @@ def reserve(
             is a year for a book, and the triangles' own grain for triangles.
         year_end_month: The last month of the financial year. For a book the default is 12.
         development_grain: The length of a development and cash-flow period, if finer than `grain`.
-        settings: The method's own settings, as in its `[methods.<name>]` table.
+        settings: The method's own settings, as in its `[methods.<name>]` table. "ensemble" also
+            takes each member's, under that member's name, as in `chain_ladder={"tail": 1.05}`.
 
     Returns:
         The undiscounted reserve, with its standard errors, cash flows and findings. The findings
@@ -221,17 +254,28 @@ def reserve(
         method = DEFAULT_WITHOUT_SETTLEMENTS
         default_findings = (NO_SETTLEMENTS_WARNING,)
     method = method or DEFAULT_METHOD
-    method_settings = _checked_settings(method, settings)
+    all_settings = _settings_by_method(method, settings)
     triangles = triangles_at_grain(data, grain, year_end_month, development_grain)
     book = data if isinstance(data, Book) else None
-    all_settings = settings_with_members(
-        [method], lambda name: method_settings if name == method else METHODS[name].settings()
-    )
     result = require_result(outcome_of(method, MethodInput(book, triangles), all_settings, {}))
     require_usable(result, triangles, book)
     data_findings = () if book is None else book.findings
     review = review_reserve(result, triangles, book)
     return replace(result, findings=default_findings + data_findings + result.findings + review)
+
+
+def _settings_by_method(method: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """Build the settings of a method, and of any members from the tables under their names."""
+    own = {key: value for key, value in settings.items() if key not in METHODS}
+    tables = {name: settings[name] for name in settings if name not in own} | {method: own}
+    built = settings_with_members([method], lambda one: _checked_settings(one, tables.get(one, {})))
+    if unused := sorted(set(tables) - set(built)):
+        raise InputError(
+            "bad_setting",
+            f"Settings are given for {unused[0]}, which is not a member of {method}. Leave them "
+            "out, or name it in the setting members of ensemble.",
+        )
+    return built
 
 
 def _checked_settings(method: str, settings: dict[str, Any]) -> Any:

@@ -15,7 +15,7 @@ from reserving_core.data.triangles import Triangles
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding, InputError
 from reserving_core.judgement.booked_reserve import JudgedReserve, Judgement, apply_judgements
-from reserving_core.results.reserve_result import BookedMethod, OneYearMoments, ReserveResult
+from reserving_core.results.reserve_result import BookedMethod, ReserveResult, capital_sources
 from reserving_core.triangles.development.chain_ladder_estimate import merz_wuthrich_sd
 from tasks.store.cache import CacheEntry, read_json, write_json
 from tasks.store.output_tables import parts_by_table
@@ -127,11 +127,10 @@ def write_booking(
     `booked_name` is the model's name, or "judgement". `risk_factor` scales the model's risk to
     that of the judged reserve, and is 1 with no judgement.
     """
-    capital_basis = result._capital_basis
+    simulated, moments = capital_sources(result._capital_basis)
     schedule = result._schedule.total
-    moments = capital_basis if isinstance(capital_basis, OneYearMoments) else None
-    if moments is None:
-        pack(folder / MODEL_FILE, capital_basis)
+    if simulated is not None:
+        pack(folder / MODEL_FILE, simulated)
     booked = BookedMethod(
         method=booked_name,
         payment_forecast=result._payment_forecast,

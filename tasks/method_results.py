@@ -5,6 +5,7 @@ recomputes that method and any that combines it, and a changed judgement or yiel
 none. Later stages, and the next quarter's movement, find the same results by the same keys.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -65,7 +66,7 @@ class MethodResults:
         self, method: str, known: dict[str, ReserveResult | Finding]
     ) -> ReserveResult | Finding:
         """One method's outcome. `known` holds those of its members."""
-        if self.claims is None and self.triangles.paid.size <= MOST_CELLS_NOT_CACHED:
+        if not self._is_worth_caching:
             return self._compute(method, known)
         settings = settings_with_members([method], self.settings.__getitem__)
         members = [known[name] for name in settings if name != method]
@@ -96,7 +97,25 @@ class MethodResults:
                 return model
         with errors_prefixed_with(self.segment, method):
             method_input = MethodInput(self.claims, self.triangles, model, self.segment)
-            return outcome_of(method, method_input, self.settings, known)
+            return outcome_of(method, method_input, self.settings, known, self._remember)
+
+    def _remember(self, member: str, work: Callable[[], Any]) -> Any:
+        """Cache the work on one member, such as its forecasts at earlier dates, by its settings."""
+        if not self._is_worth_caching:
+            return work()
+
+        def compute_and_write(folder: Path, **_key: object) -> None:
+            pack(folder / _RESULT_FILE, work())
+
+        settings = {member: self.settings[member]}
+        combining = {name: own for name, own in self.settings.items() if METHODS[name].members(own)}
+        key = {"triangles": self.triangles_file, "member": settings}
+        piece = Job("results", self.segment, compute_and_write, key, modules(settings | combining))
+        return unpack(self.cached(piece)[_RESULT_FILE].path)
+
+    @property
+    def _is_worth_caching(self) -> bool:
+        return self.claims is not None or self.triangles.paid.size > MOST_CELLS_NOT_CACHED
 
 
 def modules(settings: dict[str, Any]) -> tuple[str, ...]:

@@ -70,6 +70,7 @@ _RESULT_TABLES = {
     "policy_reserves": "policy_reserves",
     "forecast": "forecast",
     "accident_counts": "accident_counts",
+    "ensemble_weights": "weights",
 }
 """Each output table, and the attribute of a `ReserveResult` that holds its rows."""
 

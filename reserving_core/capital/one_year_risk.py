@@ -13,6 +13,13 @@ The distribution of the CDR has one of three sources. A claim-level model is sim
 `engines`. The over-dispersed Poisson method is simulated by its bootstrap. Any other method gives
 only a reserve and a one-year standard error, to which a distribution is fitted.
 
+A combination of methods has its own one-year standard error σ, and may have a claim-level member
+with the standard error σ₀. That member's simulated loss L₀ then keeps its heavy tail:
+
+    loss = min(1, σ/σ₀) · L₀ + Z,    Var(Z) = max(σ² − σ₀², 0),
+
+where Z is independent of L₀, and has the fitted distribution. This rule is the project's own.
+
 `one_year_risk` does the whole job in one call. A pipeline run calls its steps separately, so that
 it can cache blocks of scenarios: `engine_for`, then `simulate_block`, then `assess_one_year_risk`.
 """
@@ -33,7 +40,12 @@ from reserving_core.numerics.arrays import Floats
 from reserving_core.numerics.random_numbers import scenario_blocks, simulate_in_chunks
 from reserving_core.numerics.two_moment_distribution import TwoMomentDistribution
 from reserving_core.results.payment_schedule import TotalSchedule
-from reserving_core.results.reserve_result import OneYearMoments, ReserveResult, quantiles
+from reserving_core.results.reserve_result import (
+    OneYearMoments,
+    ReserveResult,
+    capital_sources,
+    quantiles,
+)
 from reserving_core.triangles.models.bootstrap import Bootstrap, BootstrapInput
 
 SCR_CONFIDENCE = 0.995
@@ -183,17 +195,17 @@ def one_year_risk(
         )
         raise InputError("bad_setting", message)
     require_choice("engine", engine, get_args(EngineName))
-    basis = result._capital_basis
+    basis, moments = capital_sources(result._capital_basis)
     curve = YieldCurve.of(rates)
     schedule = result._payment_forecast.schedule
-    if isinstance(basis, OneYearMoments):
-        return assess_one_year_risk(basis, [], schedule, curve)
+    if basis is None:
+        return assess_one_year_risk(moments, [], schedule, curve)
     simulator = engine_for(basis, curve, parameter_uncertainty, engine)
     blocks = [
         simulate_block(simulator, block, count, seed, segment)
         for block, count in scenario_blocks(scenarios)
     ]
-    return assess_one_year_risk(None, blocks, schedule, curve)
+    return assess_one_year_risk(moments, blocks, schedule, curve)
 
 
 def engine_for(basis: object, curve: YieldCurve, draw_parameters: bool, name: EngineName) -> Engine:
@@ -227,13 +239,13 @@ def assess_one_year_risk(
     schedule: TotalSchedule,
     curve: YieldCurve,
 ) -> OneYearRisk:
-    """Return the one-year risk from a method's `moments` if it has them, or else from `blocks`.
+    """Return the one-year risk from a method's `moments`, from its simulated `blocks`, or both.
 
     A claim-level engine has already discounted each payment. Any other result is discounted here,
     by the mean discount factor of the payment `schedule`.
     """
     discount = schedule.mean_discount_factor(curve)
-    if moments is not None:
+    if moments is not None and not (blocks and moments.simulated_sd):
         if moments.cdr_sd is None:
             raise CannotAnswer(
                 "no_error",
@@ -244,9 +256,11 @@ def assess_one_year_risk(
         return from_two_moments(discount * moments.reserve, discount * moments.cdr_sd)
 
     engine, opening_reserve = blocks[0].engine, blocks[0].opening_reserve
-    if engine != Bootstrap.name:
-        discount = 1.0
-    losses = discount * np.concatenate([block.losses for block in blocks])
+    losses = np.concatenate([block.losses for block in blocks])
+    if engine == Bootstrap.name:
+        losses = discount * losses
+    if moments is not None:
+        losses = _brought_to_moments(losses, moments.scaled(discount))
     risk = replace(summarise_cdr(-losses.sum(axis=1)), engine=engine)
     is_split_by_driver = losses.shape[1] > 1
     if is_split_by_driver:
@@ -256,6 +270,22 @@ def assess_one_year_risk(
         )
     warnings = _mean_loss_warnings(-risk.cdr_mean, opening_reserve)
     return replace(risk, findings=risk.findings + warnings)
+
+
+def _brought_to_moments(losses: Floats, moments: OneYearMoments) -> Floats:
+    """Scale a member's losses, of shape (scenarios, drivers), and add Z to the re-estimation.
+
+    Z takes its quantiles at evenly spaced probabilities. The scenarios are independent of their
+    order, so it needs no random numbers.
+    """
+    assert moments.cdr_sd is not None
+    assert moments.simulated_sd
+    losses = min(1.0, moments.cdr_sd / moments.simulated_sd) * losses
+    added_sd = np.sqrt(max(moments.cdr_sd**2 - moments.simulated_sd**2, 0.0))
+    count, drivers = losses.shape
+    added = TwoMomentDistribution(moments.reserve, added_sd)
+    losses[:, min(1, drivers - 1)] += added.quantile_above_mean((np.arange(count) + 0.5) / count)
+    return losses
 
 
 def _mean_loss_warnings(mean_loss: float, opening_reserve: float) -> tuple[Finding, ...]:

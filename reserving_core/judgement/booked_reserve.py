@@ -24,7 +24,13 @@ from reserving_core.errors import Finding, InputError
 from reserving_core.judgement.method_blend import MethodBlend
 from reserving_core.numerics.arrays import Floats, Mask, ratio_or_zero
 from reserving_core.results.payment_schedule import PaymentSchedule
-from reserving_core.results.reserve_result import OneYearMoments, ReserveResult, cash_flow_table
+from reserving_core.results.reserve_result import (
+    OneYearMoments,
+    PartlySimulated,
+    ReserveResult,
+    capital_sources,
+    cash_flow_table,
+)
 
 JUDGEMENT_METHOD = "judgement"
 """The name under which the booked result is listed among the methods."""
@@ -86,7 +92,8 @@ def apply_judgements(
     entries = [(judgement, _origins_named_by(judgement, periods)) for judgement in judgements]
     weights = _method_weights(model, entries, periods)
     model_result = results[model]
-    blend = MethodBlend(model_result, [(results[method], weights[method]) for method in weights])
+    weighted_results = [(results[method], weights[method]) for method in weights]
+    blend = MethodBlend(model_result, weighted_results, tuple(weights))
     blended_reserve = blend.column("reserve")
     adjustment = np.sum(
         [
@@ -244,11 +251,11 @@ def _booked_capital_basis(
     """
     if prediction_se > MAX_RISK_FACTOR * (model.prediction_se or 0):
         return OneYearMoments(reserve, float(prediction_se))
-    basis = model._capital_basis
-    if isinstance(basis, OneYearMoments):
-        cdr_sd = risk_factor * basis.cdr_sd if basis.cdr_sd else basis.cdr_sd
-        return OneYearMoments(reserve, cdr_sd)
-    return basis
+    simulated, moments = capital_sources(model._capital_basis)
+    if moments is None:
+        return simulated
+    moments = replace(moments, reserve=reserve, cdr_sd=moments.scaled(risk_factor).cdr_sd)
+    return moments if simulated is None else PartlySimulated(simulated, moments)
 
 
 def _adjusted_schedule(schedule: PaymentSchedule, adjustment: Floats) -> PaymentSchedule:

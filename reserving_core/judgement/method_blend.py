@@ -29,9 +29,12 @@ class MethodBlend:
     """Several methods' results, weighted by origin. It also serves as their `RollForward`."""
 
     model: ReserveResult
-    """The selected method's result, which supplies whatever the blended methods lack."""
+    """The result that supplies whatever the blended methods lack. For a judgement it is the
+    selected method's. For `ensemble` it is the claim-level member's, or else the first member's."""
     weighted_results: list[tuple[ReserveResult, Floats]]
     """Each method's result with its weights, of shape (origins,). An origin's weights sum to 1."""
+    names: tuple[str, ...]
+    """The methods' names, in the same order."""
 
     def column(self, name: str) -> Floats:
         """Blend one column of the results' `by_origin` tables. Shape (origins,).
@@ -58,7 +61,7 @@ class MethodBlend:
         """Return the blended expected payments. Shape (origins, future periods)."""
         return padded_sum(
             [
-                _cash_flow_array(result, periods) * weights[:, None]
+                cash_flow_array(result, periods) * weights[:, None]
                 for result, weights in self.weighted_results
             ]
         )
@@ -74,7 +77,7 @@ class MethodBlend:
             source = self.model if result.prediction_se is None else result
             method_se = source.by_origin["prediction_se"].to_numpy()
             weighted_errors.append(weights * method_se)
-            correlations.append(_implied_correlation(method_se, source.prediction_se))
+            correlations.append(implied_correlation(method_se, source.prediction_se))
         contributions = [errors.sum() for errors in weighted_errors]
         correlation = ratio_or_zero(np.dot(contributions, correlations), np.sum(contributions))
         origin_se = np.sum(weighted_errors, axis=0)
@@ -117,7 +120,28 @@ class MethodBlend:
         return PaymentSchedule.sum_of(earlier_parts), PaymentSchedule.sum_of(later_parts)
 
 
-def _implied_correlation(origin_se: Floats, total_se: float | None) -> Floats:
+def underlying_weights(result: ReserveResult, name: str) -> dict[str, Floats]:
+    """Resolve the result of method `name` into single methods, through a judgement or `ensemble`.
+
+    Returns each one's weights by name, with shape (origins,).
+    """
+    blend = result._roll_forward
+    if not isinstance(blend, MethodBlend):
+        return {name: np.ones(len(result.by_origin))}
+    totals: dict[str, Floats] = {}
+    for part_name, (part, weights) in zip(blend.names, blend.weighted_results, strict=True):
+        for method, within_part in underlying_weights(part, part_name).items():
+            totals[method] = totals.get(method, 0.0) + weights * within_part
+    return totals
+
+
+def leading_result(result: ReserveResult) -> ReserveResult:
+    """Return the single method's result that supplies the detail which a blended one lacks."""
+    blend = result._roll_forward
+    return leading_result(blend.model) if isinstance(blend, MethodBlend) else result
+
+
+def implied_correlation(origin_se: Floats, total_se: float | None) -> Floats:
     """Return the one correlation between origins under which their errors add up to `total_se`."""
     variance_if_independent = origin_se @ origin_se
     variance_if_fully_correlated = origin_se.sum() ** 2
@@ -127,7 +151,7 @@ def _implied_correlation(origin_se: Floats, total_se: float | None) -> Floats:
     )
 
 
-def _cash_flow_array(result: ReserveResult, periods: Periods) -> Floats:
+def cash_flow_array(result: ReserveResult, periods: Periods) -> Floats:
     """Turn a result's table of cash flows back into an array of shape (origins, future periods)."""
     table = result.cash_flows
     end_month = table["period_end"].to_numpy().astype("M8[M]")

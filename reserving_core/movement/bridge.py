@@ -9,6 +9,7 @@ the difference between the two is the step that is named on the right.
     on today's version of the data up to the prior date         restated_data
     on today's data, at the prior parameters                    experience
     with the parameters re-estimated                            re_estimation
+    with today's weights, if the method combines others         changed_weights
     with the accidents since the prior date                     new_accidents
     by the selected method alone, with no choices by origin     (judgement)
     under today's settings and method                           changed_settings
@@ -33,10 +34,12 @@ from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer
 from reserving_core.movement import part_periods
 from reserving_core.movement.actual_vs_expected import expectations
+from reserving_core.movement.prior_weights import with_weights_of
 from reserving_core.movement.steps import DISCOUNTED, Steps
 from reserving_core.movement.valuation import Valuation, cumulative_by_origin
 from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.payment_schedule import PaymentSchedule, UnpaidAmounts
+from reserving_core.results.reserve_result import ReserveResult
 from reserving_core.results.roll_forward import REPORTS, LaterPosition
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.development.mack_projection import MackProjection
@@ -92,7 +95,8 @@ class Bridge:
 
         if self._years:
             at_prior_parameters = self._at_prior_parameters(restated, unchanged)
-            prior_accidents, new_accidents = self._split_at_prior_date(restated, unchanged)
+            share = self._prior_accidents_share(restated, unchanged)
+            prior_accidents, new_accidents = self._split_at_prior_date(unchanged.blend, share)
         else:  # Two versions of the same valuation date are being compared.
             at_prior_parameters = restated_blend
             prior_accidents = unchanged_blend
@@ -117,6 +121,10 @@ class Bridge:
         }
         if self.under_prior_settings is None:
             steps |= {"re_estimation": None, "changed_settings": steps["re_estimation"]}
+        elif self._years and (at_prior_weights := with_weights_of(restated, unchanged)) is not None:
+            before, _ = self._split_at_prior_date(at_prior_weights.blend, share)
+            steps["re_estimation"] = before - at_prior_parameters
+            steps["changed_weights"] = prior_accidents - before
         return steps
 
     @property
@@ -159,10 +167,12 @@ class Bridge:
         )
         return _total(expected) + np.array([experience.sum(), experience @ discount_factor])
 
-    def _split_at_prior_date(self, earlier: Valuation, later: Valuation) -> tuple[Floats, Floats]:
+    def _split_at_prior_date(
+        self, later: ReserveResult, share: float | Floats
+    ) -> tuple[Floats, Floats]:
         """Split the later reserve into that for accidents up to the prior date, and the rest."""
-        prior_accidents, new_accidents = later.blend._roll_forward.split_by_accident_date(
-            self.prior.valuation_date, self._prior_accidents_share(earlier, later)
+        prior_accidents, new_accidents = later._roll_forward.split_by_accident_date(
+            self.prior.valuation_date, share
         )
         return self._on_prior_curve(prior_accidents), self._on_prior_curve(new_accidents)
 

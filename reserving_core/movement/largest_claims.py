@@ -54,7 +54,7 @@ def _reserve_basis(*valuations: Valuation) -> str:
 
     That is the "model" reserve, or else the "case_estimates". With neither, "payments" alone count.
     """
-    if all(valuation.model.open_claims is not None for valuation in valuations):
+    if all(valuation.open_claims is not None for valuation in valuations):
         return "model"
     if all(valuation.method_input.claims().case_estimates is not None for valuation in valuations):
         return "case_estimates"
@@ -78,8 +78,8 @@ def _claim_positions(valuation: Valuation, basis: str) -> pd.DataFrame:
     """Tabulate each claim's accident date, paid to date, reserve and status, by claim id."""
     book = valuation.method_input.claims()
     reserve = np.zeros(len(book.claim_id))
-    if basis == "model" and valuation.model.open_claims is not None:
-        reserve[book.is_open] = valuation.model.open_claims["reserve"]
+    if basis == "model" and valuation.open_claims is not None:
+        reserve[book.is_open] = valuation.open_claims["reserve"]
     elif basis == "case_estimates" and book.case_estimates is not None:
         reserve = np.nan_to_num(latest_case_estimates(book, book.case_estimates))
     columns = {

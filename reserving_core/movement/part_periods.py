@@ -15,6 +15,7 @@ Both are this project's own.
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from functools import cache
 
 import numpy as np
 
@@ -22,9 +23,11 @@ from reserving_core.data.book import Book
 from reserving_core.data.periods import GRAIN_BY_MONTHS, MONTHS_BY_GRAIN, Periods, years_between
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer
+from reserving_core.judgement.method_blend import MethodBlend
 from reserving_core.movement.valuation import Valuation
 from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.payment_schedule import PaymentSchedule
+from reserving_core.results.reserve_result import ReserveResult
 from reserving_core.triangles.development import chain_ladder_estimate
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.from_claims import build_triangles
@@ -75,29 +78,36 @@ def with_claim_detail(valuation: Valuation, end: date) -> Valuation:
     `end` is the date to which the valuation will be rolled forward.
     """
     book = valuation.method_input.book
-    roll_forwards = {
-        method: result._roll_forward
-        for method, result in valuation.results.items()
-        if isinstance(result._roll_forward, TriangleRollForward)
-    }
-    if book is None or not roll_forwards:
+    if book is None:
         return valuation
-    fine_triangles = triangles_with_period_ending_on(valuation, end)
-    dispersion = _payment_dispersion(book, valuation.periods, end)
 
-    results = dict(valuation.results)
-    for method, roll_forward in roll_forwards.items():
+    @cache
+    def claim_detail() -> tuple[Triangles, Floats]:
+        fine_triangles = triangles_with_period_ending_on(valuation, end)
+        return fine_triangles, _payment_dispersion(book, valuation.periods, end)
+
+    def detailed(result: ReserveResult) -> ReserveResult:
+        roll_forward = result._roll_forward
+        if isinstance(roll_forward, MethodBlend):
+            members = [(detailed(one), weights) for one, weights in roll_forward.weighted_results]
+            blend = replace(roll_forward, weighted_results=members)
+            return replace(result, _schedule=blend.schedule, _roll_forward=blend)
+        if not isinstance(roll_forward, TriangleRollForward):
+            return result
+        fine_triangles, dispersion = claim_detail()
         schedule = _with_finer_timing(roll_forward.schedule, fine_triangles, "paid")
         incurred_growth = roll_forward.incurred_increments
         if incurred_growth is not None:
             incurred_growth = _with_finer_timing(incurred_growth, fine_triangles, "incurred")
-        detailed = replace(
+        roll_forward = replace(
             roll_forward,
             schedule=schedule,
             incurred_increments=incurred_growth,
             dispersion=dispersion,
         )
-        results[method] = replace(results[method], _schedule=schedule, _roll_forward=detailed)
+        return replace(result, _schedule=schedule, _roll_forward=roll_forward)
+
+    results = {method: detailed(result) for method, result in valuation.results.items()}
     return replace(valuation, results=results)
 
 

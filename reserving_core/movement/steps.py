@@ -15,6 +15,7 @@ STEPS = {
     "experience": "Actual against expected",
     "restated_data": "Restated past data",
     "re_estimation": "Re-estimated parameters",
+    "changed_weights": "Changed weights of methods",
     "changed_settings": "Changed settings or method",
     "new_accidents": "New accidents",
     "judgement": "Change in judgement",

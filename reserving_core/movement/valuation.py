@@ -8,6 +8,7 @@ from datetime import date
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from reserving_core.data.book import Book
 from reserving_core.data.case_estimates import latest_case_estimates
@@ -15,6 +16,7 @@ from reserving_core.data.periods import Periods
 from reserving_core.data.triangles import MEASURES, Triangles
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.judgement.booked_reserve import Judgement, apply_judgements, method_choices_in
+from reserving_core.judgement.method_blend import leading_result
 from reserving_core.numerics.arrays import Floats, sum_by
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ReserveResult
@@ -32,7 +34,8 @@ class Valuation:
 
     method_input: MethodInput
     results: dict[str, ReserveResult]
-    """The results of the selected method, and of every method that a judgement names."""
+    """The results of the selected method, of every method that a judgement names, and of
+    their members."""
     method: str
     """The name of the selected method."""
     judgements: tuple[Judgement, ...] = ()
@@ -41,6 +44,11 @@ class Valuation:
     def model(self) -> ReserveResult:
         """The selected method's result, with no judgement."""
         return self.results[self.method]
+
+    @property
+    def open_claims(self) -> pd.DataFrame | None:
+        """The reserve of each open claim, by the selected method or by a member of it."""
+        return leading_result(self.model).open_claims
 
     @cached_property
     def blend(self) -> ReserveResult:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from reserving_core.errors import Finding
-from reserving_core.judgement.method_blend import MethodBlend
+from reserving_core.judgement.method_blend import MethodBlend, leading_result
 from reserving_core.numerics.arrays import Floats, Mask
 from reserving_core.plausibility.reviewed_reserve import ReviewedReserve, average_factors
 
@@ -19,6 +19,8 @@ LOWEST_SHARE_KEPT = 0.5
 
 def factor_not_positive(reviewed: ReviewedReserve, origins: Mask) -> Iterator[Finding]:
     """Refuse a development factor at or below zero that projects one of `origins`."""
+    if isinstance(reviewed.result._roll_forward, MethodBlend):
+        return  # Each method in it has been tested for the origins in which it has a weight.
     factors = np.tile(_selected_factors(reviewed, "link"), (len(origins), 1))
     newest_factors = _selected_factors(reviewed, "link_part_origin")
     if not np.isnan(newest_factors).all():
@@ -43,12 +45,9 @@ def factor_not_positive(reviewed: ReviewedReserve, origins: Mask) -> Iterator[Fi
 def _selected_factors(reviewed: ReviewedReserve, component: str) -> Floats:
     """Read the factors from the parameter table. Shape (links,), with NaN where it has none.
 
-    A judged reserve has no parameters of its own, so those of the selected method are read.
+    A blended reserve has no factors of its own, so those of its leading method are read.
     """
-    result = reviewed.result
-    if isinstance(result._roll_forward, MethodBlend):
-        result = result._roll_forward.model
-    table = result.parameters
+    table = leading_result(reviewed.result).parameters
     is_factor = (table["component"].to_numpy() == component) & (
         table["parameter"].to_numpy() == "factor"
     )

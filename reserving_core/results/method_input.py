@@ -44,6 +44,13 @@ class Member:
     name: str
     outcome: ReserveResult | Finding
     """Its result, which has not been tested for plausibility, or its reason for having none."""
-    estimate: Callable[[MethodInput], ReserveResult] | None
-    """Applies it with the same settings to other data, such as the triangles at an earlier date.
-    None for a method that would first have to fit its model again."""
+    settings: Any
+    run: Callable[[MethodInput, Any], ReserveResult]
+    """Applies the method to any data, with any settings."""
+    remember: Callable[[Callable[[], Any]], Any]
+    """Calls a function, or returns what it gave before. The function must be the same one each
+    time, and depend on nothing but this member's settings and the segment's data."""
+
+    def estimate(self, other_data: MethodInput) -> ReserveResult:
+        """Apply the method to other data, such as the triangles at an earlier date."""
+        return self.run(other_data, self.settings)

@@ -28,8 +28,13 @@ class Segment:
     def cached(self, piece):
         if not (entry := self.store.find(piece)):
             entry = self.store.compute(piece)
-            method = piece.arguments.get("method") or next(iter(piece.arguments["settings"]))
-            self.computed.append((piece.stage, method))
+            key = piece.arguments
+            if "member" in key:
+                self.computed.append(("past", *key["member"]))
+            else:
+                self.computed.append(
+                    (piece.stage, key.get("method") or next(iter(key["settings"])))
+                )
         return entry
 
     def outcomes(self, settings):
@@ -53,6 +58,18 @@ def test_a_changed_setting_recomputes_only_its_own_method(segment):
     assert segment.computed == [("results", "chain_ladder")]
     segment.outcomes(settings_of(*names, wahl={"delay_family": "lognormal"}))
     assert segment.computed == [("models", "wahl"), ("results", "wahl")]
+
+
+def test_the_ensemble_reuses_its_members_results_and_their_past_forecasts(segment):
+    segment.outcomes(settings_of("micro", "chain_ladder"))
+    segment.outcomes(settings_of("ensemble"))
+    assert "micro" not in [method for _, method in segment.computed]
+    segment.outcomes(settings_of("ensemble", chain_ladder={"last_n": 2}))
+    assert segment.computed == [
+        ("results", "chain_ladder"),
+        ("past", "chain_ladder"),
+        ("results", "ensemble"),
+    ]
 
 
 def test_every_method_comes_back_from_the_cache_as_it_was_computed(segment):

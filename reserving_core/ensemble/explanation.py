@@ -1,0 +1,180 @@
+"""What the ensemble tells the actuary: its weights with their reasons, its range, and warnings."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from reserving_core.data.periods import Periods
+from reserving_core.data.triangles import Triangles
+from reserving_core.ensemble.members import MemberAnswer
+from reserving_core.ensemble.uncertainty import Uncertainty
+from reserving_core.ensemble.weights import Evidence, Weights
+from reserving_core.errors import Finding
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
+from reserving_core.results.reserve_result import ParameterRows
+from reserving_core.triangles.results.parameter_rows import scalar_rows
+
+WEIGHT_TO_REPEAT_WARNINGS = 0.25
+"""The warnings of a member with at least this share of the reserve are the ensemble's too."""
+OLDEST_CASE_RESERVE_TO_WARN = 0.01
+"""Without a paid tail, it is a warning if the oldest origin's case reserves exceed this share of
+its payments."""
+
+
+def weights_table(
+    periods: Periods,
+    answers: list[MemberAnswer],
+    refusals: dict[str, str],
+    evidence: Evidence,
+    weights: Weights,
+) -> pd.DataFrame:
+    """Return a row for each member and origin. A member that is left out has a weight of zero."""
+    origins = len(periods)
+
+    def by_row(values: Floats, if_left_out: float = np.nan) -> Floats:
+        by_member = np.broadcast_to(values.reshape(len(answers), -1), (len(answers), origins))
+        return np.append(by_member, np.full(len(refusals) * origins, if_left_out))
+
+    names = [*(answer.name for answer in answers), *refusals]
+    tails = np.array([answer.borrowed_tail * answer.answered for answer in answers])
+    reasons = [
+        _reason(answers[member], evidence, weights, member, origin)
+        for member in range(len(answers))
+        for origin in range(origins)
+    ]
+    return pd.DataFrame(
+        {
+            "member": np.repeat(names, origins),
+            "origin": np.tile(periods.origins.astype("datetime64[us]"), len(names)),
+            "weight": by_row(weights.final, 0.0),
+            "prior_weight": by_row(weights.prior, 0.0),
+            "reserve": by_row(evidence.reserve),
+            "borrowed_tail": by_row(tails),
+            "prediction_se": by_row(evidence.origin_se),
+            "past_miss": by_row(_past_misses(evidence)),
+            "reason": reasons + [reason for reason in refusals.values() for _ in range(origins)],
+        }
+    )
+
+
+def _past_misses(evidence: Evidence) -> Floats:
+    """Return the absolute misses at earlier dates, over the payments. Shape (members,)."""
+    misses = np.abs(evidence.past_forecasts - evidence.past_actual)
+    paid = np.nansum(np.abs(evidence.past_actual) + 0 * misses, axis=(1, 2))
+    return np.where(paid > 0, ratio_or_zero(np.nansum(misses, axis=(1, 2)), paid), np.nan)
+
+
+def _reason(
+    answer: MemberAnswer, evidence: Evidence, weights: Weights, member: int, origin: int
+) -> str:
+    """Say why a member has its weight in an origin."""
+    if not answer.answered[origin]:
+        return answer.why_unanswered
+    if evidence.answered[:, origin].sum() == 1:
+        return "It is the only member with a figure for this period."
+    in_group = evidence.is_claim_level == answer.is_claim_level
+    if answer.is_claim_level and in_group.sum() == 1:
+        others = weights.within_group[~in_group, origin] * evidence.origin_se[~in_group, origin]
+        ratio = ratio_or_zero(evidence.origin_se[member, origin], np.nansum(others))
+        if not ratio > 0:
+            return "It models the individual claims, and no stated errors can be compared here."
+        return (
+            f"It models the individual claims. Its stated error here is {ratio:.2f} times that of "
+            "the triangle methods."
+        )
+    ratios = {
+        "its stated error here": weights.relative_origin_se[member, origin],
+        "in total": weights.relative_total_se[member],
+        "its past misses": weights.relative_misses[member],
+    }
+    listed = [f"{what} {'unknown' if np.isnan(x) else f'{x:.2f}'}" for what, x in ratios.items()]
+    group = "claim-level" if answer.is_claim_level else "triangle"
+    return f"As multiples of the median {group} method's: {'; '.join(listed)}."
+
+
+def range_rows(uncertainty: Uncertainty, one_year_variance: float) -> ParameterRows:
+    """Return the standard error of each part of the range, for the table of parameters."""
+    variances = {
+        "stated_se": uncertainty.stated.sum(),
+        "disagreement_se": uncertainty.disagreement.sum(),
+        "past_miss_se": uncertainty.past_misses.sum(),
+        "one_year_se": one_year_variance,
+    }
+    return scalar_rows("range", **{k: np.sqrt(np.maximum(v, 0)) for k, v in variances.items()})
+
+
+def findings(
+    triangles: Triangles, answers: list[MemberAnswer], weights: Weights, uncertainty: Uncertainty
+) -> tuple[Finding, ...]:
+    """Return the warnings and notes on the ensemble's reserve."""
+    return (
+        *triangles.findings,
+        *_warnings_of_members(triangles, answers, weights),
+        *_tail_findings(triangles, answers),
+        *_gap_warnings(triangles.periods, weights, uncertainty),
+    )
+
+
+def _warnings_of_members(
+    triangles: Triangles, answers: list[MemberAnswer], weights: Weights
+) -> Iterator[Finding]:
+    """Repeat the warnings of each member that has a large share of the reserve, each once."""
+    size = np.abs(np.nan_to_num([answer.column("reserve") for answer in answers]) * weights.final)
+    shares = ratio_or_zero(weights.final @ size.sum(axis=0), size.sum())
+    seen = set(triangles.findings)
+    for answer, share in zip(answers, shares, strict=True):
+        for finding in answer.result.findings if share >= WEIGHT_TO_REPEAT_WARNINGS else ():
+            if finding.level == "warning" and finding not in seen:
+                seen.add(finding)
+                opening = f"The member {answer.name}, with {share:.0%} of the weight, warns: "
+                yield replace(finding, message=opening + finding.message)
+
+
+def _tail_findings(triangles: Triangles, answers: list[MemberAnswer]) -> Iterator[Finding]:
+    """Record a borrowed tail, or warn that the paid methods have none though claims stay open."""
+    if borrowers := [answer for answer in answers if answer.tail_source]:
+        message = (
+            f"The members with no tail ({', '.join(answer.name for answer in borrowers)}) are "
+            f"given the {np.sum(borrowers[0].borrowed_tail):z,.0f} that {borrowers[0].tail_source} "
+            "expects to be paid beyond the triangle's last column. To use another tail, set tail "
+            "under [methods.chain_ladder]."
+        )
+        yield Finding("note", "borrowed_tail", message)
+        return
+    paid_methods = [answer for answer in answers if answer.uses_paid_alone]
+    if triangles.incurred is None or not paid_methods:
+        return
+    paid = triangles.latest(triangles.paid)[0]
+    case_reserves = triangles.incurred[0, triangles.last_column[0]] - paid
+    has_tail = any(answer.column("reserve")[0] for answer in paid_methods)
+    if not has_tail and case_reserves > OLDEST_CASE_RESERVE_TO_WARN * abs(paid):
+        message = (
+            f"The oldest origin, {triangles.periods.name_origins(np.array([0]))}, still has case "
+            f"reserves of {case_reserves:,.0f} on payments of {paid:,.0f}. The members that use "
+            "paid alone have no tail, so they expect none of that to be paid, nor the like on "
+            "later origins, and the reserve is probably too low. Set tail under "
+            "[methods.chain_ladder], which then serves all of them."
+        )
+        yield Finding("warning", "no_paid_tail", message)
+
+
+def _gap_warnings(
+    periods: Periods, weights: Weights, uncertainty: Uncertainty
+) -> Iterator[Finding]:
+    """Warn of origins that have no reserve, and of those that have no prediction error."""
+    if (unanswered := ~weights.final.any(axis=0)).any():
+        message = (
+            f"Nothing has been paid for {periods.name_origins(unanswered)}, and no member can "
+            "project from nothing, so the reserve there is zero. If business was written, that is "
+            "too low: supply premium or exposure, or add an adjustment under [[judgement]]."
+        )
+        yield Finding("warning", "empty_origins", message)
+    if (unknown := np.isnan(uncertainty.stated.diagonal())).any():
+        message = (
+            f"No member can estimate the prediction error of {periods.name_origins(unknown)}, "
+            "because the triangle has too few cells. The reserve stands, but has no range and no "
+            "SCR. If the data allow it, use a finer triangles.grain."
+        )
+        yield Finding("warning", "no_error", message)

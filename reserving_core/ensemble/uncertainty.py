@@ -1,0 +1,135 @@
+"""The ensemble's prediction error, and the part of it that emerges in one year.
+
+A method's stated error takes its model as true, and on real triangles it is too small. So the
+ensemble's variance is the sum of three parts:
+
+    stated          (Σ_m w_mi s_mi)² for each origin, as in `judgement/method_blend`
+    disagreement    Σ_m (Σ_i √w_mi (R_mi − R_i))²
+    past misses     μ² T²
+
+R_mi is member m's reserve for origin i, s_mi its stated error and w_mi its weight. R_i is the
+weighted average. T is the part of the reserve that rests on triangle methods, and μ is the root
+mean square of their combined forecasts' misses at earlier dates, relative to the payments. With no
+earlier date, the stated error of that part stands in for μT.
+
+The members state what share of their variance emerges next year. The weighted average of those
+shares is applied to all three parts. These rules are this project's own.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from reserving_core.ensemble.weights import Evidence, Weights
+from reserving_core.judgement.method_blend import implied_correlation
+from reserving_core.numerics.arrays import Floats, ratio_or_zero
+from reserving_core.results.prediction_error import PredictionError
+
+
+class RangeConstants(NamedTuple):
+    """The multiple of each part that enters the variance."""
+
+    stated: float = 1.0
+    disagreement: float = 1.0
+    past_misses: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """The three parts, as covariances of the origins' reserves. Shape (origins, origins)."""
+
+    stated: Floats
+    """NaN where no member of an origin states an error."""
+    disagreement: Floats
+    past_misses: Floats
+
+    @property
+    def covariance(self) -> Floats:
+        return self.stated + self.disagreement + self.past_misses
+
+    def prediction_error(self, process_se: Floats) -> PredictionError:
+        """Count as estimation error all but the members' own `process_se`, of shape (origins,)."""
+        process = np.minimum(process_se**2, self.covariance.diagonal())
+        return PredictionError(process, self.covariance - np.diag(process))
+
+
+def assess_uncertainty(
+    evidence: Evidence, weights: Weights, constants: RangeConstants | None = None
+) -> Uncertainty:
+    """Apply the formulas above."""
+    constants = constants or RangeConstants()
+    reserves = np.nan_to_num(evidence.reserve)
+    on_triangles = weights.final * ~evidence.is_claim_level[:, None]
+    relative_miss = _relative_past_miss(evidence, weights)
+    if relative_miss is None:
+        past_misses = np.nan_to_num(_stated_covariance(evidence, on_triangles))
+    else:
+        at_risk = relative_miss * np.abs((on_triangles * reserves).sum(axis=0))
+        past_misses = np.outer(at_risk, at_risk)
+    return Uncertainty(
+        constants.stated * _stated_covariance(evidence, weights.final),
+        constants.disagreement * disagreement(reserves, weights.final),
+        constants.past_misses * past_misses,
+    )
+
+
+def disagreement(amounts: Floats, weights: Floats) -> Floats:
+    """Return the weighted covariance of the members' amounts, of shape (origins, origins)."""
+    deviations = np.sqrt(weights) * (amounts - (weights * amounts).sum(axis=0))
+    return deviations.T @ deviations
+
+
+def weighted_errors(errors: Floats, weights: Floats) -> Floats:
+    """Return each member's part in the weighted sum of `errors`. Shape (members, origins).
+
+    The weight of a member that states no error goes to the others. If none does, the result is NaN.
+    """
+    known = weights * ~np.isnan(errors)
+    scale = ratio_or_zero(weights.sum(axis=0), known.sum(axis=0))
+    is_unknown = weights.any(axis=0) & ~known.any(axis=0)
+    return np.where(is_unknown, np.nan, scale * known * np.nan_to_num(errors))
+
+
+def _stated_covariance(evidence: Evidence, weights: Floats) -> Floats:
+    """Average the stated errors, and join the origins by the members' average correlation."""
+    parts = weighted_errors(evidence.origin_se, weights)
+    correlations = [
+        implied_correlation(np.nan_to_num(by_origin), total)
+        for by_origin, total in zip(evidence.origin_se, evidence.total_se, strict=True)
+    ]
+    contributions = np.nan_to_num(parts).sum(axis=1) * ~np.isnan(correlations)
+    correlation = ratio_or_zero(contributions @ np.nan_to_num(correlations), contributions.sum())
+    correlation = np.clip(correlation, 0, 1)
+    origin_se = parts.sum(axis=0)
+    return (1 - correlation) * np.diag(origin_se**2) + correlation * np.outer(origin_se, origin_se)
+
+
+def _relative_past_miss(evidence: Evidence, weights: Weights) -> float | None:
+    """Return μ, or None if no forecast could be compared.
+
+    A miss is relative to the mean size of the forecast and the outcome, so μ is at most 2.
+    """
+    size = np.abs(np.nan_to_num(evidence.reserve)).mean(axis=0)
+    member_weights = weights.within_group @ (size if size.any() else size + 1)
+    usable = member_weights[:, None, None] * ~np.isnan(evidence.past_forecasts)
+    forecasts = ratio_or_zero(usable, usable.sum(axis=0)) * np.nan_to_num(evidence.past_forecasts)
+    forecast = forecasts.sum(axis=(0, 2))
+    actual = evidence.past_actual.sum(axis=1, where=usable.any(axis=0))
+    mean_size = (np.abs(forecast) + np.abs(actual)) / 2
+    if not mean_size.any():
+        return None
+    return float(np.linalg.norm(forecast - actual) / np.linalg.norm(mean_size))
+
+
+def one_year_share(evidence: Evidence, weights: Weights, one_year_variances: Floats) -> float:
+    """Return the share of the variance that emerges next year, or 1 if no member says.
+
+    `one_year_variances` are the members' own, with shape (members,).
+    """
+    shares = np.clip(ratio_or_zero(one_year_variances, evidence.total_se**2), 0, 1)
+    contributions = (weights.final * np.nan_to_num(evidence.origin_se)).sum(axis=1)
+    contributions *= ~np.isnan(shares + evidence.total_se)
+    if not contributions.any():
+        return 1.0
+    return float(contributions @ np.nan_to_num(shares) / contributions.sum())
