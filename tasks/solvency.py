@@ -15,15 +15,16 @@ import pyarrow as pa
 
 from reserving_core.capital.one_year_risk import assess_one_year_risk
 from reserving_core.capital.regulatory import solvency_figures
-from reserving_core.capital.regulatory.aggregation import joint_quantiles
+from reserving_core.capital.regulatory.aggregation import joint_quantiles, with_unclassed_segments
 from reserving_core.capital.regulatory.parameters import (
-    RESERVE_SIGMA,
+    STANDARD_SEGMENTS,
     RiskMarginRegime,
     standard_correlations,
 )
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding, InputError
 from reserving_core.numerics.arrays import Floats
+from reserving_core.reinsurance.net_position import NetPosition
 from reserving_core.results.payment_forecast import PAYMENT_FORECAST_MODULES
 from reserving_core.results.reserve_result import PROBABILITIES, BookedMethod, quantiles
 from schemas.sections.capital import Aggregation, Capital, RiskAdjustment
@@ -45,6 +46,10 @@ class SegmentInputs:
     curve: YieldCurve
     capital: Capital
     risk_adjustment: RiskAdjustment
+    net: Artifact | None = None
+    """Its `NetPosition`, if a treaty covers it."""
+    ulae: float = 0.0
+    """The present value of its handling expenses."""
 
 
 class _SegmentResult(NamedTuple):
@@ -57,24 +62,19 @@ class _SegmentResult(NamedTuple):
     findings: tuple[Finding, ...] = ()
 
 
-class _Correlations(NamedTuple):
-    """The correlations between the segments."""
-
-    source: str
-    """Where they come from, as the company table records it."""
-    matrix: Floats
-    """Shape (segments, segments)."""
-    findings: tuple[Finding, ...] = ()
-
-
 def job(
     settings: Settings,
     valuation_date: date,
     reserved: dict[str, CacheEntry],
     simulated: list[CacheEntry],
     curves: dict[str, YieldCurve],
+    net: dict[str, Artifact] | None = None,
+    ulae: dict[str, float] | None = None,
 ) -> Job:
-    """The job, from the reserve stage's results by segment and all the capital stage's blocks."""
+    """The job, from the reserve stage's results by segment and all the capital stage's blocks.
+
+    `net` and `ulae` are as in `SegmentInputs`, for the segments that have them.
+    """
     blocks: dict[str | None, list[Artifact]] = {segment: [] for segment in reserved}
     for entry in simulated:
         blocks[entry.segment].append(entry[SCENARIOS_FILE])
@@ -91,6 +91,8 @@ def job(
             curves[segment],
             segment_settings.capital,
             risk_adjustment,
+            (net or {}).get(segment),
+            (ulae or {}).get(segment, 0.0),
         )
     regime_name, regime = settings.risk_margin.on(valuation_date)
     arguments = {
@@ -142,11 +144,10 @@ def build(
     ]
     cdr_quantiles = _write_cdr_distributions(folder, results)
 
-    prescribed = _prescribed_correlations(segments)
-    correlations = _given_correlations(aggregation, list(segments)) or prescribed
+    correlations = _company_correlations(segments, results, aggregation)
     company_row = {
         "risk_margin_regime": regime_name,
-        "correlations": correlations.source,
+        "correlations": "given" if aggregation.segments else _prescribed_source(segments),
         "status": _company_status(results, cdr_quantiles),
     }
     solvencies = [result.solvency for result in results.values() if result.solvency is not None]
@@ -154,20 +155,20 @@ def build(
         figures, allocations = solvency_figures.company_figures(
             solvencies,
             capital_rows,
-            correlations.matrix,
-            prescribed.matrix,
+            correlations,
             risk_adjustment.confidence,
             risk_adjustment.amount,
         )
-        if correlations is not prescribed and not np.isnan(figures["standard_formula_scr"]):
+        if aggregation.segments and not np.isnan(figures["standard_formula_scr"]):
             findings.append(findings_table(_standard_formula_findings(segments)))
         curve_names = dict.fromkeys(inputs.curve.name for inputs in segments.values())
         company_row |= figures | {"discounting": ", ".join(curve_names)}
         write_part(folder, "aggregation", [pd.DataFrame({"segment": list(segments)} | allocations)])
     if len(cdr_quantiles) == len(segments):
-        cdr = joint_quantiles(np.array(list(cdr_quantiles.values())), correlations.matrix, seed)
+        cdr = joint_quantiles(np.array(list(cdr_quantiles.values())), correlations.gross, seed)
         write_part(folder, "company_cdr_distribution", [_cdr_table(cdr)])
-        findings.append(findings_table(correlations.findings))
+        if not aggregation.segments:
+            findings.append(findings_table(_diversification_findings(segments)))
     write_part(folder, "company", [pd.DataFrame([company_row])])
     write_part(folder, "findings", findings)
 
@@ -196,6 +197,14 @@ def _assess_segment(inputs: SegmentInputs, regime: RiskMarginRegime) -> _Segment
         status = refusal.message
         message = f"There is no SCR for this segment, and so none for the company. {status}"
         findings = (Finding("warning", "no_capital", message),)
+    reinsured = None
+    if inputs.net is not None:
+        position: NetPosition = unpack(inputs.net.path)
+        reinsured = solvency_figures.NetOfReinsurance(
+            position.schedule,
+            None if risk is None else position.one_year_risk(risk),
+            position.ceded_best_estimate + position.default_adjustment,
+        )
     # A figure that is None becomes NaN.
     prediction_se, merz_wuthrich_sd = np.array(
         [booked.prediction_se, booked.merz_wuthrich_sd], float
@@ -210,6 +219,8 @@ def _assess_segment(inputs: SegmentInputs, regime: RiskMarginRegime) -> _Segment
         regime,
         booked.schedule,
         booked.risk_factor,
+        reinsured,
+        inputs.ulae,
     )
     row = solvency.row(inputs.risk_adjustment.confidence, inputs.risk_adjustment.amount)
     return _SegmentResult(solvency, row | {"method": booked.method, "status": status}, findings)
@@ -220,7 +231,7 @@ def _standard_formula_sigma(settings: Capital) -> float:
     if settings.standard_sigma:
         return settings.standard_sigma
     if settings.solvency_segment:
-        return RESERVE_SIGMA[settings.solvency_segment - 1]
+        return STANDARD_SEGMENTS[settings.solvency_segment].reserve_sigma
     return np.nan
 
 
@@ -250,12 +261,35 @@ def _company_status(results: dict[str, _SegmentResult], cdr_quantiles: dict[str,
     return f"There is no SCR for {listed(without_scr)}."
 
 
-def _given_correlations(aggregation: Aggregation, names: list[str]) -> _Correlations | None:
-    """The user's correlations between the named segments, or None if she gives none."""
-    if not aggregation.segments:
-        return None
-    index = [aggregation.segments.index(name) for name in names]
-    return _Correlations("given", np.array(aggregation.correlations)[np.ix_(index, index)])
+def _company_correlations(
+    segments: dict[str, SegmentInputs], results: dict[str, _SegmentResult], aggregation: Aggregation
+) -> solvency_figures.CompanyCorrelations:
+    """The user's correlations if she gives any, and else those of the standard formula."""
+    classes = [inputs.capital.solvency_segment for inputs in segments.values()]
+    is_classed = np.array([one is not None for one in classes])
+    standard = standard_correlations([one for one in classes if one is not None])
+
+    def prescribed(figure: str) -> Floats:
+        """An unclassed segment is simply added to the others' combined `figure`."""
+        amounts = np.array([result.row.get(figure) for result in results.values()], float)
+        if np.isnan(amounts).any():
+            amounts = np.array([one.row.get("best_estimate") for one in results.values()], float)
+        return with_unclassed_segments(standard, is_classed, amounts)
+
+    if aggregation.segments:
+        index = [aggregation.segments.index(name) for name in segments]
+        gross = net = np.array(aggregation.correlations)[np.ix_(index, index)]
+    else:
+        gross, net = prescribed("scr"), prescribed("net_scr")
+    return solvency_figures.CompanyCorrelations(gross, net, prescribed("standard_formula_scr"))
+
+
+def _prescribed_source(segments: dict[str, SegmentInputs]) -> str:
+    """How the company table describes the correlations, if the user gives none."""
+    unassigned = len(_without_solvency_segment(segments))
+    if not unassigned:
+        return "standard formula"
+    return "all 1" if len(segments) - unassigned <= 1 else "standard formula, others added"
 
 
 def _without_solvency_segment(segments: dict[str, SegmentInputs]) -> list[str]:
@@ -269,26 +303,23 @@ def _standard_formula_findings(segments: dict[str, SegmentInputs]) -> list[Findi
         return []
     message = (
         "The standard formula prescribes its own correlations, so those under [aggregation] do not "
-        "apply to it. The company's standard formula SCR is the sum of the segments', and may be "
-        f"too high. Set capital.solvency_segment for {listed(unassigned)}."
+        "apply to it. A segment with no place in that formula is added to the company's standard "
+        "formula SCR, which may be too high. Set capital.solvency_segment for "
+        f"{listed(unassigned)}."
     )
     return [Finding("warning", "standard_formula_undiversified", message)]
 
 
-def _prescribed_correlations(segments: dict[str, SegmentInputs]) -> _Correlations:
-    """The standard formula's correlations, or all 1 if a segment has no place in it."""
+def _diversification_findings(segments: dict[str, SegmentInputs]) -> list[Finding]:
+    """Report the segments that get no diversification, because their correlations are unknown."""
     unassigned = _without_solvency_segment(segments)
-    if not unassigned:
-        index = [(inputs.capital.solvency_segment or 0) - 1 for inputs in segments.values()]
-        return _Correlations("standard formula", standard_correlations()[np.ix_(index, index)])
-    ones = np.ones((len(segments), len(segments)))
-    if len(segments) == 1:
-        return _Correlations("all 1", ones)
+    if not unassigned or len(segments) == 1:
+        return []
     message = (
-        "The correlations between segments are not known, so all are taken to be 1. The company's "
-        "SCR, range and margins take no credit for diversification, and may be too high. Set "
-        f"capital.solvency_segment for {listed(unassigned)}, or give your own correlations under "
-        "[aggregation]."
+        f"The correlations of {listed(unassigned)} with the other segments are not known, so that "
+        "risk is added in full, with no credit for diversification. The company's SCR, range and "
+        "margins may be too high. Set capital.solvency_segment there, or give your own "
+        "correlations under [aggregation]."
     )
     level = Finding.level_for(len(unassigned) < len(segments))
-    return _Correlations("all 1", ones, (Finding(level, "no_diversification", message),))
+    return [Finding(level, "no_diversification", message)]

@@ -29,12 +29,14 @@ _CAPITAL = (
     }
     | dict.fromkeys(["risk_adjustment", "confidence", "implied_confidence"], OPTIONAL_FIGURE)
 )
+_NET = dict.fromkeys(["net_scr", "net_best_estimate"], OPTIONAL_FIGURE)
 
 CAPITAL_TABLES = {
     "capital": output_table(
         BY_METHOD
         | _CAPITAL
-        | {"scenarios": COUNT, "basis": OPTIONAL_TEXT, "engine": OPTIONAL_TEXT, "status": TEXT},
+        | {"scenarios": COUNT, "basis": OPTIONAL_TEXT, "engine": OPTIONAL_TEXT, "status": TEXT}
+        | _NET,
         key=1,
     ),
     "company": output_table(
@@ -43,6 +45,7 @@ CAPITAL_TABLES = {
         | _CAPITAL
         | dict.fromkeys(["undiversified_scr", "diversification_benefit"], OPTIONAL_FIGURE)
         | {"correlations": TEXT, "status": TEXT}
+        | _NET
     ),
     "aggregation": output_table(
         {"segment": TEXT}

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -10,6 +10,8 @@ from pydantic import Field, field_validator, model_validator
 from reserving_core.capital.regulatory.aggregation import require_correlation_matrix
 from reserving_core.capital.regulatory.parameters import (
     REGIMES,
+    STANDARD_SEGMENTS,
+    HealthSegment,
     RegimeName,
     RiskMarginRegime,
     eu_regime_on,
@@ -43,8 +45,20 @@ class Capital(Section):
     seed: int = Field(default=1, ge=0)
     parameter_uncertainty: bool = True
     engine: Literal["fast", "reference"] = "fast"
-    solvency_segment: int | None = Field(default=None, ge=1, le=12)
+    solvency_segment: int | HealthSegment | None = None
     standard_sigma: float | None = Field(default=None, gt=0, lt=1)
+
+    @field_validator("solvency_segment", mode="before")
+    @classmethod
+    def _is_a_standard_segment(cls, segment: object) -> object:
+        if segment is not None and str(segment).removesuffix(".0") not in map(
+            str, STANDARD_SEGMENTS
+        ):
+            raise ValueError(
+                "give the number of a non-life segment, from 1 to 12, or one of the health "
+                f"segments {', '.join(get_args(HealthSegment))}"
+            )
+        return segment
 
     @field_validator("scenarios")
     @classmethod

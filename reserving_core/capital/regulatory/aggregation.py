@@ -8,6 +8,8 @@ For the segments' amounts x, such as their SCRs, and the correlations ρ,
 The first is the square-root rule of the Solvency II standard formula. The second is Euler's
 allocation, whose shares add up to C. An amount below zero is no risk, and counts as zero.
 
+A segment whose correlations are unknown is added to the others' combined amount.
+
 Whole distributions are joined by a Gaussian copula with the same correlations.
 """
 
@@ -15,7 +17,7 @@ import numpy as np
 import scipy
 
 from reserving_core.errors import InputError
-from reserving_core.numerics.arrays import Floats, ratio_or_zero
+from reserving_core.numerics.arrays import Floats, Mask, ratio_or_zero
 from reserving_core.results.reserve_result import PROBABILITIES, quantiles
 
 MAX_COPULA_SCENARIOS = 400_000
@@ -111,6 +113,28 @@ def allocate(amounts: Floats, correlations: Floats) -> Floats:
         [18.0, 32.0]
     """
     return np.maximum(amounts, 0) * marginal(amounts, correlations)
+
+
+def with_unclassed_segments(correlations: Floats, is_classed: Mask, amounts: Floats) -> Floats:
+    """Extend the classed segments' correlations to all segments. Shape (segments, segments).
+
+    An unclassed segment moves exactly with the total of the classed ones, in which each has the
+    weight of its amount. So those keep their diversification, and it gets none. No distribution can
+    have a correlation of 1 with each of them.
+
+    Example:
+        >>> amounts = np.array([30.0, 40.0, 7.0])
+        >>> matrix = with_unclassed_segments(np.eye(2), np.array([True, True, False]), amounts)
+        >>> round(float(combine(amounts, matrix)), 6)
+        57.0
+    """
+    weights = np.maximum(np.nan_to_num(amounts[is_classed]), 0)
+    with_total = marginal(weights if weights.any() else np.ones(len(weights)), correlations)
+    matrix = np.ones((len(amounts), len(amounts)))
+    matrix[np.ix_(is_classed, is_classed)] = correlations
+    matrix[np.ix_(~is_classed, is_classed)] = with_total
+    matrix[np.ix_(is_classed, ~is_classed)] = with_total[:, None]
+    return matrix
 
 
 def joint_quantiles(segment_quantiles: Floats, correlations: Floats, seed: int) -> Floats:

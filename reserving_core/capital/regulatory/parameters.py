@@ -3,9 +3,10 @@
 They are presets. Confirm them against the rules in force before you file.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -35,9 +36,43 @@ REGIMES: dict[RegimeName, RiskMarginRegime] = {
 EU_REVISED_FROM = date(2027, 1, 30)
 """The first day on which the revised EU regime applies."""
 
-RESERVE_SIGMA = np.array([9, 8, 11, 10, 11, 17.2, 5.5, 22, 20, 20, 20, 20]) / 100
-"""The standard formula's σ for reserve risk, as a share of the best estimate, for the non-life
-segments 1 to 12. Delegated Regulation 2015/35, Annex II."""
+HealthSegment: TypeAlias = Literal[
+    "medical_expense", "income_protection", "workers_compensation", "non_proportional_health"
+]
+SolvencySegment: TypeAlias = int | HealthSegment
+"""A non-life segment by its number, 1 to 12, or a health segment by its name."""
+
+
+class StandardSegment(NamedTuple):
+    """A segment of the standard formula."""
+
+    line: int
+    """The number of its line of business, under which the forms report it."""
+    name: str
+    reserve_sigma: float
+    """The σ for reserve risk, as a share of the best estimate."""
+
+
+STANDARD_SEGMENTS: dict[SolvencySegment, StandardSegment] = {
+    # Delegated Regulation 2015/35, Annex XIV: health that is not similar to life insurance.
+    "medical_expense": StandardSegment(1, "Medical expense", 0.057),
+    "income_protection": StandardSegment(2, "Income protection", 0.14),
+    "workers_compensation": StandardSegment(3, "Workers' compensation", 0.11),
+    "non_proportional_health": StandardSegment(25, "Non-proportional health", 0.17),
+    # Annex II: non-life.
+    1: StandardSegment(4, "Motor vehicle liability", 0.09),
+    2: StandardSegment(5, "Other motor", 0.08),
+    3: StandardSegment(6, "Marine, aviation and transport", 0.11),
+    4: StandardSegment(7, "Fire and other damage to property", 0.10),
+    5: StandardSegment(8, "General liability", 0.11),
+    6: StandardSegment(9, "Credit and suretyship", 0.172),
+    7: StandardSegment(10, "Legal expenses", 0.055),
+    8: StandardSegment(11, "Assistance", 0.22),
+    9: StandardSegment(12, "Miscellaneous financial loss", 0.20),
+    10: StandardSegment(26, "Non-proportional casualty", 0.20),
+    11: StandardSegment(27, "Non-proportional marine, aviation and transport", 0.20),
+    12: StandardSegment(28, "Non-proportional property", 0.20),
+}
 STANDARD_FORMULA_MULTIPLE = 3
 """The standard formula's SCR is this multiple of σ × volume. The same regulation, Article 115."""
 _SEGMENTS_CORRELATED_AT_HALF = {
@@ -54,14 +89,26 @@ _SEGMENTS_CORRELATED_AT_HALF = {
 """Annex IV: these pairs of segments have a correlation of 0.5, and all other pairs of 0.25."""
 
 
-def standard_correlations() -> np.ndarray:
-    """Return the standard formula's correlations between the segments. Shape (12, 12)."""
-    matrix = np.full((len(RESERVE_SIGMA), len(RESERVE_SIGMA)), 0.25)
-    for first, partners in _SEGMENTS_CORRELATED_AT_HALF.items():
-        for second in partners:
-            matrix[first - 1, second - 1] = matrix[second - 1, first - 1] = 0.5
-    np.fill_diagonal(matrix, 1)
-    return matrix
+def standard_correlations(segments: Sequence[SolvencySegment] = range(1, 13)) -> np.ndarray:
+    """Return the standard formula's correlations between segments. Shape (segments, segments).
+
+    Example:
+        >>> standard_correlations([1, 4, "workers_compensation", "medical_expense"]).tolist()
+        [[1.0, 0.25, 0.0, 0.0], [0.25, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 0.5], [0.0, 0.0, 0.5, 1.0]]
+    """
+    rows = [[_correlation(first, second) for second in segments] for first in segments]
+    return np.array(rows).reshape(len(segments), len(segments))
+
+
+def _correlation(first: SolvencySegment, second: SolvencySegment) -> float:
+    if first == second:
+        return 1.0
+    if isinstance(first, int) and isinstance(second, int):
+        partners = _SEGMENTS_CORRELATED_AT_HALF.get(min(first, second), ())
+        return 0.5 if max(first, second) in partners else 0.25
+    # Annex XV gives 0.5 within health. Health and non-life are separate risk modules, between which
+    # Annex IV of Directive 2009/138/EC gives 0.
+    return 0.5 if isinstance(first, str) and isinstance(second, str) else 0.0
 
 
 def eu_regime_on(valuation_date: date) -> RegimeName:

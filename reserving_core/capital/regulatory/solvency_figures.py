@@ -3,12 +3,13 @@
 Beside the one-year risk and the margins of `risk_margin`, a row holds
 
     best estimate          the present value of the expected payments
-    standard formula SCR   3·σ·max(best estimate, 0)
+    standard formula SCR   3·σ·max(net best estimate + handling expenses, 0)
     risk adjustment        a quantile of all discounted future payments, less their mean
 
-The standard formula is that of Delegated Regulation 2015/35, Article 115. The risk adjustment is
-for IFRS 17, which prescribes no technique. Its distribution is a `TwoMomentDistribution` with the
-best estimate as its mean and the discounted prediction error as its standard deviation.
+The standard formula is that of Delegated Regulation 2015/35, Articles 115 and 116. The risk
+adjustment is for IFRS 17, which prescribes no technique. It is gross, and its distribution is a
+`TwoMomentDistribution` with the best estimate as its mean and the discounted prediction error as
+its standard deviation.
 
 The company's figures combine the segments' by the rules of `aggregation`. The standard formula
 SCR always does so with the prescribed correlations, even if the user gives her own.
@@ -16,7 +17,7 @@ SCR always does so with the prescribed correlations, even if the user gives her 
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,24 @@ _COMBINED_COLUMNS = (
 """The columns that are combined by the square-root rule, with the company's correlations."""
 
 
+class NetOfReinsurance(NamedTuple):
+    """A segment's figures after its treaties."""
+
+    schedule: TotalSchedule
+    risk: OneYearRisk | None
+    recoverables: float
+    """The present value of the expected recoveries, less the expected loss from default."""
+
+
+class CompanyCorrelations(NamedTuple):
+    """The correlations by which each kind of figure is combined. Shapes (segments, segments)."""
+
+    gross: Floats
+    net: Floats
+    """For the net SCR and the risk margin."""
+    standard_formula: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class SegmentSolvency:
     """One segment's booked reserve and one-year risk, from which its regulatory figures follow."""
@@ -62,6 +81,15 @@ class SegmentSolvency:
     """The expected payments after the actuary's judgement, if there is any."""
     risk_factor: float = 1.0
     """The factor that the judgement puts on the model's standard deviations."""
+    reinsured: NetOfReinsurance | None = None
+    """None if no treaty covers the segment."""
+    ulae: float = 0.0
+    """The present value of the future expenses of handling the claims."""
+
+    @property
+    def net(self) -> NetOfReinsurance:
+        """The net figures, which without reinsurance are the gross ones."""
+        return self.reinsured or NetOfReinsurance(self.schedule, self.risk, 0.0)
 
     @property
     def schedule(self) -> TotalSchedule:
@@ -81,9 +109,10 @@ class SegmentSolvency:
     @cached_property
     def yearly_costs(self) -> Floats:
         """The present value of each year's cost of capital, or one NaN without an SCR."""
-        if self.risk is None:
+        net = self.net
+        if net.risk is None:
             return np.array([np.nan])
-        return risk_margin.yearly_costs(self.risk.scr, self.schedule, self.curve, self.regime)
+        return risk_margin.yearly_costs(net.risk.scr, net.schedule, self.curve, self.regime)
 
     @cached_property
     def yearly_standard_deviations(self) -> Floats:
@@ -104,8 +133,11 @@ class SegmentSolvency:
         row: Row = {}
         if self.risk is not None:
             row = {name: getattr(self.risk, name) for name in _ONE_YEAR_RISK_COLUMNS}
-        volume = max(self.best_estimate, 0)
+        net_best_estimate = self.best_estimate - self.net.recoverables
+        volume = max(net_best_estimate + self.ulae, 0)
         row |= {
+            "net_scr": np.nan if self.net.risk is None else self.net.risk.scr,
+            "net_best_estimate": net_best_estimate,
             "discounting": self.curve.name,
             "best_estimate": self.best_estimate,
             "duration": self.schedule.duration(self.curve),
@@ -133,24 +165,23 @@ def scale_risk(risk: OneYearRisk, factor: float) -> OneYearRisk:
 def company_figures(
     segments: list[SegmentSolvency],
     rows: list[Row],
-    correlations: Floats,
-    prescribed_correlations: Floats,
+    all_correlations: CompanyCorrelations,
     confidence: float,
     amount: float | None,
 ) -> tuple[Row, dict[str, Floats]]:
     """Return the row of the `company` table, and the columns of the `aggregation` table.
 
     `rows` holds each segment's `SegmentSolvency.row`, and `confidence` and `amount` are as there.
-    `prescribed_correlations` serve the standard formula SCR, and `correlations` everything else.
     A figure that one segment lacks is NaN for the company. Each column has shape (segments,).
     """
+    correlations = all_correlations.gross
     best_estimate = _column(rows, "best_estimate").sum()
     run_off_sds = np.array([segment.run_off_sd for segment in segments])
     run_off_sd = float(aggregation.combine(run_off_sds, correlations))
     run_off = TwoMomentDistribution(best_estimate, run_off_sd)
     # The two margins combine the segments year by year.
     yearly_costs = _by_year([segment.yearly_costs for segment in segments])
-    allocated_costs = aggregation.allocate(yearly_costs, correlations)
+    allocated_costs = aggregation.allocate(yearly_costs, all_correlations.net)
     segment_sds = _by_year([segment.yearly_standard_deviations for segment in segments])
     yearly_sds = aggregation.combine(segment_sds, correlations)
 
@@ -159,8 +190,12 @@ def company_figures(
         for name in _COMBINED_COLUMNS
     }
     row["standard_formula_scr"] = float(
-        aggregation.combine(_column(rows, "standard_formula_scr"), prescribed_correlations)
+        aggregation.combine(
+            _column(rows, "standard_formula_scr"), all_correlations.standard_formula
+        )
     )
+    row["net_scr"] = float(aggregation.combine(_column(rows, "net_scr"), all_correlations.net))
+    row["net_best_estimate"] = _column(rows, "net_best_estimate").sum()
     row |= _reserve_columns(segments, correlations)
     row |= _risk_adjustment_columns(run_off, confidence, amount)
     row |= {"best_estimate": best_estimate, "duration": _mean_duration(rows)}

@@ -1,5 +1,6 @@
 """Discounting, the margins and the aggregation of segments, against hand calculations."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -9,11 +10,15 @@ from scipy import stats
 
 import reserving_core as rc
 from reserving_core.capital.regulatory import aggregation, risk_margin, solvency_figures
-from reserving_core.capital.regulatory.parameters import REGIMES, standard_correlations
+from reserving_core.capital.regulatory.parameters import (
+    REGIMES,
+    STANDARD_SEGMENTS,
+    standard_correlations,
+)
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.results.payment_schedule import TotalSchedule
 from reserving_core.results.reserve_result import PROBABILITIES
-from schemas.sections.capital import RiskMargin
+from schemas.sections.capital import Capital, RiskMargin
 from tests.support.books import book_of, portfolio
 
 THREE_YEARS = TotalSchedule(np.array([1.0, 2, 3]), np.array([500.0, 300, 200]))
@@ -113,6 +118,52 @@ def test_aggregation_matches_a_hand_calculation_and_allocates_in_full():
     np.testing.assert_allclose(
         aggregation.allocate(amounts, matrix), np.array([1200, 1900]) / 3100**0.5
     )
+
+
+def test_health_has_its_own_deviations_and_is_uncorrelated_with_non_life():
+    health = ["medical_expense", "income_protection", "workers_compensation"]
+    segments = [STANDARD_SEGMENTS[name] for name in (*health, "non_proportional_health")]
+    assert [(one.line, one.reserve_sigma) for one in segments] == [
+        (1, 0.057),
+        (2, 0.14),
+        (3, 0.11),
+        (25, 0.17),
+    ]
+    matrix = standard_correlations([*health[1:], 5])
+    combined = aggregation.combine(np.array([30.0, 50, 24]), matrix)
+    assert combined == pytest.approx(np.hypot(70, 24))
+    aggregation.require_correlation_matrix(
+        standard_correlations(list(STANDARD_SEGMENTS)), list("abcdefghijklmnop")
+    )
+    with pytest.raises(ValueError, match="from 1 to 12, or one of the health segments"):
+        Capital(solvency_segment=13)
+
+
+def test_unclassed_segments_are_added_and_the_others_keep_their_diversification():
+    amounts, is_classed = np.array([30.0, 5, 40, 2]), np.array([True, False, True, False])
+    classed = np.array([[1, 0.25], [0.25, 1]])
+    matrix = aggregation.with_unclassed_segments(classed, is_classed, amounts)
+    aggregation.require_correlation_matrix(matrix, list("abcd"))
+    assert aggregation.combine(amounts, matrix) == pytest.approx(3100**0.5 + 7)
+    assert aggregation.allocate(amounts, matrix)[~is_classed] == pytest.approx([5, 2])
+
+
+def test_reinsurance_and_expenses_reach_the_margin_and_the_standard_formula():
+    _, gross = segment_of("chain_ladder", 0.02)
+    kept = TotalSchedule(gross.schedule.ends, 0.6 * gross.schedule.amounts)
+    risk = solvency_figures.scale_risk(gross.risk, 0.6)
+    ceded = solvency_figures.NetOfReinsurance(kept, risk, 0.4 * gross.best_estimate)
+    before, after = (
+        one.row(0.75, None) for one in (gross, replace(gross, reinsured=ceded, ulae=50))
+    )
+    assert (before["net_scr"], before["net_best_estimate"]) == (
+        before["scr"],
+        before["best_estimate"],
+    )
+    assert (after["scr"], after["best_estimate"]) == (before["scr"], before["best_estimate"])
+    assert after["net_scr"] == pytest.approx(0.6 * before["scr"])
+    assert after["risk_margin"] == pytest.approx(0.6 * before["risk_margin"])
+    assert after["standard_formula_scr"] == pytest.approx(0.3 * (0.6 * gross.best_estimate + 50))
 
 
 def test_normal_segments_join_to_the_normal_that_the_formula_gives():
