@@ -198,7 +198,9 @@ class _Munich:
             *pattern_rows(self.projections[INCURRED], self.tail),
             columns | {"parameter": "paid_factor", "estimate": self.projections[PAID].factors},
             columns | {"parameter": "paid_to_incurred", "estimate": incurred.mean_ratio},
-            origin_rows(self.triangles.periods, "last_column", "paid", self.square[:, -1, PAID]),
+            origin_rows(
+                self.triangles.periods, "last_column", "projected_paid", self.square[:, -1, PAID]
+            ),
         ]
 
     def _limit_notes(self) -> list[Finding]:

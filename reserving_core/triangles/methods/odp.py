@@ -29,6 +29,7 @@ from reserving_core.triangles.development.pattern_report import (
 )
 from reserving_core.triangles.models.bootstrap import Bootstrap, BootstrapInput
 from reserving_core.triangles.models.over_dispersed_poisson import PoissonFit
+from reserving_core.triangles.results.inflation import InflationSettings, TrianglePrices
 from reserving_core.triangles.results.parameter_rows import link_columns, scalar_rows
 from reserving_core.triangles.results.triangle_estimate import TriangleEstimate, by_future_period
 
@@ -40,7 +41,7 @@ _ROUNDING_RESIDUE = 1e-6
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(InflationSettings):
     """The settings of the run-off bootstrap."""
 
     draws: int = 10_000
@@ -49,6 +50,7 @@ class Settings:
     """With the segment's name, it fixes the random numbers."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not (self.draws == 0 or 2 <= self.draws <= MOST_DRAWS):
             raise InputError(
                 "bad_setting",
@@ -64,18 +66,27 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     triangles = method_input.triangles
     if triangles.unreported is not None:  # The bootstrap would leave out their uncertainty.
         triangles.periods.require_accident_basis()
-    fit = PoissonFit.of(triangles, "paid")
-    estimate = _analytic_estimate(fit)
+    prices = TrianglePrices(triangles, settings)
+    fit = PoissonFit.of(prices.restated_triangles(), "paid")
+    at_todays_prices = _analytic_estimate(fit).up_to_valuation_date(fit.triangles)
+    estimate = prices.inflate(at_todays_prices)
     if np.isnan(fit.dispersion):
         return estimate.to_result(triangles)
     resampling = BootstrapInput.of(fit)
+
+    def with_simulated_capital(result: ReserveResult) -> ReserveResult:
+        # The one-year bootstrap knows no prices, so with inflation the analytic error serves.
+        return result if prices.future_rates else replace(result, _capital_basis=resampling)
+
     if not settings.draws:
-        return replace(estimate.to_result(triangles), _capital_basis=resampling)
+        return with_simulated_capital(estimate.to_result(triangles))
 
     bootstrap = Bootstrap(resampling)
     totals = simulate_in_chunks(
         bootstrap.run_off, settings.draws, bootstrap.chunk_size, settings.seed, method_input.segment
     )
+    if prices.future_rates and (real_reserve := at_todays_prices.payments.sum()):
+        totals *= estimate.payments.sum() / real_reserve
     sd = float(totals.std(ddof=1))
     estimate.parameters.append(scalar_rows("bootstrap", mean=float(totals.mean()), sd=sd))
     distribution = pd.DataFrame({"probability": PROBABILITIES, "amount": quantiles(totals)})
@@ -83,8 +94,7 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     if sd > UNSTABLE_RATIO * analytic_se + _ROUNDING_RESIDUE:
         estimate.findings.append(_unstable_bootstrap_warning(fit, resampling, sd, analytic_se))
         return replace(estimate.to_result(triangles), distribution=distribution)
-    result = estimate.to_result(triangles)
-    return replace(result, _capital_basis=resampling, distribution=distribution)
+    return with_simulated_capital(replace(estimate.to_result(triangles), distribution=distribution))
 
 
 def _analytic_estimate(fit: PoissonFit) -> TriangleEstimate:

@@ -14,7 +14,7 @@ diagonals. That choice and the prediction error are this project's own. The work
 `smoothing/`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -25,6 +25,7 @@ from reserving_core.numerics.arrays import Floats
 from reserving_core.results.method_input import MethodInput
 from reserving_core.results.reserve_result import ParameterRows, ReserveResult
 from reserving_core.triangles.development.pattern_report import MATERIAL_FACTOR
+from reserving_core.triangles.results.inflation import InflationSettings, TrianglePrices
 from reserving_core.triangles.results.parameter_rows import origin_rows, scalar_rows
 from reserving_core.triangles.results.triangle_estimate import TriangleEstimate, require_development
 from reserving_core.triangles.smoothing.bandwidth_selection import (
@@ -41,7 +42,7 @@ from reserving_core.triangles.smoothing.smoothed_fit import (
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(InflationSettings):
     """What is smoothed, how, and at which grain."""
 
     estimator: Estimator = "local_constant"
@@ -54,6 +55,7 @@ class Settings:
     """In periods. None chooses it on held-out diagonals."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_choice("estimator", self.estimator, get_args(Estimator))
         require_choice("basis", self.basis, ("amounts", "counts"))
         require_choice("period", self.period, ("auto", *MONTHS_BY_GRAIN, "day"))
@@ -96,7 +98,13 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     """Choose the smoothing, fit the factors, and report the reserve by the usual origins."""
     periods = method_input.triangles.periods
     on_counts = settings.basis == "counts"
-    calendar = FineCalendar(method_input, daily=settings.period == "day")
+    prices, book = TrianglePrices(method_input.triangles, settings), method_input.book
+    restated = replace(
+        method_input,
+        book=None if book is None else prices.restated_payments(book),
+        triangles=prices.restated_triangles(),
+    )
+    calendar = FineCalendar(restated, daily=settings.period == "day")
     events = calendar.events(counts=on_counts)
     # No triangle is built, so a single row of the same width stands for it in the two checks.
     require_development(np.full((1, events.history_length), np.abs(events.value).sum()))
@@ -126,7 +134,7 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
         findings=_missing_tail_warnings(fit, projection.cumulative_cost),
         proportional_to="reported_count" if on_counts else "paid",
     )
-    return estimate.to_result(method_input.triangles)
+    return prices.inflate(estimate).to_result(method_input.triangles)
 
 
 def _choose_smoothing(calendar: FineCalendar, events: Events, settings: Settings) -> _Smoothing:

@@ -80,7 +80,7 @@ def reserve_from_expected_loss(
     estimate = model.estimate(volume_name, volume)
     if settings.measure == "incurred":
         estimate = payments_from_incurred(restated, estimate)
-    return prices.inflate(estimate.up_to_valuation_date(restated)).to_result(triangles)
+    return prices.inflate(estimate).to_result(triangles)
 
 
 def require_volume(triangles: Triangles, settings: VolumeSettings) -> tuple[str, Floats]:

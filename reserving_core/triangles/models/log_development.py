@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reserving_core.data.triangles import Triangles
-from reserving_core.numerics.arrays import Floats, Ints, Mask, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero, sum_by
 
 DEGREES_OF_FREEDOM = 4
 """Of Student's t, so that one odd link ratio does not set the pattern."""
@@ -128,6 +128,10 @@ class LogDevelopment:
     """The posterior covariance. Shape (parameters, parameters)."""
     loss_ratio_variance: float
     """τ², or infinity if the origins' loss ratios are taken to say nothing about each other."""
+    loss_ratio_precision: Floats
+    """The prior precision of u. Shape (origins, origins)."""
+    correlation: float
+    """Between the residuals of an origin's paid and incurred link ratios, and at least zero."""
 
     def __init__(
         self, triangles: Triangles, log_cells: list[Floats], has_volume: bool, speed_sd: float
@@ -150,9 +154,11 @@ class LogDevelopment:
         for iteration in range(ITERATIONS):
             if iteration:
                 self._estimate_variances(equations)
+            self.loss_ratio_precision = self._loss_ratio_precision()
             self.precision, score = self._normal_equations(equations)
             self.covariance = np.linalg.inv(self.precision)
             self.mean = self.mean + self.covariance @ score
+        self.correlation = self._correlation(equations) if len(equations) > 1 else 0.0
 
     def pattern(self, part: LogTriangle) -> Floats:
         """Return β_j exp(−γ t_i). Shape (origins, developments)."""
@@ -172,8 +178,8 @@ class LogDevelopment:
         ]
         return self._normal_equations(equations)[0]
 
-    def loss_ratio_precision(self) -> Floats:
-        """Return the prior precision of u, with a flat prior on its level. Shape (origins,) × 2."""
+    def _loss_ratio_precision(self) -> Floats:
+        """Return the prior precision of u, with a flat prior on its level."""
         years = self.years_from_middle
         if np.isinf(self.loss_ratio_variance):
             return np.zeros((len(years), len(years)))
@@ -187,6 +193,17 @@ class LogDevelopment:
         elapsed = self.years_from_middle - self.years_from_middle[0]
         return np.eye(len(elapsed)) / 2 + np.minimum.outer(elapsed, elapsed) / 4
 
+    def _correlation(self, equations: list[_Equations]) -> float:
+        """Return `correlation`, over the links that both triangles show."""
+        residuals = np.full((2, *self.triangles.paid.shape), np.nan)
+        for table, part, rows in zip(residuals, self.parts, equations, strict=True):
+            scaled = part.linearise(rows, self.mean)[1] / np.sqrt(part.variances(rows))
+            is_link = rows.next_column < len(part.sigma2)
+            table[rows.origin[is_link], rows.column[is_link]] = scaled[is_link]
+        paid, incurred = residuals[:, ~np.isnan(residuals).any(axis=0)]
+        size = np.sqrt((paid @ paid) * (incurred @ incurred))
+        return max(float(ratio_or_zero(paid @ incurred, size)), 0.0)
+
     def _normal_equations(self, equations: list[_Equations]) -> tuple[Floats, Floats]:
         """Return the precision and the gradient of the log posterior, at the current `mean`."""
         size, origins = len(self.mean), len(self.years_from_middle)
@@ -194,7 +211,7 @@ class LogDevelopment:
         diagonal[self.parts[0].pattern_slots[-1]] = _FIXED
         diagonal[self.speed_slot] = self.speed_sd**-2 if self.speed_sd else _FIXED
         precision = np.diag(diagonal)
-        precision[:origins, :origins] += self.loss_ratio_precision()
+        precision[:origins, :origins] += self.loss_ratio_precision
         score = -precision @ self.mean
         for part, rows in zip(self.parts, equations, strict=True):
             derivatives, residuals = part.linearise(rows, self.mean)
@@ -234,7 +251,7 @@ class LogDevelopment:
             part.weights[rows.origin[is_link], rows.column[is_link]] = t_weights[is_link]
 
         if np.isfinite(self.loss_ratio_variance):
-            origins, precision = len(self.years_from_middle), self.loss_ratio_precision()
+            origins, precision = len(self.years_from_middle), self.loss_ratio_precision
             shape = self.loss_ratio_variance * self._loss_ratio_shape()
             pull = precision @ self.mean[:origins]
             explained = precision - precision @ self.covariance[:origins, :origins] @ precision

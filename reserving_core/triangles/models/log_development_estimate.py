@@ -11,7 +11,7 @@ case reserves still open there are reserved. The one-year variance is the fall i
 variance that one more year's cells would bring.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -22,7 +22,7 @@ from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 from reserving_core.results.reserve_result import ParameterRows
 from reserving_core.triangles.development.pattern_report import MATERIAL_FACTOR
-from reserving_core.triangles.development.tail import constant_tail
+from reserving_core.triangles.development.tail import Tail, constant_tail
 from reserving_core.triangles.models.log_development import LogDevelopment, LogTriangle
 from reserving_core.triangles.models.payment_timing import payments_to_ultimate
 from reserving_core.triangles.results.inflation import InflationSettings
@@ -86,18 +86,8 @@ def estimate_by_log_development(
     tail = settings.tail or 1.0
     ultimates = tail * squares[measures[-1]][:, -1]
 
-    incurred_increments = None
-    if "incurred" in measures:
-        years = np.arange(1, TAIL_YEARS * triangles.periods.per_year + 1)
-        growth = constant_tail(tail, years / triangles.periods.per_year, TAIL_YEARS)
-        incurred = np.hstack([squares["incurred"], squares["incurred"][:, -1:] * growth])
-        incurred_increments = by_future_period(triangles, np.diff(incurred, prepend=0))
-        # Only the accidents up to the valuation date are rolled forward.
-        to_come = incurred_increments[-1].sum()
-        unearned = (1 - triangles.newest_origin_earned_share) * ultimates[-1]
-        incurred_increments[-1] *= ratio_or_zero(to_come - unearned, to_come)
     error = projection.prediction_error(ultimates, 0)
-    return TriangleEstimate(
+    estimate = TriangleEstimate(
         payments=payments_to_ultimate(triangles, squares["paid"], ultimates),
         error=error,
         one_year_variance=error.variance_released_by(
@@ -107,9 +97,16 @@ def estimate_by_log_development(
         newest_ultimate=float(ultimates[-1]),
         findings=_warnings(model, measures, settings, is_blank, named_volume is not None),
         proportional_to=None,
-        incurred_increments=incurred_increments,
         ultimate_response=projection.responses(ultimates),
     )
+    if "incurred" not in measures:
+        return estimate
+    per_year = triangles.periods.per_year
+    growth = constant_tail(tail, np.arange(1, TAIL_YEARS * per_year + 1) / per_year, TAIL_YEARS)
+    changes = np.diff(Tail(growth).extend(squares["incurred"]), prepend=0)
+    incurred = replace(estimate, payments=by_future_period(triangles, changes))
+    incurred = incurred.up_to_valuation_date(triangles, "incurred")
+    return replace(estimate, incurred_increments=incurred.payments)
 
 
 def _log_cells(triangles: Triangles, measure: str, volume: Floats) -> Floats:
@@ -231,24 +228,41 @@ class _Projection:
         model = self.model
         precision = model.precision_after(periods_ahead) if periods_ahead else model.precision
         last = self._last_column(model.parts[-1], precision, periods_ahead)
-        covariance = np.outer(ultimates, ultimates) * np.expm1(last.covariance.clip(max=10))
-        process = ultimates**2 * np.expm1(last.process.clip(max=10))
+        widening = self._widening_for_correlation(periods_ahead)
+        log_covariance = np.outer(widening, widening) * last.covariance
+        covariance = np.outer(ultimates, ultimates) * np.expm1(log_covariance)
+        process = ultimates**2 * np.expm1(widening**2 * last.process)
         return PredictionError(process, covariance - np.diag(process))
 
-    def responses(self, ultimates: Floats) -> dict[str, Floats]:
-        """Return what a unit more of each measure would add to each ultimate, at each later date.
+    def _widening_for_correlation(self, periods_ahead: int) -> Floats:
+        """Return √(1 + 2r√(w w′)), with w and w′ the weights of paid and incurred in each u.
 
-        A cell's weight in u is its precision over that of all the evidence on its origin.
+        The fit takes their errors as independent. If they have the correlation r, their weighted
+        mean is less certain than it says. Shape (origins,).
         """
+        weights = self._evidence_weights(self._column(periods_ahead)[:, None])
+        both = np.prod(list(weights.values()), axis=0)[:, 0]
+        return np.sqrt(1 + 2 * self.model.correlation * np.sqrt(both))
+
+    def _evidence_weights(self, columns: Ints) -> dict[str, Floats]:
+        """Return the weight in u of each measure's cell in `columns`, of shape (origins, dates).
+
+        It is the cell's precision over that of all the evidence on its origin.
+        """
+        precisions = {m: 1 / part.remaining_variance[columns] for m, part in self.parts.items()}
+        total = sum(precisions.values()) + self.model.loss_ratio_precision.diagonal()[:, None]
+        return {measure: precision / total for measure, precision in precisions.items()}
+
+    def responses(self, ultimates: Floats) -> dict[str, Floats]:
+        """Return what a unit more of each measure would add to each ultimate, at each date."""
         periods_ahead = range(self.triangles.paid.shape[1])
         columns = np.column_stack([self._column(ahead) for ahead in periods_ahead])
-        precisions = {m: 1 / part.remaining_variance[columns] for m, part in self.parts.items()}
-        total = sum(precisions.values()) + self.model.loss_ratio_precision().diagonal()[:, None]
+        weights_in_u = self._evidence_weights(columns)
         remaining = self.model.parts[-1].remaining_variance
         gap_left = remaining[-1] / remaining[columns]
         responses = {}
         for measure, part in self.parts.items():
-            weight = (1 - gap_left) * precisions[measure] / total
+            weight = (1 - gap_left) * weights_in_u[measure]
             if part is self.model.parts[-1]:
                 weight += gap_left
             expected = np.take_along_axis(self.squares[measure], columns, axis=1)

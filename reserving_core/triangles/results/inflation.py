@@ -18,6 +18,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from reserving_core.data.book import Book
 from reserving_core.data.periods import years_between
 from reserving_core.data.price_index import (
     check_inflation_settings,
@@ -54,8 +55,7 @@ def reserve_with_inflation(
 ) -> ReserveResult:
     """Apply a method's `estimate` at the valuation date's prices, and inflate its payments."""
     prices = TrianglePrices(triangles, settings)
-    restated = prices.restated_triangles()
-    return prices.inflate(estimate(restated).up_to_valuation_date(restated)).to_result(triangles)
+    return prices.inflate(estimate(prices.restated_triangles())).to_result(triangles)
 
 
 class TrianglePrices:
@@ -79,6 +79,15 @@ class TrianglePrices:
         """Return the triangles at the prices of the valuation date."""
         return self._restate(self.triangles) if self.settings.price_index else self.triangles
 
+    def restated_payments(self, book: Book) -> Book:
+        """Return the book with each payment at the prices of the valuation date."""
+        if not self.settings.price_index:
+            return book
+        payments = book.payments
+        years = (payments.date - np.datetime64(book.valuation_date)).astype(float) / 365.25
+        amounts = payments.amount / self._index_level(years)
+        return replace(book, payments=replace(payments, amount=amounts))
+
     def mean_level_by_origin(self) -> Floats:
         """Return the mean P at which each origin pays, if prices keep to the index's mean rate.
 
@@ -95,7 +104,8 @@ class TrianglePrices:
         return self._index_level(self._payment_times()) @ shares
 
     def inflate(self, estimate: TriangleEstimate) -> TriangleEstimate:
-        """Turn an estimate at the valuation date's prices into one of the amounts to be paid."""
+        """Turn an estimate from the restated triangles into one of the amounts to be paid."""
+        estimate = estimate.up_to_valuation_date(self.restated_triangles())
         if not self.future_rates:
             return estimate
         payments = estimate.payments * self._future_levels(estimate.payments.shape[1], 0.5)

@@ -75,6 +75,8 @@ def _oldest_origins(triangles: Triangles, count: int) -> Triangles:
         **{name: x[:count, first_column:] for name, x in cells.items() if x is not None},
         premium=None if triangles.premium is None else triangles.premium[:count],
         exposure=None if triangles.exposure is None else triangles.exposure[:count],
+        newest_origin_earned_share=float(triangles.earned_shares[count - 1]),
+        underwriting_earned_shares=triangles.earned_shares[:count],
     )
 
 
@@ -106,6 +108,7 @@ def _with_all_origins(result: ReserveResult, triangles: Triangles) -> ReserveRes
         proportional_to=roll_forward.proportional_to,
         incurred_increments=None if incurred is None else padded(incurred.amounts),
         ultimate_response=response and {measure: padded(b) for measure, b in response.items()},
+        is_up_to_valuation_date=True,
     )
     return replace(
         estimate.to_result(triangles),

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import reserving_core as rc
+from reserving_core.triangles.development import link_ratios
 from tests.support.books import book_of, portfolio
 from tests.support.triangles import annual_triangles, parameter_estimates
 
@@ -73,28 +74,23 @@ def test_tails_and_their_errors_agree(name, tail):
     )
 
 
-@pytest.mark.parametrize("tail", [None, 1.05])
-def test_bornhuetter_ferguson_cape_cod_and_incurred_agree(tail):
+@pytest.fixture(scope="module")
+def workers():
     sample = cl.load_sample("clrd").groupby("LOB").sum().loc["wkcomp"]
-    premium, paid = sample["EarnedPremDIR"].latest_diagonal, sample["CumPaidLoss"]
-    triangles = annual_triangles(
-        cells(paid), incurred=cells(sample["IncurLoss"]), premium=cells(premium)[:, 0]
+    return sample, annual_triangles(
+        cells(sample["CumPaidLoss"]),
+        incurred=cells(sample["IncurLoss"]),
+        premium=cells(sample["EarnedPremDIR"].latest_diagonal)[:, 0],
     )
 
-    def developed(triangle):
-        return cl.TailConstant(tail or 1.0).fit_transform(cl.Development().fit_transform(triangle))
 
-    models = {
-        "bornhuetter_ferguson": cl.BornhuetterFerguson(0.7).fit(
-            developed(paid), sample_weight=premium
-        ),
-        "cape_cod": cl.CapeCod().fit(developed(paid), sample_weight=premium),
-        "incurred_chain_ladder": cl.Chainladder().fit(developed(sample["IncurLoss"])),
-    }
-    for method, model in models.items():
-        settings = {"loss_ratio": 0.7} if method == "bornhuetter_ferguson" else {}
-        ultimate = rc.reserve(triangles, method, tail=tail, **settings).by_origin["ultimate"]
-        np.testing.assert_allclose(ultimate, cells(model.ultimate_)[:, 0], rtol=1e-6)
+@pytest.mark.parametrize("tail", [None, 1.05])
+def test_incurred_chain_ladder_agrees(workers, tail):
+    sample, triangles = workers
+    developed = cl.Development().fit_transform(sample["IncurLoss"])
+    model = cl.Chainladder().fit(cl.TailConstant(tail or 1.0).fit_transform(developed))
+    ultimate = rc.reserve(triangles, "incurred_chain_ladder", tail=tail).by_origin["ultimate"]
+    np.testing.assert_allclose(ultimate, cells(model.ultimate_)[:, 0], rtol=1e-6)
 
 
 @pytest.mark.parametrize("grains", [{}, {"grain": "quarter"}, {"development_grain": "quarter"}])
@@ -104,3 +100,51 @@ def test_our_triangles_load_there_and_give_the_same_factors(grains):
     theirs = cl.Triangle(frame, "origin", "valuation", ["paid"], "segment", cumulative=True)
     factors = parameter_estimates(rc.reserve(book, "chain_ladder", **grains), "factor")
     np.testing.assert_allclose(factors, cells(cl.Development().fit(theirs).ldf_)[0])
+
+
+@pytest.mark.parametrize("tail", [None, 1.05])
+@pytest.mark.parametrize(("prefix", "column"), [("", "CumPaidLoss"), ("incurred_", "IncurLoss")])
+def test_the_expected_loss_methods_agree_on_paid_and_incurred(workers, prefix, column, tail):
+    sample, triangles = workers
+    premium = sample["EarnedPremDIR"].latest_diagonal
+    developed = cl.TailConstant(tail or 1.0).fit_transform(
+        cl.Development().fit_transform(sample[column])
+    )
+    cape_cod = cl.CapeCod().fit(developed, sample_weight=premium)
+    given = {"loss_ratio": 0.7}
+    for method, settings, model in [
+        (f"{prefix}bornhuetter_ferguson", given, cl.BornhuetterFerguson(0.7)),
+        (f"{prefix}cape_cod", {}, cl.CapeCod()),
+        (f"{prefix}benktander", given, cl.Benktander(0.7, n_iters=2)),
+        (f"{prefix}benktander", {}, cl.Benktander(cells(cape_cod.apriori_)[0, 0], n_iters=2)),
+        ("expected_loss_ratio", given, cl.Benktander(0.7, n_iters=0)),
+    ]:
+        theirs = cells(model.fit(developed, sample_weight=premium).ultimate_)[:, 0]
+        ours = rc.reserve(triangles, method, tail=tail, **settings).by_origin["ultimate"]
+        np.testing.assert_allclose(ours, theirs, rtol=1e-6, err_msg=method)
+
+
+@pytest.mark.parametrize("name", ["mcl", "usaa"])
+def test_munich_chain_ladder_agrees(name):
+    sample = cl.load_sample(name)
+    adjusted = cl.MunichAdjustment(paid_to_incurred=("paid", "incurred")).fit_transform(sample)
+    theirs = cl.Chainladder().fit(adjusted).ultimate_
+    triangles = annual_triangles(cells(sample["paid"]), incurred=cells(sample["incurred"]))
+    result = rc.reserve(triangles, "munich_chain_ladder", last_sigma="log_linear")
+    np.testing.assert_allclose(result.by_origin["ultimate"], cells(theirs["incurred"])[:, 0], 1e-6)
+    paid = parameter_estimates(result, "projected_paid")
+    np.testing.assert_allclose(paid, cells(theirs["paid"])[:, 0], 1e-6)
+
+
+def test_munich_chain_ladder_gives_quarg_and_macks_example(monkeypatch):
+    """The figures are those in the manual of R's ChainLadder, with the paper's last σ of 0.1."""
+    monkeypatch.setattr(
+        link_ratios, "extrapolate_variances", lambda sigma2, _: np.nan_to_num(sigma2, nan=0.01)
+    )
+    sample = cl.load_sample("mcl")
+    triangles = annual_triangles(cells(sample["paid"]), incurred=cells(sample["incurred"]))
+    result = rc.reserve(triangles, "munich_chain_ladder")
+    incurred = [2174, 2444, 4629, 6176, 4950, 4665, 7650]
+    paid = [2131, 2383, 4597, 6119, 4937, 4656, 7549]
+    np.testing.assert_allclose(result.by_origin["ultimate"], incurred, atol=0.5)
+    np.testing.assert_allclose(parameter_estimates(result, "projected_paid"), paid, atol=0.5)
