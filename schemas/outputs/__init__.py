@@ -8,6 +8,7 @@ import pandas as pd
 from schemas.outputs.backtest import BACKTEST_TABLES
 from schemas.outputs.capital import CAPITAL_TABLES
 from schemas.outputs.checks import CHECK_TABLES
+from schemas.outputs.ensemble import ENSEMBLE_TABLES
 from schemas.outputs.models import MODEL_TABLES
 from schemas.outputs.movement import MOVEMENT_TABLES
 from schemas.outputs.reserves import RESERVE_TABLES
@@ -16,6 +17,7 @@ from schemas.validation import validate
 
 OUTPUTS = {
     **RESERVE_TABLES,
+    **ENSEMBLE_TABLES,
     **MOVEMENT_TABLES,
     **MODEL_TABLES,
     **CAPITAL_TABLES,
