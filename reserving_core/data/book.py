@@ -66,6 +66,9 @@ class Book(ClaimRecords):
     payments_by_kind: tuple[DatedAmounts, ...] | None = None
     """The payments of each of `PAYMENT_KINDS`, if they came from a ledger. Recoveries are negative,
     so together they add up to `payments`."""
+    recorded_settlement_date: Dates | None = None
+    """The closing dates as recorded, if some claim has paid after its own. `settlement_date` is
+    then the day of that claim's last payment."""
 
     @property
     def first_day(self) -> date:
@@ -83,6 +86,24 @@ class Book(ClaimRecords):
         """The amount paid to date on each claim. Shape (claims,)."""
         return sum_by(self.payments.claim, self.payments.amount, len(self.claim_id))
 
+    def take_claims(self, rows: Ints) -> "Book":
+        """Return a book of the claims at `rows`, which must rise, with their net payments."""
+        is_taken = np.zeros(len(self.claim_id), bool)
+        is_taken[rows] = True
+        estimates, recorded = self.case_estimates, self.recorded_settlement_date
+        records = self.take(
+            rows,
+            np.flatnonzero(is_taken[self.payments.claim]),
+            None if estimates is None else np.flatnonzero(is_taken[estimates.claim]),
+        )
+        return replace(
+            self,
+            **vars(records),
+            policy_row=None if self.policy_row is None else self.policy_row[rows],
+            payments_by_kind=None,
+            recorded_settlement_date=None if recorded is None else recorded[rows],
+        )
+
 
 def cut_to_valuation_date(
     history: ClaimRecords,
@@ -95,7 +116,9 @@ def cut_to_valuation_date(
     valuation_date = scope.valuation_date
     records = _records_in_scope(history, scope)
     payments = _net_by_day(replace(records.payments, kind=None))
-    settlement = records.settlements_as_at(valuation_date)
+    recorded = records.settlements_as_at(valuation_date)
+    recorded = np.where(recorded <= np.datetime64(valuation_date), recorded, NO_DATE)
+    settlement = _after_last_payments(recorded, payments)
     snapshots = records.snapshot_dates
 
     estimates = records.case_estimates
@@ -116,7 +139,7 @@ def cut_to_valuation_date(
         claim_id=records.claim_id,
         accident_date=records.accident_date,
         report_date=records.report_date,
-        settlement_date=_settlement_dates(settlement, payments, valuation_date),
+        settlement_date=settlement,
         payments=payments,
         case_estimates=estimates,
         valuation_date=valuation_date,
@@ -132,6 +155,7 @@ def cut_to_valuation_date(
         if snapshots is None
         else snapshots[snapshots <= np.datetime64(valuation_date)],
         payments_by_kind=_split_by_kind(records.payments),
+        recorded_settlement_date=recorded if (settlement > recorded).any() else None,
     )
 
 
@@ -182,13 +206,9 @@ def _claim_order(history: ClaimRecords, rows: Ints, valuation_date: date) -> Int
     return np.lexsort([key[rows] for key in keys])
 
 
-def _settlement_dates(recorded: Dates, payments: DatedAmounts, valuation_date: date) -> Dates:
-    """Return each claim's settlement date as known at the valuation date, or NaT if it is open.
-
-    A claim that pays after its recorded settlement was reopened. It counts as open until its last
-    payment, and as settled on that day.
-    """
-    settlement = np.where(recorded <= np.datetime64(valuation_date), recorded, NO_DATE)
+def _after_last_payments(recorded: Dates, payments: DatedAmounts) -> Dates:
+    """Return the settlement dates, with each moved to its claim's last payment if that is later."""
+    settlement = recorded.copy()
     is_late_final = is_last_of_run(payments.claim) & (payments.date > settlement[payments.claim])
     settlement[payments.claim[is_late_final]] = payments.date[is_late_final]
     return settlement

@@ -5,6 +5,7 @@ The frames must already have our column names and unambiguous dates. A run reads
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
@@ -33,6 +34,8 @@ def book_as_at(
     case_estimates: pd.DataFrame | None = None,
     policies: pd.DataFrame | None = None,
     covariates: Sequence[str] = (),
+    event: str | None = None,
+    limit: str | None = None,
 ) -> Book:
     """Build the book of one segment's claims, as they were known at the end of `valuation_date`.
 
@@ -50,6 +53,8 @@ def book_as_at(
             `policy_id` too.
         covariates: Names of columns in the policies, or else in the claims. A column that does
             not hold numbers is taken as categories.
+        event: The name of the claims' column of catastrophe codes, which is empty if ordinary.
+        limit: The name of their column of policy limits, which is empty if there is none.
 
     Returns:
         The book, ready for `reserve` or `build_triangles`.
@@ -98,9 +103,7 @@ def book_as_at(
         case_estimates=estimates,
         covariates=tuple(map(claim_table.covariate, claim_covariates)),
         policy_id=None if policies is None else claim_table.policy_ids(),
-        details=ClaimDetails(inception_date=claim_table.dates("inception_date", required=False))
-        if "inception_date" in claims
-        else None,
+        details=_read_details(claim_table, event, limit),
     )
     return cut_to_valuation_date(
         records,
@@ -118,6 +121,25 @@ def as_date(value: date | str) -> date:
         return value if isinstance(value, date) else date.fromisoformat(value)
     except ValueError:
         raise InputError("bad_date", f"{value!r} is not a date. Write it as YYYY-MM-DD.") from None
+
+
+def _read_details(
+    table: "_CheckedFrame", event: str | None, limit: str | None
+) -> ClaimDetails | None:
+    """Read the claims' optional columns. `event` and `limit` are the names of two of them."""
+    details = ClaimDetails()
+    if "inception_date" in table.frame:
+        details = replace(details, inception_date=table.dates("inception_date", required=False))
+    if event is not None:
+        details = replace(details, event=pd.Index(pd.array(table.ids(event), "str")).str.strip())
+    if limit is not None:
+        limits = pd.to_numeric(table.column(limit), errors="coerce").to_numpy(
+            float, na_value=np.nan
+        )
+        is_given = table.column(limit).notna().to_numpy()
+        table.refuse(is_given & ~(limits > 0), limit, "is not an amount above zero")
+        details = replace(details, limit=limits)
+    return details if any(one is not None for one in vars(details).values()) else None
 
 
 def _read_dated_amounts(

@@ -20,8 +20,6 @@ from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask
 
 MAX_SPAN_YEARS = 100
 """The longest time that is accepted from the first accident to the valuation date."""
-REOPENED_SHARE_TO_WARN = 0.01
-"""Payments after settlement are a warning above this share of all payments, and else a note."""
 _CLAIMS_TO_NAME = 3
 _MIN_EVENTS_FOR_LATE_START = 100
 _MIN_DAYS_FOR_LATE_START = 90
@@ -282,16 +280,10 @@ def _reopened_claims_finding(history: ClaimRecords, payments_in_scope: Mask) -> 
     subject = f"{len(claim_ids):,} claims ({named}) have payments after their"
     if len(claim_ids) == 1:
         subject = f"1 claim ({named}) has payments after its"
-    consequence = "for settled claims that may yet reopen, so their reserves may be too low"
-    if late_amounts.sum() < 0:
-        consequence = (
-            "for recoveries still to come on settled claims, so their reserves may be too high"
-        )
     message = (
         f"{subject} settlement date: {late_amounts.sum():,.2f} in all, or {share:.1%} of "
-        "payments. Such a claim counts as open until its last payment. Claim-level methods allow "
-        f"nothing {consequence}. Correct settlement_date if it is wrong, or else consider an "
-        "adjustment under [[judgement]]."
+        "payments. The method micro reserves for such reopenings and recoveries. For the other "
+        "methods and in the counts, such a claim is open until its last payment. Correct "
+        "settlement_date if it is wrong."
     )
-    level = Finding.level_for(share > REOPENED_SHARE_TO_WARN)
-    return (Finding(level, "reopened_claims", message),)
+    return (Finding("note", "reopened_claims", message),)

@@ -122,6 +122,8 @@ class ReserveResult:
         policy_reserves: The reserve of each policy, where frequency is fitted on policies.
         forecast: The distribution of payments in chosen windows, from `micro_forecast`.
         accident_counts: Reported and unreported accidents by month, from `micro_forecast`.
+        reserve_split: The reserve by class of claim, by line and by kind of payment, from `micro`.
+        catastrophes: The claims and the reserve of each catastrophe, from `micro`.
         weights: The weight of each member in each origin, with the reasons, from `ensemble`.
         findings: The warnings and notes. Read them before relying on the figures.
 
@@ -163,6 +165,8 @@ class ReserveResult:
     policy_reserves: pd.DataFrame | None = field(default=None, repr=False)
     forecast: pd.DataFrame | None = field(default=None, repr=False)
     accident_counts: pd.DataFrame | None = field(default=None, repr=False)
+    reserve_split: pd.DataFrame | None = field(default=None, repr=False)
+    catastrophes: pd.DataFrame | None = field(default=None, repr=False)
     weights: pd.DataFrame | None = field(default=None, repr=False)
     findings: tuple[Finding, ...] = ()
 

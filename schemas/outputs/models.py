@@ -22,6 +22,7 @@ MODEL_TABLES = {
         | {"claim_id": TEXT, "origin": DATE, "age": FIGURE, "paid": FIGURE, "reserve": FIGURE}
         | {"process_se": NON_NEGATIVE, "case_estimate": OPTIONAL_FIGURE}
         | {"initial_reserve_category": OPTIONAL_COUNT, "state": TEXT}
+        | {"event": OPTIONAL_TEXT}
     ),
     "parameters": output_table(
         BY_METHOD

@@ -52,6 +52,23 @@ RESERVE_TABLES = {
         adds_up("paid", "indemnity", "expense", "recovery"),
         key=2,
     ),
+    "reserve_split": output_table(
+        BY_METHOD
+        | {"origin": DATE, "claim_class": TEXT, "line": TEXT, "reserve": FIGURE}
+        | dict.fromkeys(["indemnity", "expense", "recovery"], OPTIONAL_FIGURE)
+        | {"large_claim_threshold": FIGURE},
+        adds_up("reserve", "indemnity", "expense", "recovery"),
+        key=5,
+    ),
+    "catastrophes": output_table(
+        BY_METHOD
+        | {"event": TEXT, "is_coded": pa.Column("bool")}
+        | dict.fromkeys(["origin", "first_accident", "last_accident"], DATE)
+        | dict.fromkeys(["reported", "unreported", "paid", "reserve", "rbns", "ibnr"], FIGURE)
+        | dict.fromkeys(["process_se", "prediction_se", "relative_size", "relative_speed"], FIGURE),
+        adds_up("reserve", "rbns", "ibnr"),
+        key=3,
+    ),
     "cash_flows": output_table(
         BY_METHOD | {"origin": DATE, "period_end": DATE, "amount": FIGURE}, key=4
     ),

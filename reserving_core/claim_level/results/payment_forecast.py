@@ -17,15 +17,24 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
-from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.projection.cash_flow_covariances import cash_flow_covariances
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.run_off_simulation import RunOffSimulation
+from reserving_core.claim_level.special_claims.further_costs import (
+    WholePrediction,
+    development_error_factor,
+)
+from reserving_core.claim_level.special_claims.model import ExtendedModel
+from reserving_core.claim_level.special_claims.scenarios import RunOffWithFurtherCosts
 from reserving_core.data.periods import Periods
 from reserving_core.data.yield_curve import YieldCurve
-from reserving_core.numerics.arrays import Dates, Floats, ratio_or_zero
-from reserving_core.results.payment_forecast import WindowForecast, covariance_table
+from reserving_core.numerics.arrays import Dates, Floats, ratio_or_zero, sum_by
+from reserving_core.results.payment_forecast import (
+    RunOffSimulator,
+    WindowForecast,
+    covariance_table,
+)
 from reserving_core.results.payment_schedule import TotalSchedule
 
 MAX_COVARIANCE_PERIODS = 60
@@ -35,7 +44,7 @@ MAX_COVARIANCE_PERIODS = 60
 class ClaimPaymentForecast:
     """The `PaymentForecast` of `micro`, `wahl` and `wang_liu`, for all origin periods together."""
 
-    model: ClaimModel
+    model: ExtendedModel
     schedule: TotalSchedule
     periods: Periods
 
@@ -47,34 +56,52 @@ class ClaimPaymentForecast:
     def _reserve(self) -> Prediction:
         return Prediction.of_all_payments(self._outstanding_claims)
 
+    @property
+    def _whole_reserve(self) -> WholePrediction:
+        return WholePrediction(self._reserve, self.model.further_costs)
+
     def until(self, end: date, observed_until: Dates | None = None) -> WindowForecast:
         """Return the mean and prediction variance of the payments up to `end`.
 
         `observed_until` concerns triangles only, and is ignored.
         """
         valuation_date = self.model.occurrence.counts.resolution.valuation_date
-        window = Prediction.until(self._outstanding_claims, (end - valuation_date).days / 365.25)
+        window = self._whole_reserve.until((end - valuation_date).days / 365.25)
         return WindowForecast(window.total, window.error.total)
 
     def cash_flow_covariances(self) -> pd.DataFrame:
         """Return the process covariance of each pair of future development periods.
 
-        The last period takes all later payments.
+        The last period takes all later payments. The further lines of `micro` count as
+        independent from one period to the next.
         """
         grid = self._outstanding_claims.grid
         steps_per_period = grid.steps_per_year // self.periods.per_year
         periods = min(ceil(len(self.schedule.ends) / steps_per_period), MAX_COVARIANCE_PERIODS)
         period_of_step = np.minimum(np.arange(grid.steps) // steps_per_period, periods - 1)
         rbns, ibnr = cash_flow_covariances(self._reserve, period_of_step)
+        factor = development_error_factor(self.model.further_costs) ** 2
+        rbns, ibnr = factor * rbns, factor * ibnr
+        for cost in self.model.further_costs:
+            steps = np.arange(cost.payments.shape[1])
+            period = np.minimum(steps // steps_per_period, periods - 1)
+            rbns += np.diag(cost.dispersion * np.abs(sum_by(period, cost.on_reported[0], periods)))
+            ibnr += np.diag(
+                cost.dispersion * np.abs(sum_by(period, cost.on_unreported[0], periods))
+            )
         return covariance_table(self.periods, rbns, ibnr)
 
-    def run_off(self) -> RunOffSimulation:
+    def run_off(self) -> RunOffSimulator:
         """Return a simulator of the total that is still to be paid."""
-        return RunOffSimulation(self.model)
+        simulator = RunOffSimulation(self.model)
+        if not self.model.further_costs:
+            return simulator
+        return RunOffWithFurtherCosts(simulator, self._reserve.total, self.model.further_costs)
 
     def remaining_variances(self) -> Floats:
         """Return V(t), today and after each further year. Shape (years of run-off + 1,)."""
-        process = self.remaining_process_variances()
+        factor = development_error_factor(self.model.further_costs) ** 2
+        process = factor * self.remaining_process_variances()
         undiscounted = YieldCurve.of(None)
         unpaid = np.array(
             [
@@ -84,7 +111,7 @@ class ClaimPaymentForecast:
         )
         return (
             process
-            + (self._reserve.error.total - process[0]) * ratio_or_zero(unpaid, unpaid[0]) ** 2
+            + (self._whole_reserve.error.total - process[0]) * ratio_or_zero(unpaid, unpaid[0]) ** 2
         )
 
     def remaining_process_variances(self) -> Floats:
@@ -107,4 +134,5 @@ class ClaimPaymentForecast:
 
         by_year = (1 + self.model.refinements.dependence_loading) * by_step[:: grid.steps_per_year]
         today = self._reserve.error.process
-        return np.concatenate([today, by_year[1 : self.schedule.years], [0.0]])
+        later = by_year[1 : self.schedule.years]
+        return np.concatenate([today, later, np.zeros(max(self.schedule.years - len(later), 1))])

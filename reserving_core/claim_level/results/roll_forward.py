@@ -7,16 +7,17 @@ date, given the claims that are then open; and how the reserve divides at an acc
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
 from reserving_core.claim_level.development.open_claim_scale import OpenClaims
 from reserving_core.claim_level.projection.other_claims import (
-    describe_open_claims,
     operational_ages,
 )
-from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
+from reserving_core.claim_level.special_claims.open_claims import all_open_claims
+from reserving_core.claim_level.special_claims.projection import FurtherProjection, ReportedClaims
 from reserving_core.data.book import Book
 from reserving_core.data.periods import Periods, years_between
 from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
@@ -42,10 +43,14 @@ class ClaimRollForward:
     prediction: Prediction
     """That valuation's prediction of the whole run-off."""
 
+    @cached_property
+    def _further(self) -> FurtherProjection:
+        return FurtherProjection(self.book, self.prediction, self.periods.claim_origins(self.book))
+
     def expected(self, end: date) -> dict[str, Expectation]:
         """Return the payments, reports and settlements expected up to `end`, by origin period."""
         years = years_between(self.book.valuation_date, end)
-        window = Prediction.until(self.prediction.outstanding_claims, years)
+        window = self._further.whole.until(years)
         return {
             PAYMENTS: Expectation(window.rbns + window.ibnr, window.error),
             REPORTS: self._expected_reports(end),
@@ -72,7 +77,19 @@ class ClaimRollForward:
             for accidents, delay in occurrence.accidents_with_delays(units_ahead, weighted=False)
         )
         mean = outstanding.by_origin(np.asarray(by_time_unit))[:, 0]
-        return Expectation(mean, PredictionError(mean, self._new_claim_covariance(mean)))
+        covariance = self._new_claim_covariance(mean)
+        if (catastrophes := self._further.model.catastrophes) is not None:
+            for by_unit, by_origin, relative_se in zip(
+                catastrophes.future_reports,
+                self._further.event_reports,
+                catastrophes.reports_relative_se,
+                strict=True,
+            ):
+                share = ratio_or_zero(by_unit[:units_ahead].sum(), by_unit.sum())
+                reports = share * by_origin.sum(axis=1)
+                mean = mean + reports
+                covariance = covariance + relative_se**2 * np.outer(reports, reports)
+        return Expectation(mean, PredictionError(mean, covariance))
 
     def _expected_settlements(self, years: float) -> Expectation:
         """Return the number of claims to settle within `years`.
@@ -111,16 +128,15 @@ class ClaimRollForward:
         """
         assert later.book is not None
         outstanding = self.prediction.outstanding_claims
-        model, grid = outstanding.model, outstanding.grid
+        grid = outstanding.grid
+        same_accidents = later.book.accident_date <= np.datetime64(self.book.valuation_date)
         open_claims, rows = self._later_open_claims(later.book, later.years)
-        origin = self.periods.nearest_origin(later.book.accident_date[rows])
-        later_outstanding = OutstandingClaims(
-            replace(model, open_claims=open_claims), origin, outstanding.origin_by_time_unit
-        )
+        model = replace(self._further.model, open_claims=open_claims)
+        origin = self.periods.claim_origins(later.book)
+        later_outstanding = replace(outstanding, model=model, origin=origin[rows])
         moments = grid.payment_moments(model.prices.future(later.years + grid.times))
-        rbns = sum_by(
-            origin, later_outstanding.open_claim_moments(moments).mean, outstanding.origin_count
-        )
+        by_claim = later_outstanding.open_claim_moments(moments).mean * same_accidents[rows]
+        reserve = sum_by(origin[rows], by_claim, outstanding.origin_count)
 
         # Each step takes the reports nearest to it, so the first is half as wide as the others.
         step_ends = np.arange(grid.report_steps) + 0.5
@@ -129,21 +145,23 @@ class ClaimRollForward:
             (step_ends - later.years * grid.steps_per_year) / step_widths, 0, 1
         )
         cost_per_claim = outstanding.at_report(self.prediction.payment_moments.mean)
-        return rbns + outstanding.scaled_reports @ (still_unreported * cost_per_claim)
+        reserve += outstanding.scaled_reports @ (still_unreported * cost_per_claim)
+        later_claims = ReportedClaims(model, later.book)
+        return reserve + self._further.reserve_at(
+            later_claims, origin, same_accidents, still_unreported
+        )
 
     def _later_open_claims(self, later_book: Book, years: float) -> tuple[OpenClaims, Ints]:
-        """Return the claims of the same accidents that are open `years` later, and their rows.
+        """Return the claims that are open `years` later, and their rows in `later_book`.
 
         They are described as the earlier model would: in its operational time, its states and its
-        money. The rows are those of `later_book`.
+        money.
         """
-        model = self.prediction.outstanding_claims.model
-        same_accidents = later_book.accident_date <= np.datetime64(self.book.valuation_date)
-        rows = np.flatnonzero(later_book.is_open & same_accidents)
+        model, rows = self._further.model, np.flatnonzero(later_book.is_open)
         if model.effects is not None:
             age = operational_ages(model, later_book, rows, years)
             return self._in_covariate_classes(later_book, rows, age)
-        return describe_open_claims(model, later_book, rows, years), rows
+        return all_open_claims(model, later_book, years), rows
 
     def _in_covariate_classes(
         self, later_book: Book, rows: Ints, age: Floats
@@ -173,7 +191,7 @@ class ClaimRollForward:
         return OpenClaims(age[claim], state, scale, np.zeros(len(claim))), rows[claim]
 
     def split_by_accident_date(
-        self, day: date, share: float
+        self, day: date, share: float | Floats
     ) -> tuple[PaymentSchedule, PaymentSchedule]:
         """Return the payment schedules of the accidents up to `day`, and of those after it.
 
@@ -182,14 +200,21 @@ class ClaimRollForward:
         outstanding = self.prediction.outstanding_claims
         resolution = outstanding.model.occurrence.counts.resolution
         first_days = resolution.dates(np.arange(len(outstanding.origin_by_time_unit)))
-        claim_is_after = self.book.accident_date[self.book.is_open] > np.datetime64(day)
+        claim_is_after = self.book.accident_date > np.datetime64(day)
         time_unit_is_after = first_days > np.datetime64(day)
         # Origin period k becomes two: 2k for accidents up to the day, and 2k + 1 for the rest.
-        split = OutstandingClaims(
-            outstanding.model,
-            2 * outstanding.origin + claim_is_after,
-            2 * outstanding.origin_by_time_unit + time_unit_is_after,
+        claim_origin = 2 * self._further.claim_origin + claim_is_after
+        shares = outstanding.origin_shares
+        if shares is not None:
+            halves = np.eye(2)[time_unit_is_after.astype(np.int64)]
+            shares = (shares[:, :, None] * halves[:, None, :]).reshape(len(shares), -1)
+        split = replace(
+            outstanding,
+            origin=claim_origin[self.book.is_open],
+            origin_by_time_unit=2 * outstanding.origin_by_time_unit + time_unit_is_after,
+            origin_shares=shares,
         )
-        payments = merge_negligible_tail(Prediction.of_all_payments(split).cash_flows)
+        whole = FurtherProjection(self.book, Prediction.of_all_payments(split), claim_origin).whole
+        payments = merge_negligible_tail(whole.cash_flows)
         per_year = outstanding.grid.steps_per_year
         return PaymentSchedule(per_year, payments[::2]), PaymentSchedule(per_year, payments[1::2])
