@@ -46,3 +46,14 @@ def limited_mean(mean: Floats | float, variation: Floats | float, limit: Floats)
     above = exceedance(mean, variation, limit)
     at_limit = np.where(np.isfinite(limit), limit, 0.0) * above.probability
     return mean * (1 - above.share_of_mean) + at_limit
+
+
+def limited_variance(mean: Floats, variation: Floats, limit: Floats) -> Floats:
+    """Return Var[min(X, L)]. The limit may be infinite."""
+    # The outcomes' shares of E[X²] are the shares of the mean of a lognormal that is 1 + v² higher.
+    growth = 1 + np.square(variation)
+    share_above = exceedance(mean * growth, variation, limit).share_of_mean
+    at_limit = np.where(np.isfinite(limit), limit, 0.0) ** 2
+    second_moment = mean**2 * growth * (1 - share_above)
+    second_moment += at_limit * exceedance(mean, variation, limit).probability
+    return np.maximum(second_moment - limited_mean(mean, variation, limit) ** 2, 0)

@@ -124,6 +124,7 @@ class ReserveResult:
         accident_counts: Reported and unreported accidents by month, from `micro_forecast`.
         reserve_split: The reserve by class of claim, by line and by kind of payment, from `micro`.
         catastrophes: The claims and the reserve of each catastrophe, from `micro`.
+        riskiest_claims: The open claims that stand out in the risk, with their one-year losses.
         weights: The weight of each member in each origin, with the reasons, from `ensemble`.
         findings: The warnings and notes. Read them before relying on the figures.
 
@@ -167,6 +168,7 @@ class ReserveResult:
     accident_counts: pd.DataFrame | None = field(default=None, repr=False)
     reserve_split: pd.DataFrame | None = field(default=None, repr=False)
     catastrophes: pd.DataFrame | None = field(default=None, repr=False)
+    riskiest_claims: pd.DataFrame | None = field(default=None, repr=False)
     weights: pd.DataFrame | None = field(default=None, repr=False)
     findings: tuple[Finding, ...] = ()
 

@@ -24,6 +24,13 @@ MODEL_TABLES = {
         | {"initial_reserve_category": OPTIONAL_COUNT, "state": TEXT}
         | {"event": OPTIONAL_TEXT}
     ),
+    "riskiest_claims": output_table(
+        BY_METHOD
+        | {"claim_id": TEXT, "origin": DATE, "paid": FIGURE, "case_estimate": OPTIONAL_FIGURE}
+        | {"reserve": FIGURE, "limit": OPTIONAL_FIGURE}
+        | dict.fromkeys(["share_of_variance", "one_year_sd", "one_year_loss"], FIGURE),
+        key=3,
+    ),
     "parameters": output_table(
         BY_METHOD
         | {"component": TEXT, "parameter": TEXT}

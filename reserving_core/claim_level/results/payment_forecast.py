@@ -20,13 +20,12 @@ import pandas as pd
 from reserving_core.claim_level.projection.cash_flow_covariances import cash_flow_covariances
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
-from reserving_core.claim_level.scenarios.run_off_simulation import RunOffSimulation
 from reserving_core.claim_level.special_claims.further_costs import (
     WholePrediction,
     development_error_factor,
 )
 from reserving_core.claim_level.special_claims.model import ExtendedModel
-from reserving_core.claim_level.special_claims.scenarios import RunOffWithFurtherCosts
+from reserving_core.claim_level.special_claims.scenarios import ExtendedRunOff
 from reserving_core.data.periods import Periods
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.numerics.arrays import Dates, Floats, ratio_or_zero, sum_by
@@ -93,10 +92,7 @@ class ClaimPaymentForecast:
 
     def run_off(self) -> RunOffSimulator:
         """Return a simulator of the total that is still to be paid."""
-        simulator = RunOffSimulation(self.model)
-        if not self.model.further_costs:
-            return simulator
-        return RunOffWithFurtherCosts(simulator, self._reserve.total, self.model.further_costs)
+        return ExtendedRunOff(self._reserve)
 
     def remaining_variances(self) -> Floats:
         """Return V(t), today and after each further year. Shape (years of run-off + 1,)."""

@@ -21,6 +21,7 @@ from reserving_core.claim_level.results.catastrophe_table import (
 )
 from reserving_core.claim_level.results.payment_forecast import ClaimPaymentForecast
 from reserving_core.claim_level.results.reserve_split import reserve_split
+from reserving_core.claim_level.results.riskiest_claims import riskiest_claims
 from reserving_core.claim_level.results.roll_forward import ClaimRollForward
 from reserving_core.claim_level.settings import ModelSettings
 from reserving_core.claim_level.special_claims.findings import review_special_claims
@@ -55,6 +56,7 @@ def reserve(method_input: MethodInput, settings: ModelSettings) -> ReserveResult
     parameters = fitted_parameter_table(prediction)
     if further_rows := after_closure_rows(model):
         parameters = pd.concat([parameters, parameter_table(further_rows)], ignore_index=True)
+    open_claims = _open_claim_table(projection, periods)
     catastrophes = catastrophe_table(projection, periods)
     further_costs = tuple(cost.in_total() for cost in whole.further)
     model_for_later_stages = replace(model, policies=None, further_costs=further_costs)
@@ -69,7 +71,8 @@ def reserve(method_input: MethodInput, settings: ModelSettings) -> ReserveResult
         _payment_forecast=ClaimPaymentForecast(model_for_later_stages, schedule.total, periods),
         _schedule=schedule,
         _roll_forward=ClaimRollForward(book, periods, prediction),
-        open_claims=_open_claim_table(projection, periods),
+        open_claims=open_claims,
+        riskiest_claims=riskiest_claims(projection, open_claims),
         diagnostics=pd.concat([delay_bands, development_table(model)], ignore_index=True),
         coefficients=_coefficient_table(model),
         policy_reserves=_policy_reserve_table(prediction),

@@ -17,7 +17,8 @@ In reading order:
 - `further_costs`: the lines of the reserve that lie outside the development model, with their
   errors: reopenings, recoveries and the unreported claims of catastrophes.
 - `projection`: projects those lines for a book.
-- `scenarios`: simulates them, for the one-year risk and the run-off.
+- `single_claims`: simulates the claims that drive the risk, or may reach their limit.
+- `scenarios`: simulates those and the further lines, for the one-year risk and the run-off.
 - `findings`: the notes and warnings that say what was found.
 
 The manual describes all this in docs/methods/special-claims.md.

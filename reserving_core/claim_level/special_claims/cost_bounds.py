@@ -11,8 +11,8 @@ and L its limit less what it has paid. Its reserve is the limited expected value
     E[min(cX, L)] = c E[X] Φ(d − σ/2) + L (1 − Φ(d + σ/2)),    d = log(L / c E[X]) / σ.
 
 Past payments were limited too, so the fitted mean already allows for the limit of an average claim.
-The factor c takes that allowance out again: it keeps the cost of a new claim as fitted. Both rules
-act through the claim's scale, and both are this project's own.
+The factor c takes that allowance out again: it keeps the cost of a new claim as fitted. The
+claim's variance is that of min(cX, L). Both rules are this project's own.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ from reserving_core.data.book import Book
 from reserving_core.data.case_estimates import latest_case_estimates
 from reserving_core.data.claim_details import PAYMENT_KINDS
 from reserving_core.numerics.arrays import Floats, ratio_or_zero, sum_by
-from reserving_core.numerics.limited_values import limited_mean
+from reserving_core.numerics.limited_values import limited_mean, limited_variance
 
 SETTLEMENTS_FOR_FULL_CREDIBILITY = 60
 MAX_LIMIT_ALLOWANCE = 1.3
@@ -59,20 +59,26 @@ class CostBounds:
         """Whether any reserve may be changed."""
         return self.model_credibility < 1 or bool(np.isfinite(self.cover_left(book)).any())
 
-    def factors(self, book: Book, moments: OpenClaimMoments) -> Floats:
-        """Return the factor on each open claim's scale. Shape (open claims,)."""
-        is_positive = moments.mean > 0
+    def bounded(self, book: Book, moments: OpenClaimMoments) -> OpenClaimMoments:
+        """Return the open claims' means and variances after both rules."""
         mean = moments.mean
         if self.model_credibility < 1 and book.case_estimates is not None:
             estimate = latest_case_estimates(book, book.case_estimates)[book.is_open]
             blend = self.model_credibility * mean + (1 - self.model_credibility) * estimate
             mean = np.where(estimate > 0, blend, mean)
         cover = self.cover_left(book)[book.is_open]
-        variation = ratio_or_zero(np.sqrt(moments.variance), moments.mean)
-        limited = limited_mean(self.limit_allowance * mean, variation, cover)
+        variation = ratio_or_zero(np.sqrt(moments.variance), np.abs(moments.mean))
+        unlimited = self.limit_allowance * mean
         # The allowance only offsets the limit, so a claim far below its limit is left as it was.
-        mean = np.minimum(limited, mean)
-        return np.where(is_positive, ratio_or_zero(mean, moments.mean), 1.0)
+        variance = np.minimum(
+            limited_variance(unlimited, variation, cover), (variation * mean) ** 2
+        )
+        mean = np.minimum(limited_mean(unlimited, variation, cover), mean)
+        is_positive = moments.mean > 0
+        return OpenClaimMoments(
+            np.where(is_positive, mean, moments.mean),
+            np.where(is_positive, variance, moments.variance),
+        )
 
     def new_claim_factor(self, book: Book, mean_cost: float) -> float:
         """Return the factor on the fitted cost of an unreported claim, which is `mean_cost`."""

@@ -213,7 +213,8 @@ def _with_cost_bounds(model: ExtendedModel, book: Book, may_use_estimates: bool)
         return model
     factor = bounds.new_claim_factor(book, moments[0] * factors.mean)
     bounded = NewClaimFactors(factor * factors.mean, factor**2 * factors.second_moment)
-    return replace(model, bounds=bounds, new_claim_factors=bounded)
+    cover_left = bounds.cover_left(book)[book.is_open]
+    return replace(model, bounds=bounds, cover_left=cover_left, new_claim_factors=bounded)
 
 
 def _usual_threshold(book: Book) -> float:

@@ -14,6 +14,7 @@ project's own.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -128,7 +129,7 @@ class WholePrediction:
         """The expected payments. Shape (origins, steps of the run-off grid or more)."""
         return padded_sum([self.development.cash_flows, *(cost.payments for cost in self.further)])
 
-    @property
+    @cached_property
     def error(self) -> PredictionError:
         """The whole prediction error, as at the top of this module."""
         development = self.development.error

@@ -37,6 +37,8 @@ class ExtendedModel(ClaimModel):
     reopened_claims: SizeAndSpeed | None = None
     """How claims develop once they are reopened, if the book records that."""
     bounds: CostBounds | None = None
+    cover_left: Floats | None = None
+    """The most that each open claim can still pay, if the book has limits. Shape (open claims,)."""
     large_claim_threshold: float | None = None
     """The cost above which a claim is large. Without it, the reserve is not split."""
     further_costs: tuple[FurtherCost, ...] = ()

@@ -16,7 +16,7 @@ from reserving_core.claim_level.special_claims.catastrophe_events import ORDINAR
 from reserving_core.claim_level.special_claims.closures import Closures
 from reserving_core.claim_level.special_claims.model import ExtendedModel
 from reserving_core.data.book import Book
-from reserving_core.numerics.arrays import Ints
+from reserving_core.numerics.arrays import Ints, ratio_or_zero
 
 
 def event_of_claims(model: ExtendedModel, book: Book) -> Ints:
@@ -77,10 +77,10 @@ def _within_bounds(
     outstanding = OutstandingClaims.as_one_origin(replace(model, open_claims=claims))
     later_prices = model.prices.future(years_later + outstanding.grid.times)
     moments = Prediction(outstanding, later_prices / outstanding.price_levels).open_claim_moments
-    factors = model.bounds.factors(book, moments)
-    variance_factor = claims.covariate_variance_factor
+    bounded = model.bounds.bounded(book, moments)
     return replace(
         claims,
-        scale=claims.scale * factors,
-        covariate_variance_factor=None if variance_factor is None else variance_factor * factors**2,
+        scale=claims.scale * np.where(moments.mean, ratio_or_zero(bounded.mean, moments.mean), 1),
+        covariate_variance_factor=claims.variance_factor
+        * ratio_or_zero(bounded.variance, moments.variance),
     )

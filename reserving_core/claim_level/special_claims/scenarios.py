@@ -12,18 +12,21 @@ with φ the line's dispersion. The size of a catastrophe's claims is a lognormal
 it has yet to pay, and is taken to become known within the year.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.inflation_risk import inflation_loss
+from reserving_core.claim_level.scenarios.run_off_simulation import RunOffSimulation
 from reserving_core.claim_level.special_claims.further_costs import (
     FurtherCost,
     development_error_factor,
 )
+from reserving_core.claim_level.special_claims.single_claims import (
+    WHOLE_RUN_OFF_YEARS,
+    ClaimsAtLimit,
+)
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.numerics.arrays import Floats, sum_by
-from reserving_core.results.payment_forecast import RunOffSimulator
 from reserving_core.results.payment_schedule import TotalSchedule
 
 _SMALLEST_ERROR = 1e-6
@@ -73,22 +76,22 @@ def simulate_size_error(rng: np.random.Generator, cost: FurtherCost, unpaid: Flo
     return inflation_loss(rng, cost.size_relative_se, unpaid)
 
 
-@dataclass(frozen=True, eq=False)
-class RunOffWithFurtherCosts:
-    """A `RunOffSimulator` that adds the further lines to that of the development model."""
+class ExtendedRunOff:
+    """A `RunOffSimulator` of the development model, the claims at their limit and further lines."""
 
-    development: RunOffSimulator
-    development_reserve: float
-    costs: tuple[FurtherCost, ...]
-
-    @property
-    def chunk_size(self) -> int:
-        """The number of scenarios to draw in one call of `totals`."""
-        return self.development.chunk_size
+    def __init__(self, prediction: Prediction) -> None:
+        """`prediction` is the development model's, of the whole run-off."""
+        self.at_limit = ClaimsAtLimit.of(prediction, WHOLE_RUN_OFF_YEARS)
+        self.costs = self.at_limit.others.further_costs
+        self.development = RunOffSimulation(self.at_limit.others)
+        self.chunk_size = self.development.chunk_size
+        self.development_reserve = prediction.total
+        self.reserve_at_limit = prediction.open_claim_moments.mean[self.at_limit.rows].sum()
 
     def totals(self, rng: np.random.Generator, count: int) -> Floats:
         """Draw the total future payments in `count` scenarios. Shape (scenarios,)."""
-        surprise = self.development.totals(rng, count) - self.development_reserve
+        paid = self.development.totals(rng, count) + self.reserve_at_limit
+        surprise = paid + self.at_limit.draw(rng, count).sum(axis=0) - self.development_reserve
         totals = self.development_reserve + development_error_factor(self.costs) * surprise
         for cost in self.costs:
             reserve = float(cost.reserve.sum())
