@@ -1,0 +1,10 @@
+"""What the treaties are expected to recover on the booked reserve, and when.
+
+The modules, in reading order:
+
+- `cost_distribution`: the distribution of what one claim has still to pay.
+- `claim_costs`: the open and unreported claims, scaled to the booked reserve.
+- `scenarios`: their final costs, with the large claims one by one.
+- `timing`: when they are paid, and so when a layer pays.
+- `expected_recoveries`: the treaties applied to the scenarios.
+"""
