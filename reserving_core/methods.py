@@ -20,7 +20,7 @@ from reserving_core.claim_level import micro, wahl, wang_liu
 from reserving_core.claim_level.micro_forecast import method as micro_forecast
 from reserving_core.claim_level.results import result_tables
 from reserving_core.data.book import Book
-from reserving_core.data.periods import Grain
+from reserving_core.data.periods import Grain, OriginBasis
 from reserving_core.data.triangles import Triangles
 from reserving_core.ensemble import method as ensemble
 from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
@@ -215,6 +215,8 @@ def reserve(
     grain: Grain | None = None,
     year_end_month: int | None = None,
     development_grain: Grain | None = None,
+    origin_basis: OriginBasis = "accident",
+    policy_months: int | None = None,
     **settings: Any,
 ) -> ReserveResult:
     """Estimate what remains to be paid on the accidents up to the valuation date.
@@ -227,6 +229,8 @@ def reserve(
             is a year for a book, and the triangles' own grain for triangles.
         year_end_month: The last month of the financial year. For a book the default is 12.
         development_grain: The length of a development and cash-flow period, if finer than `grain`.
+        origin_basis: The date that gives a claim's origin: "accident", "underwriting" or "report".
+        policy_months: The length of a policy, for supplied triangles by underwriting period.
         settings: The method's own settings, as in its `[methods.<name>]` table. "ensemble" also
             takes each member's, under that member's name, as in `chain_ladder={"tail": 1.05}`.
 
@@ -255,7 +259,9 @@ def reserve(
         default_findings = (NO_SETTLEMENTS_WARNING,)
     method = method or DEFAULT_METHOD
     all_settings = _settings_by_method(method, settings)
-    triangles = triangles_at_grain(data, grain, year_end_month, development_grain)
+    triangles = triangles_at_grain(
+        data, grain, year_end_month, development_grain, origin_basis, policy_months
+    )
     book = data if isinstance(data, Book) else None
     result = require_result(outcome_of(method, MethodInput(book, triangles), all_settings, {}))
     require_usable(result, triangles, book)

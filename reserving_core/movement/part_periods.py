@@ -61,6 +61,7 @@ def triangles_with_period_ending_on(valuation: Valuation, end: date) -> Triangle
         grain=GRAIN_BY_MONTHS[periods.origin_months],
         year_end_month=periods.year_end_month,
         development_grain="quarter" if by_quarter else "month",
+        origin_basis=periods.basis,
     )
 
 
@@ -69,7 +70,7 @@ def plain_chain_ladder(triangles: Triangles, measure: str) -> TriangleEstimate:
     estimate = chain_ladder_estimate.estimate_by_chain_ladder(
         triangles, measure, FactorSelections()
     )
-    return estimate.for_past_accidents(triangles.newest_origin_earned_share)
+    return estimate.up_to_valuation_date(triangles, measure)
 
 
 def with_claim_detail(valuation: Valuation, end: date) -> Valuation:
@@ -129,7 +130,7 @@ def _payment_dispersion(book: Book, periods: Periods, end: date) -> Floats:
     Shape (origins,), in money. Ages here are in days from the start of the origin period.
     """
     payments = book.payments
-    origin_start = periods.origins[periods.origin_of(book.accident_date)][payments.claim]
+    origin_start = periods.origins[periods.claim_origins(book)][payments.claim]
     payment_age = (payments.date - origin_start).astype(np.int64)
     order = np.argsort(payment_age, kind="stable")
     sorted_ages = payment_age[order]
