@@ -70,6 +70,9 @@ _RESULT_TABLES = {
     "policy_reserves": "policy_reserves",
     "forecast": "forecast",
     "accident_counts": "accident_counts",
+    "reserve_split": "reserve_split",
+    "catastrophes": "catastrophes",
+    "riskiest_claims": "riskiest_claims",
     "ensemble_weights": "weights",
 }
 """Each output table, and the attribute of a `ReserveResult` that holds its rows."""

@@ -31,8 +31,7 @@ from typing import Literal, Protocol, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from reserving_core.capital.engines.fast import FastEngine
-from reserving_core.capital.engines.reference import ReferenceEngine
+from reserving_core.capital.engines.extended import ExtendedEngine
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding, InputError, require_choice
@@ -213,9 +212,7 @@ def engine_for(basis: object, curve: YieldCurve, draw_parameters: bool, name: En
     if isinstance(basis, BootstrapInput):
         return Bootstrap(basis, draw_parameters)
     assert isinstance(basis, ClaimModel)
-    if name == "fast":
-        return FastEngine(basis, curve, draw_parameters)
-    return ReferenceEngine(basis, curve, draw_parameters)
+    return ExtendedEngine(basis, curve, draw_parameters, is_fast=name == "fast")
 
 
 def simulate_block(
