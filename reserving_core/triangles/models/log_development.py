@@ -25,20 +25,22 @@ import numpy as np
 from reserving_core.data.triangles import Triangles
 from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero, sum_by
 
-DEGREES_OF_FREEDOM = 4
-"""Of Student's t, so that one odd link ratio does not set the pattern."""
+YEARLY_DEGREES_OF_FREEDOM = 4
+"""Of Student's t, so that one odd link ratio does not set the pattern. A shorter period has this
+times the square of the periods in a year, which is nearly normal: there, a high ratio is only a
+large payment, and to discount it would understate the reserve."""
 PRIOR_LOSS_RATIO_SD = 0.2
 """The prior guess at τ, which counts as much as `PRIOR_LOSS_RATIO_WEIGHT` origins."""
 PRIOR_LOSS_RATIO_WEIGHT = 3
 PRIOR_TREND_SD = 0.03
 """Of the yearly trend in the loss ratio."""
+PRIOR_GROWTH_SD = 0.15
+"""Of the yearly trend in the cost itself, which u stands for where there is no volume."""
 SMOOTH_VARIANCE_WEIGHT = 2
 """Each σ² leans toward a log-linear curve through all of them, by this many link ratios."""
 SMALLEST_YEARLY_SD = 1e-3
 """The floor of σ, for links in which nothing has ever moved."""
 ITERATIONS = 12
-_T_VARIANCE = DEGREES_OF_FREEDOM / (DEGREES_OF_FREEDOM - 2)
-"""The variance of ε over σ²."""
 _FLAT, _FIXED = 1e-8, 1e12
 """The prior precisions of a parameter about which nothing is assumed, and of one that is zero."""
 
@@ -67,20 +69,31 @@ class LogTriangle:
     """The positions of its β among the parameters. Shape (developments,)."""
     sigma2: Floats
     """σ² of each link, and then of the last column about u + β. Shape (developments,)."""
+    t_variance: float
+    """The variance of ε over σ²."""
     weights: Floats
     """The weight that Student's t gives to the link ratio that starts at each cell."""
 
-    def __init__(self, log_cells: Floats, first_slot: int, years_from_middle: Floats) -> None:
+    def __init__(
+        self, log_cells: Floats, first_slot: int, years_from_middle: Floats, freedom: int
+    ) -> None:
+        self.freedom = freedom
+        self.t_variance = freedom / (freedom - 2)
         self.log_cells = log_cells
         self.pattern_slots = first_slot + np.arange(log_cells.shape[1])
         self.years_from_middle = years_from_middle
         self.sigma2 = np.full(log_cells.shape[1], 0.01)
-        self.weights = np.full(log_cells.shape, 1 / _T_VARIANCE)
+        self.weights = np.full(log_cells.shape, 1 / self.t_variance)
+
+    @property
+    def unused_columns(self) -> Mask:
+        """The first columns, if too few of their cells are above zero. Shape (developments,)."""
+        return np.isnan(self.log_cells).all(axis=0)
 
     @property
     def remaining_variance(self) -> Floats:
         """The variance of a cell about u + β, in each column. Shape (developments,)."""
-        return _T_VARIANCE * self.sigma2[::-1].cumsum()[::-1]
+        return self.t_variance * self.sigma2[::-1].cumsum()[::-1]
 
     def equations(self, usable: Mask, speed_slot: int) -> _Equations:
         """List the observations that the `usable` cells give."""
@@ -102,11 +115,11 @@ class LogTriangle:
 
     def variances(self, equations: _Equations) -> Floats:
         """Return the variance of each equation, with its weight applied."""
-        remaining = np.append(self.remaining_variance / _T_VARIANCE, 0.0)
+        remaining = np.append(self.remaining_variance / self.t_variance, 0.0)
         spanned = remaining[equations.column] - remaining[equations.next_column]
         is_link = equations.next_column < len(self.sigma2)
         weights = self.weights[equations.origin, equations.column]
-        return spanned / np.where(is_link, weights, 1 / _T_VARIANCE)
+        return spanned / np.where(is_link, weights, 1 / self.t_variance)
 
     def linearise(self, equations: _Equations, mean: Floats) -> tuple[Floats, Floats]:
         """Return each equation's derivatives (equations, 3) and its residual, at `mean`."""
@@ -127,7 +140,7 @@ class LogDevelopment:
     covariance: Floats
     """The posterior covariance. Shape (parameters, parameters)."""
     loss_ratio_variance: float
-    """τ², or infinity if the origins' loss ratios are taken to say nothing about each other."""
+    """τ²."""
     loss_ratio_precision: Floats
     """The prior precision of u. Shape (origins, origins)."""
     correlation: float
@@ -141,19 +154,22 @@ class LogDevelopment:
         origins, columns = triangles.paid.shape
         years = (np.arange(origins) - (origins - 1) / 2) * triangles.periods.origin_months / 12
         self.years_from_middle = years
+        freedom = YEARLY_DEGREES_OF_FREEDOM * triangles.periods.per_year**2
         self.parts = [
-            LogTriangle(cells, origins + number * columns, years * (number == 0))
+            LogTriangle(cells, origins + number * columns, years * (number == 0), freedom)
             for number, cells in enumerate(log_cells)
         ]
         self.speed_slot = origins + len(log_cells) * columns
         self.speed_sd = speed_sd
-        self.loss_ratio_variance = PRIOR_LOSS_RATIO_SD**2 if has_volume else np.inf
+        self.loss_ratio_variance = PRIOR_LOSS_RATIO_SD**2
+        self._trend_sd = PRIOR_TREND_SD if has_volume else PRIOR_GROWTH_SD
         self._smallest_variance = SMALLEST_YEARLY_SD**2 / triangles.periods.per_year
         self.mean = np.zeros(self.speed_slot + 1)
         equations = [p.equations(~np.isnan(p.log_cells), self.speed_slot) for p in self.parts]
         for iteration in range(ITERATIONS):
             if iteration:
                 self._estimate_variances(equations)
+                self._estimate_loss_ratio_variance()
             self.loss_ratio_precision = self._loss_ratio_precision()
             self.precision, score = self._normal_equations(equations)
             self.covariance = np.linalg.inv(self.precision)
@@ -161,7 +177,7 @@ class LogDevelopment:
         self.correlation = self._correlation(equations) if len(equations) > 1 else 0.0
 
     def pattern(self, part: LogTriangle) -> Floats:
-        """Return β_j exp(−γ t_i). Shape (origins, developments)."""
+        """Return β_j exp(−γ t_i), or 0 where no cell is used. Shape (origins, developments)."""
         return np.outer(self.speed(part), self.mean[part.pattern_slots])
 
     def speed(self, part: LogTriangle) -> Floats:
@@ -181,10 +197,8 @@ class LogDevelopment:
     def _loss_ratio_precision(self) -> Floats:
         """Return the prior precision of u, with a flat prior on its level."""
         years = self.years_from_middle
-        if np.isinf(self.loss_ratio_variance):
-            return np.zeros((len(years), len(years)))
         covariance = self.loss_ratio_variance * self._loss_ratio_shape()
-        precision = np.linalg.inv(covariance + PRIOR_TREND_SD**2 * np.outer(years, years))
+        precision = np.linalg.inv(covariance + self._trend_sd**2 * np.outer(years, years))
         by_level = precision.sum(axis=0)
         return precision - np.outer(by_level, by_level) / by_level.sum()
 
@@ -223,7 +237,7 @@ class LogDevelopment:
         return precision, score
 
     def _estimate_variances(self, equations: list[_Equations]) -> None:
-        """Re-estimate σ², the weights and τ², allowing for the degrees of freedom that are used."""
+        """Re-estimate σ² and the weights, allowing for the degrees of freedom that are used."""
         for part, rows in zip(self.parts, equations, strict=True):
             derivatives, residuals = part.linearise(rows, self.mean)
             blocks = self.covariance[rows.parameters[:, :, None], rows.parameters[:, None, :]]
@@ -244,21 +258,22 @@ class LogDevelopment:
             part.sigma2[-1] = (
                 1e-3 * self._smallest_variance
                 if is_paid
-                else part.sigma2[-2] + (case_share / 2) ** 2 / _T_VARIANCE
+                else part.sigma2[-2] + (case_share / 2) ** 2 / part.t_variance
             )
             standardised = (residuals**2 + fitted_variance) / (variances * weights)
-            t_weights = (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + standardised)
+            t_weights = (part.freedom + 1) / (part.freedom + standardised)
             part.weights[rows.origin[is_link], rows.column[is_link]] = t_weights[is_link]
 
-        if np.isfinite(self.loss_ratio_variance):
-            origins, precision = len(self.years_from_middle), self.loss_ratio_precision
-            shape = self.loss_ratio_variance * self._loss_ratio_shape()
-            pull = precision @ self.mean[:origins]
-            explained = precision - precision @ self.covariance[:origins, :origins] @ precision
-            self.loss_ratio_variance = (
-                self.loss_ratio_variance * pull @ shape @ pull
-                + PRIOR_LOSS_RATIO_WEIGHT * PRIOR_LOSS_RATIO_SD**2
-            ) / ((shape * explained).sum() + PRIOR_LOSS_RATIO_WEIGHT)
+    def _estimate_loss_ratio_variance(self) -> None:
+        """Re-estimate τ², as the scatter of u over the degrees of freedom that it has."""
+        origins, precision = len(self.years_from_middle), self.loss_ratio_precision
+        shape = self.loss_ratio_variance * self._loss_ratio_shape()
+        pull = precision @ self.mean[:origins]
+        explained = precision - precision @ self.covariance[:origins, :origins] @ precision
+        self.loss_ratio_variance = (
+            self.loss_ratio_variance * pull @ shape @ pull
+            + PRIOR_LOSS_RATIO_WEIGHT * PRIOR_LOSS_RATIO_SD**2
+        ) / ((shape * explained).sum() + PRIOR_LOSS_RATIO_WEIGHT)
 
     def _smoothed_variances(self, squares: Floats, freedom: Floats) -> Floats:
         """Return σ² from each link's sum of squares and degrees of freedom. Shape (links,)."""

@@ -45,7 +45,7 @@ class LogDevelopmentSettings(InflationSettings):
     """The settings of `changing_settlement_rate` and `paid_and_incurred`."""
 
     volume: VolumeName = "auto"
-    """Premium or exposure. "auto" takes the first that there is, or else does without."""
+    """Premium or exposure. "auto" takes the first that there is, or else equal volumes."""
     speed_change_sd: float = 0.025
     """The prior standard deviation of γ, the yearly change in speed. Zero allows no change."""
     tail: float | None = None
@@ -73,13 +73,6 @@ def estimate_by_log_development(
     volume = np.ones(len(triangles.paid)) if named_volume is None else named_volume[1]
     log_cells = [_log_cells(triangles, measure, volume) for measure in measures]
     is_blank = np.isnan(log_cells).all(axis=(0, 2)) & (volume > 0)
-    if named_volume is None and is_blank.any():
-        raise CannotAnswer(
-            "not_positive",
-            f"Nothing above zero is {' or '.join(measures)} for "
-            f"{triangles.periods.name_origins(is_blank)}, and there is no premium or exposure to "
-            "go by, so the method gives no reserve. Supply either, or use chain_ladder.",
-        )
     model = LogDevelopment(triangles, log_cells, named_volume is not None, settings.speed_change_sd)
     projection = _Projection(model, measures, volume, is_blank)
     squares = projection.squares
@@ -110,7 +103,11 @@ def estimate_by_log_development(
 
 
 def _log_cells(triangles: Triangles, measure: str, volume: Floats) -> Floats:
-    """Return log(C/v), with NaN for a cell at or below zero, and for a row that ends in one."""
+    """Return log(C/v), with NaN for the cells that are left out.
+
+    Those are the cells at or below zero, the rows that end in one, and the first columns if most of
+    their cells are such.
+    """
     cumulative = triangles.require(measure)
     require_development(cumulative)
     periods = triangles.periods
@@ -124,17 +121,16 @@ def _log_cells(triangles: Triangles, measure: str, volume: Floats) -> Floats:
     usable = (cumulative > 0) & ((triangles.latest(cumulative) > 0) & (volume > 0))[:, None]
     known = ~np.isnan(cumulative) & (volume > 0)[:, None]
     is_sparse = 2 * usable.sum(axis=0) < np.maximum(known.sum(axis=0), 1)
-    # Only an origin that is still at or before a column depends on it.
-    is_sparse &= np.arange(len(is_sparse)) >= triangles.last_column.min()
-    if is_sparse.any():
-        age = 12 * periods.ages(len(is_sparse))[is_sparse][0]
+    is_early = np.logical_and.accumulate(is_sparse)
+    if (is_sparse & ~is_early).any() or 2 * is_early.sum() >= len(is_early):
+        age = 12 * periods.ages(len(is_sparse))[is_sparse][-1]
         raise CannotAnswer(
             "not_positive",
             f"At {age:.0f} months, cumulative {measure} is above zero for under half of the "
             "origins. This method works on logarithms, so it gives no reserve. Use a coarser "
             "triangles.grain, or chain_ladder or cape_cod.",
         )
-    return np.log(np.where(usable, ratio_or_zero(cumulative, volume[:, None]), np.nan))
+    return np.log(np.where(usable & ~is_early, ratio_or_zero(cumulative, volume[:, None]), np.nan))
 
 
 class _LastColumn(NamedTuple):
@@ -184,8 +180,11 @@ class _Projection:
         )
         projected = self.volume[:, None] * np.exp(np.where(is_future, log_mean, 0.0))
         # An origin with no amount to go by gets only the future share of its expected cost.
+        latest = triangles.latest(cumulative)
         to_date = self.volume * np.exp(by_model[self.origins, column])
-        projected += np.where(self.is_blank, triangles.latest(cumulative) - to_date, 0)[:, None]
+        to_date = np.where(part.unused_columns[column], latest, to_date)
+        projected += np.where(self.is_blank, latest - to_date, 0)[:, None]
+        projected[:, part.unused_columns] = latest[:, None]
         return np.where(is_future, projected, cumulative)
 
     def _require_usable(self, log_variance: Floats, is_projected: Mask) -> None:
@@ -288,7 +287,7 @@ def _parameter_rows(
         rows.append(scalar_rows("dispersion", between_origins=model.loss_ratio_variance))
     columns = link_columns(model.triangles)
     for measure, part in zip(measures, model.parts, strict=True):
-        factors = np.exp(np.diff(model.pattern(part)[-1]))
+        factors = np.exp(np.diff(np.where(part.unused_columns, np.nan, model.pattern(part)[-1])))
         rows.append(columns | {"parameter": f"{measure}_factor", "estimate": factors})
         sigma = np.sqrt(part.sigma2[:-1])
         rows.append(columns | {"parameter": f"{measure}_log_sigma", "estimate": sigma})
@@ -307,20 +306,25 @@ def _warnings(
     findings = []
     if not has_volume:
         message = (
-            "There is no premium or exposure, so each origin's reserve rests on its own amounts "
-            "alone. That makes the newest less certain. Supply [data.exposure], or a premium or "
-            "exposure column with the triangles."
+            "There is no premium or exposure, so the newest origins lean toward the trend in the "
+            "cost of the earlier ones. The reserve is too low if the book has suddenly grown, and "
+            "too high if it has shrunk. Supply [data.exposure], or a premium or exposure column "
+            "with the triangles."
         )
-        findings.append(Finding("note", "without_volume", message))
+        findings.append(Finding("warning", "equal_volumes", message))
     for measure, part in zip(measures, model.parts, strict=True):
         left_out = np.isnan(part.log_cells) & ~np.isnan(triangles.require(measure))
         if left_out.any():
             message = (
-                f"Cumulative {measure} is zero or negative in cells of "
-                f"{periods.name_origins(left_out.any(axis=1))}. They have no logarithm, so they "
-                "are left out, as is any origin that ends in one. The reserve may be too high or "
-                "too low if such cells are usual. Compare it with that of cape_cod."
+                f"Cumulative {measure} is zero or negative, or in a column that mostly is, in "
+                f"{periods.name_origins(left_out.any(axis=1))}. The method takes logarithms, so "
+                "those cells are left out. The reserve may be far out if such cells are usual."
             )
+            if is_blank.any():
+                message += (
+                    f" That of {periods.name_origins(is_blank)} rests on the other origins alone. "
+                    "Compare it with the case reserves, or with cape_cod."
+                )
             findings.append(Finding(Finding.level_for(is_blank.any()), "cells_left_out", message))
     last_year = model.pattern(model.parts[-1])[0, -periods.per_year - 1 :]
     growth = np.exp(last_year[-1] - last_year[0])

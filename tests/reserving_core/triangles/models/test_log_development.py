@@ -120,7 +120,7 @@ def test_the_currency_unit_does_not_matter_and_a_tail_multiplies_the_ultimates()
     np.testing.assert_allclose(
         result.by_origin["ultimate"], 1.1e6 * plain.by_origin["ultimate"], rtol=1e-5
     )
-    assert "without_volume" in messages(result)
+    assert "equal_volumes" in messages(result)
 
 
 def test_an_origin_with_no_payments_gets_the_future_share_of_its_expected_cost():
@@ -131,8 +131,18 @@ def test_an_origin_with_no_payments_gets_the_future_share_of_its_expected_cost()
     assert reserves[4] == 0
     assert 0.3 * PREMIUM[11] < reserves[11] < PREMIUM[11]
     assert "accident years 2005, 2012" in messages(result)["cells_left_out"]
-    with pytest.raises(rc.CannotAnswer, match="no premium or exposure to go by"):
-        rc.reserve(triangles_of(paid, incurred, premium=None), "changing_settlement_rate")
+
+
+@pytest.mark.parametrize("method", ["changing_settlement_rate", "paid_and_incurred"])
+def test_first_columns_that_are_mostly_empty_are_left_out(method):
+    paid, incurred = simulate(1)
+    whole = rc.reserve(triangles_of(paid, incurred), method)
+    paid[1:, :2] = 0
+    result = rc.reserve(triangles_of(paid, incurred), method)
+    gap = (result.by_origin["ultimate"] - whole.by_origin["ultimate"]).abs()
+    assert (gap <= 2 * result.by_origin["prediction_se"] + 1e-6).all()
+    assert result.prediction_se > whole.prediction_se
+    assert (result.cash_flows.query("origin == '2012-01-01'")["amount"][:4] > 0).all()
 
 
 def test_refusals_give_their_cause():
@@ -141,9 +151,10 @@ def test_refusals_give_their_cause():
         rc.reserve(triangles_of(paid[:3, :3], incurred[:3, :3]), "paid_and_incurred")
     with pytest.raises(rc.InputError, match=r"write 5% a year as 0\.05"):
         rc.reserve(triangles_of(paid, incurred), "paid_and_incurred", speed_change_sd=5)
-    paid[:, 0] *= np.tile([1, 1e-4], 6)
+    paid *= np.tile([1, 1e-3], 6)[:, None]
+    paid[-1] = 0
     with pytest.raises(rc.CannotAnswer, match="accident year 2012 could be several times"):
-        rc.reserve(triangles_of(paid, incurred, premium=None), "changing_settlement_rate")
-    paid[:, 0] = 0
-    with pytest.raises(rc.CannotAnswer, match="At 12 months, cumulative paid is above zero"):
+        rc.reserve(triangles_of(paid, incurred), "changing_settlement_rate")
+    paid[:, :4] = 0
+    with pytest.raises(rc.CannotAnswer, match="At 48 months, cumulative paid is above zero"):
         rc.reserve(triangles_of(paid, incurred), "changing_settlement_rate")

@@ -17,7 +17,7 @@ def answer(method, triangles):
 
 @pytest.mark.parametrize(
     "method",
-    ["chain_ladder", "odp", "incurred_benktander", "munich_chain_ladder", "paid_and_incurred"],
+    ["chain_ladder", "odp", "incurred_benktander", "munich_chain_ladder"],
 )
 def test_an_empty_first_column_costs_only_the_newest_origin(method):
     triangles = annual_triangles(PAID, incurred=INCURRED, premium=PREMIUM)
