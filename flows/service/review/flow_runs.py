@@ -51,7 +51,7 @@ class FlowRuns:
     def progress(self, flow_run_id: UUID) -> Progress:
         """Raises `InputError` unless the flow run is one of this deployment."""
         own = FlowRunFilter.model_validate({"id": {"any_": [flow_run_id]}})
-        links = ArtifactFilter.model_validate({"type": {"any_": ["link"]}})
+        links = ArtifactFilter.model_validate({"key": {"any_": ["quarter-end-report"]}})
         with _client() as client:
             run = client.read_flow_run(flow_run_id)
             if run.deployment_id != self.deployment_id or run.state is None:
