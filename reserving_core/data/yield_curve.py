@@ -30,6 +30,8 @@ class YieldCurve:
     maturities: tuple[float, ...]
     """In years, in ascending order."""
     rates: tuple[float, ...]
+    basic_rates: tuple[float, ...] = ()
+    """If `rates` include a volatility adjustment, the rates without it."""
 
     @classmethod
     def of(cls, given: "float | pd.DataFrame | None") -> "YieldCurve":
@@ -51,6 +53,11 @@ class YieldCurve:
                 f"{_MAX_RATE}. Write 2.5% as 0.025.",
             )
         return cls(tuple(table["maturity"].astype(float)), tuple(table["rate"].astype(float)))
+
+    @property
+    def basic(self) -> "YieldCurve":
+        """The curve without any volatility adjustment."""
+        return YieldCurve(self.maturities, self.basic_rates or self.rates)
 
     @property
     def name(self) -> str:
