@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from reserving_core.data.periods import MONTHS_BY_GRAIN, Grain
+from reserving_core.data.periods import MONTHS_BY_GRAIN, Grain, OriginBasis
 from reserving_core.errors import Finding, InputError
 from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import DEFAULT_METHOD, DEFAULT_WITHOUT_SETTLEMENTS, METHODS
@@ -32,6 +32,7 @@ from schemas.sections.data import Data
 from schemas.sections.operation import Execution, Schedule
 from schemas.sections.report import Report
 from schemas.sections.review import JudgementEntry, MethodName, Movement
+from schemas.sections.ulae import Ulae
 from schemas.sources import IsoDate, Section
 
 if TYPE_CHECKING:
@@ -70,6 +71,9 @@ class TriangleSettings(Section):
     grain: Grain | None = None
     development_grain: Grain | None = None
     year_end_month: int = Field(default=12, ge=1, le=12)
+    origin_basis: OriginBasis = "accident"
+    policy_months: int | None = Field(default=None, ge=1, le=600)
+    """The length of a policy, for supplied triangles by underwriting period."""
 
     @model_validator(mode="after")
     def _develops_within_an_origin(self) -> Self:
@@ -203,6 +207,7 @@ class Modelling(Section):
     run_off: RunOff = RunOff()
     capital: Capital = Capital()
     risk_adjustment: RiskAdjustment = RiskAdjustment()
+    ulae: Ulae = Ulae()
 
 
 class Settings(Modelling):
@@ -245,6 +250,12 @@ class Settings(Modelling):
     def _discounts_one_way(self) -> Self:
         if self.data.yield_curve and self.discounting.rate is not None:
             raise ValueError("give either [data.yield_curve] or discounting.rate")
+        return self
+
+    @model_validator(mode="after")
+    def _premium_suits_the_origin_basis(self) -> Self:
+        sections = (self, *self.segments.values())
+        self.data.require_premium_for({one.triangles.origin_basis for one in sections})
         return self
 
     def for_segment(self, name: str) -> Modelling:
