@@ -23,13 +23,13 @@ from schemas.sections.operation import Schedule
 from schemas.sections.review import MethodName
 from tasks.backtest.dates import chosen_dates
 from tasks.project.configuration import (
-    Project,
     load_backtest,
     load_operation,
     load_project,
     load_settings,
 )
 from tasks.scheduling import due_quarters, ui_form, webhook
+from tasks.scheduling.latest_extract import latest_named_extract
 
 __all__ = ["ad_hoc", "backtest", "scheduled"]
 
@@ -82,7 +82,7 @@ def _value_when_ready(config: Path, quarter: date, schedule: Schedule, deadline:
     """Run the valuation, and try again until the deadline while extracts are missing or stale."""
     while True:
         try:
-            project = Project.at(load_settings(config), config, quarter)
+            project = load_project(config, quarter, [], quarter)
             due_quarters.require_extracts_ready(project)
             return run_valuation(project, refuse_stale=True)
         except InputError as error:
@@ -146,7 +146,7 @@ def backtest(
     methods: list[MethodName] = [],  # noqa: B006
     force_recompute: bool = False,
 ) -> Path:
-    """Reserve at past dates, and compare with what was then paid.
+    """Reserve at past dates, and compare with what was then paid, in the latest extract.
 
     Args:
         first_date: The earliest valuation date.
@@ -157,6 +157,8 @@ def backtest(
         force_recompute: Compute every stage again, even if it is cached.
     """
     config = ui_form.config_path()
-    changes = ui_form.overrides(config, segments, methods)
-    project = load_backtest(config, changes, flow_run.scheduled_start_time)
+    changes, now = ui_form.overrides(config, segments, methods), flow_run.scheduled_start_time
+    if extract_date := latest_named_extract(load_settings(config), config.parent, now.date()):
+        changes.append({"valuation_date": extract_date})
+    project = load_backtest(config, changes, now)
     return run_backtest(project, chosen_dates(None, first_date, last_date, every), force_recompute)
