@@ -19,10 +19,14 @@ from tasks.reinsurance import net_movement, stage
 from tasks.store.cache import CacheEntry, Job
 
 
-def reinsurance_job(project: Project, reserves: ReserveStages, all_segments: list[str]) -> Job:
-    """The job that applies today's treaties."""
-    treaties = project.settings.treaties()
-    return stage.job(_segment_bases(project, reserves, treaties), treaties, all_segments)
+def reinsurance_jobs(
+    project: Project, reserves: ReserveStages, all_segments: list[str]
+) -> dict[tuple[date, None], Job]:
+    """The one job that applies today's treaties, or none if there are none."""
+    if not (treaties := project.settings.treaties()):
+        return {}
+    job = stage.job(_segment_bases(project, reserves, treaties), treaties, all_segments)
+    return {(project.valuation_date, None): job}
 
 
 def net_movement_job(
@@ -30,7 +34,7 @@ def net_movement_job(
     prior_run: Prior | Finding,
     prior: PriorValuation,
     reserves: ReserveStages,
-    reinsured: CacheEntry,
+    reinsured: CacheEntry | None,
     gross_movements: list[CacheEntry],
 ) -> Job | None:
     """The job for the net movement, or None with no gross movement or no treaty in either run."""
@@ -74,11 +78,13 @@ def _terms_until(day: date, treaties: tuple[Treaty, ...]) -> list[Treaty]:
 def _segment_bases(
     project: Project, reserves: ReserveStages, treaties: tuple[Treaty, ...]
 ) -> dict[str, stage.SegmentBases]:
-    """How each segment is valued. One with a layer can fall back on the default method."""
+    """How each covered segment is valued. One with a layer can fall back on the default method."""
     bases = {}
     for segment, booked in reserves.valuation_bases(project).items():
+        if not (own := [treaty for treaty in treaties if treaty.covers_segment(segment)]):
+            continue
         claim_level = None
-        if any(treaty.is_layer and treaty.covers_segment(segment) for treaty in treaties):
+        if any(treaty.is_layer for treaty in own):
             claim_level = ValuationBasis.of(
                 booked.book,
                 project.settings.for_segment(segment),

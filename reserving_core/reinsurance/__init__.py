@@ -12,6 +12,7 @@ The modules, in reading order:
 - `past`: the ceded payments and case reserves.
 - `future`: the ceded reserve and its timing, from scenarios of every large claim.
 - `net_position`: what the regulatory figures need, and the net one-year risk.
+- `net_tables`: gross, ceded and net side by side, also with no treaty.
 - `ceded_segment`: a segment's ceded and net tables, and the adjustment for default.
 - `layer_lists`: each layer's erosion, and the claims and events in it.
 - `net_movement`: the movement of the ceded and net reserves.

@@ -22,6 +22,7 @@ from reserving_core.reinsurance.future import timing
 from reserving_core.reinsurance.future.expected_recoveries import FutureRecoveries, SegmentFuture
 from reserving_core.reinsurance.gross_segment import GrossSegment, PooledSegment
 from reserving_core.reinsurance.net_position import NetPosition
+from reserving_core.reinsurance.net_tables import CededByOrigin, net_reserves
 from reserving_core.reinsurance.past import PastRecoveries
 from reserving_core.reinsurance.treaty import Treaty
 from reserving_core.results.payment_schedule import TotalSchedule
@@ -67,12 +68,6 @@ class CededSegment:
             reserve,
             timing.ceded_schedule(gross, by_origin(future.by_interval).swapaxes(1, 2), reserve),
         )
-
-    @classmethod
-    def without_treaties(cls, gross: GrossSegment) -> "CededSegment":
-        origins, steps = gross.booked._schedule.amounts.shape
-        past = np.zeros((0, origins, len(gross.periods.diagonals)))
-        return cls(gross, (), past, past, np.zeros((0, origins)), np.zeros((0, origins, steps)))
 
     # Present values.
 
@@ -141,39 +136,25 @@ class CededSegment:
         return pd.array([one.name for one in self.treaties], "str").take(treaty)
 
     @cached_property
-    def _latest_case_reserve(self) -> Floats:
-        """NaN where the gross case reserve is not known. Shape (treaties, origins)."""
-        return self.case_reserve[:, :, -1] + 0 * self.gross.case_reserve
-
-    def by_origin(self) -> pd.DataFrame:
-        """Return the rows of the table `net_reserves`."""
-        booked, default_adjustment = self.gross.booked, self.default_adjustment.sum(axis=0)
-        figures = {
-            "": (self.gross.reserve, self.reserve),
-            "_paid": (booked.by_origin["paid"].to_numpy(float), self.paid[:, :, -1]),
-            "_case_reserve": (self.gross.case_reserve, self._latest_case_reserve),
-            "_best_estimate": (
-                booked._schedule.amounts @ self._discount_factors,
-                self.best_estimate,
-            ),
-        }
-        columns = {"origin": self._origins, "default_adjustment": default_adjustment}
-        for figure, (gross, by_treaty) in figures.items():
-            ceded = by_treaty.sum(axis=0)
-            columns |= {f"gross{figure}": gross, f"ceded{figure}": ceded}
-            columns[f"net{figure}"] = gross - ceded
-        columns["net_best_estimate"] = columns["net_best_estimate"] - default_adjustment
-        return pd.DataFrame(columns)
-
-    def by_treaty(self) -> pd.DataFrame:
-        """Return the rows of `ceded_reserves`, for each treaty and origin that has any amount."""
-        figures = {
-            "paid": self.paid[:, :, -1],
-            "case_reserve": self._latest_case_reserve,
+    def _figures(self) -> dict[str, Floats]:
+        """The fields of `CededByOrigin`, for each treaty. Each has shape (treaties, origins)."""
+        return {
             "reserve": self.reserve,
+            "paid": self.paid[:, :, -1],
+            "case_reserve": self.case_reserve[:, :, -1] + 0 * self.gross.case_reserve,
             "best_estimate": self.best_estimate,
             "default_adjustment": self.default_adjustment,
         }
+
+    def by_origin(self) -> pd.DataFrame:
+        """Return the rows of the table `net_reserves`."""
+        gross = self.gross
+        ceded = CededByOrigin(**{name: one.sum(axis=0) for name, one in self._figures.items()})
+        return net_reserves(gross.booked, gross.case_reserve, gross.curve, ceded)
+
+    def by_treaty(self) -> pd.DataFrame:
+        """Return the rows of `ceded_reserves`, for each treaty and origin that has any amount."""
+        figures = self._figures
         treaty, origin = np.nonzero(np.nan_to_num(list(figures.values())).any(axis=0))
         keys = {"treaty": self._treaty_names(treaty), "origin": self._origins[origin]}
         return pd.DataFrame(keys | {name: one[treaty, origin] for name, one in figures.items()})

@@ -25,6 +25,7 @@ from reserving_core.reinsurance.future.expected_recoveries import future_recover
 from reserving_core.reinsurance.gross_segment import GrossSegment, PooledSegments
 from reserving_core.reinsurance.net_movement import CededReserve
 from reserving_core.reinsurance.net_position import NetPosition
+from reserving_core.reinsurance.net_tables import tables_without_treaties
 from reserving_core.reinsurance.past import past_recoveries
 from reserving_core.reinsurance.treaty import Treaty, require_distinct_names
 from reserving_core.results.reserve_result import ReserveResult
@@ -54,12 +55,16 @@ def cede(segments: Sequence[GrossSegment], treaties: Sequence[Treaty]) -> Cessio
     ceded = {name: one for group in groups for name, one in _cede_group(group, cession).items()}
     cession.findings[None] += checks.treaty_findings(treaties, groups)
     for segment in segments:
-        own = ceded.get(segment.name) or CededSegment.without_treaties(segment)
-        tables = {"net_reserves": own.by_origin(), "net_cash_flows": own.net_cash_flows()}
-        if treaties:
-            tables["ceded_reserves"] = own.by_treaty()
-            tables["ceded_cash_flows"] = own.cash_flows_by_treaty()
-            tables["ceded_triangles"] = own.triangles()
+        if own := ceded.get(segment.name):
+            tables = {
+                "net_reserves": own.by_origin(),
+                "net_cash_flows": own.net_cash_flows(),
+                "ceded_reserves": own.by_treaty(),
+                "ceded_cash_flows": own.cash_flows_by_treaty(),
+                "ceded_triangles": own.triangles(),
+            }
+        else:
+            tables = tables_without_treaties(segment.booked, segment.case_reserve, segment.curve)
         for name, table in tables.items():
             cession.tables[name].append(table.assign(segment=segment.name))
     return cession

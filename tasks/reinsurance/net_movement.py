@@ -55,7 +55,7 @@ def job(
     changed_from: PriorTreaties | None,
     valuation_date: date,
     curves: dict[str, YieldCurve],
-    reinsured: CacheEntry,
+    reinsured: CacheEntry | None,
     gross_movements: list[CacheEntry],
 ) -> Job:
     """The job. `changed_from` is None if the prior accidents have the same treaties as then."""
@@ -64,7 +64,7 @@ def job(
         "changed_from": changed_from,
         "valuation_date": valuation_date,
         "curves": curves,
-        "reserves": reinsured[stage.RESERVES_FILE],
+        "reserves": None if reinsured is None else reinsured[stage.RESERVES_FILE],
         "gross_movements": parts_by_table(gross_movements).get("movement", []),
     }
     modules = () if changed_from is None else _job_under(changed_from).also_runs
@@ -77,7 +77,7 @@ def build(
     changed_from: PriorTreaties | None,
     valuation_date: date,
     curves: dict[str, YieldCurve],
-    reserves: Artifact,
+    reserves: Artifact | None,
     gross_movements: list[Artifact],
     cached: CachedPiece,
 ) -> None:

@@ -1,7 +1,7 @@
-"""The reinsurance job: the ceded and net figures of every segment that has a reserve.
+"""The reinsurance job: the ceded and net figures of every segment that a treaty covers.
 
 There is one job for all segments, because an aggregate limit or a catastrophe can span several.
-With no treaty it still writes the net tables, which then equal the gross ones.
+The reserve stage writes the net rows of any other segment, which equal its gross ones.
 """
 
 from collections.abc import Iterator
@@ -67,14 +67,16 @@ def build(
     write_json(folder / _POSITIONS_FILE, files)
 
 
-def net_positions(entry: CacheEntry) -> dict[str, Artifact]:
+def net_positions(entry: CacheEntry | None) -> dict[str, Artifact]:
     """The file of each segment's `NetPosition`. A segment that no treaty covers has none."""
+    if entry is None:
+        return {}
     return {name: entry[file] for name, file in read_json(entry[_POSITIONS_FILE].path).items()}
 
 
-def ceded_reserves(file: Artifact) -> dict[str, CededReserve]:
-    """Read the `RESERVES_FILE`."""
-    return dict(unpack(file.path))
+def ceded_reserves(file: Artifact | None) -> dict[str, CededReserve]:
+    """Read the `RESERVES_FILE`, of which a run with no treaty has none."""
+    return {} if file is None else dict(unpack(file.path))
 
 
 def _gross_segment(name: str, bases: SegmentBases, cached: CachedPiece) -> GrossSegment:
