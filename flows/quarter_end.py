@@ -1,7 +1,7 @@
 """The quarter-end flow: from the extracts to a stored run with its report.
 
-ingest ─┬─ triangles ─┐            ┌─ capital ─ solvency ─┐
-        └─ fit ───────┴─ reserve ──┴─ run_off, movement ──┴─ report       (per segment)
+ingest ─┬─ triangles ─┐            ┌─ capital, reinsurance ─ solvency ─┐
+        └─ fit ───────┴─ reserve ──┴─ run_off, movement ───────────────┴─ report
 """
 
 import flows.environment  # noqa: F401  # isort: skip
@@ -15,12 +15,15 @@ from prefect.runtime import flow_run
 from flows.runtime import display
 from flows.runtime.stage_runner import StageRunner
 from flows.stages.movement import PriorValuation, movement_jobs, read_prior_valuation
+from flows.stages.reinsurance import net_movement_job, reinsurance_jobs
 from flows.stages.selections import carry_selections
 from flows.stages.valuation import ReserveStages, SegmentAtDate, open_extracts, reserve_all
+from reserving_core.errors import Finding
 from tasks import booked_method, capital, reserve, run_off, solvency
 from tasks.ingest import stage as ingest
 from tasks.movement.prior import Prior
 from tasks.project.configuration import Project, load_project
+from tasks.reinsurance.stage import net_positions
 from tasks.report import stage as report
 from tasks.report.summary import RunSummary
 from tasks.runs.lookup import date_folder_name
@@ -80,7 +83,8 @@ def run_valuation(
         judgements = settings.judgements(valuation_date)
         reserves = reserve_all(runner, settings, {valuation_date: ingested}, judgements)
         prior = carry_selections(project, prior_run, prior, reserves)
-        _assess_capital_and_movement(runner, project, reserves, prior)
+        _, all_segments = ingest.segments(ingested)
+        _assess_capital_and_movement(runner, project, reserves, prior_run, prior, all_segments)
 
         findings = prior.findings + settings.judgements_left_out(valuation_date)
         about = report.RunDescription(valuation_date, reason.strip(), prior.description, findings)
@@ -111,24 +115,35 @@ def _require_usable(project: Project, ingested: CacheEntry, refuse_stale: bool) 
     require_segments(selected_segments, all_segments, "The selections file")
     judged_segments = list(settings.judgements(project.valuation_date))
     require_segments(judged_segments, all_segments, "[[judgement]]")
+    for treaty in settings.reinsurance:
+        require_segments(treaty.segments, all_segments, f"Treaty {treaty.name!r}")
     solvency.require_correlations(settings.aggregation, reserved_segments, all_segments)
 
 
 def _assess_capital_and_movement(
-    runner: StageRunner, project: Project, reserves: ReserveStages, prior: PriorValuation
+    runner: StageRunner,
+    project: Project,
+    reserves: ReserveStages,
+    prior_run: Prior | Finding,
+    prior: PriorValuation,
+    all_segments: list[str],
 ) -> None:
     """Run the stages that start from the reserves. The report finds them in `runner.finished`."""
     by_segment = {case.segment: entry for case, entry in reserves.entries.items()}
     curves = {case.segment: curve for case, curve in reserves.curves.items()}
     booked_method.require_booked(by_segment)
-    scenario_blocks, _, _ = runner.run_all(
+    scenario_blocks, _, movements, ceded = runner.run_all(
         _scenario_jobs(project, reserves),
         _run_off_jobs(project, reserves),
         movement_jobs(project, prior, reserves),
+        reinsurance_jobs(project, reserves, all_segments),
     )
-    scenarios = list(scenario_blocks.values())
+    reinsured, gross_movements = next(iter(ceded.values()), None), list(movements.values())
+    if job := net_movement_job(project, prior_run, prior, reserves, reinsured, gross_movements):
+        runner.run(job)
+    scenarios, net = list(scenario_blocks.values()), net_positions(reinsured)
     runner.run(
-        solvency.job(project.settings, project.valuation_date, by_segment, scenarios, curves)
+        solvency.job(project.settings, project.valuation_date, by_segment, scenarios, curves, net)
     )
 
 

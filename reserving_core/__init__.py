@@ -19,9 +19,7 @@ The parts, in reading order. Each imports only from parts above it in this list.
 - `capital`: one-year reserve risk, the SCR and the margins.
 - `movement`: the analysis of change between two valuations.
 - `methods`: the registry of reserving methods, and `reserve`. Start there to add a method.
-
-Every figure is gross. Reinsurance treaties would act on a finished result, as judgement does, and
-so belong in a new package beside `judgement`.
+- `reinsurance`: the treaties' share of a finished result. Every figure above it is gross.
 
 Example:
     >>> import reserving_core as rc
@@ -38,6 +36,8 @@ from reserving_core.data.from_data_frames import book_as_at
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import CannotAnswer, Finding, InputError, ReservingError
 from reserving_core.methods import reserve
+from reserving_core.reinsurance.cession import NetResult, reinsure
+from reserving_core.reinsurance.treaty import Treaty
 from reserving_core.results.reserve_result import ReserveResult
 from reserving_core.simulation.lines import LONG_TAILED, SHORT_TAILED, Line
 from reserving_core.simulation.portfolio import Portfolio, simulate
@@ -52,14 +52,17 @@ __all__ = [
     "Finding",
     "InputError",
     "Line",
+    "NetResult",
     "OneYearRisk",
     "Portfolio",
     "ReserveResult",
     "ReservingError",
+    "Treaty",
     "Triangles",
     "book_as_at",
     "build_triangles",
     "one_year_risk",
+    "reinsure",
     "reserve",
     "simulate",
     "triangles_from_arrays",

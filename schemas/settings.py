@@ -18,6 +18,7 @@ from reserving_core.data.periods import MONTHS_BY_GRAIN, Grain, OriginBasis
 from reserving_core.errors import Finding, InputError
 from reserving_core.judgement.booked_reserve import Judgement
 from reserving_core.methods import DEFAULT_METHOD, DEFAULT_WITHOUT_SETTLEMENTS, METHODS
+from reserving_core.reinsurance.treaty import Treaty, needs_claims_error
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.development.volume_settings import VolumeSettings
 from schemas.sections.capital import (
@@ -30,6 +31,7 @@ from schemas.sections.capital import (
 )
 from schemas.sections.data import Data
 from schemas.sections.operation import Execution, Schedule
+from schemas.sections.reinsurance import TreatyEntries
 from schemas.sections.report import Report
 from schemas.sections.review import JudgementEntry, MethodName, Movement
 from schemas.sections.ulae import Ulae
@@ -220,6 +222,7 @@ class Settings(Modelling):
     aggregation: Aggregation = Aggregation()
     backtest: Backtest = Backtest()
     judgement: list[JudgementEntry] = Field(default=[])
+    reinsurance: TreatyEntries = Field(default=[])
     movement: Movement = Movement()
     report: Report = Report()
     schedule: Schedule = Schedule()
@@ -258,6 +261,13 @@ class Settings(Modelling):
         self.data.require_premium_for({one.triangles.origin_basis for one in sections})
         return self
 
+    @model_validator(mode="after")
+    def _layers_have_claims(self) -> Self:
+        for treaty in self.treaties():
+            if treaty.is_layer and self.data.triangles:
+                raise needs_claims_error(treaty)
+        return self
+
     def for_segment(self, name: str) -> Modelling:
         """The segment's own settings if it has any, and else the shared ones."""
         return self.segments.get(name, self)
@@ -269,6 +279,10 @@ class Settings(Modelling):
             if entry.valuation_date in (None, day):
                 chosen[entry.segment] = (*chosen.get(entry.segment, ()), entry.to_judgement())
         return chosen
+
+    def treaties(self) -> tuple[Treaty, ...]:
+        """The reinsurance treaties, in the order in which they apply."""
+        return tuple(entry.to_treaty() for entry in self.reinsurance)
 
     def judgements_left_out(self, day: date) -> tuple[Finding, ...]:
         """Report the judgements for other dates. One close to this date may be a typing error."""

@@ -3,4 +3,5 @@
 - `valuation` goes from the extracts to every method's reserve.
 - `selections` checks that selected factors still stand for the ages that they had.
 - `movement` values the prior run's data again, to explain why the reserve moved.
+- `reinsurance` applies the treaties, and gives the net movement.
 """

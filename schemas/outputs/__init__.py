@@ -11,6 +11,7 @@ from schemas.outputs.checks import CHECK_TABLES
 from schemas.outputs.ensemble import ENSEMBLE_TABLES
 from schemas.outputs.models import MODEL_TABLES
 from schemas.outputs.movement import MOVEMENT_TABLES
+from schemas.outputs.reinsurance import REINSURANCE_TABLES
 from schemas.outputs.reserves import RESERVE_TABLES
 from schemas.outputs.review import REVIEW_TABLES
 from schemas.validation import validate
@@ -19,6 +20,7 @@ OUTPUTS = {
     **RESERVE_TABLES,
     **ENSEMBLE_TABLES,
     **MOVEMENT_TABLES,
+    **REINSURANCE_TABLES,
     **MODEL_TABLES,
     **CAPITAL_TABLES,
     **REVIEW_TABLES,

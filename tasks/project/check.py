@@ -75,6 +75,8 @@ def _review_lines(project: Project, selection: InputsInScope) -> Iterator[str]:
     require_segments(list(settings.segments), selection.all_segments, "[segments]")
     judged_segments = list(settings.judgements(valuation_date))
     require_segments(judged_segments, selection.all_segments, "[[judgement]]")
+    for treaty in settings.reinsurance:
+        require_segments(treaty.segments, selection.all_segments, f"Treaty {treaty.name!r}")
     if settings.data.triangles:
         yield from _triangle_lines(selection)
     yield from ("", f"As at {valuation_date}:", _reconciliation(selection))
