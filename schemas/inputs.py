@@ -1,7 +1,9 @@
 """The input tables. Ingest parses each column by its type here, and applies the row rules."""
 
+import pandas as pd
 import pandera.pandas as pa
 
+from reserving_core.data.periods import read_period
 from schemas.input_rules import DATE, NUMBER, SEGMENT, TEXT, codes, not_before, optional, row_rule
 from schemas.triangle_inputs import TRIANGLES
 
@@ -67,6 +69,24 @@ EXPOSURE_BY_ORIGIN = pa.DataFrameSchema(
     {"origin": pa.Column(TEXT), **_VOLUMES}, checks=[_EXPOSURE_NOT_NEGATIVE]
 )
 """The other form of the exposure table, with an origin such as 2024 in place of two dates."""
+
+_PERIOD_FORMS = "Write it as 2024, 2024H2, 2024Q3 or 2024-07."
+
+
+def _is_no_period(table: pd.DataFrame) -> pd.Series:
+    # "2011/12" is more likely a financial year than a month, so it is not guessed.
+    labels = table["period"].fillna("")
+    return labels.map(read_period).isna() | labels.str.fullmatch(r"\d{4}/\d\d")
+
+
+def _is_an_interest_rate(column: str) -> pa.Check:
+    return row_rule(
+        column,
+        lambda table: (table[column] <= -0.1) | (table[column] >= 0.5),
+        "is not between -10% and 50%",
+        "Write 2.5% as 0.025, or with its % sign.",
+    )
+
 
 INPUTS = {
     "claims": CLAIMS,
@@ -146,7 +166,11 @@ INPUTS = {
     ),
     "triangles": TRIANGLES,
     "yield_curve": pa.DataFrameSchema(
-        {"maturity": pa.Column(NUMBER), "rate": pa.Column(NUMBER, metadata={"percent": True})},
+        {
+            "maturity": pa.Column(NUMBER),
+            "rate": pa.Column(NUMBER, metadata={"percent": True}),
+            "basic_rate": pa.Column(NUMBER, required=False, metadata={"percent": True}),
+        },
         checks=[
             row_rule(
                 "maturity",
@@ -154,13 +178,19 @@ INPUTS = {
                 "is not between 0 and 200",
                 "Give maturities in years.",
             ),
-            row_rule(
-                "rate",
-                lambda table: (table["rate"] <= -0.1) | (table["rate"] >= 0.5),
-                "is not between -10% and 50%",
-                "Write 2.5% as 0.025, or with its % sign.",
-            ),
+            _is_an_interest_rate("rate"),
+            _is_an_interest_rate("basic_rate"),
         ],
+    ),
+    "ulae_paid": pa.DataFrameSchema(
+        {
+            "period": pa.Column(TEXT),
+            "amount": pa.Column(NUMBER),
+            "segment": SEGMENT,
+            "claims_paid": optional(NUMBER, nullable=False),
+            "claims_incurred": optional(NUMBER, nullable=False),
+        },
+        checks=[row_rule("period", _is_no_period, "is not a period", _PERIOD_FORMS)],
     ),
 }
 """The schema of each input table. Its first column is one that no row of data leaves empty, which

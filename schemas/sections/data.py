@@ -80,6 +80,7 @@ class Data(Section):
     exposure: ExposureSource | None = None
     policies: WithCovariates | None = None
     yield_curve: YieldCurveSource | None = None
+    ulae_paid: Source | None = None
     currency: str | None = None
     """The reporting currency, such as "GBP"."""
     ignore_columns: list[str] = []

@@ -7,6 +7,7 @@ keeps. The parsing code is imported only when a job runs, so that a cached run n
 
 from __future__ import annotations
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 SUMMARY = "extract.json"
 """The file in which the ingest job describes what it read and wrote."""
+ULAE_PAID_FILE = "ulae-paid.parquet"
+"""The valid rows of `[data.ulae_paid]`, if it is given."""
 _AFTER_EVERY_EVENT = date(2199, 12, 31)
 """The latest date that a valid row can have. A valuation on that day sees the whole extract."""
 
@@ -90,12 +93,15 @@ def write_books(
     rates: dict[str, float] | None = None,
 ) -> None:
     """Read the inputs, and write the books and everything that describes them to `folder`."""
+    from tasks.ingest.scope.stored_inputs import copy_of_table
     from tasks.ingest.scope.supporting_tables import premium_owners
 
     validated = read_for_run(data, inputs, valuation_date, year_end, rates)
     write_part(folder, "findings", [validated.findings()])
     write_part(folder, "reconciliation", [validated.reconciliation()])
     write_part(folder, "quarantine", [list_problems(validated.tables.values())])
+    if "ulae_paid" in validated.tables:
+        pq.write_table(copy_of_table(validated.tables["ulae_paid"]), folder / ULAE_PAID_FILE)
     book_files = {}
     no_settlements = True
     for number, (segment, book) in enumerate(validated.books()):
@@ -164,8 +170,13 @@ def _yield_curve_of(validated: InputsInScope) -> YieldCurve:
     table = validated.tables.get("yield_curve")
     if table is None:
         return YieldCurve.of(None)
-    points = {column: table[column][table.valid] for column in ("maturity", "rate")}
-    return YieldCurve.of(pd.DataFrame(points))
+
+    def curve(column: str) -> YieldCurve:
+        points = {"maturity": table["maturity"][table.valid], "rate": table[column][table.valid]}
+        return YieldCurve.of(pd.DataFrame(points))
+
+    basic_rates = curve("basic_rate").rates if "basic_rate" in table else ()
+    return replace(curve("rate"), basic_rates=basic_rates)
 
 
 def describe_files(selection: InputsInScope, inputs: FilesByTable) -> list[dict[str, Any]]:

@@ -5,8 +5,10 @@ The Solvency II risk margin (Delegated Regulation 2015/35, Articles 37 and 39) i
     Σ CoC·max(λᵗ, floor)·SCR(t) / (1 + r(t + 1))ᵗ⁺¹        SCR(t) = SCR·BE(t)/BE(0)
 
 summed over the years t = 0, 1, …. The rate CoC, the decay λ and the floor come from the
-`RiskMarginRegime`, and r is the spot rate. By the usual simplification, the SCR runs off in
-proportion to BE(t), the best estimate after t years.
+`RiskMarginRegime`, and r is the basic spot rate. By the usual simplification, the SCR runs off in
+proportion to BE(t), the best estimate after t years. Both are net of reinsurance. The margin allows
+no volatility adjustment (Article 38), so BE(t) is on the basic curve. BE(0) is on the SCR's own
+curve, which takes any adjustment out of the SCR as well.
 
 The multi-period cost-of-capital margin (Wahl's thesis, section 2.1) is
 
@@ -41,10 +43,13 @@ def yearly_costs(
     """
     years = np.arange(schedule.years)
     payments = schedule.absolute
-    best_estimate = np.array([payments.present_value(curve, year) for year in range(len(years))])
-    future_scr = max(scr, 0.0) * ratio_or_zero(best_estimate, best_estimate[0])
+    basic = curve.basic
+    best_estimate = np.array([payments.present_value(basic, year) for year in range(len(years))])
+    future_scr = max(scr, 0.0) * ratio_or_zero(
+        best_estimate, np.array(payments.present_value(curve))
+    )
     weighted_scr = future_scr * np.maximum(regime.decay**years, regime.floor)
-    return regime.cost_of_capital * weighted_scr * curve.discount_factors(years + 1.0)
+    return regime.cost_of_capital * weighted_scr * basic.discount_factors(years + 1.0)
 
 
 def yearly_standard_deviations(

@@ -47,7 +47,7 @@ class SupportingTables:
         """A line of the reconciliation for each supporting table that is supplied."""
         return [
             reconcile_rows(self.tables[name], self._rows_used(name, self.segments))
-            for name in ("exposure", "policies", "yield_curve", "exchange_rates")
+            for name in ("exposure", "policies", "yield_curve", "exchange_rates", "ulae_paid")
             if name in self.tables
         ]
 
@@ -129,7 +129,7 @@ class SupportingTables:
             accidents_from = np.datetime64(self.scope.accidents_from or "NaT", "D")
             has_started = table[start_column] <= np.datetime64(self.scope.valuation_date)
             used &= has_started & ~(table[end_column] < accidents_from)
-        if "segment" in table and "segment" in self.main:
+        if name in _PERIOD_COLUMNS and "segment" in table and "segment" in self.main:
             owners = [self._owner(name, segment) for segment in segments]
             names, segment_of_row = self._segments_by_table[name]
             used &= np.isin(segment_of_row, np.flatnonzero(np.isin(names, owners)))

@@ -59,6 +59,17 @@ def test_the_risk_margin_matches_a_hand_calculation(regime, rate, expected):
     assert costs.sum() == pytest.approx(expected, rel=1e-5)
 
 
+def test_the_risk_margin_is_the_same_with_a_volatility_adjustment():
+    basic = YieldCurve((1.0, 3.0), (0.02, 0.03))
+    adjusted = YieldCurve(basic.maturities, (0.03, 0.04), basic.rates)
+    # The SCR is a present value, so the adjustment lowers it in step with the best estimate.
+    costs = [
+        risk_margin.yearly_costs(THREE_YEARS.present_value(one), THREE_YEARS, one, REGIMES["eu"])
+        for one in (basic, adjusted)
+    ]
+    np.testing.assert_allclose(*costs)
+
+
 def test_the_revised_weights_stop_at_a_half():
     bullet = TotalSchedule(np.array([29.999, 30]), np.array([0.0, 1.0]))
     costs = risk_margin.yearly_costs(1, bullet, YieldCurve.of(None), REGIMES["eu_revised"])
