@@ -92,11 +92,14 @@ def test_the_curves_date_is_compared_with_each_valuation_date(project):
     assert "curve_date" not in earlier.findings()["code"].to_pylist()
 
 
-def test_another_currency_and_the_adjustment_get_warnings(project):
+def test_another_currency_gets_a_warning_and_the_adjustment_keeps_the_basic_rates(project):
     with_curve(project, "country = 'Italy'", "data.currency = 'EUR'")
     assert not [code for code in project.findings() if code.startswith("curve")]
     with_curve(project, "currency = 'EUR'", "data.currency = 'GBP'", "volatility_adjustment = true")
-    assert {"curve_currency", "curve_adjusted"} <= set(project.findings("warning"))
+    assert "curve_currency" in project.findings("warning")
+    assert "curve_adjusted" in project.findings("note")
+    table = project.selection().valid_rows()["yield_curve"].to_pandas()
+    assert (table["rate"] - table["basic_rate"]).tolist() == pytest.approx([0.001] * 3)
 
 
 def test_a_runs_copy_gives_the_same_curve_with_no_settings(project):
