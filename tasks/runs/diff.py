@@ -27,6 +27,11 @@ _KEY_COLUMNS = {
     "reserves_by_origin": ["segment", "method", "origin"],
     "paid_by_kind": ["segment", "origin"],
     "cash_flows": ["segment", "method", "origin", "period_end"],
+    "net_reserves": ["segment", "origin"],
+    "ceded_reserves": ["segment", "treaty", "origin"],
+    "net_cash_flows": ["segment", "origin", "period_end"],
+    "layer_erosion": ["treaty", "year_start"],
+    "net_movement": ["segment", "step"],
     "backtest": ["segment", "method", "valuation_date", "horizon"],
 }
 """The output tables that are compared, and the columns that identify a row of each."""
@@ -35,7 +40,9 @@ _HEADLINE_COLUMNS = (
     "reserve",
     "case_reserve",
     "prediction_se",
+    "ceded",
     "scr",
+    "net_scr",
     "risk_margin",
     "predicted",
     "status",
@@ -97,12 +104,12 @@ class Differences:
 def differing_figures(first: Run, second: Run, without: str = "") -> list[Row]:
     """Every figure that differs, in the tables that both runs have, except the table `without`.
 
-    A row that only one run has is compared with nulls.
+    Its net version is left out too. A row that only one run has is compared with nulls.
     """
     rows = []
     for name in _KEY_COLUMNS:
         in_both = all(f"{name}.parquet" in run.manifest["outputs"] for run in (first, second))
-        if in_both and name != without:
+        if in_both and without not in (name, name.removeprefix("net_")):
             rows += _table_differences(name, first.table(name), second.table(name))
     return rows
 
