@@ -5,7 +5,7 @@ settles. The reserve is RBNS, for the open claims, plus IBNR, for the unreported
 
 The methods:
 
-- `micro`: the default. Its `fit` lists the steps of the whole model, so start there.
+- `micro`: the default. It names the steps of the whole model, so start there.
 - `wahl`: the model of Wahl (2019) as published, with the same severity at every age.
 - `wang_liu`: the model of Wang and Liu (2022), with one age interval and covariates throughout.
 - `micro_forecast/`: a separate model, for claims that have no settlement dates.
@@ -23,6 +23,7 @@ order in which a book passes through them:
 - `projection/`: the reserve, its cash flows and its prediction error, in closed form.
 - `scenarios/`: simulated parameters and claims, for the run-off distribution and one-year risk.
 - `diagnostics/`: observed against fitted, the table of parameters, and the warnings.
+- `special_claims/`: what `micro` adds for catastrophes, reopenings, recoveries and limits.
 - `results/`: the result tables, the payment forecast and the roll-forward to a later date.
 
 A new variant of the model is a module beside `wahl`, with a `Settings` and a `fit`, and an entry in

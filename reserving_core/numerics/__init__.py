@@ -5,6 +5,7 @@
 - `severity_distributions`: the distributions of simulated payments. A new family goes here.
 - `poisson_regression`: a log-linear model of grouped counts.
 - `random_numbers`: reproducible simulation in parallel chunks.
+- `limited_values`: the part of a lognormal amount that lies below or above a limit.
 - `compiled`: how the innermost loops are compiled, and how to step through them.
 - `poisson_and_gamma`: fast draws from those two distributions.
 - `cost_of_capital`: the margin for each unit of a year's standard deviation.

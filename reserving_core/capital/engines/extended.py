@@ -1,7 +1,7 @@
 """Add reopenings, recoveries, catastrophes and policy limits to either engine's year.
 
-The formulas are in `scenarios` and `single_claims`, in `claim_level.special_claims`. The fast engine
-draws the sum of a line's amounts in one step, and the reference engine draws every one of them.
+The formulas are in `scenarios` and `single_claims`, in `claim_level.special_claims`. The fast
+engine draws the sum of a line's amounts in one step, and the reference engine draws each of them.
 """
 
 import numpy as np

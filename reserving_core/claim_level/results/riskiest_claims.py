@@ -1,4 +1,4 @@
-"""The open claims that drive a segment's risk, with the one-year loss that each could make alone."""
+"""The open claims that drive a segment's risk, with the one-year loss of each by itself."""
 
 import numpy as np
 import pandas as pd

@@ -102,6 +102,8 @@ def _clusters(accident_date: Dates, month_only: bool) -> list[tuple[np.datetime6
     start = units.min()
     counts = np.bincount((units - start).astype(np.int64))
     usual = _usual_counts(counts, 1 if month_only else _BLOCK_DAYS)
+    if not month_only:
+        usual *= _day_of_month_factors(counts, start)
     longest = 1 if month_only else MAX_CLUSTER_DAYS
     runs = [
         (first, last)
@@ -132,6 +134,19 @@ def _usual_counts(counts: Ints, block: int) -> Floats:
         # Half a claim is added, since the median of a few small counts lies below their mean.
         usual[is_inside] = np.fmax(usual[is_inside], (np.median(blocks, axis=1) + 0.5) / block)
     return np.nan_to_num(usual, nan=np.inf)
+
+
+def _day_of_month_factors(counts: Ints, start: np.datetime64) -> Floats:
+    """Return how many times busier than the average each day's place in the month is, if it is.
+
+    An unknown day is often recorded as the first or the fifteenth. The busiest tenth of the days
+    is trimmed, so that a catastrophe does not count.
+    """
+    day_of_month = pd.DatetimeIndex(start + np.arange(len(counts))).day
+    by_day = pd.Series(counts).groupby(day_of_month)
+    trimmed = pd.Series(counts).clip(upper=by_day.transform("quantile", 0.9) + 1)
+    factors = trimmed.groupby(day_of_month).transform("mean") / trimmed.mean()
+    return np.maximum(factors.to_numpy(), 1)
 
 
 def _best_runs(scores: Floats) -> list[tuple[int, int]]:

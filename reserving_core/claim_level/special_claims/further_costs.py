@@ -66,7 +66,8 @@ class FurtherCost:
     @property
     def error(self) -> PredictionError:
         """This line's own process and estimation variance."""
-        count_error = self.relative_se * self.reserve
+        # The two errors multiply, which adds the product of their variances.
+        count_error = self.relative_se * np.hypot(1, self.size_relative_se) * self.reserve
         size_error = self.size_relative_se * (self.reserve + self.open_claim_reserve)
         estimation = np.outer(count_error, count_error) + np.outer(size_error, size_error)
         return PredictionError(self.dispersion * np.abs(self.reserve), estimation)

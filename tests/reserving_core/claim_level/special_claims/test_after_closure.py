@@ -1,0 +1,98 @@
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import reserving_core as rc
+from reserving_core.claim_level.special_claims.closures import Closures
+from reserving_core.data.claim_details import Reopenings
+from tests.support.books import END, PLAIN, book_of, small_book
+from tests.support.special_claims import ordinary, paid_after_closure, with_later_payments
+
+SETTINGS = PLAIN | {"delay_family": "exponential", "seasonality": False}
+
+
+def lines(result):
+    return result.reserve_split.groupby("line")["reserve"].sum()
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    return with_later_payments(ordinary(claims_per_year=4000), reopen=0.1, recover=0.3)
+
+
+@pytest.fixture(scope="module")
+def result(simulated):
+    return rc.reserve(book_of(simulated), **SETTINGS)
+
+
+def test_reopenings_and_recoveries_are_reserved_at_what_they_later_cost(simulated, result):
+    assert lines(result)["reopenings"] == pytest.approx(paid_after_closure(simulated, 1), rel=0.1)
+    assert lines(result)["recoveries"] == pytest.approx(paid_after_closure(simulated, -1), rel=0.1)
+
+
+def test_their_hazards_and_amounts_are_those_that_were_simulated(result):
+    table = result.parameters.set_index(["component", "parameter", "age_from"])["estimate"]
+    table = table.sort_index()
+    assert table["reopenings", "hazard", 1.0] == pytest.approx(0.1 / (690 / 365.25), rel=0.12)
+    assert table["reopenings", "mean_amount", 1.0] == pytest.approx(5000, rel=0.02)
+    assert table["reopenings", "proportional_share"].item() == 0
+    assert table["recoveries", "proportional_share"].item() > 0.9
+
+
+def test_they_leave_the_development_of_open_claims_as_it_was(result):
+    plain = rc.reserve(book_of(ordinary(claims_per_year=4000)), **SETTINGS)
+    assert lines(result)["open_claims"] == pytest.approx(plain.rbns)
+    assert lines(result)["unreported_claims"] == pytest.approx(plain.ibnr)
+
+
+def test_next_years_payments_include_them(simulated, result):
+    dates = simulated.payments["payment_date"]
+    actual = simulated.payments["amount"][dates.between("2026-01-01", "2026-12-31")].sum()
+    window = result._payment_forecast.until(date(2026, 12, 31))
+    assert abs(window.mean - actual) < 2.5 * window.variance**0.5 < 0.1 * actual
+    first_year = result.cash_flows.groupby("period_end")["amount"].sum().iloc[0]
+    assert window.mean == pytest.approx(first_year, rel=1e-3)
+
+
+def test_a_method_that_leaves_them_out_says_so(simulated):
+    for method, settings in (("wahl", {}), ("micro", SETTINGS | {"after_closure": False})):
+        findings = rc.reserve(book_of(simulated), method, **settings).findings
+        assert ("warning", "reopened_claims") in {(one.level, one.code) for one in findings}
+
+
+def test_recorded_reopenings_give_the_same_cost_and_a_reopened_claim_has_a_reserve():
+    simulated = with_later_payments(ordinary(), reopen=0.1)
+    inferred = book_of(simulated)
+    later = inferred.payments.take(Closures(inferred).is_after_closure)
+    closed_on = inferred.recorded_settlement_date[later.claim]
+    # The same claims, each recorded as reopened 30 days before its payment. One is still open.
+    settlement = inferred.settlement_date.copy()
+    still_open = later.claim[later.date.argmax()]
+    settlement[still_open] = np.datetime64("NaT")
+    recorded = replace(
+        inferred,
+        settlement_date=settlement,
+        recorded_settlement_date=None,
+        reopenings=Reopenings(later.claim, closed_on, later.date - 30),
+    )
+    result = rc.reserve(recorded, **SETTINGS)
+    assert lines(result)["reopenings"] == pytest.approx(
+        lines(rc.reserve(inferred, **SETTINGS))["reopenings"], rel=0.1
+    )
+    assert result.open_claims["claim_id"].tolist() == recorded.claim_id[recorded.is_open].tolist()
+    assert result.open_claims.set_index("claim_id")["reserve"][recorded.claim_id[still_open]] > 0
+
+
+def test_a_payment_just_after_closure_is_the_final_payment():
+    claims = [(name, "2024-01-01", "2024-01-05", "2024-03-01") for name in "ABC"]
+    payments = [("A", "2024-03-20", 10), ("B", "2024-06-01", 10), ("C", "2024-03-20", -10)]
+    closures = Closures(small_book(claims, payments, END))
+    assert pd.Index(closures.first_closure.astype(str)).tolist() == [
+        "2024-03-20",
+        "2024-03-01",
+        "2024-03-01",
+    ]
+    assert closures.payments_while_closed.claim.tolist() == [1, 2]
