@@ -38,7 +38,9 @@ def test_a_fresh_storm_gets_its_unreported_claims_and_the_size_and_speed_of_the_
     payments = stormy.payments[stormy.payments["claim_id"].isin(claims["claim_id"])]
     assert fresh["unreported"] == pytest.approx((claims["report_date"] > END).sum(), rel=0.15)
     assert fresh["relative_size"] == pytest.approx(2.0, rel=0.15)
-    assert result.catastrophes["relative_speed"][:2].tolist() == pytest.approx([1 / 1.5] * 2, rel=0.05)
+    assert result.catastrophes["relative_speed"][:2].tolist() == pytest.approx(
+        [1 / 1.5] * 2, rel=0.05
+    )
     assert abs(fresh["relative_speed"] - 1 / 1.5) < abs(fresh["relative_speed"] - 1)
     later = payments["amount"][payments["payment_date"] > END].sum()
     assert fresh["reserve"] == pytest.approx(later, rel=0.15)
