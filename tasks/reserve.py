@@ -22,6 +22,7 @@ from reserving_core.judgement.method_use import use_of_method
 from reserving_core.methods import require_result, settings_with_members
 from reserving_core.numerics.two_moment_distribution import TwoMomentDistribution
 from reserving_core.plausibility.review import require_usable, review_reserve
+from reserving_core.reinsurance.net_tables import tables_without_treaties
 from reserving_core.results.payment_forecast import ClaimLevelForecast
 from reserving_core.results.reserve_result import BookedMethod, ReserveResult
 from schemas.settings import Methods
@@ -98,8 +99,12 @@ def job(
     curve: YieldCurve,
     notes: tuple[Finding, ...] = (),
     judgements: tuple[Judgement, ...] = (),
+    has_treaty: bool = False,
 ) -> Job:
-    """The job for one segment. `notes` are findings from the flow, to be recorded with its own."""
+    """The job for one segment. `notes` are findings from the flow, to be recorded with its own.
+
+    If the segment `has_treaty`, the reinsurance stage writes its rows of the net tables.
+    """
     settings = settings_with_members(methods.run, partial(getattr, methods))
     arguments = {
         "segment": segment,
@@ -112,6 +117,7 @@ def job(
         "curve": curve,
         "notes": notes,
         "judgements": judgements,
+        "has_treaty": has_treaty,
     }
     return Job("reserve", segment, build, arguments, modules(settings), has_pieces=True)
 
@@ -128,6 +134,7 @@ def build(
     curve: YieldCurve,
     notes: tuple[Finding, ...],
     judgements: tuple[Judgement, ...],
+    has_treaty: bool,
     cached: CachedPiece,
 ) -> None:
     """Run the methods, book one, and write the segment's rows of the output tables.
@@ -166,6 +173,11 @@ def build(
     exhibit = PremiumAndCaseReserves.of(claims, triangles)
     _write_reserves(folder, segment, outcomes, booked, curve, exhibit)
     _write_result_tables(folder, segment, results, exhibit)
+    if model and not has_treaty:
+        for name, net in tables_without_treaties(
+            results[booked], exhibit.case_reserve, curve
+        ).items():
+            write_part(folder, name, [with_keys(net, segment=segment)])
     if (by_kind := paid_by_kind(claims, triangles)) is not None:
         write_part(folder, "paid_by_kind", [with_keys(by_kind, segment=segment)])
     _write_findings(folder, segment, outcomes, findings)

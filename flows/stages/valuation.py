@@ -110,6 +110,7 @@ def reserve_all(
             fit_jobs[case] = fit.job(segment, book, methods[case])
 
     built, fitted = runner.run_all(triangle_jobs, fit_jobs)
+    treaties = settings.treaties()
     [reserved] = runner.run_all(
         {
             case: reserve.job(
@@ -121,6 +122,7 @@ def reserve_all(
                 curves[case],
                 findings[case],
                 judgements.get(case.segment, ()),
+                any(treaty.covers_segment(case.segment) for treaty in treaties),
             )
             for case, book in books.items()
             # In a backtest, a job that has failed has no entry.

@@ -54,6 +54,23 @@ solvency_segment = 2
 [segments.injury.capital]
 solvency_segment = 1
 
+# Treaties apply in the order written.
+[[reinsurance]]
+name = "Injury XL"
+kind = "excess_of_loss"
+retention = 150000
+limit = 850000
+aggregate_limit = 1700000
+segments = ["injury"]
+default_probability = 0.0005
+
+[[reinsurance]]
+name = "Quota share"
+kind = "quota_share"
+share = 0.2
+accidents_from = 2024-01-01
+default_probability = 0.0005
+
 # To put a judgement on the record, remove the # from the lines below and run again.
 # [[judgement]]
 # segment = "injury"
