@@ -12,7 +12,6 @@ import scipy
 
 from reserving_core.capital.one_year_risk import OneYearRisk
 from reserving_core.data.book import Book
-from reserving_core.data.periods import Grain
 from reserving_core.data.triangles import Triangles
 from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import CannotAnswer, Finding, InputError
@@ -178,9 +177,7 @@ def reinsure(
     *,
     rates: float | pd.DataFrame | None = None,
     segment: str = "all",
-    grain: Grain | None = None,
-    year_end_month: int | None = None,
-    development_grain: Grain | None = None,
+    **calendar: Any,
 ) -> NetResult:
     """Apply reinsurance treaties, in order, to one segment's reserve.
 
@@ -194,9 +191,8 @@ def reinsure(
         rates: A flat discount rate, or a table of `maturity` and `rate`, for the best estimates.
         segment: The segment's name, which a treaty's `segments` may refer to. It also seeds the
             scenarios.
-        grain: As it was given to `reserve`, like the next two.
-        year_end_month: The last month of the financial year.
-        development_grain: The length of a development and cash-flow period.
+        calendar: Any of `grain`, `year_end_month`, `development_grain`, `origin_basis` and
+            `policy_months` that `reserve` was given.
 
     Raises:
         InputError: If a treaty needs claims or event codes that the data lack, or if `result` is
@@ -211,12 +207,8 @@ def reinsure(
         >>> 0 < net.ceded < net.gross / 4
         True
     """
-    calendar: dict[str, Any] = {
-        "grain": grain,
-        "year_end_month": year_end_month,
-        "development_grain": development_grain,
-    }
-    triangles = triangles_at_grain(data, **calendar)
+    unset = dict.fromkeys(["grain", "year_end_month", "development_grain"])
+    triangles = triangles_at_grain(data, **unset | calendar)
     _require_result_of(triangles, result)
     for treaty in treaties:
         if not treaty.covers_segment(segment):
@@ -261,6 +253,6 @@ def _require_result_of(triangles: Triangles, result: ReserveResult) -> None:
         raise InputError(
             "bad_setting",
             "The result does not have the periods and paid amounts of these data. Pass the data "
-            "that were reserved, with any grain, development_grain or year_end_month that was "
-            "given to reserve.",
+            "that were reserved, with any setting of the periods that reserve was given, such as "
+            "grain.",
         )

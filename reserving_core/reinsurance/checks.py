@@ -156,10 +156,9 @@ def _basis_of_layers(segment: GrossSegment) -> Iterator[Finding]:
 
 
 def _uncoded_catastrophes(segment: GrossSegment) -> Iterator[Finding]:
-    events = getattr(segment.claim_level, "catastrophes", None)
-    if events is None or (codes := segment.event_codes) is None:
+    if segment.claim_level is None or (events := segment.claim_level.catastrophes) is None:
         return
-    uncoded = events[~events["event"].isin(codes.unique()) & (events["rbns"] + events["ibnr"] > 0)]
+    uncoded = events[~events["is_coded"] & (events["reserve"] > 0)]
     if len(uncoded):
         days = ", ".join(f"{day:%Y-%m-%d}" for day in uncoded["first_accident"].tail(5))
         message = (

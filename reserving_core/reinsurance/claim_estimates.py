@@ -149,7 +149,7 @@ def _unreported_claims(
 
 
 def _unreported_catastrophe_claims(periods: Periods, result: ReserveResult) -> UnreportedClaims:
-    events: pd.DataFrame | None = getattr(result, "catastrophes", None)
+    events = result.catastrophes
     if events is None or events.empty:
         return UnreportedClaims.none()
     variance = (events["prediction_se"] ** 2 - events["process_se"] ** 2).fillna(0).clip(lower=0)
