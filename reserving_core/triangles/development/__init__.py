@@ -4,7 +4,7 @@ In reading order:
 
 - `link_ratios`: estimates each link's development factor and σ² from its link ratios.
 - `factor_selections`: the actuary's settings. A new way to select factors starts here.
-- `volume_settings`: those selections, with a choice of premium or exposure.
+- `volume_settings`: those selections, with a choice of premium or exposure, and the loss ratio.
 - `tail`: development beyond the last column. A new tail curve goes in its `TAIL_CURVES`.
 - `age_interpolation`: carries factors that are selected by age to the ages of the triangle.
 - `mack_projection`: projects one triangle, and gives the derivatives that the errors need.

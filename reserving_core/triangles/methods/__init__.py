@@ -1,4 +1,4 @@
-"""The triangle methods. Each file is named as its method, and opens with its formula and source.
+"""The triangle methods. Each file is named for its main method, and opens with its formula.
 
 From development factors alone:
 
@@ -7,10 +7,18 @@ From development factors alone:
 - `odp`: chain ladder's reserve, with the over-dispersed Poisson error and its bootstrap.
 - `smoothed_chain_ladder`: kernel-smoothed factors, at any grain down to a day.
 
-From premium or exposure:
+From paid and incurred together:
 
-- `bornhuetter_ferguson`: the unpaid share of a cost that the actuary expects.
+- `munich_chain_ladder`: both chain ladders, each corrected by the other.
+- `paid_and_incurred`: a Bayesian model of both triangles and the loss ratios.
+
+From premium or exposure, the first three on paid or on incurred:
+
+- `bornhuetter_ferguson`: the undeveloped share of a cost that the actuary expects. It also holds
+  `expected_loss_ratio`.
 - `cape_cod`: the same, with a loss ratio estimated from the triangle.
+- `benktander`: a blend of that and chain ladder, by the share that is developed.
+- `changing_settlement_rate`: a Bayesian model of paid, with a trend in its speed.
 - `gaussian_cumulative`, `gaussian_incremental`: autoregressions, with a cost-of-capital value.
 
 From claim counts, with RBNS and IBNR apart:

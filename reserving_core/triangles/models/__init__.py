@@ -4,7 +4,10 @@ In reading order:
 
 - `over_dispersed_poisson`: the Poisson model of chain ladder's figures, and its analytic error.
 - `bootstrap`: resamples that model, for the whole run-off and for one year.
-- `expected_loss`: reserves from an expected cost, for `bornhuetter_ferguson` and `cape_cod`.
+- `payment_timing`: when a reserve is paid, for the methods that estimate only the ultimate.
+- `expected_loss`: reserves from an expected cost, for Bornhuetter–Ferguson and its relatives.
+- `log_development`: the Bayesian model of `changing_settlement_rate` and `paid_and_incurred`.
+- `log_development_estimate`: their settings, reserve, errors and warnings.
 - `claim_counts`: payments that follow from reported claims, for `double_chain_ladder`, `vnj` and
   `collective`.
 - `payment_delay`: fits the cost per claim at each delay, for `vnj` and `collective`.
