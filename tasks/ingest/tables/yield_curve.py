@@ -63,17 +63,20 @@ def stack_yield_curve(
     [file] = files
     published = eiopa_workbook.read_curves(file.content.path, file.name, sheet)
     curve = _choose_curve(published.curves, source, reporting_currency, file.name)
+    columns = {"maturity": published.maturities, "rate": curve.rates}
+    if sheet == ADJUSTED_SHEET:  # The risk margin needs the curve without the adjustment too.
+        basic = eiopa_workbook.read_curves(file.content.path, file.name, BASIC_SHEET)
+        rates = _choose_curve(basic.curves, source, reporting_currency, file.name).rates
+        by_maturity = dict(zip(basic.maturities, rates, strict=True))
+        columns["basic_rate"] = [by_maturity.get(years, "") for years in published.maturities]
     inferred = {"format": "EIOPA", "sheet": sheet, "curve": curve.name}
     table = InputTable(
         table_name,
         [file.name],
         file_index=np.zeros(len(curve.rates), np.int32),
         row_number=np.array(published.row_numbers, np.int32),
-        headers={"maturity": "maturity", "rate": curve.name},
-        raw={
-            "maturity": pa.chunked_array([published.maturities]),
-            "rate": pa.chunked_array([curve.rates]),
-        },
+        headers=dict.fromkeys(columns, curve.name) | {"maturity": "maturity"},
+        raw={name: pa.chunked_array([cells]) for name, cells in columns.items()},
         findings=_findings_about_choice(curve, sheet, reporting_currency),
         inferred_by_file=[inferred | {_CURVE_DATE: curve.reference_date.isoformat()}],
     )
@@ -209,10 +212,8 @@ def _findings_about_choice(
         findings.append(Finding("warning", "curve_currency", message))
     if sheet == ADJUSTED_SHEET:
         message = (
-            f"EIOPA's curve for {curve.name} is used with the volatility adjustment, also for the "
-            "risk margin, for which Solvency II prescribes the basic curve. A positive adjustment "
-            "makes the risk margin slightly too low. Take that figure from a run with "
-            "data.yield_curve.volatility_adjustment = false."
+            f"EIOPA's curve for {curve.name} is used with the volatility adjustment, except for "
+            "the risk margin, for which Solvency II prescribes the basic curve."
         )
-        findings.append(Finding("warning", "curve_adjusted", message))
+        findings.append(Finding("note", "curve_adjusted", message))
     return findings
