@@ -37,6 +37,8 @@ MIN_HAZARD_SHARE = 0.1
 interval, claims would stay open for centuries."""
 _LAST_INTERVAL_YEARS = 1000.0
 """Stands in for the length of the last interval, which has no end."""
+_NEGLIGIBLE_SHARE_OF_TIME = 1e-6
+"""A cell that claims hardly reach at the estimates would otherwise have a ratio without bound."""
 _MIN_EXITS = 1e-4
 """The floor on z, because the formula for w divides by it."""
 
@@ -84,7 +86,8 @@ class Occupancy:
         entering = self._new_claims if new_claims is None else new_claims.T
         time = self._time_at_risk(hazards, entering)
         time -= self._fitted_time
-        time *= ratio_or_zero(np.ones(1), self._fitted_time)
+        negligible = _NEGLIGIBLE_SHARE_OF_TIME * self._fitted_time.sum()
+        time *= ratio_or_zero(np.ones(1), np.maximum(self._fitted_time, negligible))
         time += 1
         return time
 
