@@ -78,7 +78,7 @@ class Method:
         """Run the method, after its fit or its members if the input lacks those."""
         if (names := self.members(settings)) and not method_input.members:
             defaults = {name: METHODS[name].settings() for name in names}
-            members = _members(names, method_input, defaults, {})
+            members = gather_members(names, method_input, defaults, {})
             method_input = replace(method_input, members=members)
         if self.fit is not None and method_input.model is None:
             model = self.fit(method_input.claims(), settings)
@@ -151,7 +151,7 @@ def settings_with_members(
     members = [member for name, own in settings.items() for member in METHODS[name].members(own)]
     single = [name for name, method in METHODS.items() if not method.members(method.settings())]
     for member in members:
-        require_choice("members", member, tuple(single))
+        require_choice("An entry of members", member, tuple(single))
     return settings | {name: settings_of(name) for name in members if name not in settings}
 
 
@@ -174,14 +174,14 @@ def outcome_of(
         remember: Keeps a member's forecasts at earlier dates, so that they are made only once.
     """
     names = METHODS[name].members(settings[name])
-    members = _members(names, method_input, settings, known, remember)
+    members = gather_members(names, method_input, settings, known, remember)
     try:
         return METHODS[name].estimate(replace(method_input, members=members), settings[name])
     except CannotAnswer as refusal:
         return Finding("warning", refusal.code, refusal.message)
 
 
-def _members(
+def gather_members(
     names: tuple[str, ...],
     method_input: MethodInput,
     settings: Mapping[str, Any],

@@ -4,7 +4,7 @@ It never runs a member on today's data: their results arrive as `MethodInput.mem
 in reading order:
 
 - `method`: the method itself, which takes the following steps in order.
-- `settings`: the default members and their prior weights.
+- `settings`: the default members.
 - `members`: the origins for which each member has a usable figure, and a common tail.
 - `track_record`: each member's forecasts at earlier dates, beside what was then paid.
 - `weights`: the weights, from the stated errors and the track record.

@@ -91,38 +91,50 @@ def _reason(
     }
     listed = [f"{what} {'unknown' if np.isnan(x) else f'{x:.2f}'}" for what, x in ratios.items()]
     group = "claim-level" if answer.is_claim_level else "triangle"
-    return f"As multiples of the median {group} method's: {'; '.join(listed)}."
+    reason = f"As multiples of the median {group} method's: {'; '.join(listed)}."
+    if round(tilt := weights.tilt[member, origin], 2) != 1:
+        reason += (
+            f" The last year's payments were {abs(weights.latest_miss):.1%} "
+            f"{'above' if weights.latest_miss > 0 else 'below'} the members' forecast, which "
+            f"multiplies its weight by {tilt:.2f}."
+        )
+    return reason
 
 
-def range_rows(uncertainty: Uncertainty, one_year_variance: float) -> ParameterRows:
-    """Return the standard error of each part of the range, for the table of parameters."""
+def range_rows(
+    weights: Weights, uncertainty: Uncertainty, one_year_variance: float
+) -> ParameterRows:
+    """Return the parameter rows: each part of the range, and the last year's relative miss."""
     variances = {
         "stated_se": uncertainty.stated.sum(),
         "disagreement_se": uncertainty.disagreement.sum(),
         "past_miss_se": uncertainty.past_misses.sum(),
         "one_year_se": one_year_variance,
     }
-    return scalar_rows("range", **{k: np.sqrt(np.maximum(v, 0)) for k, v in variances.items()})
+    errors = {name: np.sqrt(np.maximum(variance, 0)) for name, variance in variances.items()}
+    return scalar_rows("ensemble", **errors, latest_miss=weights.latest_miss)
 
 
 def findings(
-    triangles: Triangles, answers: list[MemberAnswer], weights: Weights, uncertainty: Uncertainty
+    triangles: Triangles,
+    answers: list[MemberAnswer],
+    evidence: Evidence,
+    weights: Weights,
+    uncertainty: Uncertainty,
 ) -> tuple[Finding, ...]:
     """Return the warnings and notes on the ensemble's reserve."""
     return (
         *triangles.findings,
-        *_warnings_of_members(triangles, answers, weights),
+        *_warnings_of_members(triangles, answers, evidence.overall(weights.final)),
         *_tail_findings(triangles, answers),
         *_gap_warnings(triangles.periods, weights, uncertainty),
     )
 
 
 def _warnings_of_members(
-    triangles: Triangles, answers: list[MemberAnswer], weights: Weights
+    triangles: Triangles, answers: list[MemberAnswer], shares: Floats
 ) -> Iterator[Finding]:
     """Repeat the warnings of each member that has a large share of the reserve, each once."""
-    size = np.abs(np.nan_to_num([answer.column("reserve") for answer in answers]) * weights.final)
-    shares = ratio_or_zero(weights.final @ size.sum(axis=0), size.sum())
     seen = set(triangles.findings)
     for answer, share in zip(answers, shares, strict=True):
         for finding in answer.result.findings if share >= WEIGHT_TO_REPEAT_WARNINGS else ():

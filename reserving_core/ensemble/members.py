@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reserving_core.data.triangles import Triangles
+from reserving_core.ensemble.settings import NEED_VOLUME
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.judgement.method_blend import cash_flow_array
 from reserving_core.judgement.method_use import MethodUse
@@ -28,8 +29,6 @@ from reserving_core.triangles.results.partial_answer import PartialAnswer, answe
 from reserving_core.triangles.results.roll_forward import TriangleRollForward
 from reserving_core.triangles.results.triangle_estimate import TriangleEstimate
 
-_NEEDS_VOLUME = "equal_volumes"
-"""A member that warns with this code takes every origin to be the same size, and is left out."""
 _NOTHING_TO_MULTIPLY = (
     "The method multiplies this period's latest amount, which is zero, so it has no usable figure."
 )
@@ -90,9 +89,12 @@ def usable_answer(member: Member, data: MethodInput) -> MemberAnswer:
         return member.outcome
 
     result, answered = answer_where_possible(run, data.triangles)
-    for finding in result.findings:
-        if finding.code == _NEEDS_VOLUME and finding.level == "warning":
-            raise CannotAnswer(finding.code, finding.message)
+    if member.name in NEED_VOLUME and data.triangles.volume(member.settings.volume) is None:
+        raise CannotAnswer(
+            "no_volume",
+            "There is no premium or exposure, so this method would take every period to be the "
+            "same size.",
+        )
     reason = member.outcome.message if isinstance(member.outcome, Finding) else _NOTHING_TO_MULTIPLY
     if refusal := _refusal(PartialAnswer(result, answered), data):
         one_by_one = np.eye(len(answered), dtype=bool)

@@ -15,7 +15,7 @@ from reserving_core.ensemble import explanation, track_record
 from reserving_core.ensemble.members import MemberAnswer, usable_answer, with_common_tail
 from reserving_core.ensemble.payment_forecast import EnsemblePaymentForecast
 from reserving_core.ensemble.roll_forward import EnsembleRollForward
-from reserving_core.ensemble.settings import PRIOR_WEIGHTS, Settings
+from reserving_core.ensemble.settings import Settings
 from reserving_core.ensemble.uncertainty import assess_uncertainty, one_year_share, weighted_errors
 from reserving_core.ensemble.weights import Evidence, weigh
 from reserving_core.errors import CannotAnswer
@@ -63,9 +63,11 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
         blend.cash_flows(triangles.periods),
         error,
         None if np.isnan(split).any() else split,
-        parameters=parameter_table([explanation.range_rows(uncertainty, one_year_variance)]),
+        parameters=parameter_table(
+            [explanation.range_rows(weights, uncertainty, one_year_variance)]
+        ),
         weights=explanation.weights_table(triangles.periods, answers, refusals, evidence, weights),
-        findings=explanation.findings(triangles, answers, weights, uncertainty),
+        findings=explanation.findings(triangles, answers, evidence, weights, uncertainty),
         _capital_basis=_capital_basis(answers[0], blend.column("reserve"), one_year_variance),
         _payment_forecast=EnsemblePaymentForecast(
             triangles.periods, schedule, error, one_year_variance
@@ -107,7 +109,6 @@ def gather_evidence(method_input: MethodInput, answers: list[MemberAnswer]) -> E
             member = by_name[answer.name]
             row[:] = member.remember(partial(track_record.past_forecasts, member, dates, origins))
     return Evidence(
-        prior=np.array([PRIOR_WEIGHTS.get(answer.name, 1.0) for answer in answers]),
         is_claim_level=np.array([answer.is_claim_level for answer in answers]),
         reserve=np.array([answer.column("reserve") for answer in answers]),
         origin_se=np.array([answer.column("prediction_se") for answer in answers]),

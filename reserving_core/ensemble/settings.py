@@ -4,24 +4,29 @@ from dataclasses import dataclass
 
 from reserving_core.errors import InputError
 
-PRIOR_WEIGHTS = {
-    "micro": 1.0,
-    "chain_ladder": 1.0,
-    "incurred_chain_ladder": 1.0,
-    "cape_cod": 1.0,
-    "incurred_cape_cod": 1.0,
-    "bornhuetter_ferguson": 1.0,
-    "incurred_bornhuetter_ferguson": 1.0,
-    "gaussian_incremental": 1.0,
-}
-"""The default members, with their weights before any evidence. Any other method has 1."""
+DEFAULT_MEMBERS = (
+    "micro",
+    "chain_ladder",
+    "cape_cod",
+    "bornhuetter_ferguson",
+    "gaussian_incremental",
+    "changing_settlement_rate",
+    "incurred_chain_ladder",
+    "incurred_cape_cod",
+    "incurred_bornhuetter_ferguson",
+    "munich_chain_ladder",
+    "paid_and_incurred",
+)
+"""The two Bornhuetter–Ferguson methods take part once the actuary gives them a loss ratio."""
+NEED_VOLUME = ("gaussian_incremental",)
+"""Without premium or exposure these take every origin to be the same size, so they are left out."""
 
 
 @dataclass(frozen=True)
 class Settings:
     """`[methods.ensemble]`. Each member takes its settings from its own table."""
 
-    members: tuple[str, ...] = tuple(PRIOR_WEIGHTS)
+    members: tuple[str, ...] = DEFAULT_MEMBERS
     """The methods to combine. One that does not suit the data is left out, with the reason."""
 
     def __post_init__(self) -> None:

@@ -17,7 +17,6 @@ import numpy as np
 from reserving_core.data.periods import shift_months
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import ReservingError
-from reserving_core.judgement.method_blend import cash_flow_array
 from reserving_core.numerics.arrays import Floats, Ints, Mask
 from reserving_core.results.method_input import Member, MethodInput
 from reserving_core.triangles.development.factor_selections import FactorSelections
@@ -86,14 +85,14 @@ def _cut_back(triangles: Triangles, day: date) -> Triangles:
 
 
 def past_forecasts(member: Member, dates: list[EarlierDate], origins: int) -> Floats:
-    """Return what a member forecast at each date for the payments that are compared.
+    """Return what a triangle method forecast at each date for the payments that are compared.
 
     Shape (dates, origins), with NaN where it gave no forecast or there is nothing to compare.
     """
     forecasts = np.full((len(dates), origins), np.nan)
     for row, earlier in zip(forecasts, dates, strict=True):
         if (answer := _answer_at(member, earlier.triangles)) is not None:
-            payments = cash_flow_array(answer.result, earlier.triangles.periods)
+            payments = answer.result._schedule.amounts
             is_compared = np.arange(payments.shape[1]) < earlier.periods_compared[:, None]
             usable = answer.answered & ~np.isnan(earlier.actual)
             row[: len(usable)] = np.where(usable, (payments * is_compared).sum(axis=1), np.nan)

@@ -9,15 +9,14 @@ ensemble's variance is the sum of three parts:
 
 R_mi is member m's reserve for origin i, s_mi its stated error and w_mi its weight. R_i is the
 weighted average. T is the part of the reserve that rests on triangle methods, and μ is the root
-mean square of their combined forecasts' misses at earlier dates, relative to the payments. With no
-earlier date, the stated error of that part stands in for μT.
+mean square of their combined forecasts' misses at earlier dates, relative to the payments, and kept
+smoothly below 25%. With no earlier date, the stated error of that part stands in for μT.
 
 The members state what share of their variance emerges next year. The weighted average of those
 shares is applied to all three parts. These rules are this project's own.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,13 +25,8 @@ from reserving_core.judgement.method_blend import implied_correlation
 from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 
-
-class RangeConstants(NamedTuple):
-    """The multiple of each part that enters the variance."""
-
-    stated: float = 1.0
-    disagreement: float = 1.0
-    past_misses: float = 1.0
+LARGEST_PAST_MISS = 0.25
+"""The limit of μ. A larger miss is mostly the noise of a small book, which is stated already."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +48,8 @@ class Uncertainty:
         return PredictionError(process, self.covariance - np.diag(process))
 
 
-def assess_uncertainty(
-    evidence: Evidence, weights: Weights, constants: RangeConstants | None = None
-) -> Uncertainty:
+def assess_uncertainty(evidence: Evidence, weights: Weights) -> Uncertainty:
     """Apply the formulas above."""
-    constants = constants or RangeConstants()
     reserves = np.nan_to_num(evidence.reserve)
     on_triangles = weights.final * ~evidence.is_claim_level[:, None]
     relative_miss = _relative_past_miss(evidence, weights)
@@ -68,9 +59,9 @@ def assess_uncertainty(
         at_risk = relative_miss * np.abs((on_triangles * reserves).sum(axis=0))
         past_misses = np.outer(at_risk, at_risk)
     return Uncertainty(
-        constants.stated * _stated_covariance(evidence, weights.final),
-        constants.disagreement * disagreement(reserves, weights.final),
-        constants.past_misses * past_misses,
+        _stated_covariance(evidence, weights.final),
+        disagreement(reserves, weights.final),
+        past_misses,
     )
 
 
@@ -108,18 +99,14 @@ def _stated_covariance(evidence: Evidence, weights: Floats) -> Floats:
 def _relative_past_miss(evidence: Evidence, weights: Weights) -> float | None:
     """Return μ, or None if no forecast could be compared.
 
-    A miss is relative to the mean size of the forecast and the outcome, so μ is at most 2.
+    A miss is relative to the mean size of the forecast and the outcome.
     """
-    size = np.abs(np.nan_to_num(evidence.reserve)).mean(axis=0)
-    member_weights = weights.within_group @ (size if size.any() else size + 1)
-    usable = member_weights[:, None, None] * ~np.isnan(evidence.past_forecasts)
-    forecasts = ratio_or_zero(usable, usable.sum(axis=0)) * np.nan_to_num(evidence.past_forecasts)
-    forecast = forecasts.sum(axis=(0, 2))
-    actual = evidence.past_actual.sum(axis=1, where=usable.any(axis=0))
+    forecast, actual = evidence.combined_record(weights.within_group)
     mean_size = (np.abs(forecast) + np.abs(actual)) / 2
     if not mean_size.any():
         return None
-    return float(np.linalg.norm(forecast - actual) / np.linalg.norm(mean_size))
+    miss = np.linalg.norm(forecast - actual) / np.linalg.norm(mean_size)
+    return float(miss / np.hypot(1, miss / LARGEST_PAST_MISS))
 
 
 def one_year_share(evidence: Evidence, weights: Weights, one_year_variances: Floats) -> float:

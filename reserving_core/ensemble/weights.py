@@ -2,12 +2,21 @@
 
 Among the triangle methods, and among the claim-level ones, member m has in origin i the weight
 
-    w_mi ∝ prior_m / (s_mi^a · S_m^b · M_m^c).
+    w_mi ∝ 1 / (s_mi^a · S_m^b · M_m^c).
 
 s_mi is its stated prediction error for that origin, and S_m for the total. M_m is the root of its
 squared misses at earlier dates. Each is taken relative to the median member's, and moved towards
 it: x becomes √((x² + f) / (1 + f)). So no member takes all the weight because its few cells happen
 to show no scatter. A figure that is not known counts as the median for M, and as the worst for s.
+
+Members that all miss on the same side say something too, since such misses tend to persist. Let the
+last year's payments have exceeded the triangle methods' combined forecast by the share e. With v
+their stated error over their reserve R, each origin's reserve is drawn towards R_i + δ_i, where
+
+    δ_i = R_i · e / (1 + (v/τ)²),    w_mi ← w_mi · exp(δ_i d_mi / (Σ_m w_mi d_mi² + δ_i²/4)).
+
+d_mi is how far member m is above R_i. The exponent is kept within ±2. So the miss counts only on a
+book that is steady enough for it to be more than noise, and the reserve stays among the members'.
 
 The two groups then share each origin. With s and S now each group's weighted average,
 
@@ -29,17 +38,21 @@ from reserving_core.numerics.arrays import Floats, Mask, ratio_or_zero
 
 FLOOR = 0.1
 """f in the formulas."""
+LARGEST_TILT = 2.0
+"""The limit of the exponent by which last year's miss moves a weight."""
 
 
 class WeightConstants(NamedTuple):
-    """How strongly each kind of evidence moves the weights away from the prior ones."""
+    """How strongly each kind of evidence moves the weights away from equal shares."""
 
-    origin_error: float = 1.0
+    origin_error: float = 0.5
     """a."""
     total_error: float = 0.5
     """b."""
-    past_misses: float = 1.0
+    past_misses: float = 0.5
     """c."""
+    steady_error: float = 0.1
+    """τ, the relative error of a book whose latest miss is given half its face value."""
     claim_level_odds: float = 3.0
     """The claim-level group's weight over that of the triangles, where their errors are equal."""
 
@@ -48,8 +61,6 @@ class WeightConstants(NamedTuple):
 class Evidence:
     """What the weights rest on. A figure that a member does not give is NaN."""
 
-    prior: Floats
-    """Shape (members,)."""
     is_claim_level: Mask
     """Shape (members,)."""
     reserve: Floats
@@ -68,6 +79,20 @@ class Evidence:
         """Shape (members, origins)."""
         return ~np.isnan(self.reserve)
 
+    def overall(self, weights: Floats) -> Floats:
+        """Average each member's weights over the origins, by their reserves. Shape (members,)."""
+        size = (weights * np.abs(np.nan_to_num(self.reserve))).sum(axis=0)
+        return _shares(weights @ (size if size.any() else size + 1))
+
+    def combined_record(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the members' weighted forecast at each earlier date, and what was then paid.
+
+        Both are totals over the origins that some member forecast. Shape (dates,).
+        """
+        usable = self.overall(weights)[:, None, None] * ~np.isnan(self.past_forecasts)
+        forecast = (_shares(usable) * np.nan_to_num(self.past_forecasts)).sum(axis=(0, 2))
+        return forecast, self.past_actual.sum(axis=1, where=usable.any(axis=0))
+
 
 @dataclass(frozen=True, eq=False)
 class Weights:
@@ -85,13 +110,16 @@ class Weights:
     """Shape (members,)."""
     relative_misses: Floats
     """Shape (members,)."""
+    latest_miss: float
+    """e, the share by which the last year's payments exceeded the triangle methods' forecast."""
+    tilt: Floats
+    """The factor by which that miss changed each weight. Shape (members, origins)."""
 
 
 def weigh(evidence: Evidence, constants: WeightConstants | None = None) -> Weights:
     """Apply the formulas above."""
     constants = constants or WeightConstants()
-    answered = evidence.answered
-    prior = evidence.prior[:, None] * answered
+    prior = 1.0 * evidence.answered
     within = np.zeros(prior.shape)
     origin_se, total_se, misses = np.ones(prior.shape), np.ones(len(prior)), np.ones(len(prior))
     groups = [group for group in (evidence.is_claim_level, ~evidence.is_claim_level) if group.any()]
@@ -105,11 +133,36 @@ def weigh(evidence: Evidence, constants: WeightConstants | None = None) -> Weigh
         within[group] = _shares(prior[group] / of_member[:, None] / of_origin)
         prior[group] = _shares(prior[group])
 
+    on_triangles = within * ~evidence.is_claim_level[:, None]
+    latest_miss = _latest_miss(evidence, on_triangles)
+    tilted = _tilted(evidence, on_triangles, latest_miss, constants.steady_error)
+    tilt = np.where(on_triangles > 0, ratio_or_zero(tilted, on_triangles), 1.0)
+    within *= tilt
+
     odds = np.where(evidence.is_claim_level, constants.claim_level_odds, 1.0)[:, None]
     final = within * odds
     if len(groups) > 1:
         final[evidence.is_claim_level] *= _claim_level_advantage(evidence, within)
-    return Weights(_shares(final), _shares(prior * odds), within, origin_se, total_se, misses)
+    final, prior = _shares(final), _shares(prior * odds)
+    return Weights(final, prior, within, origin_se, total_se, misses, latest_miss, tilt)
+
+
+def _latest_miss(evidence: Evidence, weights: Floats) -> float:
+    """Return e, relative to the mean size of the forecast and the outcome. Zero if unknown."""
+    forecast, actual = (by_date[:1].sum() for by_date in evidence.combined_record(weights))
+    return float(ratio_or_zero(actual - forecast, (abs(actual) + abs(forecast)) / 2))
+
+
+def _tilted(evidence: Evidence, weights: Floats, miss: float, steady_error: float) -> Floats:
+    """Move the triangle methods' weights towards those on the side of the latest `miss`."""
+    reserves = np.nan_to_num(evidence.reserve)
+    combined = (weights * reserves).sum(axis=0)
+    stated_error = _weighted_mean(evidence.total_se, evidence.overall(weights))
+    steady = (steady_error * np.abs(combined).sum()) ** 2
+    credibility = np.nan_to_num(ratio_or_zero(steady, steady + stated_error**2))
+    shift, gaps = credibility * miss * np.abs(combined), reserves - combined
+    exponent = ratio_or_zero(shift * gaps, (weights * gaps**2).sum(axis=0) + shift**2 / 4)
+    return _shares(weights * np.exp(np.clip(exponent, -LARGEST_TILT, LARGEST_TILT)))
 
 
 def _claim_level_advantage(evidence: Evidence, within: Floats) -> Floats:
@@ -119,10 +172,9 @@ def _claim_level_advantage(evidence: Evidence, within: Floats) -> Floats:
     """
     by_origin, totals = [], []
     for group in (evidence.is_claim_level, ~evidence.is_claim_level):
-        origin_se = evidence.origin_se[group]
-        by_origin.append(_weighted_mean(origin_se, within[group]))
-        overall_weights = (within[group] * np.nan_to_num(origin_se)).sum(axis=1)
-        totals.append(_weighted_mean(evidence.total_se[group], overall_weights))
+        weights = within * group[:, None]
+        by_origin.append(_weighted_mean(evidence.origin_se, weights))
+        totals.append(_weighted_mean(evidence.total_se, evidence.overall(weights)))
     return _bounded_ratio(*by_origin, FLOOR) * _bounded_ratio(*totals, FLOOR**2)
 
 

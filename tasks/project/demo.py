@@ -38,8 +38,9 @@ reserve_change = ["{ledger.RESERVE_CHANGE}"]
 path = "premium.csv"
 
 [methods]
-run = ["micro", "wahl", "chain_ladder", "incurred_chain_ladder"]
-selected = "micro"
+run = ["ensemble", "wahl"]  # the ensemble also runs its members, such as micro and chain_ladder
+selected = "ensemble"
+share_pattern = true
 
 [capital]
 scenarios = 10000

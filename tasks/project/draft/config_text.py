@@ -34,10 +34,12 @@ scenarios = 10000  # 0 skips capital
 _FOR_CLAIMS = """
 [triangles]
 grain = "year"  # or half, quarter, month
-
+"""
+_METHODS = """
 [methods]
-# run = ["micro", "chain_ladder"]
-# selected = "micro"  # the booked method
+run = ["ensemble"]  # it weighs every method that suits the data, and each of those is shown too
+selected = "ensemble"  # the booked method
+share_pattern = true  # factors and tails chosen for chain ladder also serve Cape Cod and the like
 """
 
 
@@ -89,7 +91,7 @@ def draft(files: list[Path], folder: Path) -> str:
         [_unused_line(survey, reason) for survey, reason in found.unused()],
     ]
     parts = ["\n".join(lines) + "\n" for lines in sections if lines]
-    return "\n".join([*parts, _CLOSING + _FOR_CLAIMS * (triangles is None)])
+    return "\n".join([*parts, _CLOSING + _FOR_CLAIMS * (triangles is None) + _METHODS])
 
 
 def _opening_lines(found: Recognised) -> list[str]:

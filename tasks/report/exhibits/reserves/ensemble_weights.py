@@ -29,7 +29,17 @@ def ensemble_weights(scope: Scope) -> Exhibit | None:
     for (member, reason), origins in used[used["weight"] == 0].groupby(["member", "reason"]):
         labels = ", ".join(origins["origin"].map(scope.origin_labels))
         notes.append(f"{member} has no weight in {labels}. {reason}")
-    tables = [_evidence(used), _by_origin(used, scope), _range(scope, rows["method"].iloc[0])]
+    parameters = scope["parameters"]
+    own = parameters[parameters["method"] == rows["method"].iloc[0]]
+    figures = own.set_index("parameter")["estimate"]
+    if miss := figures["latest_miss"]:
+        side, favoured = ("above", "higher") if miss > 0 else ("below", "lower")
+        notes.insert(
+            0,
+            f"The last year's payments were {abs(miss):.1%} {side} what the triangle methods "
+            f"forecast a year ago, which moves some weight to the {favoured} of them.",
+        )
+    tables = [_evidence(used), _by_origin(used, scope), _range(figures)]
     return Exhibit(
         "Weights in the ensemble",
         "Each period's reserve is a weighted average of the members' reserves. A member gains on "
@@ -76,10 +86,8 @@ def _by_origin(rows: pd.DataFrame, scope: Scope) -> Table:
     return Table(weights.set_axis(labels).reset_index(), formats, caption)
 
 
-def _range(scope: Scope, method: str) -> Table:
+def _range(errors: pd.Series) -> Table:
     """The parts of the prediction error."""
-    parameters = scope["parameters"]
-    errors = parameters[parameters["method"] == method].set_index("parameter")["estimate"]
     parts = errors[list(_PARTS_OF_RANGE)].rename(_PARTS_OF_RANGE)
     parts["Prediction error"] = (parts**2).sum(skipna=False) ** 0.5
     frame = parts.rename("Standard error").rename_axis("Source").reset_index()
