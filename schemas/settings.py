@@ -2,6 +2,7 @@
 
 from dataclasses import fields, replace
 from datetime import date
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import (
@@ -17,7 +18,12 @@ from pydantic import (
 from reserving_core.data.periods import MONTHS_BY_GRAIN, Grain, OriginBasis
 from reserving_core.errors import Finding, InputError
 from reserving_core.judgement.booked_reserve import Judgement
-from reserving_core.methods import DEFAULT_METHOD, DEFAULT_WITHOUT_SETTLEMENTS, METHODS
+from reserving_core.methods import (
+    DEFAULT_METHOD,
+    DEFAULT_WITHOUT_SETTLEMENTS,
+    METHODS,
+    settings_with_members,
+)
 from reserving_core.reinsurance.treaty import Treaty, needs_claims_error
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.development.volume_settings import VolumeSettings
@@ -118,6 +124,14 @@ class Methods(_MethodTables):
         return self
 
     @model_validator(mode="after")
+    def _members_are_methods(self) -> Self:
+        try:
+            settings_with_members(METHODS, partial(getattr, self))
+        except InputError as error:
+            raise ValueError(error.message) from None
+        return self
+
+    @model_validator(mode="after")
     def _share_chain_ladders_pattern(self) -> Self:
         for name, source in _PATTERN_SOURCES.items() if self.share_pattern else ():
             shared = _selections_in(getattr(self, source))
@@ -152,10 +166,11 @@ class Methods(_MethodTables):
         if self.share_pattern is not None:
             return ()
         findings = []
+        in_use = settings_with_members(self.run, partial(getattr, self))
         for name, source in _PATTERN_SOURCES.items():
             shared = _selections_in(getattr(self, source))
             keys = _differing_keys(getattr(self, name), shared)
-            if keys and name in self.run and (source in self.run or shared != _NO_SELECTIONS):
+            if keys and name in in_use and (source in in_use or shared != _NO_SELECTIONS):
                 message = (
                     f"{name} does not share the selections of {source}: they differ in "
                     f"{', '.join(keys)}. So its reserve rests on another development pattern. To "
