@@ -1,7 +1,7 @@
 """The quarter-end flow: from the extracts to a stored run with its report.
 
-ingest ─┬─ triangles ─┐            ┌─ capital, reinsurance ─ solvency ─┐
-        └─ fit ───────┴─ reserve ──┴─ run_off, movement ───────────────┴─ report
+ingest ─┬─ triangles ─┐            ┌─ ulae, capital, reinsurance ─ solvency ─┐
+        └─ fit ───────┴─ reserve ──┴─ run_off, movement ─────────────────────┴─ forms ─ report
 """
 
 import flows.environment  # noqa: F401  # isort: skip
@@ -15,11 +15,13 @@ from prefect.runtime import flow_run
 from flows.runtime import display
 from flows.runtime.stage_runner import StageRunner
 from flows.stages.movement import PriorValuation, movement_jobs, read_prior_valuation
+from flows.stages.provisions import fill_in_forms, reserve_ulae
 from flows.stages.reinsurance import net_movement_job, reinsurance_jobs
 from flows.stages.selections import carry_selections
 from flows.stages.valuation import ReserveStages, SegmentAtDate, open_extracts, reserve_all
 from reserving_core.errors import Finding
 from tasks import booked_method, capital, reserve, run_off, solvency
+from tasks.forms.booked_history import BookedHistory
 from tasks.ingest import stage as ingest
 from tasks.movement.prior import Prior
 from tasks.project.configuration import Project, load_project
@@ -63,11 +65,16 @@ def quarter_end(
 
 
 def run_valuation(
-    project: Project, reason: str = "", force: bool = False, refuse_stale: bool = False
+    project: Project,
+    reason: str = "",
+    force: bool = False,
+    refuse_stale: bool = False,
+    history: BookedHistory | None = None,
 ) -> Path:
     """Run every stage for the project's valuation date, inside a flow. Returns the run's folder.
 
     A scheduled run sets `refuse_stale`, which refuses extracts that seem to end before that date.
+    A reproduction gives the `history` of bookings that the original run saw.
     """
     settings, valuation_date = project.settings, project.valuation_date
     year_end = settings.triangles.year_end_month
@@ -83,8 +90,8 @@ def run_valuation(
         judgements = settings.judgements(valuation_date)
         reserves = reserve_all(runner, settings, {valuation_date: ingested}, judgements)
         prior = carry_selections(project, prior_run, prior, reserves)
-        _, all_segments = ingest.segments(ingested)
-        _assess_capital_and_movement(runner, project, reserves, prior_run, prior, all_segments)
+        _assess_capital_and_movement(runner, project, ingested, reserves, prior_run, prior)
+        fill_in_forms(runner, project, ingested, prior_run, prior, history)
 
         findings = prior.findings + settings.judgements_left_out(valuation_date)
         about = report.RunDescription(valuation_date, reason.strip(), prior.description, findings)
@@ -123,15 +130,17 @@ def _require_usable(project: Project, ingested: CacheEntry, refuse_stale: bool) 
 def _assess_capital_and_movement(
     runner: StageRunner,
     project: Project,
+    ingested: CacheEntry,
     reserves: ReserveStages,
     prior_run: Prior | Finding,
     prior: PriorValuation,
-    all_segments: list[str],
 ) -> None:
     """Run the stages that start from the reserves. The report finds them in `runner.finished`."""
     by_segment = {case.segment: entry for case, entry in reserves.entries.items()}
     curves = {case.segment: curve for case, curve in reserves.curves.items()}
     booked_method.require_booked(by_segment)
+    ulae = reserve_ulae(runner, project, ingested, reserves)
+    _, all_segments = ingest.segments(ingested)
     scenario_blocks, _, movements, ceded = runner.run_all(
         _scenario_jobs(project, reserves),
         _run_off_jobs(project, reserves),
@@ -143,7 +152,9 @@ def _assess_capital_and_movement(
         runner.run(job)
     scenarios, net = list(scenario_blocks.values()), net_positions(reinsured)
     runner.run(
-        solvency.job(project.settings, project.valuation_date, by_segment, scenarios, curves, net)
+        solvency.job(
+            project.settings, project.valuation_date, by_segment, scenarios, curves, net, ulae
+        )
     )
 
 

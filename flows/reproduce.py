@@ -12,6 +12,7 @@ from prefect import flow
 from flows.backtest import run_backtest
 from flows.quarter_end import run_valuation
 from flows.runtime import display
+from tasks.forms.booked_history import BookedHistory
 from tasks.movement.prior import NO_PRIOR
 from tasks.runs import diff
 from tasks.runs.stored import Run
@@ -24,7 +25,7 @@ def reproduce(run_dir: Path) -> list[dict[str, Any]]:
     with tempfile.TemporaryDirectory(prefix="reserving-", ignore_cleanup_errors=True) as output:
         project = run.project(output=output, movement={"prior": NO_PRIOR})
         if run.valuation_date:
-            repeat_dir = run_valuation(project)
+            repeat_dir = run_valuation(project, history=BookedHistory.as_seen_by(run))
         else:
             repeat_dir = run_backtest(
                 project, list(map(date.fromisoformat, run.manifest["valuation_dates"]))

@@ -15,8 +15,10 @@ The stages of a quarter-end run, in order:
 6. `run_off`: simulate all future payments under each claim-level method.
 7. `movement/`: explain the change in the reserve since the prior valuation.
 8. `reinsurance/`: apply the treaties to the booked reserves, and give the net movement.
-9. `solvency`: compute the SCR and the margins, by segment and for the company.
-10. `report/`: gather the output tables, and write the HTML report and the workbook.
+9. `ulae/`: reserve the expenses of handling the claims.
+10. `solvency`: compute the SCR and the margins, by segment and for the company.
+11. `forms/`: give the technical provisions, and fill in the Solvency II and IFRS 17 forms.
+12. `report/`: gather the output tables, and write the HTML report and the workbook.
 
 `backtest/` repeats stages 1 to 4 at past dates, and compares them with what was later paid.
 

@@ -4,4 +4,5 @@
 - `selections` checks that selected factors still stand for the ages that they had.
 - `movement` values the prior run's data again, to explain why the reserve moved.
 - `reinsurance` applies the treaties, and gives the net movement.
+- `provisions` reserves the handling expenses, and fills in the forms.
 """

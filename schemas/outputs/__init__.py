@@ -11,6 +11,7 @@ from schemas.outputs.checks import CHECK_TABLES
 from schemas.outputs.ensemble import ENSEMBLE_TABLES
 from schemas.outputs.models import MODEL_TABLES
 from schemas.outputs.movement import MOVEMENT_TABLES
+from schemas.outputs.provisions import PROVISION_TABLES
 from schemas.outputs.reinsurance import REINSURANCE_TABLES
 from schemas.outputs.reserves import RESERVE_TABLES
 from schemas.outputs.review import REVIEW_TABLES
@@ -23,6 +24,7 @@ OUTPUTS = {
     **REINSURANCE_TABLES,
     **MODEL_TABLES,
     **CAPITAL_TABLES,
+    **PROVISION_TABLES,
     **REVIEW_TABLES,
     **CHECK_TABLES,
 }

@@ -99,6 +99,7 @@ def test_a_run_at_a_backtested_date_finds_its_reserves_cached(again):
     reply = command("run", again.config, "--valuation-date=2023-12-31", "--set=capital.scenarios=0")
     assert set(re.findall(r"^(\w+).*: Completed$", reply.err, re.MULTILINE)) == {
         "solvency",
+        "forms",
         "report",
         "run_off",
     }

@@ -37,12 +37,13 @@ def again(first, tmp_path):
 
 
 def test_a_run_writes_every_table_and_a_manifest_that_vouches_for_it(first):
-    assert len(first.computed) == 14
+    assert len(first.computed) == 15
     assert first.folder.parent.name == f"valuation_date={END}"
     manifest, files = first.manifest, first.contents()
     assert set(files) == {f"{name}.parquet" for name in OUTPUTS} | {
         "report.html",
         "report.xlsx",
+        "forms.xlsx",
         "manifest.json",
         "inputs/claims.parquet",
         "inputs/payments.parquet",
@@ -98,13 +99,19 @@ def test_the_summary_reaches_the_terminal_and_a_prefect_artifact(first):
 
 def test_a_repeat_is_cached_throughout_and_finds_the_same_run(first, again):
     repeat = Run(again)
-    assert list(repeat.states.values()) == ["Cached"] * 14
+    assert list(repeat.states.values()) == ["Cached"] * 15
     assert repeat.contents() == first.contents()
 
 
 def test_a_new_seed_reruns_only_capital_and_report(first, again):
     reseeded = Run(again, "capital.seed=2")
-    assert reseeded.computed == {"capital [motor]", f"capital [{ODD}]", "solvency", "report"}
+    assert reseeded.computed == {
+        "capital [motor]",
+        f"capital [{ODD}]",
+        "solvency",
+        "forms",
+        "report",
+    }
     assert reseeded.folder.name != first.folder.name
     assert (reseeded["capital"]["scr"] != first["capital"]["scr"]).all()
     assert len(list(reseeded.folder.parent.iterdir())) == 2
@@ -122,7 +129,7 @@ def test_a_new_seed_reruns_only_capital_and_report(first, again):
 )
 def test_a_setting_reruns_only_the_stages_that_it_reaches(again, override, stages):
     names = {stage + " [motor]" * (stage in LATER) for stage in stages}
-    assert Run(again, override).computed == {"report", *names}
+    assert Run(again, override).computed == {"forms", "report", *names}
 
 
 def test_changed_data_reruns_only_its_segment(again):
@@ -133,6 +140,7 @@ def test_changed_data_reruns_only_its_segment(again):
         "ingest",
         "inputs",
         "solvency",
+        "forms",
         "report",
         *(f"{stage} [motor]" for stage in LATER),
     }
