@@ -14,6 +14,8 @@ PRIOR_DATE, VALUATION_DATE = date(2025, 9, 30), date(2025, 12, 31)
 LINES = {"motor_damage": SHORT_TAILED, "injury": LONG_TAILED}
 LOSS_RATIO = 0.7
 """Each line's premium is set to give this loss ratio over all years."""
+ULAE_RATIO = 0.05
+"""Each year's expenses of handling claims are about this share of its payments."""
 CONFIG = f"""\
 # Two simulated lines of business. Paths are relative to this file.
 valuation_date = {VALUATION_DATE}
@@ -36,6 +38,12 @@ reserve_change = ["{ledger.RESERVE_CHANGE}"]
 
 [data.exposure]
 path = "premium.csv"
+
+[data.ulae_paid]
+path = "handling_expenses.csv"
+
+[ulae]
+method = "kittel"
 
 [methods]
 run = ["ensemble", "wahl"]  # the ensemble also runs its members, such as micro and chain_ladder
@@ -98,7 +106,7 @@ def write_demo(folder: Path) -> tuple[Path, dict[str, float]]:
 
 
 def _extract(portfolio: Portfolio, segment: str, seed: int) -> dict[str, pd.DataFrame]:
-    """One line's claims, transactions and premium, as they stand at the valuation date."""
+    """One line's claims, transactions, premium and expenses, as they stand at the valuation date."""
     end = pd.Timestamp(VALUATION_DATE)
     claims = portfolio.claims[portfolio.claims["report_date"] <= end].assign(segment=segment)
     claims["settlement_date"] = claims["settlement_date"].where(lambda dates: dates <= end)
@@ -117,10 +125,13 @@ def _extract(portfolio: Portfolio, segment: str, seed: int) -> dict[str, pd.Data
         "premium": (premium_rate * exposure).round(-3),
         "exposure": exposure,
     }
+    payments = portfolio.payments.query("payment_date <= @end")
+    paid = payments.groupby(payments["payment_date"].dt.year.rename("period"))["amount"].sum()
     return {
         "claims": with_claim_numbers(claims),
         "transactions": with_claim_numbers(transactions),
         "premium": pd.DataFrame(premium),
+        "handling_expenses": (ULAE_RATIO * paid).round(-3).reset_index().assign(segment=segment),
     }
 
 
