@@ -32,6 +32,11 @@ _KEY_COLUMNS = {
     "net_cash_flows": ["segment", "origin", "period_end"],
     "layer_erosion": ["treaty", "year_start"],
     "net_movement": ["segment", "step"],
+    "ulae": ["segment", "origin"],
+    "technical_provisions": ["segment"],
+    "s17_01": ["row", "column"],
+    "s19_01": ["line", "origin_basis", "row", "column"],
+    "ifrs17_development": ["segment", "item", "origin_year", "development_year"],
     "backtest": ["segment", "method", "valuation_date", "horizon"],
 }
 """The output tables that are compared, and the columns that identify a row of each."""

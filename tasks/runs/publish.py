@@ -49,6 +49,8 @@ def publish(
     files = {
         name: report[name] for name in report.hashes if name not in (PROVENANCE_FILE, CHARTS_FILE)
     }
+    # A stage with a workbook of its own, as the forms have, adds it to the run.
+    files |= {name: one[name] for one in stages for name in one.hashes if name.endswith(".xlsx")}
     files |= {f"{INPUTS}/{name}": inputs[name] for name in inputs.hashes}
     for attempt in itertools.count(1):
         run_id = report.folder.name[:_RUN_ID_LENGTH] + (f"-{attempt}" if attempt > 1 else "")

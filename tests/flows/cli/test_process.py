@@ -37,7 +37,7 @@ def test_two_runs_at_once_on_a_new_prefect_home_give_one_run_offline_and_quietly
 
     with closing(sqlite3.connect(project.folder / "new" / "home" / "prefect.db")) as record:
         states = [name for (name,) in record.execute("select state_name from task_run")]
-    assert len(states) == 2 * 9
+    assert len(states) == 2 * 10
     assert set(states) <= {"Completed", "Cached"}
 
 
