@@ -129,6 +129,9 @@ def _table_differences(name: str, first: pd.DataFrame, second: pd.DataFrame) -> 
     for column in first.columns.intersection(second.columns):
         old, new = first[column], second[column]
         same = (old == new) | (old.isna() & new.isna())
+        if column == "status":
+            # Two reasons for a missing figure may differ only in their wording.
+            same |= old.notna() & new.notna() & (old != "ok") & (new != "ok")
         if old.dtype.kind == new.dtype.kind == "f":
             largest = np.nan_to_num(old.abs().max())
             same |= np.isclose(old, new, RELATIVE_TOLERANCE, RELATIVE_TOLERANCE * largest)
