@@ -19,7 +19,7 @@ pytestmark = [
     pytest.mark.usefixtures("brief_reports"),
 ]
 STAGES = ["ingest", "inputs", "prior", "restated", "triangles", "fit", "reserve", "capital"]
-STAGES += ["run_off", "movement", "solvency", "report"]
+STAGES += ["run_off", "movement", "solvency", "forms", "report"]
 PRIOR = "valuation_date=2025-09-30"
 
 
