@@ -4,7 +4,8 @@ A value may be a frozen dataclass or a named tuple of `reserving_core`, a tuple,
 text keys, an array, a data frame, an index of text, a date, a number, a string or None, nested to
 any depth. A data frame loses its index.
 
-Each long array becomes a column. Everything else goes into the "layout", a JSON description in the
+The file has one column of 64-bit words, and the bytes of each long array are one row group of it.
+Reading them is then a plain copy. Everything else goes into the "layout", a JSON description in the
 file's metadata. That format is private to the cache, whose keys change with the code.
 """
 
@@ -12,7 +13,6 @@ import base64
 import dataclasses
 import importlib
 import json
-import math
 from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
@@ -26,7 +26,10 @@ import pyarrow.parquet as pq
 _CORE = "reserving_core."
 _SMALL_FILE_BYTES = 2**20
 _SHORT_ARRAY_BYTES = 2**15
-"""An array up to this size goes into the layout. As a column it would be padded to the longest."""
+"""An array up to this size goes into the layout, which costs less than a row group."""
+_WORDS = pa.schema([pa.field("words", pa.int64(), nullable=False)])
+_WORDS_PER_ROW_GROUP = 2**26
+"""Arrow's limit. A longer array takes several row groups."""
 _FIXED_WIDTH_KINDS = "biufM"
 """NumPy's codes for booleans, integers, floats and dates."""
 
@@ -47,49 +50,43 @@ def pack(path: Path, value: object, shared: Sequence[object] = ()) -> None:
     The objects in `shared`, such as the book, are left out wherever the value holds them. `unpack`
     must be given the same ones.
     """
-    arrays: dict[str, pa.Array] = {}
+    row_groups: list[np.ndarray] = []
     positions = {id(one): position for position, one in enumerate(shared)}
-    layout = json.dumps(_layout_of(value, "value", arrays, positions))
-    # Parquet reads flat columns several times faster than lists, so short ones are padded.
-    rows = max(map(len, arrays.values()), default=0)
-    columns = {
-        name: pa.chunked_array([array, pa.nulls(rows - len(array), array.type)])
-        for name, array in arrays.items()
-    }
-    table = pa.table(columns or {"value": [0]}, metadata={"layout": layout})
-    pq.write_table(table, path, compression="none", use_dictionary=False, write_statistics=False)
+    layout = json.dumps(_layout_of(value, row_groups, positions))
+    plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    with pq.ParquetWriter(path, _WORDS, store_schema=False, **plain) as writer:
+        for words in row_groups:
+            writer.write_table(pa.table([words], schema=_WORDS), row_group_size=len(words))
+        writer.add_key_value_metadata({"layout": layout})
 
 
 def unpack(path: Path, shared: Sequence[object] = ()) -> Any:
     """The value that `pack` wrote. Its arrays may be read-only."""
-    table = read_table(path)
-    return _rebuild(json.loads(table.schema.metadata[b"layout"]), table, shared)
+    with pq.ParquetFile(path, memory_map=True, pre_buffer=False) as file:
+        return _rebuild(json.loads(file.metadata.metadata[b"layout"]), file, shared)
 
 
-def _layout_of(
-    value: Any, name: str, arrays: dict[str, pa.Array], shared: dict[int, int]
-) -> object:
-    """The layout of a value. Its long arrays are added to `arrays`, under names from `name`."""
+def _layout_of(value: Any, row_groups: list[np.ndarray], shared: dict[int, int]) -> object:
+    """The layout of a value. Its long arrays are added to `row_groups`."""
 
     def layouts(items: Iterable[tuple[Any, Any]]) -> dict[Any, object]:
-        return {key: _layout_of(item, f"{name}.{key}", arrays, shared) for key, item in items}
+        return {key: _layout_of(item, row_groups, shared) for key, item in items}
 
     if id(value) in shared:
         return {"shared": shared[id(value)]}
     if isinstance(value, np.ndarray | np.datetime64):
-        return _array_layout(value, name, arrays)
+        return _array_layout(value, row_groups)
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, pd.Index):
-        arrays[name] = pa.chunked_array(pa.array(value, pa.large_string())).combine_chunks()
-        return {"text": name, "size": len(value)}
+        return {"text": _arrow_layout(pa.array(value, pa.large_string()), row_groups)}
     if isinstance(value, pd.DataFrame):
         return {"frame": layouts(value.items())}
     if isinstance(value, pd.Series):
         if isinstance(value.dtype, np.dtype) and value.dtype.kind in _FIXED_WIDTH_KINDS:
-            return _array_layout(value.to_numpy(), name, arrays)
-        arrays[name] = pa.table({name: value})[name].combine_chunks()
-        return {"column": name, "dtype": str(value.dtype), "size": len(value)}
+            return _array_layout(value.to_numpy(), row_groups)
+        column = pa.table({"values": value})["values"]
+        return {"column": _arrow_layout(column, row_groups), "dtype": str(value.dtype)}
     if isinstance(value, date):
         return {"date": value.isoformat()}
     if isinstance(value, dict):
@@ -104,14 +101,33 @@ def _layout_of(
     return value
 
 
-def _array_layout(value: Any, name: str, arrays: dict[str, pa.Array]) -> object:
-    """The layout of an array, which holds a short one and names the column of a long one."""
-    if value.nbytes <= _SHORT_ARRAY_BYTES and value.dtype.kind in _FIXED_WIDTH_KINDS:
-        text = base64.b64encode(value.tobytes()).decode()
-        return {"bytes": text, "dtype": str(value.dtype), "shape": value.shape}
-    flat = value.ravel()
-    arrays[name] = pa.array(flat.view(np.int64) if flat.dtype.kind == "M" else flat)
-    return {"array": name, "dtype": str(value.dtype), "shape": value.shape}
+def _array_layout(value: Any, row_groups: list[np.ndarray]) -> object:
+    """The layout of a NumPy array of numbers or dates."""
+    if value.dtype.kind not in _FIXED_WIDTH_KINDS:
+        raise TypeError(f"An array of {value.dtype} cannot be stored. Use a pandas index for text.")
+    content = _bytes_layout(value.ravel().view(np.uint8), row_groups)
+    return {"array": content, "dtype": str(value.dtype), "shape": value.shape}
+
+
+def _arrow_layout(values: pa.Array | pa.ChunkedArray, row_groups: list[np.ndarray]) -> object:
+    """The layout of an Arrow array, which is stored in Arrow's own stream format."""
+    # Copying it into one piece keeps chunks and slices from showing in the file's hash.
+    pieces = values.chunks if isinstance(values, pa.ChunkedArray) else [values]
+    values = pa.concat_arrays(pieces or [pa.array([], values.type)])
+    batch, stream = pa.record_batch({"values": values}), pa.BufferOutputStream()
+    with pa.ipc.new_stream(stream, batch.schema) as writer:
+        writer.write_batch(batch)
+    return {"arrow": _bytes_layout(np.frombuffer(stream.getvalue(), np.uint8), row_groups)}
+
+
+def _bytes_layout(content: np.ndarray, row_groups: list[np.ndarray]) -> object:
+    """The layout of some bytes, which holds a few itself, and names the row groups of many."""
+    if len(content) <= _SHORT_ARRAY_BYTES:
+        return {"bytes": base64.b64encode(content.tobytes()).decode()}
+    words = (np.pad(content, (0, -len(content) % 8)) if len(content) % 8 else content).view("<i8")
+    first = len(row_groups)
+    row_groups += np.split(words, range(_WORDS_PER_ROW_GROUP, len(words), _WORDS_PER_ROW_GROUP))
+    return {"row_groups": list(range(first, len(row_groups))), "size": len(content)}
 
 
 def _field_names(kind: Any) -> Sequence[str] | None:
@@ -123,21 +139,29 @@ def _field_names(kind: Any) -> Sequence[str] | None:
     return getattr(kind, "_fields", None)
 
 
-def _rebuild(layout: Any, table: pa.Table, shared: Sequence[object]) -> Any:
-    """The value that a layout describes, with its long arrays taken from `table`."""
+def _rebuild(layout: Any, file: pq.ParquetFile, shared: Sequence[object]) -> Any:
+    """The value that a layout describes, with its long arrays read from `file`."""
+
+    def value(part: Any) -> Any:
+        return _rebuild(part, file, shared)
 
     def values(layouts: dict[str, Any]) -> dict[str, Any]:
-        return {key: _rebuild(item, table, shared) for key, item in layouts.items()}
+        return {key: value(item) for key, item in layouts.items()}
 
     match layout:
-        case {"bytes": text, "dtype": dtype, "shape": shape}:
-            return np.frombuffer(base64.b64decode(text), dtype).reshape(shape)[()]
-        case {"array": name, "dtype": dtype, "shape": shape}:
-            return table[name][: math.prod(shape)].to_numpy().view(dtype).reshape(shape)
-        case {"text": name, "size": size}:
-            return pd.Index(table[name][:size].to_pandas(), dtype="str")
-        case {"column": name, "dtype": dtype, "size": size}:
-            return table[name][:size].to_pandas().astype(dtype)
+        case {"bytes": text}:
+            return base64.b64decode(text)
+        case {"row_groups": numbers, "size": size}:
+            words = file.read_row_groups(numbers, use_threads=False)["words"]
+            return words.to_numpy().view(np.uint8)[:size]
+        case {"array": content, "dtype": dtype, "shape": shape}:
+            return np.frombuffer(value(content), dtype).reshape(shape)[()]
+        case {"arrow": content}:
+            return pa.ipc.open_stream(pa.py_buffer(value(content))).read_all()["values"].to_pandas()
+        case {"text": content}:
+            return pd.Index(value(content).array, dtype="str")
+        case {"column": content, "dtype": dtype}:
+            return value(content).astype(dtype)
         case {"frame": columns}:
             return pd.DataFrame(values(columns))
         case {"date": text}:
@@ -147,9 +171,9 @@ def _rebuild(layout: Any, table: pa.Table, shared: Sequence[object]) -> Any:
         case {"dict": items}:
             return values(items)
         case {"list": items}:
-            return [_rebuild(item, table, shared) for item in items]
+            return list(map(value, items))
         case list():
-            return tuple(_rebuild(item, table, shared) for item in layout)
+            return tuple(map(value, layout))
         case {"module": module, "class": name, "fields": fields}:
             # Only the core's modules are imported, so a file cannot name any other code to run.
             in_core = module.startswith(_CORE)
