@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from flows.runtime.deferred_imports import load_deferred
+from flows.runtime.deferred_imports import load_libraries
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def measure(*works: Callable[[], Any], repeats: int = 6) -> list[Measurement]:
 
 
 def _timed(work: Callable[[], Any]) -> Measurement:
-    load_deferred()
+    load_libraries()
     started = time.perf_counter()
     detail = work()
     return Measurement(time.perf_counter() - started, _peak_gb(), detail)

@@ -3,11 +3,10 @@
 A job names its input files by path and hash, so no claim data travel with it.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
-from threadpoolctl import threadpool_limits
-
-from flows.runtime.deferred_imports import load_deferred
+from flows.runtime.deferred_imports import load_libraries
 from reserving_core.errors import InputError
 from tasks.store.cache import Job, Store
 
@@ -30,17 +29,21 @@ class Batch:
         self.continue_on_error = continue_on_error
         self.overwrite = overwrite
 
-    def compute(self) -> None:
-        """Compute each job, and store its result in the cache."""
+    def compute(self, delegate: "Callable[[Batch], None] | None" = None) -> None:
+        """Compute each job, and store its result in the cache.
+
+        If there is a `delegate`, it is given each job instead, as a batch of one.
+        """
         errors = {}
         self._require_same_installation()
-        if self.jobs:
-            load_deferred()
-            # How many threads share a sum changes its last digit, and machines differ in that.
-            threadpool_limits(1)
+        if self.jobs and not delegate:
+            load_libraries(for_extracts=self.jobs[0].segment is None)
         for job in self.jobs:
             try:
-                self.store.compute(job, self.overwrite)
+                if delegate:
+                    delegate(Batch(self.store, [job], False, self.overwrite))
+                else:
+                    self.store.compute(job, self.overwrite)
             except Exception as error:
                 # A full disk or a lack of memory would make all the other jobs fail too.
                 if not self.continue_on_error or isinstance(error, OSError | MemoryError):

@@ -9,17 +9,20 @@ import subprocess
 import sys
 import time
 import urllib.request
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from http import HTTPStatus
 from pathlib import Path
 from urllib.parse import urlsplit
 from uuid import UUID
 
+from flows.runtime.deferred_imports import load_step_by_step
 from reserving_core.errors import InputError
 from tasks.text import progress
 
 LOOPBACK = "127.0.0.1"
+_LOOPBACK_NAMES = (LOOPBACK, "localhost", "::1")
 SECONDS_TO_START, SECONDS_TO_RECORD, SECONDS_TO_STOP = 300, 20, 15
 TASK_RUNS: list[UUID] = []
 """Every task run that this process has submitted."""
@@ -68,13 +71,15 @@ class Server:
     def is_running(self) -> bool:
         return self._process.poll() is None
 
-    def await_start(self) -> None:
-        """Wait until the server accepts connections."""
+    def await_start(self, meanwhile: Iterable[object] = ()) -> None:
+        """Wait until the server accepts connections, and take steps of `meanwhile` until then."""
+        steps = iter(meanwhile)
         deadline = time.monotonic() + SECONDS_TO_START
         while self.is_running and time.monotonic() < deadline:
             with suppress(OSError), socket.create_connection(self._address, timeout=1):
                 return
-            time.sleep(0.05)
+            if next(steps, None) is None:
+                time.sleep(0.05)
         if b"Can't locate revision" in self.log.read_bytes()[self._log_start :]:
             message = (
                 f"A newer version of Prefect has used the database in {self.log.parent}, and this "
@@ -118,45 +123,79 @@ def temporary_server() -> Server:
 
 @contextmanager
 def prefect_server(
-    own_server: Server | None = None, while_starting: Callable[[], object] = lambda: None
+    own_server: Server | None = None,
+    while_starting: Callable[[], object] = lambda: None,
+    service_api: str | None = None,
 ) -> Iterator[None]:
-    """Point Prefect at `own_server`, else at PREFECT_API_URL, else at a temporary server.
+    """Point Prefect at a server, for the length of the block.
+
+    It is the first of these that there is: `own_server`, the one in PREFECT_API_URL, that of the
+    project's running service at `service_api`, and a temporary one.
 
     A server takes seconds to start. `while_starting` is called in that time, so that the caller
     can do its slow imports meanwhile.
     """
-    server = own_server or (None if os.environ.get("PREFECT_API_URL") else temporary_server())
+    url = None if own_server else os.environ.get("PREFECT_API_URL")
+    # The address comes from a file in the output folder, which other machines may share.
+    if own_server or url or urlsplit(service_api or "").hostname not in _LOOPBACK_NAMES:
+        service_api = None
+    server = own_server or (None if url or service_api else temporary_server())
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     while_starting()
-    if server is None:
-        with ExitStack() as stack:
-            _join(stack)
-            yield
-        return
-    with progress.bar("Prefect server", None):
-        server.await_start()
-    with temporary_settings({PREFECT_API_URL: f"{server.url}/api"}):
+    with ExitStack() as stack:
+        if url:
+            _join(stack, url)
+        elif not (service_api and _join_service(stack, service_api)):
+            server = server or temporary_server()
+            with progress.bar("Prefect server", None):
+                server.await_start(() if own_server else load_step_by_step())
+            stack.enter_context(temporary_settings({PREFECT_API_URL: f"{server.url}/api"}))
         yield
 
 
-def _join(stack: ExitStack) -> None:
-    """Connect to the server in PREFECT_API_URL, with the client that the flow will then use."""
+def _join(stack: ExitStack, url: str) -> None:
+    """Connect to the server in PREFECT_API_URL."""
+    host = urlsplit(url).hostname or url
+    progress.say(f"Using the Prefect server at {host}.")
+    if (status := _connect(stack)) != HTTPStatus.OK:
+        message = f"The Prefect server at {host} (PREFECT_API_URL) {_why_unreachable(url, status)}"
+        raise InputError("server_unreachable", message)
+
+
+def _join_service(stack: ExitStack, url: str) -> bool:
+    """Connect to the server of the project's service, or say why not. Returns whether it did."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with ExitStack() as attempt:
+        attempt.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        status = _connect(attempt)
+        if status == HTTPStatus.OK:
+            progress.say(f"Using the project's running service at {url.removesuffix('/api')}.")
+            stack.enter_context(attempt.pop_all())
+            return True
+    cause = "does not answer"
+    if status == HTTPStatus.UNAUTHORIZED:
+        cause = "wants its user:password in PREFECT_API_AUTH_STRING"
+    progress.say(
+        f"The project's running service {cause}, so this run will not show in Prefect's UI."
+    )
+    return False
+
+
+def _connect(stack: ExitStack) -> int | None:
+    """Open the client that the flow will then use. Returns the HTTP status, if there is a reply."""
     import httpx
     from prefect.context import SyncClientContext
 
-    url = os.environ["PREFECT_API_URL"]
-    host = urlsplit(url).hostname or url
-    progress.say(f"Using the Prefect server at {host}.")
     try:
         stack.enter_context(SyncClientContext.get_or_create()).client.hello()
     except (httpx.HTTPError, RuntimeError) as error:
         cause = error if isinstance(error, httpx.HTTPError) else error.__cause__
         if not isinstance(cause, httpx.HTTPError):
             raise
-        status = cause.response.status_code if isinstance(cause, httpx.HTTPStatusError) else None
-        message = f"The Prefect server at {host} (PREFECT_API_URL) {_why_unreachable(url, status)}"
-        raise InputError("server_unreachable", message) from None
+        return cause.response.status_code if isinstance(cause, httpx.HTTPStatusError) else None
+    return HTTPStatus.OK
 
 
 def _why_unreachable(url: str, status: int | None) -> str:

@@ -5,6 +5,7 @@ python -m flows.runtime.server_process HOST PORT temporary|lasting
 
 import flows.environment  # noqa: F401  # isort: skip
 
+import gc
 import os
 import sys
 import threading
@@ -13,22 +14,13 @@ from pathlib import Path
 
 from filelock import FileLock
 
-
-def _detach_standard_input() -> int:
-    """Move the parent's pipe to another descriptor, and return that.
-
-    On Windows, a library that is being loaded inspects standard input, and hangs for as long as
-    another thread is waiting to read from it (CPython issue 78961).
-    """
-    pipe = os.dup(sys.stdin.fileno())
-    with Path(os.devnull).open("rb") as nothing:
-        os.dup2(nothing.fileno(), sys.stdin.fileno())
-    return pipe
+from flows.runtime.parent_pipe import detach_standard_input
 
 
 def main(host: str, port: str, kind: str) -> None:
     """Serve until the parent closes the pipe. `kind` is "temporary" or "lasting"."""
-    parent_pipe = _detach_standard_input()
+    parent_pipe = detach_standard_input()
+    gc.disable()  # The start makes millions of objects and next to no garbage.
     import uvicorn
     from prefect.server.api.server import create_app
 
@@ -43,6 +35,8 @@ def main(host: str, port: str, kind: str) -> None:
         while not server.started:
             time.sleep(0.05)
         lock.release()
+        gc.freeze()
+        gc.enable()
         while os.read(parent_pipe, 1):
             pass
         server.should_exit = True

@@ -8,18 +8,22 @@ import flows.environment  # noqa: F401  # isort: skip
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping
+import queue
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from prefect import task
-from prefect.futures import PrefectFuture, as_completed
+from prefect.client.schemas.objects import TaskRunResult
+from prefect.futures import PrefectFuture
 from threadpoolctl import threadpool_limits
 
 from flows.runtime.batch import Batch, JobsFailed
+from flows.runtime.process_pool import ProcessPool
 from flows.runtime.server import TASK_RUNS
+from flows.runtime.task_graph import TaskGraph
 from flows.runtime.workers import Workers
 from reserving_core.errors import ReservingError
 from tasks.project.configuration import Project
@@ -31,8 +35,6 @@ MOST_TASKS = 50
 """With more jobs than this in a stage, Prefect's overhead for each would outweigh the work."""
 BATCHES = 8
 """The number of tasks that then share the jobs."""
-LARGE_BATCH = 25
-"""Batches of more jobs than this are run one after another, when they run on threads."""
 
 
 @task(
@@ -40,10 +42,20 @@ LARGE_BATCH = 25
     result_serializer="json",
     persist_result=True,
 )
-def _stage_task(key: str, batch: Batch) -> str:
+def _stage_task(key: str, batch: Batch, processes: ProcessPool | None) -> str:
     """The one Prefect task. It is submitted under the name of whichever stage it carries."""
-    batch.compute()
+    if processes:
+        processes.compute(batch)
+    else:
+        batch.compute()
     return key
+
+
+class _Plan(NamedTuple):
+    """Jobs that can be made, and started, once some others have finished."""
+
+    after: Sequence[Job]
+    next_jobs: Callable[..., Iterable[Job]]
 
 
 @dataclass
@@ -62,6 +74,17 @@ class StageRunner:
     """Every result so far, from which the report and the manifest are made."""
     _computed: set[str] = field(default_factory=set)
     """The keys of the jobs that this run computed, and did not find in the cache."""
+    _graph: TaskGraph = field(default_factory=TaskGraph)
+    _running: dict[PrefectFuture[Any], list[Job]] = field(default_factory=dict)
+    """The tasks that are queued or at work. Each is put on `_ended` when it ends."""
+    _ended: queue.SimpleQueue[PrefectFuture[Any]] = field(default_factory=queue.SimpleQueue)
+    _succeeded: set[str] = field(default_factory=set)
+    """The keys of the jobs whose tasks have ended well."""
+    _plans: list[_Plan] = field(default_factory=list)
+    _could_start: list[Job] = field(default_factory=list)
+    """Planned jobs whose inputs are ready."""
+    _started_early: dict[str, PrefectFuture[Any]] = field(default_factory=dict)
+    """The tasks of planned jobs that have not been asked for yet, by the job's key."""
 
     @classmethod
     @contextmanager
@@ -99,28 +122,30 @@ class StageRunner:
             for group in groups
         ]
 
+    def plan(self, after: Sequence[Job], next_jobs: Callable[..., Iterable[Job]]) -> None:
+        """Say what will follow some jobs, so that a segment need not wait for a slower one.
+
+        `next_jobs` is called with the result of each job in `after`. A worker that would otherwise
+        be idle starts the jobs that it returns. They must still be asked for with `run_all`, which
+        gives their results or their errors.
+        """
+        if self.failures is None and self.workers.count > 1 and not self.workers.has_cluster:
+            self._plans.append(_Plan(after, next_jobs))
+
     def _run_batches(
         self, batches: list[list[Job]], dates: dict[str, date], continue_on_error: bool
     ) -> tuple[dict[str, CacheEntry], dict[str, Exception]]:
         """Run a task for each batch. Returns the results and the errors, both by the job's key."""
-        futures: dict[PrefectFuture[Any], list[Job]] = {}
+        asked_for = {job.key for batch in batches for job in batch}
         stages = " and ".join(dict.fromkeys(batch[0].stage for batch in batches))
-        with progress.bar(stages, sum(map(len, batches))) as advance_bar:
-            # Many small jobs spend their time in Python, where threads only hinder each other.
-            one_at_a_time = any(
-                len(batch) > LARGE_BATCH and not self._goes_to_cluster(batch[0])
+        with progress.bar(stages, len(asked_for)) as advance_bar:
+            futures = {
+                self._submit(batch, _task_label(batch, dates), continue_on_error): batch
                 for batch in batches
-            )
-            for wave in [[batch] for batch in batches] if one_at_a_time else [batches]:
-                started = {
-                    self._submit(batch, _task_label(batch, dates), continue_on_error): batch
-                    for batch in wave
-                }
-                for future in as_completed(list(started)):
-                    future.wait()
-                    progress.say(f"{_task_label(started[future], dates)}: {future.state.name}")
-                    advance_bar(len(started[future]))
-                futures |= started
+            }
+            for future in self._as_they_end(list(futures)):
+                progress.say(f"{_task_label(futures[future], dates)}: {future.state.name}")
+                advance_bar(len(futures[future]))
         errors: dict[str, Exception] = {}
         for future in futures:
             try:
@@ -138,6 +163,37 @@ class StageRunner:
         self.finished += entries.values()
         return entries, errors
 
+    def _as_they_end(self, futures: list[PrefectFuture[Any]]) -> Iterator[PrefectFuture[Any]]:
+        """Wait for these tasks, and meanwhile give planned jobs to any idle workers."""
+        while futures:
+            if all(future in self._running for future in futures):
+                self._start_planned_jobs()
+                ended = self._ended.get()
+                ended.wait()
+                jobs = self._running.pop(ended)
+                if ended.state.is_completed():
+                    self._succeeded.update(job.key for job in jobs)
+                else:  # The run is about to stop, and should not start anything further.
+                    self._plans, self._could_start = [], []
+            yield from (future for future in futures if future not in self._running)
+            futures = [future for future in futures if future in self._running]
+
+    def _start_planned_jobs(self) -> None:
+        while len(self._running) < self.workers.count:
+            if self._could_start:
+                job = self._could_start.pop(0)
+                if job.key not in self._computed and self._is_missing(job):
+                    future = self._submit([job], _task_label([job], {}), continue_on_error=False)
+                    self._started_early[job.key] = future
+                continue
+            for position, (after, next_jobs) in enumerate(self._plans):
+                if all(job.key in self._succeeded for job in after):
+                    del self._plans[position]
+                    self._could_start += next_jobs(*map(self.store.open, after))
+                    break
+            else:
+                return
+
     def _goes_to_cluster(self, job: Job) -> bool:
         """Only the jobs of one segment go to Dask, so its workers need not see the extracts."""
         return self.workers.has_cluster and job.segment is not None
@@ -147,6 +203,11 @@ class StageRunner:
 
     def _submit(self, batch: list[Job], label: str, continue_on_error: bool) -> PrefectFuture[Any]:
         """Start a task that computes whichever of the batch's jobs are not cached."""
+        if len(batch) == 1 and batch[0].key in self._started_early:
+            return self._started_early.pop(batch[0].key)
+        for job in batch:
+            if job.key in self._started_early:
+                self._started_early.pop(job.key).wait()
         missing = list(filter(self._is_missing, batch))
         configured = _stage_task.with_options(
             name=batch[0].stage,
@@ -159,10 +220,35 @@ class StageRunner:
         work = Batch(self.store, missing, continue_on_error, self.force)
         on_cluster = missing and self._goes_to_cluster(missing[0])
         runner = self.workers.cluster if on_cluster else self.workers.threads
-        future = runner.submit(configured, {"key": key, "batch": work})
+        upstream = self._graph.upstream_of(path for job in batch for path in job.files_read())
+        future = runner.submit(
+            configured,
+            {"key": key, "batch": work, "processes": self._processes_for(missing)},
+            dependencies={"batch": {TaskRunResult(id=task_run) for task_run in upstream}},
+        )
+        self._graph.add(future.task_run_id, map(self.store.entry_folder, batch), upstream)
+        self._running[future] = batch
+        future.add_done_callback(self._ended.put)
         TASK_RUNS.append(future.task_run_id)
         self._computed.update(job.key for job in missing)
         return future
+
+    def _processes_for(self, missing: list[Job]) -> ProcessPool | None:
+        """The worker processes, if they may take these jobs. A further one starts if it is needed.
+
+        Jobs for all segments stay in this process, where they share one reading of the extracts.
+        """
+        if not missing or missing[0].segment is None or self.workers.has_cluster:
+            return None
+        at_work = {
+            job.segment
+            for jobs in self._running.values()
+            for job in jobs
+            if job.key in self._computed
+        }
+        segments = len(at_work | {job.segment for job in missing})
+        self.workers.processes.grow_to(min(segments, self.workers.count) - 1)
+        return self.workers.processes
 
     def _batches(self, jobs: list[Job]) -> list[list[Job]]:
         """Share the jobs of one stage among tasks: one each, unless there are very many."""

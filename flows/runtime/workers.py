@@ -1,9 +1,13 @@
-"""Where the tasks run: on threads, or on a Dask cluster that is reached only when there is work."""
+"""Where the tasks run: on threads with worker processes, or on a Dask cluster.
+
+The processes are started, and the cluster is reached, only when there is work for them.
+"""
 
 import flows.environment  # noqa: F401  # isort: skip
 
 import logging
 import os
+import sys
 from contextlib import ExitStack
 from functools import cached_property
 from importlib.util import find_spec
@@ -13,11 +17,15 @@ from prefect import get_client
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
+from flows.runtime.process_pool import ProcessPool
 from reserving_core.errors import InputError
 from schemas.sections.operation import Execution
 from tasks.text import progress
 
 SECONDS_TO_CONNECT, SECONDS_FOR_A_WORKER = 10, 120
+_SECONDS_BETWEEN_THREAD_SWITCHES = 0.0005
+"""With Python's own 0.005, a thread that computes keeps Prefect's threads waiting for a turn after
+each of their many small reads and writes, and the other cores stand idle meanwhile."""
 _ON_LOOPBACK = {
     "host": "127.0.0.1",
     "processes": True,
@@ -40,13 +48,17 @@ def require_runner(settings: Execution) -> None:
 
 
 class Workers:
-    """The threads of one flow run, and its Dask cluster if it has one. `stack` closes them."""
+    """The threads of one flow run, and its processes or Dask cluster. `stack` closes them."""
 
     def __init__(self, settings: Execution, stack: ExitStack) -> None:
         require_runner(settings)
         self._settings, self._stack = settings, stack
-        self._count = settings.workers or min(os.cpu_count() or 1, 8)
-        self.threads = stack.enter_context(ThreadPoolTaskRunner[Any](max_workers=self._count))
+        self.count = settings.workers or min(os.cpu_count() or 1, 8)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SECONDS_BETWEEN_THREAD_SWITCHES)
+        self.threads = stack.enter_context(ThreadPoolTaskRunner[Any](max_workers=self.count))
+        self.processes = ProcessPool()
+        stack.callback(self.processes.close)
         self.has_cluster = settings.runner == "dask"
 
     @cached_property
@@ -59,7 +71,7 @@ class Workers:
         self._stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         address = self._settings.address
         progress.say(f"Connecting to Dask at {address}..." if address else "Starting Dask...")
-        local = None if address else _ON_LOOPBACK | {"n_workers": self._count}
+        local = None if address else _ON_LOOPBACK | {"n_workers": self.count}
         runner = DaskTaskRunner(
             address=address, cluster_kwargs=local, client_kwargs={"timeout": SECONDS_TO_CONNECT}
         )

@@ -134,6 +134,18 @@ class Job:
         content = json.dumps([self.stage, self.segment, self.arguments, code], default=_json_value)
         return hashlib.sha256(content.encode()).hexdigest()[:24]
 
+    def files_read(self) -> list[Path]:
+        """The path of every `Artifact` in the arguments, however deeply it is nested."""
+        paths = []
+
+        def note_artifact(value: object) -> object:
+            if isinstance(value, Artifact):
+                paths.append(value.path)
+            return None if isinstance(value, BaseModel) else _json_value(value)
+
+        json.dumps(self.arguments, default=note_artifact)
+        return paths
+
 
 @dataclass(frozen=True)
 class CacheEntry:
@@ -188,7 +200,7 @@ class Store:
 
     def open(self, job: Job) -> CacheEntry:
         """The entry of a job that is known to have finished. Its files are not checked."""
-        folder = self._entry_folder(job)
+        folder = self.entry_folder(job)
         record = read_json(folder / _ENTRY_RECORD)
         return CacheEntry(job.stage, job.segment, folder, dict(record["hashes"]), record["seconds"])
 
@@ -203,7 +215,7 @@ class Store:
         def cached(piece: Job) -> CacheEntry:
             return (None if overwrite else self.find(piece)) or self.compute(piece, overwrite)
 
-        folder = self._entry_folder(job)
+        folder = self.entry_folder(job)
         with self.scratch() as scratch:
             started = time.perf_counter()
             job.build(scratch, **job.arguments, **({"cached": cached} if job.has_pieces else {}))
@@ -246,7 +258,8 @@ class Store:
             ) from None
         return self.root / name
 
-    def _entry_folder(self, job: Job) -> Path:
+    def entry_folder(self, job: Job) -> Path:
+        """Where the job's result is, or will be."""
         return self.root / job.stage / job.key
 
 
