@@ -47,6 +47,7 @@ def demo(options: argparse.Namespace) -> CommandResult:
     result = run(argparse.Namespace(**run_options, valuation_date=None))
     amounts = ", ".join(f"{segment} {amount:,.0f}" for segment, amount in truth.items())
     text = f"{result.text}\nThe simulated claims go on to pay: {amounts}."
+    text += f'\nTo review it, select factors and book it, use `reserving serve "{config}"`.'
     return CommandResult(text, result.data | {"true_outstanding": truth})
 
 

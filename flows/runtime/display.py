@@ -49,5 +49,5 @@ def publish_artifacts(
     for name, page in pages.items():
         create_markdown_artifact(page, key=f"{kind}-{name}")
     if url:
-        description = f"[Open the report]({url}) on the review page of `reserving serve`."
-        create_link_artifact(url, "Open the report", f"{kind}-report", description)
+        # The description puts the link on the artifact's card too.
+        create_link_artifact(url, "Open the report", f"{kind}-report", f"[Open the report]({url})")

@@ -81,7 +81,7 @@ class SelectionEntry(Picks):
     reason: Text
     saved_at: datetime
     origin_periods: str = ""
-    """The grain and the financial year for which the picks were made."""
+    """The grain, the origin basis and the financial year for which the picks were made."""
     in_place_of: dict[str, str] = Field(default={})
     """What the configuration said when the picks were saved, for each setting that they replace."""
 

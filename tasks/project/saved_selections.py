@@ -43,7 +43,9 @@ def in_force(entries: Iterable[SelectionEntry], day: date) -> dict[str, Selectio
 def origin_periods(modelling: Modelling) -> str:
     """Describe the periods that give an origin's label and a factor's ages their meaning."""
     triangles = modelling.triangles
-    return f"{triangles.grain or 'default'} grain, year ending in month {triangles.year_end_month}"
+    basis = "" if triangles.origin_basis == "accident" else f" by {triangles.origin_basis} period"
+    grain = f"{triangles.grain or 'default'} grain{basis}"
+    return f"{grain}, year ending in month {triangles.year_end_month}"
 
 
 def fits_periods(entry: SelectionEntry, settings: Settings) -> bool:

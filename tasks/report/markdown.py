@@ -7,6 +7,7 @@ import base64
 import math
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +16,7 @@ from tasks.text.numbers import TextTable
 from tasks.text.terminal import MAX_FINDINGS_SHOWN, distinct_messages
 
 MAX_FINDING_ROWS = 500
-MOST_COLUMNS = 5
+MOST_COLUMNS = 6
 """A table with more does not fit the column in which Prefect shows an artifact."""
 _STANDALONE_SVG = (
     '<svg xmlns="http://www.w3.org/2000/svg" '
@@ -42,9 +43,9 @@ def _narrow_tables(table: TextTable) -> Iterator[TextTable]:
     labels, rows = table.label_columns, [table.header, *table.rows]
     figure_count = len(table.header) - labels
     parts = math.ceil(figure_count / max(MOST_COLUMNS - labels, 1)) or 1
-    step = math.ceil(figure_count / parts) or 1
-    for start in range(labels, labels + parts * step, step):
-        header, *body = ([*row[:labels], *row[start : start + step]] for row in rows)
+    edges = [labels + figure_count * part // parts for part in range(parts + 1)]
+    for start, end in pairwise(edges):
+        header, *body = ([*row[:labels], *row[start:end]] for row in rows)
         yield TextTable(header, body, labels)
 
 

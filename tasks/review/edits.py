@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from reserving_core.errors import InputError
+from reserving_core.methods import METHODS
 from reserving_core.triangles.development.age_interpolation import AgeRange
 from reserving_core.triangles.development.factor_selections import Link
 from reserving_core.triangles.development.link_ratio_exhibit import LinkRatioExhibit
@@ -136,6 +137,8 @@ class _Editor:
     def weight(self, edit: Edit) -> None:
         """Give a method its weight in an origin. The others make room if they must."""
         self._origin(edit)
+        if edit.method not in METHODS:
+            raise InputError("bad_request", f"There is no method {quoted(edit.method)}.")
         self._typed_weights.add((edit.origin, edit.method))
         weights = dict(self.items.pop((WEIGHTS, edit.origin), {}))
         is_blank = not edit.value.strip(" 0.,%")

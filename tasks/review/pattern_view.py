@@ -20,7 +20,7 @@ from tasks.text.numbers import amount
 
 HEAT_STEPS = (0.5, 1, 2, 3)
 """A ratio's colour deepens at these distances from its link's median, in standard deviations."""
-CHART_WIDTH, CHART_HEIGHT = 400, 170
+CHART_WIDTH, CHART_HEIGHT = 460, 105
 """The size of the tail chart's plot, without its labels."""
 _SMALLEST_CHARTED_GROWTH = 1e-5
 
@@ -74,8 +74,11 @@ class PatternView:
         self.latest_n = latest_n
         self.links = [f"{link.start:.0f}–{link.end:.0f}" for link in exhibit.links]
         self.tail_ages = f"{exhibit.links[-1].end:.0f}–ult"
-        self._decimals = 3 if bench.triangles.periods.per_year == 1 else 4
+        self.decimals = 3 if bench.triangles.periods.per_year == 1 else 4
         self.ratio_rows = list(zip(bench.origins, self._ratio_cells(), strict=True))
+        has_own_factors = bench.triangles.matching_newest_origin is not None
+        self.incomplete_origin = bench.origins[-1] if has_own_factors else ""
+        """The newest origin, if chain ladder can project it from a part of the earlier ones."""
         self._factors = np.full(len(self.links) + 1, np.nan)
         to_ultimate = self._factors
         with suppress(CannotAnswer):  # The page gives the reason with the method's ultimates.
@@ -161,7 +164,7 @@ class PatternView:
         return CandidateRow(title, cells, setting)
 
     def _text(self, factor: float) -> str:
-        return f"{factor:,.{self._decimals}f}" if math.isfinite(factor) else ""
+        return f"{factor:,.{self.decimals}f}" if math.isfinite(factor) else ""
 
 
 class TailChart:

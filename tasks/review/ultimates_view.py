@@ -11,7 +11,7 @@ from schemas.sections.selections import Picks
 from tasks.review import choices
 from tasks.review.choices import LOSS_RATIO, WEIGHTS, Key
 from tasks.review.workbench import Preview, Workbench
-from tasks.text.numbers import MISSING, amount, decimal_places, signed
+from tasks.text.numbers import MISSING, TextTable, amount, decimal_places, signed
 
 
 class MethodColumn(NamedTuple):
@@ -51,7 +51,7 @@ class UltimatesView:
         self._items = choices.with_picks(bench.configured, picks)
         self._saved_items = choices.with_picks(bench.configured, saved)
         self.labels = [*bench.origins, "Total"]
-        table, as_saved = self._exhibit(preview), self._exhibit(bench.preview(saved))
+        table, as_saved = self._exhibit(preview), self._exhibit(bench.preview(saved, shown))
         self._digits = decimal_places(pd.Series(bench.triangles.paid.ravel()))
         self.figures = {name: self._amounts(table[name]) for name in table}
         self.figures["loss_ratio"] = [
@@ -87,6 +87,19 @@ class UltimatesView:
                 name == preview.model,
                 preview.refusals[name].message if name in preview.refusals else "",
             )
+
+    def member_weights(self) -> TextTable | None:
+        """If the selected method combines others, the weight that it gives each, by origin."""
+        result = self._preview.results.get(self._preview.model)
+        if result is None or result.weights is None:
+            return None
+        weights = result.weights.pivot(index="origin", columns="member", values="weight")
+        weights = weights[[m for m in result.weights["member"].unique() if weights[m].any()]]
+        rows = [
+            [origin, *(f"{weight:.0%}" if weight else "" for weight in row)]
+            for origin, row in zip(self._bench.origins, weights.to_numpy().tolist(), strict=True)
+        ]
+        return TextTable(["Origin", *map(choices.method_title, weights.columns)], rows)
 
     def loss_ratios(self) -> dict[str, str]:
         """The prior loss ratio of each origin that has one, and of the others, as it is typed."""

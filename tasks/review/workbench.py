@@ -7,12 +7,14 @@ run that follows a save has the figure that was previewed.
 
 import threading
 from collections import OrderedDict
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from reserving_core.errors import CannotAnswer, Finding, InputError, ReservingError
 from reserving_core.judgement.booked_reserve import Judgement
@@ -39,7 +41,7 @@ from tasks.store.cache import Artifact, CacheEntry, Job, Store
 from tasks.store.pruning import using_cache
 from tasks.text.wording import require_segments
 
-OUTCOMES_KEPT = 200
+RESULTS_KEPT = 200
 """So many methods' results are remembered, which makes Undo and unchanged methods cost nothing."""
 Outcome = ReserveResult | Finding
 
@@ -88,13 +90,15 @@ class Workbench:
         judgements = self.settings.judgements(valuation_date).get(segment, ())
         self.configured = choices.configured_choices(modelling.methods, judgements, self.triangles)
         self.prior = PriorQuarter.of(self._project, segment)
-        self._outcomes: OrderedDict[str, Outcome] = OrderedDict()
-        self._lock = threading.Lock()
+        self._results: OrderedDict[str, Any] = OrderedDict()
+        self._lock = threading.RLock()
+        self._opening = uuid4()
+        """It marks what is remembered for this configuration, and not only for these data."""
 
     def keep_results_of(self, earlier: "Workbench") -> None:
         """Take over the results of an earlier opening, if the data have not changed since."""
         if self._data_hashes == earlier._data_hashes:
-            self._outcomes, self._lock = earlier._outcomes, earlier._lock
+            self._results, self._lock = earlier._results, earlier._lock
 
     @cached_property
     def volume(self) -> str | None:
@@ -143,15 +147,17 @@ class Workbench:
         restated = TrianglePrices(self.triangles, selections).restated_triangles()
         return LinkRatioExhibit(restated, restated.require(selections.measure), selections)
 
-    def preview(self, picks: Picks, also: list[str] | None = None) -> Preview:
+    def preview(self, picks: Picks, also: Sequence[str] = ()) -> Preview:
         """The reserve that a run would book, and that of each method that runs or is in `also`."""
         try:
-            return self._preview(picks, also or [])
+            key = self._opening, picks, list(also)
+            preview: Preview = self._remembered(key, partial(self._preview, picks, also))
+            return preview
         except ReservingError as error:
             model = str(self.settings.for_segment(self.segment).methods.selected)
             return Preview(model, problem=error.message)
 
-    def _preview(self, picks: Picks, also: list[str]) -> Preview:
+    def _preview(self, picks: Picks, also: Sequence[str]) -> Preview:
         methods, judgements = self._with(picks)
         candidates = [name for name in (methods.selected, methods.fallback) if name]
         outcomes = self._outcomes_of(methods.run, methods)
@@ -190,6 +196,11 @@ class Workbench:
 
     def _with(self, picks: Picks) -> tuple[Methods, tuple[Judgement, ...]]:
         """The methods and the judgements of a run with these picks."""
+        basis: tuple[Methods, tuple[Judgement, ...]]
+        basis = self._remembered((self._opening, picks), partial(self._validated_with, picks))
+        return basis
+
+    def _validated_with(self, picks: Picks) -> tuple[Methods, tuple[Judgement, ...]]:
         # The other segments' tables change nothing here, and many would take time to validate.
         own = self._values.get("segments", {}).get(self.segment, {})
         values = self._values | {"segments": {self.segment: own}}
@@ -205,16 +216,20 @@ class Workbench:
         """The outcomes of these methods and of their members, computing only those that are new."""
         settings = settings_with_members(names, partial(getattr, methods))
         known: dict[str, Outcome] = {}
-        with self._lock:
-            for name in sorted(settings, key=lambda m: bool(METHODS[m].members(settings[m]))):
-                key = repr(settings_with_members([name], settings.__getitem__))
-                if key not in self._outcomes:
-                    self._outcomes[key] = self._compute(name, settings, known)
-                self._outcomes.move_to_end(key)
-                known[name] = self._outcomes[key]
-            while len(self._outcomes) > OUTCOMES_KEPT:
-                self._outcomes.popitem(last=False)
+        for name in sorted(settings, key=lambda name: bool(METHODS[name].members(settings[name]))):
+            own = settings_with_members([name], settings.__getitem__)
+            known[name] = self._remembered(own, partial(self._compute, name, settings, known))
         return {name: known[name] for name in settings}
+
+    def _remembered(self, key: object, work: Callable[[], Any]) -> Any:
+        """The result of `work`, which is done only if that for `key` is no longer in memory."""
+        with self._lock:
+            if (text := repr(key)) not in self._results:
+                self._results[text] = work()
+            self._results.move_to_end(text)
+            if len(self._results) > RESULTS_KEPT:
+                self._results.popitem(last=False)
+            return self._results[text]
 
     def _compute(self, name: str, settings: dict[str, Any], known: dict[str, Outcome]) -> Outcome:
         """Run a method. One that models claims takes no picks, so a run has cached its result."""
@@ -224,7 +239,11 @@ class Workbench:
                     raise InputError("cache_pruned", "The cache has been pruned. Reload the page.")
                 return self._stored_results({name: settings[name]}).outcomes()[name]
         method_input = MethodInput(self.claims, self.triangles, None, self.segment)
-        return outcome_of(name, method_input, settings, known)
+
+        def remember(member: str, work: Callable[[], Any]) -> Any:
+            return self._remembered(("earlier dates", member, settings[member]), work)
+
+        return outcome_of(name, method_input, settings, known, remember)
 
     @property
     def _data_hashes(self) -> list[str]:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.errors import InputError
+from reserving_core.methods import METHODS
+from schemas.settings import Methods, merge
 from tasks.project.configuration import flattened
 from tasks.runs.stored import Run
 from tasks.text.numbers import amount
@@ -205,10 +207,14 @@ def _settings_of(run: Run) -> dict[str, object]:
     settings["prior"] = (run.manifest.get("prior") or {}).get("run_id")
     recorded = dict(run.manifest["settings"])
     segments = recorded.pop("segments")
-    shared = dict(flattened(recorded))
+    # A method that a later release added is no difference, unless its settings are changed.
+    defaults = {"methods": Methods().model_dump(mode="json", include=set(METHODS))}
+    shared = dict(flattened(merge(defaults, recorded)))
     settings |= shared
     for segment, segment_settings in segments.items():
-        for key, value in flattened(segment_settings):
+        own = dict(flattened(merge(defaults, segment_settings)))
+        cleared = {key: "not set" for key in shared if key.startswith("methods.")}
+        for key, value in (cleared | own).items():
             if shared.get(key) != value:
                 settings[f"segments.{segment}.{key}"] = value
     return settings

@@ -71,17 +71,19 @@ def _takes_inflation(settings: object) -> bool:
 
 
 def with_plain_fields(schema: dict[str, Any]) -> dict[str, Any]:
-    """A flow's JSON schema, in which each `X | None` has become X.
+    """A flow's JSON schema, for a form that shows no Python types for an `X | None`.
 
-    A form shows that as one field, and not as a choice between two types. Prefect still accepts
-    null for it, because it is not required and has no default.
+    A number becomes a plain field, for which Prefect still accepts null because it has no default.
+    A list of names would then refuse null, so it keeps its two alternatives, and names them.
     """
     fields = {}
     for name, field in schema["properties"].items():
-        if "anyOf" in field:
-            field = field["anyOf"][0] | {k: field[k] for k in field.keys() - {"anyOf", "default"}}
-            if "enum" in field:
-                field["enum"] = [None, *field["enum"]]
+        given, empty = field.get("anyOf", ({}, {}))
+        if "enum" in given:
+            options = [given | {"title": "Choose one"}, empty | {"title": "As configured"}]
+            given = {"anyOf": options}
+        if given:
+            field = given | {key: field[key] for key in field.keys() - {"anyOf", "default"}}
         fields[name] = field
     return schema | {"properties": fields}
 

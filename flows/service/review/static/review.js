@@ -52,9 +52,11 @@ function update(node, fresh) {
   const hasFocus = node.nodeName === "INPUT" && node === document.activeElement;
   const isBeingTyped = hasFocus && node.value !== node.defaultValue;
   for (const name of node.getAttributeNames()) {
-    if (!fresh.hasAttribute(name)) node.removeAttribute(name);
+    if (!fresh.hasAttribute(name) && name !== "open") node.removeAttribute(name);
   }
-  for (const { name, value } of fresh.attributes) node.setAttribute(name, value);
+  for (const { name, value } of fresh.attributes) {
+    if (node.getAttribute(name) !== value) node.setAttribute(name, value);
+  }
   if (node.nodeName === "INPUT" && !isBeingTyped) {
     node.checked = node.defaultChecked;
     if (node.type === "text") node.value = node.defaultValue;
@@ -162,7 +164,7 @@ document.addEventListener("click", ({ target }) => {
 document.addEventListener("change", ({ target }) => {
   const { value } = target;
   if (target.id === "segment") {
-    target.value = new URLSearchParams(location.search).get("segment"); // In case she stays.
+    target.value = target.querySelector("[selected]").value; // In case she decides to stay.
     location.search = new URLSearchParams({ segment: value });
   } else if (target.dataset.action) commit(target);
   else if (target.dataset.view === "latest_n") show(() => ({ latest_n: value }));
