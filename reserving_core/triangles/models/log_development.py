@@ -88,7 +88,7 @@ class LogTriangle:
     @property
     def unused_columns(self) -> Mask:
         """The first columns, if too few of their cells are above zero. Shape (developments,)."""
-        return np.isnan(self.log_cells).all(axis=0)
+        return np.asarray(np.isnan(self.log_cells).all(axis=0))
 
     @property
     def remaining_variance(self) -> Floats:

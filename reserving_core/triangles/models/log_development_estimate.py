@@ -317,7 +317,7 @@ def _warnings(
         if left_out.any():
             message = (
                 f"Cumulative {measure} is zero or negative, or in a column that mostly is, in "
-                f"{periods.name_origins(left_out.any(axis=1))}. The method takes logarithms, so "
+                f"{periods.name_origins(np.nonzero(left_out)[0])}. The method takes logarithms, so "
                 "those cells are left out. The reserve may be far out if such cells are usual."
             )
             if is_blank.any():

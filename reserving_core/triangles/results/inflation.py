@@ -140,11 +140,11 @@ class TrianglePrices:
         """Restate these triangles, or those that hold the first part of each of their origins."""
         periods = triangles.periods
         is_past = triangles.periods_until_observed <= 0
-        has_gap = (is_past & np.isnan(triangles.paid)).any(axis=1)
-        if has_gap.any():
+        with_gaps, _ = np.nonzero(is_past & np.isnan(triangles.paid))
+        if len(with_gaps):
             raise CannotAnswer(
                 "missing_cells",
-                f"The paid triangle lacks past cells for {periods.name_origins(has_gap)}, so "
+                f"The paid triangle lacks past cells for {periods.name_origins(with_gaps)}, so "
                 "price_index cannot be applied to their payments and the method gives no reserve. "
                 "Fill in the cells, or remove price_index.",
             )

@@ -24,6 +24,7 @@ from reserving_core.triangles.results.triangle_estimate import TriangleEstimate
 _CAUSED_BY_EARLY_COLUMNS = (
     "no_factor",
     "no_pattern",
+    "factor_not_positive",
     "not_finite",
     "bad_volume",
     "not_positive",

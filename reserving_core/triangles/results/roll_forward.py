@@ -106,12 +106,19 @@ class TriangleRollForward:
             expected = expected + increments.paid_within(later.years)
             return later.cumulative.get(measure, np.nan) - expected
 
-        periods_later = later.years * triangles.periods.per_year
+        # Until an origin is complete, its b also stands for accidents that are not rolled forward.
+        periods = triangles.periods
+        months_left = (1 - periods.newest_origin_elapsed) * periods.origin_months
+        newest_complete = np.ceil(round(months_left) / periods.development_months)
+        periods_later = np.full(len(periods), later.years * periods.per_year)
+        periods_later[-1] = max(periods_later[-1], newest_complete)
         revision = -surprise("paid")
         for measure, response in responses.items():
-            periods = np.arange(response.shape[1])
-            per_unit = np.array([np.interp(periods_later, periods, row) for row in response])
-            revision += per_unit * surprise(measure)
+            steps = np.arange(response.shape[1])
+            per_unit = [
+                np.interp(at, steps, b) for at, b in zip(periods_later, response, strict=True)
+            ]
+            revision += np.array(per_unit) * surprise(measure)
         return np.nan_to_num(revision)
 
     def split_by_accident_date(

@@ -1,11 +1,19 @@
 """A roll-forward must move with the latest amounts as the method itself does."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import reserving_core as rc
 from reserving_core.results.roll_forward import LaterPosition
-from tests.support.triangles import annual_triangles, upper_triangle
+from tests.support.triangles import (
+    MARCH,
+    annual_triangles,
+    share_paid,
+    triangles_at,
+    upper_triangle,
+)
 
 RNG = np.random.default_rng(2)
 PAID = upper_triangle(RNG.gamma(40, np.array([6, 6, 4, 2, 1]), (30, 5)))
@@ -52,3 +60,14 @@ def test_benktander_a_year_on_applies_the_old_pattern_to_the_new_amount():
     later = LaterPosition(1.0, None, {"paid": np.array([100, 150, 200.0])}, None)
     expected = [0, 0, 0.2 * (200 + 0.2 * 150)]
     assert result._roll_forward.reserve_at(later).tolist() == pytest.approx(expected)
+
+
+def test_a_surprise_in_an_incomplete_origin_is_not_grossed_up_for_later_accidents():
+    paid = triangles_at(MARCH, noise=0.02)
+    incurred = triangles_at(MARCH, pattern=lambda months: share_paid(months, scale=4), noise=0.05)
+    triangles = replace(paid, incurred=incurred.paid, newest_origin_earned_share=0.25)
+    result = rc.reserve(triangles, "munich_chain_ladder")
+    latest = {name: triangles.latest(triangles.require(name)) for name in ("paid", "incurred")}
+    latest["incurred"][-1] += 10
+    rolled = result._roll_forward.reserve_at(LaterPosition(0.0, None, latest, None))
+    assert 0 < rolled.sum() - result.reserve < 20
