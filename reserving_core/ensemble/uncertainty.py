@@ -12,6 +12,9 @@ weighted average. T is the part of the reserve that rests on triangle methods, a
 mean square of their combined forecasts' misses at earlier dates, relative to the payments, and kept
 smoothly below 25%. With no earlier date, the stated error of that part stands in for μT.
 
+Methods that read the same triangle agree even when they are wrong. So if none reads the case
+reserves, their stated errors are raised by half.
+
 The members state what share of their variance emerges next year. The weighted average of those
 shares is applied to all three parts. These rules are this project's own.
 """
@@ -25,6 +28,8 @@ from reserving_core.judgement.method_blend import implied_correlation
 from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 
+PAID_ALONE_LOADING = 1.5
+"""The multiple of the triangle methods' stated errors, where all of them read paid alone."""
 LARGEST_PAST_MISS = 0.25
 """The limit of μ. A larger miss is mostly the noise of a small book, which is stated already."""
 
@@ -84,7 +89,8 @@ def weighted_errors(errors: Floats, weights: Floats) -> Floats:
 
 def _stated_covariance(evidence: Evidence, weights: Floats) -> Floats:
     """Average the stated errors, and join the origins by the members' average correlation."""
-    parts = weighted_errors(evidence.origin_se, weights)
+    loading = np.where(evidence.is_paid_alone & ~evidence.is_claim_level, PAID_ALONE_LOADING, 1.0)
+    parts = weighted_errors(loading[:, None] * evidence.origin_se, weights)
     correlations = [
         implied_correlation(np.nan_to_num(by_origin), total)
         for by_origin, total in zip(evidence.origin_se, evidence.total_se, strict=True)

@@ -73,6 +73,8 @@ class Evidence:
     """The payments that were forecast at earlier dates. Shape (members, dates, origins)."""
     past_actual: Floats
     """The payments that were then made. Shape (dates, origins)."""
+    is_paid_alone: bool = False
+    """Whether no triangle method among the members reads the case reserves."""
 
     @property
     def answered(self) -> Mask:

@@ -49,7 +49,8 @@ def test_a_small_miss_by_all_on_a_steady_book_moves_the_reserve_by_about_as_much
 
 def test_more_triangle_methods_do_not_outvote_the_claim_level_one():
     three = replace(EQUAL, is_claim_level=np.array([True, False, False]), **NO_DATES)
-    by_member = {name: value[:2] for name, value in vars(three).items() if name != "past_actual"}
+    fields = "is_claim_level", "reserve", "origin_se", "total_se", "past_forecasts"
+    by_member = {name: getattr(three, name)[:2] for name in fields}
     np.testing.assert_allclose(weigh(replace(three, **by_member)).final[0], weigh(three).final[0])
 
 
