@@ -4,10 +4,11 @@ ingest ─┬─ triangles ─┐
         └─ fit ───────┴─ reserve          (per date and segment)
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -25,7 +26,7 @@ from tasks.ingest.tables import input_files, invalid_rows, parse_once
 from tasks.movement.valuation_basis import ValuationBasis
 from tasks.project.carried_selections import SelectionsAtAges, require_same_ages
 from tasks.project.configuration import Project
-from tasks.store.cache import Artifact, CacheEntry
+from tasks.store.cache import Artifact, CacheEntry, Job
 from tasks.store.output_tables import parts_by_table
 
 
@@ -89,8 +90,13 @@ def reserve_all(
     settings: Settings,
     ingested: dict[date, CacheEntry],
     judgements: dict[str, tuple[Judgement, ...]],
+    next_jobs: Callable[[str, YieldCurve, CacheEntry], list[Job]] = lambda *reserved: [],
 ) -> ReserveStages:
-    """Build the triangles, fit the models and reserve, for every segment at every date."""
+    """Build the triangles, fit the models and reserve, for every segment at every date.
+
+    `next_jobs` gives the jobs that follow a segment's reserve, from its name, its curve and that
+    stage's files. Idle workers start them while other segments are still being reserved.
+    """
     books, curves, methods = {}, {}, {}
     findings: dict[SegmentAtDate, tuple[Finding, ...]] = {}
     triangle_jobs, fit_jobs = {}, {}
@@ -109,22 +115,31 @@ def reserve_all(
             triangle_jobs[case] = triangles.job(segment, book, modelling.triangles)
             fit_jobs[case] = fit.job(segment, book, methods[case])
 
-    built, fitted = runner.run_all(triangle_jobs, fit_jobs)
     treaties = settings.treaties()
+
+    def reserve_job(case: SegmentAtDate, built: CacheEntry, fitted: CacheEntry) -> Job:
+        job = reserve.job(
+            case.segment,
+            books[case],
+            built,
+            fitted,
+            methods[case],
+            curves[case],
+            findings[case],
+            judgements.get(case.segment, ()),
+            any(treaty.covers_segment(case.segment) for treaty in treaties),
+        )
+        runner.plan([job], partial(next_jobs, case.segment, curves[case]))
+        return job
+
+    for case in books:
+        earlier = [triangle_jobs[case], fit_jobs[case]]
+        runner.plan(earlier, lambda *entries, case=case: [reserve_job(case, *entries)])
+    built, fitted = runner.run_all(triangle_jobs, fit_jobs)
     [reserved] = runner.run_all(
         {
-            case: reserve.job(
-                case.segment,
-                book,
-                built[case],
-                fitted[case],
-                methods[case],
-                curves[case],
-                findings[case],
-                judgements.get(case.segment, ()),
-                any(treaty.covers_segment(case.segment) for treaty in treaties),
-            )
-            for case, book in books.items()
+            case: reserve_job(case, built[case], fitted[case])
+            for case in books
             # In a backtest, a job that has failed has no entry.
             if case in built and case in fitted
         }
