@@ -7,6 +7,7 @@ ingest ─┬─ triangles ─┐            ┌─ ulae, capital, reinsurance �
 import flows.environment  # noqa: F401  # isort: skip
 
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from prefect import flow
@@ -19,6 +20,7 @@ from flows.stages.provisions import fill_in_forms, reserve_ulae
 from flows.stages.reinsurance import net_movement_job, reinsurance_jobs
 from flows.stages.selections import carry_selections
 from flows.stages.valuation import ReserveStages, SegmentAtDate, open_extracts, reserve_all
+from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.errors import Finding
 from tasks import booked_method, capital, reserve, run_off, solvency
 from tasks.forms.booked_history import BookedHistory
@@ -88,7 +90,8 @@ def run_valuation(
             prior = read_prior_valuation(runner, project, prior_run, inputs, rates)
 
         judgements = settings.judgements(valuation_date)
-        reserves = reserve_all(runner, settings, {valuation_date: ingested}, judgements)
+        scenarios = partial(_segment_scenario_jobs, project)
+        reserves = reserve_all(runner, settings, {valuation_date: ingested}, judgements, scenarios)
         prior = carry_selections(project, prior_run, prior, reserves)
         _assess_capital_and_movement(runner, project, ingested, reserves, prior_run, prior)
         fill_in_forms(runner, project, ingested, prior_run, prior, history)
@@ -162,11 +165,16 @@ def _scenario_jobs(project: Project, reserves: ReserveStages) -> dict[tuple[date
     """One job for each block of each segment's one-year scenarios."""
     jobs: dict[tuple[date, str, int], Job] = {}
     for case, entry in reserves.entries.items():
-        settings = project.settings.for_segment(case.segment).capital
-        model = entry.get(booked_method.MODEL_FILE)
-        blocks = capital.jobs(case.segment, model, reserves.curves[case], settings)
+        blocks = _segment_scenario_jobs(project, case.segment, reserves.curves[case], entry)
         jobs |= {(*case, number): job for number, job in enumerate(blocks)}
     return jobs
+
+
+def _segment_scenario_jobs(
+    project: Project, segment: str, curve: YieldCurve, reserved: CacheEntry
+) -> list[Job]:
+    settings = project.settings.for_segment(segment).capital
+    return capital.jobs(segment, reserved.get(booked_method.MODEL_FILE), curve, settings)
 
 
 def _run_off_jobs(project: Project, reserves: ReserveStages) -> dict[SegmentAtDate, Job]:

@@ -9,8 +9,12 @@ os.environ.pop("PREFECT_API_URL", None)
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="reserving-tests-")
 
 import flows.environment  # noqa: F401
+from flows.runtime import process_pool
 from flows.runtime.server import temporary_server
 from tests.support.project import SHARED, Project
+
+# A worker process would not see what a test has patched. Their own test turns them on.
+process_pool.MOST_PROCESSES = 0
 
 settings.register_profile(
     "seeded",
