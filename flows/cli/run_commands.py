@@ -130,11 +130,14 @@ def flow_session(project: "Project", greeting: str) -> Iterator[None]:
     """Provide a Prefect server and progress bars. A missing input file is reported first."""
     from flows.runtime.server import prefect_server
     from tasks.ingest.tables.input_files import require_files
+    from tasks.runs.service_address import running_service
     from tasks.text import progress
 
     require_files(project.settings.data, project.folder)
     progress.say(greeting)
-    with progress.showing_bars(), prefect_server(while_starting=_import_flows):
+    service = running_service(project.output)
+    server = prefect_server(None, _import_flows, service.api if service else None)
+    with progress.showing_bars(), server:
         gc.freeze()  # Spares the collector from walking the imported libraries again and again.
         yield
 
