@@ -195,7 +195,8 @@ def _further_amounts(table: InputTable, unread: list[str]) -> Iterator[Finding]:
     if parts and "net" not in read.split():
         term = f"{MINUS if kind_of_type(parts[0]) == 'recovery' else ''}{parts[0]}"
         message = (
-            f"{listed(table.files, 2)} has {listed(map(quoted, parts))}, which "
+            f"{listed(table.files, 2)} {'has' if len(table.files) == 1 else 'have'} "
+            f"{listed(map(quoted, parts))}, which "
             f"{'is' if len(parts) == 1 else 'are'} not read. If {quoted(table.headers[column])} "
             f"does not allow for {'it' if len(parts) == 1 else 'them'}, paid is wrong, and so may "
             "be the case reserves. List the columns to add up, as in "
