@@ -16,6 +16,7 @@ The parts, in reading order. Each imports only from parts above it in this list.
 - `backtesting`: past predictions compared with what was then paid.
 - `plausibility`: the review of a reserve against the data, whatever its method.
 - `diagnostics`: diagnostic triangles, sensitivities, and the workings of chain ladder.
+- `ensemble`: the weighted combination of methods, with its range.
 - `capital`: one-year reserve risk, the SCR and the margins.
 - `movement`: the analysis of change between two valuations.
 - `methods`: the registry of reserving methods, and `reserve`. Start there to add a method.
