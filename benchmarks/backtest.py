@@ -19,6 +19,18 @@ from benchmarks.harness import report
 from tasks.backtest.summary import scores_table
 from tasks.store.cache import read_json
 
+NEED_LOSS_RATIO = ("incurred_bornhuetter_ferguson", "expected_loss_ratio")
+FURTHER = (
+    *NEED_LOSS_RATIO,
+    "benktander",
+    "incurred_cape_cod",
+    "incurred_benktander",
+    "munich_chain_ladder",
+    "paid_and_incurred",
+    "changing_settlement_rate",
+)
+"""The methods that Schedule P scores besides those of `many_segments`."""
+
 
 def reserving(*arguments: object) -> tuple[float, Path]:
     command = [Path(sys.executable).with_name("reserving"), *arguments, "--json"]
@@ -49,16 +61,28 @@ def speed(folder: Path) -> int:
 
 
 def schedule_p(folder: Path, path: Path) -> None:
-    """The complete squares whose upper triangles are positive, valued at 2007."""
+    """The complete squares whose upper triangles are positive, at 2007, without bulk reserves."""
     cells = pd.read_csv(path)
     known = cells["AccidentYear"] + cells["DevelopmentLag"] <= 2008
     sound = ~known | (cells[["CumPaidLoss", "IncurredLosses", "EarnedPremNet"]] > 0).all(axis=1)
     chosen = sound.groupby([cells["GRCODE"], cells["LOB"]]).transform("sum") == 100
+    cells["IncurredLosses"] -= cells["BulkLoss"]
     cells[chosen].to_csv(squares := folder / "squares.csv", index=False)
     config = folder / "squares.toml"
-    config.write_text(many_segments.CONFIG.format(names=many_segments.NAMES, path=squares))
-    _, run = reserving("backtest", config, "--dates=2007-12-31", "--set=methods.odp.draws=0")
+    config.write_text(
+        many_segments.CONFIG.format(names=[*many_segments.NAMES, *FURTHER], path=squares)
+    )
+    settings = [f"--set=methods.{name}.loss_ratio=0.7" for name in NEED_LOSS_RATIO]
+    _, run = reserving(
+        "backtest", config, "--dates=2007-12-31", "--set=methods.odp.draws=0", *settings
+    )
     ranking = pd.read_parquet(run / "backtest_ranking.parquet")
+    # The ranking leaves out a square that any method declines. Here each keeps all that it answers.
+    cases = pd.read_parquet(run / "backtest.parquet").dropna(subset=["predicted", "actual"])
+    sizes = cases.assign(miss=cases["predicted"] - cases["actual"])[["miss", "actual"]].abs()
+    totals = sizes.groupby([cases["horizon"], cases["method"]]).sum()
+    ranking = ranking.join(totals, on=["horizon", "method"])
+    ranking["weighted_absolute_error"] = ranking["miss"] / ranking["actual"]
     grid = scores_table(ranking, ["horizon", "method"])
     medians = [f"{value:.1%}" for value in ranking["median_absolute_error"]]
     for row, median in zip([grid.header, *grid.rows], ["Median error", *medians], strict=True):
