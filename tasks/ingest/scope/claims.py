@@ -186,13 +186,15 @@ class ClaimsInScope:
 
     @cached_property
     def _supporting(self) -> SupportingTables:
+        # A reference back to `self` would keep the extract in memory until the collector next runs.
+        history = self.as_read.history
         return SupportingTables(
             self.tables,
             self.as_read.claims_table,
             self.scope,
             self.segments,
             self.data.exposure,
-            lambda: self.complete_until()[0],
+            lambda: complete_until(history)[0],
         )
 
     @cached_property
