@@ -15,14 +15,21 @@ import pandas as pd
 
 import reserving_core as rc
 from benchmarks.harness import report
-from reserving_core.methods import METHODS
 from tasks.ingest.reading import read_inputs
 from tasks.ingest.tables.input_files import locate_input_files
 from tasks.project.configuration import load_project
 from tasks.store.cache import read_json
 
-NEED_COUNTS = ("double_chain_ladder", "vnj", "collective")
-NAMES = [name for name, method in METHODS.items() if not method.fit and name not in NEED_COUNTS]
+NAMES = [
+    "chain_ladder",
+    "incurred_chain_ladder",
+    "odp",
+    "bornhuetter_ferguson",
+    "cape_cod",
+    "smoothed_chain_ladder",
+    "gaussian_cumulative",
+    "gaussian_incremental",
+]
 CONFIG = """
 valuation_date = 2007-12-31
 [methods]
