@@ -140,12 +140,13 @@ def growing(rng: Random) -> ClaimRecords:
     line = replace(draw_line(rng, 0.4, 1.3), growth=rng.uniform(0.1, 0.3))
     claims = draw_claims(rng, line)
     progress = claims.accident / YEARS
-    if rng.random() < 0.5:
-        progress = 1.0 * (rng.random(len(progress)) < progress)
+    if rng.random() < 0.6:
+        # A second class differs by more than the book as a whole ever changes.
+        progress = 1.4 * (rng.random(len(progress)) < rng.uniform(0.5, 1) * progress)
     claims = claims.scaled(
-        delay=rng.uniform(1, 1.8) ** progress,
-        life=rng.uniform(1.2, 1.8) ** progress,
-        cost=rng.uniform(1.2, 1.9) ** progress,
+        delay=rng.uniform(1, 2) ** progress,
+        life=rng.uniform(1.3, 1.9) ** progress,
+        cost=rng.uniform(1.3, 2.1) ** progress,
     )
     return _history(rng, line, claims).records()
 
@@ -160,18 +161,28 @@ def dearer(rng: Random) -> ClaimRecords:
 
 
 def lingering(rng: Random) -> ClaimRecords:
-    """Nearly all is paid early. From 3% to 12% of files then stay open for years and pay little."""
-    line = draw_line(rng, shortest=0.2, longest=0.6)
+    """Nearly all is paid early. From 2% to 12% of files then stay open for years and pay little.
+
+    Dearer claims may be likelier to linger. In half of the books, even an ordinary claim is paid
+    soon after its report, however long it then stays open.
+    """
+    line = draw_line(rng, shortest=0.12, longest=0.5)
     claims = draw_claims(rng, line)
-    payments = draw_payments(rng, line, claims)
-    lingers = np.flatnonzero(rng.random(len(claims.cost)) < rng.uniform(0.03, 0.12))
-    shape = rng.uniform(1, 3)
-    extra = rng.uniform(1.5, 5) * rng.gamma(shape, 1 / shape, len(lingers))
-    counts = rng.poisson(rng.uniform(0.1, 0.8) * extra)
+    paying_life = claims.life
+    if rng.random() < 0.5:
+        paying_life = np.minimum(claims.life, line.duration * rng.gamma(3, 0.3, len(claims.life)))
+    payments = draw_payments(rng, line, replace(claims, life=paying_life))
+
+    likelihood = claims.cost ** rng.uniform(0, 0.7)
+    chance = rng.uniform(0.02, 0.12) * likelihood / likelihood.mean()
+    lingers = np.flatnonzero(rng.random(len(chance)) < chance)
+    shape = rng.uniform(0.7, 3)
+    extra = np.minimum(rng.uniform(1.5, 6) * rng.gamma(shape, 1 / shape, len(lingers)), 40)
+    counts = rng.poisson(rng.uniform(0.1, 0.8) * extra ** rng.uniform(0.3, 1))
     claim = lingers.repeat(counts)
     fees = Entries(
         claim,
-        claims.closure[claim] + extra.repeat(counts) * rng.random(len(claim)),
+        claims.closure[claim] + extra.repeat(counts) * rng.beta(1, rng.uniform(1, 3), len(claim)),
         MEDIAN_COST * rng.uniform(0.02, 0.1) * rng.lognormal(0, 0.8, len(claim)),
     )
     life = claims.life.copy()
