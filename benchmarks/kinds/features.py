@@ -112,7 +112,10 @@ def storm(rng: Random) -> ClaimRecords:
 
 
 def annuities(rng: Random) -> ClaimRecords:
-    """From 1% to 4% of claims go on to pay a level amount at fixed intervals, for years."""
+    """From 1% to 4% of claims go on to pay a level amount at fixed intervals, for years.
+
+    In a third of the books the amount is fixed in money, and in the rest it follows prices.
+    """
     line = draw_line(rng, longest=1.0)
     claims = draw_claims(rng, line)
     payments = draw_payments(rng, line, claims)
@@ -127,6 +130,9 @@ def annuities(rng: Random) -> ClaimRecords:
     level = Entries(
         claim, claims.closure[claim] + number / per_year, yearly.repeat(counts) / per_year
     )
+    if rng.random() < 1 / 3:
+        line = replace(line, inflation_swing=0)
+        level = replace(level, amount=level.amount * np.exp(-line.inflation * number / per_year))
     life = claims.life.copy()
     life[annuity] += counts / per_year + rng.choice([1e-6, 0.05])
     return _history(rng, line, replace(claims, life=life), payments.joined(level)).records()

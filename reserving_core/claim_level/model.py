@@ -4,14 +4,16 @@ The three methods differ only in the refinements that they allow. `fitting` buil
 and `projection`, `scenarios` and `diagnostics` work from it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from reserving_core.claim_level.covariates.fitted_effects import CovariateEffects, PolicyShares
 from reserving_core.claim_level.covariates.regression import Coefficients
 from reserving_core.claim_level.development.estimation import DevelopmentFit
+from reserving_core.claim_level.development.level_payments import LevelPayments
 from reserving_core.claim_level.development.open_claim_scale import OpenClaimClassifier, OpenClaims
+from reserving_core.claim_level.inflation.accident_levels import AccidentLevels
 from reserving_core.claim_level.inflation.price_levels import PriceLevels
 from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
 from reserving_core.errors import Finding
@@ -65,6 +67,12 @@ class Refinements:
     late_report_factor: float = 1.0
     """The expected cost of an unreported claim over that of a reported one."""
     late_report_se: float = 0.0
+    accident_levels: AccidentLevels = field(default_factory=AccidentLevels.none)
+    """How the cost of claims has changed with the accident date, beyond inflation."""
+    accident_level_se: float = 0.0
+    """The error of the reserve that is due to those levels, as a share of it."""
+    level_payments: LevelPayments | None = None
+    """How annuities grow and end, if the book has enough of them."""
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ A state is a phase of development, and a band of size within that phase. There a
 
 - By payments. The phase is the number of payments so far, or "after an award" (a payment much
   larger than the claim's earlier ones). The size is the last payment. Token payments are ignored.
+  If the book has annuities, "level payments" is a further phase, whose size is the yearly amount.
 - By case estimates. The phase is the share of the incurred amount that has been paid. The size is
   the case balance: the last case estimate, less what has been paid since.
 
@@ -35,7 +36,14 @@ SIZE_FLOOR_SHARE = 0.25
 """No size counts as less than this share of the upper limit of its phase's lowest band."""
 
 _PHASE_NAMES: dict[StateBasis, tuple[str, ...]] = {
-    "payments": ("unpaid", "1 payment", "2 payments", "3+ payments", "after an award"),
+    "payments": (
+        "unpaid",
+        "1 payment",
+        "2 payments",
+        "3+ payments",
+        "after an award",
+        "level payments",
+    ),
     "case_estimates": (
         "no estimate, unpaid",
         "no estimate, part paid",
@@ -47,7 +55,7 @@ _PHASE_NAMES: dict[StateBasis, tuple[str, ...]] = {
     ),
 }
 # Positions in the list of phases by payments.
-_THREE_OR_MORE_PAYMENTS, _AFTER_AWARD = 3, 4
+_THREE_OR_MORE_PAYMENTS, _AFTER_AWARD, _LEVEL = 3, 4, 5
 # Positions in the list of phases by case estimates.
 _NO_ESTIMATE_UNPAID, _NO_ESTIMATE_PART_PAID, _ESTIMATE_USED_UP = 0, 1, 2
 _OVER_TWO_THIRDS_PAID, _UNDER_A_THIRD_PAID, _ESTIMATED_UNPAID = 3, 5, 6
@@ -83,27 +91,32 @@ class StateDefinition:
     basis: StateBasis
     group_of_phase: Ints
     """A phase with too few events is pooled with its neighbours, and the group shares one set of
-    bands. Shape (phases,)."""
+    bands. Shape (phases,). The phase of level payments is listed only if it is used."""
     band_limits: tuple[Floats, ...]
     """For each group of phases, the upper limits of its bands. The top band has none."""
 
     @classmethod
     def fit(cls, histories: ClaimHistories, basis: StateBasis) -> "StateDefinition":
         """Choose the groups of phases and their bands, so that each state has enough events."""
-        phase, size = _phase_and_size(histories, basis)
+        with_level = basis == "payments" and histories.is_level is not None
+        phase, size = _phase_and_size(histories, basis, with_level)
         duration, events = _durations_and_events(histories, size)
-        phases = len(_PHASE_NAMES[basis])
-        group_starts = pool_backward(sum_by(phase, events, phases), MIN_EVENTS)
+        phases = _LEVEL if basis == "payments" else len(_PHASE_NAMES[basis])
+        group_starts = pool_backward(sum_by(phase, events, phases)[:phases], MIN_EVENTS)
         group_of_phase = np.searchsorted(group_starts, np.arange(phases), "right") - 1
         band_limits = []
         for group in range(len(group_starts)):
-            spells = group_of_phase[phase] == group
+            spells = np.isin(phase, np.flatnonzero(group_of_phase == group))
             band_limits.append(_choose_band_limits(size[spells], duration[spells], events[spells]))
+        if with_level:
+            # One band is enough, since each claim is scaled to its own yearly amount.
+            group_of_phase = np.append(group_of_phase, len(band_limits))
+            band_limits.append(np.zeros(0))
         return cls(basis, group_of_phase, tuple(band_limits))
 
     def assign(self, histories: ClaimHistories) -> StateAssignment:
         """Give a state and a size to every spell of these claims."""
-        phase, size = _phase_and_size(histories, self.basis)
+        phase, size = _phase_and_size(histories, self.basis, self.has_level_state)
         group_of_spell = self.group_of_phase[phase]
         state = np.zeros(len(phase), np.int64)
         names: list[str] = []
@@ -117,6 +130,11 @@ class StateDefinition:
     def by_estimates(self) -> bool:
         """Whether the states rest on case estimates, rather than on payments."""
         return self.basis == "case_estimates"
+
+    @property
+    def has_level_state(self) -> bool:
+        """Whether claims with level payments have a state of their own, which is the last."""
+        return self.basis == "payments" and len(self.group_of_phase) > _LEVEL
 
     @property
     def separates_claims_without_estimates(self) -> bool:
@@ -138,6 +156,12 @@ class StateDefinition:
         lowest_limits = np.array([limits[0] if len(limits) else 0.0 for limits in self.band_limits])
         floors = SIZE_FLOOR_SHARE * lowest_limits
         return np.maximum(size, floors[self.group_of_state][state])
+
+    def powered_size(self, state: Ints, size: Floats, power: float) -> Floats:
+        """Raise sizes to a power. A level payment is followed in full, so it is left as it is."""
+        if not self.has_level_state:
+            return size**power
+        return np.where(state == len(self.group_of_state) - 1, size, size**power)
 
     def state_at_size(self, state: Ints, size: Floats) -> Ints:
         """Return the states that claims would be in if they kept their phase but had this size."""
@@ -170,21 +194,39 @@ def ever_estimated(histories: ClaimHistories) -> Mask:
     return np.append(at_report, since_report | at_report[histories.claim])
 
 
-def _phase_and_size(histories: ClaimHistories, basis: StateBasis) -> tuple[Ints, Floats]:
+def _phase_and_size(
+    histories: ClaimHistories, basis: StateBasis, with_level: bool
+) -> tuple[Ints, Floats]:
     """Return the phase and the size of each spell. Both have shape (spells,)."""
     if basis == "payments":
-        return _phase_and_size_by_payments(histories)
+        return _phase_and_size_by_payments(histories, with_level)
     return _phase_and_size_by_case_estimates(histories)
 
 
-def _phase_and_size_by_payments(histories: ClaimHistories) -> tuple[Ints, Floats]:
+def _phase_and_size_by_payments(histories: ClaimHistories, with_level: bool) -> tuple[Ints, Floats]:
     zero_at_report = np.zeros(len(histories.is_open), np.int64)
     is_material = histories.is_material_payment
     after_award = histories.carry_forward(histories.is_award * 1.0, is_material) > 0
     payments_made = np.minimum(histories.payments_made, _THREE_OR_MORE_PAYMENTS)
     phase = np.where(after_award, _AFTER_AWARD, payments_made)
     last_payment = histories.carry_forward(np.abs(histories.amount), is_material)
+    if with_level:
+        yearly_amount = histories.carry_forward(_yearly_amounts(histories), is_material)
+        phase = np.where(yearly_amount > 0, _LEVEL, phase)
+        last_payment = np.where(yearly_amount > 0, yearly_amount, last_payment)
     return np.append(zero_at_report, phase), np.append(zero_at_report, last_payment)
+
+
+def _yearly_amounts(histories: ClaimHistories) -> Floats:
+    """Return what each level payment comes to in a year, and zero for other events."""
+    assert histories.is_level is not None
+    paid = np.flatnonzero(histories.amount > 0)
+    is_level = histories.is_level[paid[2:]]
+    level, two_before = paid[2:][is_level], paid[:-2][is_level]
+    yearly = np.zeros(len(histories.amount))
+    years_between = (histories.time[level] - histories.time[two_before]) / 2
+    yearly[level] = histories.amount[level] / years_between
+    return yearly
 
 
 def _phase_and_size_by_case_estimates(histories: ClaimHistories) -> tuple[Ints, Floats]:

@@ -63,6 +63,11 @@ class DevelopmentStructure:
     tail_relative_error: float = 0.0
     """The relative standard error of what is paid beyond the last of `edges`. It allows for the
     assumption that claims of all those ages are alike."""
+    has_level_state: bool = False
+    """Whether the last state is that of level payments, whose size does not vary with age."""
+    level_hazard_change: Floats | None = None
+    """An addition to the estimated hazard rates of that state, from `level_payments`.
+    Shape (all intervals, 2 kinds, destinations), per year."""
     min_relative_settlement_rate: float = 0.1
     """In the last interval, claims in every state must run off at no less than this share of the
     rate for all states together. At 0.1, none stays open over ten times as long on average."""
@@ -125,6 +130,8 @@ class DevelopmentFit:
         interval = structure.experience_interval
         growth = structure.severity_growth[:, None, None]
         hazards = self.hazards[interval]
+        if structure.level_hazard_change is not None:
+            hazards[:, -1] = np.maximum(hazards[:, -1] + structure.level_hazard_change, 0)
         mean = self.expand_to_cells(self.severity_mean)[interval] * growth
         second_moment = self.expand_to_cells(self.severity_variance)[interval] * growth**2 + mean**2
         initial = experience.initial_state_counts / experience.initial_state_counts.sum()
@@ -230,11 +237,15 @@ class DevelopmentFit:
         `count` is the number of payments, of shape (intervals, groups). The result has shape
         (groups, intervals, intervals).
         """
-        if self.structure.severity_by_age:
-            return _penalised_inverse(count.T, self.structure.roughness_penalty)
         intervals, groups = count.shape
-        pooled_over_age = ratio_or_zero(np.array(1.0), count.sum(axis=0))
-        return np.broadcast_to(pooled_over_age[:, None, None], (groups, intervals, intervals))
+        pooled_over_age = ratio_or_zero(np.array(1.0), count.sum(axis=0))[:, None, None]
+        if not self.structure.severity_by_age:
+            return np.broadcast_to(pooled_over_age, (groups, intervals, intervals))
+        smoother = _penalised_inverse(count.T, self.structure.roughness_penalty)
+        if self.structure.has_level_state:
+            level = np.isin(self._groups_with_payments, self.structure.severity_group[-1])
+            smoother[level] = pooled_over_age[level]
+        return smoother
 
     def sum_by_group(self, cells: Floats) -> Floats:
         """Sum an array of shape (…, states, destinations) into one of shape (…, groups)."""

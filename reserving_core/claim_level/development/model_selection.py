@@ -179,6 +179,8 @@ def size_power(histories: ClaimHistories, assignment: StateAssignment) -> float:
     spell_before = histories.state_positions.before_event
     size = assignment.size[spell_before]
     usable = (histories.amount > 0) & (size > 0)
+    if histories.is_level is not None:
+        usable &= ~histories.is_level
     stratum = (np.minimum(histories.payments_made, 4) * 2 + histories.settles_claim)[usable]
     log_size = np.log(size[usable])
     log_size -= _group_mean(stratum, log_size)

@@ -85,7 +85,9 @@ class OpenClaimClassifier:
 
     def scale(self, age: Floats, state: Ints, size: Floats) -> Floats:
         """Return each claim's scale k. It is 1 where the claim or its state has no size."""
-        powered_size = self.states.floored_size(state, size) ** self.power
+        powered_size = self.states.powered_size(
+            state, self.states.floored_size(state, size), self.power
+        )
         mean = self.mean_powered_size[interval_of(self.counting_edges, age), state]
         return np.where((powered_size > 0) & (mean > 0), ratio_or_zero(powered_size, mean), 1.0)
 
@@ -124,7 +126,10 @@ class SizeScaling:
     def classifier(self) -> OpenClaimClassifier:
         """The rule that scales a claim by the mean of size^γ in its state and at its age."""
         smoother = self.fit.hazard_smoother(self._time_at_risk)
-        mean = smooth_over_age(smoother, self._time_weighted_by_size(self.power))
+        weighted_time = self._time_weighted_by_size(self.power)
+        mean = smooth_over_age(smoother, weighted_time)
+        if self.states.has_level_state:
+            mean[:, -1] = weighted_time[:, -1].sum() / self._time_at_risk[:, -1].sum()
         return OpenClaimClassifier(self.states, self.counting_edges, self.power, mean)
 
     def scales(self) -> Floats:
@@ -223,8 +228,12 @@ class SizeScaling:
         caps = [_CAP_MULTIPLE * limits[-1] for limits in self.states.band_limits if len(limits)]
         cap = max([np.quantile(sampled_sizes, _CAP_QUANTILE), *caps])
         of_open_claim = np.append(histories.is_open, histories.is_open[histories.claim])
+        state = self.assignment.state
+        if self.states.has_level_state:
+            of_open_claim &= state < len(self.assignment.names) - 1
         size = np.where(of_open_claim, np.minimum(size, cap), size)
-        return time_at_risk(histories, self.assignment, self.counting_edges, size**power)
+        weight = self.states.powered_size(state, size, power)
+        return time_at_risk(histories, self.assignment, self.counting_edges, weight)
 
     @cached_property
     def _time_at_risk(self) -> Floats:

@@ -7,5 +7,6 @@ Nothing here changes a reserve. In reading order:
 - `parameter_table`: the `parameters` table. A new fitted quantity gets its rows here.
 - `warnings`: the list of all checks, and those on development and inflation. Add a check here.
 - `reporting_warnings`: the checks on accident rates and the reporting delay, which drive IBNR.
+- `model_form`: the notes on the refinements that `micro` uses.
 - `wording`: names ages, dates and accident years in the messages.
 """

@@ -199,6 +199,7 @@ def _trend_rows(model: ClaimModel) -> list[ParameterRows]:
         "inflation_swing": (inflation.estimate[_SWING], inflation_se[_SWING]),
         "inflation_volatility": (np.sqrt(inflation.swing_variance), np.nan),
         "settlement_speed": (refinements.speed_trend, refinements.speed_trend_se),
+        "accident_cost_change": (refinements.accident_levels.whole_change, np.nan),
         "case_estimate_shift": (refinements.estimate_shift, refinements.estimate_shift_se),
         "case_estimate_uplift": (prices.uplift, np.nan),
         "late_report_factor": (

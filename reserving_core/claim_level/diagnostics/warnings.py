@@ -11,7 +11,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reserving_core.claim_level.covariates.unreported_claims import DRIFT_TERM
 from reserving_core.claim_level.diagnostics import reporting_warnings
 from reserving_core.claim_level.diagnostics.development_checks import (
     AMOUNT_PAID,
@@ -20,6 +19,7 @@ from reserving_core.claim_level.diagnostics.development_checks import (
     SETTLEMENTS_WITH_PAYMENT,
     SETTLEMENTS_WITHOUT_PAYMENT,
 )
+from reserving_core.claim_level.diagnostics.model_form import model_form_notes, next_year_inflation
 from reserving_core.claim_level.diagnostics.reporting_warnings import (
     MATERIAL_SHARE,
     SIGNIFICANT_SCORE,
@@ -31,6 +31,7 @@ from reserving_core.claim_level.diagnostics.wording import (
     name_last_months,
     name_main_origins,
 )
+from reserving_core.claim_level.histories.age_intervals import pool_backward
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
@@ -74,6 +75,7 @@ def review_fit(
     checks = {
         "thin_data": _thin_data(model, periods),
         "development_unseen": _unseen_development(outstanding, periods),
+        "slower_settlement": _slower_settlement(prediction, periods),
         "steep_inflation": _steep_inflation(model),
         "case_estimates_shifted": _shifted_case_estimates(prediction, periods),
         "stale_open_claims": _stale_open_claims(outstanding, book, periods),
@@ -88,7 +90,7 @@ def review_fit(
     warnings = [
         Finding("warning", code, message) for code, check in checks.items() for message in check
     ]
-    return (*model.findings, *occurrence.findings, *warnings, *_model_form_note(prediction))
+    return (*model.findings, *occurrence.findings, *warnings, *model_form_notes(prediction))
 
 
 def _thin_data(model: ClaimModel, periods: Periods) -> Iterator[str]:
@@ -123,9 +125,43 @@ def _unseen_development(outstanding: OutstandingClaims, periods: Periods) -> Ite
             f"{unseen / rbns:.0%} of RBNS will be paid more than {name_age(history)} after the "
             "claim was reported, an age that few or no claims have reached. Most of that is in "
             f"{name_main_origins(periods, np.array(by_origin))}. It is valued much like the "
-            "payments on younger claims, but late payments are usually larger, so the reserve may "
-            "be far too low. Supply a longer history, or allow for the tail with an adjustment in "
-            "[[judgement]]."
+            f"payments on younger claims. {_direction_of_tail(outstanding.model)} Supply a longer "
+            "history, or allow for the tail with an adjustment in [[judgement]]."
+        )
+
+
+def _direction_of_tail(model: ClaimModel) -> str:
+    """Say which way the tail errs, if the oldest tenth of the payments differ from those before."""
+    assert model.checks is not None
+    if model.refinements.level_payments is not None:
+        return "It depends on when the level payments end, so it may be too high or too low."
+    counts = model.checks.by_age[OBSERVED, _PAYMENTS].sum(axis=0)
+    amounts = model.checks.by_age[OBSERVED, AMOUNT_PAID]
+    pools = pool_backward(counts, max(counts.sum() / 10, MIN_SETTLEMENTS_AND_PAYMENTS))
+    counts, amounts = (np.add.reduceat(values, pools)[-2:] for values in (counts, amounts))
+    if len(pools) > 1 and (amounts > 0).all():
+        [growth] = np.diff(np.log(amounts / counts))
+        se = model.checks.relative_payments.std() * np.sqrt((1 / counts).sum())
+        if abs(growth) > max(MATERIAL_SHARE, 2 * se):
+            return (
+                f"Payments are still {'growing' if growth > 0 else 'shrinking'} with age, so the "
+                f"reserve may be far too {'low' if growth > 0 else 'high'}."
+            )
+    return "The oldest payments show no clear trend, so the reserve may be too high or too low."
+
+
+def _slower_settlement(prediction: Prediction, periods: Periods) -> Iterator[str]:
+    """Warn if a trend to slower settlement leaves the reserve much in doubt."""
+    error = prediction.slowing_error()
+    if prediction.total > 0 and error.sum() > MATERIAL_SHARE / 2 * prediction.total:
+        trend = prediction.outstanding_claims.model.refinements.speed_trend
+        yield (
+            f"Settlement has become {-trend:.1%} slower each year, and the reserve allows for it. "
+            "But if the cause is a new kind of business, the late development of the older claims "
+            f"is a poor guide to that of {name_main_origins(periods, error)}, which the data "
+            f"cannot yet show. The prediction error includes {error.sum() / prediction.total:.0%} "
+            "of the reserve for this. If you can tell the new business apart, reserve it as its "
+            "own segment."
         )
 
 
@@ -155,14 +191,9 @@ def _rbns_after_age(
     return float(amount)
 
 
-def _next_year_inflation(model: ClaimModel) -> float:
-    today, in_a_year = model.prices.future(np.arange(2.0))
-    return in_a_year / today - 1
-
-
 def _steep_inflation(model: ClaimModel) -> Iterator[str]:
     """Warn if a projected rate of inflation is implausible. A rate that the user set is trusted."""
-    rate = _next_year_inflation(model)
+    rate = next_year_inflation(model)
     is_usual = LOWEST_USUAL_INFLATION < rate < HIGHEST_USUAL_INFLATION
     if not model.prices.future_rates and not is_usual:
         valuation_date = model.occurrence.counts.resolution.valuation_date
@@ -248,7 +279,11 @@ def _recent_development(
     remedy = f"In that case {setting}."
     yield from _recent_settlements(model, periods)
 
-    if gap := _significant_gap(model.checks.by_year[:, _PAYMENTS, 0], "year"):
+    last_year = model.checks.by_year[..., 0]
+    gap = _significant_gap(last_year[:, _PAYMENTS], "year")
+    if gap and not _is_change_of_pace(
+        last_year, _significant_gap(last_year[:, _SETTLEMENTS], "year")
+    ):
         yield (
             f"The last year ({name_last_months(periods.valuation_date, 12)}) had {abs(gap):.0%} "
             f"{'more' if gap > 0 else 'fewer'} payments than fitted. If that change is permanent, "
@@ -285,13 +320,34 @@ def _recent_settlements(model: ClaimModel, periods: Periods) -> Iterator[str]:
                 else "If closures are recorded late, closed claims are being reserved as open, and "
                 "the reserve may be far too high."
             )
+            remedy = (
+                "Check status and settlement_date, and compare the reserve with micro_forecast or "
+                "chain_ladder, which do not use them."
+            )
+            if _is_change_of_pace(counts, gap):
+                effect = (
+                    "The number of payments moved with them, so claims were handled "
+                    f"{'faster' if gap > 0 else 'more slowly'} than usual. That changes when they "
+                    "are paid, and the data do not show which way it moves the reserve."
+                )
+                remedy = "Check the cash flows of the next year against the plans for handling."
             yield (
                 f"The last {span} ({name_last_months(periods.valuation_date, months)}) had "
                 f"{abs(gap):.0%} {'more' if gap > 0 else 'fewer'} settlements than fitted. "
-                f"{effect} Check status and settlement_date, and compare the reserve with "
-                "micro_forecast or chain_ladder, which do not use them."
+                f"{effect} {remedy}"
             )
             return
+
+
+def _is_change_of_pace(counts: Floats, settlement_gap: float) -> bool:
+    """Whether interim payments are out of line as the settlements are, by at least half as much.
+
+    `counts` holds observed and fitted, with shape (2, kinds of event).
+    """
+    observed, fitted = counts[:, INTERIM_PAYMENTS]
+    if not settlement_gap or fitted < MIN_SETTLEMENTS_AND_PAYMENTS:
+        return False
+    return bool((observed / fitted - 1) / settlement_gap > 0.5)
 
 
 def _significant_gap(counts: Floats, span: str) -> float:
@@ -340,44 +396,3 @@ def _dependent_payments(model: ClaimModel, periods: Periods) -> Iterator[str]:
             f"{name_all_origins(periods)}. This method takes them to be independent, so its "
             "prediction error is too low. Use the method micro, which allows for the dependence."
         )
-
-
-def _model_form_note(prediction: Prediction) -> Iterator[Finding]:
-    """Say which refinements `micro` found evidence for, and how large they are."""
-    outstanding = prediction.outstanding_claims
-    model, refinements = outstanding.model, outstanding.model.refinements
-    if not refinements.were_tested:
-        return
-    at_todays_prices = outstanding.cash_flows.sum() * np.exp(model.prices.uplift)
-    effect = float(ratio_or_zero(np.array(prediction.total), at_todays_prices)) - 1
-    source = (
-        "as set in future_inflation" if model.prices.future_rates else "projected from the past"
-    )
-    sentences = [
-        f"Claims inflation is {_next_year_inflation(model):z.1%} next year, {source}. Future "
-        f"inflation changes the reserve by {effect:+z.1%}."
-    ]
-    states = len(model.state_names)
-    if states > 1 and model.effects is None:
-        by_estimates = "estimate" in "".join(model.state_names)
-        basis = "the size of their case estimate" if by_estimates else "their payments so far"
-        sentences.append(f"Open claims are grouped into {states} states by {basis}.")
-    if speed := refinements.speed_trend:
-        sentences.append(
-            f"Settlement has become {abs(speed):.1%} {'faster' if speed > 0 else 'slower'} each "
-            "year, and is projected to stay at today's speed."
-        )
-    if late_cost := refinements.late_report_factor - 1:
-        sentences.append(
-            f"Claims that are reported late cost {abs(late_cost):.0%} "
-            f"{'more' if late_cost > 0 else 'less'} than the average claim, and "
-            "the reserve for unreported claims allows for it."
-        )
-    for regression in model.coefficients:
-        if DRIFT_TERM in regression.terms:
-            drift = np.expm1(regression.estimate[-1])
-            sentences.append(
-                f"Reporting delays have become {abs(drift):.1%} "
-                f"{'longer' if drift > 0 else 'shorter'} with each accident year."
-            )
-    yield Finding("note", "model_form", " ".join(sentences))

@@ -2,6 +2,8 @@
 
 In the order in which they run:
 
+- `refined_model`: the whole list of steps for `micro`'s ordinary claims. Start here.
+- `cost_levels`: fits `micro`'s inflation, and any jump in cost from some accident date.
 - `state_selection`: decides whether `micro` groups claims by case estimates, by payments or not
   at all.
 - `base_model`: fits accidents, reporting delay and development, without covariates.

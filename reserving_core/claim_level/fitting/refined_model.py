@@ -1,9 +1,10 @@
 """Fit `micro`'s model of reporting and development, with every refinement that has evidence.
 
 It starts from the model of Wahl (2019), and may add a trend in the speed of settlement, inflation,
-claim states, severity that varies by age, a scale for each open claim, a different cost for late
-reports, and dependence within claims. Each is tested, or shrunk by its credibility, so on a book
-that meets Wahl's assumptions `micro` is close to `wahl`.
+a jump in cost from some accident date, claim states, annuities, severity that varies by age, a
+scale for each open claim, a different cost for late reports, and dependence within claims. Each is
+tested, or shrunk by its credibility, so on a book that meets Wahl's assumptions `micro` is close to
+`wahl`.
 
 `fit_refined_model` lists the steps. The formula for the reserve is in
 `development.open_claim_reserve`. The refinements are this project's own: see docs/methods/micro.md.
@@ -15,6 +16,7 @@ import numpy as np
 
 from reserving_core.claim_level.covariates.design_matrix import build_design, choose_covariates
 from reserving_core.claim_level.development.estimation import DevelopmentStructure
+from reserving_core.claim_level.development.level_payments import LevelPayments
 from reserving_core.claim_level.development.model_selection import (
     MAX_CLAIMS_FOR_SELECTION,
     SeverityDifferences,
@@ -33,18 +35,25 @@ from reserving_core.claim_level.fitting.base_model import (
     require_settlements_and_payments,
 )
 from reserving_core.claim_level.fitting.complete_model import CovariateOptions, complete_model
+from reserving_core.claim_level.fitting.cost_levels import (
+    adjust_for_accident_dates,
+    fit_cost_levels,
+)
 from reserving_core.claim_level.fitting.size_adjustment import adjust_for_claim_sizes
 from reserving_core.claim_level.fitting.state_selection import ChosenStates, choose_states
+from reserving_core.claim_level.histories.batch_closures import with_steady_closures
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories, claim_histories
-from reserving_core.claim_level.inflation.calendar_effects import USUAL_RATE, fit_inflation
+from reserving_core.claim_level.histories.date_resolution import DateResolution
+from reserving_core.claim_level.histories.level_runs import with_level_payments
 from reserving_core.claim_level.inflation.price_levels import PriceLevels
 from reserving_core.claim_level.model import ClaimModel, NewClaimFactors, Refinements
 from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
 from reserving_core.claim_level.occurrence.late_report_cost import late_report_factor
 from reserving_core.claim_level.settings import RefinementSettings
 from reserving_core.data.book import Book
+from reserving_core.errors import Finding
 
-SMOOTHING = 2.0
+SMOOTHING = 1.0
 """How far an age interval borrows from its neighbours: λ in `development.estimation`."""
 TAIL_AGE_MULTIPLES = np.array([1.25, 1.6, 2.0])
 """Extrapolated severity steps up at these multiples of the age where the last interval starts."""
@@ -62,13 +71,14 @@ def fit_refined_model(book: Book, settings: RefinementSettings) -> ClaimModel:
     covariates = choose_covariates(book, settings.covariates or {}, all_by_default=False)
     design = build_design(book, covariates)
 
-    # 2. Restate the claim histories at today's speed of settlement, and then at today's prices.
-    may_use_estimates = settings.claim_state in ("auto", "case_estimates")
-    histories = claim_histories(book, with_estimates=may_use_estimates)
+    # 2. Restate the claim histories at today's speed of settlement, and then at today's costs.
+    histories, findings = _histories(book, settings)
     speed = fit_speed_trend(histories) if settings.estimate_speed else NO_SPEED_TREND
     histories = histories.in_operational_time(speed.trend)
-    prices = _fit_price_levels(book, histories, settings)
-    histories = prices.deflate(histories)
+    accident_time = occurrence.counts.resolution.time_of(book.accident_date)
+    by_accident = not design.affects_development
+    costs = fit_cost_levels(book, histories, accident_time, settings, by_accident)
+    histories = costs.restate(histories)
 
     # 3. Choose the age intervals and the claim states.
     intervals = AgeIntervals.choose(histories, occurrence, settings)
@@ -76,12 +86,17 @@ def fit_refined_model(book: Book, settings: RefinementSettings) -> ClaimModel:
     states = choose_states(histories, edges, settings.claim_state, design.affects_development)
 
     # 4. Estimate the hazard rates and the severities.
-    model = _fit_development(occurrence, histories, states, intervals, prices, speed, settings)
+    model = _fit_development(
+        occurrence, histories, states, intervals, costs.prices, speed, settings
+    )
+    model = replace(model, findings=model.findings + findings)
 
-    # 5. Adjust the open claims for their sizes, and the unreported claims for their late report.
+    # 5. Adjust the open claims for their sizes, the unreported claims for their late report, and
+    # both for their accident dates.
     model = adjust_for_claim_sizes(model, book, histories, states, edges)
     if not design.affects_development:
         model = _adjust_for_late_reports(model, book, histories, states.sample)
+    model = adjust_for_accident_dates(model, book, costs)
 
     # 6. Add the covariates, a drift in the delay, the dependence loading and the checks.
     return complete_model(
@@ -89,22 +104,14 @@ def fit_refined_model(book: Book, settings: RefinementSettings) -> ClaimModel:
     )
 
 
-def _fit_price_levels(
-    book: Book, histories: ClaimHistories, settings: RefinementSettings
-) -> PriceLevels:
-    """Take the actuary's index and future rates, and estimate the inflation that remains."""
-    years_of_history = -histories.report_time.min()
-    prices = PriceLevels.from_settings(
-        settings.price_index, settings.future_rates, book.valuation_date, years_of_history
-    )
-    inflation = prices.inflation
-    if settings.estimate_inflation:
-        # The actuary's index already holds the usual rise in prices.
-        usual_rate = 0.0 if settings.price_index else USUAL_RATE
-        sample = prices.deflate(histories.sample(MAX_CLAIMS_FOR_SELECTION))
-        inflation = fit_inflation(sample, inflation.quarters, usual_rate)
-    inflation = inflation.with_future_volatility(settings.inflation_volatility)
-    return replace(prices, inflation=inflation)
+def _histories(
+    book: Book, settings: RefinementSettings
+) -> tuple[ClaimHistories, tuple[Finding, ...]]:
+    """Build the claim histories, with batches of closures dated again and level payments marked."""
+    months = DateResolution.of_development(book).months
+    book, findings = (book, ()) if months else with_steady_closures(book)
+    may_use_estimates = settings.claim_state in ("auto", "case_estimates")
+    return with_level_payments(claim_histories(book, may_use_estimates, months)), findings
 
 
 def _fit_development(
@@ -130,6 +137,11 @@ def _fit_development(
         speed.trend,
     )
     refinements = Refinements(were_tested=True, speed_trend=speed.trend, speed_trend_se=speed.se)
+    if states.has_level_state:
+        level = LevelPayments.fit(states.sample, states.sample_assignment)
+        structure = level.applied_to(model.development, with_tail=not intervals.set_by_actuary)
+        model = replace(model, development=replace(model.development, structure=structure))
+        refinements = replace(refinements, level_payments=level)
     return replace(model, findings=model.findings + states.findings, refinements=refinements)
 
 
@@ -151,6 +163,7 @@ def _choose_structure(states: ChosenStates, intervals: AgeIntervals) -> Developm
         severity_group=cells if varies.by_event else np.zeros_like(cells),
         severity_by_age=varies.by_age,
         smoothing=SMOOTHING,
+        has_level_state=states.has_level_state,
         tail_relative_error=TAIL_RELATIVE_ERROR if has_payment_states else 0.0,
     )
 
@@ -160,11 +173,16 @@ def _with_tail_growth(
 ) -> DevelopmentStructure:
     """Let severity go on growing beyond the ages that have enough claims, if the payments say so.
 
-    This is not done with case estimates, which already show that growth, nor with the actuary's
-    own `age_edges`, which are kept as they are.
+    This is not done with case estimates, which already show that growth, nor with level payments,
+    which make up the tail, nor with the actuary's own `age_edges`, which are kept as they are.
     """
     varies_by_age = structure.severity_by_age and len(structure.edges) > 1
-    if not varies_by_age or states.by_estimates or intervals.set_by_actuary:
+    if (
+        not varies_by_age
+        or states.by_estimates
+        or states.has_level_state
+        or intervals.set_by_actuary
+    ):
         return structure
     power = tail_growth_power(states.sample, states.sample_assignment)
     if not power:

@@ -71,6 +71,11 @@ class ChosenStates:
         """Whether there are states, and they rest on case estimates."""
         return self.definition is not None and self.definition.by_estimates
 
+    @property
+    def has_level_state(self) -> bool:
+        """Whether claims with level payments have a state of their own, which is the last."""
+        return self.definition is not None and self.definition.has_level_state
+
 
 def choose_states(
     histories: ClaimHistories, edges: Floats, claim_state: StateSetting, has_covariates: bool

@@ -75,6 +75,9 @@ class ClaimHistories:
     """The amount paid, which is zero if the event is only a case estimate. Shape (events,)."""
     settles_claim: Mask
     """Whether the event is a payment on the claim's settlement date. Shape (events,)."""
+    is_level: Mask | None = None
+    """Whether the event belongs to a run of level payments. Shape (events,). None unless
+    `with_level_payments` has found that such runs matter."""
     months: int = 0
     """The months in a time unit, or 0 if it is a day, as in `DateResolution`."""
     age_step: float = 1 / DAYS_PER_YEAR
@@ -165,6 +168,7 @@ class ClaimHistories:
             time=self.time[events],
             amount=self.amount[events],
             settles_claim=self.settles_claim[events],
+            is_level=None if self.is_level is None else self.is_level[events],
             case_balance=None if self.case_balance is None else self.case_balance[events],
             opening_balance=None if self.opening_balance is None else self.opening_balance[claims],
         )
@@ -173,7 +177,8 @@ class ClaimHistories:
         """Return the histories as they stood at an earlier time, and a mask of the events kept.
 
         Every claim keeps its position; one that was reported later is open at age zero. The case
-        balances are left out. `speed_trend` is the trend with which the ages were measured.
+        balances and the marks of level payments are left out. `speed_trend` is the trend with which
+        the ages were measured.
         """
         has_happened = self.time <= time
         age_reached = np.maximum(
@@ -194,6 +199,17 @@ class ClaimHistories:
             age_step=self.age_step,
         )
         return earlier, has_happened
+
+    def divided_by(self, at_event: Floats, at_report: Floats) -> "ClaimHistories":
+        """Divide the amounts and case balances by a level at each event, and at each report."""
+        return replace(
+            self,
+            amount=self.amount / at_event,
+            case_balance=None if self.case_balance is None else self.case_balance / at_event,
+            opening_balance=None
+            if self.opening_balance is None
+            else self.opening_balance / at_report,
+        )
 
     def in_operational_time(self, speed_trend: float) -> "ClaimHistories":
         """Restate every age as the time that it would have taken at today's pace of settlement."""

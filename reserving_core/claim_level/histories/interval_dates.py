@@ -28,8 +28,19 @@ from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask, is_last_of
 PARTS_OF_A_UNIT = 5
 """An age interval may be as short as this part of a time unit. The number is odd, so that the ends
 of the units, which lie at half a unit and whole units after it, are among the possible edges."""
-_STEP_BY_CLAIM, _STEP_BY_UNIT = (5**0.5 - 1) / 2, 2**0.5 - 1
-"""Multiples of an irrational number fill the interval from 0 to 1 evenly, with no random seed."""
+
+
+def evenly_spread(number: Ints, sequence: Ints | int = 0) -> Floats:
+    """Give each number a value from 0 to 1, so that any run of numbers fills that range evenly.
+
+    The values are multiples of the golden ratio, and need no random seed. Each `sequence` has its
+    own start.
+
+    Example:
+        >>> evenly_spread(np.arange(5)).round(2).tolist()
+        [0.62, 0.24, 0.85, 0.47, 0.09]
+    """
+    return ((number + 1) * (5**0.5 - 1) / 2 + sequence * (2**0.5 - 1)) % 1
 
 
 def in_whole_units(book: Book, resolution: DateResolution) -> Book:
@@ -78,9 +89,8 @@ class AgesWithinUnits:
 
     def age(self, claim: Ints, unit: Ints) -> Floats:
         """Return the age in years of an event of each `claim`, in that `unit` since its report."""
-        evenly_spread = ((claim + 1) * _STEP_BY_CLAIM + unit * _STEP_BY_UNIT) % 1
         settling = self.settling_share[unit]
-        share = np.log1p(-evenly_spread * settling) / np.log1p(-settling)
+        share = np.log1p(-evenly_spread(claim, unit) * settling) / np.log1p(-settling)
         start = np.maximum(unit - 0.5, 0)
         return (start + share * (unit + 0.5 - start)) * self.time_unit
 

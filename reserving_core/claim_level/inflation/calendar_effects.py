@@ -25,6 +25,7 @@ docs/methods/micro.md.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -36,7 +37,6 @@ from reserving_core.claim_level.inflation.payment_likelihood import (
     PaymentLevels,
     QuadraticLikelihood,
     quarter_of,
-    within_claim_likelihood,
 )
 from reserving_core.numerics.arrays import Floats
 
@@ -142,20 +142,22 @@ def projection_basis(time: Floats) -> Floats:
     return np.hstack([np.eye(4)[season], -decay_years * np.expm1(-time[:, None] / decay_years)])
 
 
-def fit_inflation(histories: ClaimHistories, quarters: int, usual_rate: float) -> InflationFit:
-    """Estimate the calendar effects of so many past quarters from the positive payments.
+def fit_inflation(
+    histories: ClaimHistories, within_claims: QuadraticLikelihood, usual_rate: float
+) -> InflationFit:
+    """Estimate the calendar effects of the past quarters from the positive payments.
 
-    `usual_rate` is the prior mean of the lasting rate. With too few payments there are no effects.
+    `within_claims` is their `within_claim_likelihood`, and `usual_rate` is the prior mean of the
+    lasting rate. With too few payments there are no effects.
     """
+    quarters = len(within_claims.score)
     fit = InflationFit.none(quarters)
     if (histories.amount > 0).sum() < MIN_PAYMENTS:
         return fit
     payment_levels = PaymentLevels(histories, quarters)
-    within_claims = within_claim_likelihood(histories, quarters)
-    priors = _priors(quarters, usual_rate)
     for _ in range(_SCORING_STEPS):
         between_claims = payment_levels.likelihood(fit.estimate[:quarters])
-        fit = _posterior(between_claims.combined_with(within_claims), priors)
+        fit = _posterior(between_claims.combined_with(within_claims), usual_rate)
     return fit
 
 
@@ -172,6 +174,7 @@ class _Priors(NamedTuple):
     """Shape (combinations, parameters, parameters)."""
 
 
+@lru_cache(maxsize=2)
 def _priors(quarters: int, usual_rate: float) -> _Priors:
     """Build the prior for every combination of the four parts' standard deviations."""
     time = -(np.arange(quarters) + 0.5) / 4
@@ -208,11 +211,23 @@ def _priors(quarters: int, usual_rate: float) -> _Priors:
     )
 
 
-def _posterior(likelihood: QuadraticLikelihood, priors: _Priors) -> InflationFit:
-    """Update each prior by the likelihood, and average the posteriors by their probabilities."""
+class Posteriors(NamedTuple):
+    """The normal posterior of the parameters, for each combination of standard deviations."""
+
+    log_probability: Floats
+    """Of the combination, given the payments. Shape (combinations,)."""
+    mean: Floats
+    """Shape (combinations, parameters)."""
+    covariance: Floats
+    """Shape (combinations, parameters, parameters)."""
+
+
+def posteriors_by_prior(likelihood: QuadraticLikelihood, usual_rate: float) -> Posteriors:
+    """Update each prior by the likelihood."""
     score, information = likelihood
     quarters = len(score)
     past = slice(quarters)
+    priors = _priors(quarters, usual_rate)
 
     system = np.eye(quarters) + information @ priors.covariance[:, past, past]
     gain = priors.covariance[:, :, past] @ np.linalg.inv(system)
@@ -224,22 +239,27 @@ def _posterior(likelihood: QuadraticLikelihood, priors: _Priors) -> InflationFit
     _, log_determinant = np.linalg.slogdet(system)
     log_marginal_likelihood = (quadratic.sum(axis=1) - log_determinant) / 2
     log_weight = np.log(priors.probability) + log_marginal_likelihood
-    weight = np.exp(log_weight - log_weight.max())
-    weight /= weight.sum()
+    covariances = priors.covariance - gain @ information @ priors.covariance[:, past]
+    return Posteriors(log_weight - np.logaddexp.reduce(log_weight), means, covariances)
+
+
+def _posterior(likelihood: QuadraticLikelihood, usual_rate: float) -> InflationFit:
+    """Average the posteriors of all the priors by their probabilities."""
+    log_probability, means, covariances = posteriors_by_prior(likelihood, usual_rate)
+    weight = np.exp(log_probability)
 
     # The covariance of the mixture is the mean of the covariances plus the covariance of the means.
     mean = weight @ means
-    covariances = priors.covariance - gain @ information @ priors.covariance[:, past]
     within = np.tensordot(weight, covariances, 1)
     between = (means - mean).T * weight @ (means - mean)
-    part_variances = weight @ priors.part_variances
+    part_variances = weight @ _priors(len(likelihood.score), usual_rate).part_variances
     latest_year = slice(4)
     return InflationFit(
         estimate=mean,
         covariance=(within + within.T) / 2 + between,
         swing_variance=float(part_variances[_SWING_PART]),
         quarter_variance=float(part_variances[_QUARTER_PART]),
-        precision=float(information[latest_year, latest_year].sum()),
+        precision=float(likelihood.information[latest_year, latest_year].sum()),
     )
 
 

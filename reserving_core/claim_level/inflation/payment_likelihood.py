@@ -118,6 +118,39 @@ class PaymentLevels:
         return 0.0
 
 
+def payment_and_accident_likelihood(
+    histories: ClaimHistories, accident_quarter: Ints, quarters: int
+) -> QuadraticLikelihood:
+    """Return the evidence on the levels of the quarters of payment, and then of those of accident.
+
+    It is least squares on the logarithms of the payments, which shows a change far sooner than
+    their means do. Each stratum has its own steady trend, and somewhat more weight if its payments
+    are large. `accident_quarter` has shape (claims,). The result has 2 × `quarters` levels.
+    """
+    is_used = (histories.amount > 0) & histories.is_material_payment
+    amount, time, claim = (
+        histories.amount[is_used],
+        histories.time[is_used],
+        histories.claim[is_used],
+    )
+    position = _position_in_claim(histories)[is_used]
+    strata = _Strata(_age_band(histories.age[is_used]) * _POSITIONS + position, time)
+    residual = strata.residual(np.log(amount))
+    # A claim's later payments mostly repeat what its first has shown.
+    weight = strata.mean(amount) ** 0.25 / 2.0 ** np.minimum(histories.payments_made[is_used], 3)
+    indicators = [
+        _quarter_indicators(of, quarters) for of in (quarter_of(time), accident_quarter[claim])
+    ]
+    design = scipy.sparse.hstack(indicators, format="csr")
+
+    # The dispersion gives the mean level its sandwich variance, clustered by claim.
+    variance = (np.bincount(claim, weight * residual) ** 2).sum()
+    precision = weight.sum() / max(variance, MIN_RELATIVE_SD**2 * (weight @ weight))
+    return QuadraticLikelihood(
+        precision * (weight * residual) @ design, precision * strata.information(design, weight)
+    )
+
+
 def within_claim_likelihood(histories: ClaimHistories, quarters: int) -> QuadraticLikelihood:
     """Return the evidence from the step between each payment of a claim and its next.
 

@@ -14,7 +14,7 @@ The uplift allows for a shift in the level of the case estimates (`fitting.size_
 rules are the project's own: see docs/methods/micro.md.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -98,17 +98,9 @@ class PriceLevels:
         """
         if not (self.has_index or self.inflation.estimate.any() or years_later):
             return histories
-        level = self._level_at(histories.time, years_later)
-        case_balance, opening_balance = histories.case_balance, histories.opening_balance
-        if case_balance is not None:
-            case_balance = case_balance / level
-        if opening_balance is not None:
-            opening_balance = opening_balance / self._level_at(histories.report_time, years_later)
-        return replace(
-            histories,
-            amount=histories.amount / level,
-            case_balance=case_balance,
-            opening_balance=opening_balance,
+        return histories.divided_by(
+            self._level_at(histories.time, years_later),
+            self._level_at(histories.report_time, years_later),
         )
 
     def _level_at(self, time: Floats, years_later: float) -> Floats:

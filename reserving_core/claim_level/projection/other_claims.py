@@ -5,11 +5,14 @@ kept out of the fit, such as those of a catastrophe. For the claims of the fit i
 valuation date, the result is the model's own `open_claims`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from reserving_core.claim_level.development.open_claim_scale import OpenClaims
 from reserving_core.claim_level.histories.claim_histories import claim_histories, operational_age
 from reserving_core.claim_level.histories.date_resolution import DateResolution
+from reserving_core.claim_level.histories.level_runs import is_level_payment
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.data.book import Book
 from reserving_core.numerics.arrays import Floats, Ints
@@ -37,7 +40,14 @@ def describe_open_claims(
     fitted claims these ones develop: one number, or an array of shape (rows,).
     """
     age = speed * operational_ages(model, book, rows, years_later)
+    levels = model.refinements.accident_levels
+    accident_time = model.occurrence.counts.resolution.time_of(book.accident_date)
+    factor = levels.factor(accident_time[rows])
     if model.classifier is None:
-        return OpenClaims(age, 0 * rows, np.ones(len(rows)), np.zeros(len(rows)))
+        return OpenClaims(age, 0 * rows, factor, np.zeros(len(rows)))
     histories = claim_histories(book, model.classifier.states.by_estimates, model.history_months)
-    return model.classifier.classify(model.prices.deflate(histories, years_later), rows, age)
+    if model.classifier.states.has_level_state:
+        histories = replace(histories, is_level=is_level_payment(histories))
+    histories = levels.restate(model.prices.deflate(histories, years_later), accident_time)
+    claims = model.classifier.classify(histories, rows, age)
+    return replace(claims, scale=claims.scale * factor)

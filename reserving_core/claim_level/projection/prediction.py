@@ -226,22 +226,44 @@ class Prediction:
         return gradient
 
     def assumption_errors(self) -> Floats:
-        """Return the standard errors of what the data cannot confirm. Shape (origins, 4).
+        """Return the standard errors of what the data cannot confirm. Shape (origins, 6).
 
         The columns are independent assumptions: the growth of severity in the tail, that claims in
-        the last age interval are all alike, the uplift for a shift in case estimates, and the cost
-        of late-reported claims. The growth and the uplift may be wrong by all that they add.
+        the last age interval are all alike, the uplift for a shift in case estimates, the cost of
+        late-reported claims, the cost of each accident date, and the reach of slower settlement.
+        The growth and the uplift may be wrong by all that they add.
         """
         model = self.outstanding_claims.model
         structure, refinements = model.development.structure, model.refinements
-        _, by_payment_rate = self._rate_derivatives
-        paid_by_interval = (by_payment_rate * model.development.process.payment_rate).sum(axis=2)
+        paid_by_interval = self._paid_by_interval
         tail_growth = paid_by_interval @ (1 - 1 / structure.severity_growth)
         paid_in_last_interval = paid_by_interval[:, len(structure.edges) - 1 :].sum(axis=1)
         last_interval = structure.tail_relative_error * paid_in_last_interval
         uplift = (self.rbns + self.ibnr) * model.prices.uplift
         late_reports = self.ibnr * refinements.late_report_se / refinements.late_report_factor
-        return np.column_stack([tail_growth, last_interval, uplift, late_reports])
+        accident_dates = (self.rbns + self.ibnr) * refinements.accident_level_se
+        return np.column_stack(
+            [tail_growth, last_interval, uplift, late_reports, accident_dates, self.slowing_error()]
+        )
+
+    def slowing_error(self) -> Floats:
+        """Return the standard error that comes from a trend to slower settlement. (origins,).
+
+        The trend may lie in the handling of all claims, as fitted, or in the business that is being
+        written. Then the experience at age a comes from claims that are a years out of date, and
+        it is stretched too little by about the trend times a.
+        """
+        model = self.outstanding_claims.model
+        edges = model.development.process.edges
+        middles = (edges + np.append(edges[1:], 1.5 * edges[-1])) / 2
+        return max(-model.refinements.speed_trend, 0.0) * self._paid_by_interval @ middles
+
+    @cached_property
+    def _paid_by_interval(self) -> Floats:
+        """The expected payments in each interval of age. Shape (origins, intervals)."""
+        _, by_payment_rate = self._rate_derivatives
+        payment_rate = self.outstanding_claims.model.development.process.payment_rate
+        return (by_payment_rate * payment_rate).sum(axis=2)
 
     @cached_property
     def _price_covariances(self) -> _PriceCovariances:

@@ -59,7 +59,7 @@ def test_a_storm_just_before_the_valuation_is_noticed():
     rng = np.random.default_rng(1)
     accident = np.append(rng.uniform(0, 1500, 50_000), rng.uniform(3, 4, 600))
     simulated = single_payments(accident, rng.exponential(15, 50_600), 30, 100)
-    message = warning("uneven_recent_accidents", simulated)
+    message = warning("uneven_recent_accidents", simulated, "wahl")
     assert re.search(r"2025-12-27 to 2025-12-31.* accident year 2025.* too low", message)
 
 
