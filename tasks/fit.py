@@ -23,6 +23,8 @@ from tasks.text.wording import errors_prefixed_with
 MIN_CLAIMS_FOR_THREADS = 200_000
 """Threads help only on a large book, where the time goes on arrays and not on Python."""
 _MODEL_FILE = "model.parquet"
+MAX_CLAIMS_FOR_THREADS = 4_000_000
+"""On a larger book, two methods at once would need gigabytes more memory than one."""
 Result = TypeVar("Result")
 
 
@@ -76,7 +78,9 @@ def for_each_method(
     work: Callable[[str], Result], methods: Iterable[str], data: object
 ) -> list[Result]:
     """Call `work` with each method's name, two at a time if `data` is a large book of claims."""
-    if not isinstance(data, Book) or len(data.claim_id) < MIN_CLAIMS_FOR_THREADS:
+    if not isinstance(data, Book) or not (
+        MIN_CLAIMS_FOR_THREADS <= len(data.claim_id) <= MAX_CLAIMS_FOR_THREADS
+    ):
         return list(map(work, methods))
     with ThreadPoolExecutor(2) as pool:
         return list(pool.map(work, methods))
