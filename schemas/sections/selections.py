@@ -62,8 +62,8 @@ class Picks(Section):
     def method_settings(self) -> dict[str, dict[str, Any]]:
         """By method, the settings that the picks replace."""
         settings = {method: picks.as_settings() for method, picks in self.methods.items()}
-        for method in LOSS_RATIO_METHODS if self.loss_ratio else ():
-            settings.setdefault(method, {})["loss_ratio"] = self.loss_ratio
+        for method in LOSS_RATIO_METHODS if self.loss_ratio is not None else ():
+            settings.setdefault(method, {})["loss_ratio"] = self.loss_ratio or None
         return settings
 
     def as_table(self) -> dict[str, Any]:

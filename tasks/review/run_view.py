@@ -23,9 +23,10 @@ from tasks.text.terminal import distinct_messages
 
 _COMPANY_FIGURES = {
     "reserve": "Reserve",
-    "total_ibnr": "IBNR",
     "best_estimate": "Best estimate",
+    "net_best_estimate": "Net best estimate",
     "scr": "SCR",
+    "net_scr": "Net SCR",
     "risk_margin": "Risk margin",
 }
 _SEGMENT_FIGURES = {
@@ -61,8 +62,10 @@ class RunView:
 
     @cached_property
     def company(self) -> dict[str, float]:
-        """The company's figures that the run has, by their titles."""
+        """The company's figures that the run has, by their titles. Net ones need a treaty."""
         row = self.run.table("company").iloc[0]
+        if not self.run.manifest["settings"].get("reinsurance"):
+            row = row[~row.index.str.startswith("net_")]
         return {title: row[c] for c, title in _COMPANY_FIGURES.items() if pd.notna(row.get(c))}
 
     @cached_property
@@ -78,10 +81,12 @@ class RunView:
 
     def segment_table(self) -> TextTable:
         """A row for each segment, which starts with its name."""
+        models = self.run.table("judgement").groupby("segment")["model"].first()
         rows = [
             [
                 str(segment),
-                choices.method_title(row["method"]),
+                choices.method_title(models.get(segment, row["method"]))
+                + " with judgement" * (segment in models),
                 *(amount(row[column], self.digits) for column in _SEGMENT_FIGURES),
             ]
             for segment, row in self.segments.iterrows()
@@ -182,7 +187,7 @@ class Comparison:
         digits, rows = self._second.digits, []
         for label in dict.fromkeys([*first.index, *second.index]):
             old, new = first.get(label, math.nan), second.get(label, math.nan)
-            ratio = f"{(new - old) / abs(old):+z.1%}" if old and pd.notna(new - old) else ""
+            ratio = f"{(new - old) / abs(old):+z.1%}" if old and abs(new - old) > 0 else ""
             figures = amount(old, digits), amount(new, digits), signed(new - old, digits)
             rows.append([str(label), *figures, ratio])
         return TextTable([heading, "First", "Second", "Change", "%"], rows)

@@ -65,6 +65,9 @@ class _WithoutPrefect:
     def run(self, job):
         return self.store.find(job) or self.store.compute(job)
 
+    def plan(self, *_):
+        """Nothing is started ahead of its turn."""
+
     def run_all(self, *groups):
         return [{key: self.run(job) for key, job in group.items()} for group in groups]
 

@@ -28,7 +28,7 @@ HEADERS = {
 }
 """Every reply has them. Only the page's own script runs, and nothing is fetched elsewhere."""
 REPORT_POLICY = (
-    "sandbox allow-popups; default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
+    "sandbox allow-modals; default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
     "frame-ancestors 'self'"
 )
 """A stored report may come from anywhere, so it runs no script and has no access to the page."""

@@ -73,6 +73,13 @@ def workbook(site: CurrentSite, run_id: str) -> Response:
     return FileResponse(path, media_type=_WORKBOOK_TYPE, filename=name)
 
 
+@router.get("/runs/{run_id}/forms.xlsx")
+def forms(site: CurrentSite, run_id: str) -> Response:
+    run = site.run(run_id)
+    name = f"forms-{run.valuation_date}-{run.id}.xlsx"
+    return FileResponse(_checked(site, run, "forms.xlsx"), media_type=_WORKBOOK_TYPE, filename=name)
+
+
 @router.post("/runs/{run_id}/book")
 def book(site: CurrentSite, run_id: str, sign_off: SignOff) -> dict[str, str]:
     run = site.run(run_id)
@@ -101,8 +108,13 @@ def flow_run(site: CurrentSite, flow_run_id: UUID, request: Request) -> Response
     return site.page("flow_run.html", progress=progress, flow_run_id=flow_run_id)
 
 
-def _file_to_read(site: Site, run: Run, name: str, booked_copy: str) -> Path:
-    """The run's own file, checked against its hash, or the copy that says that it is booked."""
+def _checked(site: Site, run: Run, name: str) -> Path:
+    """One of the run's own files, once it is known to match its hash."""
     site.inside_output(run.folder / name)
-    path, copy = run.file(name).path, run.folder.parent / booked_copy
+    return run.file(name).path
+
+
+def _file_to_read(site: Site, run: Run, name: str, booked_copy: str) -> Path:
+    """The run's own file, or the copy that says that it is booked."""
+    path, copy = _checked(site, run, name), run.folder.parent / booked_copy
     return site.inside_output(copy) if booking.booking_in_force(run) and copy.is_file() else path

@@ -24,6 +24,7 @@ from tasks.project.saved_selections import selections_path
 from tasks.review import choices, saving
 from tasks.review.edits import Edit, apply_edits
 from tasks.review.pattern_view import PatternView
+from tasks.review.run_view import RunView
 from tasks.review.ultimates_view import UltimatesView
 from tasks.review.workbench import Workbench
 from tasks.runs import lookup
@@ -31,7 +32,7 @@ from tasks.runs.diff import RELATIVE_TOLERANCE
 
 router = APIRouter(prefix="/select/{day}")
 YEARS_IN_LATEST_AVERAGE = 3
-METHODS_SHOWN_AT_FIRST = 5
+METHODS_SHOWN_AT_FIRST = 4
 
 
 class State(Section):
@@ -78,12 +79,17 @@ def selection_page(site: CurrentSite, day: date, segment: str) -> Response:
         saved=saved,
         pattern=patterns[0],
         latest_n=last_n or YEARS_IN_LATEST_AVERAGE * bench.triangles.periods.per_year,
-        shown=list(dict.fromkeys([*patterns, *users, *methods.run]))[:METHODS_SHOWN_AT_FIRST],
+        shown=list(dict.fromkeys([*patterns[:2], *users, *methods.run]))[:METHODS_SHOWN_AT_FIRST],
     )
     run = lookup.booked_or_latest(site.output / lookup.date_folder_name(day), latest=True)
+    view, booked = (
+        RunView(run, site.config) if run else None,
+        bench.preview(saved, state.shown).booked,
+    )
     return site.page(
         "select.html",
-        run_id=run.id if run else None,
+        run_id=view.id if view else None,
+        check=view.against_preview(segment, booked.reserve) if view and booked else None,
         history=[one for one in read_selections(site.config)[::-1] if one.segment == segment],
         **_workbench_values(bench, state),
     )
@@ -94,10 +100,10 @@ def preview(site: CurrentSite, day: date, segment: str, change: Change) -> Respo
     """Apply the edits and show their effect. One that leaves nothing to book is refused."""
     bench, state = site.workbench(day, segment), change.state
     if change.edits:
-        before = bench.preview(state.picks)
+        before = bench.preview(state.picks, state.shown)
         picks = apply_edits(bench, state.picks, change.edits, before.model)
         if not before.problem:
-            if problem := bench.preview(picks).problem:
+            if problem := bench.preview(picks, state.shown).problem:
                 raise InputError("bad_setting", problem)
             _ = bench.exhibit(picks, state.pattern).included  # Refuses an impossible exclusion.
         state = state.model_copy(update={"picks": picks})
@@ -141,6 +147,8 @@ def _workbench_values(bench: Workbench, state: State) -> dict[str, Any]:
     patterns = bench.patterns(state.picks)
     if state.pattern not in patterns:
         state = state.model_copy(update={"pattern": patterns[0]})
+    if state.pattern not in state.shown:
+        state = state.model_copy(update={"shown": [*state.shown, state.pattern]})
     preview = bench.preview(state.picks, state.shown)
     try:
         pattern, problem = PatternView(bench, state.picks, state.pattern, state.latest_n), ""

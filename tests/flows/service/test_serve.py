@@ -18,7 +18,7 @@ from zoneinfo import ZoneInfo
 import httpx
 import pytest
 
-from tasks.runs import lookup
+from tasks.runs import booking, lookup
 from tasks.scheduling.due_quarters import ScheduleLog
 from tests.support.processes import (
     COMMAND,
@@ -34,6 +34,14 @@ from tests.support.project import ROOT, Project, command
 from tests.support.served import CONFIG, EARLIER, LATEST, ZONE, deliver, webhook
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="stops the service with signals")
+A_TABLE_OVERFLOWS = """[...document.querySelectorAll("table")].some(
+    (table) => table.scrollWidth > table.parentElement.clientWidth)"""
+
+PASTE = """(input, text) => {
+    const clipboardData = new DataTransfer();
+    clipboardData.setData("text/plain", text);
+    input.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
+}"""
 
 
 class Patient(httpx.HTTPTransport):
@@ -46,7 +54,7 @@ class Patient(httpx.HTTPTransport):
 
 @contextmanager
 def serving(project, *options, **variables):
-    arguments = [COMMAND, "serve", project.config, "--json", *options]
+    arguments = [COMMAND, "serve", project.config, "--json", "--review-port=0", *options]
     with (project.folder / "serve.log").open("a") as log:
         process = subprocess.Popen(
             arguments,
@@ -153,30 +161,41 @@ def test_a_scheduled_run_fires_waits_for_its_extracts_and_values_its_quarter(ser
     assert service.received[-1]["run_dir"] == str(made.folder)
 
 
-def test_a_rerun_is_started_from_the_form_with_another_date(service, tmp_path):
+@contextmanager
+def browser_page(service):
+    """A page in headless Chromium, which may ask only the service for anything."""
     playwright = pytest.importorskip("playwright.sync_api")
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
-    day, reason = LATEST.replace(day=15), "Audit <b>query</b> 7"
-    deliver(service.project, LATEST)[0].rename(service.project.folder / f"claims-{day}.csv")
-    pictures, ui, requested = (
-        Path(os.environ.get("RESERVING_SCREENSHOTS", tmp_path)),
-        service.ready["ui"],
-        [],
-    )
+    requested = []
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page = browser.new_page(
+        context = browser.new_context(
             viewport={"width": 1300, "height": 1400}, timezone_id="America/Denver"
         )
-        page.set_default_timeout(60_000)
-        page.on("request", lambda request: requested.append(request.url))
+        context.set_default_timeout(60_000)
+        context.on("request", lambda request: requested.append(request.url))
+        yield context.new_page()
+    own = (service.ready["ui"], service.ready["review"], "data:", "blob:")
+    assert [url for url in requested if not url.startswith(own)] == []
+
+
+def test_a_rerun_is_started_from_the_form_with_another_date(service, tmp_path):
+    day, reason = LATEST.replace(day=15), "Audit <b>query</b> 7"
+    deliver(service.project, LATEST)[0].rename(service.project.folder / f"claims-{day}.csv")
+    pictures, ui = Path(os.environ.get("RESERVING_SCREENSHOTS", tmp_path)), service.ready["ui"]
+    # When the service started, only the earlier quarter had extracts.
+    assert service.deployments["ad-hoc"]["parameters"] == {"valuation_date": str(EARLIER)}
+    with browser_page(service) as page:
         page.goto(f"{ui}/v2/deployments/deployment/{service.deployments['ad-hoc']['id']}/run")
         page.get_by_role("button", name="valuation_date").click()
+        for _ in range(3 if page.get_by_role("grid", name=f"{EARLIER:%B %Y}").count() else 0):
+            page.get_by_role("button", name="Next Month").click()
         page.get_by_role("button", name=f"{day:%B} 15th, {day.year}").click()
         page.keyboard.press("Escape")
         page.get_by_role("textbox", name="reason").fill(reason)
         page.screenshot(path=pictures / "form.png")
+        assert page.get_by_text("None").count() == 0
         page.get_by_role("button", name="Submit").click()
         [done] = eventually(
             lambda: (
@@ -200,16 +219,83 @@ def test_a_rerun_is_started_from_the_form_with_another_date(service, tmp_path):
             page.goto(f"{ui}/v2/artifacts/artifact/{artifacts[f'quarter-end-{name}']}")
             page.get_by_text(shown).first.wait_for()
             page.screenshot(path=pictures / f"{name}.png")
+            assert not page.evaluate(A_TABLE_OVERFLOWS)
         page.wait_for_function("document.querySelector('img[alt=chart]').naturalWidth > 0")
         page.goto(f"{ui}/v2/runs/flow-run/{done['id']}")
         page.get_by_role("tab", name="Task Runs").click()
         page.get_by_text("reserve [motor]").first.wait_for()
         page.screenshot(path=pictures / "run.png")
-    assert [url for url in requested if not url.startswith((ui, "data:", "blob:"))] == []
     assert (
         lookup.booked_or_latest(service.output / f"valuation_date={day}").manifest["reason"]
         == reason
     )
+
+
+def test_a_finished_run_is_reviewed_selected_on_and_booked_in_the_browser(service, tmp_path):
+    pictures = Path(os.environ.get("RESERVING_SCREENSHOTS", tmp_path))
+    finished = flow_runs(service, "quarter-end", "COMPLETED")[-1]
+    deliver(service.project, LATEST)
+    date_folder = service.output / f"valuation_date={LATEST}"
+    draft, configuration = lookup.booked_or_latest(date_folder), service.project.config.read_bytes()
+    with browser_page(service) as page:
+        page.goto(f"{service.ready['ui']}/v2/runs/flow-run/{finished['id']}?tab=Artifacts")
+        page.get_by_text("quarter-end-report").click()
+        page.wait_for_url("**/artifacts/**")
+        page.get_by_role("link", name="Open the report").first.click()
+        page = eventually(lambda: page.wait_for_timeout(50) or opened_review_page(page))
+        page.frame_locator("iframe").get_by_text("Draft.").first.wait_for()
+        assert page.url == f"{service.ready['review']}/runs/{draft.id}/report"
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Workbook").click()
+        assert download.value.path().read_bytes() == (draft.folder / "report.xlsx").read_bytes()
+
+        page.get_by_role("link", name="Select factors").click()
+        ultimates = [page.inner_text("#ultimate")]
+
+        def note_the_ultimate():
+            page.wait_for_selector("body[aria-busy=false]")
+            ultimates.append(page.inner_text("#ultimate"))
+
+        page.locator(".ratios [data-link='0']").nth(1).click()
+        note_the_ultimate()
+        page.get_by_role("row", name="Simple").locator("[data-link='1']").click()
+        note_the_ultimate()
+        page.locator(".selected input").last.fill("1.05")
+        page.keyboard.press("Enter")
+        note_the_ultimate()
+        page.locator(".selected input").first.evaluate(PASTE, "9\t2\r\n")
+        note_the_ultimate()
+        assert page.locator(".selected input").nth(1).input_value() == "2.000"
+        page.keyboard.press("Control+z")
+        note_the_ultimate()
+        assert (len(set(ultimates)), ultimates[-1]) == (5, ultimates[-3])
+        assert page.locator(".ratios [aria-pressed=true]").count() == 1
+        previewed = float(page.get_attribute("#workbench", "data-reserve"))
+        page.screenshot(path=pictures / "select.png")
+
+        page.get_by_role("button", name="Save…").click()
+        page.get_by_label("Your name").fill("Ana")
+        page.get_by_label("Reason").fill("One <b>large</b> claim")
+        page.get_by_role("button", name="Save and run").click()
+        page.get_by_text("as previewed").wait_for(timeout=180_000)
+        page.get_by_text("Reason: One <b>large</b> claim").wait_for()
+        page.get_by_label("Reviewer’s name").fill("Ben")
+        page.get_by_role("button", name="Book this run").click()
+        page.get_by_text(", by Ben on").wait_for()
+        page.screenshot(path=pictures / "booked.png")
+
+    booked = lookup.booked_or_latest(date_folder)
+    assert (booking.booked_id(date_folder), booked.id != draft.id) == (booked.id, True)
+    assert booked.table("company")["reserve"].item() == pytest.approx(previewed, rel=1e-12)
+    assert [one["name"] for one in booked.manifest["selections"]] == ["Ana"]
+    assert service.project.config.read_bytes() == configuration
+    (service.project.folder / "reserving.selections.toml").unlink()
+    assert command("reproduce", booked.folder).code == 0
+
+
+def opened_review_page(page):
+    """Prefect's UI may open a link in a new tab."""
+    return next((one for one in page.context.pages if one.url.endswith("/report")), None)
 
 
 def test_the_forms_offer_no_path_and_no_free_setting(service):
@@ -230,6 +316,10 @@ def test_the_forms_offer_no_path_and_no_free_setting(service):
         assert service.api.post(
             address, json={"parameters": {"reason": "x"} | wrong}
         ).is_client_error
+    # A program may still give null for a field that it leaves as configured.
+    empty = dict.fromkeys(["selected", "scenarios", "seed", "inflation"], None)
+    cancelled = {"parameters": {"reason": "x"} | empty, "state": {"type": "CANCELLED"}}
+    assert service.api.post(address, json=cancelled).is_success
 
 
 def test_prefect_yaml_deploys_to_a_work_pool_whose_worker_runs_a_backtest(service, tmp_path):
@@ -244,7 +334,7 @@ def test_prefect_yaml_deploys_to_a_work_pool_whose_worker_runs_a_backtest(servic
     variables = service.variables | {"PREFECT_API_URL": service.ready["api"], "DO_NOT_TRACK": "1"}
     shutil.copy(ROOT / "deployments" / "prefect.yaml", tmp_path)
     project = Project(tmp_path / "project")
-    project.write("reserving.toml", CONFIG.replace("2001-12-31", str(LATEST)))
+    project.write("reserving.toml", CONFIG)  # Its valuation_date has no extracts.
     deliver(project, LATEST)
     done = run(
         PREFECT,
@@ -278,8 +368,9 @@ def test_it_serves_its_project_alone_and_stops_cleanly(service, monkeypatch):
     assert (second.code, "Another `reserving serve`" in second.err) == (2, True)
     service.process.send_signal(signal.SIGTERM)
     assert service.process.wait(90) == 0
-    with pytest.raises(ConnectionRefusedError):
-        socket.create_connection(("127.0.0.1", httpx.URL(service.ready["ui"]).port))
+    for address in (service.ready["ui"], service.ready["review"]):
+        with pytest.raises(ConnectionRefusedError):
+            socket.create_connection(("127.0.0.1", httpx.URL(address).port))
     log = (service.project.folder / "serve.log").read_text()
     assert ("Traceback" in log, log.splitlines()[-1]) == (False, "Stopped.")
     assert processes_on_loopback(service.project.folder / "site") >= 5

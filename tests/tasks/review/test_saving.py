@@ -60,6 +60,18 @@ def test_a_run_books_the_previewed_reserve_in_this_quarter_and_the_next(project,
     )
 
 
+def test_what_the_configuration_selects_can_be_cleared(project):
+    plain = reserves_of_a_run(set_up(project))["motor"]
+    configured = "methods.chain_ladder = { tail = 1.1, factors = { 0 = 3 }, last_n = 2 }"
+    prior = "methods.bornhuetter_ferguson.loss_ratio = 0.7"
+    bench = workbench(set_up(project, configured, prior, JUDGEMENT))
+    volume = {"action": "average", "method": PAID, "value": "volume"}
+    picks = edited(bench, volume, factor(3, ""), weight(2022, "odp", ""), loss_ratio("other", ""))
+    assert list(bench.preview(picks, ["bornhuetter_ferguson"]).refusals) == ["bornhuetter_ferguson"]
+    save(bench, picks, Picks(), "Ana", "Back to the data")
+    assert reserves_of_a_run(project)["motor"] == pytest.approx(plain + 9000)
+
+
 def test_any_text_and_the_files_own_comments_survive(project):
     bench = workbench(set_up(project), segment=ODD)
     project.write("reserving.selections.toml", "# Hers, in Notepad\r\n".encode("utf-16"))
