@@ -8,6 +8,7 @@ kind, and sums of the amounts paid. They are all that `estimation` needs: before
 as in Wahl (2019). Spells are defined in `claim_states`, and destinations in `open_claim_reserve`.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,10 +79,13 @@ def sum_by_event_kind(cells: Floats) -> Floats:
     return np.array([interim_payments, settlements_with_payment, settlements_without_payment])
 
 
-def payment_powers(amount: Floats) -> tuple[Floats, ...]:
-    """Return x, x², x³, x⁴ and |x| for the payments x, as `Experience.payment_sums` has them."""
-    square = amount * amount
-    return amount, square, square * amount, square * square, np.abs(amount)
+def payment_powers(amount: Floats) -> Iterator[Floats]:
+    """Yield x, x², x³, x⁴ and |x| for the payments x, as `Experience.payment_sums` has them."""
+    yield amount  # One at a time, since on a large book each takes hundreds of megabytes.
+    yield amount * amount
+    yield amount * amount * amount
+    yield (amount * amount) ** 2
+    yield np.abs(amount)
 
 
 def count_experience(
@@ -101,10 +105,14 @@ def count_experience(
     shape = (len(edges), states, states + 1)
     cells = int(np.prod(shape))
 
+    def sum_by_cell(values: Floats) -> Floats:
+        return sum_by(cell, values, cells).reshape(shape)
+
     is_payment = amount != 0
     only_changes_state = ~is_payment & (destination != source)
+    del source, destination
     events = np.zeros((len(edges), states, 2, states + 1))
-    events[:, :, WITH_PAYMENT] = sum_by(cell, is_payment * 1.0, cells).reshape(shape)
+    events[:, :, WITH_PAYMENT] = sum_by_cell(is_payment * 1.0)
     events[:, :, NO_PAYMENT] = np.bincount(cell[only_changes_state], minlength=cells).reshape(shape)
     events[:, :, NO_PAYMENT, SETTLEMENT] = _settlements_without_payment(
         histories, assignment, edges
@@ -112,9 +120,7 @@ def count_experience(
     return Experience(
         time_at_risk=time_at_risk(histories, assignment, edges),
         events=events,
-        payment_sums=np.array(
-            [sum_by(cell, power, cells).reshape(shape) for power in payment_powers(amount)]
-        ),
+        payment_sums=np.array(list(map(sum_by_cell, payment_powers(amount)))),
         initial_state_counts=np.bincount(assignment.state[:claims], minlength=states) * 1.0,
     )
 
@@ -145,7 +151,6 @@ def time_at_risk(
     states = len(assignment.names)
     spell_before, last_spell = histories.state_positions
     claims = len(last_spell)
-    spell_after = claims + np.arange(len(spell_before))
     is_change = assignment.state[spell_before] != assignment.state[claims:]
     if weight is not None:
         is_change |= weight[spell_before] != weight[claims:]
@@ -159,7 +164,7 @@ def time_at_risk(
     # A stay in a state is the time from the report to its end, less the time up to its start.
     to_last_ends = time_from_report(last_spell, histories.end_age)
     to_ends = to_last_ends + time_from_report(spell_before[changes], age_at_change)
-    to_starts = time_from_report(spell_after[changes], age_at_change)
+    to_starts = time_from_report(claims + changes, age_at_change)
     return np.maximum(to_ends - to_starts, 0)
 
 

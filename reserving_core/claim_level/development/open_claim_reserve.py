@@ -99,6 +99,7 @@ WITH_PAYMENT, NO_PAYMENT = range(2)
 SETTLEMENT = -1
 """The position of settlement on a destination axis. The open states come before it."""
 
+_AGES_PER_BLOCK, _MOST_EDGES_TO_COUNT = 2**14, 100
 _TAYLOR_TERMS = 10
 _TAYLOR_REACH = 0.125
 """The Taylor series of a matrix exponential is used while hazard rate × years is below this."""
@@ -246,4 +247,12 @@ class DevelopmentProcess:
 
 def interval_of(edges: Floats, age: Floats) -> Ints:
     """Return the index of the interval that each age lies in. An interval includes its start."""
-    return np.searchsorted(edges, age, side="right") - 1
+    if np.ndim(age) != 1 or len(age) < _AGES_PER_BLOCK or len(edges) > _MOST_EDGES_TO_COUNT:
+        return np.searchsorted(edges, age, side="right") - 1
+    # For many ages, counting the edges that each has passed is several times faster than a search.
+    interval = np.empty(len(age), np.int64)
+    for start in range(0, len(age), _AGES_PER_BLOCK):
+        block = slice(start, start + _AGES_PER_BLOCK)
+        has_passed = age[block] >= edges[:, None]
+        interval[block] = has_passed.view(np.int8).sum(axis=0, dtype=np.int8) - 1
+    return interval

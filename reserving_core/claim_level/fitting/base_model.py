@@ -162,7 +162,7 @@ def _payment_share_by_quarter(
     shape = (len(edges), quarters)
     if not prices.inflation.covariance.any():
         return np.zeros(shape)
-    cell = interval_of(edges, histories.age) * quarters + quarter_of(histories.time)
+    cell = quarter_of(histories.time) + interval_of(edges, histories.age) * quarters
     in_experience = histories.time > -(experience_years or np.inf)
     paid = sum_by(cell, np.abs(amount) * in_experience, len(edges) * quarters).reshape(shape)
     return ratio_or_zero(paid, paid.sum(axis=1, keepdims=True))
