@@ -12,7 +12,11 @@ import numpy as np
 from reserving_core.claim_level.development.model_selection import MAX_CLAIMS_FOR_SELECTION
 from reserving_core.claim_level.development.open_claim_reserve import interval_of
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
-from reserving_core.claim_level.inflation.accident_levels import AccidentLevels, fit_accident_levels
+from reserving_core.claim_level.inflation.accident_levels import (
+    AccidentLevels,
+    accident_times,
+    fit_accident_levels,
+)
 from reserving_core.claim_level.inflation.calendar_effects import USUAL_RATE, fit_inflation
 from reserving_core.claim_level.inflation.payment_likelihood import within_claim_likelihood
 from reserving_core.claim_level.inflation.price_levels import PriceLevels
@@ -72,7 +76,9 @@ def adjust_for_accident_dates(model: ClaimModel, book: Book, costs: CostLevels) 
         return model
     occurrence, claims, new = model.occurrence, model.open_claims, model.new_claim_factors
     unreported = occurrence.unreported(occurrence.delay_distribution()) + 1e-300
-    unit_time = -occurrence.counts.resolution.age(np.arange(len(unreported)))
+    resolution = occurrence.counts.resolution
+    first_days = resolution.dates(np.arange(len(unreported)))
+    unit_time = accident_times(resolution, model.history_months, first_days)
     open_time = costs.accident_time[book.is_open]
     scale = claims.scale * levels.factor(open_time)
     factor = float(np.average(levels.factor(unit_time), weights=unreported))

@@ -45,6 +45,7 @@ from reserving_core.claim_level.histories.batch_closures import with_steady_clos
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories, claim_histories
 from reserving_core.claim_level.histories.date_resolution import DateResolution
 from reserving_core.claim_level.histories.level_runs import with_level_payments
+from reserving_core.claim_level.inflation.accident_levels import accident_times
 from reserving_core.claim_level.inflation.price_levels import PriceLevels
 from reserving_core.claim_level.model import ClaimModel, NewClaimFactors, Refinements
 from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
@@ -75,7 +76,9 @@ def fit_refined_model(book: Book, settings: RefinementSettings) -> ClaimModel:
     histories, findings = _histories(book, settings)
     speed = fit_speed_trend(histories) if settings.estimate_speed else NO_SPEED_TREND
     histories = histories.in_operational_time(speed.trend)
-    accident_time = occurrence.counts.resolution.time_of(book.accident_date)
+    accident_time = accident_times(
+        occurrence.counts.resolution, histories.months, book.accident_date
+    )
     by_accident = not design.affects_development
     costs = fit_cost_levels(book, histories, accident_time, settings, by_accident)
     histories = costs.restate(histories)

@@ -31,6 +31,9 @@ from reserving_core.numerics.arrays import Floats, Mask
 
 MISSING_SHARE_FOR_WARNING = 0.02
 """Missing estimates give a warning above this share of the open claims, and otherwise a note."""
+SHIFT_ERROR_PER_YEAR_OF_UNIT = 0.1
+"""An allowance in the error of the shift, where dates are intervals. The open claims all stand at
+the end of a time unit, while the past claims that they are compared with lie anywhere in one."""
 _CLAIMS_NAMED = 3
 
 
@@ -80,6 +83,7 @@ def _allow_for_missing_estimates(model: ClaimModel, book: Book, scaling: SizeSca
 def _allow_for_shifted_estimates(model: ClaimModel, scaling: SizeScaling) -> ClaimModel:
     """Add the uplift for a shift in the level of all the case estimates."""
     shift, se = scaling.shift_in_sizes()
+    se = float(np.hypot(se, SHIFT_ERROR_PER_YEAR_OF_UNIT * scaling.histories.months / 12))
     credibility = 1 - (se / shift) ** 2 if abs(shift) > se else 0.0
     elasticity = model.refinements.elasticity
     restored_share = (1 - elasticity) / 2 * credibility

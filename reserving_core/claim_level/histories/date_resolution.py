@@ -93,10 +93,6 @@ class DateResolution:
         """Return the years from the middle of each time unit to the end of the valuation date."""
         return (units_ago + 0.5) * self.time_unit
 
-    def time_of(self, dates: Dates) -> Floats:
-        """Return the middle of each date's time unit, in years from the valuation: so negative."""
-        return -self.age(self.units_before_valuation(dates))
-
     @property
     def units_in_next_year(self) -> int:
         """The number of time units in the twelve months after the valuation date."""

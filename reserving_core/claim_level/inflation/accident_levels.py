@@ -22,13 +22,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
+from reserving_core.claim_level.histories.date_resolution import DateResolution
 from reserving_core.claim_level.inflation.calendar_effects import posteriors_by_prior
 from reserving_core.claim_level.inflation.payment_likelihood import (
     QuadraticLikelihood,
     payment_and_accident_likelihood,
     quarter_of,
 )
-from reserving_core.numerics.arrays import Floats, Ints
+from reserving_core.numerics.arrays import Dates, Floats, Ints
 
 JUMP_PROBABILITY = 0.5
 """That the history holds a jump, before its payments are seen."""
@@ -87,6 +88,16 @@ class AccidentLevels:
         return float(np.sqrt(max(gradient @ self.covariance @ gradient, 0)))
 
 
+def accident_times(reporting: DateResolution, history_months: int, dates: Dates) -> Floats:
+    """Turn accident dates into years from the valuation date, in the longer of the two time units.
+
+    Finer accident dates than the histories have would mislead. A claim from late in a unit has had
+    less time to pay in it, and would look cheaper.
+    """
+    resolution = replace(reporting, months=max(reporting.months, history_months))
+    return -resolution.age(resolution.units_before_valuation(dates))
+
+
 def fit_accident_levels(
     histories: ClaimHistories, accident_time: Floats, within_claims: QuadraticLikelihood
 ) -> AccidentLevels:
@@ -98,8 +109,7 @@ def fit_accident_levels(
     quarters = len(within_claims.score)
     if (histories.amount > 0).sum() < MIN_PAYMENTS or quarters < 4:
         return AccidentLevels.none()
-    accident_quarter = np.minimum(quarter_of(accident_time), quarters - 1)
-    score, information = payment_and_accident_likelihood(histories, accident_quarter, quarters)
+    score, information = payment_and_accident_likelihood(histories, accident_time, quarters)
     prices, accidents = slice(quarters), slice(quarters, None)
     of_prices = QuadraticLikelihood(score[prices], information[prices, prices])
     posteriors = posteriors_by_prior(of_prices.combined_with(within_claims), usual_rate=0.0)

@@ -15,6 +15,8 @@ information matrix J, which `calendar_effects` combines with its priors.
 A stratum holds payments of about the same age and the same position in their claim's history. Its
 a and b are nuisance parameters, which are projected out. Recoveries are not used. This method is
 the project's own: see docs/methods/micro.md.
+
+`payment_and_accident_likelihood` adds a level for each accident quarter, for `accident_levels`.
 """
 
 from typing import NamedTuple
@@ -119,13 +121,13 @@ class PaymentLevels:
 
 
 def payment_and_accident_likelihood(
-    histories: ClaimHistories, accident_quarter: Ints, quarters: int
+    histories: ClaimHistories, accident_time: Floats, quarters: int
 ) -> QuadraticLikelihood:
     """Return the evidence on the levels of the quarters of payment, and then of those of accident.
 
     It is least squares on the logarithms of the payments, which shows a change far sooner than
     their means do. Each stratum has its own steady trend, and somewhat more weight if its payments
-    are large. `accident_quarter` has shape (claims,). The result has 2 × `quarters` levels.
+    are large. `accident_time` has shape (claims,). The result has 2 × `quarters` levels.
     """
     is_used = (histories.amount > 0) & histories.is_material_payment
     amount, time, claim = (
@@ -134,7 +136,12 @@ def payment_and_accident_likelihood(
         histories.claim[is_used],
     )
     position = _position_in_claim(histories)[is_used]
-    strata = _Strata(_age_band(histories.age[is_used]) * _POSITIONS + position, time)
+    # The newest accidents show only their quick reports, so those are compared with quick ones.
+    delay = (histories.report_time - accident_time).round(6)
+    delay_band = np.sign(delay - np.quantile(delay, 0.5, method="lower")).astype(np.int64) + 1
+    stratum = (_age_band(histories.age[is_used]) * _POSITIONS + position) * 3 + delay_band[claim]
+    strata = _Strata(stratum, time)
+    accident_quarter = np.minimum(quarter_of(accident_time), quarters - 1)
     residual = strata.residual(np.log(amount))
     # A claim's later payments mostly repeat what its first has shown.
     weight = strata.mean(amount) ** 0.25 / 2.0 ** np.minimum(histories.payments_made[is_used], 3)

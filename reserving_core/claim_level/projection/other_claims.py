@@ -13,6 +13,7 @@ from reserving_core.claim_level.development.open_claim_scale import OpenClaims
 from reserving_core.claim_level.histories.claim_histories import claim_histories, operational_age
 from reserving_core.claim_level.histories.date_resolution import DateResolution
 from reserving_core.claim_level.histories.level_runs import is_level_payment
+from reserving_core.claim_level.inflation.accident_levels import accident_times
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.data.book import Book
 from reserving_core.numerics.arrays import Floats, Ints
@@ -41,7 +42,8 @@ def describe_open_claims(
     """
     age = speed * operational_ages(model, book, rows, years_later)
     levels = model.refinements.accident_levels
-    accident_time = model.occurrence.counts.resolution.time_of(book.accident_date)
+    reporting = model.occurrence.counts.resolution
+    accident_time = accident_times(reporting, model.history_months, book.accident_date)
     factor = levels.factor(accident_time[rows])
     if model.classifier is None:
         return OpenClaims(age, 0 * rows, factor, np.zeros(len(rows)))
