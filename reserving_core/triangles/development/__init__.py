@@ -11,5 +11,6 @@ In reading order:
 - `mack_errors`: Mack's error of the reserve, and Merz and Wüthrich's of each year's result.
 - `mack_tests`: Mack's tests for calendar effects and for correlated link ratios.
 - `pattern_report`: the parameter rows and warnings of a fitted development pattern.
+- `link_ratio_exhibit`: the ratios, averages and tail curves from which an actuary selects.
 - `chain_ladder_estimate`: puts these together into chain ladder's estimate.
 """
