@@ -27,7 +27,7 @@ def require_supported(segment: GrossSegment, treaties: Sequence[Treaty]) -> None
                 "treaty_needs_events",
                 f"Treaty {treaty.name!r} applies to each event, but the claims do not say which "
                 "event they belong to. Map event to the catastrophe code in data.claims.columns "
-                "(in Python, give the claims a column event), or remove the treaty.",
+                "(in Python, give event to book_as_at), or remove the treaty.",
             )
 
 

@@ -134,10 +134,7 @@ def _unreported_claims(
     count = counts[day, origin]
 
     events = _unreported_catastrophe_claims(periods, result)
-    ordinary = result.by_origin["ibnr"].to_numpy() - sum_by(
-        events.origin, events.amount, len(periods)
-    )
-    mean_cost = ratio_or_zero(ordinary, counts.sum(axis=0))
+    mean_cost = ratio_or_zero(_ordinary_ibnr(result), counts.sum(axis=0))
     return UnreportedClaims(
         accident_date=np.append(first_days[day], events.accident_date),
         origin=np.append(origin, events.origin),
@@ -146,6 +143,15 @@ def _unreported_claims(
         amount=np.append(count * mean_cost[origin], events.amount),
         event_variance=np.append(np.zeros(len(day)), events.event_variance),
     )
+
+
+def _ordinary_ibnr(result: ReserveResult) -> Floats:
+    """Return the IBNR without catastrophes, reopenings and later salvage. Shape (origins,)."""
+    if (split := result.reserve_split) is None:
+        return result.by_origin["ibnr"].to_numpy()
+    rows = split[(split["line"] == "unreported_claims") & (split["claim_class"] != "catastrophe")]
+    by_origin = rows.groupby("origin")["reserve"].sum()
+    return by_origin.reindex(result.by_origin["origin"], fill_value=0.0).to_numpy()
 
 
 def _unreported_catastrophe_claims(periods: Periods, result: ReserveResult) -> UnreportedClaims:
