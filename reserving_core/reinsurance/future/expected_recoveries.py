@@ -73,7 +73,8 @@ def future_recoveries(group: PooledSegments, paid: Floats) -> FutureRecoveries:
         for one in group.segments
     ]
     rows_per_scenario = sum(generator.rows_per_scenario for generator in generators)
-    count = scenario_count(rows_per_scenario)
+    is_proportional = not any(one.is_layer or one.has_aggregate_terms for one in cover.treaties)
+    count = scenario_count(rows_per_scenario, is_proportional)
     drawn = [generator.draw(count) for generator in generators]
     amounts = [np.vstack([one.paid, one.paid + one.future]) for one in drawn]
     losses = _joined(group, drawn, amounts, count)
@@ -96,7 +97,7 @@ def future_recoveries(group: PooledSegments, paid: Floats) -> FutureRecoveries:
     segments = map(
         _segment_future, generators, drawn, np.split(ceded, ends, axis=1), np.split(per_claim, ends)
     )
-    timed = int(np.clip(_ROWS_FOR_TIMING // rows_per_scenario, 1, count))
+    timed = 1 if is_proportional else int(np.clip(_ROWS_FOR_TIMING // rows_per_scenario, 1, count))
     by_interval = _recoveries_by_interval(group, generators, drawn, timed)
     return FutureRecoveries(reserve, by_interval, to_layer, exhaustion, tuple(segments))
 

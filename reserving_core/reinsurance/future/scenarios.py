@@ -145,9 +145,13 @@ class ScenarioGenerator:
         return source, scenario, costs.distribution.take(source).exceeded_with(probability)
 
 
-def scenario_count(rows_per_scenario: float) -> int:
-    """Return the number of scenarios: more where there are few large claims."""
-    affordable = [count for count in _SCENARIO_COUNTS if count * rows_per_scenario <= _TARGET_ROWS]
+def scenario_count(rows_per_scenario: float, is_proportional: bool) -> int:
+    """Return the number of scenarios: more where there are few large claims.
+
+    Plain quota shares have the same mean over any number, and need scenarios only for the net SCR.
+    """
+    rows = _TARGET_ROWS // 20 if is_proportional else _TARGET_ROWS
+    affordable = [count for count in _SCENARIO_COUNTS if count * rows_per_scenario <= rows]
     return max(affordable, default=_SCENARIO_COUNTS[0])
 
 

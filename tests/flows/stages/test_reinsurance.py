@@ -111,5 +111,6 @@ def test_check_refuses_a_treaty_that_makes_no_sense(project, setting, message):
 
 
 def test_check_refuses_a_layer_on_triangles(project):
-    project.setup(cover(1), claims=None, payments=None, triangles="origin,1\n2020,5\n")
+    settings = cover(1), "data.triangles.cumulative = true"
+    project.setup(*settings, claims=None, payments=None, triangles="origin,1\n2020,5\n")
     assert "Triangles can take only a quota share" in project.refusal()

@@ -9,7 +9,6 @@ import pytest
 import reserving_core as rc
 from benchmarks.kinds import simulate
 from benchmarks.reinsurance.layers import later_recoveries
-from benchmarks.reinsurance.net_scr import compare
 from tests.support.books import END, PLAIN, book_of, portfolio
 from tests.support.reinsurance import layer, quota_share
 
@@ -89,12 +88,6 @@ def test_a_catastrophe_layer_takes_the_unreported_claims_of_its_event():
     net = rc.reinsure(book, result, [layer(0, kind="catastrophe")])
     assert result.catastrophes["ibnr"].sum() > 0
     assert net.ceded == pytest.approx(result.catastrophes["reserve"].sum(), rel=0.001)
-
-
-def test_the_net_risk_agrees_with_a_simulation_of_every_claim():
-    book = book_of(portfolio(claims_per_year=100, years=4))
-    [(_, ours, reference, _)] = compare(book, [(15_000, 1e9)], scenarios=150)
-    assert ours.cdr_sd == pytest.approx(reference.cdr_sd, rel=0.2)
 
 
 def test_triangles_take_a_dated_quota_share_and_refuse_a_layer():

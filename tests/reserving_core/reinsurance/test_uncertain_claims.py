@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy
 
+from reserving_core.capital.one_year_risk import summarise_cdr
 from tests.support.project import ROOT
 from tests.support.reinsurance import Ceded, claim, layer, segment
 
@@ -75,3 +76,21 @@ def test_a_policy_limit_keeps_a_claim_out_of_a_higher_layer_and_keeps_its_mean()
     limited = segment(claim("2025-02-01", paid=200, estimate=500, sd=500, limit=1000))
     assert Ceded(limited, layer(1000)).totals("ceded") == [0]
     assert Ceded(limited, layer(100)).totals("ceded") == pytest.approx([500], rel=0.002)
+
+
+@pytest.mark.parametrize("aggregate_limit", [None, 4000])
+def test_the_net_scr_agrees_with_a_simulation_of_every_claim(aggregate_limit):
+    """The claims all settle within the year, at prices that are uncertain too."""
+    rng = np.random.default_rng(2)
+    mean = rng.lognormal(5, 0.8, 100).round()
+    claims = [claim("2025-02-01", paid=50, estimate=one, sd=one) for one in mean]
+    prices = lognormal(1, 0.05).rvs((50_000, 1), random_state=rng)
+    costs = 50 + mean * prices * lognormal(1, 1).rvs((50_000, 100), random_state=rng)
+    ceded = (costs - 500).clip(0, 2000).sum(axis=1).clip(max=aggregate_limit)
+    gross, net = (
+        summarise_cdr(total.mean() - total) for total in (costs.sum(1), costs.sum(1) - ceded)
+    )
+    treaty = layer(500, 2000, aggregate_limit=aggregate_limit)
+    ours = Ceded(segment(*claims), treaty).cession.positions["all"].one_year_risk(gross)
+    assert ours.cdr_sd == pytest.approx(net.cdr_sd, rel=0.03)
+    assert ours.scr == pytest.approx(net.scr, rel=0.05)
