@@ -34,8 +34,8 @@ def segment_scr_steps(
     An SCR is NaN if that valuation does not have the segment.
 
     Example:
-        >>> reserve = {"opening": 100, "expected_payments": -25, "new_accidents": 50, "closing": 125}
-        >>> list(segment_scr_steps(50.0, 60.0, reserve).values())
+        >>> steps = {"opening": 100, "expected_payments": -25, "new_accidents": 50, "closing": 125}
+        >>> list(segment_scr_steps(50.0, 60.0, steps).values())
         [50.0, -12.5, 25.0, 0.0, -2.5, 60.0]
     """
     if np.isnan(opening + closing):

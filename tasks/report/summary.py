@@ -10,8 +10,9 @@ import pandas as pd
 
 from reserving_core.errors import InputError
 from tasks.report import markdown
-from tasks.report.exhibits import movement
+from tasks.report.exhibits.formats import Units
 from tasks.report.exhibits.headline import REQUIRED_TABLES, Headline
+from tasks.report.exhibits.movement import reserve_steps
 from tasks.runs import booking, listing
 from tasks.runs.booked_report import BOOKED_PAGE, BOOKED_WORKBOOK, booked_status
 from tasks.runs.stored import Run
@@ -57,7 +58,8 @@ class RunSummary:
         headline = self._headline
         tables = [self._reserves]
         if self._prior:
-            tables.append(movement.steps_table(headline.tables["movement"], headline.digits))
+            steps = reserve_steps.steps_table(headline.tables["movement"])
+            tables.append(steps.as_text(Units(digits=headline.digits)))
         remarks = [self._status(), currency_statement(self._currency), *self._remarks()]
         return markdown.summary_page(
             self._title, tables, remarks, headline.booked_warnings, self._files()["Report"]
@@ -145,7 +147,7 @@ class RunSummary:
         """The sentences below the table: the prior run, the capital and any further warnings."""
         headline = self._headline
         company = headline.company
-        lines = [self._case_reserves(), movement.describe_prior(self._prior, self.findings)]
+        lines = [self._case_reserves(), reserve_steps.describe_prior(self._prior, self.findings)]
         if pd.notna(company["scr"]):
             figures = ", ".join(
                 f"{name} {amount(company[column], headline.digits)}"

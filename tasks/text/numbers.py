@@ -24,6 +24,8 @@ class TextTable:
     """Whether the last row is a total."""
     flagged: frozenset[tuple[int, int]] = frozenset()
     """The cells to highlight, as (row, column)."""
+    subtotals: tuple[int, ...] = ()
+    """The positions of the rows to set in bold, besides a total."""
 
 
 def amount(value: float | None, digits: int = 0) -> str:

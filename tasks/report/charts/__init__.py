@@ -1,11 +1,11 @@
-"""The report's charts. Each function returns SVG text, to be placed in a page.
+"""Charts as SVG text, for the report, the backtest and the review page.
 
-No text from the user's data is drawn in a chart, because the SVG enters the page unescaped.
+- `marks`: the lines, points, areas, bars and labels of which a chart is made.
+- `axes`: an axis, with its range and its ticks.
+- `svg`: `draw`, which puts marks on two axes under a legend.
+- `shapes`: a distribution and a waterfall, which several exhibits draw.
+- `colours`: the palette, and the colour that each method keeps in every chart.
 
-- `drawing`: the style, size and number formats that all charts share.
-- `waterfall`: the movement.
-- `projections`: future cash flows, and the distributions of the one-year result and the run-off.
-- `diagnostics`: fitted hazard rates, delays and inflation, and how well a model fits.
-
-To add a chart, draw on `new_axes`, return `to_svg(axes)`, and give it a title in `html/section.py`.
+The few kinds of chart that the pack needs are written straight to SVG. That takes about a
+millisecond each, and needs no plotting library. What a chart shows is decided by its exhibit.
 """

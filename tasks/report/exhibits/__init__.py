@@ -1,17 +1,24 @@
-"""The tables that a reader sees, made from the output tables and formatted as text.
+"""What a reader sees: the exhibits of the pack, made from the run's output tables.
 
-Most functions here return a `TextTable`, which can be shown as HTML, Markdown or plain text. Their
-argument `digits` is the number of decimal places for amounts of money.
+To add an exhibit, write a function from a `Scope` to an `Exhibit` in the folder for its subject,
+and add its line to `contents`. It then appears in both the report and the workbook, in the pack's
+units. `reserves/paid_by_kind.py` is a short example.
 
+- `contents`: which exhibits there are, and in what order.
+- `exhibit`: `Exhibit` and `Table`, which hold plain numbers.
+- `formats`: the pack's units, and how each kind of figure is written.
+- `scope`: the output tables of the company or of one segment.
+- `period_labels`: the names of origin periods and development ages.
 - `headline`: the booked figures by segment and in total, and the warnings that bear on them.
-- `period_labels`: the names of accident periods and development ages.
-- `standard`: the standard exhibit, from premium to loss ratio, and the payments by kind.
-- `reserves`: the methods side by side, reserves by accident period, triangles and open claims.
-- `parameters`: the fitted parameters and the covariates' effects.
-- `movement`: the movement, actual against expected, and judgements.
-- `capital`: the SCR, the margins and diversification.
-- `data`: the input files, their reconciliation, and quarantined rows.
-- `assumptions`: the basis of the run, and the settings that are not the defaults.
+- `standard`: the figures of the standard exhibit, from premium to loss ratio.
+- `data`: the table of input files, which the backtest shares.
 
-To add an exhibit, write its function in the module for its subject, and place it in `html/`.
+The exhibits themselves, by subject:
+
+- `overview/`: the first page.
+- `reserves/`: how the reserve is made up, how the methods compare, and its sensitivities.
+- `movement/`: what has changed since the prior valuation.
+- `capital/`: the SCR, the margins and the technical provisions.
+- `diagnostics/`: what lies behind a segment's reserve.
+- `record/`: the warnings, the data and the assumptions.
 """

@@ -14,6 +14,9 @@ import pandas as pd
 from tasks.report.exhibits.formats import AMOUNT, Format, Units
 from tasks.text.numbers import TextTable
 
+MOST_OPEN_ROWS = 41
+"""A longer table by origin may start folded. These are ten years of quarters and a total."""
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -57,6 +60,12 @@ class Table:
             own = self.row_formats.get(position)
             yield [(value, own or usual) for value, usual in zip(values, formats, strict=True)]
 
+    @cached_property
+    def shows_amounts(self) -> bool:
+        """Whether any figure is in the pack's units."""
+        cells = (cell for row in self.cells() for cell in row[self.label_columns :])
+        return any(one.digits is None and not isinstance(value, str) for value, one in cells)
+
     def as_text(self, units: Units) -> TextTable:
         """The table with every cell written out."""
 
@@ -71,7 +80,9 @@ class Table:
 
         rows = [[text(column, *cell) for column, cell in enumerate(row)] for row in self.cells()]
         header = [str(heading) for heading in self.frame.columns]
-        return TextTable(header, rows, self.label_columns, self.has_total, self.flagged)
+        return TextTable(
+            header, rows, self.label_columns, self.has_total, self.flagged, tuple(self.subtotals)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +97,20 @@ class Exhibit:
     """Small print below the tables."""
     is_detail: bool = False
     """A detail is folded away on screen, and is printed only if the reader has opened it."""
+    charts: Mapping[str, str] = field(default_factory=dict)
+    """The SVG of each chart, by its title. They stand above the tables, in the report alone."""
+    warnings: Sequence[str] = ()
+    """Messages that are set off in a box."""
+
+    @property
+    def shows_amounts(self) -> bool:
+        """Whether any figure is in the pack's units."""
+        return any(table.shows_amounts for table in self.tables)
+
+
+def columns_of(rows: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
+    """The columns that `headings` names, under those headings, without any that has no value."""
+    return rows[list(headings)].dropna(axis=1, how="all").rename(columns=headings)
 
 
 def with_total(frame: pd.DataFrame, label: str = "Total") -> pd.DataFrame:

@@ -100,14 +100,15 @@ FACTOR = Format(4)
 
 
 def money_in_words(value: float, currency: str | None) -> str:
-    """An amount for a sentence, which names its own units.
+    """An amount for a sentence, to three figures or more, which names its own units.
 
     Example:
         >>> money_in_words(41_236_000, "EUR"), money_in_words(-52_345.6, None)
         ('EUR 41.24 million', '-52,346')
     """
-    text = amount(value, 0 if abs(value) >= 100 or value == 0 else 2)
+    rounded = round(value, -3) if abs(value) >= 1e5 else value
+    text = amount(rounded, 0 if abs(value) >= 1000 or value == 0 else 2)
     for scale, word in ((1e6, "million"), (1e9, "billion")):
-        if abs(value) >= scale:
+        if abs(rounded) >= scale:
             text = f"{amount(value / scale, 2 if abs(value) < 100 * scale else 1)} {word}"
     return f"{currency} {text}" if currency else text

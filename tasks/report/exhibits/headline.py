@@ -134,15 +134,20 @@ class Headline:
             table = _with_row(table, self.total_label, self.company.to_dict())
         return table[["segment", "method", *self.figures]]
 
-    def text_table(self) -> TextTable:
-        """The headline table as text, with a row for each of the largest segments.
+    def main_rows(self, max_segments: int) -> pd.DataFrame:
+        """`rows`, with the reserve split in only one way, as a page has room for.
 
-        There is room to split the reserve in only one way. That is into case reserves and IBNR if
-        they are known, and otherwise into RBNS and unreported claims.
+        That is into case reserves and IBNR if they are known, and otherwise into RBNS and
+        unreported claims.
         """
-        table = self.rows(MOST_SEGMENTS)
+        table = self.rows(max_segments)
         if "case_reserve" in table:
-            table = table.drop(columns=["rbns", "ibnr"], errors="ignore")
+            return table.drop(columns=["rbns", "ibnr"], errors="ignore")
+        return table
+
+    def text_table(self) -> TextTable:
+        """The headline table as text, with a row for each of the largest segments."""
+        table = self.main_rows(MOST_SEGMENTS)
         figures = table.columns[2:]
         formatters = [signed if figure in SIGNED_FIGURES else amount for figure in figures]
         rows = []

@@ -23,7 +23,7 @@ def origin_labels(table: pd.DataFrame, valuation_date: date) -> OriginLabels:
     The table must have all of a segment's origins, because the length of a period is inferred from
     the gap between the first two. A single origin is a year if over half a year of it has passed.
     """
-    origins = pd.DatetimeIndex(table["origin"].unique())
+    origins = pd.DatetimeIndex(np.unique(table["origin"]))
     months = 0
     if len(origins) > 1:
         months = round((origins[1] - origins[0]).days / _DAYS_PER_MONTH)

@@ -15,8 +15,7 @@ import numpy as np
 import pandas as pd
 
 from tasks.report.exhibits.headline import MOST_SEGMENTS, Headline
-from tasks.report.exhibits.period_labels import ORIGIN_HEADING, OriginLabels, origin_labels
-from tasks.text.numbers import MISSING, TextTable, amount
+from tasks.report.exhibits.period_labels import OriginLabels, origin_labels
 from tasks.text.wording import listed
 
 EXHIBIT_HEADINGS = {
@@ -106,14 +105,9 @@ class StandardExhibit:
     @cached_property
     def _sharing_premium(self) -> list[str]:
         """The segments that carry a premium which is not theirs alone."""
-        carried_by = Counter(self.premium_owners.values())
         with_premium = set(self._rows.dropna(subset="premium")["segment"])
-        return [
-            segment
-            for segment, owner in self.premium_owners.items()
-            if segment in with_premium
-            and (carried_by[owner] > 1 or (owner != segment and self.segment_count > 1))
-        ]
+        sharing = sharing_premium(self.premium_owners, self.segment_count)
+        return [segment for segment in sharing if segment in with_premium]
 
     def company_notes(self) -> list[str]:
         """What a reader must know about the company's totals."""
@@ -128,25 +122,40 @@ class StandardExhibit:
 
     def segment_notes(self, segment: str) -> list[str]:
         """What a reader must know about one segment's exhibit."""
-        notes = []
-        if segment in self._sharing_premium:
-            owner = self.premium_owners[segment] or "all segments together"
-            notes.append(
-                f"The premium is that of {owner}, so this segment's loss ratio is only its share "
-                "of the loss ratio on that premium."
-            )
-        return notes + _notes_on_gaps(self.segments[segment])
+        shared = self.premium_owners[segment] if segment in self._sharing_premium else None
+        return segment_notes(self.segments[segment], shared)
 
-    def by_segment_table(self) -> TextTable:
-        """The largest segments' totals and the company's, as text."""
+    def largest_segments(self) -> pd.DataFrame:
+        """`by_segment`, with the segments beyond the largest summed in one row."""
         table = self.by_segment
         segments = table.iloc[:-1]
-        if len(segments) > MOST_SEGMENTS:
-            largest = segments.nlargest(MOST_SEGMENTS, "reserve")
-            rest = segments.drop(largest.index)
-            sums = rest[_AMOUNTS].drop(columns="premium").sum(skipna=False)
-            table = pd.concat([_with_row(largest, f"{len(rest):,} more", sums), table.iloc[-1:]])
-        return exhibit_table(table, self.headline.digits, "Segment")
+        if len(segments) <= MOST_SEGMENTS:
+            return table
+        largest = segments.nlargest(MOST_SEGMENTS, "reserve")
+        rest = segments.drop(largest.index)
+        sums = rest[_AMOUNTS].drop(columns="premium").sum(skipna=False)
+        return pd.concat([_with_row(largest, f"{len(rest):,} more", sums), table.iloc[-1:]])
+
+
+def sharing_premium(premium_owners: dict[str, str], segment_count: int) -> list[str]:
+    """The segments whose premium, if they have any, is not theirs alone."""
+    carried_by = Counter(premium_owners.values())
+    return [
+        segment
+        for segment, owner in premium_owners.items()
+        if carried_by[owner] > 1 or (owner != segment and segment_count > 1)
+    ]
+
+
+def segment_notes(table: pd.DataFrame, shared_premium: str | None) -> list[str]:
+    """The notes on a segment's exhibit. `shared_premium` is the owner of any that it shares."""
+    notes = []
+    if shared_premium is not None and table["premium"].notna().any():
+        notes.append(
+            f"The premium is that of {shared_premium or 'all segments together'}, so this "
+            "segment's loss ratio is only its share of the loss ratio on that premium."
+        )
+    return notes + _notes_on_gaps(table)
 
 
 def by_period(rows: pd.DataFrame, labels: OriginLabels) -> pd.DataFrame:
@@ -191,16 +200,3 @@ def _notes_on_gaps(table: pd.DataFrame) -> list[str]:
             places = listed(table.index[:-1][is_unknown[:-1]])
             notes.append(f"The data lack {name} for {places}, so the total has no {consequence}.")
     return notes
-
-
-def exhibit_table(exhibit: pd.DataFrame, digits: int, heading: str = ORIGIN_HEADING) -> TextTable:
-    """A standard exhibit as text. `heading` is that of its column of labels."""
-    rows = [
-        [
-            label,
-            *(amount(value, digits) for value in amounts),
-            MISSING if np.isnan(loss_ratio) else f"{loss_ratio:z,.1%}",
-        ]
-        for label, *amounts, loss_ratio in exhibit.itertuples()
-    ]
-    return TextTable([heading, *EXHIBIT_HEADINGS.values()], rows, has_total=True)

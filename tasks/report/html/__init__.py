@@ -1,10 +1,7 @@
-"""The HTML report: one file that needs no other file and no network.
+"""The HTML report: one file that needs no other file and no network, and prints on A4.
 
-- `page` and `report.html`: the whole page, with the parts about the company.
-- `section` and `section.html`: the part about one segment.
+- `page` and `report.html`: the whole page. `exhibits.html` lays out any exhibit.
+- `tables`: a table as HTML, split by its columns if it is wider than the page.
 - `templates`: fill in a template. The backtest's page uses it too.
-- `frame.html`, `parts.html` and `report.css`: the page's frame, its macros and its style.
-
-To show a new exhibit or chart, give it a name in `page` or `section`, and use that name in the
-template beside it.
+- `frame.html`, `parts.html` and `report.css`: the frame, the macros and the style of both pages.
 """

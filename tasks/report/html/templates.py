@@ -1,14 +1,15 @@
 """Fill in a Jinja template. Every value is escaped, and a name that is not supplied is an error."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 
+from tasks.report.html.tables import table_html
+
 WARNINGS_IN_VIEW = 6
 """Any further warnings at the top of a page are folded away."""
-OPEN_ROWS = 41
-"""A longer table by accident period starts folded. These are ten years of quarters and a total."""
 
 
 class RenderedPage(NamedTuple):
@@ -21,13 +22,19 @@ class RenderedPage(NamedTuple):
 
 def render(template: Path, **values: Any) -> str:
     """The template's HTML. It may include files from its own folder, and from this one."""
+    return _environment(template.parent).get_template(template.name).render(**values)
+
+
+@cache
+def _environment(folder: Path) -> jinja2.Environment:
+    """It keeps the templates that it has compiled."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([template.parent, Path(__file__).parent]),
+        loader=jinja2.FileSystemLoader([folder, Path(__file__).parent]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        auto_reload=False,
     )
-    environment.globals["warnings_in_view"] = WARNINGS_IN_VIEW
-    environment.globals["open_rows"] = OPEN_ROWS
-    return environment.get_template(template.name).render(**values)
+    environment.globals.update(warnings_in_view=WARNINGS_IN_VIEW, table_html=table_html)
+    return environment

@@ -1,263 +1,65 @@
-"""The sheets of the workbook: the summary, exhibit and movement, the tables, the assumptions."""
+"""The sheets of the workbook: the exhibits, then the live formulas, and then the output tables."""
 
 import io
-from datetime import datetime
-from typing import Any
+import re
+from datetime import datetime, time
 
-import pandas as pd
 from xlsxwriter import Workbook
 
-from reserving_core.movement.steps import STEPS
-from tasks.report.exhibits import movement
-from tasks.report.exhibits.assumptions import assumptions_table
+from reserving_core.diagnostics.workings import METHODS_WITH_WORKINGS, Workings
 from tasks.report.exhibits.exhibit import Exhibit
-from tasks.report.exhibits.formats import Units
-from tasks.report.exhibits.headline import FIGURE_HEADINGS, SIGNED_FIGURES, Headline
-from tasks.report.exhibits.parameters import applies_to
-from tasks.report.exhibits.period_labels import ages_in_months
-from tasks.report.exhibits.reserves.methods import TRIANGLE_TITLES
-from tasks.report.exhibits.standard import StandardExhibit
-from tasks.report.workbook.exhibit_sheets import write_exhibits
-from tasks.report.workbook.sheets import (
-    DATE_FORMAT,
-    MAX_CELLS_PER_TABLE,
-    MAX_COLUMNS,
-    MAX_ROWS,
-    TEXT_FORMAT,
-    Sheet,
-    Sheets,
-)
-from tasks.report.workbook.standard_exhibit import LOSS_RATIO_FORMAT, write_standard_exhibit
-from tasks.runs.booked_report import DRAFT_STATUS
-from tasks.text.terminal import MAX_FINDINGS_SHOWN, distinct_messages
-from tasks.text.wording import currency_statement
+from tasks.report.html.page import Pack
+from tasks.report.workbook.bulk_rows import with_bulk_rows
+from tasks.report.workbook.exhibit_sheets import write_exhibits, write_front_page
+from tasks.report.workbook.formula_sheets import write_workings
+from tasks.report.workbook.sheets import Sheets
+from tasks.report.workbook.table_sheets import write_table_sheets
 
-PROBABILITIES_SHOWN = (0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
-"""A distribution's sheet has only the quantiles at these probabilities."""
-_FIRST_TABLES = (
-    "judgement",
-    "actual_vs_expected",
-    "claim_movements",
-    "reserves",
-    "reserves_by_origin",
-    "paid_by_kind",
-    "triangles",
-    "cash_flows",
-    "capital",
-    "company",
-    "aggregation",
-    "findings",
-)
-"""The output tables whose sheets come first, in this order."""
-_MOVEMENT_SHEETS = {"amount": "Movement", "discounted_amount": "Movement, discounted"}
-_WHOLE_NUMBER = "#,##0"
-_FORMAT_BY_COLUMN = {
-    **dict.fromkeys(["confidence", "implied_confidence", "probability"], "0.0%"),
-    **dict.fromkeys(["duration", "age", "age_from", "age_to", "residual"], "0.00"),
-    **dict.fromkeys(["row", "development", "initial_reserve_category"], "0"),
-    "loss_ratio": LOSS_RATIO_FORMAT,
-    "scenarios": _WHOLE_NUMBER,
-}
-_FORMAT_BY_TABLE = {
-    **dict.fromkeys(["parameters", "coefficients"], "#,##0.0000"),
-    **dict.fromkeys(["diagnostics", "accident_counts", "actual_vs_expected"], "#,##0.0"),
-    "reconciliation": "#,##0.00",
-}
-"""A number takes its column's format, or else its table's, or else the format for money."""
-_COLUMN_NOTES = {
-    "ibnr": "Unreported claims only. This is not IBNR as the accounts mean it: see total_ibnr.",
-    "total_ibnr": "IBNR as the accounts mean it: the reserve less case reserves.",
-    "premium": "Segments that share a premium each show all of it, so do not add it across them.",
-}
-"""An output table's sheet keeps its columns' names. These would mislead without a note."""
+_EXHIBIT_TAB, _FORMULA_TAB = "#1f5f8b", "#4d9461"
+_LONGEST_SHEET_NAME = 31
+_NOT_IN_SHEET_NAME = re.compile(r"[^\w,.&()-]+")
 
 
-def workbook(
-    exhibit: StandardExhibit,
-    provenance: dict[str, Any],
-    chapters: dict[str, list[Exhibit]],
-    by_segment: dict[str, list[Exhibit]],
-) -> bytes:
-    """The content of `report.xlsx`."""
-    headline = exhibit.headline
-    tables = headline.tables
-    currency = currency_statement(provenance["settings"]["data"]["currency"])
-    money_format = "#,##0.00" if headline.digits else _WHOLE_NUMBER
+def workbook(pack: Pack, workings: dict[str, dict[str, Workings]]) -> bytes:
+    """The content of `report.xlsx`. `workings` are by method, and then by segment."""
+    company = pack.company
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
-        # The date of creation is fixed, so that the same run always gives the same file.
-        book.set_properties({"created": datetime.fromisoformat(provenance["valuation_date"])})
-        sheets = Sheets(book)
-        _write_summary(sheets.add("Summary"), headline, provenance, currency, money_format)
-        write_standard_exhibit(sheets.add("Standard exhibit"), exhibit, currency, money_format)
-        for column, sheet_name in _MOVEMENT_SHEETS.items():
-            if tables["movement"][column].notna().any():
-                _write_movement(sheets.add(sheet_name), tables["movement"], column, money_format)
-        for name in dict.fromkeys([*_FIRST_TABLES, *tables]):
-            if name == "triangles":
-                _write_triangles(sheets, tables[name], money_format)
-            elif name != "movement" and len(tables[name]):
-                sheet = sheets.add(name.replace("_", " ").capitalize())
-                _write_output_table(sheet, name, headline, money_format)
-        _write_assumptions(sheets.add("Assumptions"), headline, provenance)
-        for number, exhibits in enumerate(filter(None, [*chapters.values(), *by_segment.values()])):
-            units = Units(digits=headline.digits)
-            write_exhibits(sheets.add(f"Exhibits {number + 1}"), exhibits, units)
-    return content.getvalue()
-
-
-def _with_sign(money_format: str) -> str:
-    """The format for a change in an amount, which shows a plus sign as well as a minus."""
-    return f"+{money_format};-{money_format};{money_format}"
-
-
-def _write_summary(
-    sheet: Sheet, headline: Headline, provenance: dict[str, Any], currency: str, money_format: str
-) -> None:
-    """The headline table for every segment, and the warnings that bear on it."""
-    sheet.write_text(f"Claims reserves at {provenance['valuation_date']}", "title")
-    sheet.write_text(DRAFT_STATUS, "bold")
-    if provenance["reason"]:
-        sheet.write_text(f"Reason for this run: {provenance['reason']}")
-    sheet.write_text(f"{currency} Reserves are undiscounted and gross of reinsurance.")
-    sheet.write_text("IBNR is the reserve less case reserves. The SCR covers only reserve risk.")
-    sheet.write_text(movement.describe_prior(provenance["prior"], headline.tables["findings"]))
-    if provenance["settings"]["data"]["only_segments"]:
-        sheet.write_text("This run covers only some of the segments.", "flagged")
-    sheet.skip_row()
-    formats = [TEXT_FORMAT, TEXT_FORMAT]
-    for figure in headline.figures:
-        formats.append(_with_sign(money_format) if figure in SIGNED_FIGURES else money_format)
-    header = ["Segment", "Method", *(FIGURE_HEADINGS[figure] for figure in headline.figures)]
-    sheet.write_header(header, formats, frozen_columns=0)
-    rows = headline.rows()
-    styles = ["plain"] * len(rows)
-    if len(rows) > 1:
-        styles[-1] = "total"
-    sheet.write_rows(rows, formats, styles)
-    if warnings := distinct_messages(headline.booked_warnings, "warning"):
-        sheet.skip_row()
-        sheet.write_text("Needs attention (the Findings sheet has every warning)", "title")
-        for place, message in warnings[:MAX_FINDINGS_SHOWN]:
-            sheet.write_paragraph(f"{place}: {message}" if place else message, len(formats))
-
-
-def _write_movement(sheet: Sheet, steps: pd.DataFrame, column: str, money_format: str) -> None:
-    """One amount column of the movement table, with a row for each step and a column by segment."""
-    totals = movement.step_totals(steps)[column]
-    if column == "amount":
-        totals = movement.without_discount_steps(totals)
-    table = steps.pivot(index="step", columns="segment", values=column).reindex(totals.index)
-    if len(table.columns) > 1:
-        table.insert(0, "Total", totals, allow_duplicates=True)
-    if len(table.columns) >= MAX_COLUMNS:
-        notice = "Excel has too few columns for every segment. movement.parquet has them all."
-        sheet.write_text(notice, "flagged")
-        table = table.iloc[:, : MAX_COLUMNS - 1]
-    formats = [TEXT_FORMAT] + [money_format] * len(table.columns)
-    signed_formats = [TEXT_FORMAT] + [_with_sign(money_format)] * len(table.columns)
-    sheet.write_header(["Step", *table], formats, frozen_columns=1)
-    sheet.fit_columns(table.rename(index=STEPS).reset_index(allow_duplicates=True), formats)
-    for step, *amounts in table.itertuples():
-        if step in movement.BALANCES:
-            sheet.write_row([STEPS[step], *amounts], formats, "total")
-        else:
-            sheet.write_row([STEPS[step], *amounts], signed_formats)
-
-
-def _write_output_table(sheet: Sheet, name: str, headline: Headline, money_format: str) -> None:
-    """An output table under its own column names. One that is too large is cut, and says so."""
-    table = headline.tables[name]
-    if "probability" in table:
-        table = table[table["probability"].isin(PROBABILITIES_SHOWN)]
-    max_rows = MAX_CELLS_PER_TABLE // len(table.columns)
-    if len(table) > max_rows:
-        notice = f"This sheet has {max_rows:,} of the {len(table):,} rows in {name}.parquet."
-        sheet.write_text(notice, "flagged")
-        table = _by_importance(table, headline).head(max_rows).sort_index()
-    if name == "parameters":
-        # The table's own ages are in years, but a link is read in months.
-        table = table.assign(applies_to=[applies_to(row) for row in table.itertuples()])
-
-    def format_of(column: str) -> str:
-        kind = table[column].dtype.kind
-        if kind in "fi":
-            return _FORMAT_BY_COLUMN.get(column, _FORMAT_BY_TABLE.get(name, money_format))
-        return DATE_FORMAT if kind == "M" else TEXT_FORMAT
-
-    formats = [format_of(column) for column in table]
-    styles = table["outside"].map({True: "flagged", False: "plain"}) if "outside" in table else None
-    header_row = sheet.next_row
-    sheet.write_header(list(table), formats, frozen_columns=1 if "segment" in table else 0)
-    sheet.write_rows(table, formats, styles)
-    sheet.add_filter(header_row, len(formats))
-    for position, column in enumerate(table):
-        if column in _COLUMN_NOTES:
-            sheet.add_note(header_row, position, _COLUMN_NOTES[column])
-
-
-def _by_importance(table: pd.DataFrame, headline: Headline) -> pd.DataFrame:
-    """The table with the booked method's rows first, and among those the largest reserves."""
-    if "reserve" in table:
-        table = table.sort_values("reserve", ascending=False, key=abs, kind="stable")
-    if "method" in table:
-        booked = headline.segments.set_index("segment").reindex(table["segment"])
-        matches = booked[["method", "model"]].to_numpy() == table[["method"]].to_numpy()
-        is_booked = matches.any(axis=1)
-        table = pd.concat([table[is_booked], table[~is_booked]])
-    return table
-
-
-def _write_triangles(sheets: Sheets, cells: pd.DataFrame, money_format: str) -> None:
-    """One sheet for each measure, with the segments' triangles one below the other."""
-    for measure, title in TRIANGLE_TITLES.items():
-        if cells[measure].isna().all():
-            continue
-        triangles = cells.assign(age=ages_in_months(cells)).pivot(
-            index=["segment", "origin"], columns="age", values=measure
+        book.set_properties(
+            {
+                "title": pack.front_page.title,
+                # The date of creation is fixed, so that the same run always gives the same file.
+                "created": datetime.combine(company.valuation_date, time()),
+            }
         )
-        cell_format = _WHOLE_NUMBER if measure.endswith("count") else money_format
-        formats = [TEXT_FORMAT, DATE_FORMAT] + [cell_format] * len(triangles.columns)
-        sheet = sheets.add(f"{title} triangle")
-        sheet.write_text(f"{title}, cumulative, by months of development", "title")
-        rows = _triangles_that_fit(sheet, triangles.reset_index())
-        sheet.write_header(["Segment", "Origin", *triangles.columns], formats, frozen_columns=2)
-        sheet.fit_columns(rows, formats)
-        previous_segment = None
-        for segment, *values in rows.itertuples(index=False):
-            if previous_segment not in (None, segment):
-                sheet.skip_row()
-            sheet.write_row([segment, *values], formats)
-            previous_segment = segment
+        sheets = Sheets(book)
+        write_front_page(sheets.add("1 Summary", _EXHIBIT_TAB), pack)
+        parts = [(title, title, exhibits) for title, exhibits in pack.chapters.items()]
+        parts += [(one.name, f"Segment: {one.name}", one.exhibits) for one in pack.full_sections]
+        parts.append(("Data", "Data and assumptions", pack.record))
+        with_content = [part for part in parts if any(map(_has_cells, part[2]))]
+        for number, (name, title, exhibits) in enumerate(with_content, start=2):
+            sheet = sheets.add(_sheet_name(number, name), _EXHIBIT_TAB)
+            write_exhibits(sheet, title, list(filter(_has_cells, exhibits)), pack)
+        for method, by_segment in workings.items():
+            sheet = sheets.add(METHODS_WITH_WORKINGS[method], _FORMULA_TAB)
+            write_workings(sheet, method, by_segment, pack)
+        write_table_sheets(sheets, company.standard, company.provenance)
+    return with_bulk_rows(content.getvalue(), sheets.bulk_rows)
 
 
-def _triangles_that_fit(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows of as many whole triangles as end by Excel's last row. The sheet notes any cut."""
-    heights = rows.groupby("segment", sort=False).size() + 1  # A blank row or the header is above.
-    if sheet.next_row + heights.sum() <= MAX_ROWS:
-        return rows
-    shown = heights.index[sheet.next_row + 1 + heights.cumsum() <= MAX_ROWS]
-    sheet.write_text(
-        f"Excel has rows for only {len(shown):,} of the {len(heights):,} segments' triangles. "
-        "triangles.parquet has them all.",
-        "flagged",
-    )
-    return rows[rows["segment"].isin(shown)]
+def _has_cells(exhibit: Exhibit) -> bool:
+    """Whether an exhibit is more than charts, which the workbook leaves to the report."""
+    return bool(exhibit.tables or exhibit.warnings or (exhibit.notes and not exhibit.charts))
 
 
-def _write_assumptions(sheet: Sheet, headline: Headline, provenance: dict[str, Any]) -> None:
-    """The release, the reason for the run, its assumptions and its input files."""
-    release = provenance["package_version"]
-    sheet.write_text(f"Made by reserving-pipeline {release}. manifest.json has every setting.")
-    if provenance["reason"]:
-        sheet.write_text(f"Reason for this run: {provenance['reason']}")
-    assumptions = assumptions_table(provenance["settings"], headline.company)
-    inputs = pd.DataFrame(provenance["inputs"])[["table", "file", "sha256", "rows"]]
-    for frame in (
-        pd.DataFrame(assumptions.rows, columns=assumptions.header),
-        inputs.set_axis(["Table", "File", "SHA-256", "Rows"], axis=1),
-    ):
-        formats = [_WHOLE_NUMBER if column == "Rows" else TEXT_FORMAT for column in frame]
-        sheet.skip_row()
-        sheet.write_header(list(frame), formats)
-        sheet.write_rows(frame, formats)
+def _sheet_name(number: int, title: str) -> str:
+    """A name that Excel accepts. Its number sets it apart from every other sheet's.
+
+    Example:
+        >>> _sheet_name(7, "Motor [fleet]/'large'")
+        '7 Motor fleet large'
+    """
+    name = f"{number} {_NOT_IN_SHEET_NAME.sub(' ', title).strip()}"
+    # Excel counts a character beyond the first 65,536 as two.
+    return name.encode("utf-16-le")[: 2 * _LONGEST_SHEET_NAME].decode("utf-16-le", "ignore").strip()

@@ -2,8 +2,12 @@
 
 import pandas as pd
 
+from tasks.report.exhibits.exhibit import Exhibit, Table, columns_of, with_total
+from tasks.report.exhibits.formats import DECIMAL, PERCENT
 from tasks.report.exhibits.headline import MOST_SEGMENTS
-from tasks.text.numbers import MAX_SEGMENT_COLUMNS, MISSING, TextTable, amount
+from tasks.report.exhibits.reserves.future_payments import one_year_result
+from tasks.report.exhibits.scope import Scope
+from tasks.text.numbers import MAX_SEGMENT_COLUMNS
 
 _FIGURE_LABELS = {
     "best_estimate": "Best estimate",
@@ -24,6 +28,13 @@ _FIGURE_LABELS = {
     "confidence": "Confidence level of the risk adjustment",
     "implied_confidence": "Confidence level implied by risk_adjustment.amount",
 }
+_FORMATS = {"duration": DECIMAL, "confidence": PERCENT, "implied_confidence": PERCENT}
+_LIMITS = (
+    "The one-year result is the claims development result: the opening reserve, less the next "
+    "year's payments, less the reserve at that year's end. The SCR here is gross reserve risk "
+    "alone, not a whole Solvency II SCR. Premium, catastrophe, counterparty and operational risk "
+    "are left out of it. Confirm the regulatory parameters against the rules in force."
+)
 _AGGREGATION_HEADINGS = {
     "standalone_scr": "Stand-alone SCR",
     "diversification_benefit": "Diversification benefit",
@@ -33,43 +44,74 @@ _AGGREGATION_HEADINGS = {
 }
 
 
-def figures_table(columns: list[tuple[str, pd.Series]], digits: int) -> TextTable:
+def capital_and_margins(scope: Scope) -> Exhibit:
+    """The company's capital figures, beside each segment's if there are only a few."""
+    company, capital = scope["company"].iloc[0], scope["capital"]
+    columns = []
+    if 1 < len(capital) <= MAX_SEGMENT_COLUMNS:
+        columns = [(row["segment"], row) for _, row in capital.iterrows()]
+    table = _figures_table([*columns, ("Company", company)])
+    has_figures = not table.frame.empty
+    basis = f"Discounting: {company['discounting']}. Risk margin: {company['risk_margin_regime']}."
+    return Exhibit(
+        "SCR and margins",
+        basis if has_figures else "",
+        [table] * has_figures,
+        [_LIMITS],
+        warnings=[company["status"]] * (company["status"] not in ("ok", "skipped")),
+    )
+
+
+def segment_capital(scope: Scope) -> Exhibit | None:
+    if scope.repeats_company:
+        return None
+    capital = scope["capital"].iloc[0]
+    table = _figures_table([(scope.booked, capital)])
+    explanation = f"Discounting: {capital['discounting']}."
+    return Exhibit("SCR and margins", explanation, [table], is_detail=True)
+
+
+def diversification(scope: Scope) -> Exhibit | None:
+    """The largest segments' stand-alone SCRs, and their shares of the company's SCR and margins."""
+    aggregation, company = scope["aggregation"], scope["company"].iloc[0]
+    if len(aggregation) < 2 or pd.isna(company["scr"]):
+        return None
+    frame = columns_of(aggregation, {"segment": "Segment"} | _AGGREGATION_HEADINGS)
+    is_shown = frame.index.isin(aggregation.nlargest(MOST_SEGMENTS, "standalone_scr").index)
+    if not is_shown.all():
+        rest = with_total(frame[~is_shown], f"{(~is_shown).sum():,} more").tail(1)
+        frame = pd.concat([frame[is_shown], rest])
+    charts, notes = {}, []
+    cdr = scope["company_cdr_distribution"]["cdr"]
+    if cdr.std() > 0:
+        charts["The company's one-year result"] = one_year_result(cdr, company["scr"])
+        notes.append(
+            "The SCR combines the segments' SCRs by their correlations. The chart joins their "
+            "distributions by a Gaussian copula with the same correlations, so the share of it "
+            "that lies beyond the SCR need not be exactly 1 in 200."
+        )
+    return Exhibit(
+        "Diversification",
+        f"Correlations between segments: {company['correlations']}.",
+        [Table(with_total(frame, "Company"), has_total=True)],
+        notes,
+        charts=charts,
+    )
+
+
+def _figures_table(columns: list[tuple[str, pd.Series]]) -> Table:
     """The capital figures, one to a line, without those that no column has.
 
     Each of `columns` is a heading and a row of the capital or the company table.
     """
-
-    def cell(figure: str, value: float) -> str:
-        if figure.endswith("confidence"):
-            return MISSING if pd.isna(value) else f"{value:.1%}"
-        return amount(value, 2 if figure == "duration" else digits)
-
-    rows = [
-        [label, *(cell(figure, values[figure]) for _, values in columns)]
-        for figure, label in _FIGURE_LABELS.items()
+    figures = [
+        figure
+        for figure in _FIGURE_LABELS
         if any(pd.notna(values[figure]) for _, values in columns)
     ]
-    return TextTable(["", *(heading for heading, _ in columns)], rows)
-
-
-def company_table(capital: pd.DataFrame, company: pd.Series, digits: int) -> TextTable:
-    """The company's capital figures, beside each segment's if there are only a few."""
-    columns = []
-    if 1 < len(capital) <= MAX_SEGMENT_COLUMNS:
-        columns = [(row["segment"], row) for _, row in capital.iterrows()]
-    return figures_table([*columns, ("Company", company)], digits)
-
-
-def diversification_table(aggregation: pd.DataFrame, digits: int) -> TextTable:
-    """The largest segments' stand-alone SCRs, and their shares of the company's SCR and margins."""
-    figures = list(_AGGREGATION_HEADINGS)
-    shown = aggregation.nlargest(MOST_SEGMENTS, "standalone_scr").sort_index()
-    rows = [
-        [row["segment"], *(amount(row[figure], digits) for figure in figures)]
-        for _, row in shown.iterrows()
-    ]
-    if len(shown) < len(aggregation):
-        rows.append([f"{len(aggregation) - len(shown):,} more", *[""] * len(figures)])
-    totals = [amount(aggregation[figure].sum(skipna=False), digits) for figure in figures]
-    rows.append(["Company", *totals])
-    return TextTable(["Segment", *_AGGREGATION_HEADINGS.values()], rows, has_total=True)
+    rows = [[_FIGURE_LABELS[key], *(values[key] for _, values in columns)] for key in figures]
+    return Table(
+        pd.DataFrame(rows, columns=["Figure", *(heading for heading, _ in columns)]),
+        subtotals=[row for row, figure in enumerate(figures) if figure == "scr"],
+        row_formats={row: _FORMATS[key] for row, key in enumerate(figures) if key in _FORMATS},
+    )

@@ -1,21 +1,13 @@
-"""Exhibits of one segment's reserves: by method, by accident period and by claim."""
+"""Exhibits that set a segment's methods side by side, and its judgements."""
 
 import numpy as np
 import pandas as pd
 
-from tasks.report.exhibits.period_labels import ORIGIN_HEADING, OriginLabels, ages_in_months
-from tasks.text.numbers import MISSING, TextTable, amount
+from tasks.report.exhibits.exhibit import MOST_OPEN_ROWS, Exhibit, Table, columns_of, with_total
+from tasks.report.exhibits.formats import CHANGE, PERCENT_CHANGE
+from tasks.report.exhibits.scope import Scope
 
-MAX_TRIANGLE_SIZE = 60
-"""A larger triangle shows only this many of its newest origins and its first ages."""
-MAX_CLAIMS_SHOWN = 10
-TRIANGLE_TITLES = {
-    "paid": "Paid",
-    "incurred": "Incurred",
-    "reported_count": "Claims reported",
-    "settled_count": "Claims settled",
-}
-"""The title of each measure in the triangles table. The workbook names its sheets after them."""
+_GAP = "Against selected"
 _METHOD_HEADINGS = {
     "reserve": "Reserve",
     "total_ibnr": "IBNR",
@@ -30,133 +22,94 @@ _ERROR_SOURCE_HEADINGS = {
     "trend_se": "Trends and tail",
     "systemic_se": "Systemic calendar risk",
 }
-_ORIGIN_HEADINGS = {
-    "reserve": "Reserve",
-    "rbns": "RBNS",
-    "ibnr": "Unreported claims",
-    "prediction_se": "Prediction error",
-}
-_CLAIM_HEADINGS = {
-    "paid": "Paid",
-    "case_estimate": "Case estimate",
-    "reserve": "Reserve",
-    "process_se": "Process error",
-}
-_FORECAST_HEADINGS = {
-    "mean": "Mean",
-    "prediction_se": "Prediction error",
-    "p05": "5%",
-    "p50": "Median",
-    "p95": "95%",
-    "p995": "99.5%",
-}
-_FORECAST_PARTS = {
-    "rbns": "RBNS",
-    "ibnr": "Unreported claims",
-    "reserve": "RBNS and unreported claims",
-    "total": "All",
+_ORIGIN_FIGURES = ("reserve", "rbns", "ibnr", "prediction_se")
+_JUDGEMENT_HEADINGS = {
+    "basis": "Methods used",
+    "reason": "Reason",
+    "model_reserve": "Model's reserve",
+    "change_of_method": "Change of method",
+    "adjustment": "Adjustment",
+    "reserve": "Selected reserve",
 }
 
 
-def methods_table(reserves: pd.DataFrame, digits: int) -> TextTable:
+def methods_side_by_side(scope: Scope) -> Exhibit:
     """Each method's reserve and standard errors, and how far it is from the selected one."""
-    booked_reserve = reserves.loc[reserves["selected"], "reserve"].iloc[0]
-    rows = []
-    for row in reserves.to_dict("records"):
-        label, gap = row["method"], MISSING
-        if row["selected"]:
-            label += " (selected)"
-        elif row["status"] != "ok":
-            label += " (no reserve)"
-        elif booked_reserve != 0:
-            gap = f"{row['reserve'] / booked_reserve - 1:+z.1%}"
-        rows.append([label, *(amount(row[figure], digits) for figure in _METHOD_HEADINGS), gap])
-    return TextTable(["Method", *_METHOD_HEADINGS.values(), "Against selected"], rows)
+    reserves = scope["reserves"]
+    is_booked, amounts = reserves["selected"].to_numpy(), reserves["reserve"].to_numpy()
+    remarks = np.select([is_booked, np.isnan(amounts)], [" (selected)", " (no reserve)"], "")
+    frame = columns_of(reserves, _METHOD_HEADINGS)
+    frame.insert(0, "Method", reserves["method"] + remarks)
+    frame[_GAP] = np.where(is_booked, np.nan, amounts / (amounts[is_booked][0] or np.nan) - 1)
+    explanation = "The errors are standard errors of the reserve."
+    if "RBNS" in frame:
+        explanation += " RBNS is the reserve for reported claims that are still open."
+    table = Table(frame, {_GAP: PERCENT_CHANGE}, subtotals=np.flatnonzero(is_booked).tolist())
+    return Exhibit("Methods side by side", explanation, [table])
 
 
-def error_sources_table(reserves: pd.DataFrame, digits: int) -> TextTable:
+def error_sources(scope: Scope) -> Exhibit | None:
     """The prediction error by source, for each method that separates the sources.
 
-    The squares of the parts add up to the square of the prediction error. The part for
-    independent claims is what the other three leave.
+    The part for independent claims is what the other three leave.
     """
-    sources = list(_ERROR_SOURCE_HEADINGS)
-    rows = []
-    for _, row in reserves.dropna(subset=sources).iterrows():
-        source_se = row[sources].to_numpy(float)
-        independent_se = np.sqrt(max(row["prediction_se"] ** 2 - source_se @ source_se, 0))
-        values = (independent_se, *source_se, row["prediction_se"])
-        rows.append([row["method"], *(amount(value, digits) for value in values)])
-    headings = ["Independent claims", *_ERROR_SOURCE_HEADINGS.values(), "Prediction error"]
-    return TextTable(["Prediction error by source", *headings], rows)
-
-
-def by_origin_table(
-    by_origin: pd.DataFrame, method: str, labels: OriginLabels, digits: int
-) -> TextTable:
-    """One method's figures by origin, followed by each other method's reserve."""
-    method_rows = by_origin[by_origin["method"] == method].set_index("origin")
-    columns = {heading: method_rows[figure] for figure, heading in _ORIGIN_HEADINGS.items()}
-    for other_method, rows in by_origin[by_origin["method"] != method].groupby(
-        "method", sort=False
-    ):
-        columns[f"Reserve by {other_method}"] = rows.set_index("origin")["reserve"]
-    frame = pd.DataFrame(columns)
-    # Standard errors do not add up, so that column has no total.
-    totals = frame.sum(skipna=False).mask(frame.columns == _ORIGIN_HEADINGS["prediction_se"])
-    cells = [
-        [labels[origin], *(amount(value, digits) for value in values)]
-        for origin, *values in frame.itertuples()
-    ]
-    cells.append(["Total", *(amount(value, digits) for value in totals)])
-    return TextTable([ORIGIN_HEADING, *frame.columns], cells, has_total=True)
-
-
-def triangle_tables(cells: pd.DataFrame, labels: OriginLabels, digits: int) -> dict[str, TextTable]:
-    """The cumulative triangle of each measure that the data have, by its title."""
-    ages = ages_in_months(cells.drop_duplicates("development").sort_values("development"))
-    header = [ORIGIN_HEADING, *(f"{age:.0f}" for age in ages.iloc[:MAX_TRIANGLE_SIZE])]
-    subtitle = "cumulative, by months of development"
-    if max(len(ages), len(labels)) > MAX_TRIANGLE_SIZE:
-        subtitle += " (in part; triangles.parquet has every cell)"
-    tables = {}
-    for measure, title in TRIANGLE_TITLES.items():
-        if cells[measure].isna().all():
-            continue
-        triangle = cells.pivot(index="origin", columns="development", values=measure)
-        shown = triangle.iloc[-MAX_TRIANGLE_SIZE:, :MAX_TRIANGLE_SIZE]
-        places = 0 if measure.endswith("count") else digits
-        rows = [
-            [labels[origin], *("" if np.isnan(cell) else amount(cell, places) for cell in values)]
-            for origin, *values in shown.itertuples()
-        ]
-        tables[f"{title}, {subtitle}"] = TextTable(header, rows)
-    return tables
-
-
-def largest_claims_table(claims: pd.DataFrame, labels: OriginLabels, digits: int) -> TextTable:
-    """The open claims with the largest reserves."""
-    figures = [figure for figure in _CLAIM_HEADINGS if claims[figure].notna().any()]
-    rows = [
-        [claim["claim_id"], labels[claim["origin"]], claim["state"], f"{claim['age']:.2f}"]
-        + [amount(claim[figure], digits) for figure in figures]
-        for _, claim in claims.nlargest(MAX_CLAIMS_SHOWN, ["reserve", "paid"]).iterrows()
-    ]
-    header = ["Claim", ORIGIN_HEADING, "State", "Years since report"]
-    header += [_CLAIM_HEADINGS[figure] for figure in figures]
-    return TextTable(header, rows, label_columns=3)
-
-
-def forecast_table(forecast: pd.DataFrame, digits: int) -> TextTable:
-    """The distribution of the payments in each forecast window, by kind of claim."""
-    rows = [
-        [
-            f"{row['window_start']:%Y-%m-%d} to {row['window_end']:%Y-%m-%d}",
-            _FORECAST_PARTS.get(row["part"], "Future accidents"),
-            *(amount(row[figure], digits) for figure in _FORECAST_HEADINGS),
-        ]
-        for _, row in forecast.iterrows()
-    ]
-    return TextTable(
-        ["Payment period", "Claims", *_FORECAST_HEADINGS.values()], rows, label_columns=2
+    rows = scope["reserves"].dropna(subset=list(_ERROR_SOURCE_HEADINGS))
+    if rows.empty:
+        return None
+    variance = rows["prediction_se"] ** 2 - (rows[list(_ERROR_SOURCE_HEADINGS)] ** 2).sum(axis=1)
+    headings = {"method": "Method", "independent": "Independent claims"} | _ERROR_SOURCE_HEADINGS
+    frame = columns_of(
+        rows.assign(independent=np.sqrt(variance.clip(lower=0))),
+        headings | {"prediction_se": "Prediction error"},
     )
+    explanation = "The squares of the parts add up to the square of the prediction error."
+    return Exhibit("Prediction error by source", explanation, [Table(frame)], is_detail=True)
+
+
+def reserves_by_origin(scope: Scope) -> list[Exhibit]:
+    """Each method's reserve by origin, and then the parts and the error of the booked one."""
+    booked = scope.rows_of("reserves_by_origin", scope.booked)
+    if booked.empty:
+        return []
+    origins = {scope.origin_heading: booked["origin"].map(scope.origin_labels).to_numpy()}
+    by_method = {
+        method: rows["reserve"].to_numpy()
+        for method, rows in scope["reserves_by_origin"].groupby("method", sort=False)
+    }
+    reserves = pd.DataFrame(origins | {f"{scope.booked} (selected)": by_method.pop(scope.booked)})
+    parts = columns_of(booked, {figure: _METHOD_HEADINGS[figure] for figure in _ORIGIN_FIGURES})
+    parts = with_total(pd.DataFrame(origins).join(parts.reset_index(drop=True)))
+    if "Prediction error" in parts:  # Standard errors do not add up.
+        total_error = scope.rows_of("reserves", scope.booked)["prediction_se"].iloc[0]
+        parts.loc[len(booked), "Prediction error"] = total_error
+    period = scope.origin_heading.lower()
+    comparison = Exhibit(
+        f"Reserve by {period} and method",
+        "",
+        [Table(with_total(reserves.assign(**by_method)), has_total=True)],
+        is_detail=len(booked) >= MOST_OPEN_ROWS,
+    )
+    detail = Exhibit(
+        f"The selected reserve and its error, by {period}",
+        "",
+        [Table(parts, has_total=True)],
+        is_detail=True,
+    )
+    return [comparison, detail] if by_method else [detail]
+
+
+def judgements(scope: Scope) -> Exhibit | None:
+    """From the model's reserve to the booked one, for each origin that has a judgement."""
+    rows = scope["judgement"]
+    if rows.empty:
+        return None
+    frame = columns_of(rows.fillna({"reason": ""}), _JUDGEMENT_HEADINGS)
+    frame.insert(0, scope.origin_heading, rows["origin"].map(scope.origin_labels))
+    has_total = len(frame) > 1
+    table = Table(
+        with_total(frame, "Total of these") if has_total else frame,
+        dict.fromkeys(["Change of method", "Adjustment"], CHANGE),
+        has_total=has_total,
+    )
+    explanation = f"From the reserve by {scope.model} to the selected reserve."
+    return Exhibit("Judgement", explanation, [table])

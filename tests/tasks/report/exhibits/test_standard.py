@@ -71,9 +71,8 @@ def test_a_total_with_a_part_of_its_premium_missing_has_no_loss_ratio():
 def test_the_total_of_many_segments_covers_those_that_have_no_row_of_their_own():
     names = [f"line {number}" for number in range(MOST_SEGMENTS + 3)]
     exhibit = exhibit_of(dict.fromkeys(names, YEARS), dict.fromkeys(names, ""))
-    *_, rest, total = exhibit.by_segment_table().rows
-    assert rest[:3] == ["3 more", "–", "360.00"]
-    assert total[:3] == ["Total", "3,000.00", f"{120 * len(names):,.2f}"]
+    rows = exhibit.largest_segments()[["premium", "paid"]].tail(2).fillna(-1)
+    assert rows.T.to_dict("list") == {"3 more": [-1, 360], "Total": [3000, 120 * len(names)]}
 
 
 @pytest.mark.parametrize(("origin", "label"), [("2025-01-01", "2025"), ("2025-10-01", "2025-10")])

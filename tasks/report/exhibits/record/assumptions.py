@@ -7,12 +7,19 @@ import pandas as pd
 
 from schemas.settings import Modelling
 from tasks.project.configuration import flattened
-from tasks.text.numbers import TextTable
+from tasks.report.exhibits.exhibit import Exhibit, Table
+from tasks.report.exhibits.scope import Scope
 
 _ALL_SEGMENTS = "All segments"
 
 
-def assumptions_table(settings: dict[str, Any], company: pd.Series) -> TextTable:
+def assumptions(scope: Scope) -> Exhibit:
+    explanation = "The basis of the run, and every setting that is not the default."
+    rows = assumption_rows(scope.settings, scope.headline.company)
+    return Exhibit("Assumptions", explanation, [Table(rows)])
+
+
+def assumption_rows(settings: dict[str, Any], company: pd.Series) -> pd.DataFrame:
     """The basis, then the shared settings that are not defaults, then each segment's own.
 
     `settings` are as the manifest records them. The selected method is always shown.
@@ -27,7 +34,7 @@ def assumptions_table(settings: dict[str, Any], company: pd.Series) -> TextTable
         for key, value in flattened(segment_settings):
             if value != shared.get(key):
                 rows.append([segment, key, _as_text(value)])
-    return TextTable(["Segment", "Assumption", "Value"], rows, label_columns=3)
+    return pd.DataFrame(rows, columns=["Segment", "Assumption", "Value"])
 
 
 def _basis(data: dict[str, Any], company: pd.Series) -> dict[str, str]:
