@@ -18,6 +18,7 @@ The exhibits themselves, by subject:
 - `overview/`: the first page.
 - `reserves/`: how the reserve is made up, how the methods compare, and its sensitivities.
 - `movement/`: what has changed since the prior valuation.
+- `reinsurance/`: the ceded and the net figures.
 - `capital/`: the SCR, the margins and the technical provisions.
 - `diagnostics/`: what lies behind a segment's reserve.
 - `record/`: the warnings, the data and the assumptions.

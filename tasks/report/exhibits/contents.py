@@ -5,18 +5,21 @@ the run has nothing for it to show.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
-from tasks.report.exhibits.capital import figures
+from tasks.report.exhibits.capital import figures, riskiest_claims
 from tasks.report.exhibits.diagnostics import development, model_checks, parameters, triangles
 from tasks.report.exhibits.exhibit import Exhibit
 from tasks.report.exhibits.movement import experience, reserve_steps, scr_steps
 from tasks.report.exhibits.overview import front_page
 from tasks.report.exhibits.record import assumptions, extracts, findings
+from tasks.report.exhibits.reinsurance import net, treaties
 from tasks.report.exhibits.reserves import (
     ensemble_weights,
     future_payments,
     methods,
     paid_by_kind,
+    reserve_split,
     sensitivities,
     standard_exhibit,
 )
@@ -24,18 +27,37 @@ from tasks.report.exhibits.scope import Scope
 
 MakeExhibit = Callable[[Scope], Exhibit | list[Exhibit] | None]
 
+
+def _folded(entry: MakeExhibit) -> MakeExhibit:
+    """The entry with its exhibits as details, where the company's chapters show the like."""
+    return lambda scope: [replace(exhibit, is_detail=True) for exhibit in make([entry], scope)]
+
+
 COMPANY: dict[str, list[MakeExhibit]] = {
     "Warnings": [findings.further_warnings],
     "Reserves": [
         front_page.reserves_by_segment,
         standard_exhibit.standard_by_segment,
         standard_exhibit.standard_by_period,
+        reserve_split.reserve_split,
         paid_by_kind.paid_by_kind,
     ],
     "Movement": [reserve_steps.company_movement, scr_steps.scr_movement],
     "Sensitivities": [sensitivities.sensitivities],
-    "Reinsurance": [],
-    "Capital and margins": [figures.capital_and_margins, figures.diversification],
+    "Reinsurance": [
+        net.net_reserves,
+        treaties.by_treaty,
+        net.net_movement,
+        treaties.erosion,
+        treaties.events,
+        treaties.claims_in_layers,
+        net.net_cash_flows,
+    ],
+    "Capital and margins": [
+        figures.capital_and_margins,
+        figures.diversification,
+        riskiest_claims.riskiest_claims,
+    ],
 }
 """The company's exhibits, by chapter. A chapter with nothing to show is left out."""
 
@@ -46,7 +68,11 @@ SEGMENT: list[MakeExhibit] = [
     ensemble_weights.ensemble_weights,
     methods.reserves_by_origin,
     findings.segment_findings,
+    _folded(reserve_split.reserve_split),
+    reserve_split.catastrophes,
+    _folded(net.net_reserves),
     reserve_steps.segment_movement,
+    _folded(net.net_movement),
     experience.actual_vs_expected,
     experience.claim_movements,
     sensitivities.sensitivities,
@@ -54,6 +80,7 @@ SEGMENT: list[MakeExhibit] = [
     development.past_ultimates,
     future_payments.future_payments,
     future_payments.forecast_payments,
+    _folded(riskiest_claims.riskiest_claims),
     model_checks.model_checks,
     parameters.covariates,
     paid_by_kind.paid_by_kind,

@@ -11,7 +11,7 @@ from tasks.report.html.page import Pack
 from tasks.report.workbook.sheets import TEXT_FORMAT, Sheet
 from tasks.runs.booked_report import DRAFT_STATUS
 
-_FIRST_COLUMN_WIDTH, _FIGURE_WIDTH, _WIDEST_LABEL = 22, 13, 48
+_FIRST_COLUMN_WIDTH, _FIGURE_WIDTH, _WIDEST_LABEL = 22, 14, 48
 _LEAST_COLUMNS = 7
 _YEAR = re.compile(r"(19|20)\d\d")
 

@@ -23,7 +23,7 @@ _HOW_TO_READ = (
     "is marked 1, and a picked factor replaces the average."
 )
 _NO_AVERAGE = "none"
-_LABEL_WIDTH, _FIGURE_WIDTH, _LEAST_COLUMNS = 24, 14, 12
+_LABEL_WIDTH, _FIGURE_WIDTH, _LEAST_COLUMNS = 27, 13, 11
 
 
 class _FactorRows(NamedTuple):

@@ -31,6 +31,7 @@ _BULK_FROM_ROWS = 30
 _ROWS_MEASURED = 1000
 """The width of a text column is taken from this many of its first rows."""
 _WIDEST_PARAGRAPH = 140
+_WIDEST_PORTRAIT = 200
 _LINE_POINTS = 15
 _A4 = 9
 """Excel's code for that size of paper."""
@@ -83,6 +84,7 @@ class Sheets:
             worksheet.hide_gridlines(2)
             worksheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
         worksheet.set_paper(_A4)
+        worksheet.set_margins(left=0.4, right=0.4)
         worksheet.set_landscape()
         worksheet.fit_to_pages(1, 0)
         worksheet.set_footer("&A, page &P")
@@ -108,6 +110,7 @@ class Sheet:
         self._page_breaks: list[int] = []
         self._worksheet = worksheet
         self._widths: dict[int, float] = {}
+        self._lines = 1
         self.next_row = 0
 
     def write_text(self, text: str, style: str = "plain") -> None:
@@ -116,6 +119,10 @@ class Sheet:
         self.next_row += 1
 
     def skip_row(self) -> None:
+        """Go on to the next row, after making this one high enough for any text that wraps."""
+        if self._lines > 1:
+            self._worksheet.set_row(self.next_row, _LINE_POINTS * self._lines)
+        self._lines = 1
         self.next_row += 1
 
     def write_paragraph(self, text: str, columns: int) -> None:
@@ -139,7 +146,9 @@ class Sheet:
         self.next_row += 1
 
     def set_widths(self, widths: Sequence[float]) -> None:
-        """Set the widths of the first columns, in characters."""
+        """Set the widths of the first columns, in characters, and turn the page to suit them."""
+        if sum(widths) <= _WIDEST_PORTRAIT:
+            self._worksheet.set_portrait()
         for column, width in enumerate(widths):
             self._widths[column] = width
             self._worksheet.set_column(column, column, width)
@@ -234,6 +243,10 @@ class Sheet:
         elif isinstance(value, str) and value:
             text = value[:MAX_CELL_CHARACTERS]
             cell_format = self._cell_format(TEXT_FORMAT, style, alignment)
+            if alignment == "label" or "text_wrap" in _STYLES[style]:
+                room = int(self._widths.get(column, MAX_COLUMN_WIDTH)) - 1
+                if len(text) > room:
+                    self._lines = max(self._lines, len(textwrap.wrap(text, room)))
             if text.startswith("<r>"):  # XlsxWriter would take it for markup of its own.
                 worksheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], cell_format)
             else:

@@ -12,6 +12,7 @@ from tasks.text.numbers import MAX_SEGMENT_COLUMNS
 
 BALANCES = ("opening", "closing")
 """The rows of a movement that are balances. All the others are changes, and have a sign."""
+_RUN_OFF_STEPS = ("experience", "re_estimation", "changed_weights")
 _HOW_CHOSEN = {
     "booked": "the booked run",
     "latest": "the latest run, as none is booked",
@@ -103,10 +104,11 @@ def run_off_loss(scope: Scope) -> float | None:
 
     loss = actual payments − expected payments + experience + re-estimation
 
-    Restated data, changed settings and judgement are not part of it.
+    Re-estimation includes that of an ensemble's weights. Restated data, changed settings and
+    judgement are not part of it.
     """
     movement, payments = scope["movement"], _payments(scope)
-    steps = movement.loc[movement["step"].isin(["experience", "re_estimation"]), "amount"]
+    steps = movement.loc[movement["step"].isin(_RUN_OFF_STEPS), "amount"]
     if payments.empty or steps.isna().any():
         return None
     return float(payments["actual"].sum() - payments["expected"].sum() + steps.sum())

@@ -61,7 +61,8 @@ def describe_scr_change(scope: Scope) -> str:
     if steps.empty:
         return ""
     causes = steps.drop(list(BALANCES)).rename(_CAUSES)
-    return f"The SCR {describe_change(scope, steps['opening'], steps['closing'], causes)}"
+    name = "The gross SCR" if len(scope["ceded_triangles"]) else "The SCR"
+    return f"{name} {describe_change(scope, steps['opening'], steps['closing'], causes)}"
 
 
 def describe_change(scope: Scope, opening: float, closing: float, causes: pd.Series) -> str:

@@ -31,6 +31,7 @@ def summary(scope: Scope) -> dict[str, str]:
         "Reserve": _reserve(scope),
         "Change": _change(scope),
         "Uncertainty": _uncertainty(scope),
+        "Reinsurance": _reinsurance(scope),
         "Capital": _capital(scope),
     }
     return {heading: text for heading, text in paragraphs.items() if text}
@@ -120,11 +121,22 @@ def _uncertainty(scope: Scope) -> str:
     return " ".join(sentences)
 
 
+def _reinsurance(scope: Scope) -> str:
+    if scope["ceded_triangles"].empty:
+        return ""
+    ceded, net = map(scope.money, scope["net_reserves"][["ceded", "net"]].sum())
+    return f"Reinsurers are expected to pay {ceded} of the reserve, which leaves {net} net."
+
+
 def _capital(scope: Scope) -> str:
     company = scope.headline.company
     if pd.isna(company["scr"]):
         return "" if company["status"] == "skipped" else company["status"]
+    bases = scope.money(company["scr"])
+    if len(scope["ceded_triangles"]) and pd.notna(company["net_scr"]):
+        bases += f" gross and {scope.money(company['net_scr'])} net"
+    change = scr_steps.describe_scr_change(scope)
     return (
         "The solvency capital requirement (SCR) for reserve risk, which is the 1-in-200 loss over "
-        f"one year, is {scope.money(company['scr'])} gross. {scr_steps.describe_scr_change(scope)}"
+        f"one year, is {bases}. {change}"
     ).strip()
