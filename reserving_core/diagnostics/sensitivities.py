@@ -6,8 +6,8 @@ With Aₖ the booked payments that fall mₖ years after the valuation date:
   with a future rate i, that is the same as the rate (1 + i)(1 ± 0.01) − 1.
 - Discount rates. Every spot rate is one point higher or lower.
 - A heavier tail. The tail factor is 1% higher. A method that has a tail is run again with it. Any
-  other method's ultimates rise by 1%. The increase is paid after the triangle's last age, half of
-  what remains in each year.
+  other method's ultimates rise by 1%, which is paid after the triangle's last age, half of what
+  remains in each year.
 - Prior loss ratios. Each method that is given a loss ratio is run again with it a tenth higher or
   lower.
 - Each other method, in place of the booked reserve and of any judgement in it.
@@ -18,7 +18,9 @@ this project's own choice.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -96,70 +98,73 @@ def _changes_in_payments(basis: BookedBasis) -> Iterator[tuple[str, TotalSchedul
     for name, sign in (("inflation_up", 1), ("inflation_down", -1)):
         growth = (1 + sign * INFLATION_CHANGE) ** midpoints - 1
         yield name, TotalSchedule(schedule.ends, schedule.amounts * growth)
-    increase = sum(weight * _heavier_tail(basis, name) for name, weight in basis.weights.items())
-    yield "heavier_tail", _paid_in_tail(np.asarray(increase), basis.triangles)
-    for name, sign in (("loss_ratios_up", 1), ("loss_ratios_down", -1)):
-        changes = [
-            _changed_loss_ratio(basis, method, 1 + sign * LOSS_RATIO_CHANGE, weight)
-            for method, weight in basis.weights.items()
-        ]
-        yield name, PaymentSchedule.sum_of(changes).total
+    in_use = [method for method, weight in basis.weights.items() if weight.any()]
+    changes_by_method: dict[str, Callable[[str], PaymentSchedule]] = {
+        "heavier_tail": partial(_heavier_tail, basis),
+        "loss_ratios_up": partial(_changed_loss_ratio, basis, 1 + LOSS_RATIO_CHANGE),
+        "loss_ratios_down": partial(_changed_loss_ratio, basis, 1 - LOSS_RATIO_CHANGE),
+    }
+    for name, change_in in changes_by_method.items():
+        parts = [change_in(method).weighted_by_origin(basis.weights[method]) for method in in_use]
+        yield name, PaymentSchedule.sum_of(parts).total
 
 
-def _heavier_tail(basis: BookedBasis, method: str) -> Floats:
-    """The increase in a method's reserve from a heavier tail. Shape (origins,)."""
+def _heavier_tail(basis: BookedBasis, method: str) -> PaymentSchedule:
+    """The payments that a heavier tail adds to a method's."""
     result, settings = basis.results[method], basis.settings[method]
     if isinstance(settings, FactorSelections):
-        try:
-            return _change(result, basis.run_again(method, _with_heavier_tail(settings, result)))
-        except CannotAnswer:
-            pass  # Its selected factors reach beyond the triangle, so it takes no tail factor.
-    return TAIL_INCREASE * result.by_origin["ultimate"].to_numpy()
+        # It is refused if selected factors reach beyond the triangle, but not to the ultimate.
+        with suppress(CannotAnswer):
+            if isinstance(settings.tail, str):
+                # A number is paid out faster than a curve, which must not count as a change.
+                settings = replace(settings, tail=_tail_factor(result))
+                result = basis.run_again(method, settings)
+            heavier = _with_heavier_tail(settings, _tail_factor(result))
+            return _difference(result, basis.run_again(method, heavier))
+    return _paid_in_tail(TAIL_INCREASE * result.by_origin["ultimate"].to_numpy(), basis.triangles)
 
 
-def _with_heavier_tail(settings: FactorSelections, result: ReserveResult) -> FactorSelections:
-    """The selections with a higher factor to ultimate if they have one, or else a higher tail."""
-    heavier = 1 + TAIL_INCREASE
-    if settings.has_factor_to_ultimate:
-        factors = {
-            ages: factor * (heavier if str(ages).endswith("-ult") else 1)
-            for ages, factor in settings.factors.items()
-        }
-        return replace(settings, factors=factors)
+def _tail_factor(result: ReserveResult) -> float:
     rows = result.parameters
     fitted = rows.loc[(rows["component"] == "tail") & (rows["parameter"] == "factor"), "estimate"]
-    return replace(settings, tail=heavier * next(iter(fitted), 1.0))
+    return float(next(iter(fitted), 1.0))
 
 
-def _paid_in_tail(amounts: Floats, triangles: Triangles) -> TotalSchedule:
+def _with_heavier_tail(settings: FactorSelections, tail: float) -> FactorSelections:
+    """The selections with a higher factor to ultimate if they have one, or else a higher `tail`."""
+    heavier = 1 + TAIL_INCREASE
+    if not settings.has_factor_to_ultimate:
+        return replace(settings, tail=heavier * tail)
+    factors = {
+        ages: factor * (heavier if str(ages).endswith("-ult") else 1)
+        for ages, factor in settings.factors.items()
+    }
+    return replace(settings, factors=factors)
+
+
+def _paid_in_tail(amounts: Floats, triangles: Triangles) -> PaymentSchedule:
     """Pay each origin's amount in the years after it reaches the triangle's last age."""
     periods = triangles.periods
     periods_to_wait = np.maximum(triangles.paid.shape[1] - 1 - periods.latest_development, 0)
     ends = np.arange(periods_to_wait.max() + _TAIL_YEARS * periods.per_year + 1)
     years_in_tail = np.maximum(ends - periods_to_wait[:, None], 0) / periods.per_year
-    share_paid = constant_tail(2.0, years_in_tail, _TAIL_YEARS) - 1
-    return TotalSchedule(ends[1:] / periods.per_year, amounts @ np.diff(share_paid))
+    shares = np.diff(constant_tail(2.0, years_in_tail, _TAIL_YEARS))
+    return PaymentSchedule(periods.per_year, amounts[:, None] * shares)
 
 
-def _changed_loss_ratio(
-    basis: BookedBasis, method: str, multiple: float, weight: Floats
-) -> PaymentSchedule:
-    """The payments that a method adds to the booked ones, if its loss ratios are multiplied."""
+def _changed_loss_ratio(basis: BookedBasis, multiple: float, method: str) -> PaymentSchedule:
+    """The payments that are added to a method's, if any loss ratios given to it are multiplied."""
     result, settings = basis.results[method], basis.settings[method]
     given = getattr(settings, "loss_ratio", None)
-    if given is None or not weight.any():
-        return PaymentSchedule(1, np.zeros((len(weight), 1)))
+    if given is None:
+        return PaymentSchedule(1, np.zeros((len(result.by_origin), 1)))
     if isinstance(given, dict):
         changed: Any = {origin: multiple * ratio for origin, ratio in given.items()}
     else:
         changed = multiple * given
-    again = basis.run_again(method, replace(settings, loss_ratio=changed))
-    parts = [
-        again._schedule.weighted_by_origin(weight),
-        result._schedule.weighted_by_origin(-weight),
-    ]
-    return PaymentSchedule.sum_of(parts)
+    return _difference(result, basis.run_again(method, replace(settings, loss_ratio=changed)))
 
 
-def _change(before: ReserveResult, after: ReserveResult) -> Floats:
-    return after.by_origin["reserve"].to_numpy() - before.by_origin["reserve"].to_numpy()
+def _difference(before: ReserveResult, after: ReserveResult) -> PaymentSchedule:
+    negated = before._schedule.weighted_by_origin(-np.ones(len(before.by_origin)))
+    return PaymentSchedule.sum_of([after._schedule, negated])

@@ -1,6 +1,7 @@
 """The report, the workbook and the artifacts of a run whose segments have awkward names."""
 
 import csv
+import json
 import re
 import zipfile
 from datetime import date
@@ -11,6 +12,8 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from tasks.report import markdown
+from tasks.report.charts.axes import short_amount
+from tasks.report.exhibits.formats import AMOUNT, CHANGE, Units
 from tasks.report.summary import RunSummary
 from tests.support.books import END
 from tests.support.project import Project, command
@@ -26,6 +29,7 @@ def run(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("pack") / "project")
     settings = (
         "methods.run = ['chain_ladder']",
+        "report = {company = '<r>Acme & Co', units = 'thousands', prepared_by = 'A. Preparer'}",
         f"judgement = [{{segment='<b>', adjustment=5e4, reason='{REASON}'}}]",
     )
     project.setup(*settings, valuation_date=END, **tables(NAMES, claims_per_year=40))
@@ -61,7 +65,7 @@ def test_the_page_shows_every_name_whole_and_as_text(run):
             self.tags.add(tag)
 
     Page().feed(run.page)
-    assert {*NAMES, REASON} <= set(Page.texts)
+    assert {*NAMES, REASON, "<r>Acme & Co"} <= set(Page.texts)
     assert not Page.tags & {"script", "r"}
     assert run.page.count("<b>") == run.page.count("</b>")
     assert run.page.count("Against selected") == len(NAMES)
@@ -70,11 +74,11 @@ def test_the_page_shows_every_name_whole_and_as_text(run):
 def test_the_first_screen_has_reserve_range_scr_movement_and_warnings(run):
     top = run.page.partition("<nav>")[0]
     company = run["company"].iloc[0]
+    units = Units.choose("thousands", run["reserves"].query("selected")["reserve"])
     opening = run["movement"].query("step == 'opening'")["amount"].sum()
-    assert all(
-        f"{company[key]:,.0f}" in top for key in ("reserve", "reserve_low", "reserve_high", "scr")
-    )
-    assert f"{company['reserve'] - opening:+,.0f}" in top
+    amounts = company[["reserve", "reserve_low", "reserve_high", "scr"]]
+    assert all(AMOUNT.text(amount, units) in top for amount in amounts)
+    assert CHANGE.text(company["reserve"] - opening, units) in top
     assert "Needs attention" in top
 
 
@@ -120,14 +124,65 @@ def test_links_are_named_by_their_ages_in_months(run, sheets):
     assert all(f">{link}</td>" in run.page for link in links)
 
 
-def test_the_workbook_has_frozen_headers_and_no_formula_or_link(run):
+def test_the_exhibits_come_first_and_no_name_becomes_a_formula_or_a_link(run, sheets):
+    names = list(sheets)
+    exhibits = names[: names.index("Paid chain ladder")]
+    assert [name.split()[0] for name in exhibits] == [str(n + 1) for n in range(len(exhibits))]
+    assert {"Summary", "Standard exhibit", "Assumptions"} <= set(names[len(exhibits) :])
     with zipfile.ZipFile(run.folder / "report.xlsx") as archive:
-        parts = [
-            archive.read(name).decode() for name in archive.namelist() if "worksheets/sheet" in name
-        ]
-        assert 'formatCode="yyyy-mm-dd"' in archive.read("xl/styles.xml").decode()
-    assert not any(re.search("<f[ >]|<hyperlink", part) for part in parts)
-    assert sum('state="frozen"' in part for part in parts) == len(parts) - 1
+        parts = {
+            name: archive.read(f"xl/worksheets/sheet{number}.xml").decode()
+            for number, name in enumerate(names, start=1)
+        }
+    active = [name for name, part in parts.items() if re.search("<f[ >]|<hyperlink", part)]
+    assert active == ["Paid chain ladder"]
+    assert not re.search(r"<f>(1\+1|HYPERLINK)", parts["Paid chain ladder"])
+    tables = names[names.index("Summary") : -1]
+    assert all('state="frozen"' in parts[name] for name in tables)
+
+
+def test_the_report_and_the_workbook_have_the_same_exhibits_and_years_as_years(run, sheets):
+    rows = [row for name in sheets if name[0].isdigit() for row in sheets[name]]
+    labels = {str(row[0]).partition(", in ")[0] for row in rows}
+    for title in ("Standard exhibit", "Change in the SCR", "Sensitivities of the reserve"):
+        assert title in labels
+        assert f"<h3>{title}" in run.page
+    assert {"2021.0", "2025.0"} <= labels
+    # A cell holds the whole amount, whatever the units in which it is shown.
+    total = next(row for row in sheets["1 Summary"] if row[0] == "Total")
+    assert total[2] == pytest.approx(run["company"]["reserve"][0])
+
+
+def test_the_scr_has_one_value_and_its_change_is_explained(run):
+    scr = run["company"]["scr"][0]
+    company_chart = run.page.partition("one-year result</figcaption>")[2].partition("</svg>")[0]
+    assert f"SCR: {short_amount(scr, 3)}" in company_chart
+    steps = run["scr_movement"].query("segment.isna()").set_index("step")["amount"]
+    assert [steps["closing"], steps.drop("closing").sum()] == pytest.approx([scr, scr])
+    assert re.search("The SCR (rose|fell) by", run.page.partition("<nav>")[0])
+    assert run["ultimate_history"]["valuation_date"].nunique() == 2
+
+
+def test_a_change_in_one_segment_redraws_that_segment_alone(run, monkeypatch):
+    monkeypatch.setattr("tasks.report.html.page.MOST_SEGMENTS", 2)
+    monkeypatch.setattr("tasks.report.html.page.CHARTED_AMONG_MANY", 2)
+    project = Project(run.folder.parents[2])
+    largest = run["reserves"].query("selected").nlargest(1, "reserve")["segment"].item()
+    before = set((project.folder / "runs/.cache/sections").iterdir())
+    again = Run(project, f"segments.'{largest}'.methods.chain_ladder.tail=1.01")
+    [redrawn] = set((project.folder / "runs/.cache/sections").iterdir()) - before
+    assert json.loads((redrawn / "section.json").read_text())["name"] == largest
+    assert again.page.count('class="segment" id="segment-') == 2
+
+
+def test_the_sign_off_block_of_a_booked_report_names_the_reviewer(run):
+    assert command("book", run.folder, "--reviewer=R. <Ek>").code == 0
+    page = (run.folder.parent / "booked-report.html").read_text(encoding="utf-8")
+    assert re.search(r"Reviewed by</td><td[^>]*>R. &lt;Ek&gt;</td><td[^>]*>20\d\d-", page)
+    book = CalamineWorkbook.from_path(run.folder.parent / "booked-report.xlsx")
+    rows = [row[:2] for row in book.get_sheet_by_index(0).to_python()]
+    assert ["Reviewed by", "R. <Ek>"] in rows
+    assert ["Prepared by", "A. Preparer"] in rows
 
 
 def test_markdown_keeps_names_as_text(run):
