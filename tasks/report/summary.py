@@ -20,6 +20,7 @@ from tasks.text.numbers import amount
 from tasks.text.terminal import LINE_WIDTH, distinct_messages, finding_lines, text_table
 from tasks.text.wording import counted, currency_statement
 
+_FORMS = "forms.xlsx"
 _COMPANY_FIGURES = {"best_estimate": "best estimate", "scr": "SCR", "risk_margin": "risk margin"}
 
 
@@ -110,6 +111,8 @@ class RunSummary:
         """The report and the workbook to read, which for a booked run are its booked copies."""
         folder = self._run.folder
         files = {"Report": folder / "report.html", "Workbook": folder / "report.xlsx"}
+        if _FORMS in self._run.manifest["outputs"]:
+            files["Forms"] = folder / _FORMS
         with suppress(InputError):
             if booking.booking_in_force(self._run):
                 for kind, name in (("Report", BOOKED_PAGE), ("Workbook", BOOKED_WORKBOOK)):
@@ -143,6 +146,22 @@ class RunSummary:
             )
         return text
 
+    def _net_figures_and_expenses(self) -> list[str]:
+        """A sentence on each, if the run has any. A run of an earlier release has no such table."""
+        if "technical_provisions.parquet" not in self._run.manifest["outputs"]:
+            return []
+        company, digits = self._headline.company, self._headline.digits
+        lines = []
+        if len(self._run.table("ceded_triangles")):
+            net = amount(self._run.table("net_reserves")["net"].sum(), digits)
+            line = f"Net of reinsurance, the reserve is {net}"
+            if pd.notna(company["net_scr"]):
+                line += f" and the SCR {amount(company['net_scr'], digits)}. The risk margin is net"
+            lines.append(f"{line}.")
+        if expenses := self._run.table("technical_provisions")["ulae"].sum():
+            lines.append(f"Claims handling expenses of {amount(expenses, digits)} come on top.")
+        return lines
+
     def _remarks(self) -> list[str]:
         """The sentences below the table: the prior run, the capital and any further warnings."""
         headline = self._headline
@@ -155,6 +174,7 @@ class RunSummary:
             )
             lines.append(f"Company ({company['discounting']}): {figures}.")
             lines.append("The SCR covers only reserve risk, gross of reinsurance.")
+        lines += self._net_figures_and_expenses()
         if headline.other_warning_count:
             warnings = counted(headline.other_warning_count, "warning")
             lines.append(f"The report has {warnings} about methods that are not selected.")

@@ -15,6 +15,7 @@ from tasks.report import markdown
 from tasks.report.charts.axes import short_amount
 from tasks.report.exhibits.formats import AMOUNT, CHANGE, Units
 from tasks.report.summary import RunSummary
+from tasks.runs import booking, stored
 from tests.support.books import END
 from tests.support.project import Project, command
 from tests.support.runs import Run, tables
@@ -169,14 +170,16 @@ def test_a_change_in_one_segment_redraws_that_segment_alone(run, monkeypatch):
     project = Project(run.folder.parents[2])
     largest = run["reserves"].query("selected").nlargest(1, "reserve")["segment"].item()
     before = set((project.folder / "runs/.cache/sections").iterdir())
-    again = Run(project, f"segments.'{largest}'.methods.chain_ladder.tail=1.01")
+    change = f"\nsegments.'{largest}'.methods.chain_ladder.tail = 1.01"
+    project.write("reserving.toml", project.config.read_text(encoding="utf-8") + change)
+    again = Run(project)
     [redrawn] = set((project.folder / "runs/.cache/sections").iterdir()) - before
     assert json.loads((redrawn / "section.json").read_text())["name"] == largest
     assert again.page.count('class="segment" id="segment-') == 2
 
 
 def test_the_sign_off_block_of_a_booked_report_names_the_reviewer(run):
-    assert command("book", run.folder, "--reviewer=R. <Ek>").code == 0
+    booking.book(stored.Run.open(run.folder), "Agreed", reviewer="R. <Ek>")
     page = (run.folder.parent / "booked-report.html").read_text(encoding="utf-8")
     assert re.search(r"Reviewed by</td><td[^>]*>R. &lt;Ek&gt;</td><td[^>]*>20\d\d-", page)
     book = CalamineWorkbook.from_path(run.folder.parent / "booked-report.xlsx")

@@ -7,7 +7,7 @@ the run has nothing for it to show.
 from collections.abc import Callable
 from dataclasses import replace
 
-from tasks.report.exhibits.capital import figures, riskiest_claims
+from tasks.report.exhibits.capital import figures, provisions, riskiest_claims
 from tasks.report.exhibits.diagnostics import development, model_checks, parameters, triangles
 from tasks.report.exhibits.exhibit import Exhibit
 from tasks.report.exhibits.movement import experience, reserve_steps, scr_steps
@@ -53,6 +53,7 @@ COMPANY: dict[str, list[MakeExhibit]] = {
         treaties.claims_in_layers,
         net.net_cash_flows,
     ],
+    "Provisions": [provisions.technical_provisions, provisions.handling_expenses],
     "Capital and margins": [
         figures.capital_and_margins,
         figures.diversification,

@@ -83,8 +83,20 @@ class Scope:
     @property
     def origin_heading(self) -> str:
         """The heading of a column of origins, such as "Accident period"."""
-        basis = self.settings.get("triangles", {}).get("origin_basis", "accident")
-        return f"{basis.capitalize()} period"
+        bases = self._origin_bases
+        return f"{bases.pop().capitalize() if len(bases) == 1 else 'Origin'} period"
+
+    @property
+    def _origin_bases(self) -> set[str]:
+        """Whether the segments in scope are by accident, underwriting or report period."""
+        own = self.settings.get("segments", {})
+        sections = [own.get(segment, self.settings) for segment in self.premium_owners or [""]]
+        return {one.get("triangles", {}).get("origin_basis", "accident") for one in sections}
+
+    @property
+    def has_treaties(self) -> bool:
+        """Whether any reinsurance treaty applies."""
+        return not self["ceded_triangles"].empty
 
     @property
     def repeats_company(self) -> bool:
@@ -111,5 +123,9 @@ class Scope:
     def standard(self) -> StandardExhibit:
         """For the company: the standard exhibit of every segment, and their totals."""
         return StandardExhibit(
-            self.headline, self.valuation_date, self.premium_owners, self.segments_in_data
+            self.headline,
+            self.valuation_date,
+            self.premium_owners,
+            self.segments_in_data,
+            has_one_basis=len(self._origin_bases) == 1,
         )

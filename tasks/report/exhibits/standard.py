@@ -50,6 +50,8 @@ class StandardExhibit:
     """For each reserved segment, the name under which its premium was given."""
     segment_count: int
     """The number of segments in the data, including any that the run leaves out."""
+    has_one_basis: bool = True
+    """False if some segments are by accident period and others by underwriting or report period."""
 
     @cached_property
     def _rows(self) -> pd.DataFrame:
@@ -87,7 +89,7 @@ class StandardExhibit:
         origins = rows["origin"].drop_duplicates().sort_values()
         spans = rows.groupby("segment")["origin"].agg(["min", "size"])
         periods_since_start = len(origins) - origins.searchsorted(spans["min"])
-        if len(spans) < 2 or (spans["size"] != periods_since_start).any():
+        if len(spans) < 2 or not self.has_one_basis or (spans["size"] != periods_since_start).any():
             return None
         sums = rows.groupby("origin")[_AMOUNTS].sum(skipna=False)
         once = rows.assign(premium=_premium_to_add(rows)).groupby(["origin", "owner"])["premium"]

@@ -16,12 +16,14 @@ _FIGURE_LABELS = {
     "scr_low": "SCR: lower end of the 95% Monte Carlo interval",
     "scr_high": "SCR: upper end of the 95% Monte Carlo interval",
     "expected_shortfall": "Expected shortfall: the mean loss beyond the SCR",
-    "standard_formula_scr": "SCR by the standard formula",
     "cdr_sd": "Standard deviation of the one-year result",
     "process_sd": "Standard deviation from process risk alone",
     "re_estimation_sd": "Standard deviation from re-estimation alone",
     "systemic_sd": "Standard deviation from systemic risk alone",
     "merz_wuthrich_sd": "Merz–Wüthrich standard error (paid chain ladder, undiscounted)",
+    "net_best_estimate": "Best estimate, net of reinsurance",
+    "net_scr": "SCR, net of reinsurance",
+    "standard_formula_scr": "SCR by the standard formula",
     "risk_margin": "Risk margin",
     "multi_period_margin": "Multi-period cost-of-capital margin",
     "risk_adjustment": "IFRS 17 risk adjustment",
@@ -31,7 +33,7 @@ _FIGURE_LABELS = {
 _FORMATS = {"duration": DECIMAL, "confidence": PERCENT, "implied_confidence": PERCENT}
 _LIMITS = (
     "The one-year result is the claims development result: the opening reserve, less the next "
-    "year's payments, less the reserve at that year's end. The SCR here is gross reserve risk "
+    "year's payments, less the reserve at that year's end. The SCR here is reserve risk "
     "alone, not a whole Solvency II SCR. Premium, catastrophe, counterparty and operational risk "
     "are left out of it. Confirm the regulatory parameters against the rules in force."
 )
@@ -50,9 +52,14 @@ def capital_and_margins(scope: Scope) -> Exhibit:
     columns = []
     if 1 < len(capital) <= MAX_SEGMENT_COLUMNS:
         columns = [(row["segment"], row) for _, row in capital.iterrows()]
-    table = _figures_table([*columns, ("Company", company)])
+    table = _figures_table(scope, [*columns, ("Company", company)])
     has_figures = not table.frame.empty
     basis = f"Discounting: {company['discounting']}. Risk margin: {company['risk_margin_regime']}."
+    if scope.has_treaties:
+        basis += (
+            " The risk margin and the SCR by the standard formula are net of reinsurance. Any "
+            "other figure is gross unless it says that it is net."
+        )
     return Exhibit(
         "SCR and margins",
         basis if has_figures else "",
@@ -66,7 +73,7 @@ def segment_capital(scope: Scope) -> Exhibit | None:
     if scope.repeats_company:
         return None
     capital = scope["capital"].iloc[0]
-    table = _figures_table([(scope.booked, capital)])
+    table = _figures_table(scope, [(scope.booked, capital)])
     explanation = f"Discounting: {capital['discounting']}."
     return Exhibit("SCR and margins", explanation, [table], is_detail=True)
 
@@ -99,7 +106,7 @@ def diversification(scope: Scope) -> Exhibit | None:
     )
 
 
-def _figures_table(columns: list[tuple[str, pd.Series]]) -> Table:
+def _figures_table(scope: Scope, columns: list[tuple[str, pd.Series]]) -> Table:
     """The capital figures, one to a line, without those that no column has.
 
     Each of `columns` is a heading and a row of the capital or the company table.
@@ -108,10 +115,11 @@ def _figures_table(columns: list[tuple[str, pd.Series]]) -> Table:
         figure
         for figure in _FIGURE_LABELS
         if any(pd.notna(values[figure]) for _, values in columns)
+        and (scope.has_treaties or not figure.startswith("net_"))
     ]
     rows = [[_FIGURE_LABELS[key], *(values[key] for _, values in columns)] for key in figures]
     return Table(
         pd.DataFrame(rows, columns=["Figure", *(heading for heading, _ in columns)]),
-        subtotals=[row for row, figure in enumerate(figures) if figure == "scr"],
+        subtotals=[row for row, figure in enumerate(figures) if figure in ("scr", "net_scr")],
         row_formats={row: _FORMATS[key] for row, key in enumerate(figures) if key in _FORMATS},
     )

@@ -61,7 +61,7 @@ def describe_scr_change(scope: Scope) -> str:
     if steps.empty:
         return ""
     causes = steps.drop(list(BALANCES)).rename(_CAUSES)
-    name = "The gross SCR" if len(scope["ceded_triangles"]) else "The SCR"
+    name = "The gross SCR" if scope.has_treaties else "The SCR"
     return f"{name} {describe_change(scope, steps['opening'], steps['closing'], causes)}"
 
 

@@ -32,6 +32,7 @@ def summary(scope: Scope) -> dict[str, str]:
         "Change": _change(scope),
         "Uncertainty": _uncertainty(scope),
         "Reinsurance": _reinsurance(scope),
+        "Provisions": _provisions(scope),
         "Capital": _capital(scope),
     }
     return {heading: text for heading, text in paragraphs.items() if text}
@@ -122,10 +123,29 @@ def _uncertainty(scope: Scope) -> str:
 
 
 def _reinsurance(scope: Scope) -> str:
-    if scope["ceded_triangles"].empty:
+    if not scope.has_treaties:
         return ""
     ceded, net = map(scope.money, scope["net_reserves"][["ceded", "net"]].sum())
     return f"Reinsurers are expected to pay {ceded} of the reserve, which leaves {net} net."
+
+
+def _provisions(scope: Scope) -> str:
+    if scope["technical_provisions"].empty:
+        return ""
+    total = scope["technical_provisions"].select_dtypes(float).sum(skipna=False)
+    if len(scope["ulae"]):
+        text = f"Handling the claims is expected to cost {scope.money(total['ulae'])} more."
+    else:
+        text = "No claims handling expenses are reserved."
+    if pd.isna(total["net_technical_provisions"]):
+        return f"{text} The gross claims provision is {scope.money(total['claims_provision'])}."
+    allowed_for = ["expenses"] * bool(total["ulae"]) + ["discounting"] * bool(total["discounting"])
+    allowed_for += ["reinsurance"] * bool(total["recoverables"])
+    basis = " and ".join(filter(None, [", ".join(allowed_for), "the risk margin"]))
+    return (
+        f"{text} With {basis}, the Solvency II technical provisions for claims are "
+        f"{scope.money(total['net_technical_provisions'])}."
+    )
 
 
 def _capital(scope: Scope) -> str:
@@ -133,7 +153,7 @@ def _capital(scope: Scope) -> str:
     if pd.isna(company["scr"]):
         return "" if company["status"] == "skipped" else company["status"]
     bases = scope.money(company["scr"])
-    if len(scope["ceded_triangles"]) and pd.notna(company["net_scr"]):
+    if scope.has_treaties and pd.notna(company["net_scr"]):
         bases += f" gross and {scope.money(company['net_scr'])} net"
     change = scr_steps.describe_scr_change(scope)
     return (

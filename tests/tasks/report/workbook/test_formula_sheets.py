@@ -19,7 +19,7 @@ SELECTIONS = {
     "tailed": [EXCLUSION, "tail = 1.07"],
     "picked": [EXCLUSION, "factors = {'6-18' = 9.5, '54-ult' = 1.1}", "average = 'simple'"],
     "recent": ["last_n = 2", "tail = 'exponential'", "factors = {'18-42' = 2.1}"],
-    "indexed": ["price_index = {2020 = 100, 2025 = 120}", "future_inflation = 0.05"],
+    "indexed": ["price_index = {2020 = 100, 2024 = 120}", "future_inflation = 0.05"],
 }
 """By segment, for the paid methods. The valuation is at mid-year, so the newest year is a part."""
 
