@@ -20,7 +20,6 @@ from reserving_core.data.triangles import Triangles
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Dates, Floats
 from schemas.sections.ulae import Ulae
-from tasks.ingest.tables.segments import parent_segment
 from tasks.store.cache import Artifact
 from tasks.store.packing import unpack
 from tasks.text.wording import listed, quoted
@@ -98,6 +97,9 @@ class ExpenseHistory:
 
     def _owner(self, segment: str) -> str | None:
         """The name under which the table lists a segment's expenses, if it does."""
+        # Imported here so that a cached run need not load the readers of input tables.
+        from tasks.ingest.tables.segments import parent_segment
+
         names = list(self.paid["segment"].unique())
         return _WHOLE_COMPANY if names == [_WHOLE_COMPANY] else parent_segment(segment, names)
 
