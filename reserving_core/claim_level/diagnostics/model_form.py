@@ -12,8 +12,6 @@ from reserving_core.data.periods import DAY, shift_months
 from reserving_core.errors import Finding
 from reserving_core.numerics.arrays import ratio_or_zero
 
-LIKELY_JUMP = 0.8
-"""From this probability on, a jump in the cost of accidents is named with its date."""
 ERROR_WORTH_NAMING = 0.01
 """An allowance in the prediction error is named from this share of the reserve."""
 
@@ -30,7 +28,7 @@ def model_form_notes(prediction: Prediction) -> Iterator[Finding]:
         return
     sentences = [_inflation(prediction), *_development(model), *_reporting(model)]
     yield Finding("note", "model_form", " ".join([*sentences, *_doubtful_jump(model)]))
-    yield from _likely_jump(model)
+    yield from _clear_jump(model)
     yield from _level_payments(prediction)
 
 
@@ -80,7 +78,7 @@ def _reporting(model: ClaimModel) -> Iterator[str]:
 def _doubtful_jump(model: ClaimModel) -> Iterator[str]:
     """Say that the payments can neither show nor rule out a change in the cost of accidents."""
     levels, error = model.refinements.accident_levels, model.refinements.accident_level_se
-    if levels.jump_probability.sum() >= LIKELY_JUMP:
+    if levels.is_clear:
         return
     if change := levels.whole_change:
         yield (
@@ -95,10 +93,11 @@ def _doubtful_jump(model: ClaimModel) -> Iterator[str]:
         )
 
 
-def _likely_jump(model: ClaimModel) -> Iterator[Finding]:
+def _clear_jump(model: ClaimModel) -> Iterator[Finding]:
     levels = model.refinements.accident_levels
-    if levels.jump_probability.sum() < LIKELY_JUMP or not (change := levels.whole_change):
+    if not levels.is_clear:
         return
+    change = levels.whole_change
     valuation_date = model.occurrence.counts.resolution.valuation_date
     # Where dates are coarse, several quarters are equally likely. The earliest starts the period.
     probability = levels.jump_probability

@@ -5,10 +5,10 @@ from before it never feel it, and all later ones do. The logarithm of a payment 
 
     its stratum's own trend + L[quarter of payment] + J × (the accident is in quarter q or later).
 
-L is the price level of `calendar_effects`, with the same priors. Before the data are seen, there is
-a jump with the probability `JUMP_PROBABILITY`. It is equally likely in each quarter q, and its size
-J is normal with mean zero and variance τ². With L integrated out, the payments give a score u and
-an information i for each q. Then
+L is the price level of `calendar_effects`, with the same priors. Before the data are seen, jumps come
+at the rate `JUMPS_PER_YEAR`, and q is the quarter of the latest. Its size J is normal with mean
+zero and variance τ². With L integrated out, the payments give a score u and an information i for
+each q. Then
 
     Bayes factor of q = exp(½ v u²) √(v / τ²),    J given q ~ Normal(v u, v),    v = 1 / (i + 1/τ²).
 
@@ -31,8 +31,8 @@ from reserving_core.claim_level.inflation.payment_likelihood import (
 )
 from reserving_core.numerics.arrays import Dates, Floats, Ints
 
-JUMP_PROBABILITY = 0.5
-"""That the history holds a jump, before its payments are seen."""
+JUMPS_PER_YEAR = 0.15
+"""The rate at which jumps are taken to come, before the payments are seen."""
 JUMP_SD = 0.25
 """τ, the standard deviation of the jump in the logarithm of cost."""
 MIN_PAYMENTS = 300
@@ -47,7 +47,7 @@ class AccidentLevels:
     log_level: Floats
     """The posterior mean, which is 0 for the newest quarter. Shape (quarters,)."""
     covariance: Floats
-    """The posterior covariance of the levels. Shape (quarters, quarters)."""
+    """The posterior covariance of the levels, each less the oldest. Shape (quarters, quarters)."""
     jump_probability: Floats
     """That each quarter is the first after a jump. Shape (quarters,)."""
 
@@ -60,6 +60,11 @@ class AccidentLevels:
     def whole_change(self) -> float:
         """The share by which the newest accidents cost more than the oldest."""
         return float(np.expm1(-self.log_level[-1]))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether that change is more than two standard errors."""
+        return bool(self.log_level[-1] ** 2 > 4 * self.covariance[0, 0])
 
     def quarter(self, accident_time: Floats) -> Ints:
         """Return the quarter whose level applies at these years from the valuation date."""
@@ -126,7 +131,9 @@ def fit_accident_levels(
     log_factor = (size * jump_score + np.log(variance / JUMP_SD**2)) / 2
 
     log_weight = posteriors.log_probability[:, None] + log_factor
-    log_weight += np.log(JUMP_PROBABILITY / (1 - JUMP_PROBABILITY) / (quarters - 1))
+    # The prior odds that the latest jump came in each quarter, against there being none.
+    rate = JUMPS_PER_YEAR / 4
+    log_weight += np.log(-np.expm1(-rate)) + rate * np.arange(quarters - 1, 0, -1)
     weight = np.exp(log_weight - np.logaddexp(0, np.logaddexp.reduce(log_weight, axis=None)))
     mean = jumps @ (weight * size).sum(axis=0)
     second_moment = jumps * (weight * (size**2 + variance)).sum(axis=0) @ jumps.T
