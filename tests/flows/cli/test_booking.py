@@ -98,13 +98,15 @@ def test_the_booked_copies_say_who_and_why_and_follow_the_booking(runs, date_fol
     page = (date_folder / "booked-report.html").read_text(encoding="utf-8")
     assert re.search(rf"Booked: run {quarter.id}, by ana on 20.*Agreed by &lt;R&amp;D&gt;", page)
     assert ("Draft" in page, "Booked reserve" in page) == (False, True)
-    assert page.partition("</dl>")[2] == quarter.page.partition("</dl>")[2]
+    assert page.partition("<nav>")[2] == quarter.page.partition("<nav>")[2]
     booked, draft = map(
         sheets_of, (date_folder / "booked-report.xlsx", quarter.folder / "report.xlsx")
     )
     for name in ("Summary", "Standard exhibit"):
         assert booked[name].pop(1)[0].endswith("Agreed by <R&D>")
         del draft[name][1]
+    assert ["Recorded by", "ana"] in [row[:2] for row in booked.pop("1 Summary")]
+    del draft["1 Summary"]
     assert booked == draft
     assert command("verify").code == 0
 
