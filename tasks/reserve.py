@@ -29,6 +29,7 @@ from schemas.settings import Methods
 from tasks import booked_method
 from tasks.fit import model_files
 from tasks.method_results import MethodResults, modules
+from tasks.sensitivities import write_sensitivities
 from tasks.standard_exhibit import PremiumAndCaseReserves, paid_by_kind
 from tasks.store.cache import Artifact, CachedPiece, CacheEntry, Job
 from tasks.store.output_tables import findings_table, with_keys, write_part
@@ -167,6 +168,7 @@ def build(
         booked_method.write_booking(
             folder, model, booked, results[booked], risk_factor, triangles, curve
         )
+        write_sensitivities(folder, source, results, booked, curve)
     elif len(candidates) > 1:
         # Where a fallback is set, a segment with no reserve does not stop the run.
         pack(folder / booked_method.BOOKED_FILE, BookedMethod(booked))
