@@ -33,8 +33,8 @@ from reserving_core.results.method_input import MethodInput
 
 FOLDS = 5
 CANDIDATES = [
-    WeightConstants(stated, stated, misses, steady)
-    for stated, misses, steady in itertools.product((0, 0.5, 1), (0, 0.5, 1), (0, 0.05, 0.1, 0.2))
+    WeightConstants(2 * stated, stated, misses, steady)
+    for stated, misses, steady in itertools.product((0, 0.25, 0.5, 1), (0, 0.5, 1), (0, 0.1, 0.2))
 ]
 
 
@@ -191,7 +191,7 @@ def main() -> int:
     rows |= earlier_date(data, YEARS - 2)
     if options.earlier_decade:
         rows |= earlier_date(squares(options.earlier_decade), YEARS - 3)
-    print(pd.DataFrame(rows).T.round(1).to_string())
+    print(pd.DataFrame(rows).T.round(1).to_string(), flush=True)
     print(losses(data, cases, outcome).round(1).to_string())
 
     own, paid, yardstick = rows["ensemble"], rows["ensemble, paid alone"], rows["chain_ladder"]

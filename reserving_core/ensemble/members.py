@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_core.data.triangles import Triangles
+from reserving_core.data.triangles import MEASURES, Triangles
 from reserving_core.ensemble.settings import NEED_VOLUME
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.judgement.method_blend import cash_flow_array
@@ -29,6 +29,9 @@ from reserving_core.triangles.results.partial_answer import PartialAnswer, answe
 from reserving_core.triangles.results.roll_forward import TriangleRollForward
 from reserving_core.triangles.results.triangle_estimate import TriangleEstimate
 
+_NO_SIGN_OF_BUSINESS = (
+    "This period has no claims yet, and there is no premium or exposure to show any business in it."
+)
 _NOTHING_TO_MULTIPLY = (
     "The method multiplies this period's latest amount, which is zero, so it has no usable figure."
 )
@@ -96,6 +99,10 @@ def usable_answer(member: Member, data: MethodInput) -> MemberAnswer:
             "same size.",
         )
     reason = member.outcome.message if isinstance(member.outcome, Finding) else _NOTHING_TO_MULTIPLY
+    if isinstance(result._roll_forward, TriangleRollForward):
+        is_empty = _shows_no_business(data.triangles)
+        if (answered & is_empty).any():
+            answered, reason = answered & ~is_empty, _NO_SIGN_OF_BUSINESS
     if refusal := _refusal(PartialAnswer(result, answered), data):
         one_by_one = np.eye(len(answered), dtype=bool)
         answered = answered & [not _refusal(PartialAnswer(result, one), data) for one in one_by_one]
@@ -106,6 +113,24 @@ def usable_answer(member: Member, data: MethodInput) -> MemberAnswer:
     if not answered.any():
         raise CannotAnswer("no_payments", reason)
     return MemberAnswer(member.name, result, answered, reason)
+
+
+def _shows_no_business(triangles: Triangles) -> Mask:
+    """Mark the origins that are empty at an age at which most others were not. Shape (origins,).
+
+    Without a premium or exposure to say otherwise, the book may have stopped. A method that takes
+    such an origin to be as large as the rest would then reserve for claims that do not exist.
+    """
+    count = len(triangles.periods)
+    volumes = [one for one in (triangles.premium, triangles.exposure) if one is not None]
+    if not np.isnan(volumes).all():
+        return np.zeros(count, bool)
+    measures = [cells for name in MEASURES if (cells := getattr(triangles, name)) is not None]
+    has_amount = np.nan_to_num(measures).any(axis=0)
+    has_business = has_amount.any(axis=1)
+    observed = (triangles.periods_until_observed <= 0)[has_business].sum(axis=0)
+    is_usual_to_have_amount = 2 * has_amount.sum(axis=0) > observed
+    return ~has_business & is_usual_to_have_amount[triangles.last_column]
 
 
 def _refusal(answer: PartialAnswer, data: MethodInput) -> CannotAnswer | None:

@@ -5,7 +5,8 @@ of each origin's payments from that date to today is set beside what was paid. S
 valuation date is used, and the dates move on with the valuation, a quarter at a time.
 
 Only the ages that the earlier triangle showed are compared, so a tail makes no difference. An
-origin that still had accidents to come at the earlier date is left out.
+origin that was then incomplete is projected as a whole period, since its later cells hold the later
+accidents too.
 """
 
 from contextlib import suppress
@@ -17,7 +18,7 @@ import numpy as np
 from reserving_core.data.periods import shift_months
 from reserving_core.data.triangles import Triangles
 from reserving_core.errors import ReservingError
-from reserving_core.numerics.arrays import Floats, Ints, Mask
+from reserving_core.numerics.arrays import Floats, Ints
 from reserving_core.results.method_input import Member, MethodInput
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.results.partial_answer import PartialAnswer, answer_where_possible
@@ -51,36 +52,21 @@ def earlier_dates(triangles: Triangles) -> list[EarlierDate]:
         )
         rows = np.arange(len(then.periods))
         compared = np.minimum(steps_back, then.paid.shape[1] - 1 - then.last_column)
-        compared *= _was_complete(triangles, years)[rows]
         paid = triangles.paid[rows, then.last_column + compared] - then.paid[rows, then.last_column]
         dates.append(EarlierDate(then, compared, np.where(compared > 0, paid, np.nan)))
     return dates
 
 
-def _was_complete(triangles: Triangles, years: int) -> Mask:
-    """Mark the origins that had had all their accidents `years` ago. Shape (origins,)."""
-    return _earned_shares_then(triangles, years) >= 1
-
-
-def _earned_shares_then(triangles: Triangles, years: int) -> Floats:
-    """Take each origin to have been as far earned then as the origin of that age is today."""
-    younger_by = 12 * years // triangles.periods.origin_months
-    return np.minimum(triangles.earned_shares[younger_by:], 1)
-
-
 def _cut_back(triangles: Triangles, day: date) -> Triangles:
-    """Return the triangles as they stood on `day`, with only the premium that was then earned."""
+    """Return the cells as they stood on `day`, with every origin taken as a whole period."""
     then = cut_triangles(triangles, day)
-    years = triangles.periods.valuation_date.year - day.year
-    rows = len(then.periods)
-    earned = _earned_shares_then(triangles, years)[:rows]
-    still_to_earn = earned / np.minimum(triangles.earned_shares[:rows], 1)
+    earned = np.minimum(triangles.earned_shares[: len(then.periods)], 1)
     volumes = {name: getattr(then, name) for name in VOLUMES}
     return replace(
         then,
-        newest_origin_earned_share=float(earned[-1]),
-        underwriting_earned_shares=None if triangles.underwriting_earned_shares is None else earned,
-        **{name: volume * still_to_earn for name, volume in volumes.items() if volume is not None},
+        newest_origin_earned_share=1.0,
+        underwriting_earned_shares=None,
+        **{name: volume / earned for name, volume in volumes.items() if volume is not None},
     )
 
 

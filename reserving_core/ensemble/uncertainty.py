@@ -12,8 +12,9 @@ weighted average. T is the part of the reserve that rests on triangle methods, a
 mean square of their combined forecasts' misses at earlier dates, relative to the payments, and kept
 smoothly below 25%. With no earlier date, the stated error of that part stands in for μT.
 
-Methods that read the same triangle agree even when they are wrong. So if none reads the case
-reserves, their stated errors are raised by half.
+The weights favour members that happen to state small errors. So for the stated part they are moved
+halfway to equal ones. Methods that read the same triangle agree even when they are wrong, so if
+none reads the case reserves, their stated errors are raised by half.
 
 The members state what share of their variance emerges next year. The weighted average of those
 shares is applied to all three parts. These rules are this project's own.
@@ -64,7 +65,7 @@ def assess_uncertainty(evidence: Evidence, weights: Weights) -> Uncertainty:
         at_risk = relative_miss * np.abs((on_triangles * reserves).sum(axis=0))
         past_misses = np.outer(at_risk, at_risk)
     return Uncertainty(
-        _stated_covariance(evidence, weights.final),
+        _stated_covariance(evidence, _halfway_to_equal(evidence, weights.final)),
         disagreement(reserves, weights.final),
         past_misses,
     )
@@ -85,6 +86,15 @@ def weighted_errors(errors: Floats, weights: Floats) -> Floats:
     scale = ratio_or_zero(weights.sum(axis=0), known.sum(axis=0))
     is_unknown = weights.any(axis=0) & ~known.any(axis=0)
     return np.where(is_unknown, np.nan, scale * known * np.nan_to_num(errors))
+
+
+def _halfway_to_equal(evidence: Evidence, weights: Floats) -> Floats:
+    """Move the weights halfway to equal ones, keeping each group's share of each origin."""
+    equal = np.zeros(weights.shape)
+    for group in (evidence.is_claim_level, ~evidence.is_claim_level):
+        answered = evidence.answered[group]
+        equal[group] = ratio_or_zero(answered * weights[group].sum(axis=0), answered.sum(axis=0))
+    return (weights + equal) / 2
 
 
 def _stated_covariance(evidence: Evidence, weights: Floats) -> Floats:

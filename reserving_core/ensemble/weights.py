@@ -13,10 +13,12 @@ Members that all miss on the same side say something too, since such misses tend
 last year's payments have exceeded the triangle methods' combined forecast by the share e. With v
 their stated error over their reserve R, each origin's reserve is drawn towards R_i + δ_i, where
 
-    δ_i = R_i · e / (1 + (v/τ)²),    w_mi ← w_mi · exp(δ_i d_mi / (Σ_m w_mi d_mi² + δ_i²/4)).
+    δ_i = R_i · e / (1 + (v/τ)²)
+    w_mi ← w_mi · exp(δ_i d_mi / (Σ_m w_mi d_mi² + (δ_i/2)² + (s_i/4)²)).
 
-d_mi is how far member m is above R_i. The exponent is kept within ±2. So the miss counts only on a
-book that is steady enough for it to be more than noise, and the reserve stays among the members'.
+d_mi is how far member m is above R_i, and s_i is the members' average stated error. The exponent is
+kept within ±2. So the miss counts only on a book that is steady enough for it to be more than
+noise, weight does not swing between members that agree, and the reserve stays among the members'.
 
 The two groups then share each origin. With s and S now each group's weighted average,
 
@@ -45,7 +47,7 @@ LARGEST_TILT = 2.0
 class WeightConstants(NamedTuple):
     """How strongly each kind of evidence moves the weights away from equal shares."""
 
-    origin_error: float = 0.5
+    origin_error: float = 1.0
     """a."""
     total_error: float = 0.5
     """b."""
@@ -163,7 +165,9 @@ def _tilted(evidence: Evidence, weights: Floats, miss: float, steady_error: floa
     steady = (steady_error * np.abs(combined).sum()) ** 2
     credibility = np.nan_to_num(ratio_or_zero(steady, steady + stated_error**2))
     shift, gaps = credibility * miss * np.abs(combined), reserves - combined
-    exponent = ratio_or_zero(shift * gaps, (weights * gaps**2).sum(axis=0) + shift**2 / 4)
+    origin_se = np.nan_to_num(_weighted_mean(evidence.origin_se, weights))
+    damping = (shift / 2) ** 2 + (origin_se / 4) ** 2
+    exponent = ratio_or_zero(shift * gaps, (weights * gaps**2).sum(axis=0) + damping)
     return _shares(weights * np.exp(np.clip(exponent, -LARGEST_TILT, LARGEST_TILT)))
 
 

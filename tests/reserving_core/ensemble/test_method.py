@@ -69,6 +69,13 @@ def test_a_member_with_no_first_factor_still_counts_for_the_other_origins():
     assert result.prediction_se > 0
 
 
+def test_a_book_that_has_stopped_gets_no_reserve_for_its_empty_years():
+    paid = PAID * (np.arange(8) < 6)[:, None]
+    result = rc.reserve(annual_triangles(paid), "ensemble")
+    assert result.by_origin["reserve"][6:].tolist() == [0, 0]
+    assert "2007, 2008" in messages(result)["empty_origins"]
+
+
 def test_a_selected_tail_is_not_watered_down_by_members_that_have_none():
     result = rc.reserve(TRIANGLES, "ensemble", members=PAIR, chain_ladder={"tail": 1.1})
     assert result.by_origin["reserve"][0] == pytest.approx(0.1 * PAID[0, -1])
@@ -92,10 +99,13 @@ def test_a_past_forecast_is_the_methods_own_on_the_earlier_triangle_without_toda
     assert track_record.actual_payments(dates, 8)[1, 5] == pytest.approx(INCREMENTS[5, 1:3].sum())
 
 
-def test_an_origin_with_accidents_still_to_come_is_not_compared():
+def test_inside_a_year_the_past_forecasts_cover_the_same_accidents_as_the_payments():
     triangles = rc.build_triangles(book_of(portfolio(), "2025-06-30"))
-    [a_year_ago, *_] = track_record.earlier_dates(triangles)
-    assert np.isnan(a_year_ago.actual).tolist() == [True, False, False, False, True]
+    settings = {"chain_ladder": METHODS["chain_ladder"].settings()}
+    [member] = gather_members(("chain_ladder",), MethodInput(None, triangles), settings, {})
+    dates = track_record.earlier_dates(triangles)
+    forecast = track_record.past_forecasts(member, dates, 6)[0, 4]
+    assert forecast == pytest.approx(track_record.actual_payments(dates, 6)[0, 4], rel=0.3)
 
 
 @pytest.mark.parametrize("members", [[], "odp", ["ensemble"], ["chain_lader"]])

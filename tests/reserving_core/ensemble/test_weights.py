@@ -24,7 +24,7 @@ def test_equal_evidence_gives_equal_weights():
 def test_a_larger_stated_error_costs_weight_in_that_origin_only():
     weights = weigh(replace(EQUAL, origin_se=np.array([[3.0, 4], [3, 4], [3, 16]]))).final
     np.testing.assert_allclose(weights[:, 0], 1 / 3)
-    assert weights[2, 1] / weights[0, 1] == pytest.approx((16.1 / 1.1) ** -0.25)
+    assert weights[2, 1] / weights[0, 1] == pytest.approx((16.1 / 1.1) ** -0.5)
 
 
 def test_a_perfect_record_and_errors_of_zero_do_not_take_all_the_weight():
@@ -35,7 +35,8 @@ def test_a_perfect_record_and_errors_of_zero_do_not_take_all_the_weight():
         total_se=np.array([0.0, 5, 5]),
         past_forecasts=forecasts,
     )
-    assert 0.5 < weigh(lucky).final[0, 0] < 0.8
+    # Each figure counts as √(0.1 / 1.1), and their exponents add up to 2.
+    np.testing.assert_allclose(weigh(lucky).final[:, 0], np.array([11, 1, 1]) / 13)
 
 
 @pytest.mark.parametrize("miss", [-0.02, 0.02])
