@@ -152,6 +152,7 @@ def _add_record_commands(add: Callable[[Any], argparse.ArgumentParser]) -> None:
         )
         subparser.usage = f"%(prog)s [options] [CONFIG] {form}"
     book.add_argument("--reason", metavar="TEXT", default="", help="required to replace a booking")
+    book.add_argument("--reviewer", metavar="NAME", default="", help="for the sign-off block")
     prune.add_argument(
         "--older-than",
         metavar="DAYS",

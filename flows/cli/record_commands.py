@@ -53,7 +53,7 @@ def book(options: argparse.Namespace) -> CommandResult:
 
     [run] = _runs_named(options, 1, latest=True)
     summary = RunSummary(run.folder)
-    state = "is now" if booking.book(run, options.reason) else "was already"
+    state = "is now" if booking.book(run, options.reason, options.reviewer) else "was already"
     others = listing.other_runs_of_date(run)
     lines = [f"Run {run.id} {state} booked for {run.valuation_date}.", ""]
     lines.append(summary.booking_text(others))

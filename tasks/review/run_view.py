@@ -12,8 +12,10 @@ from reserving_core.errors import InputError
 from schemas.sections.selections import SelectionEntry
 from tasks.project.configuration import read_selections
 from tasks.project.saved_selections import in_force
+from tasks.report.exhibits.diagnostics.development import development_charts
 from tasks.report.exhibits.headline import REQUIRED_TABLES, Headline
 from tasks.report.exhibits.period_labels import origin_labels
+from tasks.report.exhibits.scope import Scope
 from tasks.review import choices
 from tasks.runs import booking, diff, listing, lookup
 from tasks.runs.booked_report import booked_status
@@ -92,6 +94,12 @@ class RunView:
             for segment, row in self.segments.iterrows()
         ]
         return TextTable(["Segment", "Method", *_SEGMENT_FIGURES.values()], rows, 2)
+
+    def diagnostics(self, segment: str) -> dict[str, str]:
+        """The SVG of the charts that a reviewer asks for, by title, as in the report."""
+        if segment not in self.segments.index:
+            return {}
+        return development_charts(Scope.of_run(self.run, segment))
 
     def warnings(self) -> list[Any]:
         """The warnings about the data and the booked methods, each with its place."""

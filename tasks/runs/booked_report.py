@@ -50,7 +50,7 @@ def booked_status(booking: dict[str, str]) -> str:
 
 
 def signed_by(booking: dict[str, str]) -> str:
-    """The reviewer who booked a run on the review page, or else the user who gave the command."""
+    """The booking's reviewer, or else the system's user who made it."""
     return booking.get("reviewer") or booking.get("booked_by", "")
 
 

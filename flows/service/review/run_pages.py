@@ -57,6 +57,16 @@ def report(site: CurrentSite, run_id: str) -> Response:
     return site.page("report.html", run=RunView(site.run(run_id), site.config))
 
 
+@router.get("/runs/{run_id}/diagnostics")
+def diagnostics(site: CurrentSite, run_id: str, segment: str = "") -> Response:
+    """The reviewer's charts for a segment, by default the first."""
+    view = RunView(site.run(run_id), site.config)
+    if view.valuation_date is None:
+        return RedirectResponse(f"/runs/{view.id}/report")
+    segment = segment or view.segments.index[0]
+    return site.page("diagnostics.html", run=view, segment=segment, svgs=view.diagnostics(segment))
+
+
 @router.get("/runs/{run_id}/report.html")
 def report_file(site: CurrentSite, run_id: str) -> Response:
     path = _file_to_read(site, site.run(run_id), "report.html", BOOKED_PAGE)

@@ -90,6 +90,7 @@ def selection_page(site: CurrentSite, day: date, segment: str) -> Response:
         "select.html",
         run_id=view.id if view else None,
         check=view.against_preview(segment, booked.reserve) if view and booked else None,
+        svgs=view.diagnostics(segment) if view else {},
         history=[one for one in read_selections(site.config)[::-1] if one.segment == segment],
         **_workbench_values(bench, state),
     )

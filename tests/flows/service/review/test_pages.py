@@ -78,7 +78,7 @@ def test_runs_of_every_release_are_listed_opened_compared_and_downloaded(release
             *("Booked", "221,630", "Draft", "173,216")
         ]
         for run_id in (OLD, NEW):
-            for tab in ("", "/report"):
+            for tab in ("", "/report", "/diagnostics"):
                 assert client.get(f"/runs/{run_id}{tab}").status_code == 200
             for name in ("report.html", "report.xlsx"):
                 stored = (released.runs / f"run={run_id}" / name).read_bytes()
