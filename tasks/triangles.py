@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from reserving_core.diagnostics.development import development_diagnostics
 from reserving_core.triangles.from_claims import triangles_at_grain
 from schemas.settings import TriangleSettings
 from tasks.store.cache import Artifact, Job
@@ -20,8 +21,10 @@ def job(segment: str, book: Artifact, settings: TriangleSettings) -> Job:
 
 
 def build(folder: Path, segment: str, book: Artifact, settings: TriangleSettings) -> None:
-    """Write the triangles, both for later stages and as rows of the output table."""
+    """Write the triangles, both for later stages and as rows of the output tables."""
     with errors_prefixed_with(segment):
         triangles = triangles_at_grain(unpack(book.path), **settings.model_dump())
     pack(folder / TRIANGLES_FILE, triangles)
     write_part(folder, "triangles", [with_keys(triangles.to_frame(), segment=segment)])
+    diagnostics = with_keys(development_diagnostics(triangles), segment=segment)
+    write_part(folder, "development_diagnostics", [diagnostics])
