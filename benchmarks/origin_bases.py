@@ -7,11 +7,13 @@ the total that their accidents up to the valuation date later pay. Policies are 
 import argparse
 from collections import defaultdict
 from contextlib import suppress
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 import reserving_core as rc
+from reserving_core.data.periods import OriginBasis
 
 LINES = {"short": rc.SHORT_TAILED, "long": rc.LONG_TAILED}
 FIRST_DAY = "2005-01-01"
@@ -40,7 +42,7 @@ def main() -> None:
                 book = rc.book_as_at(claims, payments, day)
                 is_owed = (payments["accident_date"] <= day) & (payments["payment_date"] > day)
                 truth = payments.loc[is_owed, "amount"].sum()
-                for basis in ("accident", "underwriting", "report"):
+                for basis in get_args(OriginBasis):
                     triangles = rc.build_triangles(book, origin_basis=basis)
                     plain = rc.triangles_from_arrays(triangles.paid, first_origin=2005)
                     cases = {"uncorrected": (plain, "chain_ladder")}

@@ -12,7 +12,7 @@ import pandas as pd
 
 from reserving_core.data.book import Book
 from reserving_core.data.triangles import Triangles
-from reserving_core.numerics.arrays import Floats
+from reserving_core.numerics.arrays import Floats, sum_by
 from tasks.forms.annual_figures import AnnualFigures, FinancialYears
 
 DEVELOPMENT_YEARS = 10
@@ -78,7 +78,7 @@ def paid_since(data: Book | Triangles, day: date) -> Floats:
     last_day = np.datetime64(day)
     if isinstance(data, Book):
         payments = data.payments.take(data.payments.date > last_day)
-        return np.bincount(data.accident_date[payments.claim] > last_day, payments.amount, 2) * 1.0
+        return sum_by(1 * (data.accident_date[payments.claim] > last_day), payments.amount, 2)
     periods = data.periods
     if last_day not in periods.diagonals:
         return np.full(2, np.nan)
@@ -86,7 +86,7 @@ def paid_since(data: Book | Triangles, day: date) -> Floats:
     then = data.paid[np.arange(len(periods)), column.clip(0, data.last_column)]
     paid = data.latest(data.paid) - np.where(column < 0, 0.0, then)
     next_origins = periods.origins.astype("M8[M]") + periods.origin_months
-    return np.bincount(next_origins > last_day + 1, paid, 2)
+    return sum_by(1 * (next_origins > last_day + 1), paid, 2)
 
 
 def roll_forward(

@@ -16,6 +16,7 @@ import pandas as pd
 
 from reserving_core.capital.regulatory.parameters import STANDARD_SEGMENTS
 from reserving_core.errors import Finding
+from reserving_core.numerics.arrays import Floats
 from schemas.settings import Settings
 from tasks.forms import ifrs17, provisions
 from tasks.forms.annual_figures import AnnualFigures, FinancialYears, annual_figures
@@ -186,7 +187,7 @@ def _roll_forward(
     )
     tables = []
     for name, steps in movement.groupby("segment", sort=False):
-        paid = np.zeros(2)
+        paid: Floats = np.zeros(2)
         if name in opening.books:
             paid = ifrs17.paid_since(unpack(opening.books[name].path), opening.valuation_date)
         if np.isnan(paid).any():
