@@ -18,7 +18,7 @@ SERIES_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY)
 _METHOD_COLOURS = (
     *(BLUE, "#56b4e9", "#b8a100", "#8c564b", ORANGE, GREEN, "#e58fc0", PURPLE, "#f2c14e"),
     *("#a3c94a", "#17a8a8", "#5b5fd6", "#c2185b", "#0b5d3b", "#f4a08a", "#b39ddb", "#6b6b1f"),
-    *("#8fd3c1", "#5a2d82", "#c9b18f", GREY, "#e0529c", "#7a3b00", RED, "#00c2d1", "#9aa7ff"),
+    *("#8fd3c1", RED, "#c9b18f", GREY, "#e0529c", "#7a3b00", "#5a2d82", "#00c2d1", "#9aa7ff"),
 )
 _OLDEST_TO_NEWEST = np.array([(205, 214, 110), (84, 178, 140), (42, 120, 160), (52, 40, 110)])
 """The red, green and blue of four points on the ramp for origins."""

@@ -29,7 +29,7 @@ MakeExhibit = Callable[[Scope], Exhibit | list[Exhibit] | None]
 
 
 def _folded(entry: MakeExhibit) -> MakeExhibit:
-    """The entry with its exhibits as details, where the company's chapters show the like."""
+    """The entry with its exhibits as details, to keep the printed pack short."""
     return lambda scope: [replace(exhibit, is_detail=True) for exhibit in make([entry], scope)]
 
 
@@ -50,7 +50,7 @@ COMPANY: dict[str, list[MakeExhibit]] = {
         net.net_movement,
         treaties.erosion,
         treaties.events,
-        treaties.claims_in_layers,
+        _folded(treaties.claims_in_layers),
         net.net_cash_flows,
     ],
     "Provisions": [provisions.technical_provisions, provisions.handling_expenses],

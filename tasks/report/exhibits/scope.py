@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from schemas.outputs import conform
 from tasks.report.exhibits.formats import money_in_words
 from tasks.report.exhibits.headline import Headline
 from tasks.report.exhibits.period_labels import OriginLabels, origin_labels
@@ -51,6 +50,7 @@ class Scope:
     @classmethod
     def of_run(cls, run: Run, segment: str) -> "Scope":
         """One segment of a stored run. A table that the run's release did not write is empty."""
+        from schemas.outputs import conform  # A cached run's summary need not load pandera.
 
         def fetch(name: str) -> pd.DataFrame:
             is_stored = f"{name}.parquet" in run.manifest["outputs"]

@@ -3,8 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-
-from markupsafe import Markup, escape
+from html import escape
 
 from tasks.text.numbers import TextTable
 
@@ -17,9 +16,9 @@ _LONGEST_UNBROKEN_WORD = 30
 _WORD_BREAKS = re.compile(r"[\s_]")
 
 
-def table_html(table: TextTable) -> Markup:
+def table_html(table: TextTable) -> str:
     """The table, with every text escaped."""
-    return Markup("".join(_part(table, columns) for columns in columns_by_part(table)))
+    return "".join(_part(table, columns) for columns in columns_by_part(table))
 
 
 def columns_by_part(table: TextTable) -> Iterator[list[int]]:
@@ -59,7 +58,7 @@ def _part(table: TextTable, columns: list[int]) -> str:
 
     header = "".join(
         opening_tag("th", None, column, table.header[column])
-        + str(escape(table.header[column])).replace("_", "_<wbr>")
+        + escape(table.header[column]).replace("_", "_<wbr>")
         + "</th>"
         for column in columns
     )

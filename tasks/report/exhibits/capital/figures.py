@@ -54,7 +54,8 @@ def capital_and_margins(scope: Scope) -> Exhibit:
         columns = [(row["segment"], row) for _, row in capital.iterrows()]
     table = _figures_table(scope, [*columns, ("Company", company)])
     has_figures = not table.frame.empty
-    basis = f"Discounting: {company['discounting']}. Risk margin: {company['risk_margin_regime']}."
+    regime = company["risk_margin_regime"]
+    basis = f"Discounting: {company['discounting']}. The risk margin follows the regime “{regime}”."
     if scope.has_treaties:
         basis += (
             " The risk margin and the SCR by the standard formula are net of reinsurance. Any "

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from tasks.report.exhibits.exhibit import Exhibit, Table
@@ -99,11 +100,13 @@ def _tiles(scope: Scope, units: Units) -> list[Tile]:
     text |= {figure: CHANGE.text(company[figure], units) for figure in SIGNED_FIGURES}
     judgement = f"of which judgement {text['judgement']}" * (text["judgement"] != MISSING)
     share = f"{company['movement'] / company['opening']:+z.1%} " if company["opening"] > 0 else ""
+    net = scope["net_reserves"]["net"].sum() if scope.has_treaties else np.nan
     others = [
+        Tile("Net reserve", AMOUNT.text(net, units), "after reinsurance"),
         Tile("Movement", text["movement"], f"{share}since {prior and prior['valuation_date']}"),
         Tile("IBNR", text["total_ibnr"], f"case reserves {text['case_reserve']}"),
         Tile("90% range", f"{text['reserve_low']} to {text['reserve_high']}", "of the reserve"),
-        Tile("SCR", text["scr"], "reserve risk only"),
+        Tile("SCR", text["scr"], "gross reserve risk"),
     ]
     known = [tile for tile in others if not tile.figure.startswith(MISSING)]
     return [Tile("Draft reserve", text["reserve"], judgement), *known]

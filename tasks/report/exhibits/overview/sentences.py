@@ -115,7 +115,8 @@ def _uncertainty(scope: Scope) -> str:
     totals = company["reserve"] + rows.groupby("method")["change"].sum()
     if len(totals) > 1:
         sentences.append(
-            f"Other methods give between {money(totals.min())} and {money(totals.max())}."
+            f"Other methods give from {money(totals.min())} ({totals.idxmin()}) to "
+            f"{money(totals.max())} ({totals.idxmax()})."
         )
     elif len(totals):
         sentences.append(f"The other method, {totals.index[0]}, gives {money(totals.iloc[0])}.")
