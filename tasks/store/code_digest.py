@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[2]
 _PACKAGES = ("reserving_core", "schemas", "tasks")
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "python-calamine")
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "python-calamine")
 _METHOD_REGISTRY = "reserving_core.methods"
 """It imports every method, so its imports are not followed. A job names the methods it runs."""
 _IMPORT_STATEMENT = re.compile(
