@@ -28,6 +28,8 @@ CLAIMS, SCENARIOS, INNER_PATHS = 1_000_000, 100_000, 1000
 PATHS_TIMED = 20
 """Of each nested scenario. Every path is the same work, so the time is scaled up."""
 BOOKS = ("One state", "States from case estimates")
+TIMES_FASTER = 600
+"""Than simulating the claims one by one in NumPy."""
 
 
 def fit(kind: str, claims: int, path: Path) -> str:
@@ -111,7 +113,11 @@ def main() -> int:
             f"({year.detail / each:,.0f} times); nested {nested:.0f} s ({nested / each:,.0f} times)"
         )
         rows += [
-            (f"{kind}: time, as % of one by one", 100 * each / year.detail, 2),
+            (
+                f"{kind}: time, per mille of one by one",
+                1e3 * each / year.detail,
+                1e3 / TIMES_FASTER,
+            ),
             (f"{kind}: time, per million of nested", 1e6 * each / nested, 100),
             (f"{kind}: time for ten times the claims", whole.seconds / tenth.seconds, 2),
             (f"{kind}: peak memory in GB", whole.peak_gb, 2),

@@ -57,5 +57,5 @@ def report(rows: list[tuple[str, float, float]]) -> int:
     """Print each figure beside its upper limit. Returns the exit code."""
     print(f"\n{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for label, value, limit in rows:
-        print(f"{label:<62}{value:7.2f}  (at most {limit:g}){'  MISSED' * bool(value > limit)}")
+        print(f"{label:<62}{value:7.2f}  (at most {limit:.3g}){'  MISSED' * bool(value > limit)}")
     return int(any(value > limit for _, value, limit in rows))

@@ -1,7 +1,17 @@
-"""Ingest through reserve on a million claims, against pandas reading the same data from CSV."""
+"""Ingest through reserve on a million claims, against pandas reading the same data from CSV.
 
+python -m benchmarks.scale [--ten-million]
+
+That option measures the whole command on 10,000,000 claims instead, with capital and the report.
+Simulating that book takes a few minutes and about 10 GB.
+"""
+
+import json
+import os
+import subprocess
 import sys
 import tempfile
+import time
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -17,10 +27,11 @@ from tasks.store.cache import Store
 CLAIMS = 1_000_000
 
 
-def write(folder: Path, count: int) -> int:
+def write(folder: Path, count: int, with_csv: bool = True) -> int:
     claims, payments = books.extract(count)
     for name, table in (("claims", claims), ("payments", payments)):
-        table.to_csv(folder / f"{name}.csv", index=False)
+        if with_csv:
+            table.to_csv(folder / f"{name}.csv", index=False)
         table.to_parquet(folder / f"{name}.parquet", index=False)
     books.write_config(folder, "reserving", "claims.parquet", "payments.parquet")
     return len(payments)
@@ -42,7 +53,40 @@ def ingest_through_reserve(folder: Path) -> dict[str, float]:
     return {entry.stage: entry.seconds for entry in entries}
 
 
+def whole_command(folder: Path) -> tuple[float, float, float]:
+    """Run `reserving run` on an empty cache. Returns its seconds, the ingest's, and its peak GB."""
+    program = "import sys; from flows.cli import main; sys.exit(main())"
+    with tempfile.TemporaryDirectory() as output:
+        settings = f"--set=output={output}", "--set=capital.scenarios=10000"
+        command = [sys.executable, "-c", program, "run", str(folder / "reserving.toml"), *settings]
+        started = time.perf_counter()
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        assert status == 0, command
+        [record] = Path(output).glob(".cache/ingest/*/entry.json")
+        return seconds, json.loads(record.read_text())["seconds"], usage.ru_maxrss * 1024 / 1e9
+
+
+def ten_million() -> int:
+    ingest_seconds = []
+    for count in (CLAIMS, 10 * CLAIMS):
+        with tempfile.TemporaryDirectory() as temporary:
+            isolated(write, Path(temporary), count, False)
+            runs = [whole_command(Path(temporary)) for _ in range(2)]
+        seconds, fastest_ingest, _ = map(min, zip(*runs, strict=True))
+        peak_gb = max(gb for *_, gb in runs)
+        ingest_seconds.append(fastest_ingest)
+        print(f"{count:,} claims: {seconds:.0f} s, ingest {fastest_ingest:.1f} s, {peak_gb:.1f} GB")
+    growth = ingest_seconds[1] / ingest_seconds[0]
+    return report(
+        [("Peak memory in GB", peak_gb, 4), ("Ingest, as a multiple of a million's", growth, 11)]
+    )
+
+
 def main() -> int:
+    if "--ten-million" in sys.argv:
+        return ten_million()
     runs = []
     for count in (CLAIMS // 10, CLAIMS):
         with tempfile.TemporaryDirectory() as temporary:
@@ -55,7 +99,7 @@ def main() -> int:
         print(f"  pandas {baseline.seconds:.2f} s; ours {ours.seconds:.2f} s: {ours.detail}")
     return report(
         [
-            ("Time, as a multiple of pandas reading the CSV", ours.seconds / baseline.seconds, 10),
+            ("Time, as a multiple of pandas reading the CSV", ours.seconds / baseline.seconds, 5),
             ("Peak memory in GB", ours.peak_gb, 3),
             ("Time for ten times the claims, as a multiple", ours.seconds / runs[0].seconds, 12),
         ]

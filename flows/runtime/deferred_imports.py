@@ -11,6 +11,7 @@ _FOR_EVERY_JOB = (
     *("scipy.special", "tasks.reserve"),
 )
 _FOR_EXTRACTS = ("tasks.ingest.reading",)
+_FOR_LATER_STAGES = ("schemas.outputs", "jinja2", "xlsxwriter", "numba")
 _LOADING = threading.Lock()
 
 
@@ -28,10 +29,16 @@ def load_libraries(for_extracts: bool = True) -> None:
 
 def load_step_by_step() -> Iterator[object]:
     """Import one library at each step, for a caller that has time to spare while it waits."""
-    for name in (*_FOR_EVERY_JOB, *_FOR_EXTRACTS, "numba"):
+    for name in (*_FOR_EVERY_JOB, *_FOR_EXTRACTS, *_FOR_LATER_STAGES):
         with _LOADING:
             module = importlib.import_module(name)
         yield module
+
+    import numpy as np
+
+    from reserving_core.numerics.poisson_and_gamma import draw_poisson
+
+    yield draw_poisson(np.random.default_rng(0), np.ones(1))  # Numba's first call is slow.
 
 
 @cache

@@ -152,10 +152,20 @@ def _read_all_tables(
             if data.triangles is not None:
                 axes = read_axes(tables["triangles"], data.triangles, year_end_month)
                 return TrianglesInScope(tables, axes, data, scope, year_end_month)
-            return ClaimsInScope(_claims_extract(tables, claim_index, data), scope, data)
+            extract = _claims_extract(tables, claim_index, data)
+            _free_memory(extract)
+            return ClaimsInScope(extract, scope, data)
         except InputError as error:
             errors.append(error)
     raise InvalidRows.of(tables.values(), InputError.combining(errors))
+
+
+def _free_memory(extract: ClaimsExtract) -> None:
+    """Let go of what only the reading and the joining needed, which is a third of the whole."""
+    for table in extract.tables.values():
+        table.forget_cells()
+    extract.index.ids.forget_hash_tables()
+    pa.default_memory_pool().release_unused()
 
 
 def _may_be_split(claims: InputTable) -> bool:

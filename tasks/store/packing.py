@@ -110,14 +110,15 @@ def _array_layout(value: Any, row_groups: list[np.ndarray]) -> object:
 
 
 def _arrow_layout(values: pa.Array | pa.ChunkedArray, row_groups: list[np.ndarray]) -> object:
-    """The layout of an Arrow array, which is stored in Arrow's own stream format."""
+    """The layout of an Arrow array, which is stored in Arrow's own format."""
+    if pa.types.is_dictionary(values.type):  # That format keeps a dictionary apart.
+        values = values.cast(values.type.value_type)
     # Copying it into one piece keeps chunks and slices from showing in the file's hash.
     pieces = values.chunks if isinstance(values, pa.ChunkedArray) else [values]
     values = pa.concat_arrays(pieces or [pa.array([], values.type)])
-    batch, stream = pa.record_batch({"values": values}), pa.BufferOutputStream()
-    with pa.ipc.new_stream(stream, batch.schema) as writer:
-        writer.write_batch(batch)
-    return {"arrow": _bytes_layout(np.frombuffer(stream.getvalue(), np.uint8), row_groups)}
+    batch = pa.record_batch({"values": values})
+    parts = (np.frombuffer(part.serialize(), np.uint8) for part in (batch.schema, batch))
+    return {"arrow": [_bytes_layout(part, row_groups) for part in parts]}
 
 
 def _bytes_layout(content: np.ndarray, row_groups: list[np.ndarray]) -> object:
@@ -156,8 +157,9 @@ def _rebuild(layout: Any, file: pq.ParquetFile, shared: Sequence[object]) -> Any
             return words.to_numpy().view(np.uint8)[:size]
         case {"array": content, "dtype": dtype, "shape": shape}:
             return np.frombuffer(value(content), dtype).reshape(shape)[()]
-        case {"arrow": content}:
-            return pa.ipc.open_stream(pa.py_buffer(value(content))).read_all()["values"].to_pandas()
+        case {"arrow": parts}:
+            schema, batch = map(pa.py_buffer, value(parts))
+            return pa.ipc.read_record_batch(batch, pa.ipc.read_schema(schema))["values"].to_pandas()
         case {"text": content}:
             return pd.Index(value(content).array, dtype="str")
         case {"column": content, "dtype": dtype}:

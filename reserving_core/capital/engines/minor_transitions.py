@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reserving_core.capital.engines.re_estimation import ReEstimation
-from reserving_core.claim_level.scenarios.cohort_simulation import NEAR_ZERO_SIZE
+from reserving_core.claim_level.scenarios.cohort_simulation import relative_size_sd
 from reserving_core.claim_level.scenarios.parameter_draws import CellDraws
 from reserving_core.claim_level.scenarios.time_at_risk import TimeAtRisk
 from reserving_core.claim_level.scenarios.transitions import multiply_first_axis
@@ -29,11 +29,8 @@ from reserving_core.numerics.severity_distributions import SeverityDistribution
 
 MAJOR_VARIANCE_SHARE = 0.9
 """The major transitions carry at least this share of the variance."""
-MAJOR_CELLS = 2000
+MAJOR_CELLS = 1000
 """Further transitions count as major for as long as they fit within this many cells."""
-LARGE_BOOK_EVENTS = 500_000
-"""With more past events than this, no further transitions are needed. They are there for the terms
-of second order, which shrink with the square root of the experience."""
 
 
 class _SourceEffects(NamedTuple):
@@ -79,12 +76,7 @@ class MinorTransitions:
         scale = np.array([this_year.rms_scale, np.ones_like(this_year.rms_scale)])[:, state]
         self._events_sd = np.sqrt(this_year.time[state] * transitions.hazards) * scale
 
-        outcomes = transitions.outcome[transitions.paying].ravel()
-        second_moment = distribution.take(outcomes).partial_moment(
-            np.full(len(outcomes), NEAR_ZERO_SIZE), 2
-        )
-        size_sd = np.sqrt(np.maximum(second_moment - 1, 0))
-        self._relative_size_sd = size_sd.reshape(transitions.mean_magnitude.shape)
+        self._relative_size_sd = relative_size_sd(transitions, distribution)
 
         everything = np.ones(len(state), bool)
         self.is_major = self._choose_major(self._source_effects(everything))
@@ -108,12 +100,7 @@ class MinorTransitions:
         group_share = variance_of(effects.past_paid) / np.bincount(transitions.group)
         variance[transitions.paying] += variance_of(effects.sizes) + group_share[transitions.group]
 
-        ranking = np.argsort(-variance, kind="stable")
-        target = MAJOR_VARIANCE_SHARE * variance.sum()
-        needed = np.searchsorted(variance[ranking].cumsum(), target) + 1
-        is_large_book = transitions.fit.experience.events.sum() > LARGE_BOOK_EVENTS
-        affordable = 0 if is_large_book else MAJOR_CELLS // transitions.hazards.shape[1]
-        return np.isin(np.arange(len(ranking)), ranking[: max(needed, affordable)])
+        return transitions.most_variable(variance, MAJOR_VARIANCE_SHARE, MAJOR_CELLS)
 
     def _covariance(self, included: Mask) -> Floats:
         """Return the first-order covariance of (P, R) from these transitions. Shape (2, 2)."""

@@ -20,7 +20,6 @@ interval, its state, whether it pays, and its destination.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -132,23 +131,11 @@ class SimulatedClaims:
     """Their states at the end. Shape (survivors,)."""
 
 
-class ScenarioHazards(NamedTuple):
-    """Hazard rates that differ by scenario, for simulating many scenarios in one call."""
-
-    hazards: Floats
-    """Shape (scenarios, intervals, states, kinds, destinations), per year."""
-    scenario: Ints
-    """The scenario to which each claim belongs. Shape (claims,)."""
-
-
 class _EventTable:
-    """The hazard rates, with one row for each scenario, interval and state, in that order."""
+    """The hazard rates, with one row for each interval and state, in that order."""
 
-    def __init__(self, process: DevelopmentProcess, hazards: Floats) -> None:
-        """`hazards` has shape (scenarios, intervals, states, kinds, destinations)."""
-        scenarios = len(hazards)
-        self.rows_per_scenario = len(process.edges) * process.state_count
-        by_row = hazards.reshape(scenarios * self.rows_per_scenario, -1)
+    def __init__(self, process: DevelopmentProcess) -> None:
+        by_row = process.hazards.reshape(len(process.edges) * process.state_count, -1)
         rows, self.outcomes_per_row = by_row.shape
         self.total_hazard = by_row.sum(axis=1)
 
@@ -158,8 +145,7 @@ class _EventTable:
         shifted = (cumulative + np.arange(rows)[:, None]).ravel()
         self._cumulative = np.minimum(shifted, np.arange(rows).repeat(self.outcomes_per_row) + 1)
 
-        interval_end = np.append(process.edges[1:], np.inf).repeat(process.state_count)
-        self.interval_end = np.tile(interval_end, scenarios)
+        self.interval_end = np.append(process.edges[1:], np.inf).repeat(process.state_count)
 
     def draw_outcomes(self, rng: np.random.Generator, row: Ints) -> Ints:
         """Draw the type of an event in each of these rows, as an index into the whole table."""
@@ -173,33 +159,14 @@ def simulate_claims(
     age: Floats,
     state: Ints,
     until: Floats,
-    drawn: ScenarioHazards | None = None,
 ) -> SimulatedClaims:
     """Simulate each claim from `age` and `state` until it settles or reaches the age `until`.
 
-    The three arrays have shape (claims,), and ages are in years since report. `drawn` replaces the
-    hazard rates of `process`. Payment amounts are drawn separately, by `PaymentSizes.draw`.
+    The three arrays have shape (claims,), and ages are in years since report. Payment amounts
+    are drawn separately, by `PaymentSizes.draw`. All claims advance by one stay at a time.
     """
-    row = interval_of(process.edges, age) * process.state_count + state
-    if drawn is None:
-        table = _EventTable(process, process.hazards[None])
-        return _simulate(rng, table, process.state_count, row, age, until)
-
-    table = _EventTable(process, drawn.hazards)
-    row += table.rows_per_scenario * drawn.scenario
-    histories = _simulate(rng, table, process.state_count, row, age, until)
-    # The table's indices include the scenario, and those of the result must not.
-    return replace(
-        histories,
-        stay_interval_state=histories.stay_interval_state % table.rows_per_scenario,
-        event_outcome=histories.event_outcome % process.hazards.size,
-    )
-
-
-def _simulate(
-    rng: np.random.Generator, table: _EventTable, states: int, row: Ints, age: Floats, until: Floats
-) -> SimulatedClaims:
-    """Advance all claims by one stay at a time, until each has settled or reached `until`."""
+    table, states = _EventTable(process), process.state_count
+    row = interval_of(process.edges, age) * states + state
     claim = np.arange(len(age))
     rounds = []
     while True:

@@ -43,6 +43,14 @@ def chunk_size(draws_per_scenario: int) -> int:
     return next(fitting, _CHUNK_SIZES[-1])
 
 
+def relative_size_sd(transitions: Transitions, distribution: SeverityDistribution) -> Floats:
+    """Return the standard deviation of Z in each cell. Shape (paying transitions, intervals, 1)."""
+    outcomes = transitions.outcome[transitions.paying].ravel()
+    near_zero = np.full(len(outcomes), NEAR_ZERO_SIZE)
+    second_moment = distribution.take(outcomes).partial_moment(near_zero, 2)
+    return np.sqrt(np.maximum(second_moment - 1, 0)).reshape(transitions.mean_magnitude.shape)
+
+
 class CompoundPoissonCells:
     """Compound Poisson totals over cells whose expected numbers of events are given.
 

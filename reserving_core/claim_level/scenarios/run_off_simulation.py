@@ -18,7 +18,11 @@ from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.claim_simulation import PaymentSizes
-from reserving_core.claim_level.scenarios.cohort_simulation import TransitionCohorts, chunk_size
+from reserving_core.claim_level.scenarios.cohort_simulation import (
+    TransitionCohorts,
+    chunk_size,
+    relative_size_sd,
+)
 from reserving_core.claim_level.scenarios.individual_claims import NO_EVENT, follow_claims
 from reserving_core.claim_level.scenarios.inflation_risk import inflation_loss
 from reserving_core.claim_level.scenarios.occupancy import MIN_HAZARD_SHARE, Occupancy
@@ -35,6 +39,8 @@ from reserving_core.claim_level.scenarios.time_at_risk import (
 )
 from reserving_core.claim_level.scenarios.transitions import Transitions
 from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
+from reserving_core.numerics.compiled import compiled
+from reserving_core.numerics.severity_distributions import SeverityDistribution
 
 SMALL_BOOK_CLAIMS = 300
 """With at most this many open and unreported claims, each is simulated individually."""
@@ -45,6 +51,10 @@ _HORIZON_YEARS = 300.0
 _DRAWS_PER_CLAIM = 3
 """The allowance for one individually simulated claim, in choosing the size of a chunk."""
 _MAX_CHUNK_SIZE = 500
+MAJOR_NOISE_SHARE = 0.95
+"""The transitions whose noise is drawn cell by cell carry at least this share of its variance."""
+MAJOR_CELLS = 1000
+"""Further transitions are drawn so for as long as they fit within this many cells."""
 
 
 class RunOffSimulation:
@@ -185,6 +195,10 @@ class _PooledClaims:
     v − μ·u is the change that an event makes to its claim's reserve, at the estimates. As an
     approximation, it is taken to move with the parameters as the whole pool's cost per claim does.
     That is the factor k.
+
+    In a model with many cells, the noise is drawn cell by cell only for the *major* transitions,
+    which cause most of it. That of the others is k times one normal variable, which has their
+    variance at the estimates.
     """
 
     def __init__(
@@ -198,10 +212,6 @@ class _PooledClaims:
         self.new_claim_factors = model.new_claim_factors
         self.at_risk = TimeAtRisk.of(prediction, transitions, is_pooled)
         self.occupancy = Occupancy(transitions, outstanding, is_pooled * model.open_claims.scale)
-        self.cohorts = TransitionCohorts(
-            transitions, self.at_risk, PaymentSizes.of(model).distribution
-        )
-
         claim_reserves, _ = prediction.open_claim_moments
         self.rbns = is_pooled @ claim_reserves
         reports_by_step = outstanding.reports[0]
@@ -216,40 +226,106 @@ class _PooledClaims:
         self.fitted_claims = self.open_claims + outstanding.scaled_reports.sum()
         events = self.at_risk.scaled_time[transitions.state] * transitions.hazards
         self.fitted_cost = total_by_scenario(self.magnitude_cost, events[transitions.paying])
+        self._set_up_noise(PaymentSizes.of(model).distribution)
+
+    def _set_up_noise(self, distribution: SeverityDistribution) -> None:
+        """Choose the major transitions, and total the variance of the others."""
+        transitions, at_risk = self.transitions, self.at_risk
+        square_per_event = at_risk.cost_per_event**2
+        size_sd = relative_size_sd(transitions, distribution)
+        square_per_event[transitions.paying] += (self.magnitude_cost * size_sd) ** 2
+        events = (at_risk.time * at_risk.rms_scale**2)[transitions.state] * transitions.hazards
+        variance = (events * square_per_event).sum(axis=(1, 2))
+
+        self.is_major = transitions.most_variable(variance, MAJOR_NOISE_SHARE, MAJOR_CELLS)
+        self.minor_sd = np.sqrt(variance[~self.is_major].sum())
+        self.major = Transitions(transitions.fit, self.is_major)
+        self.major_at_risk = at_risk.for_transitions(self.is_major)
+        self.cohorts = TransitionCohorts(self.major, self.major_at_risk, distribution)
 
     def totals(
         self, rng: np.random.Generator, parameters: DrawnParameters, expected_reports: Floats
     ) -> Floats:
         """Draw the pool's total payments. `expected_reports` has shape (scenarios, states)."""
         transitions, at_risk = self.transitions, self.at_risk
-        state, paying = transitions.state, transitions.paying
-        hazards, factors = parameters
-
         mean_scale = self.new_claim_factors.mean
         variance_factor = self.new_claim_factors.second_moment
         report_noise = rng.poisson(expected_reports) - expected_reports
         reports = mean_scale * expected_reports + np.sqrt(variance_factor) * report_noise
         new_claims = np.maximum(reports, 0)
-        relative_time = self.occupancy.relative_time(hazards, new_claims)
-        time = (at_risk.scaled_time * relative_time)[state]
-        payments = (time * hazards)[paying]
-        mean = self.rbns + reports @ self.new_claim_cost
-        mean += total_by_scenario(at_risk.cost_per_event, time * (hazards - transitions.hazards))
-        mean += total_by_scenario(self.magnitude_cost, payments * (factors - 1))
-
-        noise = self.cohorts.draw(rng, (at_risk.time * relative_time)[state] * hazards)
-        noise = noise.scaled_by(at_risk.rms_scale[state])
+        relative_time = self.occupancy.relative_time(parameters.hazards, new_claims)
+        change_in_mean, cost = _effects_of_parameters(
+            transitions.state,
+            transitions.hazards[..., 0],
+            at_risk.cost_per_event[..., 0],
+            self.magnitude_cost[..., 0],
+            at_risk.scaled_time * relative_time,
+            *parameters,
+        )
+        mean = self.rbns + reports @ self.new_claim_cost + change_in_mean
         relative_claim_cost = ratio_or_zero(
-            total_by_scenario(self.magnitude_cost, payments * factors) * self.fitted_claims,
+            cost * self.fitted_claims,
             self.fitted_cost * (self.open_claims + new_claims.sum(axis=1)),
         )
+        return mean + self._noise(rng, parameters, relative_time, relative_claim_cost)
+
+    def _noise(
+        self,
+        rng: np.random.Generator,
+        parameters: DrawnParameters,
+        relative_time: Floats,
+        relative_claim_cost: Floats,
+    ) -> Floats:
+        """Draw the effect of the process noise. `relative_claim_cost` is k. Shape (scenarios,)."""
+        major, at_risk, paying = self.major, self.major_at_risk, self.major.paying
+        hazards = parameters.hazards[self.is_major]
+        factors = parameters.severity_factors[self.is_major[self.transitions.paying]]
+        noise = self.cohorts.draw(rng, (at_risk.time * relative_time)[major.state] * hazards)
+        noise = noise.scaled_by(at_risk.rms_scale[major.state])
+
         from_payment_counts = total_by_scenario(
-            transitions.mean_payment * at_risk.cost_per_unit_paid, noise.events[paying]
+            major.mean_payment * at_risk.cost_per_unit_paid, noise.events[paying]
         )
-        from_claim_reserves = relative_claim_cost * (
-            total_by_scenario(at_risk.cost_per_event, noise.events) - from_payment_counts
-        )
+        from_claim_reserves = total_by_scenario(at_risk.cost_per_event, noise.events)
+        from_claim_reserves -= from_payment_counts
         from_payment_sizes = total_by_scenario(
-            self.magnitude_cost, factors * noise.sizes + (factors - 1) * noise.events[paying]
+            major.mean_magnitude * at_risk.cost_per_unit_paid,
+            factors * noise.sizes + (factors - 1) * noise.events[paying],
         )
-        return mean + from_claim_reserves + from_payment_counts + from_payment_sizes
+        from_minor_transitions = self.minor_sd * rng.standard_normal(len(relative_claim_cost))
+        return (
+            relative_claim_cost * (from_claim_reserves + from_minor_transitions)
+            + from_payment_counts
+            + from_payment_sizes
+        )
+
+
+@compiled
+def _effects_of_parameters(
+    state: Ints,
+    fitted_hazards: Floats,
+    cost_per_event: Floats,
+    magnitude_cost: Floats,
+    time: Floats,
+    hazards: Floats,
+    severity_factors: Floats,
+) -> tuple[Floats, Floats]:
+    """Sum over the transitions t and the intervals i, for each scenario s.
+
+    Returns Σ T*·(λ − λ̂)·v + Σ T*·λ·(f − 1)·m·u, and the pool's cost Σ T*·λ·f·m·u.
+    """
+    transitions, intervals, scenarios = hazards.shape
+    change_in_mean, cost = np.zeros(scenarios), np.zeros(scenarios)
+    for t in range(transitions):
+        source = state[t]
+        for i in range(intervals):
+            per_event, fitted = cost_per_event[t, i], fitted_hazards[t, i]
+            for s in range(scenarios):
+                change_in_mean[s] += time[source, i, s] * (hazards[t, i, s] - fitted) * per_event
+            if t < len(severity_factors):  # The paying transitions come first.
+                per_payment = magnitude_cost[t, i]
+                for s in range(scenarios):
+                    at_fitted_severity = time[source, i, s] * hazards[t, i, s] * per_payment
+                    change_in_mean[s] += at_fitted_severity * (severity_factors[t, i, s] - 1)
+                    cost[s] += at_fitted_severity * severity_factors[t, i, s]
+    return change_in_mean, cost

@@ -137,13 +137,20 @@ def standardise_statuses(table: InputTable, source: ClaimsSource) -> None:
 
 def index_claims(table: InputTable) -> ClaimIndex:
     """Find the distinct claims, rejecting rows that repeat or contradict another of their claim."""
-    status = np.full(len(table), UNSTATED)
+    status = np.full(len(table), UNSTATED, np.int8)
     if "status" in table:
         status = pc.index_in(table["status"], pa.array(_STANDARD_STATUSES)).to_numpy()
-    settlement = table.values.get("settlement_date", np.full(len(table), NO_DATE))
+    has_dates = "settlement_date" in table
+    settlement = table["settlement_date"] if has_dates else np.full(len(table), NO_DATE)
     ids = IdIndex(table["claim_id"] if "claim_id" in table else _ids_from_row_numbers(table))
     id_of_row = ids.position_of_row
 
+    if len(ids.ids) == len(table) and table.valid.all():
+        # Each row is a claim, so the table's own columns serve, with no copy.
+        is_dated = ~np.isnat(settlement)
+        is_closed = is_dated | (status == CLOSED)
+        dates = table["report_date"], settlement
+        return ClaimIndex(ids, id_of_row, id_of_row, *dates, is_closed, is_closed & ~is_dated)
     if len(ids.ids) == len(table):
         rows = np.flatnonzero(table.valid)
     else:

@@ -74,6 +74,8 @@ def _settlement_dates(claims: InputTable, index: ClaimIndex, payments: DatedAmou
     A claim that is closed without a date settles at its last payment, or else at its report.
     """
     is_valid = index.row >= 0
+    if is_valid.all() and not index.closed_without_date.any():
+        return index.settlement_date
     settlement, undated = index.settlement_date[is_valid], index.closed_without_date[is_valid]
     if not undated.any():
         return settlement

@@ -102,11 +102,15 @@ def join_tables(
     ):
         ledger_reserves = amounts.reserves
     closures = find_closures(claims, index, amounts.payments, ledger_reserves, amounts.statuses)
+    # Where every row is a claim, the table's own columns serve, with no copy.
+    is_row_a_claim = len(claim_rows) == len(claims)
+    rows = slice(None) if is_row_a_claim else claim_rows
+    claim_ids = index.ids.ids if is_row_a_claim else index.ids.ids.take(valid_ids)
     has_policies = "policies" in tables and "policy_id" in claims
     history = ClaimRecords(
-        pd.Index(pd.array(index.ids.ids.take(valid_ids), dtype="str")),
-        claims["accident_date"][claim_rows],
-        claims["report_date"][claim_rows],
+        pd.Index(pd.array(claim_ids, dtype="str")),
+        claims["accident_date"][rows],
+        claims["report_date"][rows],
         closures.settlement_date,
         amounts.payments,
         case_estimates=None,
@@ -124,7 +128,7 @@ def join_tables(
         currencies,
         history,
         segments.names,
-        segments.of_row[claim_rows],
+        segments.of_row[rows],
     )
 
 

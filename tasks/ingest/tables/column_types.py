@@ -42,7 +42,8 @@ def parse_columns(
         if holds_codes(column):
             table.values[name], is_empty = _parse_codes(raw)
         elif kind_of(column) == TEXT:
-            table.values[name] = trim_column(as_text(raw))
+            table.raw[name] = as_text(raw)  # The parsed column can then share its memory.
+            table.values[name] = trim_column(table.raw[name])
             is_empty = pc.equal(table[name], "").to_numpy()
         else:
             try:

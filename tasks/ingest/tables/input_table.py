@@ -54,7 +54,7 @@ class InputTable:
     headers: dict[str, str]
     """The user's header for each standard column name."""
     raw: dict[str, pa.ChunkedArray]
-    """The columns as they were read, so that messages can quote a cell."""
+    """The columns as they were read, so that messages can quote a cell. See `forget_cells`."""
     values: dict[str, Any] = field(default_factory=dict)
     """The parsed columns: NumPy arrays of dates and numbers, and Arrow arrays of text."""
     problems: list[RowProblem] = field(default_factory=list)
@@ -108,6 +108,11 @@ class InputTable:
         self.valid[:] = True
         for problem in remaining:
             self.valid[problem.rows] = False
+
+    def forget_cells(self) -> None:
+        """Free the columns as read, if no row is invalid. Call it once no more can be rejected."""
+        if not self.problems:
+            self.raw = {name: pa.chunked_array([], cells.type) for name, cells in self.raw.items()}
 
     def filter(self, keep: Mask) -> "InputTable":
         """A copy of the table with only some rows, as if its files had never held the others."""

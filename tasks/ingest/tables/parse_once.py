@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import pyarrow as pa
+
 Result = TypeVar("Result")
 _open_caches: list[list[tuple[object, Any]]] = []
 """The (key, result) pairs of each open block. Keys cannot be hashed, so a cache is a list."""
@@ -24,6 +26,8 @@ def parsing_once() -> Iterator[None]:
         yield
     finally:
         _open_caches[:] = [open_cache for open_cache in _open_caches if open_cache is not cache]
+        cache.clear()
+        pa.default_memory_pool().release_unused()
 
 
 def parse_or_reuse(key: object, parse: Callable[[], Result]) -> Result:

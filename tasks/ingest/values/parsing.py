@@ -95,6 +95,8 @@ def factorise(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
 
 def local_times(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Timestamps as the clock showed them in the column's own time zone, without that zone."""
+    if column.type.tz is None:
+        return column
     try:
         return pc.local_timestamp(column)
     except pa.ArrowInvalid:

@@ -9,10 +9,15 @@ from scipy import stats
 import reserving_core as rc
 from benchmarks import size_first
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
-from reserving_core.claim_level.scenarios import cohort_simulation, individual_claims
+from reserving_core.claim_level.scenarios import (
+    cohort_simulation,
+    individual_claims,
+    run_off_simulation,
+)
 from reserving_core.claim_level.scenarios.claim_simulation import simulate_claims
 from reserving_core.claim_level.scenarios.individual_claims import NO_EVENT, follow_claims
 from reserving_core.claim_level.scenarios.occupancy import Occupancy, OccupancyResponse
+from reserving_core.claim_level.scenarios.parameter_draws import DrawnParameters
 from reserving_core.claim_level.scenarios.transitions import Transitions
 from tests.support.books import PLAIN, book_of
 
@@ -104,3 +109,24 @@ def test_the_number_of_large_payments_is_binomial():
     for share, row in zip(shares, counts, strict=True):
         observed = np.bincount(row, minlength=8).cumsum() / scenarios
         assert np.abs(observed - stats.binom.cdf(range(8), 7, share)).max() < 1.95 / scenarios**0.5
+
+
+def test_the_run_off_keeps_its_distribution_when_minor_noise_is_drawn_as_one(model, monkeypatch):
+    monkeypatch.setattr(run_off_simulation, "SMALL_BOOK_CLAIMS", 0)
+    monkeypatch.setattr(run_off_simulation, "MAJOR_CELLS", 0)
+    monkeypatch.setattr(run_off_simulation, "dominant_claims", lambda prediction: np.arange(0))
+    noises = []
+    for share in (0.5, 1.0):
+        monkeypatch.setattr(run_off_simulation, "MAJOR_NOISE_SHARE", share)
+        simulation, rng = run_off_simulation.RunOffSimulation(model), np.random.default_rng(1)
+        transitions, count = simulation.transitions, 500
+        hazards = transitions.hazards.repeat(count, axis=2)
+        estimates = DrawnParameters(hazards, np.ones_like(hazards[transitions.paying]))
+        first_states = model.development.process.initial_state_probability
+        reports = np.tile(simulation.unreported_claims * first_states, (count, 1))
+        noises.append(
+            np.hstack([simulation.pool.totals(rng, estimates, reports) for _ in range(10)])
+        )
+    for totals in noises:
+        assert abs(totals.mean() - simulation.prediction.total) < 3 * stats.sem(totals)
+    assert noises[0].std() == pytest.approx(noises[1].std(), rel=0.05)
