@@ -20,6 +20,7 @@ SCENARIOS_PER_BLOCK = 10_000
 """Scenarios are cached in blocks of this many."""
 MAX_WORKERS = 8
 """The largest number of threads that one simulation uses."""
+_LARGE_BLOCK_BYTES = 31 * 2**20
 
 
 def scenario_blocks(count: int) -> list[tuple[int, int]]:
@@ -63,6 +64,10 @@ def simulate_in_chunks(
     def draw_chunk(start: int) -> Floats:
         rng = np.random.default_rng([segment_seed, block, start // chunk_size, seed])
         return draw(rng, chunk_size)[: count - start]
+
+    # Once glibc's allocator has freed a block this large, it keeps freed memory for the next chunk.
+    # Otherwise it returns it to the system each time, and a third of the time goes on page faults.
+    np.empty(_LARGE_BLOCK_BYTES, np.uint8)
 
     chunks = []
     # The chunks already fill the cores, so threads within a matrix product only get in the way.

@@ -32,7 +32,7 @@ DRAWS_PER_CHUNK = 400_000
 """The number of random draws that one chunk of scenarios should stay below."""
 NEAR_ZERO_SIZE = 1e-100
 """A threshold that every payment exceeds. It is not zero, because its logarithm is taken."""
-_CHUNK_SIZES = (2000, 500, 100, 48, 20)
+_CHUNK_SIZES = (2000, 500, 200, 100, 64, 20)
 _LOG_SEARCH_MARGIN = 50
 """How far the search for the threshold reaches beyond the mean payments, in logarithms."""
 

@@ -110,7 +110,7 @@ def test_the_run_off_is_that_of_claims_simulated_under_drawn_parameters(claims_p
     )
     assert result.estimation_se > 2 * result.process_se
     simulation, rng, count = result._payment_forecast.run_off(), np.random.default_rng(1), 10_000
-    assert (simulation.pool is None) == (claims_per_year == 150)
+    assert (simulation.development.pool is None) == (claims_per_year == 150)
     by_engine = np.concatenate([simulation.totals(rng, 500) for _ in range(count // 500)])
     by_hand = run_off_by_hand(rng, simulated, result._capital_basis.occurrence, count)
 
