@@ -31,6 +31,9 @@ MAJOR_VARIANCE_SHARE = 0.9
 """The major transitions carry at least this share of the variance."""
 MAJOR_CELLS = 1000
 """Further transitions count as major for as long as they fit within this many cells."""
+LARGE_BOOK_EVENTS, LARGE_BOOK_VARIANCE_SHARE = 500_000, 0.7
+"""With more past events than this, the major transitions need carry only this share. Skewness and
+the terms of second order, which the minor ones lose, fall with the square root of the events."""
 
 
 class _SourceEffects(NamedTuple):
@@ -100,6 +103,8 @@ class MinorTransitions:
         group_share = variance_of(effects.past_paid) / np.bincount(transitions.group)
         variance[transitions.paying] += variance_of(effects.sizes) + group_share[transitions.group]
 
+        if transitions.fit.experience.events.sum() > LARGE_BOOK_EVENTS:
+            return transitions.most_variable(variance, LARGE_BOOK_VARIANCE_SHARE, MAJOR_CELLS // 2)
         return transitions.most_variable(variance, MAJOR_VARIANCE_SHARE, MAJOR_CELLS)
 
     def _covariance(self, included: Mask) -> Floats:
