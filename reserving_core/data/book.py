@@ -172,6 +172,8 @@ def _split_by_kind(payments: DatedAmounts) -> tuple[DatedAmounts, ...] | None:
 def _records_in_scope(history: ClaimRecords, scope: ValuationScope) -> ClaimRecords:
     """Keep the claims, payments and case estimates that are in scope, and sort the claims."""
     in_scope = scope.claims_in_scope(history)
+    if in_scope.all() and _is_past_and_sorted(history, scope.valuation_date):
+        return history  # A large extract is spared a copy.
     claim_rows = np.flatnonzero(in_scope)
     payment_rows = np.flatnonzero(scope.entries_in_scope(history.payments, in_scope))
     estimate_rows = None
@@ -179,6 +181,17 @@ def _records_in_scope(history: ClaimRecords, scope: ValuationScope) -> ClaimReco
         estimate_rows = np.flatnonzero(scope.entries_in_scope(history.case_estimates, in_scope))
     order = _claim_order(history, claim_rows, scope.valuation_date)
     return history.take(claim_rows[order], payment_rows, estimate_rows)
+
+
+def _is_past_and_sorted(history: ClaimRecords, valuation_date: date) -> bool:
+    """Whether no amount is dated after the valuation, and the claims are in the order of a book."""
+    ids, last_day = history.claim_id, np.datetime64(valuation_date)
+    amounts = filter(None, (history.payments, history.case_estimates))
+    return (
+        all((entries.date <= last_day).all() for entries in amounts)
+        and not ids_are_row_numbers(ids)
+        and bool((ids[:-1] < ids[1:]).all())
+    )
 
 
 def _claim_order(history: ClaimRecords, rows: Ints, valuation_date: date) -> Ints:
@@ -218,17 +231,24 @@ def _net_by_day(payments: DatedAmounts) -> DatedAmounts:
     """Sort payments by claim and date, net those of one claim and day, and drop the zeros."""
     if not len(payments.amount):
         return payments
-    ordered = payments.take(payments.order_by_claim_and_date())
-    claim_day = ordered.sort_key()
-    is_last = is_last_of_run(claim_day)
+    order = payments.order_by_claim_and_date()
+    claim, day, amount = payments.claim[order], payments.date[order], payments.amount[order]
+    del order
+    is_last = is_last_of_run(claim) | is_last_of_run(day)
     is_first = np.roll(is_last, 1)
     same_day_rows = np.flatnonzero(~(is_first & is_last))
     # A day's payments are added in order of size, so row order cannot change the last digit.
-    by_size = np.lexsort((ordered.amount[same_day_rows], claim_day[same_day_rows]))
-    amounts = ordered.amount[same_day_rows[by_size]]
+    by_size = np.lexsort((amount[same_day_rows], is_first[same_day_rows].cumsum()))
+    amounts = amount[same_day_rows[by_size]]
     day_starts = np.flatnonzero(is_first[same_day_rows])
     net = np.add.reduceat(amounts, day_starts)
     # A payment and its reversals can leave a rounding residue in place of zero.
     net[np.abs(net) <= _ROUNDING_RESIDUE * np.add.reduceat(np.abs(amounts), day_starts)] = 0
-    ordered.amount[same_day_rows[day_starts]] = net
-    return ordered.take(np.flatnonzero(is_first & (ordered.amount != 0)))
+    amount[same_day_rows[day_starts]] = net
+
+    # One column at a time, so that a large book is never held twice.
+    is_kept = is_first & (amount != 0)
+    claim = claim[is_kept]
+    day = day[is_kept]
+    amount = amount[is_kept]
+    return DatedAmounts(claim, day, amount)

@@ -24,6 +24,7 @@ _CLAIMS_TO_NAME = 3
 _MIN_EVENTS_FOR_LATE_START = 100
 _MIN_DAYS_FOR_LATE_START = 90
 _MIN_DATES_TO_INFER_MONTHS = 3
+_DATES_SAMPLED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +172,9 @@ def dates_are_months(accident_date: Dates, report_date: Dates) -> bool:
     """
 
     def only_months(dates: Dates) -> bool:
+        first_dates = dates[:_DATES_SAMPLED]  # They nearly always settle it.
+        if not (is_month_start(first_dates) | is_month_start(first_dates + DAY)).all():
+            return False
         distinct = pd.unique(dates.view(np.int64)).view("datetime64[D]")
         return len(distinct) >= _MIN_DATES_TO_INFER_MONTHS and bool(
             is_month_start(distinct).all() or is_month_start(distinct + DAY).all()

@@ -75,6 +75,10 @@ class IdIndex:
             list(pool.map(fill_batch, range(0, len(column), _BATCH_SIZE)))
         return positions
 
+    def forget_hash_tables(self) -> None:
+        """Free most of the index's memory. `find` still works, but more slowly."""
+        self._tables, self._words = [], []
+
     def _build_tables(self, row_count: int) -> Ints:
         """Fill the chain of hash tables, and return for each row the first row with its id."""
         first_row = np.empty(row_count, np.int64)
