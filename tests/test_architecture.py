@@ -52,7 +52,7 @@ SUBPACKAGE_ORDER = {
         "wang_liu",
     ],
     "reserving_core.triangles": [
-        "supplied results smoothing",
+        "supplied underwriting results smoothing",
         "from_claims development",
         "models",
         "methods",
