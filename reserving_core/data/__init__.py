@@ -9,6 +9,7 @@
 - `from_data_frames`: `book_as_at`, which builds a book in a notebook.
 - `triangles`: cumulative triangles, whether built from claims or supplied.
 - `origin_shares`, `unreported_claims`: unreported claims by underwriting or report period.
+- `price_index`: reads the settings `price_index` and `future_inflation`.
 - `yield_curve`: discount factors.
 
 A new kind of dated record goes into `ClaimRecords`, and `cut_to_valuation_date` must then cut it
