@@ -100,8 +100,9 @@ def run_valuation(
         about = report.RunDescription(valuation_date, reason.strip(), prior.description, findings)
         if ingest.has_no_settlements(ingested):
             settings = settings.without_settlements()
+        earlier = prior_run.run if isinstance(prior_run, Prior) and prior.description else None
         reported = runner.run(
-            report.job(settings, about, ingested[ingest.SUMMARY], runner.finished)
+            report.job(settings, about, ingested[ingest.SUMMARY], runner.finished, earlier)
         )
         run_dir = publish(
             runner.store,
