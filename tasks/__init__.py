@@ -11,6 +11,7 @@ The stages of a quarter-end run, in order:
 3. `fit`: fit the methods that model individual claims.
 4. `reserve`: gather every method's reserve. `method_results` caches each apart, `booked_method`
    decides which is booked, and `standard_exhibit` sets each beside the premium and case reserves.
+   `sensitivities` values the booked reserve under other assumptions.
 5. `capital`: simulate the next year under the booked method.
 6. `run_off`: simulate all future payments under each claim-level method.
 7. `movement/`: explain the change in the reserve since the prior valuation.

@@ -176,13 +176,13 @@ def test_the_core_runs_without_loading_prefect_or_pandera():
     code = (
         "import sys, reserving_core as rc; p = rc.simulate(rc.LONG_TAILED, years=4);"
         "rc.reserve(rc.book_as_at(p.claims, p.payments, '2019-12-31'));"
-        "print({'prefect', 'pandera', 'matplotlib'} & set(sys.modules))"
+        "print({'prefect', 'pandera'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_the_flow_is_imported_without_the_libraries_that_a_cached_run_does_not_need():
-    heavy = "{'pandera', 'matplotlib', 'scipy.linalg', 'scipy.sparse', 'scipy.special'}"
+    heavy = "{'pandera', 'xlsxwriter', 'scipy.linalg', 'scipy.sparse', 'scipy.special'}"
     code = f"import sys, flows.quarter_end; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tasks.report.exhibits.formats import money_in_words
 from tasks.store.cache import file_hash
 from tests.support.books import END
 from tests.support.movement import nonzero_steps
@@ -96,7 +97,7 @@ def test_the_bridge_runs_from_the_stored_reserve_to_the_new_one(quarters):
     assert loss == pytest.approx(
         actual + booked(current) - steps(current)["new_accidents"] - booked(prior), rel=1e-2
     )
-    assert f"they now cost {abs(loss):,.0f}" in current.page
+    assert f"they now cost {money_in_words(abs(loss), None)}" in current.page
     assert current["reconciliation"].shape == prior["reconciliation"].shape
 
 

@@ -42,9 +42,12 @@ def stage_keys():
     [
         ("tasks/ingest/values/dates.py", {"ingest"}),
         ("reserving_core/claim_level/micro.py", {"fit", "reserve"}),
-        ("reserving_core/triangles/development/mack_tests.py", {"reserve"}),
+        ("reserving_core/triangles/development/mack_tests.py", {"report", "reserve"}),
         # The bootstrap of a one-year risk is fitted by this projection.
-        ("reserving_core/triangles/development/mack_projection.py", {"reserve", "capital"}),
+        (
+            "reserving_core/triangles/development/mack_projection.py",
+            {"report", "reserve", "capital"},
+        ),
         (
             "reserving_core/claim_level/development/open_claim_reserve.py",
             {"fit", "reserve", "capital", "run_off"},
