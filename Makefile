@@ -20,7 +20,7 @@ lint: .venv/.tools
 	$(BIN)/mypy
 
 benchmark: .venv/.tools
-	@status=0; for name in scale reading ledger triangles policies capital backtest cached; do \
+	@status=0; for name in scale reading ledger triangles policies capital backtest cached review_page; do \
 		$(BIN)/python -m benchmarks.$$name || status=1; \
 	done; exit $$status
 

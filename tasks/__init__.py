@@ -28,6 +28,7 @@ The other folders serve the stages and the commands:
 - `project/`: load, draft and check a configuration, and write the demo.
 - `store/`: the cache, and the files that stages pass to each other.
 - `runs/`: publish, find, book and compare finished runs.
+- `review/`: what the review page does: preview a segment's reserve, and save its selections.
 - `scheduling/`: what the scheduled service needs, such as which quarters are due.
 - `text/`: amounts, tables, phrases and progress as a person reads them.
 

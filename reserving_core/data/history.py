@@ -20,6 +20,8 @@ from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask
 
 MAX_SPAN_YEARS = 100
 """The longest time that is accepted from the first accident to the valuation date."""
+REOPENED_SHARE_TO_WARN = 0.25
+"""Above this share of all payments, those after settlement suggest that its date is wrong."""
 _CLAIMS_TO_NAME = 3
 _MIN_EVENTS_FOR_LATE_START = 100
 _MIN_DAYS_FOR_LATE_START = 90
@@ -290,4 +292,4 @@ def _reopened_claims_finding(history: ClaimRecords, payments_in_scope: Mask) -> 
         "methods and in the counts, such a claim is open until its last payment. Correct "
         "settlement_date if it is wrong."
     )
-    return (Finding("note", "reopened_claims", message),)
+    return (Finding(Finding.level_for(share > REOPENED_SHARE_TO_WARN), "reopened_claims", message),)
