@@ -27,7 +27,7 @@ from tasks.store.cache import CachedPiece, Job, read_json
 from tasks.text import progress
 
 _SECTION_FILE = "section.json"
-_SHARED_OUT = ("aggregation",)
+_SHARED_OUT = ("aggregation", "technical_provisions", "ifrs17_development", "ifrs17_roll_forward")
 """These tables share a company figure among the segments, so any segment can change every row.
 Only the company's exhibits may read them."""
 

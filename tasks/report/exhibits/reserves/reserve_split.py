@@ -4,7 +4,6 @@ import pandas as pd
 
 from tasks.report.exhibits.exhibit import Exhibit, Table, with_total
 from tasks.report.exhibits.formats import COUNT, DECIMAL
-from tasks.report.exhibits.period_labels import ORIGIN_HEADING
 from tasks.report.exhibits.scope import Scope
 
 _CLASSES = {"attritional": "Attritional", "large": "Large", "catastrophe": "Catastrophe"}
@@ -31,7 +30,7 @@ def reserve_split(scope: Scope) -> Exhibit | None:
         threshold = "its segment's threshold"
     else:
         lines = pd.Categorical(split["line"].map(_LINES), list(_LINES.values()))
-        origins = split["origin"].map(scope.origin_labels).rename(ORIGIN_HEADING)
+        origins = split["origin"].map(scope.origin_labels).rename(scope.origin_heading)
         tables = [_table(split, pd.Series(lines, split.index, name="Line")), _table(split, origins)]
         threshold = scope.money(split["large_claim_threshold"].iloc[0])
     notes = [
@@ -44,7 +43,7 @@ def reserve_split(scope: Scope) -> Exhibit | None:
     difference = booked[split["segment"].unique()].sum() - split["reserve"].sum()
     if abs(difference) >= 1:
         side = "higher" if difference > 0 else "lower"
-        explanation += f" The booked reserve is {scope.money(abs(difference))} {side}."
+        explanation += f" The selected reserve is {scope.money(abs(difference))} {side}."
     return Exhibit("What the reserve is made of", explanation, tables, notes)
 
 
@@ -58,7 +57,7 @@ def _table(split: pd.DataFrame, labels: pd.Series, booked: pd.Series | None = No
         by_kind = split[list(_KINDS)].groupby(labels, observed=True).sum()
         sums = sums.join(by_kind.rename(columns=_KINDS))
     if booked is not None and ((booked[sums.index] - sums["Total"]).abs() >= 1).any():
-        sums["Booked"] = booked
+        sums["Selected"] = booked
     sums.index = sums.index.astype("str")
     return Table(with_total(sums.reset_index().rename_axis(columns=None)), has_total=True)
 
