@@ -100,7 +100,7 @@ def main() -> int:
     table = pd.DataFrame([*map(summary, tables.values()), overall], [*tables, "All kinds"])
     print(table.round(2).to_string(), flush=True)
 
-    changes = [one for kind in list(KINDS)[::3] for one in weight_changes(kind, seeds[0])]
+    changes = [one for kind in list(KINDS)[::4] for one in weight_changes(kind, seeds[0])]
     for name, values in zip(("Weight moved", "Its effect"), np.transpose(changes), strict=True):
         print(f"{name} in a quarter: median {np.median(values):.1f}%, largest {values.max():.1f}%")
     all_kinds = table.loc["All kinds"]

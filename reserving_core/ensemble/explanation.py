@@ -78,12 +78,12 @@ def _reason(
     if answer.is_claim_level and in_group.sum() == 1:
         others = weights.within_group[~in_group, origin] * evidence.origin_se[~in_group, origin]
         ratio = ratio_or_zero(evidence.origin_se[member, origin], np.nansum(others))
-        if not ratio > 0:
-            return "It models the individual claims, and no stated errors can be compared here."
-        return (
-            f"It models the individual claims. Its stated error here is {ratio:.2f} times that of "
-            "the triangle methods."
-        )
+        reason = "It models the individual claims."
+        if ratio > 0:
+            reason += f" Its stated error here is {ratio:.2f} times that of the triangle methods."
+        if catastrophes := np.sum(evidence.catastrophe_reserve):
+            reason += f" It reserves {catastrophes:,.0f} for catastrophes, which no triangle shows."
+        return reason
     ratios = {
         "its stated error here": weights.relative_origin_se[member, origin],
         "in total": weights.relative_total_se[member],

@@ -73,6 +73,16 @@ class MemberAnswer:
         now, in_a_year = self.result._payment_forecast.remaining_variances()[:2]
         return float(np.maximum(now - in_a_year, 0))
 
+    @property
+    def catastrophe_reserve(self) -> Floats | float:
+        """Its reserve for catastrophes, of shape (origins,), or zero if it sets none apart."""
+        split = self.result.reserve_split
+        if split is None:
+            return 0.0
+        amounts = split["reserve"].where(split["claim_class"] == "catastrophe", 0.0)
+        by_origin = amounts.groupby(split["origin"]).sum()
+        return by_origin.reindex(self.result.by_origin["origin"], fill_value=0.0).to_numpy()
+
     def column(self, name: str) -> Floats:
         """Return a column of its table by origin, with NaN where it has no answer."""
         return np.where(self.answered, self.result.by_origin[name].to_numpy(), np.nan)

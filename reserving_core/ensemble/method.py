@@ -115,6 +115,7 @@ def gather_evidence(method_input: MethodInput, answers: list[MemberAnswer]) -> E
         total_se=np.array([answer.result.prediction_se for answer in answers], float),
         past_forecasts=past_forecasts,
         past_actual=track_record.actual_payments(dates, origins),
+        catastrophe_reserve=answers[0].catastrophe_reserve,
         is_paid_alone=all(answer.uses_paid_alone or answer.is_claim_level for answer in answers),
     )
 

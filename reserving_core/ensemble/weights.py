@@ -25,8 +25,10 @@ The two groups then share each origin. With s and S now each group's weighted av
     claim-level : triangles = odds × (s_triangles / s_claim-level) × (S_triangles / S_claim-level),
 
 which is inverse-variance weighting, half by the origin and half by the total. The ratio for the
-origin is kept within √f and 1/√f. Sharing by group keeps the number of triangle methods, which all
-read the same cells, from outvoting the one model that reads the claims.
+origin is kept within √f and 1/√f. A triangle cannot tell a catastrophe from ordinary claims, so
+the whole reserve for catastrophes is added to the triangles' errors, in quadrature. Sharing by
+group keeps the many triangle methods, which all read the same cells, from outvoting the one model
+that reads the claims.
 
 The form is this project's own. `benchmarks/ensemble` cross-validates the constants.
 """
@@ -55,7 +57,7 @@ class WeightConstants(NamedTuple):
     """c."""
     steady_error: float = 0.1
     """τ, the relative error of a book whose latest miss is given half its face value."""
-    claim_level_odds: float = 3.0
+    claim_level_odds: float = 4.0
     """The claim-level group's weight over that of the triangles, where their errors are equal."""
 
 
@@ -77,6 +79,8 @@ class Evidence:
     """The payments that were then made. Shape (dates, origins)."""
     is_paid_alone: bool = False
     """Whether no triangle method among the members reads the case reserves."""
+    catastrophe_reserve: Floats | float = 0.0
+    """What a claim-level member still expects to pay on catastrophes. Shape (origins,)."""
 
     @property
     def answered(self) -> Mask:
@@ -181,7 +185,9 @@ def _claim_level_advantage(evidence: Evidence, within: Floats) -> Floats:
         weights = within * group[:, None]
         by_origin.append(_weighted_mean(evidence.origin_se, weights))
         totals.append(_weighted_mean(evidence.total_se, evidence.overall(weights)))
-    return _bounded_ratio(*by_origin, FLOOR) * _bounded_ratio(*totals, FLOOR**2)
+    unseen = evidence.catastrophe_reserve
+    of_origin = _bounded_ratio(by_origin[0], np.hypot(by_origin[1], unseen), FLOOR)
+    return of_origin * _bounded_ratio(totals[0], np.hypot(totals[1], np.sum(unseen)), FLOOR**2)
 
 
 def _bounded_ratio(claim_level_se: Floats, triangle_se: Floats, floor: float) -> Floats:

@@ -55,6 +55,13 @@ def test_more_triangle_methods_do_not_outvote_the_claim_level_one():
     np.testing.assert_allclose(weigh(replace(three, **by_member)).final[0], weigh(three).final[0])
 
 
+def test_a_catastrophe_moves_weight_to_the_claim_level_member():
+    calm = replace(EQUAL, is_claim_level=np.array([True, False, False]), **NO_DATES)
+    storm = replace(calm, catastrophe_reserve=np.array([0.0, 500.0]))
+    assert weigh(calm).final[0, 1] == pytest.approx(0.8)
+    assert weigh(storm).final[0, 1] > 0.99
+
+
 def test_the_range_adds_the_stated_error_the_disagreement_and_the_past_misses():
     exact = assess_uncertainty(EQUAL, weigh(EQUAL))
     assert exact.stated.sum() == pytest.approx(25)
