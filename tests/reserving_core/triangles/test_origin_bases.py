@@ -15,6 +15,7 @@ from reserving_core.movement.actual_vs_expected import actual_against_expected
 from reserving_core.movement.bridge import Bridge
 from reserving_core.movement.valuation import Valuation
 from reserving_core.results.method_input import MethodInput
+from reserving_core.triangles.from_claims import triangles_at_grain
 
 LINE = replace(rc.SHORT_TAILED, claims_per_year=12_000, delay_mean=0.3, delay_shape=1.0)
 WRITTEN = 1e8 * (1 + LINE.growth) ** np.arange(9)
@@ -177,3 +178,22 @@ def test_the_movement_tells_new_accidents_from_earlier_ones(basis, method):
     table, _ = actual_against_expected(bridge.prior, prior.method_input, current.method_input)
     totals = table.groupby("measure")[["actual", "expected"]].sum()
     assert totals["expected"].tolist() == pytest.approx(totals["actual"].tolist(), rel=0.15)
+
+
+def test_supplied_underwriting_years_that_develop_as_expected_move_only_by_new_accidents():
+    def supplied(years):
+        is_past = np.add.outer(np.arange(years), np.arange(3)) < years
+        paid = rc.triangles_from_arrays(
+            np.where(is_past, [20, 160, 200], np.nan), first_origin=2021
+        )
+        data = MethodInput(None, triangles_at_grain(paid, None, None, None, "underwriting", 12))
+        method = METHODS["chain_ladder"]
+        return Valuation(data, {"paid": method.apply(data, method.settings())}, "paid")
+
+    prior, current, flat = supplied(4), supplied(5), YieldCurve.of(None)
+    steps = Bridge(prior, prior, current, current, flat, flat).steps()
+    assert [steps[one][0] for one in ("experience", "re_estimation")] == pytest.approx([0, 0])
+    assert steps["new_accidents"][0] == pytest.approx(-steps["expected_payments"][0])
+    # The later cells of 2024 hold later accidents, so they are not compared.
+    table, _ = actual_against_expected(prior, prior.method_input, current.method_input)
+    assert table["origin"].dt.year.tolist() == [2021, 2022, 2023]
