@@ -4,7 +4,6 @@ import pandas as pd
 
 from tasks.report.exhibits.exhibit import Exhibit, Table
 from tasks.report.exhibits.formats import PERCENT
-from tasks.report.exhibits.period_labels import ORIGIN_HEADING
 from tasks.report.exhibits.scope import Scope
 
 _MOST_ORIGINS = 20
@@ -78,7 +77,7 @@ def _by_origin(rows: pd.DataFrame, scope: Scope) -> Table:
     """A row for each of the latest origins, and a column for each member."""
     weights = rows.pivot_table("weight", "origin", "member", sort=False).tail(_MOST_ORIGINS)
     weights.columns = weights.columns.str.replace("_", " ")
-    labels = weights.index.map(scope.origin_labels).rename(ORIGIN_HEADING)
+    labels = weights.index.map(scope.origin_labels).rename(scope.origin_heading)
     caption = "Weights by period"
     if len(weights) < rows["origin"].nunique():
         caption += f", for the latest {_MOST_ORIGINS}"
