@@ -17,7 +17,8 @@ halfway to equal ones. Methods that read the same triangle agree even when they 
 none reads the case reserves, their stated errors are raised by half.
 
 The members state what share of their variance emerges next year. The weighted average of those
-shares is applied to all three parts. These rules are this project's own.
+shares, less a tenth for triangle methods, is applied to all three parts. These rules are this
+project's own.
 """
 
 from dataclasses import dataclass
@@ -31,6 +32,9 @@ from reserving_core.results.prediction_error import PredictionError
 
 PAID_ALONE_LOADING = 1.5
 """The multiple of the triangle methods' stated errors, where all of them read paid alone."""
+TRIANGLE_EMERGENCE = 0.9
+"""The multiple of the share that a triangle method expects to emerge in a year. On Schedule P its
+own share, applied to the wider range, covered more than 90% of one-year results at each date."""
 LARGEST_PAST_MISS = 0.25
 """The limit of μ. A larger miss is mostly the noise of a small book, which is stated already."""
 
@@ -131,6 +135,7 @@ def one_year_share(evidence: Evidence, weights: Weights, one_year_variances: Flo
     `one_year_variances` are the members' own, with shape (members,).
     """
     shares = np.clip(ratio_or_zero(one_year_variances, evidence.total_se**2), 0, 1)
+    shares *= np.where(evidence.is_claim_level, 1.0, TRIANGLE_EMERGENCE)
     contributions = (weights.final * np.nan_to_num(evidence.origin_se)).sum(axis=1)
     contributions *= ~np.isnan(shares + evidence.total_se)
     if not contributions.any():
