@@ -33,9 +33,7 @@ def name_run(title: str, reason: str = "") -> None:
         client.set_flow_run_name(flow_run.id, name[:LONGEST_NAME])
 
 
-def publish_artifacts(
-    kind: str, summary: Summary, report: CacheEntry, run_dir: Path | None = None
-) -> None:
+def publish_artifacts(kind: str, summary: Summary, report: CacheEntry, run_dir: Path) -> None:
     """Put a link to the report, the summary, the findings and the charts on the Artifacts tab."""
     pages = {
         "summary": summary.markdown(),
@@ -43,7 +41,7 @@ def publish_artifacts(
         "charts": markdown.charts_page(read_json(report[CHARTS_FILE].path)),
     }
     # A reproduction is made in a temporary folder, which the review page does not serve.
-    url = report_url(run_dir) if run_dir and flow_run.flow_name != "reproduce" else None
+    url = report_url(run_dir) if flow_run.flow_name != "reproduce" else None
     if url:
         pages["summary"] = f"**[Open the report]({url})**\n\n{pages['summary']}"
     for name, page in pages.items():
