@@ -5,7 +5,6 @@ import pandas as pd
 from reserving_core.reinsurance.net_movement import NET_STEPS
 from tasks.report.exhibits.exhibit import Exhibit, Table, with_total
 from tasks.report.exhibits.formats import AMOUNT, CHANGE, PERCENT
-from tasks.report.exhibits.period_labels import ORIGIN_HEADING
 from tasks.report.exhibits.scope import Scope
 
 _BASES = {"gross": "Gross", "ceded": "Ceded", "net": "Net"}
@@ -20,7 +19,7 @@ def net_reserves(scope: Scope) -> Exhibit | None:
     if scope.segment is None:
         labels = rows["segment"].rename("Segment")
     else:
-        labels = rows["origin"].map(scope.origin_labels).rename(ORIGIN_HEADING)
+        labels = rows["origin"].map(scope.origin_labels).rename(scope.origin_heading)
 
     def summed(headings: dict[str, str]) -> pd.DataFrame:
         figures = rows[list(headings)]
@@ -49,7 +48,7 @@ def net_reserves(scope: Scope) -> Exhibit | None:
     total = reserves.iloc[-1]
     return Exhibit(
         "Net of reinsurance",
-        f"The treaties are expected to pay {scope.money(total['Ceded reserve'])} of the booked "
+        f"The treaties are expected to pay {scope.money(total['Ceded reserve'])} of the selected "
         f"reserve, which leaves {scope.money(total['Net reserve'])} net.",
         [
             Table(reserves, {"Share ceded": PERCENT}, "Undiscounted reserves", has_total=True),
