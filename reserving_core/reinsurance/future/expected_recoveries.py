@@ -21,6 +21,7 @@ from reserving_core.reinsurance.future.scenarios import (
 from reserving_core.reinsurance.gross_segment import PooledSegments
 from reserving_core.reinsurance.recoveries import Losses, Recovery, recoveries, sum_steps_by
 
+_ROUNDING_RESIDUE = 1e-7
 _ROWS_FOR_TIMING = 150_000
 """The timing has many steps, so it is taken from as many scenarios as hold about this many rows."""
 
@@ -99,6 +100,7 @@ def future_recoveries(group: PooledSegments, paid: Floats) -> FutureRecoveries:
     )
     timed = 1 if is_proportional else int(np.clip(_ROWS_FOR_TIMING // rows_per_scenario, 1, count))
     by_interval = _recoveries_by_interval(group, generators, drawn, timed)
+    reserve[np.abs(reserve) < _ROUNDING_RESIDUE] = 0
     return FutureRecoveries(reserve, by_interval, to_layer, exhaustion, tuple(segments))
 
 
@@ -146,7 +148,7 @@ def _recoveries_by_interval(
 ) -> Floats:
     """Follow the first `count` scenarios through time. Shape (treaties, intervals, pools)."""
     amounts = [
-        timing.cumulative_payments(generator.segment, own, generator.costs.reserve, count)
+        timing.cumulative_payments(generator, own, count)
         for generator, own in zip(generators, drawn, strict=True)
     ]
     losses = _joined(group, drawn, amounts, count)
