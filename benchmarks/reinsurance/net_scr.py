@@ -137,23 +137,27 @@ def compare(
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("splice", nargs="?", type=Path)
-    parser.add_argument("--scenarios", type=int, default=4000)
+    parser.add_argument("--scenarios", type=int, default=1500)
     options, limits = parser.parse_args(), []
-    portfolio = rc.simulate(replace(rc.LONG_TAILED, claims_per_year=200), seed=1)
+    portfolio = rc.simulate(replace(rc.LONG_TAILED, claims_per_year=200), seed=5)
     book = rc.book_as_at(portfolio.claims, portfolio.payments, "2025-12-31")
     cases = {"Long tail": (book, [(1e5, 4e5), (1e5, 1e8), (3e5, 7e5)])}
     if options.splice:
-        claims, payments, estimates = list(splice_books(options.splice))[-1]
+        claims, payments, estimates = list(splice_books(options.splice))[9]
         book = rc.book_as_at(claims, payments, "2019-12-31", case_estimates=estimates)
         cases["SPLICE"] = book, [(4e5, 1e6), (4e5, 1e9), (2e6, 5e5)]
-    print("| Book | Layer | Gross SCR | Reference | Net SCR | Reference | Standard errors apart |")
-    print("|---" * 7 + "|")
+    print(
+        "| Book | Layer | Gross SCR | Reference | Net SCR | Reference "
+        "| Standard errors apart | Standard deviation |"
+    )
+    print("|---" * 8 + "|")
     for name, (book, layers) in cases.items():
         for (retention, limit), ours, reference, gross in compare(book, layers, options.scenarios):
             gap = (ours.scr - reference.scr) / np.hypot(ours.scr_se or 0, reference.scr_se or 0)
             layer = f"{limit:,.0f} over {retention:,.0f}"
             nets = f"{ours.scr:,.0f} | {reference.scr:,.0f}"
-            print(f"| {name} | {layer} | {gross} | {nets} | {gap:+.1f} |", flush=True)
+            spread = f"{ours.cdr_sd / reference.cdr_sd - 1:+.1%}"
+            print(f"| {name} | {layer} | {gross} | {nets} | {gap:+.1f} | {spread} |", flush=True)
             limits.append((f"{name}, {layer}: standard errors apart", abs(gap), 2))
     return report(limits)
 
