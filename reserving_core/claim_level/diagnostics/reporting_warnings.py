@@ -1,4 +1,4 @@
-"""Checks that the accident rates and the reporting delay suit the book. They all concern IBNR.
+"""Checks that the accident rates and the reporting delay suit the book.
 
 Each check yields the message of its warning, or nothing. `warnings.py` gives them their codes.
 """
@@ -17,11 +17,13 @@ from reserving_core.claim_level.diagnostics.wording import (
     name_main_origins,
 )
 from reserving_core.claim_level.histories.age_intervals import pool_backward
+from reserving_core.claim_level.histories.date_resolution import DateResolution
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.occurrence.accident_rates import OccurrenceModel
 from reserving_core.claim_level.occurrence.delay_distributions import DelayDistribution
 from reserving_core.claim_level.occurrence.reporting_counts import DRIFT_SCORE_THRESHOLD
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
+from reserving_core.data.book import Book
 from reserving_core.data.periods import DAY, Periods
 from reserving_core.numerics.arrays import Floats, product_after, ratio_or_zero
 
@@ -46,6 +48,25 @@ def drifting_delay(model: ClaimModel, periods: Periods) -> Iterator[str]:
             f"{name_all_origins(periods)}, but the fit takes them to be the same throughout. "
             "The reserve for unreported claims "
             f"is likely to be too {'low' if score > 0 else 'high'}. {remedy}"
+        )
+
+
+def valuation_inside_period(model: ClaimModel, book: Book) -> Iterator[str]:
+    """Warn if dates give only the quarter or year, and the valuation date does not end one.
+
+    Periods are taken to be those of the calendar, unless a date starts or ends the latest unit.
+    """
+    resolution = DateResolution(book.valuation_date, model.history_months)
+    if resolution.months <= 1 or book.snapshot_dates is not None:
+        return
+    latest = book.payments.date.max()
+    ends_of_unit = (np.datetime64(book.valuation_date), *resolution.dates(np.arange(1)))
+    if book.valuation_date.month % resolution.months and latest not in ends_of_unit:
+        yield (
+            f"The dates give only the {resolution.unit_name}, and {book.valuation_date} does not "
+            "seem to end one. So it is not known what had happened by then, and the reserve is in "
+            f"effect that at the end of the {resolution.unit_name} which holds {latest}. Set "
+            "valuation_date to the end of that period."
         )
 
 

@@ -79,6 +79,7 @@ def review_fit(
         "steep_inflation": _steep_inflation(model),
         "case_estimates_shifted": _shifted_case_estimates(prediction, periods),
         "stale_open_claims": _stale_open_claims(outstanding, book, periods),
+        "valuation_inside_period": reporting_warnings.valuation_inside_period(model, book),
         "delay_misfit": reporting_warnings.delay_misfit(occurrence, delay_bands),
         "delay_drifts": reporting_warnings.drifting_delay(model, periods),
         "severity_misfit": _severity_misfit(model),

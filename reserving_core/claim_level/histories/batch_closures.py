@@ -23,7 +23,7 @@ import scipy
 from reserving_core.claim_level.histories.interval_dates import evenly_spread
 from reserving_core.data.book import Book
 from reserving_core.errors import Finding
-from reserving_core.numerics.arrays import Floats, Ints, is_last_of_run
+from reserving_core.numerics.arrays import Dates, Floats, Ints, is_last_of_run
 
 MIN_CLOSURES, MIN_MULTIPLE_OF_USUAL = 10, 8
 """A day is a clean-up if it closes this many files without a payment, and this many times the
@@ -47,17 +47,16 @@ def with_steady_closures(book: Book) -> SteadyClosures:
     """Date again the closures of any clean-ups. The book's dates must be known to the day."""
     first_day = book.report_date.min()
     today = int((np.datetime64(book.valuation_date) - first_day).astype(np.int64))
-    last_active = book.report_date.copy()
-    last_payments = book.payments.take(is_last_of_run(book.payments.claim))
-    last_active[last_payments.claim] = last_payments.date
-    has_paid = np.zeros(len(last_active), bool)
-    has_paid[last_payments.claim] = True
-
-    # From here on, the arrays are of the closed claims, and dates are days since the first report.
+    # Dates are days since the first report, and arrays are of the closed claims.
     closed = np.flatnonzero(~book.is_open)
     closure = (book.settlement_date[closed] - first_day).astype(np.int64)
+    if not len(_clean_up_days(closure, closure, today)):
+        return SteadyClosures(book, ())
+    last_payments = book.payments.take(is_last_of_run(book.payments.claim))
+    last_active = book.report_date.copy()
+    last_active[last_payments.claim] = last_payments.date
     active = np.minimum((last_active[closed] - first_day).astype(np.int64), closure)
-    clean_ups = _clean_up_days(closure, closure > active, today)
+    clean_ups = _clean_up_days(closure[closure > active], closure, today)
     waited = np.isin(closure, clean_ups) & (closure > active)
     if waited.mean() < MIN_SHARE_IN_BATCHES:
         return SteadyClosures(book, ())
@@ -70,7 +69,8 @@ def with_steady_closures(book: Book) -> SteadyClosures:
     earliest = np.where(waited, np.append(0, clean_ups + 1)[before], closure)
     shortest, longest = np.maximum(earliest - active, 0), closure - active
     finished = active.copy()
-    for group in (has_paid[closed], ~has_paid[closed]):
+    has_paid = np.isin(closed, last_payments.claim)
+    for group in (has_paid, ~has_paid):
         finished[group] += _days_to_finish(shortest[group], longest[group])
 
     settlement = book.settlement_date.copy()
@@ -79,14 +79,12 @@ def with_steady_closures(book: Book) -> SteadyClosures:
     return SteadyClosures(replace(book, settlement_date=settlement), (note,))
 
 
-def _clean_up_days(closure: Ints, is_without_payment: np.ndarray, today: int) -> Ints:
-    """Return the days on which far more files closed without a payment than is usual."""
+def _clean_up_days(counted: Ints, closure: Ints, today: int) -> Ints:
+    """Return the days that hold far more of the `counted` closures than is usual of all."""
     closures = np.bincount(closure, minlength=today + 1) * 1.0
     usual = scipy.ndimage.uniform_filter1d(closures, 365, mode="reflect")
-    without_payment = np.bincount(closure[is_without_payment], minlength=today + 1)
-    return np.flatnonzero(
-        without_payment >= np.maximum(MIN_CLOSURES, MIN_MULTIPLE_OF_USUAL * usual)
-    )
+    threshold = np.maximum(MIN_CLOSURES, MIN_MULTIPLE_OF_USUAL * usual)
+    return np.flatnonzero(np.bincount(counted, minlength=today + 1) >= threshold)
 
 
 def _days_to_finish(shortest: Ints, longest: Ints) -> Ints:
@@ -110,7 +108,7 @@ def _days_to_finish(shortest: Ints, longest: Ints) -> Ints:
     return np.clip(np.searchsorted(cumulative, level) - 1, shortest, longest)
 
 
-def _batches_note(share: float, days: np.ndarray) -> Finding:
+def _batches_note(share: float, days: Dates) -> Finding:
     when = f"on {days[-1]}" if len(days) == 1 else f"on {len(days)} days, the latest {days[-1]}"
     message = (
         f"{share:.0%} of closures were recorded in batches, {when}. Claims that have finished "

@@ -19,6 +19,7 @@ INTERVAL_TOLERANCE = 0.35
 """The share by which the time between two payments of a run may differ from that before."""
 MIN_PAYMENTS, MIN_SHARE_OF_RESERVE = 50, 0.05
 """Level payments are modelled apart if there are this many, and they make up this share."""
+_CLAIMS_TESTED = 100_000
 
 
 def is_level_payment(histories: ClaimHistories) -> Mask:
@@ -47,11 +48,12 @@ def with_level_payments(histories: ClaimHistories) -> ClaimHistories:
 
     A payment's share of a steady book's reserve is in proportion to its amount times its age.
     """
-    is_level = is_level_payment(histories)
-    of_payments = is_level[histories.amount > 0]
+    sample = histories.sample(_CLAIMS_TESTED)
+    is_level = is_level_payment(sample)
+    of_payments = is_level[sample.amount > 0]
     if (of_payments[1:] & of_payments[:-1]).sum() < max(MIN_PAYMENTS, of_payments.sum() / 2):
         return histories
-    weight = np.abs(histories.amount) * histories.age
+    weight = np.abs(sample.amount) * sample.age
     if weight[is_level].sum() <= MIN_SHARE_OF_RESERVE * weight.sum():
         return histories
-    return replace(histories, is_level=is_level)
+    return replace(histories, is_level=is_level_payment(histories))

@@ -5,10 +5,10 @@ from before it never feel it, and all later ones do. The logarithm of a payment 
 
     its stratum's own trend + L[quarter of payment] + J × (the accident is in quarter q or later).
 
-L is the price level of `calendar_effects`, with the same priors. Before the data are seen, jumps come
-at the rate `JUMPS_PER_YEAR`, and q is the quarter of the latest. Its size J is normal with mean
-zero and variance τ². With L integrated out, the payments give a score u and an information i for
-each q. Then
+L is the price level of `calendar_effects`, with the same priors. Before the data are seen, jumps
+come at the rate `JUMPS_PER_YEAR`, and q is the quarter of the latest. Its size J is normal with
+mean zero and variance τ². With L integrated out, the payments give a score u and an information i
+for each q. Then
 
     Bayes factor of q = exp(½ v u²) √(v / τ²),    J given q ~ Normal(v u, v),    v = 1 / (i + 1/τ²).
 

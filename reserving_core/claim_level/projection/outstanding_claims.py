@@ -79,19 +79,26 @@ class OutstandingClaims:
     origin_by_time_unit: Ints
     """Entry k is the origin period of accidents k time units ago. Shape (past time units,)."""
     origin_shares: Floats | None = None
-    """For underwriting or report periods, each origin's share of a time unit's unreported claims.
-    It overrules `origin_by_time_unit`. Shape (past time units, origins)."""
+    """Each origin's share of a time unit's unreported claims, for underwriting or report periods
+    and for time units of several months. It overrules `origin_by_time_unit`.
+    Shape (past time units, origins)."""
 
     @classmethod
     def of(cls, book: Book, model: ClaimModel, periods: Periods) -> "OutstandingClaims":
         """Group the claims by the origin periods of `periods`."""
         occurrence = model.occurrence
-        first_days = occurrence.counts.resolution.dates(np.arange(len(occurrence.period)))
+        resolution = occurrence.counts.resolution
+        days = resolution.dates(np.arange(len(occurrence.period)))
         origin = periods.claim_origins(book)[book.is_open]
-        if periods.basis == "accident":
-            return cls(model, origin, periods.nearest_origin(first_days))
-        newest = np.full(len(first_days), len(periods) - 1)
-        return cls(model, origin, newest, origin_shares(book, periods, first_days))
+        if resolution.months > 1:
+            # A time unit may span several origins. It goes where its reported claims are dated.
+            dated = np.unique(book.accident_date)
+            unit = resolution.units_before_valuation(dated)
+            days[unit[unit < len(days)]] = dated[unit < len(days)]
+        elif periods.basis == "accident":
+            return cls(model, origin, periods.nearest_origin(days))
+        newest = np.full(len(days), len(periods) - 1)
+        return cls(model, origin, newest, origin_shares(book, periods, days))
 
     @classmethod
     def as_one_origin(cls, model: ClaimModel) -> "OutstandingClaims":
@@ -105,6 +112,8 @@ class OutstandingClaims:
     @property
     def origin_count(self) -> int:
         """The number of origin periods."""
+        if self.origin_shares is not None:
+            return self.origin_shares.shape[1]
         return int(self.origin_by_time_unit.max()) + 1
 
     def shares_of(self, origin: int) -> Floats:

@@ -10,6 +10,8 @@ import reserving_core as rc
 from benchmarks.kinds.claims import Line, draw_claims
 from benchmarks.kinds.records import History, coarsened, valued
 from reserving_core.claim_level.histories.date_resolution import DateResolution, months_per_date
+from reserving_core.data.book import cut_to_valuation_date
+from reserving_core.data.history import ValuationScope
 
 SETTINGS = {"estimate_inflation": False, "estimate_speed": False}
 
@@ -55,3 +57,11 @@ def test_coarse_dates_give_nearly_the_reserve_of_exact_ones(records, exact, mont
     found = {finding.code for finding in result.findings}
     assert "interval_dates" in found - {finding.code for finding in exact.findings}
     assert "recent_development" not in found
+
+
+@pytest.mark.parametrize("style", ["start", "end"])
+def test_a_valuation_inside_a_period_is_warned_of_and_keeps_every_origin(records, style):
+    book = cut_to_valuation_date(coarsened(records, 12, style), ValuationScope(date(2025, 6, 30)))
+    result = rc.reserve(book, **SETTINGS)
+    assert "valuation_inside_period" in {finding.code for finding in result.findings}
+    assert len(result.by_origin) == 10
