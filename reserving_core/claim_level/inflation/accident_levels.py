@@ -90,7 +90,7 @@ class AccidentLevels:
         trend = np.vander(np.arange(len(claims)), 2)
         by_trend = np.linalg.pinv(trend.T * claims @ trend) @ (trend.T * claims)
         gradient = exposed - exposed @ trend @ by_trend
-        return float(np.sqrt(max(gradient @ self.covariance @ gradient, 0)))
+        return float(np.sqrt(np.maximum(gradient @ self.covariance @ gradient, 0)))
 
 
 def accident_times(reporting: DateResolution, history_months: int, dates: Dates) -> Floats:

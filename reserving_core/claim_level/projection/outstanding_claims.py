@@ -196,7 +196,7 @@ class OutstandingClaims:
             unreported = self.by_origin(accidents * delay.unreported[:-horizon])[:, 0]
             all_unreported += unreported
             probability = delay.probability
-            for origin in np.flatnonzero(unreported):
+            for origin in np.flatnonzero(unreported).tolist():
                 shares = self.shares_of(origin)
                 first, last = np.flatnonzero(shares)[[0, -1]]
                 # Summed directly: a Fourier transform would lose an old origin period's tiny rates
