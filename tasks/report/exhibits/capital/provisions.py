@@ -7,7 +7,7 @@ from tasks.report.exhibits.formats import PERCENT
 from tasks.report.exhibits.scope import Scope
 
 _STEPS = {
-    "reserve": "Booked reserve, gross",
+    "reserve": "Selected reserve, gross",
     "ulae": "Claims handling expenses (ULAE)",
     "discounting": "Discounting",
     "claims_provision": "Gross claims provision",
@@ -53,7 +53,7 @@ def technical_provisions(scope: Scope) -> Exhibit | None:
     frame = frame.rename(index=_STEPS).rename_axis(" ").reset_index()
     return Exhibit(
         "Technical provisions",
-        "From the booked reserve to the Solvency II and IFRS 17 balance sheets.",
+        "From the selected reserve to the Solvency II and IFRS 17 balance sheets.",
         [Table(frame, subtotals=subtotals)],
         notes,
     )
