@@ -164,7 +164,7 @@ def _free_memory(extract: ClaimsExtract) -> None:
     """Let go of what only the reading and the joining needed, which is a third of the whole."""
     for table in extract.tables.values():
         table.forget_cells()
-    pa.default_memory_pool().release_unused()
+    extract.index.ids.forget_hash_tables()
 
 
 def _may_be_split(claims: InputTable) -> bool:

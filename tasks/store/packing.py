@@ -62,7 +62,7 @@ def pack(path: Path, value: object, shared: Sequence[object] = ()) -> None:
 
 def unpack(path: Path, shared: Sequence[object] = ()) -> Any:
     """The value that `pack` wrote. Its arrays may be read-only."""
-    with pq.ParquetFile(path, memory_map=True, pre_buffer=False) as file:
+    with pq.ParquetFile(path, buffer_size=_SMALL_FILE_BYTES, pre_buffer=False) as file:
         return _rebuild(json.loads(file.metadata.metadata[b"layout"]), file, shared)
 
 

@@ -39,7 +39,7 @@ change the time at risk: by ΔT within the year and by ΔU after it. Then
     M  = ΔN + (T + ΔT)·λ̂              the number of payments, in a paying cell
     ΔX = m·(f·(M + x) − M)            the amount paid beyond the estimated mean of M payments
 
-Each surprise is computed twice. The fit counts every claim once. The cost weights every claim by
+`surprises` computes each of them twice. The fit counts every claim once. The cost weights every claim by
 its scale, the factor on all its payments; a star marks those versions. Summing over cells,
 
     P_development = Σ v·ΔN* + Σ u·ΔX*
@@ -55,7 +55,8 @@ The approximations
 ------------------
 1. Poisson counts. The cells' counts are independent Poisson variables on the expected time at risk.
    So a very small cohort can settle more claims than it has. To limit this, every open claim of a
-   small book, and each dominant claim of a larger one, is simulated individually.
+   small book, and each dominant claim of a larger one, is simulated individually. A count with a
+   large mean is drawn by an expansion (`numerics.poisson_and_gamma`).
 2. Individual claims at the estimates. Their n is their events less λ̂ times their simulated time at
    risk. The drawn parameters act on them only through the formulas above, as on all other claims.
 3. Average costs. An event costs its cell's average v, whenever in the year it happens. For pooled
