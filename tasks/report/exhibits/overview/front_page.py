@@ -10,13 +10,13 @@ from tasks.report.exhibits.exhibit import Exhibit, Table
 from tasks.report.exhibits.formats import AMOUNT, CHANGE, Units
 from tasks.report.exhibits.headline import FIGURE_HEADINGS, MOST_SEGMENTS, SIGNED_FIGURES
 from tasks.report.exhibits.overview.sentences import long_date, summary
-from tasks.report.exhibits.record.findings import WARNINGS_ON_FRONT_PAGE, messages
+from tasks.report.exhibits.record.findings import booked_warnings
 from tasks.report.exhibits.scope import Scope
 from tasks.runs.booked_report import SIGN_OFF_BLANKS
 from tasks.text.numbers import MISSING
 from tasks.text.wording import counted, currency_statement
 
-SEGMENTS_ON_FRONT_PAGE = 6
+SEGMENTS_ON_FRONT_PAGE = 5
 
 
 class Tile(NamedTuple):
@@ -47,7 +47,7 @@ class FrontPage:
     @classmethod
     def of(cls, scope: Scope, units: Units) -> "FrontPage":
         report, reason = scope.settings["report"], scope.provenance["reason"]
-        warnings = messages(scope.headline.booked_warnings, "warning")
+        warnings, further = booked_warnings(scope)
         basis = currency_statement(scope.currency)
         if units.scale > 1:
             basis += f" Tables show them in {units.name}."
@@ -60,8 +60,10 @@ class FrontPage:
             tiles=_tiles(scope, units),
             summary=summary(scope),
             segments=_segments_table(scope, SEGMENTS_ON_FRONT_PAGE),
-            warnings=warnings[:WARNINGS_ON_FRONT_PAGE],
-            about_warnings=_about_warnings(len(warnings), scope.headline.other_warning_count),
+            warnings=warnings,
+            about_warnings=_about_warnings(
+                len(warnings), len(further), scope.headline.other_warning_count
+            ),
             sign_off=_sign_off(report["prepared_by"]),
         )
 
@@ -99,6 +101,7 @@ def _tiles(scope: Scope, units: Units) -> list[Tile]:
     text = {figure: AMOUNT.text(company[figure], units) for figure in levels}
     text |= {figure: CHANGE.text(company[figure], units) for figure in SIGNED_FIGURES}
     judgement = f"of which judgement {text['judgement']}" * (text["judgement"] != MISSING)
+    remark = ", ".join(filter(None, [units.label(scope.currency), judgement]))
     share = f"{company['movement'] / company['opening']:+z.1%} " if company["opening"] > 0 else ""
     net = scope["net_reserves"]["net"].sum() if scope.has_treaties else np.nan
     others = [
@@ -109,15 +112,15 @@ def _tiles(scope: Scope, units: Units) -> list[Tile]:
         Tile("SCR", text["scr"], "gross reserve risk"),
     ]
     known = [tile for tile in others if not tile.figure.startswith(MISSING)]
-    return [Tile("Draft reserve", text["reserve"], judgement), *known]
+    return [Tile("Draft reserve", text["reserve"], remark), *known]
 
 
-def _about_warnings(on_booked: int, on_other_methods: int) -> str:
+def _about_warnings(shown: int, further: int, on_other_methods: int) -> str:
     sentences = []
-    if not on_booked:
+    if not shown:
         sentences.append("There are no warnings about the data or the selected methods.")
-    if (rest := on_booked - WARNINGS_ON_FRONT_PAGE) > 0:
-        sentences.append(f"The next chapter has {counted(rest, 'more warning')}.")
+    if further:
+        sentences.append(f"The next chapter has {counted(further, 'more warning')}.")
     if on_other_methods:
         sentences.append("Warnings about methods that are not selected appear under each segment.")
     return " ".join(sentences)

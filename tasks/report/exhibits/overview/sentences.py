@@ -22,6 +22,8 @@ _CAUSES = {
     "changed_scope": "segments that were added or removed",
     "unexplained": "changes that could not be analysed",
 }
+_SMALLEST_AMOUNT = 0.005
+"""Anything smaller is left over from rounding."""
 _ADVERSE = ("inflation_up", "heavier_tail", "loss_ratios_up")
 
 
@@ -140,8 +142,8 @@ def _provisions(scope: Scope) -> str:
         text = "No claims handling expenses are reserved."
     if pd.isna(total["net_technical_provisions"]):
         return f"{text} The gross claims provision is {scope.money(total['claims_provision'])}."
-    allowed_for = ["expenses"] * bool(total["ulae"]) + ["discounting"] * bool(total["discounting"])
-    allowed_for += ["reinsurance"] * bool(total["recoverables"])
+    parts = {"ulae": "expenses", "discounting": "discounting", "recoverables": "reinsurance"}
+    allowed_for = [name for key, name in parts.items() if abs(total[key]) >= _SMALLEST_AMOUNT]
     basis = " and ".join(filter(None, [", ".join(allowed_for), "the risk margin"]))
     return (
         f"{text} With {basis}, the Solvency II technical provisions for claims are "

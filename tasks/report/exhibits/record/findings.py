@@ -1,12 +1,15 @@
 """Exhibits of the warnings and the notes."""
 
+from itertools import accumulate
+
 import pandas as pd
 
 from tasks.report.exhibits.exhibit import Exhibit
 from tasks.report.exhibits.scope import Scope
 from tasks.text.terminal import distinct_messages
 
-WARNINGS_ON_FRONT_PAGE = 3
+_FRONT_PAGE_CHARACTERS = 550
+"""The room for warnings on the front page, which always shows the first."""
 
 
 def messages(findings: pd.DataFrame, level: str) -> list[str]:
@@ -15,9 +18,17 @@ def messages(findings: pd.DataFrame, level: str) -> list[str]:
     return [f"{place}: {message}" if place else message for place, message in placed]
 
 
+def booked_warnings(scope: Scope) -> tuple[list[str], list[str]]:
+    """The warnings on the booked figures: those that fit on the front page, and the rest."""
+    warnings = messages(scope.headline.booked_warnings, "warning")
+    ends = accumulate(map(len, warnings))
+    count = max(sum(end <= _FRONT_PAGE_CHARACTERS for end in ends), 1)
+    return warnings[:count], warnings[count:]
+
+
 def further_warnings(scope: Scope) -> Exhibit | None:
     """The warnings on the booked figures for which the front page has no room."""
-    rest = messages(scope.headline.booked_warnings, "warning")[WARNINGS_ON_FRONT_PAGE:]
+    _, rest = booked_warnings(scope)
     explanation = "These too bear on the data or on the selected methods."
     return Exhibit("Further warnings", explanation, warnings=rest) if rest else None
 
