@@ -11,7 +11,7 @@ from reserving_core.data.triangles import Triangles
 from reserving_core.ensemble.members import MemberAnswer
 from reserving_core.ensemble.uncertainty import Uncertainty
 from reserving_core.ensemble.weights import Evidence, Weights
-from reserving_core.errors import Finding
+from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.reserve_result import ParameterRows
 from reserving_core.triangles.results.parameter_rows import scalar_rows
@@ -21,12 +21,14 @@ WEIGHT_TO_REPEAT_WARNINGS = 0.25
 OLDEST_CASE_RESERVE_TO_WARN = 0.01
 """Without a paid tail, it is a warning if the oldest origin's case reserves exceed this share of
 its payments."""
+_DATA_NOT_SUPPLIED = ("needs_claims", "missing_triangle", "no_volume", "no_loss_ratio")
+"""The codes with which a member refuses for want of a kind of data, which is no cause for alarm."""
 
 
 def weights_table(
     periods: Periods,
     answers: list[MemberAnswer],
-    refusals: dict[str, str],
+    refusals: dict[str, CannotAnswer],
     evidence: Evidence,
     weights: Weights,
 ) -> pd.DataFrame:
@@ -54,7 +56,7 @@ def weights_table(
             "borrowed_tail": by_row(tails),
             "prediction_se": by_row(evidence.origin_se),
             "past_miss": by_row(_past_misses(evidence)),
-            "reason": reasons + [reason for reason in refusals.values() for _ in range(origins)],
+            "reason": reasons + [one.message for one in refusals.values() for _ in range(origins)],
         }
     )
 
@@ -118,6 +120,7 @@ def range_rows(
 def findings(
     triangles: Triangles,
     answers: list[MemberAnswer],
+    refusals: dict[str, CannotAnswer],
     evidence: Evidence,
     weights: Weights,
     uncertainty: Uncertainty,
@@ -125,23 +128,41 @@ def findings(
     """Return the warnings and notes on the ensemble's reserve."""
     return (
         *triangles.findings,
+        *_left_out_warnings(refusals),
         *_warnings_of_members(triangles, answers, evidence.overall(weights.final)),
         *_tail_findings(triangles, answers),
         *_gap_warnings(triangles.periods, weights, uncertainty),
     )
 
 
+def unexpected(refusals: dict[str, CannotAnswer]) -> dict[str, CannotAnswer]:
+    """Keep the refusals of the members that had the kind of data that they need."""
+    return {name: one for name, one in refusals.items() if one.code not in _DATA_NOT_SUPPLIED}
+
+
+def _left_out_warnings(refusals: dict[str, CannotAnswer]) -> Iterator[Finding]:
+    """Warn of the members that suit the data, but give no reserve."""
+    by_reason: dict[str, list[str]] = {}
+    for name, refusal in unexpected(refusals).items():
+        by_reason.setdefault(refusal.message, []).append(name)
+    for reason, names in by_reason.items():
+        message = f"The reserve rests on the other members, without {', '.join(names)}. {reason}"
+        yield Finding("warning", "member_left_out", message)
+
+
 def _warnings_of_members(
     triangles: Triangles, answers: list[MemberAnswer], shares: Floats
 ) -> Iterator[Finding]:
     """Repeat the warnings of each member that has a large share of the reserve, each once."""
-    seen = set(triangles.findings)
+    seen = {"no_error", *(finding.code for finding in triangles.findings)}
     for answer, share in zip(answers, shares, strict=True):
-        for finding in answer.result.findings if share >= WEIGHT_TO_REPEAT_WARNINGS else ():
-            if finding.level == "warning" and finding not in seen:
-                seen.add(finding)
+        if share < WEIGHT_TO_REPEAT_WARNINGS:
+            continue
+        for finding in answer.result.findings:
+            if finding.level == "warning" and finding.code not in seen:
                 opening = f"The member {answer.name}, with {share:.0%} of the weight, warns: "
                 yield replace(finding, message=opening + finding.message)
+        seen |= {one.code for one in answer.result.findings if one.level == "warning"}
 
 
 def _tail_findings(triangles: Triangles, answers: list[MemberAnswer]) -> Iterator[Finding]:

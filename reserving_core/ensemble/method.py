@@ -42,7 +42,7 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     triangles = method_input.triangles
     answers, refusals = member_answers(method_input)
     evidence = gather_evidence(method_input, answers)
-    _require_every_origin(evidence, triangles, answers, refusals)
+    _require_every_origin(evidence, triangles, answers)
     weights = weigh(evidence)
     uncertainty = assess_uncertainty(evidence, weights)
     process_se = np.array([answer.column("process_se") for answer in answers])
@@ -67,7 +67,7 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
             [explanation.range_rows(weights, uncertainty, one_year_variance)]
         ),
         weights=explanation.weights_table(triangles.periods, answers, refusals, evidence, weights),
-        findings=explanation.findings(triangles, answers, evidence, weights, uncertainty),
+        findings=explanation.findings(triangles, answers, refusals, evidence, weights, uncertainty),
         _capital_basis=_capital_basis(answers[0], blend.column("reserve"), one_year_variance),
         _payment_forecast=EnsemblePaymentForecast(
             triangles.periods, schedule, error, one_year_variance
@@ -77,7 +77,7 @@ def reserve(method_input: MethodInput, settings: Settings) -> ReserveResult:
     )
 
 
-def member_answers(method_input: MethodInput) -> tuple[list[MemberAnswer], dict[str, str]]:
+def member_answers(method_input: MethodInput) -> tuple[list[MemberAnswer], dict[str, CannotAnswer]]:
     """Return the members that have a figure for some origin, and each other member's reason.
 
     Any claim-level member comes first.
@@ -87,9 +87,10 @@ def member_answers(method_input: MethodInput) -> tuple[list[MemberAnswer], dict[
         try:
             answers.append(usable_answer(member, method_input))
         except CannotAnswer as refusal:
-            refusals[member.name] = refusal.message
+            refusals[member.name] = refusal
     if not answers:
-        reasons = " ".join(f"{name}: {reason}" for name, reason in refusals.items())
+        telling = explanation.unexpected(refusals) or refusals
+        reasons = " ".join(f"{name}: {telling[name].message}" for name in list(telling)[:2])
         raise CannotAnswer("no_members", f"No member of the ensemble gives a reserve. {reasons}")
     answers.sort(key=lambda answer: not answer.is_claim_level)
     return with_common_tail(answers, method_input.triangles), refusals
@@ -121,7 +122,7 @@ def gather_evidence(method_input: MethodInput, answers: list[MemberAnswer]) -> E
 
 
 def _require_every_origin(
-    evidence: Evidence, triangles: Triangles, answers: list[MemberAnswer], refusals: dict[str, str]
+    evidence: Evidence, triangles: Triangles, answers: list[MemberAnswer]
 ) -> None:
     """Refuse if no member answers for an origin in which something has happened."""
     unanswered = ~evidence.answered.any(axis=0) & (triangles.latest(triangles.paid) != 0)

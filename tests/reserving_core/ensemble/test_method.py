@@ -57,6 +57,13 @@ def test_members_that_do_not_suit_the_data_are_listed_with_their_reasons():
     assert "no incurred" in table.loc["incurred_chain_ladder", "reason"]
 
 
+def test_only_a_member_that_suits_the_data_and_gives_no_reserve_is_a_warning():
+    assert "member_left_out" not in messages(rc.reserve(TRIANGLES, "ensemble"))
+    with_gap = annual_triangles(np.where(np.eye(8) * np.arange(8) == 2, np.nan, PAID))
+    result = rc.reserve(with_gap, "ensemble", members=["chain_ladder", "gaussian_incremental"])
+    assert "without gaussian_incremental" in messages(result)["member_left_out"]
+
+
 def test_a_member_with_no_first_factor_still_counts_for_the_other_origins():
     paid = PAID - PAID[:, :1]
     triangles = annual_triangles(paid, incurred=PAID, premium=np.full(8, 1400))

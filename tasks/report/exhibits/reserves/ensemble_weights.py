@@ -69,7 +69,7 @@ def _evidence(rows: pd.DataFrame) -> Table:
     if not rows["borrowed_tail"].any():
         frame = frame.drop(columns="Of which borrowed tail")
     formats = dict.fromkeys(["Past misses", "Prior weight", "Weight"], PERCENT)
-    caption = "The evidence. Past misses are a share of the payments that were forecast"
+    caption = "The evidence. Past misses are a share of the actual payments"
     return Table(frame.reset_index(names="Member"), formats, caption)
 
 
