@@ -69,13 +69,13 @@ class LevelPayments:
         log_prior = -(((_POWERS - POWER_PRIOR_MEAN) / POWER_PRIOR_SD) ** 2) / 2
         best = np.argmax(log_likelihood + log_prior)
 
-        continues = np.flatnonzero(is_level[before] & is_level[claims:] & (histories.amount != 0))
-        size_before, size_after = (
-            assignment.size[before[continues]],
-            assignment.size[claims + continues],
-        )
+        # Within a run the changes in size add up to its whole change, so their noise cancels.
+        continues = np.flatnonzero(is_level[before] & is_level[claims:])
+        size_before = assignment.size[before[continues]]
+        size_after = assignment.size[claims + continues]
         years = histories.age[continues] - start_age[before[continues]]
-        growth = ratio_or_zero(size_before @ np.log(size_after / size_before), size_before @ years)
+        paid = (size_before + size_after) / 2 @ years
+        growth = ratio_or_zero((size_after - size_before).sum(), paid)
         return cls(float(growth), float(endings / at_risk[best]), float(_POWERS[best]))
 
     def applied_to(self, fit: DevelopmentFit, with_tail: bool) -> DevelopmentStructure:
