@@ -158,7 +158,7 @@ def main() -> int:
             nets = f"{ours.scr:,.0f} | {reference.scr:,.0f}"
             spread = f"{ours.cdr_sd / reference.cdr_sd - 1:+.1%}"
             print(f"| {name} | {layer} | {gross} | {nets} | {gap:+.1f} | {spread} |", flush=True)
-            limits.append((f"{name}, {layer}: standard errors apart", abs(gap), 2))
+            limits.append((f"{name}, {layer}: standard errors apart", abs(gap), 2.0))
     return report(limits)
 
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -82,8 +83,8 @@ def _reinsured_together(
     count, group = scipy.sparse.csgraph.connected_components(shared.T @ shared, directed=False)
     for members in group == np.arange(count)[:, None]:
         yield PooledSegments.of(
-            [covered[position] for position in np.flatnonzero(members)],
-            [treaties[number] for number in np.flatnonzero(covers[:, members].any(axis=1))],
+            list(compress(covered, members)),
+            list(compress(treaties, covers[:, members].any(axis=1))),
         )
 
 
@@ -207,7 +208,7 @@ def reinsure(
         >>> 0 < net.ceded < net.gross / 4
         True
     """
-    unset = dict.fromkeys(["grain", "year_end_month", "development_grain"])
+    unset: dict[str, Any] = dict.fromkeys(["grain", "year_end_month", "development_grain"])
     triangles = triangles_at_grain(data, **unset | calendar)
     _require_result_of(triangles, result)
     for treaty in treaties:

@@ -87,7 +87,7 @@ class Cover:
         stacks, stack_of_pool = np.unique(applies, axis=1, return_inverse=True)
         for position, stack in enumerate(stacks.T):
             numbers, own_pools = np.flatnonzero(stack), np.flatnonzero(stack_of_pool == position)
-            in_order = [treaties[number] for number in numbers]
+            in_order = [treaties[number] for number in numbers.tolist()]
             joins_programme[np.ix_(numbers, own_pools)] = _joins_programme(in_order)[:, None]
             attachment[own_pools] = _attachment(in_order)
         return cls(
@@ -97,7 +97,7 @@ class Cover:
     @property
     def has_shared_terms(self) -> Mask:
         """Whether one claim's recovery can depend on the other claims. Shape (pools,)."""
-        return self.applies[[shares_terms(treaty) for treaty in self.treaties]].any(axis=0)
+        return np.array([shares_terms(treaty) for treaty in self.treaties]) @ self.applies
 
 
 def shares_terms(treaty: Treaty) -> bool:

@@ -108,7 +108,9 @@ class NetBridge:
             return balances | {"changed_scope": closing - opening}
 
         shares = self._shares_in_prior_cash_flows() | {"new_accidents": self._share_of_new()}
-        steps = {name: share * gross[name] for name, share in shares.items() if name in gross}
+        steps: dict[str, Floats] = {
+            name: share * gross[name] for name, share in shares.items() if name in gross
+        }
         steps["changed_treaties"] = self._for_prior_accidents(self.today)
         steps["changed_treaties"] -= self._for_prior_accidents(self.under_prior_treaties)
         if "discount_rates" in gross and self.today is not None:

@@ -22,9 +22,12 @@ from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 from reserving_core.reinsurance.future.claim_costs import UNREPORTED, FutureCosts
 from reserving_core.reinsurance.gross_segment import PooledSegment
 
-_SCENARIO_COUNTS = (211, 307, 503, 701, 1009, 1499, 2003, 3001, 5003)
+_SCENARIO_COUNTS = (11, 23, 53, 101, 211, 307, 503, 701, 1009, 1499, 2003, 3001, 5003)
 """These are prime, so that any stride visits every scenario once."""
 _TARGET_ROWS = 600_000
+_WANTED_SCENARIOS, _MOST_ROWS = 211, 2_500_000
+"""The target is passed to reach that many scenarios, but only up to this many rows. A layer with
+still more claims is so well diversified that a few scenarios give its mean."""
 _SHARED_ERROR_RANGE = 0.001, 0.3
 """The floor lets the scenarios show how recoveries respond to the shared factor."""
 _MARGIN_IN_STANDARD_ERRORS = 2.5
@@ -151,6 +154,7 @@ def scenario_count(rows_per_scenario: float, is_proportional: bool) -> int:
     Plain quota shares have the same mean over any number, and need scenarios only for the net SCR.
     """
     rows = _TARGET_ROWS // 20 if is_proportional else _TARGET_ROWS
+    rows = max(rows, int(min(_WANTED_SCENARIOS * rows_per_scenario + 1, _MOST_ROWS)))
     affordable = [count for count in _SCENARIO_COUNTS if count * rows_per_scenario <= rows]
     return max(affordable, default=_SCENARIO_COUNTS[0])
 

@@ -151,7 +151,7 @@ def _large_claim_timing(segment: GrossSegment, attachment: float) -> _LargeClaim
     total, squares = (sum_by(claim, values, len(paid))[is_large] for values in (size, size**2))
     concentration = (squares / total).sum() / total.sum()
     of_large, of_all = (
-        _as_shares(np.bincount(days.clip(0), size * own[claim])) for own in (is_large, is_closed)
+        _as_shares(sum_by(days.clip(0), size * own[claim], 0)) for own in (is_large, is_closed)
     )
     # By age in days: a payment's quantile is one less the share of the unpaid that follows it.
     large_unpaid, unpaid = _from_each_on(of_large), _from_each_on(of_all)

@@ -9,6 +9,7 @@ import pytest
 import reserving_core as rc
 from benchmarks.kinds import simulate
 from benchmarks.reinsurance.layers import later_recoveries
+from reserving_core.reinsurance.future import scenarios
 from tests.support.books import END, PLAIN, book_of, portfolio
 from tests.support.reinsurance import layer, quota_share
 
@@ -78,6 +79,12 @@ def test_adjoining_layers_and_periods_add_up_to_the_whole(result, net):
         layer(30_000, 50_000, "since", accidents_from=date(2025, 5, 18)),
     ]
     assert rc.reinsure(BOOK, result, parts).ceded == pytest.approx(net.ceded, rel=0.005)
+
+
+def test_a_layer_with_many_claims_needs_few_scenarios(result, net, monkeypatch):
+    monkeypatch.setattr(scenarios, "_TARGET_ROWS", 0)
+    monkeypatch.setattr(scenarios, "_MOST_ROWS", 0)
+    assert rc.reinsure(BOOK, result, [XL]).ceded == pytest.approx(net.ceded, rel=0.03)
 
 
 def test_a_layer_under_chain_ladder_is_tied_to_chain_ladders_reserve():
