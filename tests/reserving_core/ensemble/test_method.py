@@ -59,9 +59,8 @@ def test_members_that_do_not_suit_the_data_are_listed_with_their_reasons():
 
 def test_only_a_member_that_suits_the_data_and_gives_no_reserve_is_a_warning():
     assert "member_left_out" not in messages(rc.reserve(TRIANGLES, "ensemble"))
-    with_gap = annual_triangles(np.where(np.eye(8) * np.arange(8) == 2, np.nan, PAID))
-    result = rc.reserve(with_gap, "ensemble", members=["chain_ladder", "gaussian_incremental"])
-    assert "without gaussian_incremental" in messages(result)["member_left_out"]
+    too_short = rc.reserve(annual_triangles(upper_triangle(INCREMENTS[:3, :3])), "ensemble")
+    assert "without changing_settlement_rate" in messages(too_short)["member_left_out"]
 
 
 def test_a_member_with_no_first_factor_still_counts_for_the_other_origins():
