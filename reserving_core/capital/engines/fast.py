@@ -39,7 +39,7 @@ change the time at risk: by ΔT within the year and by ΔU after it. Then
     M  = ΔN + (T + ΔT)·λ̂              the number of payments, in a paying cell
     ΔX = m·(f·(M + x) − M)            the amount paid beyond the estimated mean of M payments
 
-`surprises` computes each of them twice. The fit counts every claim once. The cost weights every claim by
+Each surprise is computed twice. The fit counts every claim once. The cost weights every claim by
 its scale, the factor on all its payments; a star marks those versions. Summing over cells,
 
     P_development = Σ v·ΔN* + Σ u·ΔX*
