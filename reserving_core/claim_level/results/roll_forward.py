@@ -146,7 +146,7 @@ class ClaimRollForward:
         )
         cost_per_claim = outstanding.at_report(self.prediction.payment_moments.mean)
         reserve += outstanding.scaled_reports @ (still_unreported * cost_per_claim)
-        later_claims = ReportedClaims(model, later.book)
+        later_claims = ReportedClaims(model, later.book, rows)
         return reserve + self._further.reserve_at(
             later_claims, origin, same_accidents, still_unreported
         )

@@ -12,7 +12,7 @@ catastrophe nor a step in the size of the book misleads it. Where dates give onl
 take the place of both days and fortnights.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,8 @@ MIN_CLUSTER_CLAIMS = 20
 MAX_CLUSTER_DAYS = 31
 MAX_CODED_EVENT_DAYS = 366
 """A code whose accidents span more than this marks a kind of claim, and not one event."""
+MAX_CODED_EVENTS = 200
+"""With more codes, as when every accident has one, only those with most claims are catastrophes."""
 MAX_SHARE_IN_CLUSTERS = 0.8
 """If more of the claims are in clusters, the dates have been rounded, as to quarters."""
 MAX_CLUSTERS_ON_ONE_DAY_OF_MONTH = 3
@@ -48,9 +50,21 @@ class Events:
     no such code whose accidents lie between its two dates."""
     unused_codes: tuple[str, ...] = ()
     """The codes that span too long to be one event. Their claims are ordinary."""
+    minor_codes: int = 0
+    """The number of codes beyond the largest `MAX_CODED_EVENTS`. Their claims are ordinary too."""
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def where(self, chosen: Mask) -> "Events":
+        """Return the chosen events."""
+        return replace(
+            self,
+            names=tuple(self.names[number] for number in np.flatnonzero(chosen)),
+            first_accident=self.first_accident[chosen],
+            last_accident=self.last_accident[chosen],
+            is_coded=self.is_coded[chosen],
+        )
 
     def of_claims(self, book: Book) -> Ints:
         """Return each claim's event number, or `ORDINARY`. Shape (claims,)."""
@@ -71,17 +85,20 @@ class Events:
 def find_events(book: Book, use_codes: bool = True, search: bool = True) -> Events:
     """Return the catastrophes that have a code, and those found by a `search` of the others."""
     spans: list[tuple[np.datetime64, np.datetime64, str, bool]] = []
-    unused_codes = []
+    unused_codes, minor_codes = [], 0
     is_uncoded = np.ones(len(book.claim_id), bool)
     if use_codes and book.details is not None and book.details.event is not None:
         rows = np.flatnonzero(book.details.event != "")
-        for code, members in pd.Series(rows).groupby(book.details.event[rows]):
-            dates = book.accident_date[members]
-            if (dates.max() - dates.min()).astype(int) > MAX_CODED_EVENT_DAYS:
-                unused_codes.append(str(code))
-            else:
-                spans.append((dates.min(), dates.max(), str(code), True))
-                is_uncoded[members] = False
+        days = pd.Series(book.accident_date[rows].astype(np.int64))
+        codes = days.groupby(book.details.event[rows]).agg(["min", "max", "size"])
+        is_too_long = codes["max"] - codes["min"] > MAX_CODED_EVENT_DAYS
+        largest = codes[~is_too_long].nlargest(MAX_CODED_EVENTS, ["size", "max"])
+        unused_codes = codes.index[is_too_long].tolist()
+        minor_codes = len(codes) - len(unused_codes) - len(largest)
+        dates = largest[["min", "max"]].to_numpy(np.int64).astype("datetime64[D]")
+        for code, (first, last) in zip(largest.index, dates, strict=True):
+            spans.append((first, last, str(code), True))
+        is_uncoded = ~book.details.event.isin(largest.index)
     if search and is_uncoded.any():
         for first, last in _clusters(book.accident_date[is_uncoded], book.month_only):
             label = first.astype("datetime64[M]") if book.month_only else first
@@ -93,6 +110,7 @@ def find_events(book: Book, use_codes: bool = True, search: bool = True) -> Even
         last_accident=np.array([span[1] for span in spans], "datetime64[D]"),
         is_coded=np.array([span[3] for span in spans], bool),
         unused_codes=tuple(unused_codes),
+        minor_codes=minor_codes,
     )
 
 
@@ -101,6 +119,8 @@ def _clusters(accident_date: Dates, month_only: bool) -> list[tuple[np.datetime6
     units = accident_date.astype("datetime64[M]") if month_only else accident_date
     start = units.min()
     counts = np.bincount((units - start).astype(np.int64))
+    if month_only and np.gcd.reduce(np.flatnonzero(counts)) > 1:
+        return []  # The dates give only the quarter or the year, so most months are empty.
     usual = _usual_counts(counts, 1 if month_only else _BLOCK_DAYS)
     if not month_only:
         usual *= _day_of_month_factors(counts, start)

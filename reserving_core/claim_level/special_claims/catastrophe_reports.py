@@ -29,6 +29,7 @@ STRETCH_SD = 0.25
 MAX_CLAIMS_FOR_STRETCH = 100
 """An event's own reports count as at most this many, since its delay may also differ in shape."""
 MIN_REPORTED_SHARE = 0.02
+_NEGLIGIBLE = 1e-12
 _STANDARD_SCORES = np.linspace(-3, 3, 13)
 _SHARES_OF_TIME_SINCE_ACCIDENT = np.array([0.125, 0.25, 0.5, 1.0])
 """An event's reports are counted in bands of delay that end at these shares of that time."""
@@ -80,7 +81,7 @@ def future_reports(claims: EventClaims, event: int, ordinary_reported: Floats) -
     for index, stretch in enumerate(stretches):
         by_band_end = share_within(band_ends, stretch)
         probability = np.diff(by_band_end, prepend=0) / by_band_end[:, -1:]
-        log_likelihood = observed @ np.log(np.maximum(probability.ravel(), 1e-12))
+        log_likelihood = observed @ np.log(np.maximum(probability.ravel(), _NEGLIGIBLE))
         log_weights[index] += log_likelihood * min(MAX_CLAIMS_FOR_STRETCH / len(delay), 1)
         accidents = counts / np.maximum(by_band_end[:, -1], MIN_REPORTED_SHARE)
         unreported[index] = accidents @ (1 - share_within(ages[:, None] + 1 + units, stretch))
@@ -102,6 +103,7 @@ def _reported_share(claims: EventClaims, ordinary_reported: Floats) -> Floats:
     length = len(ordinary_reported)
     reports = np.bincount(np.minimum(claims.delay, length - 1), minlength=length)
     too_recent = np.bincount(claims.since_accident + 1, minlength=length)[:length].cumsum()
-    prior = ORDINARY_DELAY_WEIGHT * ordinary_reported
+    # A long ordinary delay may give the first days no probability at all.
+    prior = ORDINARY_DELAY_WEIGHT * np.maximum(ordinary_reported, _NEGLIGIBLE)
     exactly = (reports + np.diff(prior, prepend=0)) / (reports.cumsum() - too_recent + prior)
     return np.append(np.cumprod(1 - exactly[:0:-1])[::-1], 1.0)

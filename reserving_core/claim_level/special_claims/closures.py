@@ -2,7 +2,8 @@
 
 A claim's first spell runs from its report to its first closure. A later spell runs from a
 recorded reopening to the next closure. A payment on a claim that is recorded as closed is a spell
-of no length, since many systems keep only the first closing date.
+of no length, since many systems keep only the first closing date. A payment on a closed claim that
+the next one undoes, as when a cheque is cancelled and issued again, is no spell at all.
 """
 
 from dataclasses import dataclass, replace
@@ -12,12 +13,14 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.data.book import Book
+from reserving_core.data.claim_details import Reopenings
 from reserving_core.data.covariates import dated_key
 from reserving_core.data.history import DatedAmounts
 from reserving_core.numerics.arrays import NO_DATE, Dates, Ints, Mask, is_last_of_run
 
 DAYS_FOR_FINAL_PAYMENT = 31
 """A payment this soon after a closure is the final payment, made late. The claim closes with it."""
+_HALF_A_CENT = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,22 +35,42 @@ class Closures:
         recorded = self.book.recorded_settlement_date
         return self.book.settlement_date if recorded is None else recorded
 
+    @property
+    def has_later_history(self) -> bool:
+        """Whether any claim has been reopened, or has a payment after its recorded closure."""
+        return self.book.recorded_settlement_date is not None or len(self.reopened_claim) > 0
+
+    @cached_property
+    def _first_reopenings(self) -> Reopenings:
+        """The first reopening of each claim that has one."""
+        reopenings = self.book.reopenings
+        if reopenings is None or not len(reopenings.claim):
+            no_dates = self.book.report_date[:0]
+            return Reopenings(np.arange(0), no_dates, no_dates)
+        return reopenings.take(np.flatnonzero(np.roll(is_last_of_run(reopenings.claim), 1)))
+
+    @cached_property
+    def recorded_first_closure(self) -> Dates:
+        """Each claim's first closure as recorded, or NaT if it has none. Shape (claims,)."""
+        closure = self._last_closure.copy()
+        closure[self._first_reopenings.claim] = self._first_reopenings.closed_on
+        return closure
+
+    @cached_property
+    def late_final_payments(self) -> DatedAmounts:
+        """The payments that came soon enough after that closure to belong to the first spell."""
+        payments, closure = self.book.payments, self.recorded_first_closure
+        first, deadline = self._first_reopenings, closure + DAYS_FOR_FINAL_PAYMENT
+        deadline[first.claim] = np.minimum(deadline[first.claim], first.reopened_on - 1)
+        is_late = (payments.date > closure[payments.claim]) & (payments.amount > 0)
+        return payments.take(is_late & (payments.date <= deadline[payments.claim]))
+
     @cached_property
     def first_closure(self) -> Dates:
         """The end of each claim's first spell, or NaT if it has never closed. Shape (claims,)."""
-        payments, reopenings = self.book.payments, self.book.reopenings
-        if reopenings is None and self.book.recorded_settlement_date is None:
+        if not self.has_later_history:
             return self._last_closure
-        closure = self._last_closure.copy()
-        deadline = closure + DAYS_FOR_FINAL_PAYMENT
-        if reopenings is not None:
-            first = reopenings.take(np.flatnonzero(np.roll(is_last_of_run(reopenings.claim), 1)))
-            closure[first.claim] = first.closed_on
-            deadline[first.claim] = np.minimum(
-                first.closed_on + DAYS_FOR_FINAL_PAYMENT, first.reopened_on - 1
-            )
-        is_late = (payments.date > closure[payments.claim]) & (payments.amount > 0)
-        final = payments.take(is_late & (payments.date <= deadline[payments.claim]))
+        closure, final = self.recorded_first_closure.copy(), self.late_final_payments
         np.maximum.at(closure.view(np.int64), final.claim, final.date.view(np.int64))
         return closure
 
@@ -55,6 +78,8 @@ class Closures:
     def is_after_closure(self) -> Mask:
         """Whether each payment comes after its claim's first spell. Shape (payments,)."""
         payments = self.book.payments
+        if not self.has_later_history:
+            return np.zeros(len(payments.date), bool)
         return payments.date > self.first_closure[payments.claim]
 
     @cached_property
@@ -97,9 +122,27 @@ class Closures:
 
     @cached_property
     def payments_while_closed(self) -> DatedAmounts:
-        """The payments after a first closure that fall in no recorded later spell."""
-        later = self.book.payments.take(self.is_after_closure)
+        """The payments after a first closure that fall in no recorded later spell, and stand."""
+        later = self.later_payments
         return later.take(self._spell_of(later) < 0) if len(self.reopened_claim) else later
+
+    @cached_property
+    def later_payments(self) -> DatedAmounts:
+        """All payments after a first closure, except for pairs that cancel outside any spell."""
+        later = self.book.payments.take(self.is_after_closure)
+        is_closed = self._spell_of(later) < 0 if len(self.reopened_claim) else later.claim >= 0
+        undoes_previous = np.zeros(len(later.claim) + 1, bool)
+        undoes_previous[1:-1] = (
+            (later.claim[1:] == later.claim[:-1])
+            & (np.abs(later.amount[1:] + later.amount[:-1]) < _HALF_A_CENT)
+            & is_closed[1:]
+            & is_closed[:-1]
+        )
+        # In a longer run, such as out, in and out again, each payment belongs to only one pair.
+        position = np.arange(len(undoes_previous))
+        run_start = np.maximum.accumulate(np.where(undoes_previous, 0, position))
+        is_second = (position - run_start) % 2 == 1
+        return later.take(~(is_second[:-1] | is_second[1:]))
 
     @cached_property
     def _spell_ends(self) -> Dates:

@@ -10,12 +10,14 @@ and L its limit less what it has paid. Its reserve is the limited expected value
 
     E[min(cX, L)] = c E[X] Φ(d − σ/2) + L (1 − Φ(d + σ/2)),    d = log(L / c E[X]) / σ.
 
-Past payments were limited too, so the fitted mean already allows for the limit of an average claim.
-The factor c takes that allowance out again: it keeps the cost of a new claim as fitted. The
-claim's variance is that of min(cX, L). Both rules are this project's own.
+Past payments were limited too, so the fitted means already allow for the limit of an average claim.
+The factor c takes that allowance out again: it keeps the open claims' total as fitted. So limits
+move reserve from the claims with little cover left to those with much. They lower the total only
+through a reserve that is above anything the book has paid on one claim, for which the past holds no
+allowance. The claim's variance is that of min(cX, L). Both rules are this project's own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -28,11 +30,12 @@ from reserving_core.numerics.arrays import Floats, ratio_or_zero, sum_by
 from reserving_core.numerics.limited_values import limited_mean, limited_variance
 
 SETTLEMENTS_FOR_FULL_CREDIBILITY = 60
-MAX_LIMIT_ALLOWANCE = 1.3
+MAX_LIMIT_ALLOWANCE = 1.5
 """The largest c. If more is needed, the fitted cost is too high for the limits."""
+MATERIAL_SHARE_ABOVE_LIMITS = 0.02
+"""If more of the past payments lay above the limits, they were not limited, and c is one."""
 ROUNDING = 1.001
 """A claim is within its limit if it has paid no more than this multiple of it."""
-_LIMITS_SAMPLED = 1000
 
 
 @dataclass(frozen=True)
@@ -49,31 +52,44 @@ class CostBounds:
 
     def cover_left(self, book: Book) -> Floats:
         """Return the most that each claim can still pay, or infinity. Shape (claims,)."""
-        if book.details is None or book.details.limit is None:
-            return np.full(len(book.claim_id), np.inf)
-        paid = book.paid if self.limited_share == 1 else _indemnity_paid(book)
-        left = np.maximum(book.details.limit - paid, 0) / self.limited_share
-        return np.where(book.details.limit > 0, left, np.inf)
+        return np.maximum(_limits(book) - self._limited_paid(book), 0) / self.limited_share
+
+    def share_paid_above_limits(self, book: Book) -> float:
+        """Return the share of the amount paid by which claims have exceeded their limits."""
+        paid = np.maximum(self._limited_paid(book), 0)
+        return float(ratio_or_zero(np.maximum(paid - _limits(book), 0).sum(), paid.sum()))
 
     def applies_to(self, book: Book) -> bool:
         """Whether any reserve may be changed."""
-        return self.model_credibility < 1 or bool(np.isfinite(self.cover_left(book)).any())
+        return self.model_credibility < 1 or _has_limits(book)
+
+    def with_limit_allowance(self, book: Book, moments: OpenClaimMoments) -> "CostBounds":
+        """Find c, from the open claims' moments before either rule."""
+        if self.share_paid_above_limits(book) > MATERIAL_SHARE_ABOVE_LIMITS:
+            return self
+        mean = self._with_case_estimates(book, moments.mean)
+        is_usual = (mean > 0) & (mean <= book.paid.max())
+        mean, variation = mean[is_usual], _variation(moments)[is_usual]
+        cover = self.cover_left(book)[book.is_open][is_usual]
+
+        def shortfall(allowance: float) -> float:
+            return float((mean - limited_mean(allowance * mean, variation, cover)).sum())
+
+        if shortfall(1.0) <= 0:
+            return self
+        allowance = MAX_LIMIT_ALLOWANCE
+        if shortfall(allowance) < 0:
+            allowance = scipy.optimize.brentq(shortfall, 1.0, allowance)
+        # Only the model's share of a reserve rests on past payments.
+        return replace(self, limit_allowance=1 + self.model_credibility * (allowance - 1))
 
     def bounded(self, book: Book, moments: OpenClaimMoments) -> OpenClaimMoments:
         """Return the open claims' means and variances after both rules."""
-        mean = moments.mean
-        if self.model_credibility < 1 and book.case_estimates is not None:
-            estimate = latest_case_estimates(book, book.case_estimates)[book.is_open]
-            blend = self.model_credibility * mean + (1 - self.model_credibility) * estimate
-            mean = np.where(estimate > 0, blend, mean)
+        mean, variation = self._with_case_estimates(book, moments.mean), _variation(moments)
         cover = self.cover_left(book)[book.is_open]
-        variation = ratio_or_zero(np.sqrt(moments.variance), np.abs(moments.mean))
         unlimited = self.limit_allowance * mean
-        # The allowance only offsets the limit, so a claim far below its limit is left as it was.
-        variance = np.minimum(
-            limited_variance(unlimited, variation, cover), (variation * mean) ** 2
-        )
-        mean = np.minimum(limited_mean(unlimited, variation, cover), mean)
+        variance = limited_variance(unlimited, variation, cover)
+        mean = limited_mean(unlimited, variation, cover)
         is_positive = moments.mean > 0
         return OpenClaimMoments(
             np.where(is_positive, mean, moments.mean),
@@ -81,7 +97,10 @@ class CostBounds:
         )
 
     def new_claim_factor(self, book: Book, mean_cost: float) -> float:
-        """Return the factor on the fitted cost of an unreported claim, which is `mean_cost`."""
+        """Return the factor on the fitted cost of an unreported claim, which is `mean_cost`.
+
+        That cost allows for the book's limits already, so it is only held to their mean.
+        """
         if mean_cost <= 0:
             return 1.0
         cost = mean_cost
@@ -90,45 +109,44 @@ class CostBounds:
             is_known = ~book.is_open | (estimate > 0)
             incurred = max(float((book.paid + estimate)[is_known].mean()), 0.0)
             cost += (1 - self.model_credibility) * (incurred - mean_cost)
-        return float(
-            np.minimum(cost, _sampled_limits(book) / self.limited_share).mean() / mean_cost
-        )
+        return min(cost, float(_limits(book).mean()) / self.limited_share) / mean_cost
+
+    def _limited_paid(self, book: Book) -> Floats:
+        """Return what each claim has paid towards its limit. Shape (claims,)."""
+        return book.paid if self.limited_share == 1 else _indemnity_paid(book)
+
+    def _with_case_estimates(self, book: Book, reserve: Floats) -> Floats:
+        """Blend the open claims' reserves with their case estimates. Shape (open claims,)."""
+        if self.model_credibility == 1 or book.case_estimates is None:
+            return reserve
+        estimate = latest_case_estimates(book, book.case_estimates)[book.is_open]
+        blend = self.model_credibility * reserve + (1 - self.model_credibility) * estimate
+        return np.where(estimate > 0, blend, reserve)
 
 
-def fit_cost_bounds(
-    book: Book, new_claim_moments: tuple[float, float], may_use_estimates: bool
-) -> CostBounds:
-    """Find Z and c. `new_claim_moments` are the mean and second moment of a new claim's cost."""
-    credibility = 1.0
-    if may_use_estimates and book.case_estimates is not None:
-        has_estimate = latest_case_estimates(book, book.case_estimates) > 0
-        if has_estimate.any():
-            credibility = min(int((~book.is_open).sum()) / SETTLEMENTS_FOR_FULL_CREDIBILITY, 1.0)
-    limits = _sampled_limits(book)
-    mean, second_moment = new_claim_moments
-    if not np.isfinite(limits).any() or mean <= 0:
-        return CostBounds(credibility)
-
-    limited_share = _limited_share(book)
-    variation = np.sqrt(max(second_moment / mean**2 - 1, 0))
-
-    def shortfall(allowance: float) -> float:
-        return mean - limited_mean(allowance * mean, variation, limits / limited_share).mean()
-
-    allowance = MAX_LIMIT_ALLOWANCE
-    if shortfall(1.0) <= 0:
-        allowance = 1.0
-    elif shortfall(allowance) < 0:
-        allowance = scipy.optimize.brentq(shortfall, 1.0, allowance)
-    return CostBounds(credibility, allowance, limited_share)
+def fit_cost_bounds(book: Book, may_use_estimates: bool) -> CostBounds:
+    """Find Z, and the share of payments that is limited. `with_limit_allowance` then adds c."""
+    credibility = min(int((~book.is_open).sum()) / SETTLEMENTS_FOR_FULL_CREDIBILITY, 1.0)
+    estimates = book.case_estimates if may_use_estimates and credibility < 1 else None
+    if estimates is None or not (latest_case_estimates(book, estimates) > 0).any():
+        credibility = 1.0
+    return CostBounds(credibility, limited_share=_limited_share(book) if _has_limits(book) else 1.0)
 
 
-def _sampled_limits(book: Book) -> Floats:
-    """Return the limits of some evenly spaced claims, with infinity where there is none."""
+def _variation(moments: OpenClaimMoments) -> Floats:
+    """Return each open claim's coefficient of variation."""
+    return ratio_or_zero(np.sqrt(moments.variance), np.abs(moments.mean))
+
+
+def _limits(book: Book) -> Floats:
+    """Return each claim's limit, or infinity where it is blank or zero. Shape (claims,)."""
     if book.details is None or book.details.limit is None:
-        return np.array([np.inf])
-    limits = book.details.limit[:: 1 + len(book.claim_id) // _LIMITS_SAMPLED]
-    return np.where(limits > 0, limits, np.inf)
+        return np.full(len(book.claim_id), np.inf)
+    return np.where(book.details.limit > 0, book.details.limit, np.inf)
+
+
+def _has_limits(book: Book) -> bool:
+    return bool(np.isfinite(_limits(book)).any())
 
 
 def _indemnity_paid(book: Book) -> Floats:
@@ -141,9 +159,7 @@ def _indemnity_paid(book: Book) -> Floats:
 
 def _limited_share(book: Book) -> float:
     """Return the share of indemnity in all payments if only expenses have exceeded a limit."""
-    assert book.details is not None
-    assert book.details.limit is not None
-    limit, indemnity = ROUNDING * book.details.limit, _indemnity_paid(book)
+    limit, indemnity = ROUNDING * _limits(book), _indemnity_paid(book)
     if not ((book.paid > limit) & (indemnity <= limit)).any():
         return 1.0
     return float(np.clip(indemnity.sum() / book.paid.sum(), 0.5, 0.999))

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from reserving_core.claim_level.diagnostics.wording import counted
-from reserving_core.claim_level.special_claims.catastrophe_events import Events
-from reserving_core.claim_level.special_claims.closures import Closures
+from reserving_core.claim_level.special_claims.catastrophe_events import MAX_CODED_EVENTS, Events
+from reserving_core.claim_level.special_claims.closures import DAYS_FOR_FINAL_PAYMENT, Closures
 from reserving_core.claim_level.special_claims.cost_bounds import (
+    MATERIAL_SHARE_ABOVE_LIMITS,
     ROUNDING,
     SETTLEMENTS_FOR_FULL_CREDIBILITY,
     CostBounds,
@@ -22,6 +23,9 @@ MATERIAL_SHARE_AFTER_CLOSURE = 0.01
 """Payments after closure that a model leaves out are a warning above this share of all payments."""
 MATERIAL_SHARE_OF_RESERVE = 0.1
 """A catastrophe is a warning if it has this share of the reserve, and claims still to come."""
+MATERIAL_SHARE_WAITING = 0.02
+"""Final payments that closed claims have yet to make are a warning above this share of reserve."""
+_DAYS_OBSERVED = 365
 _NAMED = 3
 
 
@@ -30,10 +34,10 @@ def _named(names: list[str]) -> str:
     return ", ".join(names[:_NAMED]) + more
 
 
-def events_left_in(events: Events, are_apart: bool, has_covariates: bool) -> tuple[Finding, ...]:
+def events_left_in(events: Events, has_covariates: bool) -> tuple[Finding, ...]:
     """Warn of the catastrophes and the codes whose claims are fitted with the ordinary ones."""
     findings = []
-    if len(events) and not are_apart:
+    if len(events):
         cause, remedy = "too few other claims have settled", "Add ordinary claims to this segment"
         if has_covariates:
             cause, remedy = "the model has covariates", "Remove the covariates"
@@ -42,6 +46,14 @@ def events_left_in(events: Events, are_apart: bool, has_covariates: bool) -> tup
             f"are fitted as ordinary claims, because {cause}. If one of them is recent, its "
             f"unreported claims are missed and the reserve is too low. {remedy}, or allow for "
             "them with an adjustment in [[judgement]]."
+        )
+        findings.append(Finding("warning", "catastrophes_not_separated", message))
+    if events.minor_codes:
+        message = (
+            f"Only the {MAX_CODED_EVENTS} event codes with the most claims are taken as "
+            f"catastrophes. The claims with the other {events.minor_codes:,} are reserved as "
+            "ordinary ones, so the reserve is too low if one of those is a very recent "
+            "catastrophe. Leave the code empty on claims that belong to no catastrophe."
         )
         findings.append(Finding("warning", "catastrophes_not_separated", message))
     if events.unused_codes:
@@ -59,7 +71,7 @@ def review_special_claims(
 ) -> tuple[Finding, ...]:
     """Say what the reserve holds for each kind of special claim, and what it leaves out."""
     book, bounds = projection.book, projection.model.bounds
-    findings = [*_after_closure(projection)]
+    findings = [*_after_closure(projection), *_final_payments_to_come(projection)]
     if catastrophes is not None:
         findings += _catastrophes(catastrophes, projection.whole.total)
     if bounds is not None:
@@ -79,16 +91,40 @@ def _after_closure(projection: FurtherProjection) -> Iterator[Finding]:
         ]
         yield Finding("note", "after_closure", " ".join(sentences))
         return
-    later = book.payments.amount[Closures(book).is_after_closure]
-    share = np.abs(later).sum() / np.abs(book.payments.amount).sum()
+    later = Closures(book).later_payments.amount
+    share = np.abs(later).sum() / np.abs(book.payments.amount).sum() if len(later) else 0.0
     if share > MATERIAL_SHARE_AFTER_CLOSURE:
         future, direction = ("reopenings", "low") if later.sum() > 0 else ("recoveries", "high")
         message = (
             f"{share:.1%} of the amounts paid or recovered, {later.sum():,.0f} net, came after the "
             f"claim had closed. This reserve allows nothing for future {future} on closed claims, "
-            f"so it may be too {direction}. The method micro allows for them if it has no "
-            "covariates, there have been five or more, and they are under half of all payments. "
+            f"so it may be too {direction}. The method micro allows for them if there "
+            "have been five or more and they are under half of all payments, though not with "
+            "covariates of frequency, nor with any covariates if reopenings are recorded. "
             "Otherwise check settlement_date, or make an adjustment in [[judgement]]."
+        )
+        yield Finding("warning", "reopened_claims", message)
+
+
+def _final_payments_to_come(projection: FurtherProjection) -> Iterator[Finding]:
+    """Warn if claims are closed some days before their final payment, and that amount matters.
+
+    The amount that is waiting on an average day is Σ payment × days waited, over the days observed.
+    """
+    book, closures = projection.book, Closures(projection.book)
+    if not closures.has_later_history:
+        return
+    final = closures.late_final_payments
+    recent = final.take(final.date > np.datetime64(book.valuation_date) - _DAYS_OBSERVED)
+    days_waited = (recent.date - closures.recorded_first_closure[recent.claim]).astype(float)
+    waiting = recent.amount @ days_waited / _DAYS_OBSERVED
+    if waiting > MATERIAL_SHARE_WAITING * abs(projection.whole.total):
+        message = (
+            f"In the last year {counted(len(recent.claim), 'payment')} came within "
+            f"{DAYS_FOR_FINAL_PAYMENT} days after the claim had closed. On an average day, "
+            f"{waiting:,.0f} was waiting to be paid on closed claims. The reserve holds nothing "
+            "for that, so it is too low by about this amount unless the accounts hold it as a "
+            "payable. If they do not, make an adjustment in [[judgement]]."
         )
         yield Finding("warning", "reopened_claims", message)
 
@@ -141,7 +177,9 @@ def _limits(book: Book, bounds: CostBounds) -> Iterator[Finding]:
     cover = bounds.cover_left(book)
     contradicts = book.is_open & (cover == 0)
     if book.case_estimates is not None:
-        contradicts = latest_case_estimates(book, book.case_estimates) > ROUNDING * cover
+        # A handler who holds nothing on such a claim agrees that it will pay no more.
+        estimate = latest_case_estimates(book, book.case_estimates)
+        contradicts = np.where(np.isnan(estimate), contradicts, estimate > ROUNDING * cover)
     if contradicts.any():
         message = (
             f"The policy limit is used up, or is less than the paid and the case estimate "
@@ -150,4 +188,9 @@ def _limits(book: Book, bounds: CostBounds) -> Iterator[Finding]:
             "limit, so if such a limit is wrong, or costs are paid in addition to it, the reserve "
             "is too low. Check those limits, or leave limit out of the columns."
         )
+        if (share := bounds.share_paid_above_limits(book)) > MATERIAL_SHARE_ABOVE_LIMITS:
+            message += (
+                f" In the past, {share:.0%} of all that was paid lay above the limits, so they may "
+                "be in another unit or currency, or not be limits at all."
+            )
         yield Finding("warning", "limit_exceeded", message)

@@ -28,7 +28,11 @@ from reserving_core.claim_level.special_claims.catastrophe_reports import (
 from reserving_core.claim_level.special_claims.closures import Closures
 from reserving_core.claim_level.special_claims.cost_bounds import fit_cost_bounds
 from reserving_core.claim_level.special_claims.model import Catastrophes, ExtendedModel
-from reserving_core.claim_level.special_claims.open_claims import all_open_claims
+from reserving_core.claim_level.special_claims.open_claims import (
+    all_open_claims,
+    moments_of,
+    within_bounds,
+)
 from reserving_core.claim_level.special_claims.projection import closed_claims, cost_at_closure
 from reserving_core.claim_level.special_claims.size_and_speed import (
     CATASTROPHES,
@@ -42,7 +46,7 @@ from reserving_core.claim_level.special_claims.size_and_speed import (
 from reserving_core.data.book import Book
 from reserving_core.data.exposure import DailyExposure
 from reserving_core.errors import InputError, require_choice
-from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero, sum_by
 
 CatastropheChoice = Literal["auto", "coded", "none"]
 MIN_EVENTS_AFTER_CLOSURE = 5
@@ -51,6 +55,8 @@ MAX_SHARE_AFTER_CLOSURE = 0.5
 """If more of the amount paid comes after closure, the closing dates do not mark real closures."""
 MIN_ORDINARY_SETTLEMENTS = 30
 """Catastrophes are treated apart only if so many other claims have settled."""
+RECENT_EVENT_DAYS = 365
+"""Without so many, only the events of these last days are treated apart."""
 LARGE_CLAIM_QUANTILE = 0.99
 _YEARS_OF_EVENT_REPORTS = 10
 
@@ -85,17 +91,13 @@ def fit_extended_model(book: Book, settings: SpecialClaimSettings) -> ExtendedMo
 
     # 1. Set aside the catastrophes, and all that follows a claim's first closure.
     closures = Closures(book)
-    is_split = settings.after_closure and not settings.covariates and _can_be_split(closures)
+    is_split = settings.after_closure and _can_be_split(closures, settings)
     first_spells = closures.first_spells if is_split else book
     choice = settings.catastrophes
-    events = find_events(book, use_codes=choice != "none", search=choice == "auto")
+    found = find_events(book, use_codes=choice != "none", search=choice == "auto")
+    is_apart = _can_be_set_apart(found, first_spells, settings)
+    events, has_events = found.where(is_apart), is_apart.any()
     event = events.of_claims(book)
-    ordinary_settlements = int((~first_spells.is_open & (event == ORDINARY)).sum())
-    has_events = (
-        len(events) > 0
-        and not settings.covariates
-        and ordinary_settlements >= MIN_ORDINARY_SETTLEMENTS
-    )
 
     # 2. Fit the ordinary claims.
     ordinary = _ordinary_claims(first_spells, events, event) if has_events else first_spells
@@ -108,18 +110,28 @@ def fit_extended_model(book: Book, settings: SpecialClaimSettings) -> ExtendedMo
         model = _with_reopenings_and_recoveries(model, closures)
 
     # 4. Value every open claim, within its limit.
+    if has_events or is_split:
+        model = replace(model, open_claims=all_open_claims(model, book, ordinary=model.open_claims))
     model = _with_cost_bounds(model, book, settings.claim_state in ("auto", "case_estimates"))
     return replace(
         model,
-        open_claims=all_open_claims(model, book, ordinary=model.open_claims),
         large_claim_threshold=settings.large_claim_threshold or _usual_threshold(book),
         findings=model.findings
-        + findings.events_left_in(events, has_events, bool(settings.covariates)),
+        + findings.events_left_in(found.where(~is_apart), bool(settings.covariates)),
     )
 
 
-def _can_be_split(closures: Closures) -> bool:
-    """Whether enough happens after closure to estimate its rates, and enough before it."""
+def _can_be_split(closures: Closures, settings: SpecialClaimSettings) -> bool:
+    """Whether enough happens after closure to estimate its rates, and enough before it.
+
+    Covariates rule it out in two cases. A claim that has been reopened has no class of covariates
+    to develop in, and the further lines cannot be shared between policies.
+    """
+    components = {component for component, names in (settings.covariates or {}).items() if names}
+    if "frequency" in components or (components and len(closures.reopened_claim)):
+        return False
+    if not closures.has_later_history:
+        return False
     amounts = np.abs(closures.book.payments.amount)
     later = amounts[closures.is_after_closure]
     events = len(later) + len(closures.reopened_claim)
@@ -127,6 +139,22 @@ def _can_be_split(closures: Closures) -> bool:
         events >= MIN_EVENTS_AFTER_CLOSURE
         and later.sum() <= MAX_SHARE_AFTER_CLOSURE * amounts.sum()
     )
+
+
+def _can_be_set_apart(events: Events, book: Book, settings: SpecialClaimSettings) -> Mask:
+    """Choose the events to leave out of the fit, so that enough claims remain. Shape (events,).
+
+    In a segment that holds little but catastrophes, the older ones stand in for ordinary claims.
+    """
+    none = np.zeros(len(events), bool)
+    if settings.covariates or not len(events):
+        return none
+    is_recent = events.last_accident > np.datetime64(book.valuation_date) - RECENT_EVENT_DAYS
+    for chosen in (~none, is_recent):
+        remains = events.where(chosen).of_claims(book) == ORDINARY
+        if (remains & ~book.is_open).sum() >= MIN_ORDINARY_SETTLEMENTS:
+            return chosen
+    return none
 
 
 def _ordinary_claims(book: Book, events: Events, event: Ints) -> Book:
@@ -186,7 +214,7 @@ def _with_reopenings_and_recoveries(model: ExtendedModel, closures: Closures) ->
     closed_rows, closed = closed_claims(closures, cost_at_closure(model, closures))
     days = (day - closures.first_closure[claim]).astype(np.int64)
     events = LaterEvents(np.searchsorted(closed_rows, claim), days, amount)
-    paid = np.maximum(book.payments.amount[closures.is_after_closure], 0).sum()
+    paid = np.maximum(closures.later_payments.amount, 0).sum()
     delay = float(ratio_or_zero(np.array(amount_times_delay / DAYS_PER_YEAR), paid))
     lines: list[AfterClosureRates] = []
     if (amount > 0).any():
@@ -206,15 +234,20 @@ def _cost_of_spells(model: ClaimModel, spells: Book, factors: SizeAndSpeed) -> F
 
 
 def _with_cost_bounds(model: ExtendedModel, book: Book, may_use_estimates: bool) -> ExtendedModel:
-    """Fit the bounds, and apply them to the cost of an unreported claim."""
-    moments, factors = OrdinaryClaim(model).moments, model.new_claim_factors
-    bounds = fit_cost_bounds(book, moments, may_use_estimates)
+    """Fit the bounds, and apply them to the open claims and to the cost of an unreported one."""
+    bounds = fit_cost_bounds(book, may_use_estimates)
     if not bounds.applies_to(book):
         return model
-    factor = bounds.new_claim_factor(book, moments[0] * factors.mean)
-    bounded = NewClaimFactors(factor * factors.mean, factor**2 * factors.second_moment)
-    cover_left = bounds.cover_left(book)[book.is_open]
-    return replace(model, bounds=bounds, cover_left=cover_left, new_claim_factors=bounded)
+    moments, factors = moments_of(model, model.open_claims), model.new_claim_factors
+    bounds = bounds.with_limit_allowance(book, moments)
+    factor = bounds.new_claim_factor(book, OrdinaryClaim(model).moments[0] * factors.mean)
+    return replace(
+        model,
+        bounds=bounds,
+        open_claims=within_bounds(model.open_claims, moments, bounds.bounded(book, moments)),
+        cover_left=bounds.cover_left(book)[book.is_open],
+        new_claim_factors=NewClaimFactors(factor * factors.mean, factor**2 * factors.second_moment),
+    )
 
 
 def _usual_threshold(book: Book) -> float:

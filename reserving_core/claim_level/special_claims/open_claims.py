@@ -10,7 +10,10 @@ import numpy as np
 
 from reserving_core.claim_level.development.open_claim_scale import OpenClaims
 from reserving_core.claim_level.projection.other_claims import describe_open_claims
-from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
+from reserving_core.claim_level.projection.outstanding_claims import (
+    OpenClaimMoments,
+    OutstandingClaims,
+)
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.special_claims.catastrophe_events import ORDINARY
 from reserving_core.claim_level.special_claims.closures import Closures
@@ -55,7 +58,10 @@ def all_open_claims(
         rows.append(closures.reopened_claim[spells.is_open])
         parts.append(model.reopened_claims.describe(model, spells, one_group, years_later))
     open_claims = parts[0] if len(parts) == 1 else _merge(parts, np.concatenate(rows).argsort())
-    return _within_bounds(model, book, open_claims, years_later)
+    if model.bounds is None:
+        return open_claims
+    moments = moments_of(model, open_claims, years_later)
+    return within_bounds(open_claims, moments, model.bounds.bounded(book, moments))
 
 
 def _merge(parts: list[OpenClaims], order: Ints) -> OpenClaims:
@@ -68,16 +74,19 @@ def _merge(parts: list[OpenClaims], order: Ints) -> OpenClaims:
     return OpenClaims(**merged)
 
 
-def _within_bounds(
-    model: ExtendedModel, book: Book, claims: OpenClaims, years_later: float
-) -> OpenClaims:
-    """Scale the claims' reserves to their case estimates and their limits, where those bind."""
-    if model.bounds is None or not model.bounds.applies_to(book):
-        return claims
+def moments_of(
+    model: ExtendedModel, claims: OpenClaims, years_later: float = 0.0
+) -> OpenClaimMoments:
+    """Return the claims' reserves and process variances, with inflation."""
     outstanding = OutstandingClaims.as_one_origin(replace(model, open_claims=claims))
     later_prices = model.prices.future(years_later + outstanding.grid.times)
-    moments = Prediction(outstanding, later_prices / outstanding.price_levels).open_claim_moments
-    bounded = model.bounds.bounded(book, moments)
+    return Prediction(outstanding, later_prices / outstanding.price_levels).open_claim_moments
+
+
+def within_bounds(
+    claims: OpenClaims, moments: OpenClaimMoments, bounded: OpenClaimMoments
+) -> OpenClaims:
+    """Scale claims with the given `moments`, so that they have the `bounded` ones instead."""
     return replace(
         claims,
         scale=claims.scale * np.where(moments.mean, ratio_or_zero(bounded.mean, moments.mean), 1),

@@ -18,6 +18,7 @@ import scipy
 from reserving_core.claim_level.histories.date_resolution import DAYS_PER_YEAR
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.special_claims.after_closure import AfterClosureRates, ClosedClaims
+from reserving_core.claim_level.special_claims.catastrophe_reports import MIN_REPORTED_SHARE
 from reserving_core.claim_level.special_claims.closures import Closures
 from reserving_core.claim_level.special_claims.further_costs import FurtherCost, WholePrediction
 from reserving_core.claim_level.special_claims.model import ExtendedModel
@@ -33,6 +34,7 @@ from reserving_core.results.payment_schedule import padded_sum
 
 _DELAYS_TO_FOLLOW = 12
 """The payments of a reopened claim are followed for this many times their mean delay."""
+_NEGLIGIBLE = 1e-12
 
 
 class UnreportedClaims(NamedTuple):
@@ -62,6 +64,8 @@ class ReportedClaims:
 
     model: ExtendedModel
     book: Book
+    open_rows: Ints | None = None
+    """The book's row for each of the model's open claims, if a claim may have several of those."""
 
     @cached_property
     def closures(self) -> Closures:
@@ -72,7 +76,8 @@ class ReportedClaims:
         """Each claim's cost at its first closure, past or expected. Shape (claims,)."""
         cost = cost_at_closure(self.model, self.closures)
         reserves = open_claim_reserves(self.model, self.model.open_claims)
-        cost[self.book.is_open] += reserves * self.is_yet_to_close[self.book.is_open]
+        rows = np.flatnonzero(self.book.is_open) if self.open_rows is None else self.open_rows
+        cost += sum_by(rows, reserves, len(cost)) * self.is_yet_to_close
         return np.maximum(cost, 0)
 
     @property
@@ -168,7 +173,7 @@ class FurtherProjection:
     def event_reports(self) -> tuple[Floats, ...]:
         """Each event's expected reports. Shapes (origins, steps in which claims are reported).
 
-        They are shared between the origin periods as its reported claims are.
+        They are shared between the origin periods by `_origins_of_unreported`.
         """
         if self.model.catastrophes is None:
             return ()
@@ -179,9 +184,31 @@ class FurtherProjection:
             rows = np.flatnonzero(self.event == number)
             years = (np.arange(len(by_unit)) + 0.5) * time_unit
             step = np.minimum(np.rint(years * self._steps_per_year), last_step).astype(np.int64)
-            shares = self.by_origin(np.ones(len(rows)), rows) / len(rows)
+            shares = self._origins_of_unreported(rows)
             reports.append(np.outer(shares, sum_by(step, by_unit, last_step + 1)))
         return tuple(reports)
+
+    def _origins_of_unreported(self, rows: Ints) -> Floats:
+        """Return each origin's share of the unreported claims of the event that has these `rows`.
+
+        A reported claim stands for more unreported ones the more recent its accident is, by the
+        odds of the ordinary delay. Shape (origins,).
+        """
+        outstanding, occurrence = self.prediction.outstanding_claims, self.model.occurrence
+        resolution = occurrence.counts.resolution
+        age = resolution.units_before_valuation(self.book.accident_date[rows])
+        reported = self._ordinary_share_reported.take(age, mode="clip")
+        odds = np.maximum(1 - reported, _NEGLIGIBLE) / np.maximum(reported, MIN_REPORTED_SHARE)
+        if outstanding.origin_shares is None:
+            return self.by_origin(odds, rows) / odds.sum()
+        return odds @ outstanding.origin_shares.take(age, axis=0, mode="clip") / odds.sum()
+
+    @cached_property
+    def _ordinary_share_reported(self) -> Floats:
+        """The ordinary delay's distribution function. Shape (past time units,)."""
+        occurrence = self.model.occurrence
+        time_unit = occurrence.counts.resolution.time_unit
+        return occurrence.delay.distribution(time_unit, len(occurrence.period)).reported
 
     @cached_property
     def catastrophes(self) -> tuple[FurtherCost, ...]:

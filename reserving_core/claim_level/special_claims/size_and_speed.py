@@ -7,9 +7,9 @@ are ratios of actual to expected, with Bühlmann–Straub credibility:
 
 For the speed, A is the number of settlements. For the size it is the amount paid, in multiples of
 the mean cost of an ordinary claim; if states come from case estimates, it includes the reserves of
-the open claims. E is the same for ordinary claims that were reported on the same days. The prior is
-the credibility-weighted mean of all the groups, and of one. So a storm of last week is taken to be
-like the earlier storms, and the first storm of a book to be like its ordinary claims.
+the open claims. E is the same for ordinary claims with the same accident and report dates. The
+prior is the credibility-weighted mean of all the groups, and of one. So a storm of last week is
+taken to be like the earlier storms, and the first storm of a book to be like its ordinary claims.
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +21,7 @@ import numpy as np
 from reserving_core.claim_level.development.open_claim_reserve import SETTLEMENT
 from reserving_core.claim_level.development.open_claim_scale import OpenClaims
 from reserving_core.claim_level.histories.claim_histories import claim_histories
+from reserving_core.claim_level.inflation.accident_levels import accident_times
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.projection.other_claims import (
     describe_open_claims,
@@ -158,14 +159,18 @@ def fit_size_and_speed(model: ClaimModel, book: Book, group: Ints, spread: Sprea
         return SizeAndSpeed(np.ones(groups), np.full(groups, spread.between_groups), speed)
     variation = float(np.clip(second_moment / mean**2 - 1, 1, 10))
     paid = sum_by(group[book.payments.claim], at_todays_prices(model, book), groups) / mean
-    expected = sum_by(group, ordinary.share_paid(speed[group] * since_report), groups)
+    resolution = model.occurrence.counts.resolution
+    accident_time = accident_times(resolution, model.history_months, book.accident_date)
+    level = model.refinements.accident_levels.factor(accident_time)
+    expected = sum_by(group, level * ordinary.share_paid(speed[group] * since_report), groups)
     size, relative_se = _credibility(paid, expected, variation, spread)
     if model.classifier is not None and model.classifier.states.by_estimates:
+        expected = sum_by(group, level, groups)
         for _ in range(_SIZE_ITERATIONS):
             claims = SizeAndSpeed(size, relative_se, speed).describe(model, book, group)
             reserves = sum_by(group[book.is_open], open_claim_reserves(model, claims), groups)
             incurred = paid + reserves / mean
-            size, relative_se = _credibility(incurred, np.bincount(group) * 1.0, variation, spread)
+            size, relative_se = _credibility(incurred, expected, variation, spread)
     return SizeAndSpeed(size, np.maximum(relative_se, MIN_SIZE_ERROR), speed)
 
 

@@ -8,8 +8,9 @@ import pytest
 import reserving_core as rc
 from reserving_core.claim_level.special_claims.closures import Closures
 from reserving_core.data.claim_details import Reopenings
+from reserving_core.results.roll_forward import LaterPosition
 from tests.support.books import END, PLAIN, book_of, small_book
-from tests.support.special_claims import ordinary, paid_after_closure, with_later_payments
+from tests.support.special_claims import DAY, ordinary, paid_after_closure, with_later_payments
 
 SETTINGS = PLAIN | {"delay_family": "exponential", "seasonality": False}
 
@@ -96,3 +97,52 @@ def test_a_payment_just_after_closure_is_the_final_payment():
         "2024-03-01",
     ]
     assert closures.payments_while_closed.claim.tolist() == [1, 2]
+
+
+def test_a_cheque_that_is_cancelled_and_issued_again_is_no_recovery_and_no_reopening():
+    simulated = ordinary()
+    closed = simulated.claims[::10]
+    cheques = [
+        closed[["claim_id"]].assign(payment_date=closed["settlement_date"] + days * DAY, amount=x)
+        for days, x in ((60, -2000.0), (70, 2000.0))
+    ]
+    is_reissued = cheques[1]["payment_date"] <= END
+    payments = pd.concat([simulated.payments, *(one[is_reissued] for one in cheques)])
+    result = rc.reserve(book_of(replace(simulated, payments=payments)), **SETTINGS)
+    plain = rc.reserve(book_of(simulated), **SETTINGS)
+    assert set(lines(result).index) == {"open_claims", "unreported_claims"}
+    assert result.prediction_se == pytest.approx(plain.prediction_se)
+
+
+def test_of_three_payments_that_undo_each_other_the_last_stands():
+    claims = [(name, "2024-01-01", "2024-01-05", "2024-03-01") for name in "AB"]
+    payments = [("A", f"2024-0{month}-01", 10 * (-1) ** month) for month in (6, 7, 8)]
+    closures = Closures(small_book(claims, [*payments, ("B", "2024-06-01", -10)], END))
+    assert closures.payments_while_closed.date.astype(str).tolist() == ["2024-08-01", "2024-06-01"]
+
+
+def test_final_payments_that_closed_claims_have_yet_to_make_are_a_warning_with_their_amount():
+    simulated = ordinary(claims_per_year=4000)
+    rows = simulated.payments.merge(simulated.claims, on="claim_id")
+    is_final = rows["payment_date"] == rows["settlement_date"]
+    rows["payment_date"] += is_final * 25 * DAY
+    late = replace(simulated, payments=rows[simulated.payments.columns])
+    findings = rc.reserve(book_of(late), **SETTINGS).findings
+    message = next(one.message for one in findings if "waiting to be paid" in one.message)
+    stated = float(message.split("average day, ")[1].split()[0].replace(",", ""))
+    waiting = rows["amount"][(rows["settlement_date"] <= END) & (rows["payment_date"] > END)]
+    assert stated == pytest.approx(waiting.sum(), rel=0.25)
+
+
+def test_a_model_with_covariates_reserves_them_too(simulated, result):
+    claims = simulated.claims.assign(odd=np.arange(len(simulated.claims)) % 2)
+    earlier, later = (
+        book_of(replace(simulated, claims=claims), day, covariates=["odd"])
+        for day in (END, "2026-06-30")
+    )
+    with_covariates = rc.reserve(earlier, covariates={"severity": ("odd",)}, **SETTINGS)
+    assert lines(with_covariates).to_numpy() == pytest.approx(lines(result).to_numpy(), rel=0.01)
+    position = LaterPosition(0.5, later, {}, None)
+    assert with_covariates._roll_forward.reserve_at(position).sum() == pytest.approx(
+        result._roll_forward.reserve_at(position).sum(), rel=0.01
+    )

@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import reserving_core as rc
-from reserving_core.claim_level.special_claims.catastrophe_events import find_events
+from reserving_core.claim_level.special_claims.catastrophe_events import (
+    MAX_CODED_EVENTS,
+    find_events,
+)
 from tests.support.books import END, PLAIN, book_of, to_months
 from tests.support.special_claims import ordinary, with_storms
 
@@ -95,3 +98,52 @@ def test_with_covariates_the_storms_stay_among_the_ordinary_claims_with_a_warnin
     book = book_of(replace(stormy, claims=claims), covariates=["odd"])
     result = rc.reserve(book, covariates={"severity": ("odd",)}, **SETTINGS)
     assert "catastrophes_not_separated" in {finding.code for finding in result.findings}
+
+
+def test_in_a_segment_of_only_storms_the_fresh_one_is_valued_by_the_earlier_ones(stormy):
+    claims = stormy.claims.dropna(subset="code")
+    payments = stormy.payments[stormy.payments["claim_id"].isin(claims["claim_id"])]
+    book = rc.book_as_at(claims, payments, END, event="code")
+    result = rc.reserve(book, **SETTINGS)
+    assert result.catastrophes["event"].tolist() == [f"Storm {STORMS[-1]}"]
+    later = payments["amount"][payments["payment_date"] > END].sum()
+    assert result.reserve == pytest.approx(later, rel=0.15)
+
+
+def test_if_every_accident_has_a_code_only_the_largest_are_catastrophes(stormy):
+    claims = stormy.claims.assign(code=stormy.claims["code"].fillna(stormy.claims["claim_id"]))
+    events = find_events(book_of(replace(stormy, claims=claims), event="code"))
+    assert len(events) == MAX_CODED_EVENTS < events.minor_codes
+    assert {f"Storm {day}" for day in STORMS} < set(events.names)
+
+
+def test_the_busier_quarters_of_a_book_with_quarterly_dates_are_not_catastrophes():
+    quarters = pd.date_range("2016-01-01", END, freq="QS")
+    counts = np.random.default_rng(1).poisson(18, len(quarters))
+    assert find_events(accidents_on(quarters.repeat(counts))).names == ()
+
+
+def test_an_events_unreported_claims_go_to_the_origins_that_they_will_have():
+    simulated = with_storms(ordinary(), ["2025-11-20"], claims=300, size=1.0, slowness=1.0)
+
+    def unreported(book, **calendar):
+        split = rc.reserve(book, grain="month", **calendar, **SETTINGS).reserve_split
+        rows = split.query("claim_class == 'catastrophe' and line == 'unreported_claims'")
+        return rows.set_index(rows["origin"].dt.month)["reserve"] / rows["reserve"].sum()
+
+    by_report = unreported(book_of(simulated, event="code"), origin_basis="report")
+    assert by_report.to_dict() == {12: 1.0}
+    # Of an event that has lasted for months, only the latest accidents are still unreported.
+    lasting = ordinary(claims_per_year=4000)
+    is_coded = (lasting.claims["accident_date"] > "2025-06") & (lasting.claims.index % 4 == 0)
+    claims = lasting.claims.assign(code=np.where(is_coded, "Drought", None))
+    assert unreported(book_of(replace(lasting, claims=claims), event="code"))[12] > 0.7
+
+
+def test_an_old_storm_is_not_made_smaller_by_claims_having_since_become_dearer():
+    simulated = with_storms(ordinary(), ["2021-02-10"], claims=1500, size=1.0, slowness=1.0)
+    accident = simulated.claims.set_index("claim_id")["accident_date"]
+    factor = np.where(simulated.payments["claim_id"].map(accident) > "2023", 1.6, 1.0)
+    payments = simulated.payments.assign(amount=simulated.payments["amount"] * factor)
+    result = rc.reserve(book_of(replace(simulated, payments=payments)), delay_family="exponential")
+    assert result.catastrophes["relative_size"].item() == pytest.approx(1.0, rel=0.12)

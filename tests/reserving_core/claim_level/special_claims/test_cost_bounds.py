@@ -6,7 +6,7 @@ import pytest
 
 import reserving_core as rc
 from reserving_core.numerics.limited_values import exceedance, limited_mean, limited_variance
-from tests.support.books import END, book_of, known_at, small_book
+from tests.support.books import END, PLAIN, book_of, known_at, small_book
 from tests.support.special_claims import ordinary
 
 
@@ -70,7 +70,23 @@ def test_a_claim_that_has_paid_its_limit_gets_no_reserve_and_a_warning():
     claims = result.open_claims
     assert (claims["reserve"] <= (8000 - claims["paid"]).clip(lower=0) + 1e-6).all()
     assert (claims["paid"] > 8000).any()
-    assert "limit_exceeded" in {finding.code for finding in result.findings}
+    messages = {finding.code: finding.message for finding in result.findings}
+    assert "of all that was paid lay above the limits" in messages["limit_exceeded"]
+
+
+def test_limits_that_held_past_payments_move_reserve_between_claims_and_keep_its_total():
+    simulated = ordinary()
+    cover = np.where(np.arange(len(simulated.claims)) % 5, 1e6, 500.0)
+    claims = simulated.claims.assign(cover=cover)
+    payments = simulated.payments.sort_values("payment_date")
+    limit = payments["claim_id"].map(claims.set_index("claim_id")["cover"])
+    paid = payments.groupby("claim_id")["amount"].cumsum()
+    amount = paid.clip(upper=limit) - (paid - payments["amount"]).clip(upper=limit)
+    held = replace(simulated, claims=claims, payments=payments.assign(amount=amount))
+    free, limited = (rc.reserve(book_of(held, limit=name), **PLAIN) for name in (None, "cover"))
+    assert (limited.rbns, limited.ibnr) == pytest.approx((free.rbns, free.ibnr))
+    small = limited.open_claims[limited.open_claims["reserve"] <= 500]
+    assert len(small) == pytest.approx(len(limited.open_claims) / 5, rel=0.25)
 
 
 def test_a_handful_of_claims_starts_from_the_case_estimates():
