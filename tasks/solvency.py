@@ -85,6 +85,9 @@ def job(
         # The company's risk_adjustment.amount applies to a segment only if there is no other.
         if segment_settings is settings and len(reserved) > 1:
             risk_adjustment = RiskAdjustment(confidence=risk_adjustment.confidence)
+        elif len(reserved) == 1 and risk_adjustment.amount is None:
+            amount = settings.risk_adjustment.amount
+            risk_adjustment = RiskAdjustment(confidence=risk_adjustment.confidence, amount=amount)
         segments[segment] = SegmentInputs(
             entry[BOOKED_FILE],
             blocks[segment],
