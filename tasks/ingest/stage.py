@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from reserving_core.data.book import Book
@@ -97,6 +98,7 @@ def write_books(
     from tasks.ingest.scope.supporting_tables import premium_owners
 
     validated = read_for_run(data, inputs, valuation_date, year_end, rates)
+    pa.default_memory_pool().release_unused()  # Arrow would keep what the reading has freed.
     write_part(folder, "findings", [validated.findings()])
     write_part(folder, "reconciliation", [validated.reconciliation()])
     write_part(folder, "quarantine", [list_problems(validated.tables.values())])
