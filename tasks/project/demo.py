@@ -21,6 +21,9 @@ CONFIG = f"""\
 valuation_date = {VALUATION_DATE}
 output = "runs"
 
+[report]
+company = "Simulated Insurance Company"
+
 [data]
 currency = "EUR"
 
