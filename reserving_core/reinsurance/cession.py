@@ -84,7 +84,7 @@ def _reinsured_together(
     for members in group == np.arange(count)[:, None]:
         yield PooledSegments.of(
             list(compress(covered, members)),
-            list(compress(treaties, covers[:, members].any(axis=1))),
+            list(compress(treaties, covers @ members)),
         )
 
 
