@@ -37,7 +37,7 @@ class Mark:
 
     def legend_key(self, x: float, y: float) -> str:
         """The sample that stands before the label in the legend, starting at (x, y)."""
-        return f'<path d="M{x:.0f} {y:.0f}h12" stroke="{self.colour}" stroke-width="8"/>'
+        return f'<path d="M{x:.0f} {y:.0f}h10" stroke="{self.colour}" stroke-width="8"/>'
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Points(Mark):
         return self._dots(x_axis.place(self.x), y_axis.place(self.y))
 
     def legend_key(self, x: float, y: float) -> str:
-        return self._dots(np.array([x + 6]), np.array([y]))
+        return self._dots(np.array([x + 5]), np.array([y]))
 
     def _dots(self, x: Floats, y: Floats) -> str:
         # A line of no length with round ends is the shortest way to write a dot.
@@ -83,7 +83,7 @@ class Line(Mark):
         return self._stroke(path, self.width) + dots
 
     def legend_key(self, x: float, y: float) -> str:
-        return self._stroke(f"M{x:.0f} {y:.0f}h12", 2.4)
+        return self._stroke(f"M{x:.0f} {y:.0f}h10", 2.4)
 
     def _stroke(self, path: str, width: float) -> str:
         dashes = ' stroke-dasharray="5 3"' if self.is_dashed else ""

@@ -19,7 +19,7 @@ _CHARACTER_WIDTH = 6.6
 """The mean width of a character in the widest of the usual fonts."""
 _LINE_HEIGHT = 15
 _LEFT_MARGIN, _RIGHT_MARGIN, _BOTTOM_MARGIN = 62, 18, 38
-_KEY_WIDTH = 16
+_KEY_WIDTH = 12
 _MOST_X_TICKS, _MOST_Y_TICKS = 8, 6
 
 
@@ -62,7 +62,7 @@ def _legend(marks: list[Mark]) -> tuple[str, int]:
         if parts and x + width > _WIDTH:
             x, y = 2.0, y + _LINE_HEIGHT
         parts.append(mark.legend_key(x, y) + _text(x + _KEY_WIDTH, y + 4, mark.label))
-        x += width + 5
+        x += width + 9
     return "".join(parts), y + _LINE_HEIGHT * bool(marks)
 
 

@@ -11,7 +11,8 @@ from tasks.report.html.page import Pack
 from tasks.report.workbook.sheets import TEXT_FORMAT, Sheet
 from tasks.runs.booked_report import DRAFT_STATUS
 
-_FIRST_COLUMN_WIDTH, _FIGURE_WIDTH, _WIDEST_LABEL = 22, 14, 48
+_FIRST_COLUMN_WIDTH, _FIGURE_WIDTH = 22, 14
+_WIDEST_FIRST_COLUMN, _WIDEST_COLUMN = 42, 28
 _LEAST_COLUMNS = 7
 _YEAR = re.compile(r"(19|20)\d\d")
 
@@ -104,5 +105,6 @@ def _set_widths(sheet: Sheet, tables: list[Table], units: Units) -> None:
         widths += [_FIGURE_WIDTH] * (len(text.header) - len(widths))
         for column, heading in enumerate(text.header):
             needed = max(map(len, [*heading.split(), *(row[column] for row in text.rows), ""])) + 2
-            widths[column] = max(widths[column], min(needed, _WIDEST_LABEL))
+            widest = _WIDEST_COLUMN if column else _WIDEST_FIRST_COLUMN
+            widths[column] = max(widths[column], min(needed, widest))
     sheet.set_widths(widths)

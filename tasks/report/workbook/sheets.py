@@ -31,7 +31,7 @@ _BULK_FROM_ROWS = 30
 _ROWS_MEASURED = 1000
 """The width of a text column is taken from this many of its first rows."""
 _WIDEST_PARAGRAPH = 140
-_WIDEST_PORTRAIT = 200
+_WIDEST_PORTRAIT = 175
 _LINE_POINTS = 15
 _A4 = 9
 """Excel's code for that size of paper."""

@@ -10,7 +10,7 @@ from reserving_core.data.yield_curve import YieldCurve
 from reserving_core.diagnostics.sensitivities import BookedBasis, sensitivities
 from reserving_core.judgement.booked_reserve import Judgement, apply_judgements
 from reserving_core.judgement.method_blend import underlying_weights
-from reserving_core.methods import METHODS
+from reserving_core.methods import METHODS, outcome_of
 from reserving_core.results.method_input import MethodInput
 from tests.support.books import PLAIN, book_of, portfolio
 
@@ -88,6 +88,28 @@ def test_a_judged_blend_changes_as_a_run_with_the_other_settings_does(data):
         assert table.loc[name, ["change", "discounted_reserve"]].tolist() == pytest.approx(expected)
     assert table.loc[BF, "reserve"] == pytest.approx(booked.results[BF].reserve)
     assert "judgement" not in table.index
+
+
+def test_an_ensemble_changes_as_its_members_do_at_their_weights(data):
+    def ensemble(ratio):
+        given = {
+            "chain_ladder": {"tail": 1.04},
+            BF: {"tail": 1.04, "loss_ratio": ratio},
+            "ensemble": {"members": ("chain_ladder", BF)},
+        }
+        settings = {method: METHODS[method].settings(**own) for method, own in given.items()}
+        return settings, {method: outcome_of(method, data, settings, {}) for method in settings}
+
+    (settings, results), (_, higher) = ensemble(0.9), ensemble(0.99)
+    weights = underlying_weights(results["ensemble"], "ensemble")
+    single = basis(data, BF, **{BF: {"loss_ratio": 0.9}})
+    table = table_of(
+        replace(single, booked="ensemble", results=results, weights=weights, settings=settings)
+    )
+    change = higher[BF].by_origin["reserve"] - results[BF].by_origin["reserve"]
+    assert table.loc["loss_ratios_up", "change"] == pytest.approx(weights[BF] @ change)
+    assert 0 < table.loc["loss_ratios_up", "change"] < change.sum()
+    assert {"chain_ladder", BF} <= set(table.index)
 
 
 @pytest.mark.parametrize(
