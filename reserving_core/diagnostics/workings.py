@@ -100,7 +100,7 @@ def workings(
         restated,
         measure,
         _factor_workings(whole),
-        part and _factor_workings(part, is_part=True),
+        _factor_workings(part, is_part=True) if part else None,
         whole.fit_tail().factor,
         expected_loss,
         earned,

@@ -155,4 +155,4 @@ def _restored(exhibit: dict[str, Any]) -> Exhibit:
         )
         for table in exhibit["tables"]
     ]
-    return Exhibit(**exhibit | {"tables": tables})
+    return replace(Exhibit(**exhibit), tables=tables)

@@ -55,7 +55,7 @@ def draw(x: Axis, y: Axis, marks: Sequence[Mark]) -> str:
 
 def _legend(marks: list[Mark]) -> tuple[str, int]:
     """The legend, in as many rows as it needs, and the height that it takes."""
-    parts = []
+    parts: list[str] = []
     x, y = 2.0, _LINE_HEIGHT // 2 + 2
     for mark in marks:
         width = _KEY_WIDTH + _CHARACTER_WIDTH * len(mark.label)

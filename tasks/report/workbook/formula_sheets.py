@@ -199,7 +199,7 @@ class _SegmentWriter:
         if workings.measure != "paid":
             paid = "paid"
             columns[paid] = _Column("Paid to date", amount, triangles.latest(triangles.paid))
-        reserves = columns["ultimate"].values - columns[paid].values
+        reserves: Floats = np.subtract(columns["ultimate"].values, columns[paid].values)
         formulas = [f"{{ultimate}}-{{{paid}}}"] * count
         if (workings.earned_shares != 1).any():
             earned = workings.earned_shares
