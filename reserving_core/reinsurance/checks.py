@@ -12,6 +12,7 @@ from reserving_core.reinsurance.treaty import Treaty, needs_claims_error
 
 GAP_TO_WARN = 0.25
 """A booked reserve that is this far from the claim-level one, origin by origin, gives a warning."""
+_POOR_FIT_OF_CLAIM_SIZES = {"severity_misfit", "dependent_payments"}
 _ROUNDING = 1e-9
 
 
@@ -135,6 +136,13 @@ def _basis_of_layers(segment: GrossSegment) -> Iterator[Finding]:
         )
         yield Finding("warning", "layers_on_case_estimates", message)
         return
+    if {finding.code for finding in segment.claim_level.findings} & _POOR_FIT_OF_CLAIM_SIZES:
+        message = (
+            "The layers rest on a claim-level method that fits the sizes of the payments badly: "
+            "see its own warnings. A layer magnifies that, so the ceded reserve may be wrong by "
+            "several times. Select micro or ensemble, in which a claim's size follows its history."
+        )
+        yield Finding("warning", "layers_on_poor_fit", message)
     estimated = segment.estimates.reserve
     gap, size = np.abs(segment.reserve - estimated).sum(), np.abs(estimated).sum()
     if gap <= _ROUNDING * size:

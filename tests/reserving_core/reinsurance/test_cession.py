@@ -150,3 +150,9 @@ def test_treaties_that_do_not_fit_the_data_are_refused(result, treaties, options
 def test_terms_that_make_no_sense_are_refused(terms, message):
     with pytest.raises(rc.InputError, match=message):
         replace(XL, **terms)
+
+
+def test_a_layer_on_a_method_that_misfits_the_payments_gets_a_warning(net):
+    poorly = rc.reinsure(BOOK, rc.reserve(BOOK, "wahl"), [layer(20_000, 60_000)])
+    assert "layers_on_poor_fit" in {finding.code for finding in poorly.findings}
+    assert "layers_on_poor_fit" not in {finding.code for finding in net.findings}
