@@ -30,8 +30,6 @@ from reserving_core.judgement.method_blend import implied_correlation
 from reserving_core.numerics.arrays import Floats, ratio_or_zero
 from reserving_core.results.prediction_error import PredictionError
 
-PAID_ALONE_LOADING = 1.5
-"""The multiple of the triangle methods' stated errors, where all of them read paid alone."""
 TRIANGLE_EMERGENCE = 0.9
 """The multiple of the share that a triangle method expects to emerge in a year. On Schedule P its
 own share, applied to the wider range, covered more than 90% of one-year results at each date."""
@@ -103,8 +101,7 @@ def _halfway_to_equal(evidence: Evidence, weights: Floats) -> Floats:
 
 def _stated_covariance(evidence: Evidence, weights: Floats) -> Floats:
     """Average the stated errors, and join the origins by the members' average correlation."""
-    loading = np.where(evidence.is_paid_alone & ~evidence.is_claim_level, PAID_ALONE_LOADING, 1.0)
-    parts = weighted_errors(loading[:, None] * evidence.origin_se, weights)
+    parts = weighted_errors(evidence.loading[:, None] * evidence.origin_se, weights)
     correlations = [
         implied_correlation(np.nan_to_num(by_origin), total)
         for by_origin, total in zip(evidence.origin_se, evidence.total_se, strict=True)

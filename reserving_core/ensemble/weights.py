@@ -25,10 +25,11 @@ The two groups then share each origin. With s and S now each group's weighted av
     claim-level : triangles = odds × (s_triangles / s_claim-level) × (S_triangles / S_claim-level),
 
 which is inverse-variance weighting, half by the origin and half by the total. The ratio for the
-origin is kept within √f and 1/√f. A triangle cannot tell a catastrophe from ordinary claims, so
-the whole reserve for catastrophes is added to the triangles' errors, in quadrature. Sharing by
-group keeps the many triangle methods, which all read the same cells, from outvoting the one model
-that reads the claims.
+origin is kept within √f and 1/√f, and that for the total within f and 1/f. The triangles' errors
+are raised by half if none of those methods reads the case reserves. A triangle cannot tell a
+catastrophe from ordinary claims, so the reserve for catastrophes is added to them in quadrature.
+Sharing by group keeps the many triangle methods, which all read the same cells, from outvoting the
+one model that reads the claims.
 
 The form is this project's own. `benchmarks/ensemble` cross-validates the constants.
 """
@@ -42,6 +43,8 @@ from reserving_core.numerics.arrays import Floats, Mask, ratio_or_zero
 
 FLOOR = 0.1
 """f in the formulas."""
+PAID_ALONE_LOADING = 1.5
+"""The multiple of the triangle methods' stated errors, where all of them read paid alone."""
 LARGEST_TILT = 2.0
 """The limit of the exponent by which last year's miss moves a weight."""
 
@@ -86,6 +89,11 @@ class Evidence:
     def answered(self) -> Mask:
         """Shape (members, origins)."""
         return ~np.isnan(self.reserve)
+
+    @property
+    def loading(self) -> Floats:
+        """The multiple by which each member's stated errors are raised. Shape (members,)."""
+        return np.where(self.is_paid_alone & ~self.is_claim_level, PAID_ALONE_LOADING, 1.0)
 
     def overall(self, weights: Floats) -> Floats:
         """Average each member's weights over the origins, by their reserves. Shape (members,)."""
@@ -183,8 +191,10 @@ def _claim_level_advantage(evidence: Evidence, within: Floats) -> Floats:
     by_origin, totals = [], []
     for group in (evidence.is_claim_level, ~evidence.is_claim_level):
         weights = within * group[:, None]
-        by_origin.append(_weighted_mean(evidence.origin_se, weights))
-        totals.append(_weighted_mean(evidence.total_se, evidence.overall(weights)))
+        by_origin.append(_weighted_mean(evidence.loading[:, None] * evidence.origin_se, weights))
+        totals.append(
+            _weighted_mean(evidence.loading * evidence.total_se, evidence.overall(weights))
+        )
     unseen = evidence.catastrophe_reserve
     of_origin = _bounded_ratio(by_origin[0], np.hypot(by_origin[1], unseen), FLOOR)
     return of_origin * _bounded_ratio(totals[0], np.hypot(totals[1], np.sum(unseen)), FLOOR**2)
