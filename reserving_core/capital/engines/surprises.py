@@ -121,9 +121,19 @@ def add_individual_noise(
     Their n is their events less λ̂ times their time at risk. The last three arrays have shape
     (stays,), and `size_noise` is Z − 1 for a stay that ends in a payment.
     """
-    model = *transitions.by_state, transitions.hazards[..., 0]
-    spells = stays.state, stays.interval, stays.transition, stays.years
-    _add_stays(*model, *spells, scenario, size_noise, weight, *noise)
+    _add_stays(
+        *transitions.by_state,
+        transitions.hazards[..., 0],
+        stays.state,
+        stays.interval,
+        stays.transition,
+        stays.years,
+        scenario,
+        size_noise,
+        weight,
+        noise.events,
+        noise.sizes,
+    )
 
 
 @compiled

@@ -49,16 +49,17 @@ def follow_claims(
     from it. The last four arrays have shape (claims,), and ages are in years since report.
     """
     edges = transitions.fit.process.edges
-    model = hazards, *transitions.by_state, transitions.destination, np.append(edges[1:], np.inf)
+    leaving, first_leaving = transitions.by_state
+    model = hazards, leaving, first_leaving, transitions.destination, np.append(edges[1:], np.inf)
     # The compiled loop updates these three, so it can go on where it ran out of room.
     position = age.astype(float), state.astype(np.int64), interval_of(edges, age)
     room = _STAYS_PER_CLAIM * len(age)
-    parts, next_claim = [], 0
+    parts: list[list[np.ndarray]] = []
+    next_claim = 0
     while not parts or next_claim < len(age):
         part = Stays(*np.empty((4, room), np.int64), *np.empty((2, room)))
-        next_claim, stays = _record_stays(
-            rng, *model, scenario, until, *position, next_claim, *part
-        )
+        arguments = (rng, *model, scenario, until, *position, next_claim, *part)
+        next_claim, stays = _record_stays(*arguments)
         parts.append([column[:stays] for column in part])
     return Stays(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 

@@ -55,7 +55,8 @@ class Transitions:
         outcomes = np.arange(hazards.size).reshape(hazards.shape)
         self.outcome = self.from_model_layout(outcomes)[..., 0]
         order = np.argsort(self.state, kind="stable")
-        self.by_state = order, np.searchsorted(self.state[order], np.arange(states + 1))
+        first_of_state = np.searchsorted(self.state[order], np.arange(states + 1))
+        self.by_state: tuple[Ints, Ints] = order, first_of_state
 
         source = self.state[self.paying]
         target = self.destination[self.paying]

@@ -137,7 +137,7 @@ def standardise_statuses(table: InputTable, source: ClaimsSource) -> None:
 
 def index_claims(table: InputTable) -> ClaimIndex:
     """Find the distinct claims, rejecting rows that repeat or contradict another of their claim."""
-    status = np.full(len(table), UNSTATED, np.int8)
+    status = np.full(len(table), UNSTATED)
     if "status" in table:
         status = pc.index_in(table["status"], pa.array(_STANDARD_STATUSES)).to_numpy()
     has_dates = "settlement_date" in table
