@@ -33,7 +33,11 @@ from reserving_core.claim_level.special_claims.open_claims import (
     moments_of,
     within_bounds,
 )
-from reserving_core.claim_level.special_claims.projection import closed_claims, cost_at_closure
+from reserving_core.claim_level.special_claims.projection import (
+    closed_claims,
+    cost_at_closure,
+    days_since_closure,
+)
 from reserving_core.claim_level.special_claims.size_and_speed import (
     CATASTROPHES,
     REOPENED_CLAIMS,
@@ -211,8 +215,8 @@ def _with_reopenings_and_recoveries(model: ExtendedModel, closures: Closures) ->
         days_open = (spells.payments.date - spells.report_date[spells.payments.claim]).astype(float)
         amount_times_delay = float(np.maximum(spells.payments.amount, 0) @ days_open)
 
-    closed_rows, closed = closed_claims(closures, cost_at_closure(model, closures))
-    days = (day - closures.first_closure[claim]).astype(np.int64)
+    closed_rows, closed = closed_claims(model, closures, cost_at_closure(model, closures))
+    days = days_since_closure(model, closures.first_closure[claim], day)
     events = LaterEvents(np.searchsorted(closed_rows, claim), days, amount)
     paid = np.maximum(closures.later_payments.amount, 0).sum()
     delay = float(ratio_or_zero(np.array(amount_times_delay / DAYS_PER_YEAR), paid))

@@ -29,7 +29,7 @@ from reserving_core.claim_level.special_claims.size_and_speed import (
     open_claim_reserves,
 )
 from reserving_core.data.book import Book
-from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero, sum_by
+from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask, ratio_or_zero, sum_by
 from reserving_core.results.payment_schedule import padded_sum
 
 _DELAYS_TO_FOLLOW = 12
@@ -51,11 +51,26 @@ def cost_at_closure(model: ExtendedModel, closures: Closures) -> Floats:
     return sum_by(book.payments.claim, at_todays_prices(model, book), len(book.claim_id))
 
 
-def closed_claims(closures: Closures, cost: Floats) -> tuple[Ints, ClosedClaims]:
+def days_since_closure(model: ExtendedModel, closure: Dates, until: Dates) -> Ints:
+    """Return the days from each closure to a later date.
+
+    Where dates are only months, quarters or years, every month counts as equally long. Otherwise a
+    claim that closed 365 days ago would still have ahead of it the events of a year of 366.
+    """
+    if not model.history_months:
+        return (until - closure).astype(np.int64)
+    months = (until.astype("datetime64[M]") - closure.astype("datetime64[M]")).astype(np.int64)
+    return np.rint(months * DAYS_PER_YEAR / 12).astype(np.int64)
+
+
+def closed_claims(
+    model: ExtendedModel, closures: Closures, cost: Floats
+) -> tuple[Ints, ClosedClaims]:
     """Return the rows of the claims that have closed at least once, and those claims."""
     rows = np.flatnonzero(~np.isnat(closures.first_closure))
-    days = np.datetime64(closures.book.valuation_date) - closures.first_closure[rows]
-    return rows, ClosedClaims(days.astype(np.int64), np.maximum(cost[rows], 0))
+    today = np.array([closures.book.valuation_date], "datetime64[D]")
+    days = days_since_closure(model, closures.first_closure[rows], today)
+    return rows, ClosedClaims(days, np.maximum(cost[rows], 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +102,7 @@ class ReportedClaims:
 
     @cached_property
     def closed(self) -> ClosedClaims:
-        return closed_claims(self.closures, self.cost)[1]
+        return closed_claims(self.model, self.closures, self.cost)[1]
 
     def reserves(self, rates: AfterClosureRates) -> Floats:
         """Return each claim's reserve for one line, in today's money. Shape (claims,)."""

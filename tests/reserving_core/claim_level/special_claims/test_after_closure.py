@@ -13,6 +13,7 @@ from tests.support.books import END, PLAIN, book_of, small_book
 from tests.support.special_claims import DAY, ordinary, paid_after_closure, with_later_payments
 
 SETTINGS = PLAIN | {"delay_family": "exponential", "seasonality": False}
+YEAR_END = pd.offsets.YearEnd(0)
 
 
 def lines(result):
@@ -146,3 +147,18 @@ def test_a_model_with_covariates_reserves_them_too(simulated, result):
     assert with_covariates._roll_forward.reserve_at(position).sum() == pytest.approx(
         result._roll_forward.reserve_at(position).sum(), rel=0.01
     )
+
+
+def test_with_yearly_dates_a_leap_year_leaves_no_reopening_still_to_come():
+    simulated = ordinary()
+    claims, payments = (
+        table.assign(**{name: table[name] + YEAR_END for name in table.select_dtypes("datetime")})
+        for table in (simulated.claims, simulated.payments)
+    )
+    # One claim in ten pays 5,000 in the year after its closure, and nothing comes later than that.
+    later = claims[::10][["claim_id"]].assign(
+        payment_date=claims["settlement_date"] + pd.offsets.YearEnd(1), amount=5000.0
+    )
+    yearly = replace(simulated, claims=claims, payments=pd.concat([payments, later]))
+    result = rc.reserve(book_of(yearly), **SETTINGS)
+    assert lines(result)["reopenings"] == pytest.approx(paid_after_closure(yearly, 1), rel=0.08)
