@@ -8,7 +8,7 @@ from tasks.report.exhibits.exhibit import Exhibit
 from tasks.report.exhibits.scope import Scope
 from tasks.text.terminal import distinct_messages
 
-_FRONT_PAGE_CHARACTERS = 550
+_FRONT_PAGE_CHARACTERS = 900
 """The room for warnings on the front page, which always shows the first."""
 
 
