@@ -183,7 +183,7 @@ def _best_runs(scores: Floats) -> list[tuple[int, int]]:
         last = first + int(totals[:length].argmax())
         if totals[last - first] > MIN_LOG_LIKELIHOOD_RATIO:
             runs.append((int(first), int(last)))
-            position = last + 1
+            position = int(last) + 1
     return runs
 
 
@@ -195,7 +195,7 @@ def _without_default_dates(
     for number, (first, last) in enumerate(runs):
         within = counts[first : last + 1]
         if within.max() > within.sum() / 2:
-            peak = (start + first + within.argmax()).item()
+            peak = pd.Timestamp(start + first + within.argmax())
             day_of_month[number] = 31 if peak.day > 27 else peak.day
     recurs = np.bincount(day_of_month, minlength=1) > MAX_CLUSTERS_ON_ONE_DAY_OF_MONTH
     return [run for run, day in zip(runs, day_of_month, strict=True) if not (day and recurs[day])]

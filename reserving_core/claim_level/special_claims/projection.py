@@ -40,7 +40,7 @@ _NEGLIGIBLE = 1e-12
 class UnreportedClaims(NamedTuple):
     """The ordinary and the catastrophe claims still to be reported. Shapes (origins, steps)."""
 
-    count: Floats
+    number: Floats
     cost: Floats
     """In today's money, by the step of the report."""
 
@@ -174,7 +174,7 @@ class FurtherProjection:
         for cost, reports in zip(self.catastrophes, self.event_reports, strict=True):
             reserve += cost.reserve * ratio_or_zero(reports @ still_unreported, reports.sum(axis=1))
         for cost, rates in zip(self.after_closure, self.model.after_closure, strict=True):
-            weight = rates.weight(self.unreported.cost, self.unreported.count)
+            weight = rates.weight(self.unreported.cost, self.unreported.number)
             share = ratio_or_zero(weight @ still_unreported, weight.sum(axis=1))
             today = self.by_origin(self.reported_claims.reserves(rates))
             inflation = np.where(today, ratio_or_zero(cost.on_reported.sum(axis=1), today), 1)
@@ -275,7 +275,7 @@ class FurtherProjection:
     def _after_closure(self, rates: AfterClosureRates) -> FurtherCost:
         claims, per_year = self.reported_claims, self._steps_per_year
         weight = rates.weight(claims.cost)
-        unreported_weight = rates.weight(self.unreported.cost, self.unreported.count)
+        unreported_weight = rates.weight(self.unreported.cost, self.unreported.number)
         closing_open, closing_unreported = self._future_closures(
             (weight * claims.is_yet_to_close)[self.book.is_open], unreported_weight
         )

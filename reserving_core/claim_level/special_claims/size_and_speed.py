@@ -147,10 +147,10 @@ def fit_size_and_speed(model: ClaimModel, book: Book, group: Ints, spread: Sprea
     settlements = sum_by(group, ~book.is_open * 1.0, groups)
     # The first few settlements say little about the rest, as when a storm causes a backlog.
     maturity = np.sqrt((settlements + 1) / (np.bincount(group) + 1))
-    speed = np.ones(groups)
+    speed: Floats = np.ones(groups)
     for _ in range(_SPEED_ITERATIONS):
         hazard = ordinary.cumulative_settlement_hazard(speed[group] * histories.end_age)
-        expected = sum_by(group, hazard, groups) / speed
+        expected: Floats = sum_by(group, hazard, groups) / speed
         estimate, _ = _credibility(maturity * settlements, maturity * expected, 1, spread)
         speed = np.sqrt(speed * estimate)  # Half a step, since a whole one can overshoot.
 
