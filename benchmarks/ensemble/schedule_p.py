@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,11 +33,11 @@ class Square:
         """The triangles as they stood after this many years, in the chosen `columns`."""
         cells = {"paid": self.paid} if paid_only else {"paid": self.paid, "incurred": self.incurred}
         rows = years - (columns.start or 0)
-        known = {
+        known: dict[str, Any] = {
             name: np.where(years > _CALENDAR_YEAR, values, np.nan)[:rows, :years][:, columns]
             for name, values in cells.items()
         }
-        volume = {} if paid_only else {"premium": self.premium[:rows]}
+        volume: dict[str, Any] = {} if paid_only else {"premium": self.premium[:rows]}
         return rc.triangles_from_arrays(first_origin=self.first_year, **known, **volume)
 
     def paid_after(self, years: int, until: int = 2 * YEARS) -> float:

@@ -62,9 +62,9 @@ def value(triangles: rc.Triangles) -> Valued:
     return Valued(result, method.gather_evidence(data, answers), [one.name for one in answers])
 
 
-def scores(reserve: Floats, se: Floats, outcome: Floats) -> dict[str, float]:
-    """The four measures, in percent, over the cases that have a reserve."""
-    reserve, se, outcome = (x[~np.isnan(reserve + se)] for x in (reserve, se, outcome))
+def scores(figures: Floats, outcome: Floats) -> dict[str, float]:
+    """The four measures, in percent, from the reserves and their errors, of shape (2, cases)."""
+    reserve, se, outcome = (x[~np.isnan(figures.sum(axis=0))] for x in (*figures, outcome))
     percentiles = np.array(
         [
             TwoMomentDistribution(*row[:2]).cdf(row[2])
@@ -152,7 +152,7 @@ def earlier_date(data: Sequence[Square], years: int) -> dict[str, dict[str, floa
                 windows.append((window.mean, np.sqrt(window.variance)))
             except rc.CannotAnswer:
                 windows.append((np.nan, np.nan))
-        rows[f"At {data[0].first_year + years - 1}: {name}"] = scores(*np.array(windows).T, outcome)
+        rows[f"At {data[0].first_year + years - 1}: {name}"] = scores(np.array(windows).T, outcome)
     return rows
 
 
@@ -183,10 +183,10 @@ def main() -> int:
     paid_alone = [value(square.triangles(YEARS, paid_only=True)) for square in data]
     companies = [square.company for square in data]
     rows = {
-        "ensemble": scores(*ensemble_figures(cases), outcome),
-        "ensemble, cross-validated": scores(*cross_validated(cases, outcome, companies), outcome),
-        "ensemble, paid alone": scores(*ensemble_figures(paid_alone), outcome),
-        "chain_ladder": scores(*member_figures(cases, "chain_ladder"), outcome),
+        "ensemble": scores(ensemble_figures(cases), outcome),
+        "ensemble, cross-validated": scores(cross_validated(cases, outcome, companies), outcome),
+        "ensemble, paid alone": scores(ensemble_figures(paid_alone), outcome),
+        "chain_ladder": scores(member_figures(cases, "chain_ladder"), outcome),
     }
     rows |= earlier_date(data, YEARS - 2)
     if options.earlier_decade:

@@ -197,7 +197,7 @@ def _gap_warnings(
     periods: Periods, weights: Weights, uncertainty: Uncertainty
 ) -> Iterator[Finding]:
     """Warn of origins that have no reserve, and of those that have no prediction error."""
-    if (unanswered := ~weights.final.any(axis=0)).any():
+    if (unanswered := weights.final.sum(axis=0) == 0).any():
         message = (
             f"Nothing has been paid for {periods.name_origins(unanswered)}, and no member can "
             "project from nothing, so the reserve there is zero. If business was written, that is "

@@ -136,7 +136,7 @@ def _shows_no_business(triangles: Triangles) -> Mask:
     if not np.isnan(volumes).all():
         return np.zeros(count, bool)
     measures = [cells for name in MEASURES if (cells := getattr(triangles, name)) is not None]
-    has_amount = np.nan_to_num(measures).any(axis=0)
+    has_amount = np.abs(np.nan_to_num(measures)).sum(axis=0) > 0
     has_business = has_amount.any(axis=1)
     observed = (triangles.periods_until_observed <= 0)[has_business].sum(axis=0)
     is_usual_to_have_amount = 2 * has_amount.sum(axis=0) > observed

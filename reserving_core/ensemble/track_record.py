@@ -12,6 +12,7 @@ accidents too.
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from reserving_core.data.triangles import Triangles
 from reserving_core.errors import ReservingError
 from reserving_core.numerics.arrays import Floats, Ints
 from reserving_core.results.method_input import Member, MethodInput
+from reserving_core.results.reserve_result import ReserveResult
 from reserving_core.triangles.development.factor_selections import FactorSelections
 from reserving_core.triangles.results.partial_answer import PartialAnswer, answer_where_possible
 from reserving_core.triangles.supplied import VOLUMES, cut_triangles
@@ -99,10 +101,12 @@ def _answer_at(member: Member, triangles: Triangles) -> PartialAnswer | None:
     for changes in attempts:
         then = replace(member, settings=replace(member.settings, **changes))
         with suppress(ReservingError):
-            return answer_where_possible(
-                lambda cut, then=then: then.estimate(MethodInput(None, cut)), triangles
-            )
+            return answer_where_possible(partial(_estimate, then), triangles)
     return None
+
+
+def _estimate(member: Member, triangles: Triangles) -> ReserveResult:
+    return member.estimate(MethodInput(None, triangles))
 
 
 def actual_payments(dates: list[EarlierDate], origins: int) -> Floats:

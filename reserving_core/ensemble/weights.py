@@ -135,7 +135,7 @@ class Weights:
 def weigh(evidence: Evidence, constants: WeightConstants | None = None) -> Weights:
     """Apply the formulas above."""
     constants = constants or WeightConstants()
-    prior = 1.0 * evidence.answered
+    prior = evidence.answered.astype(np.float64)
     within = np.zeros(prior.shape)
     origin_se, total_se, misses = np.ones(prior.shape), np.ones(len(prior)), np.ones(len(prior))
     groups = [group for group in (evidence.is_claim_level, ~evidence.is_claim_level) if group.any()]
@@ -156,7 +156,7 @@ def weigh(evidence: Evidence, constants: WeightConstants | None = None) -> Weigh
     within *= tilt
 
     odds = np.where(evidence.is_claim_level, constants.claim_level_odds, 1.0)[:, None]
-    final = within * odds
+    final: Floats = within * odds
     if len(groups) > 1:
         final[evidence.is_claim_level] *= _claim_level_advantage(evidence, within)
     final, prior = _shares(final), _shares(prior * odds)
