@@ -135,7 +135,7 @@ class Weights:
 def weigh(evidence: Evidence, constants: WeightConstants | None = None) -> Weights:
     """Apply the formulas above."""
     constants = constants or WeightConstants()
-    prior = evidence.answered.astype(np.float64)
+    prior: Floats = evidence.answered.astype(np.float64)
     within = np.zeros(prior.shape)
     origin_se, total_se, misses = np.ones(prior.shape), np.ones(len(prior)), np.ones(len(prior))
     groups = [group for group in (evidence.is_claim_level, ~evidence.is_claim_level) if group.any()]
