@@ -49,7 +49,7 @@ path = "handling_expenses.csv"
 method = "kittel"
 
 [methods]
-run = ["ensemble", "wahl"]  # the ensemble also runs its members, such as micro and chain_ladder
+run = ["ensemble"]  # it also runs its members, such as micro and chain_ladder
 selected = "ensemble"
 share_pattern = true
 
