@@ -6,9 +6,10 @@ the rate h(u), with amounts in proportion to its weight
     w = (1 − θ) + θ × (its cost at closure) / (the mean of that cost).
 
 A reopening may cost the same whatever the claim had cost (θ = 0), while salvage is usually a share
-of it (θ = 1). θ maximises the quasi-Poisson likelihood of the amounts. Let event j come uⱼ days
-after closure, with amount xⱼ, and let W(u) be the weight of the claims that have been closed for at
-least u days. A claim of weight one is then expected to cost, within u days of its closure,
+of it (θ = 1). θ is the mean of its posterior under the quasi-Poisson likelihood of the amounts, so
+that a few large events cannot decide it. Let event j come uⱼ days after closure, with amount xⱼ,
+and let W(u) be the weight of the claims that have been closed for at least u days. A claim of
+weight one is then expected to cost, within u days of its closure,
 
     C(u) = Σ xⱼ / W(uⱼ),    over the events with uⱼ ≤ u.
 
@@ -30,6 +31,8 @@ MIN_SHARE_AT_RISK = 0.05
 """W(u) is at least this share of all weight, so that one very late event cannot set the rate."""
 _CANDIDATE_SHARES = np.array([0.0, 0.25, 0.5, 0.75, 0.9, 0.99])
 """The values of θ that are tried. Below one, a claim that closed at nil can still have an event."""
+_PRIOR_FOR_REOPENINGS = 0.5 ** np.arange(len(_CANDIDATE_SHARES))
+"""Each value is half as likely as the one before. For recoveries the order is reversed."""
 
 
 class ClosedClaims(NamedTuple):
@@ -110,7 +113,8 @@ def fit_after_closure(
 
         >>> closed = ClosedClaims(np.full(10, 365), np.full(10, 80.0))
         >>> events = LaterEvents(np.array([3]), np.array([100]), np.array([500.0]))
-        >>> fit_after_closure("reopenings", closed, events).remaining_cost(np.array([0, 100]))
+        >>> rates = fit_after_closure("reopenings", closed, events)
+        >>> rates.remaining_cost(np.array([0, 100])).round(6)
         array([50.,  0.])
     """
     length = int(events.days.max()) + 1
@@ -124,23 +128,30 @@ def fit_after_closure(
 
     count_at_risk = at_risk(np.ones(len(last_day)))
     cost_at_risk = at_risk(closed.cost / mean_cost)
+    by_claim = np.bincount(events.claim, events.amount)
+    dispersion = float(ratio_or_zero(by_claim @ by_claim, np.abs(by_claim).sum()))
+
+    def weight_at_risk(share: Floats | float) -> Floats:
+        return (1 - share) * count_at_risk[events.days] + share * cost_at_risk[events.days]
+
     shares = _CANDIDATE_SHARES[:, None]
     weight_of_event = 1 - shares + shares * closed.cost[events.claim] / mean_cost
-    weight_at_risk = ((1 - shares) * count_at_risk + shares * cost_at_risk)[:, events.days]
-    best = int((np.log(weight_of_event / weight_at_risk) @ np.abs(events.amount)).argmax())
+    score = np.log(weight_of_event / weight_at_risk(shares)) @ np.abs(events.amount)
+    prior = _PRIOR_FOR_REOPENINGS if line == "reopenings" else _PRIOR_FOR_REOPENINGS[::-1]
+    posterior = prior * np.exp((score - score.max()) / (dispersion or 1))
+    share = float(posterior @ _CANDIDATE_SHARES / posterior.sum())
 
-    increase = events.amount / weight_at_risk[best]
-    by_claim = np.bincount(events.claim, events.amount)
+    increase = events.amount / weight_at_risk(share)
     # Several events on one claim are not independent, which raises the variance by this factor.
     clustering = (by_claim @ by_claim) / (events.amount @ events.amount)
     return AfterClosureRates(
         line=line,
-        proportional_share=float(_CANDIDATE_SHARES[best]),
+        proportional_share=share,
         mean_cost=mean_cost,
         cumulative_cost=sum_by(events.days, increase, length).cumsum(),
         cumulative_count=(np.bincount(events.days) / count_at_risk).cumsum(),
         event_count=len(events.days),
-        dispersion=float(ratio_or_zero(by_claim @ by_claim, np.abs(by_claim).sum())),
+        dispersion=dispersion,
         variance_by_day=clustering * sum_by(events.days, increase**2, length),
         payment_delay=payment_delay,
     )

@@ -40,7 +40,7 @@ def test_their_hazards_and_amounts_are_those_that_were_simulated(result):
     table = table.sort_index()
     assert table["reopenings", "hazard", 1.0] == pytest.approx(0.1 / (690 / 365.25), rel=0.12)
     assert table["reopenings", "mean_amount", 1.0] == pytest.approx(5000, rel=0.02)
-    assert table["reopenings", "proportional_share"].item() == 0
+    assert table["reopenings", "proportional_share"].item() < 0.01
     assert table["recoveries", "proportional_share"].item() > 0.9
 
 
