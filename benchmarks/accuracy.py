@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 import reserving_core as rc
-from benchmarks import size_first
-from benchmarks.harness import report
-from benchmarks.size_first import Kind
+from benchmarks.support import size_first
+from benchmarks.support.harness import report
+from benchmarks.support.size_first import Kind
 
 END = "2025-12-31"
 _FLAT = (3000.0,) * len(rc.LONG_TAILED.age_edges)

@@ -14,8 +14,9 @@ from pathlib import Path
 import pandas as pd
 
 import reserving_core as rc
-from benchmarks import books, many_segments
-from benchmarks.harness import report
+from benchmarks import many_segments
+from benchmarks.support import books
+from benchmarks.support.harness import report
 from tasks.backtest.summary import scores_table
 from tasks.store.cache import read_json
 

@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.harness import report
+from benchmarks.support.harness import report
 from flows.runtime.server import Server
 
 EMPTY = "import flows.environment, prefect; prefect.flow(lambda: None, name='empty')()"

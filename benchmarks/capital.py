@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 import reserving_core as rc
-from benchmarks import size_first
-from benchmarks.harness import isolated, measure, report
+from benchmarks.support import size_first
+from benchmarks.support.harness import isolated, measure, report
 from reserving_core.capital.engines.fast import FastEngine
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.scenarios.claim_simulation import PaymentSizes, simulate_claims

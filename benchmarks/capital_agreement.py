@@ -14,8 +14,8 @@ import numpy as np
 from scipy import stats
 
 import reserving_core as rc
-from benchmarks import size_first
-from benchmarks.harness import report
+from benchmarks.support import size_first
+from benchmarks.support.harness import report
 from reserving_core.capital.engines.reference import ReferenceEngine
 from reserving_core.capital.one_year_risk import summarise_cdr
 from reserving_core.data.yield_curve import YieldCurve

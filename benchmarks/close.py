@@ -20,7 +20,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.harness import report
+from benchmarks.support.harness import report
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "47b71a0"

@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks import books
-from benchmarks.harness import isolated, measure, report
 from benchmarks.reading import run_check
+from benchmarks.support import books
+from benchmarks.support.harness import isolated, measure, report
 from reserving_core import LONG_TAILED, simulate
 from reserving_core.simulation import ledger
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 import reserving_core as rc
-from benchmarks.harness import report
+from benchmarks.support.harness import report
 from tasks.ingest.reading import read_inputs
 from tasks.ingest.tables.input_files import locate_input_files
 from tasks.project.configuration import load_project

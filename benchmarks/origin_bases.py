@@ -48,7 +48,7 @@ def main() -> None:
                     cases = {"uncorrected": (plain, "chain_ladder")}
                     cases |= {method: (book, method) for method in arguments.methods}
                     for label, (data, method) in cases.items():
-                        on_basis = basis if data is book else "accident"
+                        on_basis: OriginBasis = basis if data is book else "accident"
                         with suppress(rc.CannotAnswer):
                             result = rc.reserve(data, method, origin_basis=on_basis)
                             error = result.prediction_se or np.nan

@@ -13,8 +13,8 @@ import pandas as pd
 import statsmodels.api as sm
 
 import reserving_core as rc
-from benchmarks.harness import isolated, measure, report
 from benchmarks.papers import wang_liu
+from benchmarks.support.harness import isolated, measure, report
 
 POLICIES, COVARIATES = 1_000_000, [f"x{at}" for at in range(1, 6)]
 TABLES = ("claims", "payments", "policies")

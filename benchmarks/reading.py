@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import books
-from benchmarks.harness import isolated, measure, report
+from benchmarks.support import books
+from benchmarks.support.harness import isolated, measure, report
 from tasks.project.check import check
 from tasks.project.configuration import load_project
 

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from playwright.sync_api import Page, sync_playwright
 
-from benchmarks.harness import report
+from benchmarks.support.harness import report
 from flows.service.review import server
 from flows.service.review.access import Access
 from flows.service.review.app import create_app

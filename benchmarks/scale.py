@@ -16,8 +16,8 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-from benchmarks import books
-from benchmarks.harness import isolated, measure, report
+from benchmarks.support import books
+from benchmarks.support.harness import isolated, measure, report
 from tasks import fit, reserve, triangles
 from tasks.ingest import stage as ingest
 from tasks.ingest.tables import input_files

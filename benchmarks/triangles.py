@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import reserving_core as rc
-from benchmarks import books
-from benchmarks.harness import isolated, measure, report
+from benchmarks.support import books
+from benchmarks.support.harness import isolated, measure, report
 from reserving_core.triangles.smoothing.bandwidth_selection import held_out_errors
 from reserving_core.triangles.smoothing.kernel_smoother import Events, KernelSmoother
 

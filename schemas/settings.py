@@ -272,7 +272,7 @@ class Settings(Modelling):
 
     @model_validator(mode="after")
     def _premium_suits_the_origin_basis(self) -> Self:
-        sections = (self, *self.segments.values())
+        sections: list[Modelling] = [self, *self.segments.values()]
         self.data.require_premium_for({one.triangles.origin_basis for one in sections})
         return self
 

@@ -17,8 +17,8 @@ import pandas as pd
 
 import reserving_core as rc
 from benchmarks.accuracy import splice_cases
-from benchmarks.harness import report
 from benchmarks.kinds import KINDS, simulate
+from benchmarks.support.harness import report
 from reserving_core.data.book import cut_to_valuation_date
 from reserving_core.data.history import ValuationScope
 from reserving_core.ensemble.settings import DEFAULT_MEMBERS

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.close import ROOT, SEGMENTS, seconds_by_stage, timed_run, write_project
-from benchmarks.harness import report
+from benchmarks.support.harness import report
 
 
 def main() -> int:

@@ -21,7 +21,7 @@ import scipy
 
 import reserving_core as rc
 from benchmarks.ensemble.schedule_p import YEARS, Square, squares
-from benchmarks.harness import report
+from benchmarks.support.harness import report
 from reserving_core.ensemble import method
 from reserving_core.ensemble.settings import DEFAULT_MEMBERS
 from reserving_core.ensemble.uncertainty import assess_uncertainty

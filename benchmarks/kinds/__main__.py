@@ -14,8 +14,8 @@ from functools import partial
 import pandas as pd
 
 from benchmarks import accuracy
-from benchmarks.harness import report
 from benchmarks.kinds import KINDS, simulate
+from benchmarks.support.harness import report
 
 YARDSTICK = "chain_ladder"
 SHOWN_APART = ("few_large", "plain")

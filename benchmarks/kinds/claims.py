@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from benchmarks import size_first
-from benchmarks.size_first import YEARS
+from benchmarks.support import size_first
+from benchmarks.support.size_first import YEARS
 from reserving_core.numerics.arrays import Floats, Ints, Mask
 
 MEDIAN_COST = 5000.0

@@ -18,7 +18,7 @@ from benchmarks.kinds.claims import (
     draw_payments,
 )
 from benchmarks.kinds.records import Case, History, coarsened, days, valued
-from benchmarks.size_first import YEARS
+from benchmarks.support.size_first import YEARS
 from reserving_core.data.claim_details import ClaimDetails, Reopenings
 from reserving_core.data.history import ClaimRecords
 from reserving_core.numerics.arrays import Floats
@@ -145,7 +145,7 @@ def growing(rng: Random) -> ClaimRecords:
     """
     line = replace(draw_line(rng, 0.4, 1.3), growth=rng.uniform(0.1, 0.3))
     claims = draw_claims(rng, line)
-    progress = claims.accident / YEARS
+    progress: np.ndarray = claims.accident / YEARS
     if rng.random() < 0.6:
         # A second class differs by more than the book as a whole ever changes.
         progress = 1.4 * (rng.random(len(progress)) < rng.uniform(0.5, 1) * progress)

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from benchmarks import size_first
 from benchmarks.kinds.claims import Claims, Entries, Line, draw_estimates, draw_payments
+from benchmarks.support import size_first
 from reserving_core.data.book import Book, cut_to_valuation_date
 from reserving_core.data.claim_details import ClaimDetails, Reopenings
 from reserving_core.data.history import ClaimRecords, DatedAmounts, ValuationScope

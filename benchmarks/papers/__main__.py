@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import report
 from benchmarks.papers import hiabu, maciak, wahl, wang_liu
+from benchmarks.support.harness import report
 from reserving_core.claim_level.covariates.design_matrix import COMPONENTS
 
 Limit = tuple[str, float, float]

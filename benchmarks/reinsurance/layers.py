@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import reserving_core as rc
-from benchmarks.harness import report
+from benchmarks.support.harness import report
 
 LAYERS = ((400_000, 1_000_000), (2_000_000, 500_000))
 """Each retention and limit: a working layer, and a high, thin one."""

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 import reserving_core as rc
-from benchmarks.harness import report
 from benchmarks.reinsurance.layers import splice_books
+from benchmarks.support.harness import report
 from reserving_core.capital.engines.reference import ReferenceEngine
 from reserving_core.capital.one_year_risk import summarise_cdr
 from reserving_core.claim_level.development.estimation import DevelopmentFit

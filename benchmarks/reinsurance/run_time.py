@@ -13,8 +13,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import books
-from benchmarks.harness import isolated, report
+from benchmarks.support import books
+from benchmarks.support.harness import isolated, report
 from tasks.project.demo import write_demo
 
 TREATIES = """

@@ -247,7 +247,8 @@ def check_records(history: ClaimRecords, scope: ValuationScope) -> tuple[Finding
             )
         message = (
             "The accident or report dates all fall on the first day of a month, or all on the "
-            "last. Every date is therefore read as a whole month."
+            "last. Every date is therefore read as a whole month, or as a longer period if "
+            "the dates give no more."
         )
         findings += (Finding("note", "month_only_dates", message),)
     return findings

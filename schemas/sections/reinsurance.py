@@ -42,7 +42,8 @@ class TreatyEntry(Section):
         return self
 
     def to_treaty(self) -> Treaty:
-        return Treaty(**self.model_dump() | {"segments": tuple(self.segments)})
+        terms = self.model_dump(exclude={"segments"})
+        return Treaty(**terms, segments=tuple(self.segments))
 
 
 def _number_the_unnamed(entries: Any) -> Any:

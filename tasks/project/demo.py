@@ -109,7 +109,7 @@ def write_demo(folder: Path) -> tuple[Path, dict[str, float]]:
 
 
 def _extract(portfolio: Portfolio, segment: str, seed: int) -> dict[str, pd.DataFrame]:
-    """One line's claims, transactions, premium and expenses, as they stand at the valuation date."""
+    """One line's claims, transactions, premium and expenses, as at the valuation date."""
     end = pd.Timestamp(VALUATION_DATE)
     claims = portfolio.claims[portfolio.claims["report_date"] <= end].assign(segment=segment)
     claims["settlement_date"] = claims["settlement_date"].where(lambda dates: dates <= end)

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import reserving_core as rc
-from benchmarks import accuracy, size_first
+from benchmarks import accuracy
+from benchmarks.support import size_first
 from tests.support.books import END, PLAIN, book_of, portfolio
 
 STEADY = size_first.Kind(

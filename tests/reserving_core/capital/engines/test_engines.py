@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import reserving_core as rc
-from benchmarks import size_first
+from benchmarks.support import size_first
 from reserving_core.capital.engines.fast import FastEngine
 from reserving_core.capital.engines.reference import ReferenceEngine
 from reserving_core.capital.one_year_risk import summarise_cdr

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import reserving_core as rc
-from benchmarks import size_first
+from benchmarks.support import size_first
 from reserving_core.capital.engines import minor_transitions
 from reserving_core.capital.engines.fast import FastEngine
 from reserving_core.capital.engines.reference import ReferenceEngine

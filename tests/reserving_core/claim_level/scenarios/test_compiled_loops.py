@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import reserving_core as rc
-from benchmarks import size_first
+from benchmarks.support import size_first
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.scenarios import (
     cohort_simulation,
