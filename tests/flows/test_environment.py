@@ -53,7 +53,7 @@ def test_a_proxy_from_the_settings_of_windows_still_serves_other_hosts(variables
 
 def test_the_server_waits_on_its_parents_pipe_and_not_on_standard_input(tmp_path):
     code = (
-        "import os; from flows.runtime.server_process import _detach_standard_input as detach;"
+        "import os; from flows.runtime.parent_pipe import detach_standard_input as detach;"
         "read, write = os.pipe(); os.dup2(read, 0); os.write(write, b'x'); pipe = detach();"
         "print(os.read(0, 1), os.read(pipe, 1))"
     )

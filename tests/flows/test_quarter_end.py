@@ -55,7 +55,7 @@ def test_a_run_writes_every_table_and_a_manifest_that_vouches_for_it(first):
     claims = (first.folder.parents[2] / "claims.csv").read_bytes()
     assert manifest["inputs"][0]["sha256"] == hashlib.sha256(claims).hexdigest()
     assert manifest["inputs"][0]["inferred"]["separator"] == ","
-    assert (manifest["format_version"], manifest["seed"], len(manifest["stages"])) == (2, 1, 14)
+    assert (manifest["format_version"], manifest["seed"], len(manifest["stages"])) == (2, 1, 15)
     assert manifest["settings"]["methods"]["selected"] == "micro"
     for name, schema in OUTPUTS.items():
         schema.validate(first[name])
@@ -238,7 +238,7 @@ def test_without_a_curve_or_correlations_the_output_says_so(first):
     assert company["scr"] == pytest.approx(capital["scr"].sum())
     assert "no_diversification" in set(first["findings"]["code"])
     page = (first.folder / "report.html").read_text(encoding="utf-8")
-    assert "gross reserve risk alone, not a whole Solvency II SCR" in page
+    assert "reserve risk alone, not a whole Solvency II SCR" in page
 
 
 def test_the_regulatory_figures_follow_from_the_runs_own_tables(again):

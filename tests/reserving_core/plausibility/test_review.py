@@ -225,7 +225,10 @@ def test_two_settlements_cannot_overrule_the_claim_handlers():
     assert error.code == "too_few_settlements"
     assert "case reserves of 400,000, and 3,200,000 of it is for the open claims" in error.message
     assert "only 2 settled claims" in error.message
-    assert refusal(book(1e5), "micro").code == "too_few_settlements"
+    # `micro` starts from the case estimates, unless it is told to leave them out.
+    assert rc.reserve(book(1e5), "micro").rbns < 1.5 * 4e5
+    with pytest.raises(rc.CannotAnswer, match="only 2 settled claims"):
+        rc.reserve(book(1e5), "micro", claim_state="payments")
     assert rc.reserve(book(6e5), "wahl").rbns == pytest.approx(3.2e6)
 
 

@@ -141,9 +141,11 @@ def test_the_fast_engine_agrees_with_the_reference_that_re_estimates_in_full(wit
     settings = PLAIN | {"claim_state": "case_estimates" if with_estimates else "none"}
     result = rc.reserve(book, delay_family="weibull", **settings)
     fast = rc.one_year_risk(result, scenarios=20_000, rates=0.03)
-    full = rc.one_year_risk(result, scenarios=400, rates=0.03, engine="reference")
-    assert abs(fast.cdr_mean - full.cdr_mean) < 3 * full.cdr_sd / 20
-    assert abs(fast.cdr_sd / full.cdr_sd - 1) < 3 * np.sqrt((stats.kurtosis(fast.cdr) + 2) / 1600)
+    count = 400 if with_estimates else 1600
+    full = rc.one_year_risk(result, scenarios=count, rates=0.03, engine="reference")
+    assert abs(fast.cdr_mean - full.cdr_mean) < 3 * full.cdr_sd / count**0.5
+    sd_error = np.sqrt((stats.kurtosis(fast.cdr) + 2) / (4 * count))
+    assert abs(fast.cdr_sd / full.cdr_sd - 1) < 3 * sd_error
     assert stats.ks_2samp(fast.cdr, full.cdr).pvalue > 0.01
 
 

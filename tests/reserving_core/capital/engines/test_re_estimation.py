@@ -8,6 +8,7 @@ from benchmarks.support import size_first
 from reserving_core.capital.engines import minor_transitions
 from reserving_core.capital.engines.fast import FastEngine
 from reserving_core.capital.engines.reference import ReferenceEngine
+from reserving_core.claim_level.fitting import refined_model
 from reserving_core.claim_level.scenarios.claim_simulation import simulate_claims
 from reserving_core.data.yield_curve import YieldCurve
 from tests.support.books import PLAIN, book_of
@@ -15,12 +16,16 @@ from tests.support.books import PLAIN, book_of
 UNDISCOUNTED = YieldCurve.of(None)
 
 
-@pytest.fixture(scope="module")
-def model():
+def fitted_model():
     kind = size_first.Kind(claims_per_year=150, duration=1, spread=0.7, delay=0.01)
     simulated, estimates = size_first.simulate(kind, seed=1)
     book = book_of(simulated, "2019-12-31", case_estimates=estimates)
     return rc.reserve(book, **PLAIN | {"claim_state": "case_estimates"})._capital_basis
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fitted_model()
 
 
 def sum_by_cell(transitions, histories, values):
@@ -46,7 +51,13 @@ def added_claims(transitions, events):
     )
 
 
-def test_the_update_follows_a_full_re_estimation_better_than_its_linear_part(model, monkeypatch):
+@pytest.mark.parametrize(("smoothing", "bound"), [(2.0, 0.5), (refined_model.SMOOTHING, 1.0)])
+def test_the_update_follows_a_full_re_estimation_better_than_its_linear_part(
+    smoothing, bound, monkeypatch
+):
+    """With less smoothing, thin cells respond less evenly, and the update gains less."""
+    monkeypatch.setattr(refined_model, "SMOOTHING", smoothing)
+    model = fitted_model()
     monkeypatch.setattr(minor_transitions, "MAJOR_VARIANCE_SHARE", 1.0)
     engine = FastEngine(model, UNDISCOUNTED, False)
     reference = ReferenceEngine(model, UNDISCOUNTED, False)
@@ -75,7 +86,7 @@ def test_the_update_follows_a_full_re_estimation_better_than_its_linear_part(mod
         linear = engine.re_estimation.linear_losses(events, amounts)
         losses.append(np.concatenate([exact * model.prices.future(np.zeros(1)), updated, linear]))
     exact, updated, linear = np.transpose(losses)
-    assert np.linalg.norm(exact - updated) < 0.5 * np.linalg.norm(exact - linear)
+    assert np.linalg.norm(exact - updated) < bound * np.linalg.norm(exact - linear)
 
 
 def test_minor_transitions_drawn_as_one_keep_the_variance_of_their_linear_effect(

@@ -65,7 +65,7 @@ def test_missing_payments_are_noticed(warnings, first, last, code, text):
     assert text in messages[code]
 
 
-def test_a_large_late_payment_is_named_and_its_claim_is_reopened(warnings):
+def test_a_large_late_payment_is_named_and_its_claim_is_reopened(warnings, project):
     def change(claims, payments):
         extra = {"claim_id": claims.dropna()["claim_id"].iloc[0], "payment_date": pd.Timestamp(END)}
         return claims, pd.concat([pd.DataFrame([extra | {"amount": 5e6}]), payments])
@@ -73,8 +73,9 @@ def test_a_large_late_payment_is_named_and_its_claim_is_reopened(warnings):
     messages = warnings(change=change)
     assert "One unusually large payment, of 5,000,000.00, makes up" in messages["large_payments"]
     assert "Check payments.csv row 2." in messages["large_payments"]
-    assert messages["reopened_claims"].startswith("1 claim ")
-    assert "after its settlement date: 5,000,000.00 in all" in messages["reopened_claims"]
+    reopened = project.findings("note")["reopened_claims"]
+    assert reopened.startswith("1 claim ")
+    assert "after its settlement date: 5,000,000.00 in all" in reopened
 
 
 def test_a_mistyped_year_and_a_misspelt_segment_are_noticed(warnings):
