@@ -130,7 +130,8 @@ def _table_differences(name: str, first: pd.DataFrame, second: pd.DataFrame) -> 
     rows = []
     for column in first.columns.intersection(second.columns):
         old, new = first[column], second[column]
-        same = (old == new) | (old.isna() & new.isna())
+        # A nullable column compares as null where one side is missing.
+        same = (old == new).fillna(False).astype(bool) | (old.isna() & new.isna())
         if column == "status":
             # Two reasons for a missing figure may differ only in their wording.
             same |= old.notna() & new.notna() & (old != "ok") & (new != "ok")

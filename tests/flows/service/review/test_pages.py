@@ -21,7 +21,7 @@ from tests.support.project import ROOT, Project
 from tests.support.review import factor, ratio, set_up, weight
 from tests.support.runs import ODD
 
-OLD, NEW = "841af52c5553", "2b75c314d96c"
+OLD, NEW = "841af52c5553", "505333ebdc95"
 MARKUP = "<script>alert(1)</script>"
 
 
@@ -74,8 +74,8 @@ class Segment:
 def test_runs_of_every_release_are_listed_opened_compared_and_downloaded(released):
     with page_of(released) as client:
         listed = client.get("/").text
-        assert re.findall(r"Booked|Draft|173,216|221,630", listed) == [
-            *("Booked", "221,630", "Draft", "173,216")
+        assert re.findall(r"Booked|Draft|173,216|418,405", listed) == [
+            *("Booked", "418,405", "Draft", "173,216")
         ]
         for run_id in (OLD, NEW):
             for tab in ("", "/report", "/diagnostics"):
@@ -83,7 +83,7 @@ def test_runs_of_every_release_are_listed_opened_compared_and_downloaded(release
             for name in ("report.html", "report.xlsx"):
                 stored = (released.runs / f"run={run_id}" / name).read_bytes()
                 assert client.get(f"/runs/{run_id}/{name}").content == stored
-        assert "+48,415" in client.get("/compare", params={"run": [NEW, OLD]}).text
+        assert "+245,189" in client.get("/compare", params={"run": [NEW, OLD]}).text
         assert "exactly two" in client.get("/compare", params={"run": NEW}).text
 
 
