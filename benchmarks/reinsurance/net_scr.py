@@ -4,7 +4,8 @@ python -m benchmarks.reinsurance.net_scr [FOLDER with the SPLICE books] [--scena
 
 The reference shares nothing with `reserving_core.reinsurance`. It follows each claim through the
 year in the reference engine. It then values the layer on each claim that is still open, from
-simulated run-offs of claims of the same age and state.
+simulated run-offs of claims of the same age and state. Re-estimation moves a claim's reserve, and
+leaves the shape of those run-offs as it was.
 """
 
 import argparse
@@ -20,6 +21,7 @@ import reserving_core as rc
 from benchmarks.reinsurance.layers import splice_books
 from benchmarks.support.harness import report
 from reserving_core.capital.engines.reference import ReferenceEngine
+from reserving_core.capital.engines.reporting_year import Reports
 from reserving_core.capital.one_year_risk import summarise_cdr
 from reserving_core.claim_level.development.estimation import DevelopmentFit
 from reserving_core.claim_level.model import ClaimModel
@@ -58,12 +60,26 @@ class ClaimByClaim(ReferenceEngine):
         model, year = self.model, self.year
         scale = np.full(len(self.paid) + self.reports, model.new_claim_factors.mean)
         scale[: len(self.paid)] = model.open_claims.scale
+        payment_time = year.event_age - self.age_today[year.event_claim]
+        amounts = self.amounts * model.prices.future(payment_time)
+        in_year = scale * sum_by(year.event_claim, amounts, len(scale))
+
+        def losses(prices: float) -> Floats:
+            paid = np.pad(self.paid, (0, self.reports)) + prices * in_year
+            return self._final_costs(self.closing, paid, paid[year.survivor], prices) - self.opening
+
         sigma = np.sqrt(np.log1p(self.relative_inflation_sd**2))
-        prices = rng.lognormal(-(sigma**2) / 2, sigma)
-        in_year = scale * sum_by(year.event_claim, self.amounts, len(scale))
-        paid = np.pad(self.paid, (0, self.reports))
-        paid += in_year * prices * model.prices.future(np.array([0.5]))
-        return self._final_costs(self.closing, paid, paid[year.survivor], prices) - self.opening
+        total = losses(rng.lognormal(-(sigma**2) / 2, sigma))
+        # As in the gross engines, the loading for dependence leaves the loss from prices alone.
+        if loading := model.refinements.dependence_loading:
+            total += (np.sqrt(1 + loading) - 1) * losses(1.0)
+        return total
+
+    def _draw_reports(self, rng: np.random.Generator) -> Reports:
+        reports = super()._draw_reports(rng)
+        new_age = (reports.accident + 0.5 - reports.delay) / self.reporting_year.time_units
+        self.age_today = np.append(self.model.open_claims.age, new_age)
+        return reports
 
     def re_estimate_development(
         self, histories: SimulatedClaims, amounts: Floats, first_state: Ints
@@ -125,7 +141,6 @@ def compare(
     result = rc.reserve(book)
     reference, rng = ClaimByClaim(book, result, layers), np.random.default_rng(1)
     losses = np.array([reference.gross_and_ceded_losses(rng) for _ in range(scenarios)])
-    losses *= np.sqrt(1 + reference.model.refinements.dependence_loading)
     gross = rc.one_year_risk(result)
     both = f"{gross.scr:,.0f} | {summarise_cdr(-losses[:, 0]).scr:,.0f}"
     for (retention, limit), ceded in zip(layers, losses.T[1:], strict=True):
@@ -134,14 +149,20 @@ def compare(
         yield (retention, limit), ours, summarise_cdr(ceded - losses[:, 0]), both
 
 
+def long_tailed_book(claims_per_year: int) -> rc.Book:
+    portfolio = rc.simulate(replace(rc.LONG_TAILED, claims_per_year=claims_per_year), seed=5)
+    return rc.book_as_at(portfolio.claims, portfolio.payments, "2025-12-31")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("splice", nargs="?", type=Path)
     parser.add_argument("--scenarios", type=int, default=1500)
     options, limits = parser.parse_args(), []
-    portfolio = rc.simulate(replace(rc.LONG_TAILED, claims_per_year=200), seed=5)
-    book = rc.book_as_at(portfolio.claims, portfolio.payments, "2025-12-31")
-    cases = {"Long tail": (book, [(1e5, 4e5), (1e5, 1e8), (3e5, 7e5)])}
+    cases = {
+        "Long tail": (long_tailed_book(200), [(1e5, 4e5), (1e5, 1e8), (3e5, 7e5)]),
+        "400 claims": (long_tailed_book(40), [(2e4, 1e8), (1e5, 1e8), (5e4, 2e5)]),
+    }
     if options.splice:
         claims, payments, estimates = list(splice_books(options.splice))[9]
         book = rc.book_as_at(claims, payments, "2019-12-31", case_estimates=estimates)

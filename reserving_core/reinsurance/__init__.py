@@ -7,6 +7,7 @@ The modules, in reading order:
 - `treaty`: the terms of a treaty.
 - `cover`: the pools of claims that the same treaties cover, and how layers stack.
 - `recoveries`: apply the treaties to known amounts. A new kind of treaty goes here.
+- `cost_shape`: how often an open claim closes with next to no further payment.
 - `claim_estimates`: what is read from a claim-level method.
 - `gross_segment`: a segment before reinsurance, with its claims sorted into pools.
 - `past`: the ceded payments and case reserves.

@@ -107,23 +107,18 @@ class CededSegment:
         return TotalSchedule(self.gross.booked._schedule.total.ends, self.schedule.sum(axis=(0, 1)))
 
     def net_position(self, future: SegmentFuture) -> NetPosition:
-        """Gather what the regulatory figures need, with the scenarios reduced to the next year."""
+        """Gather what the regulatory figures need, in present value."""
         gross, ceded, curve = (
             self.gross.booked._schedule.total,
             self.total_schedule,
             self.gross.curve,
         )
         gross_discount, ceded_discount = (one.mean_discount_factor(curve) for one in (gross, ceded))
-        in_first_year = np.sqrt(self.gross.estimates.first_year_share)
-        gross_losses = in_first_year * gross_discount * (future.gross[0] - future.gross[0].mean())
-        ceded_losses = in_first_year * ceded_discount * (future.ceded[0] - future.ceded[0].mean())
         return NetPosition(
             TotalSchedule(gross.ends, gross.amounts - ceded.amounts),
             float(self.best_estimate.sum()),
             float(self.default_adjustment.sum()),
-            gross_losses,
-            gross_losses - ceded_losses,
-            max(1 - future.ceded_share_of_a_rise * ceded_discount / gross_discount, 0.0),
+            future.risk.discounted(gross_discount, ceded_discount),
         )
 
     # The tables.

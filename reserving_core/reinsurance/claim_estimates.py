@@ -1,20 +1,27 @@
 """What the treaties need to know of a segment's open and unreported claims.
 
-This is the only module of the package that reads a claim-level method's result and model.
+It is read here from a claim-level method's result. `cost_shape` and `future.first_year` also
+simulate that method's model.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from reserving_core.claim_level.model import ClaimModel
+from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
+from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.results.payment_forecast import ClaimPaymentForecast
 from reserving_core.data.book import Book
 from reserving_core.data.case_estimates import latest_case_estimates
 from reserving_core.data.origin_shares import origin_shares
 from reserving_core.data.periods import Periods
 from reserving_core.numerics.arrays import Dates, Floats, Ints, ratio_or_zero, sum_by
+from reserving_core.reinsurance.cost_shape import CostShapes
+from reserving_core.results.prediction_error import PredictionError
 from reserving_core.results.reserve_result import ReserveResult
 
 
@@ -40,6 +47,20 @@ class UnreportedClaims:
         return cls(empty.astype("M8[D]"), empty.astype(np.int64), no_events, empty, empty, empty)
 
 
+class NextYear(NamedTuple):
+    """What the next twelve months will reveal of the model's estimates."""
+
+    share_reported: float = 0.0
+    """The share of the unreported claims that they will report."""
+    count_error: float = 0.0
+    """The standard deviation of their loss from the error in the number of unreported claims, as a
+    share of the IBNR."""
+    hazard_error: float = 0.0
+    """The same from the error in the hazard rates, as a share of the reserve."""
+    re_estimation_per_unit_paid: float = 0.0
+    """By how much an unexpected payment of one raises the closing reserve of the other claims."""
+
+
 @dataclass(frozen=True, eq=False)
 class ClaimEstimates:
     """The undiscounted future payments of a segment's claims, before any scaling."""
@@ -57,6 +78,17 @@ class ClaimEstimates:
     """The relative standard error that all claims share, from estimation and future inflation."""
     first_year_share: float
     """The share of the claims' own variance that the next twelve months resolve."""
+    model: ClaimModel | None = None
+    """The fitted claim-level model, if the estimates are from one."""
+
+    @cached_property
+    def shapes(self) -> CostShapes:
+        assert self.model is not None
+        return CostShapes.of(self.model)
+
+    @cached_property
+    def next_year(self) -> NextYear:
+        return NextYear() if self.model is None else _next_year(self.model)
 
     @classmethod
     def from_model(cls, book: Book, periods: Periods, result: ReserveResult) -> "ClaimEstimates":
@@ -77,6 +109,7 @@ class ClaimEstimates:
             other_variance=np.zeros(len(periods)),
             shared_error=_relative(np.sqrt(shared_variance), result),
             first_year_share=float(np.clip(1 - ratio_or_zero(remaining[1], remaining[0]), 0, 1)),
+            model=forecast.model,
         )
 
     @classmethod
@@ -109,6 +142,32 @@ def reserves_each_claim(result: ReserveResult) -> bool:
     """Whether `ClaimEstimates.from_model` can read this result."""
     has_model = isinstance(result._payment_forecast, ClaimPaymentForecast)
     return has_model and result.open_claims is not None
+
+
+def _next_year(model: ClaimModel) -> NextYear:
+    """Take each error to run off in step with the claims or the payments that it bears on."""
+    outstanding = OutstandingClaims.as_one_origin(model)
+    prediction, year = Prediction.of_all_payments(outstanding), outstanding.grid.steps_per_year
+    reported, paid = (
+        float(ratio_or_zero(by_step[:year].sum(), by_step.sum()))
+        for by_step in (outstanding.reports[0], np.abs(prediction.cash_flows[0]))
+    )
+
+    def released(terms: list[tuple[Floats, Floats]], share: float, reserve: float) -> float:
+        variance = np.nan_to_num(PredictionError.of(np.zeros(1), *terms).total)
+        variance *= (1 - (1 - share) ** 2) * (1 + model.refinements.dependence_loading)
+        return float(ratio_or_zero(np.sqrt(max(variance, 0)), np.abs(reserve)))
+
+    of_events, (influence, variance) = model.development.error_terms(*prediction.influence)
+    # A cell's future payments are about `influence` times its past ones, and so is their variance.
+    future_variance = np.abs(influence[0]) * variance
+    on_reserve = ratio_or_zero(np.abs(influence[0]) @ future_variance, future_variance.sum())
+    return NextYear(
+        reported,
+        released(prediction.occurrence_error_terms(), reported, prediction.ibnr.sum()),
+        released([of_events], paid, prediction.total),
+        float(on_reserve * (1 - paid) / (1 + on_reserve * paid)),
+    )
 
 
 def _relative(error: float, result: ReserveResult) -> float:

@@ -9,7 +9,7 @@ consecutive layers of one kind that cede no part of a loss more than once, such 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -98,6 +98,15 @@ class Cover:
     def has_shared_terms(self) -> Mask:
         """Whether one claim's recovery can depend on the other claims. Shape (pools,)."""
         return np.array([shares_terms(treaty) for treaty in self.treaties]) @ self.applies
+
+    @property
+    def per_claim(self) -> "Cover":
+        """The same with no aggregate terms and no catastrophe cover, so each claim stands alone."""
+        treaties = tuple(
+            replace(one, aggregate_deductible=0.0, aggregate_limit=None) for one in self.treaties
+        )
+        is_kept = np.array([one.kind != "catastrophe" for one in treaties])
+        return replace(self, treaties=treaties, applies=self.applies & is_kept[:, None])
 
 
 def shares_terms(treaty: Treaty) -> bool:

@@ -68,18 +68,22 @@ def booking_factors(segment: GrossSegment) -> Floats:
     return np.where(estimated > 0, factor, 1.0)
 
 
-def future_costs(segment: PooledSegment, closed_above: Floats) -> FutureCosts:
+def future_costs(segment: PooledSegment, closed_above: Floats, has_layer: bool) -> FutureCosts:
     """Return the open and unreported claims, and the closed ones that have eroded a layer.
 
-    Those have paid more than `closed_above`, which has shape (pools,).
+    Those have paid more than `closed_above`, which has shape (pools,). Without a layer, the shape
+    of a claim's distribution hardly matters, and is left lognormal.
     """
     gross, estimates, origin = segment.gross, segment.gross.estimates, segment.pools.origin
     factor = booking_factors(gross)[origin]
     is_open = np.zeros(0, bool) if gross.book is None else gross.book.is_open
-    mean, variance = np.zeros((2, len(is_open)))
+    mean, variance, nil_weight = np.zeros((3, len(is_open)))
     open_pool = segment.pool_of_claim[is_open]
     mean[is_open] = estimates.open_mean * factor[open_pool]
     variance[is_open] = estimates.open_variance * factor[open_pool] ** 2
+    if has_layer and estimates.model is not None:
+        open_claims = estimates.model.open_claims
+        nil_weight[is_open] = estimates.shapes.nil_weight(open_claims.age, open_claims.state)
 
     count = factor * segment.by_pool(segment.pool_of_unreported, estimates.unreported.count)
     amount = factor * segment.by_pool(segment.pool_of_unreported, estimates.unreported.amount)
@@ -91,19 +95,20 @@ def future_costs(segment: PooledSegment, closed_above: Floats) -> FutureCosts:
         segment.pool_of_unreported, estimates.unreported.event_variance
     )
 
-    paid, cap = gross.claim_paid, _left_of_limit(gross)
+    paid, cap = gross.claim_paid, left_of_limit(gross)
     claims = np.flatnonzero(is_open | (paid > closed_above[segment.pool_of_claim]))
     costs = FutureCosts(
         claims,
         segment.pool_of_claim[claims],
         paid[claims],
         np.ones(len(claims)),
-        CostDistribution.of(mean[claims], variance[claims], cap[claims]),
+        CostDistribution.of(mean[claims], variance[claims], cap[claims], nil_weight[claims]),
         reserve,
         other_variance,
     )
     is_ordinary = segment.pools.event[segment.pool_of_claim] == NO_EVENT
-    if (sample := _sample_of_reported(gross, is_ordinary, mean, variance, cap)) is None:
+    sample = _sample_of_reported(gross, is_ordinary, mean, variance, cap, nil_weight)
+    if sample is None:
         return costs
     mean_cost = np.where(amount > 0, ratio_or_zero(amount, count), sample.mean_cost)
     return _with_unreported(costs, sample, np.maximum(amount, 0) + further, mean_cost)
@@ -119,7 +124,7 @@ def _further_claims(segment: PooledSegment, unreported: Floats) -> Floats:
     return left_over[origin] * share
 
 
-def _left_of_limit(segment: GrossSegment) -> Floats:
+def left_of_limit(segment: GrossSegment) -> Floats:
     """Return what each claim can still pay. A limit that it has already passed does not bind it."""
     book, paid = segment.book, segment.claim_paid
     if book is None or book.details is None or book.details.limit is None:
@@ -128,7 +133,12 @@ def _left_of_limit(segment: GrossSegment) -> Floats:
 
 
 def _sample_of_reported(
-    segment: GrossSegment, is_ordinary: Mask, mean: Floats, variance: Floats, cap: Floats
+    segment: GrossSegment,
+    is_ordinary: Mask,
+    mean: Floats,
+    variance: Floats,
+    cap: Floats,
+    nil_weight: Floats,
 ) -> _ReportedSample | None:
     """Thin out the ordinary claims by size. The result is None if they have no positive cost."""
     claims = np.flatnonzero(is_ordinary)
@@ -147,7 +157,7 @@ def _sample_of_reported(
     sampled = claims[chosen]
     return _ReportedSample(
         segment.claim_paid[sampled],
-        CostDistribution.of(mean[sampled], variance[sampled], cap[sampled]),
+        CostDistribution.of(mean[sampled], variance[sampled], cap[sampled], nil_weight[sampled]),
         weight,
         1 / (trend[chosen] * level),
         float(cost.mean()),

@@ -1,14 +1,16 @@
 """The distribution of what each claim has still to pay.
 
-It is a lognormal variable, capped at what is left of the policy limit:
+With a probability p the claim pays again, and its cost is then lognormal, capped at what is left of
+the policy limit. Otherwise it closes with next to no further payment:
 
-    F = certain + min(exp(μ + σZ), cap)
+    F = certain + B·min(exp(μ + σZ), cap),        P(B = 1) = p
 
-σ follows from the claim-level model's mean and variance for the claim. μ is set so that E[F] is the
-claim's reserve. The certain part is zero, unless the reserve is negative: then it is all of F.
+p and σ follow from the claim-level model's mean and variance for the claim, and from the nil weight
+θ of `cost_shape`. μ is set so that E[F] is the claim's reserve. The certain part is zero, unless
+the reserve is negative: then it is all of F.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,17 +47,26 @@ class CostDistribution:
     sigma: Floats
     cap: Floats
     certain: Floats
+    payment_probability: Floats
+    """p."""
 
     @classmethod
-    def of(cls, mean: Floats, variance: Floats, cap: Floats) -> "CostDistribution":
-        """Match the distribution to each claim's reserve and variance."""
-        positive = np.maximum(mean, _TINY)
-        sigma = np.maximum(np.sqrt(np.log1p(variance * (mean > 0) / positive**2)), _TINY)
-        mu = np.log(positive) - sigma**2 / 2
-        cap = np.maximum(cap, _TINY)
+    def of(
+        cls, mean: Floats, variance: Floats, cap: Floats, nil_weight: Floats | float = 0.0
+    ) -> "CostDistribution":
+        """Match the distribution to each claim's reserve and variance.
+
+        p is raised where the cap is too low for the reserve to be paid that seldom.
+        """
+        positive, cap = np.maximum(mean, _TINY), np.maximum(cap, _TINY)
+        relative_second_moment = 1 + variance * (mean > 0) / positive**2
+        probability = np.maximum(relative_second_moment**-nil_weight, positive / cap).clip(max=1)
+        sigma = np.sqrt(np.log(probability * relative_second_moment).clip(_TINY**2))
+        if_paid = positive / probability
+        mu = np.log(if_paid) - sigma**2 / 2
         capped = np.flatnonzero(np.isfinite(cap))
-        mu[capped] = _mu_under_cap(mu[capped], sigma[capped], cap[capped], positive[capped])
-        return cls(mu, sigma, cap, np.minimum(mean, 0))
+        mu[capped] = _mu_under_cap(mu[capped], sigma[capped], cap[capped], if_paid[capped])
+        return cls(mu, sigma, cap, np.minimum(mean, 0), probability)
 
     def take(self, claims: Ints) -> "CostDistribution":
         return CostDistribution(*(values[claims] for values in vars(self).values()))
@@ -70,18 +81,22 @@ class CostDistribution:
         limit = paid + self.cap
         certain = np.minimum(factor * (paid + self.certain), limit)
         cap = np.maximum(limit - certain, _TINY)
-        return CostDistribution(self.mu + np.log(factor), self.sigma, cap, certain)
+        return replace(self, mu=self.mu + np.log(factor), cap=cap, certain=certain)
 
     def probability_above(self, amount: Floats) -> Floats:
         """Return P(F > amount)."""
         amount = amount - self.certain
         probability = scipy.special.ndtr(-self._score(amount)) * (amount < self.cap)
-        return np.where(amount < 0, 1.0, probability)
+        return np.where(amount < 0, 1.0, self.payment_probability * probability)
 
     def exceeded_with(self, probability: Floats) -> Floats:
         """Return the amount that F exceeds with this probability."""
-        uncapped = np.exp(self.mu - self.sigma * scipy.special.ndtri(probability))
-        return np.minimum(uncapped, self.cap) + self.certain
+        if_paid = np.minimum(probability / self.payment_probability, 1)
+        return self.at_score(-scipy.special.ndtri(if_paid))
+
+    def at_score(self, score: Floats) -> Floats:
+        """Return F where the claim pays again, and Z has this value."""
+        return np.minimum(np.exp(self.mu + self.sigma * score), self.cap) + self.certain
 
     def moments_below(self, amount: Floats) -> Moments:
         """Return the mean and the variance of F, given that it is at most `amount`."""
@@ -89,7 +104,8 @@ class CostDistribution:
         score = self._score(np.minimum(amount, self.cap))
         at_cap = scipy.special.ndtr(-score) * (amount >= self.cap)
         cap = np.where(at_cap > 0, self.cap, 0.0)
-        probability = scipy.special.ndtr(score) + at_cap
+        # All three are relative to p.
+        probability = scipy.special.ndtr(score) + at_cap + (1 / self.payment_probability - 1)
         first, second = (
             ratio_or_zero(
                 np.exp(power * self.mu + (power * self.sigma) ** 2 / 2)

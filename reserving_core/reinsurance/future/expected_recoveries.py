@@ -6,13 +6,15 @@ treaties applied to what the claims have paid.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
+from reserving_core.numerics.arrays import Floats, Ints, sum_by
 from reserving_core.reinsurance.cover import Cover
 from reserving_core.reinsurance.future import timing
 from reserving_core.reinsurance.future.claim_costs import UNREPORTED, FutureCosts, future_costs
+from reserving_core.reinsurance.future.retained_risk import RetainedRisk, RiskScenarios, Totals
 from reserving_core.reinsurance.future.scenarios import (
     ScenarioGenerator,
     SegmentScenarios,
@@ -22,8 +24,9 @@ from reserving_core.reinsurance.gross_segment import PooledSegments
 from reserving_core.reinsurance.recoveries import Losses, Recovery, recoveries, sum_steps_by
 
 _ROUNDING_RESIDUE = 1e-7
-_ROWS_FOR_TIMING = 150_000
-"""The timing has many steps, so it is taken from as many scenarios as hold about this many rows."""
+_ROWS_FOR_MANY_STEPS = 150_000
+"""The timing and the levels of cost have many steps, so they are taken from as many scenarios as
+hold about this many rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +36,7 @@ class SegmentFuture:
     costs: FutureCosts
     ceded_by_claim: Floats
     """The expected recovery from the layers for each claim. Shape (claims of the book,)."""
-    gross: Floats
-    """All future payments, without the shared factor and then with it. Shape (2, scenarios)."""
-    ceded: Floats
-    """All future recoveries, in the same form."""
-    shared_factor: Floats
-    """Shape (scenarios,)."""
-
-    @property
-    def ceded_share_of_a_rise(self) -> float:
-        """The share that the treaties take of a small rise in all future payments."""
-        rise = self.shared_factor - 1
-        ceded, gross = (np.diff(totals, axis=0)[0] @ rise for totals in (self.ceded, self.gross))
-        return float(np.clip(ratio_or_zero(ceded, gross), 0, 1))
+    risk: RetainedRisk
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,39 +58,43 @@ def future_recoveries(group: PooledSegments, paid: Floats) -> FutureRecoveries:
     """Draw the scenarios and apply the treaties to them. `paid` is gross, with shape (pools,)."""
     cover = group.cover
     closed_above = np.where(cover.has_shared_terms, cover.attachment, np.inf)
+    has_layer = any(one.is_layer for one in cover.treaties)
     generators = [
         ScenarioGenerator(
-            one, future_costs(one, closed_above[one.own]), cover.attachment[one.own], paid[one.own]
+            one,
+            future_costs(one, closed_above[one.own], has_layer),
+            cover.attachment[one.own],
+            paid[one.own],
         )
         for one in group.segments
     ]
     rows_per_scenario = sum(generator.rows_per_scenario for generator in generators)
-    is_proportional = not any(one.is_layer or one.has_aggregate_terms for one in cover.treaties)
+    is_proportional = not has_layer and not any(one.has_aggregate_terms for one in cover.treaties)
     count = scenario_count(rows_per_scenario, is_proportional)
     drawn = [generator.draw(count) for generator in generators]
-    amounts = [np.vstack([one.paid, one.paid + one.future]) for one in drawn]
+    amounts = [np.vstack([one.paid, one.paid + one.future[1]]) for one in drawn]
     losses = _joined(group, drawn, amounts, count)
 
     reserve, to_layer = np.zeros((2, *cover.applies.shape))
-    ceded, per_claim = np.zeros((2, len(losses.pool))), np.zeros(len(losses.pool))
+    per_claim = np.zeros(len(losses.pool))
     exhaustion = {}
     for one in recoveries(cover, losses):
         treaty, pool = cover.treaties[one.treaty], losses.pool[one.rows]
-        future = one.recovered[1:] - one.recovered[0]
-        ceded[:, one.rows] += future
-        reserve[one.treaty] = sum_by(pool, future[1], len(paid)) / count
-        to_layer[one.treaty] = sum_by(pool, one.to_layer[2] - one.to_layer[0], len(paid)) / count
+        future = one.recovered[1] - one.recovered[0]
+        reserve[one.treaty] = sum_by(pool, future, len(paid)) / count
+        to_layer[one.treaty] = sum_by(pool, one.to_layer[1] - one.to_layer[0], len(paid)) / count
         if treaty.kind == "excess_of_loss":
-            per_claim[one.rows] += future[1] / count
+            per_claim[one.rows] += future / count
         if treaty.aggregate_limit:
             exhaustion[one.treaty] = _probability_exhausted(cover, losses, one, count)
 
+    few = int(np.clip(_ROWS_FOR_MANY_STEPS // rows_per_scenario, 1, count))
     ends: Ints = np.cumsum([len(one.pool) for one in drawn])[:-1]
+    risks = _risk_scenarios(group, generators, drawn, few)
     segments = map(
-        _segment_future, generators, drawn, np.split(ceded, ends, axis=1), np.split(per_claim, ends)
+        partial(_segment_future, cover), generators, drawn, np.split(per_claim, ends), risks
     )
-    timed = 1 if is_proportional else int(np.clip(_ROWS_FOR_TIMING // rows_per_scenario, 1, count))
-    by_interval = _recoveries_by_interval(group, generators, drawn, timed)
+    by_interval = _recoveries_by_interval(group, generators, drawn, 1 if is_proportional else few)
     reserve[np.abs(reserve) < _ROUNDING_RESIDUE] = 0
     return FutureRecoveries(reserve, by_interval, to_layer, exhaustion, tuple(segments))
 
@@ -125,18 +120,68 @@ def _probability_exhausted(cover: Cover, losses: Losses, recovery: Recovery, cou
     return (totals >= cover.treaties[recovery.treaty].aggregate_layer[1]).mean(axis=0)
 
 
+def _risk_scenarios(
+    group: PooledSegments,
+    generators: Sequence[ScenarioGenerator],
+    drawn: Sequence[SegmentScenarios],
+    few: int,
+) -> list[RiskScenarios]:
+    """Return what each segment's one-year risk needs. The cost levels take only `few` scenarios."""
+    futures = [np.array([own.without_jumps, own.future[0]]) for own in drawn]
+    by_scenario = _totals(group, drawn, futures, drawn[0].count)
+    futures = []
+    for generator, own in zip(generators, drawn, strict=True):
+        rows = own.scenario < few
+        future = np.outer(generator.cost_levels, own.future[0, rows])
+        futures.append(np.minimum(future, own.most[rows]))
+    by_level = _totals(group, drawn, futures, few).mean(axis=-1)
+    return [
+        RiskScenarios(Totals(*own[:, 0]), Totals(*own[:, 1] - own[:, 0]), Totals(*levels))
+        for own, levels in zip(by_scenario, by_level, strict=True)
+    ]
+
+
+def _totals(
+    group: PooledSegments, drawn: Sequence[SegmentScenarios], futures: Sequence[Floats], count: int
+) -> Floats:
+    """Apply the treaties to several versions of the future payments of the first scenarios.
+
+    Each of `futures` has shape (versions, rows). The result has shape (segments, the three fields
+    of `Totals`, versions, scenarios).
+    """
+    paid = [own.paid[own.scenario < count] for own in drawn]
+    amounts = [np.vstack([one, one + future]) for one, future in zip(paid, futures, strict=True)]
+    losses, cover = _joined(group, drawn, amounts, count), group.cover
+    cell = cover.pools.segment[losses.pool] * count + losses.scenario
+
+    def future_total(rows: Ints | slice, cumulative: Floats) -> Floats:
+        return sum_steps_by(cell[rows], cumulative[1:] - cumulative[0], len(drawn) * count)
+
+    def ceded_under(cover: Cover) -> Floats:
+        parts = (future_total(one.rows, one.recovered) for one in recoveries(cover, losses))
+        return sum(parts, np.zeros_like(gross))
+
+    gross = future_total(slice(None), losses.amounts)
+    ceded = ceded_under(cover)
+    per_claim = ceded_under(cover.per_claim) if cover.has_shared_terms.any() else ceded
+    totals = np.array([gross, ceded, per_claim]).reshape(3, -1, len(drawn), count)
+    return np.moveaxis(totals, 2, 0)
+
+
 def _segment_future(
-    generator: ScenarioGenerator, drawn: SegmentScenarios, ceded: Floats, per_claim: Floats
+    cover: Cover,
+    generator: ScenarioGenerator,
+    drawn: SegmentScenarios,
+    per_claim: Floats,
+    risk: RiskScenarios,
 ) -> SegmentFuture:
-    """Total a segment's rows by claim and by scenario."""
+    """Total a segment's rows by claim, and split its risk by source."""
     reported = np.flatnonzero(drawn.claim != UNREPORTED)
     claims = len(generator.segment.pool_of_claim)
     return SegmentFuture(
         generator.costs,
         sum_by(drawn.claim[reported], per_claim[reported], claims),
-        sum_steps_by(drawn.scenario, drawn.future, drawn.count),
-        sum_steps_by(drawn.scenario, ceded, drawn.count),
-        drawn.shared_factor,
+        RetainedRisk.of(generator.segment, cover, risk),
     )
 
 

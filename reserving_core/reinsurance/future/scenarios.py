@@ -9,6 +9,9 @@ variance of all such claims.
 A lognormal factor on all future payments stands for the error that the claims share. Last, the rest
 of each pool is shifted so that the pool's mean over the scenarios is exactly its booked reserve.
 The random numbers depend only on the segment's name.
+
+A claim *jumps* if it passes its reserve by more than the standard deviation that all claims' own
+randomness gives the next year's result.
 """
 
 import zlib
@@ -32,6 +35,7 @@ _SHARED_ERROR_RANGE = 0.001, 0.3
 """The floor lets the scenarios show how recoveries respond to the shared factor."""
 _MARGIN_IN_STANDARD_ERRORS = 2.5
 """d is lowered so as to keep the claims that a shared factor this high takes into a layer."""
+_COST_LEVELS = 7
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -51,8 +55,10 @@ class SegmentScenarios:
     """Shape (rows,)."""
     future: Floats
     """The future payments, without the shared factor and then with it. Shape (2, rows)."""
-    shared_factor: Floats
-    """Shape (scenarios,)."""
+    without_jumps: Floats
+    """The first of those, with each claim that jumps put back at its reserve. Shape (rows,)."""
+    most: Floats
+    """The most that the policy limits let future payments be. Shape (rows,)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +86,12 @@ class ScenarioGenerator:
     @cached_property
     def _probability(self) -> Floats:
         return self.costs.distribution.probability_above(self._threshold)
+
+    @property
+    def cost_levels(self) -> Floats:
+        """Factors on all future payments, on both sides of one, within which the rows hold good."""
+        scores = _MARGIN_IN_STANDARD_ERRORS * np.linspace(-1, 1, _COST_LEVELS)
+        return np.exp(self._shared_sigma * scores)
 
     @property
     def rows_per_scenario(self) -> float:
@@ -117,6 +129,9 @@ class ScenarioGenerator:
         most = (distribution.cap + np.maximum(distribution.certain, 0))[source]
         large_with_factor = np.minimum(large * factor[scenario], most)
         rest_with_factor = tied_to(costs.reserve, rest * factor[:, None], pool, large_with_factor)
+        totals = sum_by(scenario, large, count) + rest.sum(axis=1)
+        year_sd = np.sqrt(self.segment.gross.estimates.first_year_share * totals.var())
+        reserve = (is_reported * distribution.moments_below(np.full(1, np.inf)).mean)[source]
         return SegmentScenarios(
             count,
             costs.claim[source],
@@ -124,7 +139,8 @@ class ScenarioGenerator:
             np.append(pool, np.tile(np.arange(pools), count)),
             np.append(costs.paid[source], rest_paid),
             np.array([np.append(large, rest), np.append(large_with_factor, rest_with_factor)]),
-            factor,
+            np.append(np.where(large - reserve > year_sd, reserve, large), rest),
+            np.append(most, np.full(rest.size, np.inf)),
         )
 
     def _large_claims(self, rng: np.random.Generator, count: int) -> tuple[Ints, Ints, Floats]:

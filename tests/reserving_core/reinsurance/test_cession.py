@@ -52,7 +52,6 @@ def test_a_quota_share_takes_exactly_its_share_of_everything(result, gross_risk)
     assert net.one_year_risk(gross_risk).scr == pytest.approx(0.7 * gross_risk.scr)
 
 
-@pytest.mark.xfail(reason="The ceded reserve is a fifth too low: see the manual's limits.")
 def test_a_layer_is_near_what_it_later_pays_where_many_claims_close_without_payment(net):
     paid, _ = later_recoveries(SIMULATED.claims, SIMULATED.payments, END, 20_000, 60_000)
     assert net.ceded == pytest.approx(paid, rel=0.15)
