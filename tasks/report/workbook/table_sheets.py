@@ -49,6 +49,7 @@ _MOVEMENT_SHEETS = {"amount": "Movement", "discounted_amount": "Movement, discou
 _WHOLE_NUMBER = "#,##0"
 _FORMAT_BY_COLUMN = {
     **dict.fromkeys(["confidence", "implied_confidence", "probability"], "0.0%"),
+    "probability_exhausted": "0.0%",
     **dict.fromkeys(["duration", "age", "age_from", "age_to", "residual"], "0.00"),
     **dict.fromkeys(["row", "development", "initial_reserve_category"], "0"),
     **dict.fromkeys(["loss_ratio", "paid_to_incurred", "closure_rate"], LOSS_RATIO_FORMAT),
@@ -157,7 +158,7 @@ def _write_output_table(
 ) -> None:
     """An output table under its own column names. One that is too large is cut, and says so."""
     table = headline.tables[name]
-    if "probability" in table:
+    if name.endswith("_distribution"):
         table = table[table["probability"].isin(PROBABILITIES_SHOWN)]
     max_rows = MAX_CELLS_PER_TABLE // len(table.columns)
     if len(table) > max_rows:
