@@ -40,7 +40,7 @@ def by_treaty(scope: Scope) -> Exhibit | None:
         "They apply in this order, each to what the earlier ones leave. Layers of one programme "
         "apply to the same loss.",
         [
-            Table(terms, {"Share": PERCENT}, "Terms"),
+            Table(terms, {"Share": PERCENT}, "Terms, with amounts in full"),
             Table(ceded, caption="Ceded", has_total=True),
         ],
     )
@@ -53,6 +53,9 @@ def _terms(treaty: dict[str, Any]) -> dict[str, object]:
     if treaty["kind"] != "quota_share":
         limit = f"{treaty['limit']:,.0f}" if treaty["limit"] else "unlimited"
         cover += f": {limit} over {treaty['retention']:,.0f}"
+    for term in ("deductible", "limit"):
+        if amount := treaty[f"aggregate_{term}"]:
+            cover += f", aggregate {term} {amount:,.0f}"
     return {
         "Treaty": treaty["name"],
         "Cover": cover,
@@ -104,7 +107,7 @@ def claims_in_layers(scope: Scope) -> Exhibit | None:
         "paid": "Paid",
         "case_estimate": "Case estimate",
         "reserve": "Reserve",
-        "probability": "Chance of reaching a layer",
+        "probability": "Chance of passing retention",
         "ceded_paid": "Ceded paid",
         "ceded_reserve": "Ceded reserve",
     }
@@ -113,8 +116,11 @@ def claims_in_layers(scope: Scope) -> Exhibit | None:
         "Claims in or near a layer",
         f"Of {len(rows):,} open claims that are in a layer or near one, these have the largest "
         "ceded reserves. A claim below its retention has one too, since it may yet pass it.",
-        [Table(shown.rename(columns=headings), {"Chance of reaching a layer": PERCENT})],
-        notes=["The table layer_claims lists them all, with the closed claims in a layer."],
+        [Table(shown.rename(columns=headings), {"Chance of passing retention": PERCENT})],
+        notes=[
+            "The ceded amounts leave out quota shares and catastrophe cover. The table "
+            "layer_claims lists all these claims, with the closed ones in a layer."
+        ],
     )
 
 
