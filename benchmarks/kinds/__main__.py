@@ -18,8 +18,9 @@ from benchmarks.kinds import KINDS, simulate
 from benchmarks.support.harness import report
 
 YARDSTICK = "chain_ladder"
-SHOWN_APART = ("few_large", "plain")
-"""Kinds left out of the total. One has no feature, and the other is too small to be a book."""
+SHOWN_APART = ("few_large", "plain", "changing_mix")
+"""Kinds left out of the total. One is too small to be a book, one has no feature, and the last is
+an extreme form of `growing`."""
 
 
 def outcomes(kind: str, seed: int, methods: list[str]) -> list[accuracy.Row]:

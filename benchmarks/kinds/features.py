@@ -157,6 +157,20 @@ def growing(rng: Random) -> ClaimRecords:
     return _history(rng, line, claims).records()
 
 
+def changing_mix(rng: Random) -> ClaimRecords:
+    """A growing book, in which a far slower and dearer class rises from nothing to 35% to 70%."""
+    line = replace(draw_line(rng, 0.5, 1.1), growth=rng.uniform(0.12, 0.3), claims_per_year=1100)
+    claims = draw_claims(rng, replace(line, duration_power=rng.uniform(0.3, 0.5)))
+    share = rng.uniform(0.35, 0.7) * (claims.accident / YEARS) ** rng.uniform(1, 2)
+    is_new_class = rng.random(len(share)) < share
+    claims = claims.scaled(
+        delay=rng.uniform(2, 4) ** is_new_class,
+        life=rng.uniform(2, 3.2) ** is_new_class,
+        cost=rng.uniform(2, 4) ** is_new_class,
+    )
+    return _history(rng, line, claims).records()
+
+
 def dearer(rng: Random) -> ClaimRecords:
     """Accidents cost 15% to 50% more from a date one to four years before the valuation."""
     line = draw_line(rng, shortest=0.6, longest=2.0)
@@ -306,7 +320,7 @@ KINDS: dict[str, Callable[[Random], ClaimRecords]] = {
     draw.__name__: draw
     for draw in (
         *(reopenings, recoveries, storm, annuities, growing, dearer, lingering, quarterly, yearly),
-        *(limits, lockdown, batches, run_off, few_large, plain),
+        *(limits, lockdown, batches, run_off, few_large, plain, changing_mix),
     )
 }
 

@@ -4,11 +4,11 @@ Take one state and one kind of event. Let N be the number of events and T the ti
 interval of age. Likewise, for one group of payments, let n be their number and X their total. Then
 
     hazard rates  = (diag(T) + τ K)⁻¹ N
-    mean payments = (diag(n) + K)⁻¹ X
+    mean payments = (diag(n) + φ K)⁻¹ X
 
-where τ is the state's time at risk per event, over all ages and kinds. The matrix K penalises
-differences between neighbouring intervals, as if a rate were a random walk in the logarithm of
-age:
+where τ is the state's time at risk per event, over all ages and kinds, and φ grows with the
+variability of payments. The matrix K penalises differences between neighbouring intervals, as if a
+rate were a random walk in the logarithm of age:
 
     h′ K h = λ Σ_j (h[j+1] − h[j])² / (distance in log age from interval j to j+1)
 
@@ -56,6 +56,8 @@ class DevelopmentStructure:
     """Whether severity may differ from one interval of age to the next."""
     smoothing: float = 0.0
     """λ: the number of events that a neighbour is worth, if it is one unit of log age away."""
+    severity_smoothing: float = 1.0
+    """φ: the number of payments that say as much about a mean as one event does about a rate."""
     tail_edges: tuple[float, ...] = ()
     """Further edges beyond `edges`, from which severity is extrapolated. In years."""
     tail_factors: tuple[float, ...] = ()
@@ -109,7 +111,7 @@ class Smoothers(NamedTuple):
     hazard: Floats
     """(diag(T) + τ K)⁻¹. Shape (states, intervals, intervals)."""
     severity: Floats
-    """(diag(n) + K)⁻¹. Shape (groups, intervals, intervals)."""
+    """(diag(n) + φ K)⁻¹. Shape (groups, intervals, intervals)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,21 +192,32 @@ class DevelopmentFit:
         By credibility, a cell with few payments takes its CV from its group, and a group with few
         takes it from all payments.
         """
+        relative_squares, freedom = self._variation_within_cells
+        prior = VARIANCE_PRIOR_PAYMENTS
+        group_squares = relative_squares.sum(axis=0) + prior * self.payment_cv2
+        group_cv2 = group_squares / (freedom.sum(axis=0) + prior)
+        cell_cv2 = (relative_squares + prior * group_cv2) / (freedom + prior)
+        return cell_cv2 * self.mean_absolute_payment**2
+
+    @property
+    def payment_cv2(self) -> float:
+        """The squared CV of a payment within its cell, over all cells.
+
+        If no cell has two payments, there is no variation to measure, and it is taken as 1.
+        """
+        relative_squares, freedom = self._variation_within_cells
+        return float(relative_squares.sum() / freedom.sum()) if freedom.any() else 1.0
+
+    @cached_property
+    def _variation_within_cells(self) -> tuple[Floats, Floats]:
+        """Each cell's sum of squares over its squared mean, and its degrees of freedom."""
         count, sums = self.payment_counts, self.payment_sums
         if not self.structure.severity_by_age:
             count = count.sum(axis=0, keepdims=True)
             sums = sums.sum(axis=1, keepdims=True)
         sum_of_squares = np.maximum(sums[SQUARES] - ratio_or_zero(sums[TOTAL] ** 2, count), 0)
         relative_squares = sum_of_squares * ratio_or_zero(count, sums[ABSOLUTE_TOTAL]) ** 2
-        freedom = np.maximum(count - 1, 0)
-
-        # If no cell has two payments, there is no variation to measure, and the CV is taken as 1.
-        overall_cv2 = relative_squares.sum() / freedom.sum() if freedom.any() else np.array(1.0)
-        prior = VARIANCE_PRIOR_PAYMENTS
-        group_squares = relative_squares.sum(axis=0) + prior * overall_cv2
-        group_cv2 = group_squares / (freedom.sum(axis=0) + prior)
-        cell_cv2 = (relative_squares + prior * group_cv2) / (freedom + prior)
-        return cell_cv2 * self.mean_absolute_payment**2
+        return relative_squares, np.maximum(count - 1, 0)
 
     @property
     def severity_mean_variance(self) -> Floats:
@@ -241,7 +254,8 @@ class DevelopmentFit:
         pooled_over_age = ratio_or_zero(np.array(1.0), count.sum(axis=0))[:, None, None]
         if not self.structure.severity_by_age:
             return np.broadcast_to(pooled_over_age, (groups, intervals, intervals))
-        smoother = _penalised_inverse(count.T, self.structure.roughness_penalty)
+        penalty = self.structure.severity_smoothing * self.structure.roughness_penalty
+        smoother = _penalised_inverse(count.T, penalty)
         if self.structure.has_level_state:
             level = np.isin(self._groups_with_payments, self.structure.severity_group[-1])
             smoother[level] = pooled_over_age[level]

@@ -56,6 +56,9 @@ from reserving_core.errors import Finding
 
 SMOOTHING = 1.0
 """How far an age interval borrows from its neighbours: λ in `development.estimation`."""
+SEVERITY_SMOOTHING_PER_CV2, SEVERITY_SMOOTHING_RANGE = 1.5, (0.15, 4.0)
+"""φ in that module is this multiple of the squared coefficient of variation of payments, within
+this range. As in Bühlmann's credibility, the noisier the payments, the more a cell borrows."""
 TAIL_AGE_MULTIPLES = np.array([1.25, 1.6, 2.0])
 """Extrapolated severity steps up at these multiples of the age where the last interval starts."""
 TAIL_RELATIVE_ERROR = 0.3
@@ -139,6 +142,11 @@ def _fit_development(
         settings.experience_years,
         speed.trend,
     )
+    noise = SEVERITY_SMOOTHING_PER_CV2 * model.development.payment_cv2
+    structure = replace(
+        structure, severity_smoothing=float(np.clip(noise, *SEVERITY_SMOOTHING_RANGE))
+    )
+    model = replace(model, development=replace(model.development, structure=structure))
     refinements = Refinements(were_tested=True, speed_trend=speed.trend, speed_trend_se=speed.se)
     if states.has_level_state:
         level = LevelPayments.fit(states.sample, states.sample_assignment)

@@ -7,10 +7,11 @@ from before it never feel it, and all later ones do. The logarithm of a payment 
 
 L is the price level of `calendar_effects`, with the same priors. Before the data are seen, jumps
 come at the rate `JUMPS_PER_YEAR`, and q is the quarter of the latest. Its size J is normal with
-mean zero and variance τ². With L integrated out, the payments give a score u and an information i
+mean μ and variance τ². With L integrated out, the payments give a score u and an information i
 for each q. Then
 
-    Bayes factor of q = exp(½ v u²) √(v / τ²),    J given q ~ Normal(v u, v),    v = 1 / (i + 1/τ²).
+    J given q ~ Normal(m, v),    v = 1 / (i + 1/τ²),    m = v (u + μ/τ²),
+    Bayes factor of q = exp(½ m²/v − ½ μ²/τ²) √(v / τ²).
 
 The level of each accident quarter is the posterior mean, over every q and over no jump at all. So
 a clear jump is taken in full, and a doubtful one in part. A jump in the latest quarters has left
@@ -33,6 +34,8 @@ from reserving_core.numerics.arrays import Dates, Floats, Ints
 
 JUMPS_PER_YEAR = 0.15
 """The rate at which jumps are taken to come, before the payments are seen."""
+JUMP_MEAN = 0.1
+"""μ. New legislation and new cover raise the cost of claims more often than they lower it."""
 JUMP_SD = 0.25
 """τ, the standard deviation of the jump in the logarithm of cost."""
 MIN_PAYMENTS = 300
@@ -127,8 +130,9 @@ def fit_accident_levels(
     # These have shape (priors of inflation, dates of the jump).
     jump_score = score[accidents] @ jumps - posteriors.mean[:, prices] @ with_prices
     variance = 1 / (np.maximum(own_information - absorbed, 0) + JUMP_SD**-2)
-    size = variance * jump_score
-    log_factor = (size * jump_score + np.log(variance / JUMP_SD**2)) / 2
+    size = variance * (jump_score + JUMP_MEAN / JUMP_SD**2)
+    log_factor = (size**2 / variance - (JUMP_MEAN / JUMP_SD) ** 2) / 2
+    log_factor += np.log(variance / JUMP_SD**2) / 2
 
     log_weight = posteriors.log_probability[:, None] + log_factor
     # The prior odds that the latest jump came in each quarter, against there being none.

@@ -1,5 +1,7 @@
 """The experience, the estimates of hazard rates and severities, and the age intervals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -78,6 +80,26 @@ def test_given_edges_are_kept_unless_no_claim_settles_beyond_them():
     hazards = result.parameters.query("component == 'hazard' and parameter == 'payment'")
     assert hazards["age_from"].tolist() == [0, 0.5, 1]
     assert "edges_merged" in [finding.code for finding in result.findings]
+
+
+def test_smoothing_by_the_noise_of_payments_beats_the_opposite_choice():
+    """Precise payments that jump with age need little smoothing, and noisy level ones need much."""
+    level = (3000.0,) * len(EDGES)
+    lines = {
+        "precise": ({"payment_cv": 0.1}, MEANS),
+        "noisy": ({"payment_cv": 3, "payment_mean": level, "final_payment_mean": level}, 3000.0),
+    }
+    for line, truth in lines.values():
+        errors = []
+        for seed in range(8):
+            book = book_of(portfolio(seed, claims_per_year=40, **line))
+            fit = micro.fit(book, TRUE_FORM).development
+            form = replace(fit.structure, severity_by_age=True)
+            opposite = replace(form, severity_smoothing=0.6 / form.severity_smoothing)
+            means = [replace(fit, structure=one).severity_mean.T for one in (form, opposite)]
+            errors.append([np.abs(mean / truth - 1).mean() for mean in means])
+        chosen, other = np.mean(errors, axis=0)
+        assert chosen < other
 
 
 def test_wahl_is_micro_with_one_severity_and_no_smoothing():
