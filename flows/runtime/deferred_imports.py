@@ -7,8 +7,8 @@ from functools import cache
 from typing import Any
 
 _FOR_EVERY_JOB = (
-    *("scipy.fft", "scipy.interpolate", "scipy.linalg", "scipy.optimize", "scipy.sparse"),
-    *("scipy.special", "tasks.reserve"),
+    *("scipy.fft", "scipy.interpolate", "scipy.linalg", "scipy.ndimage", "scipy.optimize"),
+    *("scipy.sparse", "scipy.special", "tasks.reserve"),
 )
 _FOR_EXTRACTS = ("tasks.ingest.reading",)
 _FOR_LATER_STAGES = ("schemas.outputs", "jinja2", "xlsxwriter", "numba")

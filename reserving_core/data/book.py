@@ -7,6 +7,7 @@ a fixed order, so that the order of the extract cannot change any figure.
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -84,6 +85,10 @@ class Book(ClaimRecords):
     @property
     def paid(self) -> Floats:
         """The amount paid to date on each claim. Shape (claims,)."""
+        return self._paid.copy()
+
+    @cached_property
+    def _paid(self) -> Floats:
         return sum_by(self.payments.claim, self.payments.amount, len(self.claim_id))
 
     def take_claims(self, rows: Ints) -> "Book":

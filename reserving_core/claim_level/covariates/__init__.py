@@ -10,7 +10,8 @@ Every effect is log-linear, as in Wang and Liu (2022). In reading order:
 - `development_regression`: the hazard rates and severities, and each claim's reserve under them.
 - `delay_interpolation`: evaluates a different delay distribution for every claim, quickly.
 - `delay_regression`: the likelihoods of the reporting delay, with and without frequency.
-- `unreported_claims`: fits those likelihoods, and gives the expected unreported claims.
+- `unreported_fit`: fits those likelihoods.
+- `unreported_claims`: the expected unreported claims under that fit.
 - `fitted_effects`: what the fitted model keeps, for the estimation error and the reserve by policy.
 
 A new kind of covariate, or a new rule for awkward values, goes in `coding`.

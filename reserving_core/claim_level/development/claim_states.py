@@ -22,7 +22,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from reserving_core.claim_level.histories.age_intervals import pool_backward
-from reserving_core.claim_level.histories.claim_histories import ClaimHistories
+from reserving_core.claim_level.histories.claim_histories import ClaimHistories, HistoryBatch
 from reserving_core.numerics.arrays import Floats, Ints, Mask, ratio_or_zero, sum_by
 
 StateBasis: TypeAlias = Literal["none", "payments", "case_estimates"]
@@ -77,11 +77,19 @@ class StateAssignment:
     def single_state(cls, histories: ClaimHistories) -> "StateAssignment":
         """Keep every claim in one state, named "all", from its report to its settlement."""
         spells = len(histories.is_open) + len(histories.claim)
-        return cls(np.zeros(spells, np.int8), np.zeros(spells), ("all",))
+        return cls(np.zeros(spells, np.int8), np.broadcast_to(0.0, spells), ("all",))
 
     def take(self, spells: Ints | Mask) -> "StateAssignment":
         """Return the assignment of these spells alone."""
         return StateAssignment(self.state[spells], self.size[spells], self.names)
+
+    def of_batch(self, batch: HistoryBatch, claim_count: int) -> "StateAssignment":
+        """Return the assignment of one batch, out of that of all `claim_count` claims."""
+        state, size = (
+            np.append(spells[:claim_count][batch.claims], spells[claim_count:][batch.events])
+            for spells in (self.state, self.size)
+        )
+        return StateAssignment(state, size, self.names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,15 +124,27 @@ class StateDefinition:
 
     def assign(self, histories: ClaimHistories) -> StateAssignment:
         """Give a state and a size to every spell of these claims."""
+        claim_count = len(histories.is_open)
+        spells = claim_count + len(histories.claim)
+        state, size = np.empty(spells, np.int64), np.empty(spells)
+        for batch, claims, events in histories.batches():
+            for whole, part in zip((state, size), self._states_and_sizes(batch), strict=True):
+                at_report, after_event = np.split(part, [len(batch.is_open)])
+                whole[:claim_count][claims], whole[claim_count:][events] = at_report, after_event
+        groups = range(len(self.band_limits))
+        names = tuple(name for group in groups for name in self._state_names(group))
+        return StateAssignment(state, size, names)
+
+    def _states_and_sizes(self, histories: ClaimHistories) -> tuple[Ints, Floats]:
         phase, size = _phase_and_size(histories, self.basis, self.has_level_state)
         group_of_spell = self.group_of_phase[phase]
         state = np.zeros(len(phase), np.int64)
-        names: list[str] = []
+        first_state = 0
         for group, limits in enumerate(self.band_limits):
             spells = np.flatnonzero(group_of_spell == group)
-            state[spells] = len(names) + np.searchsorted(limits, size[spells])
-            names += self._state_names(group)
-        return StateAssignment(state, size, tuple(names))
+            state[spells] = first_state + np.searchsorted(limits, size[spells])
+            first_state += len(limits) + 1
+        return state, size
 
     @property
     def by_estimates(self) -> bool:
@@ -192,6 +212,15 @@ def ever_estimated(histories: ClaimHistories) -> Mask:
     at_report = histories.opening_balance > 0
     since_report = histories.running_total((histories.case_balance > 0) * 1.0) > 0
     return np.append(at_report, since_report | at_report[histories.claim])
+
+
+def has_had_estimate(histories: ClaimHistories) -> Mask:
+    """Mark the claims that have had a positive case balance at any time. Shape (claims,)."""
+    assert histories.opening_balance is not None
+    assert histories.case_balance is not None
+    has_had = histories.opening_balance > 0
+    has_had[histories.claim[histories.case_balance > 0]] = True
+    return has_had
 
 
 def _phase_and_size(

@@ -8,8 +8,10 @@ kind, and sums of the amounts paid. They are all that `estimation` needs: before
 as in Wahl (2019). Spells are defined in `claim_states`, and destinations in `open_claim_reserve`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -43,6 +45,9 @@ class Experience:
     """The sums of powers of the payments. Shape (5 sums, intervals, states, destinations)."""
     initial_state_counts: Floats
     """The number of claims that were in each state when reported. Shape (states,)."""
+
+    def __add__(self, other: "Experience") -> "Experience":
+        return Experience(*map(np.add, vars(self).values(), vars(other).values()))
 
     def since(self, earlier: "Experience") -> "Experience":
         """Return the experience that has been added since an earlier date.
@@ -81,7 +86,7 @@ def sum_by_event_kind(cells: Floats) -> Floats:
 
 def payment_powers(amount: Floats) -> Iterator[Floats]:
     """Yield x, x², x³, x⁴ and |x| for the payments x, as `Experience.payment_sums` has them."""
-    yield amount  # One at a time, since on a large book each takes hundreds of megabytes.
+    yield amount
     yield amount * amount
     yield amount * amount * amount
     yield (amount * amount) ** 2
@@ -96,6 +101,19 @@ def count_experience(
     `amount` is each event's payment, adjusted in whatever way severity is to be fitted. It has
     shape (events,), and is zero for an event without a payment.
     """
+    claim_count = len(histories.is_open)
+    by_batch = (
+        _experience(
+            batch.histories, assignment.of_batch(batch, claim_count), edges, amount[batch.events]
+        )
+        for batch in histories.batches()
+    )
+    return reduce(add, by_batch)
+
+
+def _experience(
+    histories: ClaimHistories, assignment: StateAssignment, edges: Floats, amount: Floats
+) -> Experience:
     claims = len(histories.is_open)
     states = len(assignment.names)
     spell_before = histories.state_positions.before_event
@@ -110,7 +128,6 @@ def count_experience(
 
     is_payment = amount != 0
     only_changes_state = ~is_payment & (destination != source)
-    del source, destination
     events = np.zeros((len(edges), states, 2, states + 1))
     events[:, :, WITH_PAYMENT] = sum_by_cell(is_payment * 1.0)
     events[:, :, NO_PAYMENT] = np.bincount(cell[only_changes_state], minlength=cells).reshape(shape)
@@ -118,7 +135,7 @@ def count_experience(
         histories, assignment, edges
     )
     return Experience(
-        time_at_risk=time_at_risk(histories, assignment, edges),
+        time_at_risk=_time_at_risk(histories, assignment, edges, None),
         events=events,
         payment_sums=np.array(list(map(sum_by_cell, payment_powers(amount)))),
         initial_state_counts=np.bincount(assignment.state[:claims], minlength=states) * 1.0,
@@ -142,12 +159,22 @@ def time_at_risk(
     histories: ClaimHistories,
     assignment: StateAssignment,
     edges: Floats,
-    weight: Floats | None = None,
+    weight: Callable[[ClaimHistories, StateAssignment], Floats] | None = None,
 ) -> Floats:
     """Return the years for which claims were open. Shape (intervals, states).
 
-    If a `weight` of shape (spells,) is given, each spell's time is multiplied by it.
+    `weight` gives a factor on the time of each spell, for any batch of the claims.
     """
+    total = np.zeros((len(edges), len(assignment.names)))
+    for batch in histories.batches():
+        claims = batch.histories, assignment.of_batch(batch, len(histories.is_open))
+        total += _time_at_risk(*claims, edges, weight(*claims) if weight else None)
+    return total
+
+
+def _time_at_risk(
+    histories: ClaimHistories, assignment: StateAssignment, edges: Floats, weight: Floats | None
+) -> Floats:
     states = len(assignment.names)
     spell_before, last_spell = histories.state_positions
     claims = len(last_spell)

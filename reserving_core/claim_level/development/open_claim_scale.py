@@ -19,6 +19,7 @@ from reserving_core.claim_level.development.claim_states import (
     StateAssignment,
     StateDefinition,
     ever_estimated,
+    has_had_estimate,
 )
 from reserving_core.claim_level.development.estimation import DevelopmentFit, smooth_over_age
 from reserving_core.claim_level.development.experience import time_at_risk
@@ -97,12 +98,11 @@ class OpenClaimClassifier:
         `age` is the operational age of each of them, in years.
         """
         assignment = self.states.assign(histories)
-        last_spell = histories.state_positions.last_open
-        current_spell = last_spell[claims]
+        current_spell = histories.current_spells(claims)
         state, size = assignment.state[current_spell], assignment.size[current_spell]
         scale = self.scale(age, state, size)
         if self.average_claim is not None:
-            lacks_estimate = ~ever_estimated(histories)[current_spell]
+            lacks_estimate = ~has_had_estimate(histories)[claims]
             interval = interval_of(self.counting_edges, age)
             state = np.where(lacks_estimate, self.average_claim.state[interval], state)
             scale = np.where(lacks_estimate, self.average_claim.scale[interval], scale)
@@ -184,12 +184,12 @@ class SizeScaling:
         suggest, or because they were too rare to be given states of their own.
         """
         histories = self.histories
-        never_estimated = ~ever_estimated(histories)
-        last_spell = histories.state_positions.last_open
-        lacks_estimate = never_estimated[last_spell[histories.is_open]]
-
+        lacks_estimate = ~has_had_estimate(histories)[histories.is_open]
         time_without = time_at_risk(
-            histories, self.assignment, self.counting_edges, never_estimated * 1.0
+            histories,
+            self.assignment,
+            self.counting_edges,
+            lambda own, _: 1.0 - ever_estimated(own),
         )
         past_share = ratio_or_zero(time_without.sum(axis=1), self._time_at_risk.sum(axis=1))
         expected = past_share[self._open_interval].sum()
@@ -220,20 +220,25 @@ class SizeScaling:
 
     def _time_weighted_by_size(self, power: float) -> Floats:
         """Return Σ time at risk × size^power over past spells. Shape (intervals, states)."""
-        histories = self.histories
-        size = self.states.floored_size(self.assignment.state, self.assignment.size)
         # A very large claim that is still open has not yet shown in the payments. So its size is
         # capped here, or it would raise the mean by which it is itself divided.
-        sampled_sizes = size[:: 1 + len(size) // _SIZES_FOR_QUANTILE]
+        sampled = slice(None, None, 1 + len(self.assignment.size) // _SIZES_FOR_QUANTILE)
+        sizes = self.states.floored_size(
+            self.assignment.state[sampled], self.assignment.size[sampled]
+        )
         caps = [_CAP_MULTIPLE * limits[-1] for limits in self.states.band_limits if len(limits)]
-        cap = max([np.quantile(sampled_sizes, _CAP_QUANTILE), *caps])
-        of_open_claim = np.append(histories.is_open, histories.is_open[histories.claim])
-        state = self.assignment.state
-        if self.states.has_level_state:
-            of_open_claim &= state < len(self.assignment.names) - 1
-        size = np.where(of_open_claim, np.minimum(size, cap), size)
-        weight = self.states.powered_size(state, size, power)
-        return time_at_risk(histories, self.assignment, self.counting_edges, weight)
+        cap = max([np.quantile(sizes, _CAP_QUANTILE), *caps])
+
+        def powered_size(histories: ClaimHistories, assignment: StateAssignment) -> Floats:
+            state = assignment.state
+            size = self.states.floored_size(state, assignment.size)
+            of_open_claim = np.append(histories.is_open, histories.is_open[histories.claim])
+            if self.states.has_level_state:
+                of_open_claim &= state < len(assignment.names) - 1
+            size = np.where(of_open_claim, np.minimum(size, cap), size)
+            return self.states.powered_size(state, size, power)
+
+        return time_at_risk(self.histories, self.assignment, self.counting_edges, powered_size)
 
     @cached_property
     def _time_at_risk(self) -> Floats:

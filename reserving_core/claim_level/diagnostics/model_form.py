@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reserving_core.claim_level.covariates.unreported_claims import DRIFT_TERM
+from reserving_core.claim_level.covariates.unreported_fit import DRIFT_TERM
 from reserving_core.claim_level.diagnostics.wording import counted
 from reserving_core.claim_level.model import ClaimModel
 from reserving_core.claim_level.projection.prediction import Prediction

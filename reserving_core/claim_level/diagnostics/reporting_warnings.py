@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from reserving_core.claim_level.covariates.unreported_claims import DRIFT_TERM
+from reserving_core.claim_level.covariates.unreported_fit import DRIFT_TERM
 from reserving_core.claim_level.diagnostics.wording import (
     counted,
     name_all_origins,

@@ -137,8 +137,7 @@ def fit_base_model(
 
 def _unscaled_open_claims(histories: ClaimHistories, assignment: StateAssignment) -> OpenClaims:
     """Return the age, state and size of each open claim at the valuation date."""
-    last_spell = histories.state_positions.last_open
-    current_spell = last_spell[histories.is_open]
+    current_spell = histories.current_spells(np.flatnonzero(histories.is_open))
     return OpenClaims(
         age=histories.end_age[histories.is_open],
         state=assignment.state[current_spell].astype(np.int64),
@@ -162,7 +161,9 @@ def _payment_share_by_quarter(
     shape = (len(edges), quarters)
     if not prices.inflation.covariance.any():
         return np.zeros(shape)
-    cell = quarter_of(histories.time) + interval_of(edges, histories.age) * quarters
-    in_experience = histories.time > -(experience_years or np.inf)
-    paid = sum_by(cell, np.abs(amount) * in_experience, len(edges) * quarters).reshape(shape)
+    paid = np.zeros(shape)
+    for batch, _, events in histories.batches():
+        cell = quarter_of(batch.time) + interval_of(edges, batch.age) * quarters
+        in_experience = batch.time > -(experience_years or np.inf)
+        paid += sum_by(cell, np.abs(amount[events]) * in_experience, paid.size).reshape(shape)
     return ratio_or_zero(paid, paid.sum(axis=1, keepdims=True))

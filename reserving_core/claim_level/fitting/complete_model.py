@@ -21,8 +21,8 @@ from reserving_core.claim_level.covariates.development_regression import (
 from reserving_core.claim_level.covariates.fitted_effects import PolicyShares
 from reserving_core.claim_level.covariates.unreported_claims import (
     UnreportedClaimsModel,
-    fit_unreported_claims,
 )
+from reserving_core.claim_level.covariates.unreported_fit import fit_unreported_claims
 from reserving_core.claim_level.development.claim_states import StateAssignment
 from reserving_core.claim_level.development.model_selection import MAX_CLAIMS_FOR_SELECTION
 from reserving_core.claim_level.development.within_claim_dependence import dependence_loading
@@ -74,7 +74,7 @@ class _Claims:
         """Return an evenly spaced sample of at most so many claims."""
         claims, events = self.histories.sample_positions(max_claims)
         count = len(self.histories.is_open)
-        spells = np.append(np.arange(count)[claims], count + events)
+        spells = np.append(np.arange(0, count, claims.step), count + events)
         return _Claims(
             self.histories.sample(max_claims),
             self.assignment.take(spells),
@@ -98,7 +98,7 @@ def complete_model(
     model must have a single state, since classes of similar claims become its states.
     """
     unreported, findings = _fit_frequency_and_delay(book, settings, model, design, options)
-    claims = _Claims(histories, assignment, np.ones(len(histories.is_open)))
+    claims = _Claims(histories, assignment, np.broadcast_to(1.0, len(histories.is_open)))
     # Unless development has covariates, every unreported claim has the same expected cost.
     new_claim_moments: Floats = np.ones(
         (2, 0 if unreported is None else len(unreported.newest_unit))

@@ -14,7 +14,7 @@ The unreported claims get two such factors together. This approximation is the p
 Two terms are used below:
 
 - A *source* of unreported claims is a policy, if frequency is fitted on policies. Otherwise it is
-  a reported claim, which stands for the unreported claims that resemble it.
+  one or more like reported claims, which stand for the unreported claims that resemble them.
 - A *profile* is a set of covariate values that is put in a class. The profiles are the distinct
   patterns among the claims, followed by the policies if those are the sources.
 """
@@ -160,15 +160,17 @@ def _profiles_and_sources(
     """Return the effects of the profiles, of shape (4, profiles), and the sources of new claims."""
     patterns = pattern_effects.shape[1]
     pattern_moments = np.array(regression.moments(pattern_effects, regression.variance_factor, 0.0))
-    claim_moments = pattern_moments[:, design.pattern]
     if unreported is not None and unreported.by_policy:
         effects = np.hstack([pattern_effects, regression.effects(design, of_policies=True)])
         profile = patterns + np.arange(len(unreported.newest_unit))
+        claim_moments = pattern_moments[:, design.pattern]
         moments = _policy_moments(claim_moments, regression, effects[:, patterns:], unreported)
     else:
         effects = pattern_effects
         profile = design.pattern
-        moments = claim_moments
+        if unreported is not None and unreported.pattern is not None:
+            profile = unreported.pattern
+        moments = pattern_moments[:, profile]
 
     if unreported is None:
         total = model.occurrence.unreported(model.occurrence.delay_distribution()).sum()

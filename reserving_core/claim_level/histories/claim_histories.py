@@ -18,6 +18,7 @@ and has age a has reached the operational age
 Both rules are this project's own.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -39,6 +40,8 @@ MATERIAL_PAYMENT_SHARE = 0.02
 """A payment below this share of the mean, such as a standard fee, says nothing about its claim."""
 AWARD_MULTIPLE = 3
 """A payment of more than this many times the mean of the claim's earlier ones is an award."""
+CLAIMS_PER_BATCH = 100_000
+"""A larger book is worked through in batches, which needs less memory and less time."""
 
 
 class StatePositions(NamedTuple):
@@ -49,6 +52,14 @@ class StatePositions(NamedTuple):
     """Of the state that the claim was in just before each event. Shape (events,)."""
     last_open: Ints
     """Of each claim's state today, or just before it settled. Shape (claims,)."""
+
+
+class HistoryBatch(NamedTuple):
+    """Some consecutive claims, and where they and their events lie in the whole book."""
+
+    histories: "ClaimHistories"
+    claims: slice
+    events: slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +98,8 @@ class ClaimHistories:
     None if case estimates are not used."""
     opening_balance: Floats | None = None
     """The case estimate on the report date, before that day's payments. Shape (claims,)."""
+    mean_payment_of_book: float | None = None
+    """In a batch, the mean absolute payment of the whole book."""
 
     @cached_property
     def is_last_event(self) -> Mask:
@@ -112,6 +125,11 @@ class ClaimHistories:
         )
         return StatePositions(before_event, last_open)
 
+    def current_spells(self, claims: Ints) -> Ints:
+        """Return the position of these open claims' states today, as in `StatePositions`."""
+        first, after_last = (np.searchsorted(self.claim, claims + step) for step in (0, 1))
+        return np.where(after_last > first, len(self.is_open) + after_last - 1, claims)
+
     def running_total(self, values: Floats) -> Floats:
         """Accumulate `values` over the events of each claim. Shape (events,)."""
         total = values.cumsum()
@@ -131,8 +149,13 @@ class ClaimHistories:
     @cached_property
     def is_material_payment(self) -> Mask:
         """Whether each event is a payment or recovery of more than a token. Shape (events,)."""
-        size = np.abs(self.amount)
-        return size > MATERIAL_PAYMENT_SHARE * size.sum() / max(np.count_nonzero(size), 1)
+        return np.abs(self.amount) > MATERIAL_PAYMENT_SHARE * self._mean_payment
+
+    @cached_property
+    def _mean_payment(self) -> float:
+        if self.mean_payment_of_book is not None:
+            return self.mean_payment_of_book
+        return float(np.abs(self.amount).sum() / max(np.count_nonzero(self.amount), 1))
 
     @cached_property
     def payments_made(self) -> Ints:
@@ -150,20 +173,35 @@ class ClaimHistories:
     def sample_positions(self, max_claims: int) -> tuple[slice, Ints]:
         """Return the positions of up to `max_claims` evenly spaced claims, and of their events."""
         stride = -(-len(self.is_open) // max_claims)  # Division, rounded up.
-        is_sampled = np.arange(len(self.is_open)) % stride == 0
-        return slice(None, None, stride), np.flatnonzero(is_sampled[self.claim])
+        is_sampled = np.zeros(len(self.is_open), bool)
+        is_sampled[::stride] = True
+        return slice(0, None, stride), np.flatnonzero(is_sampled[self.claim])
 
     def sample(self, max_claims: int) -> "ClaimHistories":
         """Keep at most `max_claims` evenly spaced claims, for work that does not need them all."""
         if len(self.is_open) <= max_claims:
             return self
-        claims, events = self.sample_positions(max_claims)
+        return self._take(*self.sample_positions(max_claims))
+
+    def batches(self) -> Iterator[HistoryBatch]:
+        """Yield the claims in batches. An ordinary book is a single one."""
+        if len(self.is_open) <= CLAIMS_PER_BATCH:
+            yield HistoryBatch(self, slice(None), slice(None))
+            return
+        for first in range(0, len(self.is_open), CLAIMS_PER_BATCH):
+            claims = slice(first, first + CLAIMS_PER_BATCH, 1)
+            events = slice(*np.searchsorted(self.claim, [claims.start, claims.stop]))
+            batch = replace(self._take(claims, events), mean_payment_of_book=self._mean_payment)
+            yield HistoryBatch(batch, claims, events)
+
+    def _take(self, claims: slice, events: Ints | slice) -> "ClaimHistories":
+        """Keep evenly spaced claims, whose events are `events`."""
         return replace(
             self,
             report_time=self.report_time[claims],
             end_age=self.end_age[claims],
             is_open=self.is_open[claims],
-            claim=self.claim[events] // claims.step,
+            claim=(self.claim[events] - claims.start) // claims.step,
             age=self.age[events],
             time=self.time[events],
             amount=self.amount[events],
@@ -266,7 +304,10 @@ def claim_histories(
     if with_estimates and book.case_estimates is not None:
         events, estimate = _merge_payments_and_estimates(book, book.case_estimates)
     event_unit = resolution.units_before_valuation(events.date)
-    event_age_units = report_unit[events.claim] - event_unit
+    event_age_units = report_unit[events.claim]
+    event_age_units -= event_unit
+    event_time = -resolution.age(event_unit)
+    del event_unit
     if is_spread:
         ages = AgesWithinUnits.of(end_age_units, is_settled, resolution.time_unit)
         age = ages.age(events.claim, event_age_units)
@@ -274,13 +315,14 @@ def claim_histories(
     else:
         age_by_unit = _event_ages(end_age_units, is_settled, resolution.time_unit)
         age, end_age = age_by_unit[event_age_units], age_by_unit[end_age_units]
+    del event_age_units, end_age_units
     histories = ClaimHistories(
         report_time=-resolution.age(report_unit),
         end_age=np.where(is_settled, end_age, resolution.age(report_unit)),
         is_open=~is_settled,
         claim=events.claim,
         age=age,
-        time=-resolution.age(event_unit),
+        time=event_time,
         amount=events.amount,
         settles_claim=events.date == book.settlement_date[events.claim],
         months=months,

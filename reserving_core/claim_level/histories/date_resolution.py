@@ -78,7 +78,8 @@ class DateResolution:
     def units_before_valuation(self, dates: Dates) -> Ints:
         """Count the time units from each date to the valuation date; negative for later dates."""
         if not self.months:
-            return (np.datetime64(self.valuation_date) - dates.astype("M8[D]")).astype(np.int64)
+            today = np.datetime64(self.valuation_date, "D").astype(np.int64)
+            return today - dates.astype("M8[D]", copy=False).view(np.int64)
         months_ago = np.datetime64(self.valuation_date, "M") - dates.astype("M8[M]")
         return months_ago.astype(np.int64) // self.months
 

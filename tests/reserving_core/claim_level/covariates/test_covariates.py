@@ -9,7 +9,7 @@ import statsmodels.api as sm
 
 import reserving_core as rc
 from benchmarks.papers import wang_liu
-from reserving_core.claim_level.covariates import regression, unreported_claims
+from reserving_core.claim_level.covariates import regression, unreported_fit
 from tests.support.books import END, HAZARDS, PLAIN, book_of, portfolio
 
 DELAY_AND_HAZARDS = ("delay", "payment", "settlement_with_payment", "settlement_without_payment")
@@ -250,7 +250,7 @@ def test_cover_that_is_lacking_only_in_the_first_year_does_not_raise_ibnr(study,
 
 
 def test_a_delay_family_chosen_on_a_sample_is_fitted_on_all_policies(study, fitted, monkeypatch):
-    monkeypatch.setattr(unreported_claims, "MAX_CLAIMS_FOR_SELECTION", 4000)
+    monkeypatch.setattr(unreported_fit, "MAX_CLAIMS_FOR_SELECTION", 4000)
     pd.testing.assert_frame_equal(
         rc.reserve(study.book(), "wang_liu").coefficients, fitted.coefficients
     )
