@@ -32,6 +32,7 @@ from reserving_core.numerics.arrays import (
     is_last_of_run,
     sum_by,
 )
+from reserving_core.numerics.batches import gather
 
 _ROUNDING_RESIDUE = 1e-12
 """A day's net payment is taken as zero if it is at most this share of the day's gross amounts."""
@@ -227,8 +228,9 @@ def _claim_order(history: ClaimRecords, rows: Ints, valuation_date: date) -> Int
 def _after_last_payments(recorded: Dates, payments: DatedAmounts) -> Dates:
     """Return the settlement dates, with each moved to its claim's last payment if that is later."""
     settlement = recorded.copy()
-    is_late_final = is_last_of_run(payments.claim) & (payments.date > settlement[payments.claim])
-    settlement[payments.claim[is_late_final]] = payments.date[is_late_final]
+    last = payments.take(np.flatnonzero(is_last_of_run(payments.claim)))
+    is_late = last.date > settlement[last.claim]
+    settlement[last.claim[is_late]] = last.date[is_late]
     return settlement
 
 
@@ -237,7 +239,9 @@ def _net_by_day(payments: DatedAmounts) -> DatedAmounts:
     if not len(payments.amount):
         return payments
     order = payments.order_by_claim_and_date()
-    claim, day, amount = payments.claim[order], payments.date[order], payments.amount[order]
+    claim, day, amount = (
+        gather(column, order) for column in (payments.claim, payments.date, payments.amount)
+    )
     del order
     is_last = is_last_of_run(claim) | is_last_of_run(day)
     is_first = np.roll(is_last, 1)

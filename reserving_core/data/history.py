@@ -17,6 +17,7 @@ from reserving_core.data.covariates import Covariate, dated_key
 from reserving_core.data.periods import DAY, is_month_end, is_month_start
 from reserving_core.errors import Finding, InputError
 from reserving_core.numerics.arrays import Dates, Floats, Ints, Mask
+from reserving_core.numerics.batches import gather
 
 MAX_SPAN_YEARS = 100
 """The longest time that is accepted from the first accident to the valuation date."""
@@ -273,7 +274,7 @@ def _reopened_claims_finding(history: ClaimRecords, payments_in_scope: Mask) -> 
     payments = history.payments
     after_settlement = (
         payments_in_scope
-        & (payments.date > history.settlement_date.take(payments.claim))
+        & (payments.date > gather(history.settlement_date, payments.claim))
         & (payments.amount != 0)
     )
     if not after_settlement.any():

@@ -9,17 +9,15 @@ Collisions are resolved by a chain of hash tables. Each slot holds the first row
 and the ids that lose their slot go on to the next table, which has a different hash function.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_core.numerics.arrays import Ints, Mask
+from reserving_core.numerics.batches import batches, for_each_batch
 
 LONGEST_FAST_ID = 63
 """In bytes. A column with a longer id is left to Arrow's own hash table."""
-_BATCH_SIZE = 2**16
 _LOW_BYTES_MASK = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
 """Entry n keeps the n lowest bytes of a word."""
 _LAST_BYTE_SHIFT = np.uint64(56)
@@ -53,7 +51,13 @@ class IdIndex:
             self.ids = encoded.dictionary
             self.position_of_row = encoded.indices.to_numpy().astype(np.int64)
             return
-        self._words = self._as_words(ids)
+        self._words = list(np.empty((self._longest // 8 + 1, len(ids)), np.uint64))
+
+        def read_words(batch: slice) -> None:
+            for whole, word in zip(self._words, self._as_words(ids[batch]), strict=True):
+                whole[batch] = word
+
+        for_each_batch(read_words, len(ids))
         first_row = self._build_tables(len(ids))
         is_first = first_row == np.arange(len(ids))
         # With no repeated id, a row's number is already its position, which saves a look-up.
@@ -67,12 +71,10 @@ class IdIndex:
             return pc.index_in(column, self.ids).fill_null(-1).to_numpy().astype(np.int64)
         positions = np.empty(len(column), np.int64)
 
-        def fill_batch(start: int) -> None:
-            batch = column.slice(start, _BATCH_SIZE).combine_chunks()
-            positions[start : start + _BATCH_SIZE] = self._find_batch(batch)
+        def fill_batch(batch: slice) -> None:
+            positions[batch] = self._find_batch(column[batch].combine_chunks())
 
-        with ThreadPoolExecutor(pa.cpu_count()) as pool:
-            list(pool.map(fill_batch, range(0, len(column), _BATCH_SIZE)))
+        for_each_batch(fill_batch, len(column))
         return positions
 
     def forget_hash_tables(self) -> None:
@@ -84,15 +86,29 @@ class IdIndex:
         first_row = np.empty(row_count, np.int64)
         unplaced = np.arange(row_count)
         while len(unplaced):
-            words = [word[unplaced] for word in self._words]
-            table = np.zeros(2 ** (len(unplaced).bit_length() + 1), np.int32)
-            slots = _hash_slots(words, len(self._tables), len(table))
-            # The last write to a slot wins, so writing in reverse keeps the earliest row.
-            table[slots[::-1]] = unplaced[::-1]
-            self._tables.append(table)
-            first_row[unplaced] = table[slots]
-            unplaced = unplaced[~self._matches(words, first_row[unplaced])]
+            unplaced = self._add_table(unplaced, first_row)
         return first_row
+
+    def _add_table(self, rows: Ints, first_row: Ints) -> Ints:
+        """Hash these rows into one more table, and return those whose slot went to another id."""
+        table = np.zeros(2 ** (len(rows).bit_length() + 1), np.int32)
+        level, is_placed = len(self._tables), np.empty(len(rows), bool)
+
+        def words_and_slots(batch: slice) -> tuple[list[np.ndarray], Ints]:
+            words = [word[rows[batch]] for word in self._words]
+            return words, _hash_slots(words, level, len(table))
+
+        def look_up(batch: slice) -> None:
+            words, slots = words_and_slots(batch)
+            first_row[rows[batch]] = holders = table.take(slots).astype(np.int64)
+            is_placed[batch] = self._matches(words, holders)
+
+        # The last write to a slot wins, so writing in reverse keeps the earliest row.
+        for batch in reversed(batches(len(rows))):
+            table[words_and_slots(batch)[1][::-1]] = rows[batch][::-1]
+        for_each_batch(look_up, len(rows))
+        self._tables.append(table)
+        return rows[~is_placed]
 
     def _find_batch(self, ids: pa.Array) -> Ints:
         """Look the ids up in each table in turn, passing on only those not yet matched."""

@@ -60,11 +60,11 @@ def stale_extract_reason(history: ClaimRecords, valuation_date: date) -> str | N
         # A valuation needs a snapshot of its own date, so these cannot be out of date.
         return None
     end = np.datetime64(valuation_date)
-    settlements = history.settlement_date[~np.isnat(history.settlement_date)]
-    event_dates = {
-        "reports and settlements": np.append(history.report_date, settlements),
-        "payments": history.payments.date,
-    }
+    event_dates = {}
+    if _all_before(history.report_date, end):
+        settlements = history.settlement_date[~np.isnat(history.settlement_date)]
+        event_dates["reports and settlements"] = np.append(history.report_date, settlements)
+    event_dates["payments"] = history.payments.date
     if history.case_estimates is not None:
         event_dates["case estimates"] = history.case_estimates.date
     for events, dates in event_dates.items():

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from reserving_core.numerics.arrays import Dates, Ints, Mask
+from reserving_core.numerics.batches import gather
 from tasks.ingest.claims.claim_index import ClaimIndex
 from tasks.ingest.tables.input_table import InputTable
 
@@ -52,7 +53,7 @@ def link_to_claims(
             knock_on=True,
         )
         claim = (np.cumsum(~is_invalid_id) - 1)[id_of_row]
-    report_day = index.report_date.view(np.int64).astype(np.int32).take(id_of_row)
+    report_day = gather(index.report_date.view(np.int64).astype(np.int32), id_of_row)
     table.reject(
         (table[date_column].view(np.int64) < report_day) & table.valid & is_used,
         date_column,

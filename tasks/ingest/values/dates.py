@@ -170,6 +170,10 @@ def _distinct_typed_dates(column: pa.ChunkedArray) -> tuple[Ints, Ints]:
     """The distinct ordinals of a column of dates or timestamps, and each row's position in them."""
     local = local_times(column) if pa.types.is_timestamp(column.type) else column
     days = local.cast(pa.date32(), safe=False).cast(pa.int32()).fill_null(_EMPTY - _UNIX_EPOCH)
+    first, last = (bound.as_py() for bound in pc.min_max(days).values())
+    if len(days) and last - first < len(days):
+        # Listing every day in between is quicker than finding those that occur.
+        return np.arange(first, last + 1) + _UNIX_EPOCH, days.to_numpy() - first
     distinct, codes = factorise(days)
     return distinct.to_numpy().astype(np.int64) + _UNIX_EPOCH, codes
 
