@@ -9,6 +9,7 @@
 - `compiled`: how the innermost loops are compiled, and how to step through them.
 - `poisson_and_gamma`: fast draws from those two distributions.
 - `cost_of_capital`: the margin for each unit of a year's standard deviation.
+- `linear_systems`: a linear recursion, and the derivative of a matrix exponential.
 - `batches`: work on a long array in pieces, on all cores.
 - `id_index`: a fast and exact join on claim numbers.
 

@@ -70,8 +70,8 @@ The approximations
    fit (`re_estimation`).
 7. Linearised reports. New reports are grouped, are independent of the development terms, and change
    the accident rates and the reporting delay to first order only (`new_reports`).
-8. Normal minor transitions. In a model with many cells, the transitions that add least variance are
-   replaced by one bivariate normal variable (`minor_transitions`).
+8. Fewer cells. In a model with many, narrow age intervals are pooled (`scenarios.merged_ages`), and
+   the transitions that add least variance become one bivariate normal (`minor_transitions`).
 9. First order with covariates. There ΔT = ΔU = 0, and R_development is linear in ΔN and ΔX.
 
 Both engines keep the model's form (its intervals, states and delay family), allow for dependence
@@ -99,6 +99,7 @@ from reserving_core.claim_level.scenarios.inflation_risk import (
     inflation_loss,
     one_year_inflation_sd,
 )
+from reserving_core.claim_level.scenarios.merged_ages import with_merged_ages
 from reserving_core.claim_level.scenarios.occupancy import OccupancyResponse
 from reserving_core.claim_level.scenarios.parameter_draws import CellDraws, DrawnParameters
 from reserving_core.claim_level.scenarios.time_at_risk import (
@@ -124,6 +125,7 @@ class FastEngine:
 
     Attributes:
         opening_reserve: V₀, in present value.
+        model: The model whose cells are drawn, with any narrow age intervals pooled.
         all_transitions: Every transition that the model allows.
         transitions: The transitions that are drawn cell by cell: all but the minor ones.
         this_year: T, T*, v and u, for all claims.
@@ -135,13 +137,16 @@ class FastEngine:
     """
 
     def __init__(self, model: ClaimModel, curve: YieldCurve, draw_parameters: bool) -> None:
-        self.model = model
         outstanding = OutstandingClaims.as_one_origin(model)
         prediction = Prediction(outstanding, curve.discount_factors(outstanding.grid.times))
         self.opening_reserve = prediction.total
         self.relative_inflation_sd = one_year_inflation_sd(prediction, draw_parameters)
-        self.payment_sizes = PaymentSizes.of(model)
         self.new_reports = NewReports(prediction, draw_parameters)
+
+        self._fitted_intervals = len(model.development.process.edges)
+        prediction = with_merged_ages(prediction)
+        self.model = model = prediction.outstanding_claims.model
+        self.payment_sizes = PaymentSizes.of(model)
         self.nonlinear = model.effects is None
 
         self._set_up_transitions(prediction, draw_parameters)
@@ -164,6 +169,7 @@ class FastEngine:
             ReEstimation(outstanding, all_transitions, this_year.time, later),
             self.payment_sizes.distribution,
             draw_parameters,
+            self._fitted_intervals,
         )
 
         is_major = self.minor_transitions.is_major

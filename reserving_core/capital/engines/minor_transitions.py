@@ -30,7 +30,7 @@ from reserving_core.numerics.severity_distributions import SeverityDistribution
 MAJOR_VARIANCE_SHARE = 0.9
 """The major transitions carry at least this share of the variance."""
 MAJOR_CELLS = 1000
-"""Further transitions count as major for as long as they fit within this many cells."""
+"""Further transitions count as major for as long as they fit within this many fitted cells."""
 LARGE_BOOK_EVENTS, LARGE_BOOK_VARIANCE_SHARE = 500_000, 0.7
 """With more past events than this, the major transitions need carry only this share. Skewness and
 the terms of second order, which the minor ones lose, fall with the square root of the events."""
@@ -62,8 +62,12 @@ class MinorTransitions:
         re_estimation: ReEstimation,
         distribution: SeverityDistribution,
         draw_parameters: bool,
+        fitted_intervals: int,
     ) -> None:
-        """`this_year` and `re_estimation` must cover all transitions of the model."""
+        """`this_year` and `re_estimation` must cover all transitions of the model.
+
+        `fitted_intervals` is the number of its age intervals, before any were pooled.
+        """
         transitions = re_estimation.transitions
         state = transitions.state
         self._transitions = transitions
@@ -82,7 +86,9 @@ class MinorTransitions:
         self._relative_size_sd = relative_size_sd(transitions, distribution)
 
         everything = np.ones(len(state), bool)
-        self.is_major = self._choose_major(self._source_effects(everything))
+        self.is_major = self._choose_major(
+            self._source_effects(everything), MAJOR_CELLS // fitted_intervals
+        )
         covariance = self._covariance(everything) - self._covariance(self.is_major)
         eigenvalues, eigenvectors = np.linalg.eigh(covariance)
         self._loadings = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
@@ -91,7 +97,7 @@ class MinorTransitions:
         """Draw P_minor and R_minor. Shape (2, scenarios)."""
         return np.einsum("fk,ks->fs", self._loadings, rng.standard_normal((2, scenarios)))
 
-    def _choose_major(self, effects: _SourceEffects) -> Mask:
+    def _choose_major(self, effects: _SourceEffects, affordable: int) -> Mask:
         """Rank the transitions by their part in the variance of P + R, and mark the top ones."""
         transitions = self._transitions
 
@@ -104,8 +110,8 @@ class MinorTransitions:
         variance[transitions.paying] += variance_of(effects.sizes) + group_share[transitions.group]
 
         if transitions.fit.experience.events.sum() > LARGE_BOOK_EVENTS:
-            return transitions.most_variable(variance, LARGE_BOOK_VARIANCE_SHARE, MAJOR_CELLS // 2)
-        return transitions.most_variable(variance, MAJOR_VARIANCE_SHARE, MAJOR_CELLS)
+            return transitions.most_variable(variance, LARGE_BOOK_VARIANCE_SHARE, affordable // 2)
+        return transitions.most_variable(variance, MAJOR_VARIANCE_SHARE, affordable)
 
     def _covariance(self, included: Mask) -> Floats:
         """Return the first-order covariance of (P, R) from these transitions. Shape (2, 2)."""

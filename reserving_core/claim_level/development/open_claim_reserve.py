@@ -135,9 +135,10 @@ class DevelopmentProcess:
         `age` is in years since report. Both results have shape (ages, states), in today's money.
         """
         interval = interval_of(self.edges, age)
-        solution = np.tile(self._solution_at_edges[-1], (len(age), 1))
-        for index in np.unique(interval[interval < len(self.edges) - 1]):
-            rows = interval == index
+        solution = self._solution_at_edges[interval]
+        is_inside = (interval < len(self.edges) - 1) & (age != self.edges[interval])
+        for index in np.unique(interval[is_inside]):
+            rows = is_inside & (interval == index)
             solution[rows] = self._solve_backward(index, self.edges[index + 1] - age[rows])
         mean = solution[:, self.state_count : -1] * self.money_unit
         second_moment = solution[:, : self.state_count] * self.money_unit**2
@@ -219,6 +220,12 @@ class DevelopmentProcess:
                 solutions.append(across_interval @ solutions[-1])
         return np.array(solutions[::-1])
 
+    @cached_property
+    def _short_steps(self) -> tuple[Floats, Floats]:
+        """Each interval's longest step for a Taylor series, and exp(A × that step)."""
+        steps = _TAYLOR_REACH / np.maximum(np.abs(self.generator).max(axis=(1, 2)), 1.0)
+        return steps, scipy.linalg.expm(self.thiele_matrix * steps[:, None, None])
+
     def _solve_backward(self, interval: int, years: Floats) -> Floats:
         """Return (W, V, 1) at each of `years` before the interval's end, with a row for each.
 
@@ -227,8 +234,8 @@ class DevelopmentProcess:
         repeated squaring, and a remainder, which is applied by its Taylor series.
         """
         system = self.thiele_matrix[interval]
-        step = _TAYLOR_REACH / max(np.abs(self.generator[interval]).max(), 1.0)
-        whole_steps, remainder = np.divmod(years, step)
+        steps, across_steps = self._short_steps
+        whole_steps, remainder = np.divmod(years, steps[interval])
 
         terms = [self._solution_at_edges[interval + 1]]
         for order in range(1, _TAYLOR_TERMS):
@@ -236,12 +243,12 @@ class DevelopmentProcess:
         solution = np.vander(remainder, _TAYLOR_TERMS, increasing=True) @ np.array(terms)
 
         steps_to_go = whole_steps.astype(np.int64)
-        across_steps = scipy.linalg.expm(system * step)
+        across = across_steps[interval]
         while steps_to_go.any():
             odd = steps_to_go % 2 == 1
-            solution[odd] = solution[odd] @ across_steps.T
+            solution[odd] = solution[odd] @ across.T
             steps_to_go = steps_to_go // 2
-            across_steps = across_steps @ across_steps
+            across = across @ across
         return solution
 
 

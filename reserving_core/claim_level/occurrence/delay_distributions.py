@@ -13,7 +13,7 @@ anywhere in its unit of length Δ, so
     P(K ≤ k) = (1/Δ) ∫ F(u) du, from kΔ to (k + 1)Δ.
 
 A report on the day of the accident therefore has an ordinary probability, and is not a delay of
-zero. The integral is by Gauss–Legendre quadrature. This treatment of dates is this project's own.
+zero. The integral is numerical. This treatment of dates is this project's own.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 import scipy
 
-from reserving_core.numerics.arrays import Floats, Ints
+from reserving_core.numerics.arrays import Floats
 
 DelayFamilyName: TypeAlias = Literal["exponential", "weibull", "gamma", "lognormal", "piecewise"]
 SMALLEST_PROBABILITY = 1e-300
@@ -126,10 +126,11 @@ def _crowded_near_zero(rule: _QuadratureRule) -> _QuadratureRule:
     return _QuadratureRule(rule.nodes**3, 3 * rule.nodes**2 * rule.weights)
 
 
-# The first time units need many points. Later, F is nearly straight within a unit, and two do.
+# The first time units need many points. Later, F is nearly straight within a unit. The mean of the
+# cubic through its values at the four nearest ends of units then has these weights.
 _EARLY_UNITS = 32
 _EARLY_RULE = _crowded_near_zero(_gauss_legendre(32))
-_LATE_RULE = _gauss_legendre(2)
+_LATE_WEIGHTS = np.array([-1, 13, 13, -1]) / 24
 
 
 def delay_distribution(
@@ -149,14 +150,16 @@ def delay_distribution(
     family = PARAMETRIC_FAMILIES[name]
     scale, *shape = np.exp(log_parameters)
 
-    def integrate(function: Callable[..., Floats], units: Ints, rule: _QuadratureRule) -> Floats:
-        return function((units[:, None] + rule.nodes) * (time_unit / scale), *shape) @ rule.weights
-
     def mean_by_unit(function: Callable[..., Floats], count: int) -> Floats:
-        early, late = np.split(np.arange(count), [_EARLY_UNITS])
-        return np.concatenate(
-            [integrate(function, early, _EARLY_RULE), integrate(function, late, _LATE_RULE)]
-        )
+        early = np.arange(min(count, _EARLY_UNITS))[:, None] + _EARLY_RULE.nodes
+        means = function(early * (time_unit / scale), *shape) @ _EARLY_RULE.weights
+        if count <= _EARLY_UNITS:
+            return means
+        at_ends = function(np.arange(_EARLY_UNITS - 1, count + 2) * (time_unit / scale), *shape)
+        late = np.convolve(at_ends, _LATE_WEIGHTS, "valid")
+        # Where F changes steeply, the cubic can leave the range of the unit's own two ends.
+        start, end = at_ends[1:-2], at_ends[2:-1]
+        return np.append(means, np.clip(late, np.minimum(start, end), np.maximum(start, end)))
 
     unreported = mean_by_unit(family.survival, unit_count)
     reported = 1 - unreported

@@ -34,12 +34,11 @@ from reserving_core.claim_level.development.open_claim_reserve import (
     interval_of,
 )
 from reserving_core.numerics.arrays import Floats, Ints
+from reserving_core.numerics.linear_systems import MatrixExponential, carried_forward
 from reserving_core.results.reserve_result import NEGLIGIBLE_SHARE
 
 MAX_RUN_OFF_YEARS = 80
 """The longest time for which claims are followed after they reach the last age of the grid."""
-_MAX_EVENTS_IN_SHORT_STEP = 0.01
-"""The midpoint rule is used only on a stretch so short that no rate times its length is larger."""
 
 
 class StepOperator(NamedTuple):
@@ -189,22 +188,18 @@ class RunOffGrid:
 
         Each has shape (steps + 1, states), with amounts as multiples of the process's unit.
         """
-        states, unit = self.process.state_count, self.process.money_unit
-        table = np.zeros((self.steps + 1, 2 * states))
-        second, mean = table[:, :states], table[:, states:]
+        unit, step = self.process.money_unit, self.operators[-1]
         # Beyond the grid the weight is constant, so the closed form holds.
-        closed_form, last_weight = self.unweighted_moments, weights[-1]
-        mean[-1] = closed_form.mean[-1] * last_weight / unit
-        second[-1] = closed_form.second_moment[-1] * last_weight * last_weight / unit / unit
-        step = self.operators[-1]
-        last_weighted_step = np.flatnonzero(weights).max(initial=-1)
-        for time in range(last_weighted_step, -1, -1):
-            weight, next_mean = weights[time], mean[time + 1]
-            mean[time] = step.transition @ next_mean + weight * step.mean
-            second[time] = step.transition @ second[time + 1] + weight * (
-                step.cross_moment @ next_mean + weight * step.second_moment
-            )
-        return mean, second
+        closed_form, weight = self.unweighted_moments, weights[:, None]
+        last_mean = closed_form.mean[-1] * weights[-1] / unit
+        last_second = closed_form.second_moment[-1] * (weights[-1] / unit) ** 2
+
+        def run_back(added: Floats, last: Floats) -> Floats:
+            return carried_forward(np.vstack([last, added[::-1]]), step.transition.T)[::-1]
+
+        mean = run_back(weight * step.mean, last_mean)
+        from_each_step = mean[1:] @ step.cross_moment.T + weight * step.second_moment
+        return mean, run_back(weight * from_each_step, last_second)
 
     def occupancy(self, open_claims: Floats, reports: Floats) -> Iterator[Floats]:
         """Yield n, the expected number of open claims, for each age of the grid in turn.
@@ -225,13 +220,10 @@ class RunOffGrid:
             np.matmul(claims, step.transition, out=one_step_older[:, 1:])
             claims = one_step_older
         # Claims gather at the last age, and leave it only by settling.
-        oldest = np.zeros((self.steps, len(claims), states))
-        oldest[: claims.shape[1]] = claims.swapaxes(0, 1)
-        oldest[0] += open_claims[:, -1]
-        transition = self.operators[-1].transition
-        for time in range(1, self.steps):
-            oldest[time] += oldest[time - 1] @ transition
-        yield oldest.swapaxes(0, 1)
+        oldest = np.zeros((len(claims), self.steps, states))
+        oldest[:, : claims.shape[1]] = claims
+        oldest[:, 0] += open_claims[:, -1]
+        yield carried_forward(oldest, self.operators[-1].transition)
 
     def cash_flows(self, open_claims: Floats, reports: Floats) -> Floats:
         """Return the expected payments in each step, unweighted. Shape (groups, steps).
@@ -265,13 +257,19 @@ class RunOffGrid:
         states, stretches = self.process.state_count, self._stretches
         products = self._occupancy_times_mean(open_claims, reports, moments, during)
         by_interval = np.zeros((len(self.process.edges), *products.shape[1:]))
-        for interval, years, product in zip(
-            stretches.interval, stretches.years, products, strict=True
+        for interval, exponential, product in zip(
+            stretches.interval, self._exponentials_of_mean, products, strict=True
         ):
-            system_of_mean = self.process.thiele_matrix[interval, states:, states:]
-            by_interval[interval] += _exponential_derivative(system_of_mean.T, years, product)
+            by_interval[interval] += exponential.derivative(product)
         by_group = by_interval.swapaxes(0, 1)[:, :, :states]
         return by_group[..., :states] * self.process.money_unit, by_group[..., states]
+
+    @cached_property
+    def _exponentials_of_mean(self) -> list[MatrixExponential]:
+        """For each stretch, of the part of Thiele's matrix that concerns the mean, transposed."""
+        states, stretches = self.process.state_count, self._stretches
+        systems = self.process.thiele_matrix[stretches.interval, states:, states:].swapaxes(1, 2)
+        return list(map(MatrixExponential, systems, stretches.years))
 
     def _occupancy_times_mean(
         self, open_claims: Floats, reports: Floats, moments: PaymentMoments, during: slice
@@ -307,27 +305,3 @@ def _matrix_product(matrices: Floats) -> Floats:
     for matrix in matrices:
         product = product @ matrix
     return product
-
-
-def _exponential_derivative(system: Floats, years: float, direction: Floats) -> Floats:
-    """Return ∫ exp(Au) M exp(A(x − u)) du from 0 to x: the derivative of exp(Ax) along M.
-
-    A is `thiele_matrix`, x is `years` and M is `direction`. The integral is taken by the midpoint
-    rule over a very short x, which is then doubled until it reaches the full length.
-
-    Example:
-        For scalars the integral is x M exp(Ax), here exp(−2).
-
-        >>> _exponential_derivative(-2 * np.eye(2), 1.0, np.eye(2)).diagonal().round(4)
-        array([0.1353, 0.1353])
-    """
-    largest_rate = np.abs(system[:-1]).max()
-    doublings = int(np.log2(max(largest_rate * years / _MAX_EVENTS_IN_SHORT_STEP, 1))) + 1
-    short_step = years / 2**doublings
-    to_midpoint = scipy.linalg.expm(system * short_step / 2)
-    integral = short_step * to_midpoint @ direction @ to_midpoint
-    exponential = to_midpoint @ to_midpoint
-    for _ in range(doublings):
-        integral = exponential @ integral + integral @ exponential
-        exponential = exponential @ exponential
-    return integral

@@ -7,6 +7,7 @@ In reading order:
 
 - `claim_simulation`: simulate claims one by one, and draw the sizes of their payments.
 - `transitions`: the array layout that the modules below share. It defines "transition" and "cell".
+- `merged_ages`: pool narrow age intervals, so that there are fewer cells.
 - `individual_claims`: `claim_simulation` in that layout, compiled, for many scenarios at once.
 - `time_at_risk`: the expected time at risk in each cell, and what an event there costs.
 - `cohort_simulation`: draw the events of many claims at once, as a count for each cell.

@@ -9,13 +9,12 @@ Here r is the drawn factor on the number of unreported claims, ρ is the share b
 within claims raises the variance, and F is a lognormal price factor of mean one.
 
 In a small book every claim is simulated to its settlement. In a larger one only the dominant
-claims are, and the others are pooled by cell: see `_PooledClaims`. The scheme is the project's own.
+claims are, and the others are pooled by cell: see `_PooledClaims`, and `merged_ages` for the cells.
+The scheme is the project's own.
 """
 
 import numpy as np
 
-from reserving_core.claim_level.model import ClaimModel
-from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.claim_simulation import PaymentSizes
 from reserving_core.claim_level.scenarios.cohort_simulation import (
@@ -25,6 +24,7 @@ from reserving_core.claim_level.scenarios.cohort_simulation import (
 )
 from reserving_core.claim_level.scenarios.individual_claims import NO_EVENT, follow_claims
 from reserving_core.claim_level.scenarios.inflation_risk import inflation_loss
+from reserving_core.claim_level.scenarios.merged_ages import with_merged_ages
 from reserving_core.claim_level.scenarios.occupancy import MIN_HAZARD_SHARE, Occupancy
 from reserving_core.claim_level.scenarios.parameter_draws import (
     CellDraws,
@@ -54,7 +54,7 @@ _MAX_CHUNK_SIZE = 500
 MAJOR_NOISE_SHARE = 0.95
 """The transitions whose noise is drawn cell by cell carry at least this share of its variance."""
 MAJOR_CELLS = 1000
-"""Further transitions are drawn so for as long as they fit within this many cells."""
+"""Further transitions are drawn so for as long as they fit within this many fitted cells."""
 
 
 class RunOffSimulation:
@@ -66,10 +66,14 @@ class RunOffSimulation:
         chunk_size: The number of scenarios to draw in one call of `totals`.
     """
 
-    def __init__(self, model: ClaimModel) -> None:
-        self.model = model
-        self.outstanding_claims = OutstandingClaims.as_one_origin(model)
-        self.prediction = Prediction.of_all_payments(self.outstanding_claims)
+    def __init__(self, prediction: Prediction) -> None:
+        """`prediction` is that of all payments, for a single origin."""
+        self.report_draws = ReportDraws(prediction)
+        self.relative_price_sd = np.sqrt(prediction.price_variance()) / (abs(prediction.total) or 1)
+        self.prediction = with_merged_ages(prediction)
+        self.lost_by_merging = prediction.total - self.prediction.total
+        self.outstanding_claims = self.prediction.outstanding_claims
+        self.model = model = self.outstanding_claims.model
         self.transitions = Transitions(model.development)
         self.payment_sizes = PaymentSizes.of(model)
         self.parameter_draws = (
@@ -77,9 +81,6 @@ class RunOffSimulation:
             if model.effects is None
             else CoefficientDraws(self.transitions, model.effects)
         )
-        self.report_draws = ReportDraws(self.prediction)
-        price_sd = np.sqrt(self.prediction.price_variance())
-        self.relative_price_sd = price_sd / (abs(self.prediction.total) or 1)
 
         open_claims = len(model.open_claims.age)
         self.unreported_claims = self.outstanding_claims.reports.sum()
@@ -89,7 +90,10 @@ class RunOffSimulation:
             simulated_claims = open_claims + int(self.unreported_claims)
         else:
             self.individual_claims = dominant_claims(self.prediction)
-            self.pool = _PooledClaims(self.prediction, self.transitions, self.individual_claims)
+            affordable = MAJOR_CELLS // len(prediction.outstanding_claims.grid.process.edges)
+            self.pool = _PooledClaims(
+                self.prediction, self.transitions, self.individual_claims, affordable
+            )
             simulated_claims = len(self.individual_claims)
         draws = self.transitions.hazards.size + _DRAWS_PER_CLAIM * simulated_claims
         self.chunk_size = min(chunk_size(draws), _MAX_CHUNK_SIZE)
@@ -108,6 +112,7 @@ class RunOffSimulation:
             paid += self.pool.totals(rng, parameters, expected_reports)
         centre = self.prediction.rbns.sum() + self.prediction.ibnr.sum() * report_factor
         paid = centre + (paid - centre) * np.sqrt(1 + self.model.refinements.dependence_loading)
+        paid += self.lost_by_merging
         return paid + inflation_loss(rng, self.relative_price_sd, paid)
 
     def _draw_parameters(self, rng: np.random.Generator, scenarios: int) -> DrawnParameters:
@@ -202,7 +207,11 @@ class _PooledClaims:
     """
 
     def __init__(
-        self, prediction: Prediction, transitions: Transitions, individual_claims: Ints
+        self,
+        prediction: Prediction,
+        transitions: Transitions,
+        individual_claims: Ints,
+        min_major: int,
     ) -> None:
         outstanding = prediction.outstanding_claims
         model = outstanding.model
@@ -226,9 +235,9 @@ class _PooledClaims:
         self.fitted_claims = self.open_claims + outstanding.scaled_reports.sum()
         events = self.at_risk.scaled_time[transitions.state] * transitions.hazards
         self.fitted_cost = total_by_scenario(self.magnitude_cost, events[transitions.paying])
-        self._set_up_noise(PaymentSizes.of(model).distribution)
+        self._set_up_noise(PaymentSizes.of(model).distribution, min_major)
 
-    def _set_up_noise(self, distribution: SeverityDistribution) -> None:
+    def _set_up_noise(self, distribution: SeverityDistribution, min_major: int) -> None:
         """Choose the major transitions, and total the variance of the others."""
         transitions, at_risk = self.transitions, self.at_risk
         square_per_event = at_risk.cost_per_event**2
@@ -237,7 +246,7 @@ class _PooledClaims:
         events = (at_risk.time * at_risk.rms_scale**2)[transitions.state] * transitions.hazards
         variance = (events * square_per_event).sum(axis=(1, 2))
 
-        self.is_major = transitions.most_variable(variance, MAJOR_NOISE_SHARE, MAJOR_CELLS)
+        self.is_major = transitions.most_variable(variance, MAJOR_NOISE_SHARE, min_major)
         self.minor_sd = np.sqrt(variance[~self.is_major].sum())
         self.major = Transitions(transitions.fit, self.is_major)
         self.major_at_risk = at_risk.for_transitions(self.is_major)

@@ -72,15 +72,14 @@ class Transitions:
         """Turn shape (intervals, states, kinds, destinations) into (transitions, intervals, 1)."""
         return np.ascontiguousarray(table[:, self.state, self.kind, self.destination].T)[..., None]
 
-    def most_variable(self, variance: Floats, share: float, cells: int) -> Mask:
+    def most_variable(self, variance: Floats, share: float, at_least: int) -> Mask:
         """Mark the transitions with the largest `variance`, which has shape (transitions,).
 
-        They are enough to carry this `share` of the total, and more if they fit within `cells`.
+        They are enough to carry this `share` of the total, and there are `at_least` so many.
         """
         ranking = np.argsort(-variance, kind="stable")
         needed = np.searchsorted(variance[ranking].cumsum(), share * variance.sum()) + 1
-        affordable = cells // self.hazards.shape[1]
-        return np.isin(np.arange(len(ranking)), ranking[: max(needed, affordable)])
+        return np.isin(np.arange(len(ranking)), ranking[: max(needed, at_least)])
 
     def extend_smoother(self, smoother: Floats) -> Floats:
         """Extend the fit's smoothing matrices to shape (states or groups, intervals, intervals).

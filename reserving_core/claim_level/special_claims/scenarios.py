@@ -14,6 +14,7 @@ it has yet to pay, and is taken to become known within the year.
 
 import numpy as np
 
+from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
 from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios.inflation_risk import inflation_loss
 from reserving_core.claim_level.scenarios.run_off_simulation import RunOffSimulation
@@ -83,7 +84,11 @@ class ExtendedRunOff:
         """`prediction` is the development model's, of the whole run-off."""
         self.at_limit = ClaimsAtLimit.of(prediction, WHOLE_RUN_OFF_YEARS)
         self.costs = self.at_limit.others.further_costs
-        self.development = RunOffSimulation(self.at_limit.others)
+        of_others = prediction
+        if len(self.at_limit.rows):
+            outstanding = OutstandingClaims.as_one_origin(self.at_limit.others)
+            of_others = Prediction.of_all_payments(outstanding)
+        self.development = RunOffSimulation(of_others)
         self.chunk_size = self.development.chunk_size
         self.development_reserve = prediction.total
         self.reserve_at_limit = prediction.open_claim_moments.mean[self.at_limit.rows].sum()

@@ -9,6 +9,7 @@ from scipy import stats
 import reserving_core as rc
 from benchmarks.support import size_first
 from reserving_core.claim_level.projection.outstanding_claims import OutstandingClaims
+from reserving_core.claim_level.projection.prediction import Prediction
 from reserving_core.claim_level.scenarios import (
     cohort_simulation,
     individual_claims,
@@ -115,10 +116,11 @@ def test_the_run_off_keeps_its_distribution_when_minor_noise_is_drawn_as_one(mod
     monkeypatch.setattr(run_off_simulation, "SMALL_BOOK_CLAIMS", 0)
     monkeypatch.setattr(run_off_simulation, "MAJOR_CELLS", 0)
     monkeypatch.setattr(run_off_simulation, "dominant_claims", lambda prediction: np.arange(0))
+    prediction = Prediction.of_all_payments(OutstandingClaims.as_one_origin(model))
     noises = []
     for share in (0.5, 1.0):
         monkeypatch.setattr(run_off_simulation, "MAJOR_NOISE_SHARE", share)
-        simulation, rng = run_off_simulation.RunOffSimulation(model), np.random.default_rng(1)
+        simulation, rng = run_off_simulation.RunOffSimulation(prediction), np.random.default_rng(1)
         transitions, count = simulation.transitions, 500
         hazards = transitions.hazards.repeat(count, axis=2)
         estimates = DrawnParameters(hazards, np.ones_like(hazards[transitions.paying]))
