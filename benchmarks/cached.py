@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from benchmarks.support.harness import report
-from flows.runtime.server import Server
+from flows.runtime.own_server import Server
 
 EMPTY = "import flows.environment, prefect; prefect.flow(lambda: None, name='empty')()"
 REPEATS = 7

@@ -24,6 +24,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     # Loading the libraries makes millions of objects and next to no garbage.
     gc.set_threshold(100_000)
+    if options.command in (run_commands.demo, run_commands.run, run_commands.backtest):
+        from flows.runtime.own_server import load_server_ahead
+
+        load_server_ahead()
     from reserving_core.errors import ReservingError
 
     try:

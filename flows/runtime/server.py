@@ -1,123 +1,35 @@
 """Connect to a Prefect server, or start one on this machine."""
 
-from flows.environment import bypass_proxy_for  # isort: skip
+import flows.environment  # noqa: F401  # isort: skip
 
 import atexit
 import os
-import socket
-import subprocess
-import sys
 import time
 import urllib.request
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from http import HTTPStatus
-from pathlib import Path
 from urllib.parse import urlsplit
 from uuid import UUID
 
 from flows.runtime.deferred_imports import load_step_by_step
+from flows.runtime.own_server import LOOPBACK, Server, discard_unused_server, loading_server
 from reserving_core.errors import InputError
 from tasks.text import progress
 
-LOOPBACK = "127.0.0.1"
 _LOOPBACK_NAMES = (LOOPBACK, "localhost", "::1")
-SECONDS_TO_START, SECONDS_TO_RECORD, SECONDS_TO_STOP = 300, 20, 15
+SECONDS_TO_RECORD = 20
 TASK_RUNS: list[UUID] = []
 """Every task run that this process has submitted."""
 _TASK_RUNS_PER_REQUEST = 200
 
 
-class Server:
-    """A Prefect server in a child process. With port 0 it takes any free port."""
-
-    def __init__(self, host: str = LOOPBACK, port: int = 0, temporary: bool = True) -> None:
-        port = _free_port(host, port)
-        self._address = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host), port
-        name = f"[{self._address[0]}]" if ":" in host else self._address[0]
-        self.url = f"http://{name}:{port}"
-        bypass_proxy_for(self._address[0])
-        self.log = Path(os.environ["PREFECT_HOME"]) / "server.log"
-        settings = {
-            "PREFECT_API_URL": f"{self.url}/api",
-            # Relative, so that the UI works under whichever name the browser used.
-            "PREFECT_SERVER_UI_API_URL": "/api",
-            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self.log.with_name("ui")),
-            # By default any web page that the user has open could call the server.
-            "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": self.url,
-        }
-        environment = settings | dict(os.environ)
-        environment["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "ERROR"
-        if temporary:  # A login is meant for the server that others use.
-            environment.pop("PREFECT_SERVER_API_AUTH_STRING", None)
-        kind = "temporary" if temporary else "lasting"
-        with self.log.open("ab") as log:
-            self._log_start = log.tell()
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "flows.runtime.server_process", host, str(port), kind],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=environment,
-                # In the user's folder it would read `.env` again, and get the login back.
-                cwd=self.log.parent,
-                # Ctrl-C must not reach it before the runs have recorded how they ended.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-
-    @property
-    def is_running(self) -> bool:
-        return self._process.poll() is None
-
-    def await_start(self, meanwhile: Iterable[object] = ()) -> None:
-        """Wait until the server accepts connections, and take steps of `meanwhile` until then."""
-        steps = iter(meanwhile)
-        deadline = time.monotonic() + SECONDS_TO_START
-        while self.is_running and time.monotonic() < deadline:
-            with suppress(OSError), socket.create_connection(self._address, timeout=1):
-                return
-            if next(steps, None) is None:
-                time.sleep(0.05)
-        if b"Can't locate revision" in self.log.read_bytes()[self._log_start :]:
-            message = (
-                f"A newer version of Prefect has used the database in {self.log.parent}, and this "
-                "one cannot open it. Unset PREFECT_HOME, or point it at an empty folder. Stored "
-                "runs are not affected."
-            )
-            raise InputError("newer_prefect_database", message)
-        raise OSError(f"The Prefect server did not start. Its log is {self.log}")
-
-    def stop(self) -> None:
-        """Close the server's standard input, which tells it to stop; kill it if it does not."""
-        try:
-            self._process.communicate(timeout=SECONDS_TO_STOP)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
-
-
-def _free_port(host: str, port: int) -> int:
-    """Check that the address can be listened on, and return the port that it gets."""
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        with socket.create_server((host, port), family=family) as probe:
-            return int(probe.getsockname()[1])
-    except (OSError, OverflowError) as error:
-        message = (
-            f"The server cannot listen on {host}, port {port}: {error}. Choose another with "
-            "--port, or set PREFECT_API_URL to join a server that is running."
-        )
-        raise InputError("bad_address", message) from None
-
-
 @cache
 def temporary_server() -> Server:
-    """Start the server that all runs of this process share. It stops when the process ends."""
+    """The server that all runs of this process share, kept until it has recorded them."""
     progress.say("Starting a temporary Prefect server...")
-    atexit.register((server := Server()).stop)
-    atexit.register(_await_task_runs_recorded, server)
+    atexit.register(_await_task_runs_recorded, server := loading_server())
     return server
 
 
@@ -139,6 +51,8 @@ def prefect_server(
     # The address comes from a file in the output folder, which other machines may share.
     if own_server or url or urlsplit(service_api or "").hostname not in _LOOPBACK_NAMES:
         service_api = None
+    if service_api:
+        discard_unused_server()
     server = own_server or (None if url or service_api else temporary_server())
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
@@ -228,4 +142,4 @@ def _await_task_runs_recorded(server: Server) -> None:
             final = {run.id for run in runs if run.state and run.state.is_final()}
             waiting -= final
             if not final:
-                time.sleep(0.1)
+                time.sleep(0.03)

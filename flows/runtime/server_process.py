@@ -18,7 +18,7 @@ from flows.runtime.parent_pipe import detach_standard_input
 
 
 def main(host: str, port: str, kind: str) -> None:
-    """Serve until the parent closes the pipe. `kind` is "temporary" or "lasting"."""
+    """Serve from the parent's first byte until it closes the pipe. `kind` is as in the usage."""
     parent_pipe = detach_standard_input()
     gc.disable()  # The start makes millions of objects and next to no garbage.
     import uvicorn
@@ -41,6 +41,8 @@ def main(host: str, port: str, kind: str) -> None:
             pass
         server.should_exit = True
 
+    if not os.read(parent_pipe, 1):
+        return
     lock.acquire()
     threading.Thread(target=stop_with_parent, daemon=True).start()
     server.run()

@@ -20,7 +20,8 @@ from uuid import UUID
 
 from filelock import Timeout
 
-from flows.runtime.server import Server, prefect_server
+from flows.runtime.own_server import Server
+from flows.runtime.server import prefect_server
 from reserving_core.errors import InputError
 from schemas.sections.operation import Schedule
 from tasks.project.configuration import load_operation, load_settings

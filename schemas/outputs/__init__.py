@@ -39,4 +39,5 @@ def conform(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     types = {column: spec.dtype.type for column, spec in schema.columns.items()}
     # Pandera accepts any unit of time, and names nanoseconds, which end in 2262.
     types |= {column: "datetime64[us]" for column, kind in types.items() if kind.kind == "M"}
-    return validate(schema, frame.reindex(columns=list(types)).astype(types).reset_index(drop=True))
+    typed = frame.reindex(columns=list(types)).astype(types).reset_index(drop=True)
+    return validate(schema, typed) if len(typed) else typed

@@ -67,7 +67,7 @@ def join_parts(name: str, files: Iterable[Artifact], *extra_rows: pa.Table) -> p
 
     parts = [*(read_table(file.path) for file in files), *extra_rows]
     joined = pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})
-    return conform(name, joined.to_pandas())
+    return conform(name, joined.combine_chunks().to_pandas())
 
 
 def write_table(folder: Path, name: str, table: pd.DataFrame) -> pd.DataFrame:

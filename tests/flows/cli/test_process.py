@@ -9,7 +9,7 @@ from contextlib import closing
 
 import pytest
 
-from flows.runtime.server import Server
+from flows.runtime.own_server import Server
 from tests.support.books import END
 from tests.support.processes import COMMAND, processes_on_loopback, run, watched
 from tests.support.project import command
