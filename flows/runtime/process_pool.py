@@ -58,6 +58,16 @@ class _WorkerProcess:
             self._process.__exit__(None, None, None)  # Closes the pipes, and waits.
 
 
+_started_ahead: list[_WorkerProcess] = []
+
+
+def start_process_ahead() -> None:
+    """Let one process load its libraries now, for the next run that needs it."""
+    if MOST_PROCESSES and (os.cpu_count() or 1) > 1 and not _started_ahead:
+        with suppress(OSError):
+            _started_ahead.append(_WorkerProcess())
+
+
 class ProcessPool:
     """The worker processes of one run."""
 
@@ -66,12 +76,14 @@ class ProcessPool:
         self._free: queue.SimpleQueue[_WorkerProcess] = queue.SimpleQueue()
         self._computing_small_job = threading.Lock()
         self._is_closed = False
+        self._unused = [_started_ahead.pop()] if _started_ahead else []
 
     def grow_to(self, count: int) -> None:
         """Start processes in the background, until there are this many."""
         with suppress(OSError):  # Where none can be started, the threads do the work.
             while len(self._processes) < min(count, MOST_PROCESSES):
-                self._processes.append(process := _WorkerProcess())
+                process = self._unused.pop() if self._unused else _WorkerProcess()
+                self._processes.append(process)
                 threading.Thread(target=self._await_ready, args=(process,), daemon=True).start()
 
     def _await_ready(self, process: _WorkerProcess) -> None:
@@ -119,5 +131,5 @@ class ProcessPool:
 
     def close(self) -> None:
         self._is_closed = True
-        for process in self._processes:
+        for process in self._processes + self._unused:
             process.stop()

@@ -15,6 +15,7 @@ from uuid import UUID
 
 from flows.runtime.deferred_imports import load_step_by_step
 from flows.runtime.own_server import LOOPBACK, Server, discard_unused_server, loading_server
+from flows.runtime.process_pool import start_process_ahead
 from reserving_core.errors import InputError
 from tasks.text import progress
 
@@ -63,9 +64,15 @@ def prefect_server(
         elif not (service_api and _join_service(stack, service_api)):
             server = server or temporary_server()
             with progress.bar("Prefect server", None):
-                server.await_start(() if own_server else load_step_by_step())
+                server.await_start(() if own_server else _prepare_for_tasks())
             stack.enter_context(temporary_settings({PREFECT_API_URL: f"{server.url}/api"}))
         yield
+
+
+def _prepare_for_tasks() -> Iterator[object]:
+    """Take steps that the first tasks would otherwise wait for."""
+    yield from load_step_by_step()
+    start_process_ahead()
 
 
 def _join(stack: ExitStack, url: str) -> None:

@@ -9,6 +9,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tasks.report.exhibits.formats import AMOUNT, Format, Units
@@ -45,9 +46,13 @@ class Table:
     """The cells to highlight, as (row, column)."""
 
     @cached_property
+    def _values(self) -> np.ndarray:
+        return self.frame.to_numpy(object)
+
+    @cached_property
     def label_columns(self) -> int:
         """How many of the first columns hold no figures."""
-        for position, values in enumerate(self.frame.to_numpy(object).T):
+        for position, values in enumerate(self._values.T):
             is_label = [isinstance(value, str | date) for value in values if not pd.isna(value)]
             if not (is_label and all(is_label)):
                 return position
@@ -56,7 +61,7 @@ class Table:
     def cells(self) -> Iterator[list[tuple[Any, Format]]]:
         """Each row's values, with the format that each has if it is a figure."""
         formats = [self.formats.get(heading, AMOUNT) for heading in self.frame.columns]
-        for position, values in enumerate(self.frame.to_numpy(object)):
+        for position, values in enumerate(self._values):
             own = self.row_formats.get(position)
             yield [(value, own or usual) for value, usual in zip(values, formats, strict=True)]
 
@@ -110,7 +115,9 @@ class Exhibit:
 
 def columns_of(rows: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
     """The columns that `headings` names, under those headings, without any that has no value."""
-    return rows[list(headings)].dropna(axis=1, how="all").rename(columns=headings)
+    columns = {heading: rows[name] for name, heading in headings.items()}
+    filled = {heading: column for heading, column in columns.items() if column.count()}
+    return pd.DataFrame(filled, rows.index)
 
 
 def with_total(frame: pd.DataFrame, label: str = "Total") -> pd.DataFrame:

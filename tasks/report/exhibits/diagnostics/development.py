@@ -79,16 +79,17 @@ def development_charts(scope: Scope) -> dict[str, str]:
     if booked.empty:
         return {}
     ultimate = cells["origin"].map(booked.set_index("origin")["ultimate"])
-    charts = {}
+    charts, ages = {}, ages_in_months(cells)
     for measure in ("paid", "incurred"):
         share = cells[measure] / ultimate.where(ultimate > 0)
         y = Axis("Share of the selected ultimate", percent)
-        charts[f"Development of {measure}"] = _by_age(scope, cells, share, y)
+        charts[f"Development of {measure}"] = _by_age(scope, cells["origin"], ages, share, y)
     diagnostics = scope["development_diagnostics"]
+    origins, ages = diagnostics["origin"], ages_in_months(diagnostics)
     for column, one in _DIAGNOSTICS.items():
         if column not in _STANDS_IN_FOR or diagnostics[_STANDS_IN_FOR[column]].isna().all():
             y = Axis(one.definition, one.write_tick)
-            charts[one.title] = _by_age(scope, diagnostics, diagnostics[column], y)
+            charts[one.title] = _by_age(scope, origins, ages, diagnostics[column], y)
     charts["Ultimates over past valuations"] = _past_ultimates_chart(scope)
     return {title: svg for title, svg in charts.items() if svg}
 
@@ -111,11 +112,11 @@ def past_ultimates(scope: Scope) -> Exhibit | None:
     )
 
 
-def _by_age(scope: Scope, cells: pd.DataFrame, values: pd.Series, y: Axis) -> str:
+def _by_age(scope: Scope, origins: pd.Series, ages: pd.Series, values: pd.Series, y: Axis) -> str:
     """Chart `values`, which has one for each cell. With none, there is no chart."""
     if values.isna().all():
         return ""
-    lines = _origin_lines(scope, cells["origin"], ages_in_months(cells), values)
+    lines = _origin_lines(scope, origins, ages, values)
     return draw(Axis.of_months(), y, lines)
 
 
