@@ -46,6 +46,8 @@ def main(host: str, port: str, kind: str) -> None:
     lock.acquire()
     threading.Thread(target=stop_with_parent, daemon=True).start()
     server.run()
+    sys.stderr.flush()
+    os._exit(0)  # All is saved, and the parent need not wait for Python to take itself apart.
 
 
 if __name__ == "__main__":
