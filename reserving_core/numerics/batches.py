@@ -3,9 +3,9 @@
 On millions of rows, most of NumPy's time goes on waiting for memory and not on arithmetic.
 """
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from multiprocessing import cpu_count
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def for_each_batch(work: Callable[[slice], None], count: int) -> None:
     if count <= _BATCH_SIZE:
         list(map(work, batches(count)))
         return
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+    with ThreadPoolExecutor(min(cpu_count(), _MOST_THREADS)) as pool:
         list(pool.map(work, batches(count)))
 
 

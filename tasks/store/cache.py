@@ -16,6 +16,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -33,7 +34,7 @@ SCRATCH_FOLDER = "scratch"
 """The folder of the cache in which unfinished work is written."""
 _ENTRY_RECORD = "entry.json"
 """In each result's folder: the hashes of its files, and the time that it took."""
-_HASH_BLOCK_BYTES = 2**16
+_HASH_BLOCK_BYTES, _BYTES_WORTH_THREADS = 2**18, 2**24
 _SECONDS_BETWEEN_MOVES = (0.01, 0.05, 0.2, 0.5, 1, 2, 4)
 
 
@@ -49,6 +50,15 @@ def file_hash(path: Path) -> str:
         while block := file.read(_HASH_BLOCK_BYTES):
             digest.update(block)
     return digest.hexdigest()
+
+
+def _file_hashes(paths: list[Path]) -> dict[str, str]:
+    """The hash of each file, by its name. Large ones are hashed two at a time."""
+    names = [path.name for path in paths]
+    if sum(path.stat().st_size for path in paths) < _BYTES_WORTH_THREADS:
+        return dict(zip(names, map(file_hash, paths), strict=True))
+    with ThreadPoolExecutor(2) as pool:
+        return dict(zip(names, pool.map(file_hash, paths), strict=True))
 
 
 def damaged_files(folder: Path, hashes: dict[str, str]) -> list[str]:
@@ -219,7 +229,7 @@ class Store:
         with self.scratch() as scratch:
             started = time.perf_counter()
             job.build(scratch, **job.arguments, **({"cached": cached} if job.has_pieces else {}))
-            hashes = {path.name: file_hash(path) for path in sorted(scratch.iterdir())}
+            hashes = _file_hashes(sorted(scratch.iterdir()))
             seconds = round(time.perf_counter() - started, 3)
             write_json(scratch / _ENTRY_RECORD, {"hashes": hashes, "seconds": seconds})
             folder.parent.mkdir(exist_ok=True)

@@ -22,11 +22,10 @@ the project's own: see docs/methods/micro.md.
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from reserving_core.claim_level.histories.age_intervals import CANDIDATE_EDGES, pool_backward
 from reserving_core.claim_level.histories.claim_histories import ClaimHistories
-from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero
+from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 MIN_PAYMENTS = 30
 """Fewer payments than this, or fewer steps in a stratum, give no evidence."""
@@ -80,7 +79,7 @@ class PaymentLevels:
         self.amount = histories.amount[is_positive]
         self.claim = histories.claim[is_positive]
         self.quarter = quarter_of(histories.time[is_positive])
-        self.design = _quarter_indicators(self.quarter, quarters)
+        self.design = _Design(quarters, [(self.quarter, 1)])
         self.strata = _Strata(_age_band(age) * _POSITIONS + position, age)
         # The addition leaves some weight to payments that are made at the report.
         self.age_weight = self.strata.mean(age) + 0.1 * age.mean()
@@ -101,7 +100,7 @@ class PaymentLevels:
         residual = strata.residual(deflated / mean)
         weight = mean * self.age_weight
         information = strata.information(self.design, weight)
-        score = (weight * residual) @ self.design + information @ log_levels
+        score = self.design.totals(weight * residual) + information @ log_levels
         precision = self._inverse_dispersion(weight, residual)
         return QuadraticLikelihood(score * precision, information * precision)
 
@@ -145,16 +144,13 @@ def payment_and_accident_likelihood(
     residual = strata.residual(np.log(amount))
     # A claim's later payments mostly repeat what its first has shown.
     weight = strata.mean(amount) ** 0.25 / 2.0 ** np.minimum(histories.payments_made[is_used], 3)
-    indicators = [
-        _quarter_indicators(of, quarters) for of in (quarter_of(time), accident_quarter[claim])
-    ]
-    design = scipy.sparse.hstack(indicators, format="csr")
+    design = _Design(2 * quarters, [(quarter_of(time), 1), (quarters + accident_quarter[claim], 1)])
 
     # The dispersion gives the mean level its sandwich variance, clustered by claim.
     variance = (np.bincount(claim, weight * residual) ** 2).sum()
     precision = weight.sum() / max(variance, MIN_RELATIVE_SD**2 * (weight @ weight))
     return QuadraticLikelihood(
-        precision * (weight * residual) @ design, precision * strata.information(design, weight)
+        precision * design.totals(weight * residual), precision * strata.information(design, weight)
     )
 
 
@@ -189,10 +185,28 @@ def within_claim_likelihood(histories: ClaimHistories, quarters: int) -> Quadrat
     correlation = 1 - ratio_or_zero(variance, strata.mean(before**2 + after**2))
     has_enough = strata.count[strata.stratum] >= MIN_PAYMENTS
     weight = has_enough * np.clip(correlation, 0, 1) / np.maximum(variance, MIN_RELATIVE_SD**2)
-    later_quarter = _quarter_indicators(quarter_of(histories.time[later]), quarters)
-    earlier_quarter = _quarter_indicators(quarter_of(histories.time[earlier]), quarters)
-    design = later_quarter - earlier_quarter
-    return QuadraticLikelihood((weight * step) @ design, strata.information(design, weight))
+    quarter = quarter_of(histories.time)
+    design = _Design(quarters, [(quarter[later], 1), (quarter[earlier], -1)])
+    return QuadraticLikelihood(design.totals(weight * step), strata.information(design, weight))
+
+
+class _Design(NamedTuple):
+    """A design matrix X of shape (observations, columns), with one or two entries in each row."""
+
+    columns: int
+    entries: list[tuple[Ints, int]]
+    """For each entry: its column in every row, and its value, which is 1 or −1."""
+
+    def totals(self, values: Floats) -> Floats:
+        """Return `values` times X. Shape (columns,)."""
+        return self.totals_by(np.zeros(1, np.int64), 1, values)[0]
+
+    def totals_by(self, group: Ints, groups: int, values: Floats) -> Floats:
+        """The same, apart for each group of the observations. Shape (groups, columns)."""
+        totals = np.zeros(groups * self.columns)
+        for column, sign in self.entries:
+            totals += sign * sum_by(group * self.columns + column, values, len(totals))
+        return totals.reshape(groups, -1)
 
 
 class _Strata:
@@ -214,21 +228,19 @@ class _Strata:
         slopes = np.bincount(self.stratum, self.centred_covariate * values) / self.sum_of_squares
         return values - self.mean(values) - self.centred_covariate * slopes[self.stratum]
 
-    def information(self, design: "scipy.sparse.csr_array", weight: Floats) -> Floats:
+    def information(self, design: _Design, weight: Floats) -> Floats:
         """Return X′ W X for the design X, less what the intercepts and slopes absorb.
 
-        `design` has shape (observations, quarters). `weight` must be constant within a stratum.
+        `weight` must be constant within a stratum.
         """
-        observation = np.arange(len(weight))
         root_weight = np.sqrt(weight)
-        information = (design.T @ design.multiply(weight[:, None])).toarray()
+        information = np.zeros((design.columns, design.columns))
+        for column, sign in design.entries:
+            information += sign * design.totals_by(column, design.columns, weight)
         unit_intercept = self.count[self.stratum] ** -0.5
         unit_slope = self.centred_covariate * self.sum_of_squares[self.stratum] ** -0.5
         for regressor in (unit_intercept, unit_slope):
-            nuisance = scipy.sparse.csr_array(
-                (root_weight * regressor, (self.stratum, observation))
-            )
-            absorbed = (nuisance @ design).toarray()
+            absorbed = design.totals_by(self.stratum, len(self.count), root_weight * regressor)
             information -= absorbed.T @ absorbed
         return information
 
@@ -257,11 +269,3 @@ def _age_band(age: Floats) -> Ints:
     payments_by_band = np.diff(np.searchsorted(sorted_ages, edges), append=len(sorted_ages))
     edges = edges[pool_backward(payments_by_band * 1.0, MIN_PAYMENTS_PER_AGE_BAND)]
     return np.searchsorted(edges, age, "right") - 1
-
-
-def _quarter_indicators(quarter: Ints, quarters: int) -> "scipy.sparse.csr_array":
-    """Return a design matrix with a 1 in each payment's quarter. Shape (payments, quarters)."""
-    payments = len(quarter)
-    return scipy.sparse.csr_array(
-        (np.ones(payments), quarter, np.arange(payments + 1)), shape=(payments, quarters)
-    )

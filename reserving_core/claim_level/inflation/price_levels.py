@@ -77,8 +77,10 @@ class PriceLevels:
 
     def past(self, time: Floats) -> Floats:
         """Return P at past times, which are in years from the valuation date and so negative."""
-        log_index = np.interp(time, self.index_time, self.index_log_level)
-        return np.exp(log_index + self.inflation.past_log_level(time))
+        log_level = self.inflation.past_log_level(time)
+        if self.has_index:
+            log_level += np.interp(time, self.index_time, self.index_log_level)
+        return np.exp(log_level)
 
     def future(self, time: Floats) -> Floats:
         """Return the projected P at these years after the valuation date."""
