@@ -13,10 +13,12 @@ import base64
 import dataclasses
 import importlib
 import json
+import threading
 from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
@@ -24,7 +26,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 _CORE = "reserving_core."
-_SMALL_FILE_BYTES = 2**20
+_SMALL_FILE_BYTES, _LARGE_FILE_BYTES = 2**20, 2**26
 _SHORT_ARRAY_BYTES = 2**15
 """An array up to this size goes into the layout, which costs less than a row group."""
 _WORDS = pa.schema([pa.field("words", pa.int64(), nullable=False)])
@@ -32,6 +34,9 @@ _WORDS_PER_ROW_GROUP = 2**26
 """Arrow's limit. A longer array takes several row groups."""
 _FIXED_WIDTH_KINDS = "biufM"
 """NumPy's codes for booleans, integers, floats and dates."""
+_large_values: WeakValueDictionary[tuple[Path, int], Any] = WeakValueDictionary()
+"""The contents of large files, for as long as some job holds them."""
+_READING_LARGE_FILE = threading.Lock()
 
 
 def read_table(path: Path) -> pa.Table:
@@ -61,7 +66,22 @@ def pack(path: Path, value: object, shared: Sequence[object] = ()) -> None:
 
 
 def unpack(path: Path, shared: Sequence[object] = ()) -> Any:
-    """The value that `pack` wrote. Its arrays may be read-only."""
+    """The value that `pack` wrote. Its arrays may be read-only.
+
+    Jobs that run side by side on a very large book get the same copy of it.
+    """
+    status = path.stat()
+    if shared or status.st_size < _LARGE_FILE_BYTES:
+        return _read(path, shared)
+    with _READING_LARGE_FILE:
+        key = path, status.st_mtime_ns
+        value = _large_values.get(key) or _read(path, shared)
+        if dataclasses.is_dataclass(value):
+            _large_values[key] = value
+        return value
+
+
+def _read(path: Path, shared: Sequence[object]) -> Any:
     with pq.ParquetFile(path, buffer_size=_SMALL_FILE_BYTES, pre_buffer=False) as file:
         return _rebuild(json.loads(file.metadata.metadata[b"layout"]), file, shared)
 

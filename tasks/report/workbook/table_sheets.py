@@ -164,7 +164,7 @@ def _write_output_table(
     if len(table) > max_rows:
         notice = f"This sheet has {max_rows:,} of the {len(table):,} rows in {name}.parquet."
         sheet.write_text(notice, "flagged")
-        table = _by_importance(table, headline).head(max_rows).sort_index()
+        table = table.iloc[np.sort(_by_importance(table, headline)[:max_rows])]
     if name == "parameters":
         # The table's own ages are in years, but a link is read in months.
         table = table.assign(applies_to=[applies_to(row) for row in table.itertuples()])
@@ -188,16 +188,15 @@ def _write_output_table(
             sheet.add_note(header_row, position, _COLUMN_NOTES[column])
 
 
-def _by_importance(table: pd.DataFrame, headline: Headline) -> pd.DataFrame:
-    """The table with the booked method's rows first, and among those the largest reserves."""
-    if "reserve" in table:
-        table = table.sort_values("reserve", ascending=False, key=abs, kind="stable")
+def _by_importance(table: pd.DataFrame, headline: Headline) -> np.ndarray:
+    """The rows' positions: the booked method's first, and among those the largest reserves."""
+    size = table["reserve"].abs().to_numpy() if "reserve" in table else np.zeros(len(table))
+    is_booked = np.zeros(len(table), bool)
     if "method" in table:
-        booked = headline.segments.set_index("segment").reindex(table["segment"])
-        matches = booked[["method", "model"]].to_numpy() == table[["method"]].to_numpy()
-        is_booked = matches.any(axis=1)
-        table = pd.concat([table[is_booked], table[~is_booked]])
-    return table
+        booked = headline.segments.set_index("segment")[["method", "model"]]
+        for (segment, method), rows in table.groupby(["segment", "method"]).indices.items():
+            is_booked[rows] = segment in booked.index and method in set(booked.loc[segment])
+    return np.lexsort((-size, ~is_booked))
 
 
 def _write_triangles(

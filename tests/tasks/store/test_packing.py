@@ -1,3 +1,5 @@
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ import pytest
 from tasks.store import packing
 from tasks.store.cache import file_hash
 from tasks.store.packing import pack, unpack
+from tests.support.books import book_of, portfolio
 
 
 @pytest.mark.parametrize("size", [0, 3, 40_001])
@@ -33,3 +36,13 @@ def test_equal_text_gives_the_same_file_however_it_lies_in_memory(tmp_path):
     for number, form in enumerate(forms):
         pack(tmp_path / str(number), form)
     assert len(set(map(file_hash, tmp_path.iterdir()))) == 1
+
+
+def test_jobs_share_a_large_value_only_while_one_of_them_holds_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(packing, "_LARGE_FILE_BYTES", 0)
+    pack(path := tmp_path / "book.parquet", book_of(portfolio(claims_per_year=20)))
+    held = unpack(path)
+    assert unpack(path) is held
+    reference = weakref.ref(held)
+    del held
+    assert reference() is None
