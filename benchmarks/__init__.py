@@ -1,1 +1,4 @@
-"""Measurements of speed, memory and accuracy. Run each with `python -m benchmarks.NAME`."""
+"""Measurements of speed, memory and accuracy. Run each with `python -m benchmarks.NAME`.
+
+docs/benchmarks.md describes them, with their figures.
+"""

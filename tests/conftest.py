@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -13,6 +14,9 @@ from flows.runtime import process_pool
 from flows.runtime.server import temporary_server
 from tests.support.project import SHARED, Project
 
+# As in the command: the libraries hold millions of objects, which the collector would keep walking.
+gc.set_threshold(100_000)
+
 # A worker process would not see what a test has patched. Their own test turns them on.
 process_pool.MOST_PROCESSES = 0
 
@@ -24,6 +28,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture

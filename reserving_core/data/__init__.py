@@ -3,6 +3,7 @@
 - `periods`: the calendar of origin and development periods, and their names in messages.
 - `covariates`: attributes of claims and policies, and the terms of cover.
 - `exposure`: exposure and premium, earned day by day.
+- `claim_details`: a claim's event code, limit and reopenings, and the kinds of payment.
 - `history`: claims as the extract records them, future included, and the checks on them.
 - `book`: the claims as they were known at the valuation date. Every method starts from this.
 - `case_estimates`: balances, movements and size categories from a book's case estimates.

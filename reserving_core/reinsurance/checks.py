@@ -61,8 +61,9 @@ def treaty_findings(
         one.name for one in treaties if one.name in in_use and not one.default_probability
     ]:
         message = (
-            f"No adjustment for the reinsurers' default is made on {_named(names)}, so the net "
-            "best estimate is too low for Solvency II. Give each treaty a default_probability."
+            f"No adjustment for the reinsurers' default is made on {_named(names)}, so for "
+            "Solvency II the recoverables are too high, and the net best estimate too low. Give "
+            "each treaty a default_probability."
         )
         yield Finding("note", "no_default_adjustment", message)
 

@@ -88,6 +88,12 @@ default_probability = 0.0005
 # segment = "injury"
 # origins = [2025]
 # weights = {{ micro = 0.7, chain_ladder = 0.3 }}
+# reason = "Chain ladder is given some weight in the newest year."
+#
+# [[judgement]]
+# segment = "injury"
+# origins = [2025]
+# valuation_date = {VALUATION_DATE}
 # adjustment = 250000
 # reason = "A coach crash in December has not been reported yet."
 """

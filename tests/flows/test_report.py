@@ -83,6 +83,13 @@ def test_the_first_screen_has_reserve_range_scr_movement_and_warnings(run):
     assert "Needs attention" in top
 
 
+def test_the_first_screen_claims_no_diversification_or_discounting_that_it_lacks(run):
+    top = run.page.partition("<nav>")[0]
+    assert run["company"]["scr"].iloc[0] == pytest.approx(run["capital"]["scr"].sum())
+    assert ("added in full" in top, "allow for correlations" in top) == (True, False)
+    assert "Solvency II needs them discounted" in top
+
+
 def test_the_workbook_has_the_tables_with_real_numbers_dates_and_text(run, sheets):
     for name in (
         "reserves",

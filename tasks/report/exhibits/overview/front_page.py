@@ -39,6 +39,8 @@ class FrontPage:
     summary: dict[str, str]
     """Paragraphs, by their headings."""
     segments: Table
+    about_total: str
+    """How the segments' risks were combined."""
     warnings: list[str]
     about_warnings: str
     """Where the other warnings are, or that there are none."""
@@ -60,6 +62,7 @@ class FrontPage:
             tiles=_tiles(scope, units),
             summary=summary(scope),
             segments=_segments_table(scope, SEGMENTS_ON_FRONT_PAGE),
+            about_total=_about_total(scope),
             warnings=warnings,
             about_warnings=_about_warnings(
                 len(warnings), len(further), scope.headline.other_warning_count
@@ -72,8 +75,16 @@ def reserves_by_segment(scope: Scope) -> Exhibit | None:
     """The front page's table in full, if it had no room for every segment."""
     if len(scope.headline.segments) <= SEGMENTS_ON_FRONT_PAGE:
         return None
-    explanation = "The total's range and SCR allow for the correlations between segments."
-    return Exhibit("Reserves by segment", explanation, [_segments_table(scope, MOST_SEGMENTS)])
+    table = _segments_table(scope, MOST_SEGMENTS)
+    return Exhibit("Reserves by segment", _about_total(scope), [table])
+
+
+def _about_total(scope: Scope) -> str:
+    if len(scope.headline.segments) == 1:
+        return ""
+    if (scope["findings"]["code"] == "no_diversification").any():
+        return "Segments whose correlations are not set are added in full to the range and SCR."
+    return "The total's range and SCR allow for correlations."
 
 
 def _segments_table(scope: Scope, most: int) -> Table:

@@ -145,10 +145,13 @@ def _provisions(scope: Scope) -> str:
     parts = {"ulae": "expenses", "discounting": "discounting", "recoverables": "reinsurance"}
     allowed_for = [name for key, name in parts.items() if abs(total[key]) >= _SMALLEST_AMOUNT]
     basis = " and ".join(filter(None, [", ".join(allowed_for), "the risk margin"]))
-    return (
-        f"{text} With {basis}, the Solvency II technical provisions for claims are "
-        f"{scope.money(total['net_technical_provisions'])}."
-    )
+    amount = scope.money(total["net_technical_provisions"])
+    if "discounting" not in allowed_for:
+        return (
+            f"{text} With {basis}, the provisions for claims are {amount}. Solvency II needs them "
+            "discounted, and they are not."
+        )
+    return f"{text} With {basis}, the Solvency II technical provisions for claims are {amount}."
 
 
 def _capital(scope: Scope) -> str:
