@@ -28,6 +28,7 @@ from reserving_core.claim_level.diagnostics.observed_vs_fitted import (
 )
 from reserving_core.claim_level.diagnostics.wording import counted
 from reserving_core.claim_level.histories.age_intervals import pool_backward
+from reserving_core.claim_level.histories.date_resolution import DateResolution
 from reserving_core.claim_level.micro_forecast.distributions import (
     TrendingDistribution,
     fit_distributions,
@@ -56,6 +57,7 @@ from reserving_core.data.book import Book
 from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
+MONTHS_TOO_COARSE = 6
 MIN_CLAIMS_AND_PAYMENTS = 30
 MIN_PAYMENTS_PER_GROUP = 30
 RECENT_SPANS = {"year": 1, "quarter": 0.25, "month": 1 / 12}
@@ -141,6 +143,7 @@ class _FormChooser:
 def fit_forecast(book: Book, severity_by_age: bool) -> MicroForecastFit:
     """Fit the model. With `severity_by_age`, amounts vary by age if a test finds that they do."""
     _require_enough_data(book)
+    about_dates = _check_dates(book)
     reporting = count_reporting(replace(book, exposure=None))
     resolution = reporting.resolution
     history_years = len(reporting.accidents) * resolution.time_unit
@@ -181,7 +184,7 @@ def fit_forecast(book: Book, severity_by_age: bool) -> MicroForecastFit:
         severity_check,
         recent,
         fitted_recent,
-        tuple(chooser.findings),
+        (*about_dates, *chooser.findings),
     )
 
 
@@ -197,6 +200,22 @@ def _require_enough_data(book: Book) -> None:
             "method gives no reserve. Combine this segment with a similar one, or use a triangle "
             "method.",
         )
+
+
+def _check_dates(book: Book) -> tuple[Finding, ...]:
+    """Warn of dates that stand for more than a month, and refuse those of half a year or more."""
+    resolution = DateResolution.of_development(book)
+    if resolution.months <= 1:
+        return ()
+    cause = (
+        f"The reports or payments are dated only to the {resolution.unit_name}, but micro_forecast "
+        "takes each date as exact"
+    )
+    remedy = "Supply exact dates, or use a triangle method such as chain_ladder."
+    if resolution.months >= MONTHS_TOO_COARSE:
+        raise CannotAnswer("dates_too_coarse", f"{cause}, so it gives no reserve. {remedy}")
+    message = f"{cause}, so its reserve may be too high, by a tenth or more. {remedy}"
+    return (Finding("warning", "dates_too_coarse", message),)
 
 
 def _fit_report_rate(

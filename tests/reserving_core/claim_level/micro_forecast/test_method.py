@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import reserving_core as rc
+from benchmarks import kinds
 from benchmarks.papers import maciak
 from reserving_core.claim_level.micro_forecast.intensities import fit_payments, fit_reports
 from tests.support.books import END, book_of, portfolio, single_payments
@@ -144,3 +145,10 @@ def test_bic_finds_each_shape_of_the_payment_intensity(shape):
     rates = {"constant": age**0, "power": age**-0.5, "exponential": np.exp(-age)}
     counts = np.random.default_rng(1).poisson(exposure * rates.get(shape, age * np.exp(-age)))
     assert fit_payments(time, edges, counts * 1.0, exposure)[0][0].age_shape == shape
+
+
+def test_dates_known_to_the_quarter_give_a_warning_and_to_the_year_no_reserve():
+    result = rc.reserve(kinds.simulate("quarterly", 0).book, "micro_forecast")
+    assert "only to the quarter" in messages(result)["dates_too_coarse"]
+    with pytest.raises(rc.CannotAnswer, match="only to the year"):
+        rc.reserve(kinds.simulate("yearly", 0).book, "micro_forecast")
