@@ -85,11 +85,11 @@ class StateAssignment:
 
     def of_batch(self, batch: HistoryBatch, claim_count: int) -> "StateAssignment":
         """Return the assignment of one batch, out of that of all `claim_count` claims."""
-        state, size = (
-            np.append(spells[:claim_count][batch.claims], spells[claim_count:][batch.events])
-            for spells in (self.state, self.size)
-        )
-        return StateAssignment(state, size, self.names)
+
+        def part(spells: np.ndarray) -> np.ndarray:
+            return np.append(spells[:claim_count][batch.claims], spells[claim_count:][batch.events])
+
+        return StateAssignment(part(self.state), part(self.size), self.names)
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,6 +58,7 @@ from reserving_core.errors import CannotAnswer, Finding
 from reserving_core.numerics.arrays import Floats, Ints, ratio_or_zero, sum_by
 
 MONTHS_TOO_COARSE = 6
+"""There is no reserve if a date stands for this many months or more."""
 MIN_CLAIMS_AND_PAYMENTS = 30
 MIN_PAYMENTS_PER_GROUP = 30
 RECENT_SPANS = {"year": 1, "quarter": 0.25, "month": 1 / 12}
