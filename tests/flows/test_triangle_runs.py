@@ -65,10 +65,15 @@ def test_a_published_wide_file_gives_the_published_error(project, shared):
     assert tables["reserves"]["prediction_se"].tolist() == [pytest.approx(expected, rel=1e-6)]
 
 
-def test_every_schedule_p_triangle_gets_a_finite_answer_or_a_reason(project, shared):
+def test_schedule_p_triangles_each_get_a_finite_answer_or_a_reason(project, shared):
+    """These are every fourth company's. `benchmarks.many_segments` runs all 772."""
+    cells = pd.read_csv(shared / "triangles" / "schedule_p_1998_2007.csv.gz")
+    cells = cells[cells["GRCODE"].isin(cells["GRCODE"].unique()[::4])]
+    cells.to_csv(project.folder / "schedule_p.csv", index=False)
+    count = cells.groupby(["GRCODE", "LOB"]).ngroups
     tables = run(
         project,
-        f"data.triangles.path = '{shared}/triangles/schedule_p_1998_2007.csv.gz'",
+        "data.triangles.path = 'schedule_p.csv'",
         "data.triangles.columns.segment = ['GRCODE', 'LOB']",
         "data.triangles.columns.origin = 'AccidentYear'",
         "data.triangles.columns.development = 'DevelopmentLag'",
@@ -78,8 +83,8 @@ def test_every_schedule_p_triangle_gets_a_finite_answer_or_a_reason(project, sha
         valuation_date="2007-12-31",
     )
     reserves = tables["reserves"]
-    assert reserves["segment"].nunique() == 772
+    assert reserves["segment"].nunique() == count > 150
     assert (np.isfinite(reserves["reserve"]) == (reserves["status"] == "ok")).all()
-    assert (reserves.query("method == 'chain_ladder'")["status"] == "ok").sum() > 600
+    assert (reserves.query("method == 'chain_ladder'")["status"] == "ok").sum() > 0.777 * count
     assert "Total (incomplete)" in tables["log"]
     assert "Incomplete: segments with no reserve at all" in tables["page"]

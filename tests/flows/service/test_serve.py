@@ -239,8 +239,14 @@ def test_a_finished_run_is_reviewed_selected_on_and_booked_in_the_browser(servic
     draft, configuration = lookup.booked_or_latest(date_folder), service.project.config.read_bytes()
     with browser_page(service) as page:
         page.goto(f"{service.ready['ui']}/v2/runs/flow-run/{finished['id']}?tab=Artifacts")
-        page.get_by_text("quarter-end-report").click()
-        page.wait_for_url("**/artifacts/**")
+
+        def opened_artifact():
+            """A click can be lost while Prefect's page is still loading."""
+            page.get_by_text("quarter-end-report").first.click()
+            page.wait_for_timeout(1000)
+            return "/artifacts/" in page.url
+
+        eventually(opened_artifact)
         page.get_by_role("link", name="Open the report").first.click()
         page = eventually(lambda: page.wait_for_timeout(50) or opened_review_page(page))
         page.frame_locator("iframe").get_by_text("Draft.").first.wait_for()
