@@ -59,6 +59,7 @@ class _WorkerProcess:
 
 
 _started_ahead: list[_WorkerProcess] = []
+"""At most one process, which the next `ProcessPool` takes over."""
 
 
 def start_process_ahead() -> None:

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from reserving_core.claim_level.covariates.design_matrix import build_design, choose_covariates
-from reserving_core.claim_level.development.estimation import DevelopmentStructure
+from reserving_core.claim_level.development.estimation import DevelopmentFit, DevelopmentStructure
 from reserving_core.claim_level.development.level_payments import LevelPayments
 from reserving_core.claim_level.development.model_selection import (
     MAX_CLAIMS_FOR_SELECTION,
@@ -56,9 +56,9 @@ from reserving_core.errors import Finding
 
 SMOOTHING = 1.0
 """How far an age interval borrows from its neighbours: λ in `development.estimation`."""
-SEVERITY_SMOOTHING_PER_CV2, SEVERITY_SMOOTHING_RANGE = 1.5, (0.15, 4.0)
-"""φ in that module is this multiple of the squared coefficient of variation of payments, within
-this range. As in Bühlmann's credibility, the noisier the payments, the more a cell borrows."""
+SEVERITY_SMOOTHING, SEVERITY_SMOOTHING_RANGE = 1.5, (0.15, 4.0)
+"""How far mean payments borrow, φ in `development.estimation`, is this multiple of the payments'
+squared coefficient of variation, within this range."""
 TAIL_AGE_MULTIPLES = np.array([1.25, 1.6, 2.0])
 """Extrapolated severity steps up at these multiples of the age where the last interval starts."""
 TAIL_RELATIVE_ERROR = 0.3
@@ -142,11 +142,7 @@ def _fit_development(
         settings.experience_years,
         speed.trend,
     )
-    noise = SEVERITY_SMOOTHING_PER_CV2 * model.development.payment_cv2
-    structure = replace(
-        structure, severity_smoothing=float(np.clip(noise, *SEVERITY_SMOOTHING_RANGE))
-    )
-    model = replace(model, development=replace(model.development, structure=structure))
+    model = replace(model, development=_smoothed_by_noise(model.development))
     refinements = Refinements(were_tested=True, speed_trend=speed.trend, speed_trend_se=speed.se)
     if states.has_level_state:
         level = LevelPayments.fit(states.sample, states.sample_assignment)
@@ -154,6 +150,12 @@ def _fit_development(
         model = replace(model, development=replace(model.development, structure=structure))
         refinements = replace(refinements, level_payments=level)
     return replace(model, findings=model.findings + states.findings, refinements=refinements)
+
+
+def _smoothed_by_noise(fit: DevelopmentFit) -> DevelopmentFit:
+    """As in Bühlmann's credibility, the noisier the payments, the more an age interval borrows."""
+    smoothing = np.clip(SEVERITY_SMOOTHING * fit.payment_cv2, *SEVERITY_SMOOTHING_RANGE)
+    return replace(fit, structure=replace(fit.structure, severity_smoothing=float(smoothing)))
 
 
 def _choose_structure(states: ChosenStates, intervals: AgeIntervals) -> DevelopmentStructure:
